@@ -1,0 +1,33 @@
+"""Coefficient fields and dense matrices over them.
+
+This is the only layer that asks which field it has. The others see `Field` and `Matrix`, and at
+most ask what a field can do (`is_exact`, `characteristic`, `parameters`).
+"""
+
+from polysys.domains.assumptions import Assumptions
+from polysys.domains.choice import exact_field, join, with_atoms
+from polysys.domains.field import Element, Field, Poly
+from polysys.domains.floats import COMPLEXES, REALS, Array, FloatMatrix
+from polysys.domains.matrix import Matrix, block, block_diagonal, hstack, kron, vstack
+from polysys.domains.rationals import RATIONALS
+
+__all__ = [
+    "COMPLEXES",
+    "RATIONALS",
+    "REALS",
+    "Array",
+    "Assumptions",
+    "Element",
+    "Field",
+    "FloatMatrix",
+    "Matrix",
+    "Poly",
+    "block",
+    "block_diagonal",
+    "exact_field",
+    "hstack",
+    "join",
+    "kron",
+    "vstack",
+    "with_atoms",
+]

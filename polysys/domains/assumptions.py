@@ -1,0 +1,48 @@
+"""A record of what a computation with parameters took to be nonzero."""
+
+from __future__ import annotations
+
+from contextvars import ContextVar
+from typing import TYPE_CHECKING, Self
+
+import sympy
+
+if TYPE_CHECKING:
+    from polysys.domains.field import Element, Field
+    from polysys.domains.matrix import Matrix
+
+_record: ContextVar[list[Element] | None] = ContextVar("assumptions", default=None)
+
+
+def assume_nonzero(x: Element) -> None:
+    """Note a divisor or a pivot, if a record is being kept."""
+    record = _record.get()
+    if record is not None:
+        record.append(x)
+
+
+class Assumptions:
+    """Keeps, within a ``with`` block, every divisor and pivot, and the data's denominators."""
+
+    def __init__(self, field: Field, *data: Matrix) -> None:
+        self._field = field
+        self._kept = [field.zeros(1, 0)]
+        if field.parameters:
+            self._kept.append(field.matrix(1, len(data), [M.clear_denominators()[1] for M in data]))
+
+    def __enter__(self) -> Self:
+        self._token = _record.set([])
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        found = _record.get() or []
+        _record.reset(self._token)
+        del self._token
+        for x in found:
+            assume_nonzero(x)
+        found = [x for x in found if x.field == self._field]
+        self._kept.append(self._field.matrix(1, len(found), found))
+
+    def factors(self) -> tuple[sympy.Expr, ...]:
+        factors = self._field.parameter_factors(x for M in self._kept for x in M.entries())
+        return tuple(sorted(factors, key=sympy.default_sort_key))

@@ -1,0 +1,117 @@
+"""Which field a call computes in."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import flint
+import sympy
+
+from polysys.domains.field import Field
+from polysys.domains.finite import GaloisField, field_of_context, finite_field, prime_field
+from polysys.domains.floats import COMPLEXES, REALS
+from polysys.domains.functions import function_field
+from polysys.domains.generators import atoms_of
+from polysys.domains.rationals import RATIONALS
+from polysys.errors import InputError
+
+MOST_FIELD_BITS = 8192
+MOST_FIELD_DEGREE = 512
+
+
+def named_field(domain: Any) -> Field:
+    """The least field of the kind that a ``domain=`` argument names."""
+    if isinstance(domain, Field):
+        return domain
+    if isinstance(domain, flint.fq_default_ctx):
+        return field_of_context(domain)
+    if isinstance(domain, sympy.polys.domains.Domain):
+        if not domain.is_Exact:
+            return COMPLEXES if domain.is_ComplexField else REALS
+        while domain.is_Composite:
+            domain = domain.domain
+        return prime_field(int(domain.characteristic())) if domain.is_FiniteField else RATIONALS
+    if isinstance(domain, str):
+        if domain in ("exact", "float"):
+            return RATIONALS if domain == "exact" else REALS
+        pattern = r"GF\(([0-9]{1,2500})(?:(?:\^|\*\*)([0-9]{1,4}))?([+-][0-9]{1,100})?\)"
+        if match := re.fullmatch(pattern, domain.replace(" ", "")):
+            return _field_of_order(int(match[1]), int(match[2] or 1), int(match[3] or 0))
+    raise InputError(
+        f'domain must be "exact", "float", a finite field such as "GF(7)" or "GF(2^8)", or a '
+        f"SymPy domain; got {domain!r}"
+    )
+
+
+def _field_of_order(base: int, exponent: int, offset: int) -> Field:
+    if (base.bit_length() - 1) * exponent > MOST_FIELD_BITS:
+        raise InputError(f"the order of a finite field may have at most {MOST_FIELD_BITS} bits")
+    order = base**exponent + offset
+    p, degree = (order > 1 and sympy.perfect_power(order)) or (order, 1)
+    if p < 2 or not flint.fmpz(int(p)).is_probable_prime():
+        raise InputError(f"there is no field GF({order}): {order} is not a power of a prime")
+    if degree > MOST_FIELD_DEGREE:
+        raise InputError(f"the degree of a finite field may be at most {MOST_FIELD_DEGREE}")
+    return finite_field(int(p), int(degree))
+
+
+def _one_symbol_per_name(atoms: set[sympy.Expr]) -> dict[sympy.Symbol, sympy.Symbol]:
+    """Map each bare symbol to the one of the same name that carries assumptions."""
+    chosen: dict[sympy.Symbol, sympy.Symbol] = {}
+    symbols = set().union(*(atom.free_symbols for atom in atoms))
+    for symbol in symbols:
+        bare = sympy.Symbol(symbol.name) if type(symbol) is sympy.Symbol else symbol
+        if symbol != bare and chosen.setdefault(bare, symbol) != symbol:
+            raise InputError(
+                f"two different symbols are named {symbol.name}, with different assumptions; "
+                "use one of them throughout"
+            )
+    return {bare: symbol for bare, symbol in chosen.items() if bare in symbols}
+
+
+def with_atoms(field: Field, atoms: Iterable[sympy.Expr]) -> Field:
+    """The least field of the same kind that also holds `atoms`."""
+    new = set(atoms) - field.atoms
+    if not new:
+        return field
+    if not field.is_exact:
+        if symbols := set().union(*(atom.free_symbols for atom in new)):
+            names = ", ".join(sorted(map(str, symbols)))
+            raise InputError(f"floating point needs numbers, but {names} has no value")
+        return field if all(atom.is_real for atom in new) else COMPLEXES
+    if isinstance(field, GaloisField):
+        return field  # which refuses anything but its own generator, by name
+    if field.characteristic and (numbers := [atom for atom in new if not atom.is_Symbol]):
+        raise InputError(f"{numbers[0]} is not an element of {field.name}")
+    new |= field.atoms
+    if renaming := _one_symbol_per_name(new):
+        new = atoms_of(atom.xreplace(renaming) for atom in new)
+    return function_field(frozenset(new), field.characteristic)
+
+
+def exact_field(field: Field) -> Field:
+    """The field in which the elements of `field` are exact: for floats, as decimals."""
+    if field.is_exact:
+        return field
+    return RATIONALS if field.is_real else with_atoms(RATIONALS, [sympy.I])
+
+
+def join(fields: Iterable[Field]) -> Field:
+    """The field for data from all of `fields`: parameters outrank floats, and floats numbers."""
+    distinct = set(fields)
+    if len(distinct) == 1:
+        return distinct.pop()
+    extensions = {field for field in distinct if isinstance(field, GaloisField)}
+    characteristics = {field.characteristic for field in distinct}
+    if len(characteristics) > 1 or len(extensions) > 1:
+        names = " and ".join(sorted(field.label for field in distinct))
+        raise InputError(f"the arguments are over different fields, {names}; pass domain=")
+    if extensions:
+        return extensions.pop()
+    if not any(field.parameters for field in distinct) and not all(f.is_exact for f in distinct):
+        return REALS if all(field.is_real for field in distinct) else COMPLEXES
+    p = max(characteristics, default=0)
+    atoms = set().union(*(exact_field(field).atoms for field in distinct))
+    return with_atoms(prime_field(p) if p else RATIONALS, atoms)

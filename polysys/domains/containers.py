@@ -1,0 +1,77 @@
+"""Matrices that know their own field: SymPy's `DomainMatrix` and python-flint's."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import flint
+from sympy.polys.matrices import DomainMatrix
+from sympy.polys.polyerrors import CoercionFailed
+
+from polysys.domains.field import Field
+from polysys.domains.finite import galois_field, prime_field
+from polysys.domains.flint_matrix import FlintMatrix
+from polysys.domains.matrix import Matrix
+from polysys.domains.rationals import RATIONALS, RationalMatrix
+from polysys.errors import InputError
+
+FLINT_MATRICES = flint.fmpz_mat, flint.fmpq_mat, flint.nmod_mat, flint.fmpz_mod_mat
+FLINT_RESIDUES = flint.nmod, flint.fmpz_mod, flint.fq_default
+
+
+@dataclass(frozen=True)
+class Container:
+    """The type in which the constant matrices of a call come back."""
+
+    kind: str = "default"
+    domain: Any = None
+
+    def export(self, M: Matrix) -> Any:
+        if self.kind == "residues" and M.field.characteristic and not M.field.parameters:
+            return M.rows()
+        if self.kind == "flint" and isinstance(M, FlintMatrix):
+            return (M * 1).data
+        if self.kind == "wide flint" and isinstance(M, FlintMatrix) and M.field.characteristic:
+            context = flint.fmpz_mod_ctx(M.field.characteristic)
+            return flint.fmpz_mod_mat(*M.shape, [int(x) for x in M.entries()], context)
+        if self.kind == "sympy":
+            K = self.domain.get_field()
+            entries = [M.field.to_sympy(x) for x in M.entries()]
+            try:
+                return DomainMatrix.from_list_flat([K.from_sympy(x) for x in entries], M.shape, K)
+            except (CoercionFailed, ValueError):  # another argument brought a larger field
+                return M.to_sympy().to_DM(field=True)
+        return M.export()
+
+
+def from_flint(data: Any) -> tuple[Matrix, Container]:
+    """A copy of a python-flint matrix, and how to return that type."""
+    shape = data.nrows(), data.ncols()
+    if isinstance(data, flint.fmpz_mat | flint.fmpq_mat):
+        return RationalMatrix(RATIONALS, flint.fmpq_mat(data), shape), Container("flint")
+    field = prime_field(int(data.modulus()))
+    if isinstance(data, flint.nmod_mat):
+        return FlintMatrix(field, data * 1, shape), Container("flint")
+    return field.matrix(*shape, [int(x) for x in data.entries()]), Container("wide flint")
+
+
+def _field_of(x: Any) -> Field:
+    if not isinstance(x, flint.fq_default):
+        return prime_field(int(x * 0 - 1) + 1)
+    # An element does not show its context, but the generator's powers give the modulus away.
+    p, generator = int(x.polynomial().context().modulus()), x * 0 + flint.fmpz_poly([0, 1])
+    degree = len(x.to_list())
+    modulus = (*(int(c) for c in (-(generator**degree)).to_list()), 1)
+    return galois_field(p, modulus, str(generator) if degree > 1 else "a")
+
+
+def from_residues(shape: tuple[int, int], entries: list[Any]) -> Matrix:
+    """The matrix of python-flint's finite-field elements, and integers, in `entries`."""
+    sample = next(x for x in entries if isinstance(x, FLINT_RESIDUES))
+    field = _field_of(sample)
+    try:
+        values = [sample * 0 + x for x in entries]
+    except (TypeError, ValueError):
+        raise InputError(f"the entries do not all lie in {field.name}") from None
+    return field.matrix(*shape, [field.unpack(field.pack(x)) for x in values])

@@ -1,0 +1,74 @@
+"""Elimination and the characteristic polynomial without fractions, over any integral domain."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from polysys.resources import progress
+
+
+@dataclass(frozen=True)
+class Echelon:
+    """A reduced row echelon form, times `minor`."""
+
+    rows: list[list[Any]]
+    pivots: list[int]
+    minor: Any
+    """The determinant of the pivot rows and columns; of the matrix, if that is nonsingular."""
+
+
+def bareiss(
+    matrix: list[list[Any]],
+    one: Any,
+    divide: Callable[[Any, Any], Any],
+    size: Callable[[Any], int],
+) -> Echelon:
+    """Row-reduce `matrix`. `divide` is exact division; `size` is 0 for what may not be a pivot."""
+    rows, zero = [list(row) for row in matrix], one - one
+    width = len(rows[0]) if rows else 0
+    pivots: list[int] = []
+    minor, swaps = one, 0
+    for j in progress(range(width), "elimination"):
+        # Invariant: below row r each entry is a minor of order r + 1, so the division is exact.
+        r = len(pivots)
+        candidates = [(cost, i) for i in range(r, len(rows)) if (cost := size(rows[i][j]))]
+        if not candidates:
+            continue
+        best = min(candidates)[1]
+        rows[r], rows[best], swaps = rows[best], rows[r], swaps + (best != r)
+        top = rows[r]
+        for row in rows[r + 1 :]:
+            for k in range(j + 1, width):
+                x = top[j] * row[k] - row[j] * top[k]
+                row[k] = x if x == zero else divide(x, minor)
+        pivots.append(j)
+        minor = top[j]
+
+    minor = -minor if swaps % 2 else minor
+    reduced = [[minor if k == j else zero for k in range(width)] for j in pivots]
+    for k in progress(sorted(set(range(width)) - set(pivots)), "back substitution"):
+        above = [i for i, j in enumerate(pivots) if j < k]
+        for i in reversed(above):
+            x = minor * rows[i][k]
+            for later in above[i + 1 :]:
+                x = x - rows[i][pivots[later]] * reduced[later][k]
+            reduced[i][k] = divide(x, rows[i][pivots[i]])
+    return Echelon(reduced, pivots, minor)
+
+
+def berkowitz(A: NDArray[Any], one: Any) -> list[Any]:
+    """The coefficients of det(sI − A) in ascending powers, with no division."""
+    chi = [one]
+    for k in progress(range(len(A)), "characteristic polynomial"):
+        # Bordering the leading block multiplies chi by s − a − Σ row·blockʲ·column / sʲ⁺¹.
+        series, column = [one, -A[k, k]], A[:k, k]
+        for _ in range(k):
+            series.append(-A[k, :k].dot(column))
+            column = A[:k, :k].dot(column)
+        chi = [
+            sum((c * series[i - j] for j, c in enumerate(chi[: i + 1])), one - one)
+            for i in range(k + 2)
+        ]
+    return chi[::-1]

@@ -1,0 +1,187 @@
+"""The interface of a coefficient field."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, TypeAlias
+
+import sympy
+
+from polysys.domains.matrix import ArrayMatrix, Matrix
+from polysys.domains.univariate import DensePoly
+
+Element: TypeAlias = Any
+"""A member of a field. It has + - * / ** and ==, also with an `int`."""
+
+Poly: TypeAlias = Any
+"""A polynomial over a field, with the interface of `DensePoly`, which is FLINT's."""
+
+
+class Field(ABC):
+    """A coefficient field. The defaults are right for any exact field; subclasses add speed."""
+
+    name: str
+    characteristic = 0
+    is_exact = True
+    is_real = True
+    """Whether conjugation is the identity."""
+    is_native = False
+    """Whether FLINT has matrices and polynomials over this field."""
+    parameters: frozenset[sympy.Symbol] = frozenset()
+    atoms: frozenset[sympy.Expr] = frozenset()
+    """What was adjoined to the prime field: parameters, and numbers such as I and pi."""
+
+    @abstractmethod
+    def __call__(self, integer: int) -> Element:
+        """The image of an integer."""
+
+    @abstractmethod
+    def __reduce__(self) -> tuple[Any, tuple[Hashable, ...]]:
+        """How to build this field again; also its identity."""
+
+    @abstractmethod
+    def from_sympy(self, expression: sympy.Expr) -> Element: ...
+
+    @abstractmethod
+    def to_sympy(self, x: Element) -> sympy.Expr: ...
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (
+            isinstance(other, Field) and self.__reduce__() == other.__reduce__()
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.__reduce__())
+
+    def __repr__(self) -> str:
+        return self.name
+
+    @property
+    def label(self) -> str:
+        """The name, with all that stored text needs to find this field again."""
+        return self.name
+
+    @property
+    def zero(self) -> Element:
+        return self(0)
+
+    @property
+    def one(self) -> Element:
+        return self(1)
+
+    def convert(self, x: Element, source: Field) -> Element:
+        """The image of an element of another field."""
+        return self.from_sympy(source.exactly(x))
+
+    def exactly(self, x: Element) -> sympy.Expr:
+        """As `to_sympy`, but a float becomes the decimal that it prints as."""
+        return self.to_sympy(x)
+
+    def export(self, x: Element) -> Any:
+        """`x` in the type that users get for this field."""
+        return self.to_sympy(x)
+
+    def pack(self, x: Element) -> Any:
+        """`x` in a form that can be pickled."""
+        return x
+
+    def unpack(self, packed: Any) -> Element:
+        return packed
+
+    def conjugate(self, x: Element) -> Element:
+        return x
+
+    def imaginary(self) -> Element:
+        """Some x ≠ 0 whose conjugate is −x, in a field that is not real."""
+        differences = (
+            x - self.conjugate(x) for x in map(self.from_sympy, sorted(self.atoms, key=str))
+        )
+        return next(x for x in differences if x != 0)
+
+    def sign(self, x: Element) -> int | None:
+        """The sign of a real element, or None where it depends on the parameters."""
+        return int(x > 0) - int(x < 0)
+
+    def clear_denominators(self, xs: Sequence[Element]) -> tuple[list[Element], Element]:
+        """(d·xs, d), for a d that makes arithmetic on the products free of fractions."""
+        return list(xs), self.one
+
+    def parameter_factors(self, xs: Iterable[Element]) -> set[sympy.Expr]:
+        """The irreducible factors with a parameter in them, of numerators and denominators."""
+        return set()
+
+    def sample(self, integer: int) -> Element:
+        """An element chosen by `integer`; different ones for as long as the field has them."""
+        return self(integer)
+
+    def matrix(self, rows: int, columns: int, entries: Sequence[Element]) -> Matrix:
+        """The matrix with these entries, row after row."""
+        return ArrayMatrix.from_entries(self, rows, columns, entries)
+
+    def from_rows(self, rows: Sequence[Sequence[Element]], columns: int) -> Matrix:
+        return self.matrix(len(rows), columns, [x for row in rows for x in row])
+
+    def from_integers(self, rows: int, columns: int, entries: Sequence[int]) -> Matrix:
+        return self.matrix(rows, columns, [self(x) for x in entries])
+
+    def zeros(self, rows: int, columns: int) -> Matrix:
+        return self.matrix(rows, columns, [self.zero] * (rows * columns))
+
+    def diagonal(self, entries: Sequence[Element]) -> Matrix:
+        n = len(entries)
+        flat = [self.zero] * (n * n)
+        flat[:: n + 1] = entries
+        return self.matrix(n, n, flat)
+
+    def eye(self, n: int) -> Matrix:
+        return self.diagonal([self.one] * n)
+
+    def poly(self, coefficients: Sequence[Element]) -> Poly:
+        """The polynomial with these coefficients, in ascending powers."""
+        return DensePoly(self, coefficients)
+
+    def monic(self, f: Poly) -> Poly:
+        return f * (self.one / f[f.degree()]) if f.degree() >= 0 else f
+
+    def gcd(self, f: Poly, g: Poly) -> Poly:
+        """The monic greatest common divisor."""
+        while g.degree() >= 0:
+            f, g = g, self.monic(f % g)
+        return self.monic(f)
+
+    def inverse_modulo(self, f: Poly, modulus: Poly) -> Poly:
+        """The u with u·f ≡ 1; ZeroDivisionError if f and the modulus share a factor."""
+        # One linear system: with parameters it swells far less than Euclid's algorithm.
+        n = modulus.degree()
+        multiples, f = [], f % modulus
+        for _ in range(n):
+            multiples.append([f[k] for k in range(n)])
+            f = f.left_shift(1) % modulus
+        unit = self.eye(n).take(None, range(min(n, 1)))
+        return self.poly(self.from_rows(multiples, n).T.solve(unit).entries())
+
+    def factors(self, f: Poly) -> list[Poly]:
+        """Monic divisors of f that hold all its roots: irreducible, where the field can factor."""
+        return [self.monic(f)] if f.degree() > 0 else []
+
+    def poly_to_sympy(self, f: Poly, variable: sympy.Symbol) -> sympy.Expr:
+        return sympy.Add(*(self.to_sympy(c) * variable**k for k, c in enumerate(f.coeffs())))
+
+
+class FlintPolynomials(Field):
+    """A field whose `poly` returns one of FLINT's polynomials."""
+
+    def gcd(self, f: Poly, g: Poly) -> Poly:
+        return f.gcd(g)
+
+    def inverse_modulo(self, f: Poly, modulus: Poly) -> Poly:
+        if modulus.degree() == 0:
+            return self.poly([])
+        common, inverse, _ = (f % modulus).xgcd(modulus)
+        if common.degree() != 0:
+            raise ZeroDivisionError("the polynomials share a factor")
+        return inverse
+
+    def factors(self, f: Poly) -> list[Poly]:
+        return [self.monic(factor) for factor, _ in f.factor()[1]]

@@ -1,0 +1,275 @@
+"""Dense matrices over a field."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
+
+import numpy as np
+import sympy
+
+from polysys.domains.elimination import bareiss, berkowitz
+
+if TYPE_CHECKING:
+    from polysys.domains.field import Element, Field, Poly
+
+Index: TypeAlias = Sequence[int] | None
+"""Rows or columns to take; None is all of them."""
+
+
+class Matrix:
+    """An immutable matrix. A subclass holds one kind of storage, in `data`."""
+
+    __slots__ = ("data", "field", "shape")
+    __array_ufunc__ = None
+
+    def __init__(self, field: Field, data: Any, shape: tuple[int, int]) -> None:
+        self.field, self.data, self.shape = field, data, shape
+
+    def entries(self) -> list[Element]:
+        """The entries, row after row."""
+        raise NotImplementedError
+
+    def take(self, rows: Index, columns: Index = None) -> Matrix:
+        raise NotImplementedError
+
+    def __matmul__(self, other: Matrix) -> Matrix:
+        raise NotImplementedError
+
+    def rref(self) -> tuple[Matrix, list[int]]:
+        """The nonzero rows of the reduced row echelon form, and the pivot columns."""
+        raise NotImplementedError
+
+    def det(self) -> Element:
+        raise NotImplementedError
+
+    def charpoly(self) -> Poly:
+        """det(sI − self)."""
+        raise NotImplementedError
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpack, (self.field, self.shape, [self.field.pack(x) for x in self.entries()])
+
+    def __repr__(self) -> str:
+        return f"{self.to_sympy()} over {self.field}"
+
+    def _like(self, data: Any) -> Self:
+        return type(self)(self.field, data, self.shape)
+
+    def __add__(self, other: Matrix) -> Self:
+        return self._like(self.data + other.data)
+
+    def __sub__(self, other: Matrix) -> Self:
+        return self._like(self.data - other.data)
+
+    def __neg__(self) -> Self:
+        return self._like(-self.data)
+
+    def __mul__(self, scalar: Element) -> Self:
+        return self._like(self.data * scalar)
+
+    def __truediv__(self, scalar: Element) -> Self:
+        return self * (self.field.one / scalar)
+
+    def __getitem__(self, position: tuple[int, int]) -> Element:
+        return self.data[position]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Matrix) and self.shape == other.shape and (self - other).is_zero()
+
+    def is_zero(self) -> bool:
+        return all(x == 0 for x in self.entries())
+
+    def nonzero_columns(self) -> list[bool]:
+        return [any(x != 0 for x in column) for column in self.T.rows()]
+
+    def rows(self) -> list[list[Element]]:
+        flat, (m, n) = self.entries(), self.shape
+        return [flat[i * n : (i + 1) * n] for i in range(m)]
+
+    def reshape(self, rows: int, columns: int) -> Matrix:
+        return self.field.matrix(rows, columns, self.entries())
+
+    def split(self, sizes: Iterable[int]) -> list[Matrix]:
+        """Consecutive groups of rows."""
+        flat, n, start, parts = self.entries(), self.shape[1], 0, []
+        for size in sizes:
+            parts.append(self.field.matrix(size, n, flat[start * n : (start + size) * n]))
+            start += size
+        return parts
+
+    def stacked(self, others: Sequence[Matrix]) -> Matrix:
+        """This matrix on top of the `others`."""
+        flat, height = self.entries(), self.shape[0]
+        for other in others:
+            flat += other.entries()
+            height += other.shape[0]
+        return self.field.matrix(height, self.shape[1], flat)
+
+    @property
+    def T(self) -> Self:
+        return type(self)(self.field, self.data.transpose(), (self.shape[1], self.shape[0]))
+
+    @property
+    def H(self) -> Matrix:
+        return self.conjugate().T
+
+    def conjugate(self) -> Matrix:
+        if self.field.is_real:
+            return self
+        return self.field.matrix(*self.shape, [self.field.conjugate(x) for x in self.entries()])
+
+    def trace(self) -> Element:
+        return sum((self[k, k] for k in range(self.shape[0])), self.field.zero)
+
+    def to(self, field: Field) -> Matrix:
+        """This matrix over another field."""
+        if field == self.field:
+            return self
+        return field.matrix(*self.shape, [field.convert(x, self.field) for x in self.entries()])
+
+    def to_sympy(self) -> sympy.Matrix:
+        return sympy.Matrix(*self.shape, [self.field.to_sympy(x) for x in self.entries()])
+
+    def export(self) -> Any:
+        """A new copy in the type that users get for this field."""
+        return self.to_sympy()
+
+    def clear_denominators(self) -> tuple[Matrix, Element]:
+        """(d·self, d); see `Field.clear_denominators`."""
+        entries, d = self.field.clear_denominators(self.entries())
+        return self.field.matrix(*self.shape, entries), d
+
+    def pivots(self) -> list[int]:
+        """The columns that do not depend on those before them."""
+        return self.rref()[1]
+
+    def rank(self) -> int:
+        return len(self.pivots())
+
+    def nullspace(self) -> Matrix:
+        """A matrix whose columns are a basis of the x with self·x = 0."""
+        reduced, pivots = self.rref()
+        free = complement(pivots, self.shape[1])
+        basis = vstack([-reduced.take(None, free), self.field.eye(len(free))])
+        return basis.take(inverse_permutation(pivots + free))
+
+    def solve_any(self, B: Matrix) -> tuple[Matrix, list[int]]:
+        """An X with self·X = B that uses the earliest columns, and B's columns that have none."""
+        n, k = self.shape[1], B.shape[1]
+        reduced, pivots = hstack([self, B]).rref()
+        used = [j for j in pivots if j < n]
+        X = reduced.take(range(len(used)), range(n, n + k))
+        X = vstack([X, self.field.zeros(n - len(used), k)])
+        excess = reduced.take(range(len(used), len(pivots)), range(n, n + k))
+        failed = [j for j, nonzero in enumerate(excess.nonzero_columns()) if nonzero]
+        return X.take(inverse_permutation(used + complement(used, n))), failed
+
+    def solve(self, B: Matrix) -> Matrix:
+        """self⁻¹·B; ZeroDivisionError if self is singular."""
+        n = self.shape[0]
+        reduced, pivots = hstack([self, B]).rref()
+        if pivots != list(range(n)):
+            raise ZeroDivisionError("singular matrix")
+        return reduced.take(None, range(n, n + B.shape[1]))
+
+    def inverse(self) -> Matrix:
+        return self.solve(self.field.eye(self.shape[0]))
+
+
+class ArrayMatrix(Matrix):
+    """A matrix held in a NumPy array of field elements."""
+
+    __slots__ = ()
+
+    @classmethod
+    def from_entries(
+        cls, field: Field, rows: int, columns: int, entries: Sequence[Element]
+    ) -> Self:
+        data = np.fromiter(entries, dtype=object, count=rows * columns)
+        return cls(field, data.reshape(rows, columns), (rows, columns))
+
+    def entries(self) -> list[Element]:
+        return list(self.data.ravel().tolist())
+
+    def take(self, rows: Index, columns: Index = None) -> Self:
+        data = self.data[_selector(rows)][:, _selector(columns)]
+        return type(self)(self.field, data, data.shape)
+
+    def stacked(self, others: Sequence[Matrix]) -> Self:
+        data = np.concatenate([self.data, *(other.data for other in others)])
+        return type(self)(self.field, data, data.shape)
+
+    def __matmul__(self, other: Matrix) -> Matrix:
+        shape = self.shape[0], other.shape[1]
+        if not self.shape[1]:
+            return self.field.zeros(*shape)
+        return type(self)(self.field, self.data.dot(other.data), shape)
+
+    def _echelon(self) -> tuple[Matrix, list[int], Element]:
+        echelon = bareiss(self.rows(), self.field.one, operator.truediv, lambda x: int(x != 0))
+        reduced = self.field.from_rows(echelon.rows, self.shape[1]) / echelon.minor
+        return reduced, echelon.pivots, echelon.minor
+
+    def rref(self) -> tuple[Matrix, list[int]]:
+        return self._echelon()[:2]
+
+    def det(self) -> Element:
+        _, pivots, minor = self._echelon()
+        return minor if len(pivots) == self.shape[0] else self.field.zero
+
+    def charpoly(self) -> Poly:
+        return self.field.poly(berkowitz(self.data, self.field.one))
+
+
+def _selector(index: Index) -> slice | list[int]:
+    if index is None:
+        return slice(None)
+    if isinstance(index, range) and index.step == 1:
+        return slice(index.start, index.stop)
+    return list(index)
+
+
+def _unpack(field: Field, shape: tuple[int, int], packed: list[Any]) -> Matrix:
+    return field.matrix(*shape, [field.unpack(x) for x in packed])
+
+
+def complement(indices: Iterable[int], n: int) -> list[int]:
+    return sorted(set(range(n)).difference(indices))
+
+
+def inverse_permutation(order: Sequence[int]) -> list[int]:
+    return sorted(range(len(order)), key=order.__getitem__)
+
+
+def vstack(parts: Sequence[Matrix]) -> Matrix:
+    return parts[0].stacked(parts[1:]) if len(parts) > 1 else parts[0]
+
+
+def hstack(parts: Sequence[Matrix]) -> Matrix:
+    return vstack([part.T for part in parts]).T
+
+
+def block(rows: Sequence[Sequence[Matrix]]) -> Matrix:
+    return vstack([hstack(row) for row in rows])
+
+
+def block_diagonal(parts: Sequence[Matrix]) -> Matrix:
+    field, width = parts[0].field, sum(part.shape[1] for part in parts)
+    rows, left = [], 0
+    for part in parts:
+        height, right = part.shape[0], width - left - part.shape[1]
+        rows.append([field.zeros(height, left), part, field.zeros(height, right)])
+        left += part.shape[1]
+    return block(rows)
+
+
+def kron(A: Matrix, B: Matrix) -> Matrix:
+    zeros, lower = [A.field.zero] * B.shape[1], B.rows()
+    flat: list[Element] = []
+    for upper_row in A.rows():
+        for row in lower:
+            for a in upper_row:
+                flat += zeros if a == 0 else row if a == 1 else [a * b for b in row]
+    return A.field.matrix(A.shape[0] * B.shape[0], A.shape[1] * B.shape[1], flat)

@@ -1,0 +1,69 @@
+"""One generator for a set of algebraic numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import lcm
+from typing import Any
+
+import flint
+import sympy
+
+from polysys.errors import InputError
+
+MOST_ALGEBRAIC_NUMBERS = 16
+
+
+class PrimitiveElement:
+    """An algebraic integer θ of which each of the given numbers is a polynomial.
+
+    `position` is the place of θ among the variables of the polynomials that the methods take.
+    """
+
+    def __init__(self, numbers: Sequence[sympy.Expr], position: int) -> None:
+        radicands = [int(x.base) for x in numbers if x.is_Pow and x.base.is_Integer]
+        primes = {p for n in radicands for p in sympy.factorint(n, limit=1000)}
+        if len(numbers) > MOST_ALGEBRAIC_NUMBERS or min(len(radicands), len(primes)) > 5:
+            raise InputError(
+                f"the coefficients hold too many independent algebraic numbers ({numbers}) for "
+                'exact arithmetic; name them as parameters, or pass domain="float"'
+            )
+        minimal, weights, expansions = sympy.primitive_element(numbers, ex=True, polys=True)
+        ascending = minimal.monic().all_coeffs()[::-1]
+        scale, degree = lcm(*(c.q for c in ascending)), len(ascending) - 1
+        self.value = sympy.Add(*(scale * w * x for w, x in zip(weights, numbers, strict=True)))
+        self.expansions = {
+            x: [sympy.QQ.to_sympy(sympy.QQ.convert(c)) / scale**k for k, c in enumerate(cs[::-1])]
+            for x, cs in zip(numbers, expansions, strict=True)
+        }
+        self._minimal = [int(c * scale ** (degree - k)) for k, c in enumerate(ascending)]
+        self._position = position
+
+    def relation(self, theta: Any) -> Any:
+        """The minimal polynomial of θ, in the variable `theta`."""
+        return sum(c * theta**k for k, c in enumerate(self._minimal))
+
+    def cofactor(self, polynomial: Any) -> Any:
+        """A nonzero factor whose product with `polynomial` is free of θ; None if none is needed."""
+        degrees = polynomial.degrees()
+        if degrees[self._position] < 1:
+            return None
+        context = polynomial.context()
+        theta = context.gen(self._position)
+        if sum(degrees) == degrees[self._position]:
+            coefficients = [0] * len(self._minimal)
+            for powers, c in polynomial.terms():
+                coefficients[powers[self._position]] = c
+            inverse = flint.fmpq_poly(coefficients).xgcd(flint.fmpq_poly(self._minimal))[1]
+            return sum(c * theta**k for k, c in enumerate(inverse.numer().coeffs()))
+        # Faddeev's recursion, for multiplication by `polynomial`, ends with its adjugate.
+        relation, cofactor = self.relation(theta), context.constant(1)
+        for k in range(1, len(self._minimal) - 1):
+            product = cofactor * polynomial % relation
+            cofactor = product - self._trace(product, relation) / k
+        return cofactor
+
+    def _trace(self, polynomial: Any, relation: Any) -> Any:
+        # Euler: the trace of f is the top coefficient of f·m′ mod m, for the minimal polynomial m.
+        top = polynomial.context().gen(self._position) ** (len(self._minimal) - 2)
+        return polynomial * relation.derivative(self._position) % relation // top

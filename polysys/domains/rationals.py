@@ -1,0 +1,69 @@
+"""The rational numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import flint
+import sympy
+from sympy.polys.matrices import DomainMatrix
+
+from polysys.domains.field import Element, FlintPolynomials, Poly
+from polysys.domains.flint_matrix import FlintMatrix
+from polysys.domains.matrix import Matrix
+
+
+class RationalMatrix(FlintMatrix):
+    __slots__ = ()
+
+    def clear_denominators(self) -> tuple[Matrix, Element]:
+        integers, d = self.data.numer_denom()
+        return self._like(flint.fmpq_mat(integers)), flint.fmpq(d)
+
+    def to_sympy(self) -> sympy.Matrix:
+        if sympy.QQ.dtype is not flint.fmpq:
+            return super().to_sympy()
+        # SymPy then holds FLINT's own numbers, and no gcd is taken a second time.
+        return DomainMatrix.from_list_flat(self.entries(), self.shape, sympy.QQ).to_Matrix()
+
+
+class Rationals(FlintPolynomials):
+    name = "exact"
+    is_native = True
+
+    def __call__(self, integer: int) -> Element:
+        return flint.fmpq(integer)
+
+    def __reduce__(self) -> tuple[Any, tuple[Hashable, ...]]:
+        return Rationals, ()
+
+    def from_sympy(self, expression: sympy.Expr) -> Element:
+        return flint.fmpq(expression.p, expression.q)
+
+    def to_sympy(self, x: Element) -> sympy.Expr:
+        return sympy.Rational.from_coprime_ints(int(x.p), int(x.q))
+
+    def clear_denominators(self, xs: Sequence[Element]) -> tuple[list[Element], Element]:
+        row, d = self.matrix(1, len(xs), xs).clear_denominators()
+        return row.entries(), d
+
+    def matrix(self, rows: int, columns: int, entries: Sequence[Element]) -> Matrix:
+        return RationalMatrix(self, flint.fmpq_mat(rows, columns, list(entries)), (rows, columns))
+
+    def from_integers(self, rows: int, columns: int, entries: Sequence[int]) -> Matrix:
+        data = flint.fmpq_mat(flint.fmpz_mat(rows, columns, list(entries)))
+        return RationalMatrix(self, data, (rows, columns))
+
+    def zeros(self, rows: int, columns: int) -> Matrix:
+        return RationalMatrix(self, flint.fmpq_mat(rows, columns), (rows, columns))
+
+    def poly(self, coefficients: Sequence[Element]) -> Poly:
+        if len(coefficients) < 4:
+            return flint.fmpq_poly(list(coefficients))
+        # Set one by one, the coefficients would be put over a common denominator again each time.
+        integers, d = flint.fmpq_mat(1, len(coefficients), list(coefficients)).numer_denom()
+        return flint.fmpq_poly(integers.entries(), d)
+
+
+RATIONALS = Rationals()

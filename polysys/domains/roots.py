@@ -1,0 +1,66 @@
+"""Roots of polynomials, in a small extension of their field."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import lcm
+
+import sympy
+
+from polysys.domains.choice import with_atoms
+from polysys.domains.field import Element, Field, Poly
+from polysys.domains.finite import PrimeField, finite_field
+from polysys.domains.generators import atoms_of, is_algebraic_number
+from polysys.domains.matrix import Matrix
+
+MOST_SQUARE_ROOTS = 3
+MOST_EXTENSION_DEGREE = 24
+
+
+def split(field: Field, polys: Sequence[Poly]) -> tuple[Field, list[Element]] | None:
+    """An extension that holds every root of `polys`, and the distinct roots.
+
+    None unless a few square roots of numbers, or a small extension of GF(p), are enough.
+    """
+    factors = [factor for f in polys for factor in field.factors(f)]
+    degree = lcm(*(f.degree() for f in factors))
+    extension: Field = field
+    if degree == 1:
+        roots = [-f[0] for f in factors]
+    elif isinstance(field, PrimeField) and degree <= MOST_EXTENSION_DEGREE:
+        extension = finite_field(field.characteristic, degree)
+        lifted = [extension.poly([extension(int(c)) for c in f.coeffs()]) for f in factors]
+        roots = [-linear[0] for f in lifted for linear in extension.factors(f)]
+    elif field.characteristic:
+        return None
+    else:
+        found = [_radicals(field, f) for f in factors]
+        values = [root for roots in found for root in roots or ()]
+        if None in found or len(atoms_of(values) - field.atoms) > MOST_SQUARE_ROOTS:
+            return None
+        extension = with_atoms(field, atoms_of(values))
+        roots = [extension.from_sympy(value) for value in values]
+    return extension, [x for k, x in enumerate(roots) if x not in roots[:k]]
+
+
+def _radicals(field: Field, f: Poly) -> list[sympy.Expr] | None:
+    if f.degree() == 1:
+        return [field.to_sympy(-f[0])]
+    x = sympy.Dummy()
+    parts = [field.poly_to_sympy(f, x)]
+    if not all(map(is_algebraic_number, atoms_of(parts) - {x})):
+        return None
+    if (numbers := list(filter(is_algebraic_number, field.atoms))) and f.degree() <= 12:
+        parts = [part for part, _ in sympy.factor_list(parts[0], x, extension=numbers)[1]]
+    if any(sympy.degree(part, x) > 2 for part in parts):
+        return None
+    return [root for part in parts for root in sympy.roots(part, x)]
+
+
+def descend(M: Matrix, field: Field) -> Matrix | None:
+    """M over the field that `split` extended; None if an entry lies outside it."""
+    if M.field == field:
+        return M
+    entries = [M.field.to_sympy(x) for x in M.entries()]
+    inside = atoms_of(entries) <= field.atoms
+    return field.matrix(*M.shape, [field.from_sympy(x) for x in entries]) if inside else None

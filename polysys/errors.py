@@ -1,0 +1,68 @@
+"""Exceptions and warnings."""
+
+import sys
+import warnings
+from types import FrameType
+
+from numpy.linalg import LinAlgError
+
+
+class PolysysError(Exception):
+    """Base of every error that polysys raises."""
+
+
+class InputError(PolysysError, ValueError):
+    """An argument has a value that the call cannot use."""
+
+
+class InputTypeError(InputError, TypeError):
+    """An argument is of a kind that the call cannot use."""
+
+
+class ShapeError(InputError):
+    """The shapes of the arguments do not fit."""
+
+
+class ParseError(InputError):
+    """Text is malformed, doubtful, or beyond the limits."""
+
+
+class SingularMatrixError(PolysysError, LinAlgError):
+    """A matrix that must be nonsingular is not."""
+
+
+class SingularEquationError(PolysysError, LinAlgError):
+    """A Sylvester, Lyapunov or Stein equation has no solution, or many."""
+
+
+class NoSolutionError(PolysysError, ValueError):
+    """A Diophantine equation or a factorisation has no solution."""
+
+
+class UnstableError(PolysysError, ValueError):
+    """A cost or a Gramian diverges."""
+
+
+class TooLargeError(PolysysError, MemoryError):
+    """The method would exhaust memory at this size."""
+
+
+class PolysysWarning(UserWarning):
+    """Base of every warning that polysys gives."""
+
+
+class IllConditionedWarning(PolysysWarning, RuntimeWarning):
+    """A floating-point answer may have fewer than six correct digits."""
+
+
+class InfiniteNormWarning(PolysysWarning):
+    """A norm is infinite; the message says why."""
+
+
+def warn(message: str, category: type[PolysysWarning]) -> None:
+    """Give a warning that points at the caller's line, however deep it arises."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("polysys.", "functools")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

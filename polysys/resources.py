@@ -1,0 +1,44 @@
+"""Time and memory: progress bars for long loops, and refusal of what cannot fit."""
+
+import os
+import sys
+import time
+from collections.abc import Collection, Iterator
+from typing import TypeVar
+
+from polysys.errors import TooLargeError
+
+T = TypeVar("T")
+
+QUIET_SECONDS = 2.0
+ASSUMED_MEMORY = 8 * 2**30
+
+
+def progress(steps: Collection[T], label: str) -> Iterator[T]:
+    """Iterate over `steps`, with a bar once the loop has run for a while in front of a person."""
+    start = time.monotonic()
+    remaining = iter(steps)
+    for done, step in enumerate(remaining, 1):
+        yield step
+        if time.monotonic() - start > QUIET_SECONDS and _someone_is_watching():
+            from tqdm.auto import tqdm
+
+            yield from tqdm(remaining, desc=label, initial=done, total=len(steps), leave=False)
+            return
+
+
+def _someone_is_watching() -> bool:
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def require_memory(size: float, work: str, instead: str) -> None:
+    """Refuse `work` if its `size` in bytes is more than half of the machine's memory."""
+    try:
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, OSError, ValueError):
+        memory = ASSUMED_MEMORY
+    if size > memory / 2:
+        raise TooLargeError(
+            f"{work} would need about {size / 2**30:.3g} GiB, more than half of this "
+            f"machine's {memory / 2**30:.3g} GiB; {instead}"
+        )

@@ -1,0 +1,27 @@
+"""The base class of public values."""
+
+from functools import cached_property
+from typing import Any
+
+
+class Value:
+    """An immutable object that can be pickled.
+
+    Private attributes are set once, by the constructor, and read through properties.
+    What is worked out on first use is left out of a pickle.
+    """
+
+    __array_ufunc__ = None  # NumPy then leaves ``array @ value`` to the value
+    _op_priority = 20.0  # and so does SymPy
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(f"a {type(self).__name__} is immutable; build a new one")
+        super().__setattr__(name, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not isinstance(getattr(type(self), name, None), cached_property)
+        }
