@@ -1,0 +1,318 @@
+"""Tokens to one entry: a recursive-descent parser that never guesses."""
+
+from __future__ import annotations
+
+import math
+import re
+from typing import NamedTuple
+
+import flint
+import sympy
+
+from polysys.errors import ParseError
+from polysys.notation.limits import MOST_DEGREE, MOST_DIGITS, MOST_NESTING, Size
+from polysys.notation.tokens import FUNCTIONS, GREEK, Token, fail
+
+_STARTS_OPERAND = frozenset({"number", "name", "quoted", "function", "frac", "(", "√"})
+_NOT_FINITE = frozenset({"nan", "NaN", "inf", "Inf", "oo", "zoo", "Infinity", "Indeterminate"})
+_ALIASES = {"ln": "log", "abs": "Abs"}
+_MOST_ROOT_DIGITS = 300  # SymPy looks for factors of a number under a root sign
+
+
+class Node(NamedTuple):
+    value: sympy.Expr
+    size: Size
+
+
+def doubtful_split(name: str, letter: str) -> str | None:
+    """How `name` reads if the indeterminate `letter` was meant in it, as in ms, sL or s2."""
+    if name == letter or name in GREEK.values() or name in ("eps", "pi"):
+        return None
+    if match := re.fullmatch(rf"{re.escape(letter)}([0-9]|[A-Z][A-Z0-9]*)", name):
+        return f"{letter}^{match[1]}" if match[1].isdigit() else f"{letter}*{match[1]}"
+    stem = name.removesuffix(letter)
+    is_word = len(stem) > 2 and stem.isalpha() and stem[1:].islower()
+    if stem != name and "_" not in stem[-1:] and (stem in GREEK.values() or not is_word):
+        return f"{stem}*{letter}"
+    return None
+
+
+class ExpressionParser:
+    """Reads entries from a list of tokens.
+
+    `letters` are the names that may be the indeterminate; `symbols` gives names their assumptions.
+    """
+
+    def __init__(
+        self,
+        text: str,
+        tokens: list[Token],
+        letters: tuple[str, ...],
+        symbols: dict[str, sympy.Symbol],
+    ) -> None:
+        self.text, self.tokens, self.letters, self.symbols = text, tokens, letters, symbols
+        self.index = 0
+        self.spaces_separate = False
+        """MATLAB's rule: [1 -2] has two entries and [1 - 2] has one."""
+        self.dialect = "plain"
+        self._depth = 0
+
+    @property
+    def token(self) -> Token:
+        return self.tokens[self.index]
+
+    def advance(self) -> Token:
+        self.index += 1
+        return self.tokens[self.index - 1]
+
+    def accept(self, *kinds: str) -> bool:
+        found = self.token.kind in kinds
+        self.index += found
+        return found
+
+    def expect(self, kind: str, wanted: str | None = None) -> None:
+        if not self.accept(kind):
+            raise self.unexpected(wanted or repr(kind))
+
+    def error(self, problem: str, token: Token | None = None) -> ParseError:
+        return fail(self.text, (token or self.token).position, problem)
+
+    def unexpected(self, wanted: str) -> ParseError:
+        found = "the end of the text" if self.token.kind == "end" else repr(self.token.text[:20])
+        return self.error(f"expected {wanted}, but found {found}")
+
+    def at_decimal_comma(self) -> bool:
+        if self.token.text != ",":
+            return False
+        before, comma, after = self.tokens[self.index - 1 : self.index + 2]
+        return (
+            before.kind == after.kind == "number"
+            and before.text.isdigit()
+            and not (comma.spaced or after.spaced or "." in after.text)
+        )
+
+    def decimal_comma(self, comma: int) -> ParseError:
+        before, token, after = self.tokens[comma - 1 : comma + 2]
+        return self.error(
+            f"{before.text},{after.text} looks like a decimal comma; write {before.text}."
+            f"{after.text} for one number, or put a space after the comma for two entries",
+            token,
+        )
+
+    def _checked(self, size: Size, token: Token) -> Size:
+        if problem := size.excess():
+            raise self.error(problem, token)
+        return size
+
+    def sum(self) -> Node:
+        first = self._product()
+        terms, size = [first.value], first.size
+        while self.token.kind in ("+", "-"):
+            sign = self.token
+            if self.spaces_separate and sign.spaced and not self.tokens[self.index + 1].spaced:
+                break
+            term = self._product()
+            terms.append(term.value)
+            size = self._checked(size + term.size, sign)
+        return Node(sympy.Add(*terms), size) if len(terms) > 1 else first
+
+    def _product(self) -> Node:
+        first = self._signed()
+        factors, size, divided = [first.value], first.size, False
+        while True:
+            token = self.token
+            if self.accept("*", "/"):
+                divided = token.kind == "/"
+                factor = self._inverse(self._signed(), token) if divided else self._signed()
+            elif self._starts_operand() and not (self.spaces_separate and token.spaced):
+                self._check_juxtaposition(divided)
+                factor = self._power()
+            else:
+                return Node(sympy.Mul(*factors), size) if len(factors) > 1 else first
+            factors.append(factor.value)
+            size = self._checked(size * factor.size, token)
+
+    def _starts_operand(self) -> bool:
+        kind = self.token.kind
+        return kind in _STARTS_OPERAND or (self.dialect == "latex" and kind == "{")
+
+    def _check_juxtaposition(self, divided: bool) -> None:
+        if self.token.kind == "number":
+            raise self.error(
+                "an operator is missing before this number; entries go in brackets, as in [1, 2]"
+            )
+        if divided and not (self.dialect == "mathematica" and self.token.spaced):
+            raise self.error("a/b c may mean (a/b)*c or a/(b*c); write one of these")
+
+    def _inverse(self, node: Node, token: Token) -> Node:
+        if node.value == 0:
+            raise self.error("division by zero", token)
+        return Node(1 / node.value, node.size.inverse())
+
+    def _signs(self) -> int:
+        sign = 1
+        while self.token.kind in ("+", "-"):
+            sign *= 1 if self.advance().kind == "+" else -1
+        return sign
+
+    def _signed(self) -> Node:
+        sign = self._signs()
+        node = self._power()
+        return node if sign == 1 else Node(-node.value, node.size)
+
+    def _power(self) -> Node:
+        base, token = self._operand(), self.token
+        if not self.accept("^"):
+            return base
+        if self.dialect == "latex" and self.token.kind == "number" and len(self.token.text) > 1:
+            raise self.error(f"LaTeX raises one digit only; write ^{{{self.token.text}}}")
+        sign = self._signs()
+        exponent = sign * self._operand(imaginary=False).value
+        if self.token.kind == "^":
+            raise self.error("a^b^c is (a^b)^c in MATLAB and a^(b^c) in Python; add brackets")
+        return self._raised(base, exponent, token)
+
+    def _raised(self, base: Node, exponent: sympy.Expr, token: Token) -> Node:
+        if not exponent.is_Rational:
+            self._check_argument(exponent, token)
+            return self._opaque(base.value**exponent, base, token)
+        if max(abs(exponent.p), exponent.q) > 10**9:
+            raise self.error("the exponent is beyond every limit", token)
+        size = self._checked(base.size ** math.ceil(abs(exponent.p) / exponent.q), token)
+        if exponent.q > 1:
+            if exponent.q > 12 or base.size.digits > _MOST_ROOT_DIGITS:
+                raise self.error(
+                    f"roots are limited to order 12 and to {_MOST_ROOT_DIGITS} digits", token
+                )
+            size = Size(size.names | {f"{token.position}"}, size.degree, size.terms, size.digits)
+        power = Node(base.value ** abs(exponent), size)
+        return self._inverse(power, token) if exponent < 0 else power
+
+    def _check_argument(self, argument: sympy.Expr, token: Token) -> None:
+        """exp(k·x) is held as the k-th power of exp(x), so k counts as a degree."""
+        numbers = argument.atoms(sympy.Rational)
+        if any(abs(x) > MOST_DEGREE or abs(x.p) > 10**40 for x in numbers) or (
+            argument.is_number and abs(argument.evalf(5)) > MOST_DEGREE
+        ):
+            raise self.error(f"numbers in an argument are limited to {MOST_DEGREE:,}", token)
+
+    def _opaque(self, value: sympy.Expr, argument: Node, token: Token) -> Node:
+        if value.has(sympy.zoo, sympy.nan, sympy.oo, -sympy.oo):
+            raise self.error("this value is not finite", token)
+        digits = max(
+            (math.log10(abs(x.p) * x.q + 1) for x in value.atoms(sympy.Rational)), default=0
+        )
+        return Node(value, Size(frozenset({str(value)}), 1, 1, max(digits, argument.size.digits)))
+
+    def _operand(self, *, imaginary: bool = True) -> Node:
+        token = self.token
+        self._depth += 1
+        if self._depth > MOST_NESTING:
+            raise self.error(f"operations nest beyond the limit of {MOST_NESTING}")
+        if self.accept("number"):
+            node = self._number(token, imaginary)
+        elif self.accept("("):
+            node = self._group(")")
+        elif self.dialect == "latex" and self.accept("{"):
+            node = self._group("}")
+        elif self.accept("frac"):
+            top, bottom = self._latex_argument(), self._inverse(self._latex_argument(), token)
+            node = Node(top.value * bottom.value, self._checked(top.size * bottom.size, token))
+        elif self.accept("function", "√"):
+            node = self._function(token)
+        elif self.accept("name", "quoted"):
+            node = self._name(token)
+        else:
+            raise self.unexpected("a number, a name or a bracket")
+        self._depth -= 1
+        return node
+
+    def _group(self, closing: str) -> Node:
+        outer, self.spaces_separate = self.spaces_separate, False
+        node = self.sum()
+        if self.at_decimal_comma():
+            raise self.decimal_comma(self.index)
+        self.expect(closing)
+        self.spaces_separate = outer
+        return node
+
+    def _latex_argument(self) -> Node:
+        token = self.token
+        if token.kind == "number" and len(token.text) > 1 and token.text.isdigit():  # \frac12
+            self.tokens[self.index] = token._replace(text=token.text[1:])
+            return self._number(token._replace(text=token.text[0]), imaginary=False)
+        return self._operand()
+
+    def _number(self, token: Token, imaginary: bool) -> Node:
+        mantissa, _, power = token.text.lower().replace("*^", "e").partition("e")
+        whole, _, decimals = mantissa.partition(".")
+        if len(power) > 8 or len(mantissa) + abs(int(power or 0)) > MOST_DIGITS:
+            raise self.error(f"a number may have at most {MOST_DIGITS:,} digits", token)
+        digits = int(flint.fmpz(whole + decimals))  # int(text) refuses more than 4300 digits
+        shift = int(power or 0) - len(decimals)
+        value = (
+            sympy.Integer(digits * 10**shift) if shift >= 0 else sympy.Rational(digits, 10**-shift)
+        )
+        size = Size(digits=math.log10(max(abs(value.p), value.q)))
+        unit = self.token
+        if imaginary and unit.kind == "name" and unit.text in ("i", "j") and not unit.spaced:
+            self.advance()
+            if self.token.kind == "^":
+                raise self.error(f"add brackets: ({token.text}{unit.text})^...")
+            return Node(value * sympy.I, Size(frozenset("j"), 0, 1, size.digits))
+        return Node(value, size)
+
+    def _function(self, token: Token) -> Node:
+        name = "sqrt" if token.kind == "√" else token.text
+        name = name.lower() if name.lower() in FUNCTIONS else name
+        mathematica = self.dialect == "mathematica" and self.accept("[")
+        bare = not mathematica and self.token.kind not in ("(", "{")
+        argument = self._group("]") if mathematica else self._operand()
+        following = self._starts_operand() and self.token.kind != "function"
+        if bare and name != "sqrt" and (following or self.token.kind == "^"):
+            raise self.error(f"put the argument of {name} in brackets", token)
+        if name == "sqrt":
+            return self._raised(argument, sympy.S.Half, token)
+        if name in ("exp", "sinh", "cosh"):
+            self._check_argument(argument.value, token)
+        if argument.size.digits > _MOST_ROOT_DIGITS:
+            raise self.error(f"an argument may have at most {_MOST_ROOT_DIGITS} digits", token)
+        return self._opaque(
+            getattr(sympy, _ALIASES.get(name, name))(argument.value), argument, token
+        )
+
+    def _name(self, token: Token) -> Node:
+        name = token.text
+        if token.kind == "name":
+            if name in FUNCTIONS or (self.token.kind == "[" and name.lower() in FUNCTIONS):
+                if self.token.kind not in ("(", "["):
+                    raise self.error(f"write {name}(...), or `{name}` for a parameter", token)
+                return self._function(token)
+            if name == "pi" or (name == "Pi" and self.dialect == "mathematica"):
+                return Node(sympy.pi, Size(frozenset({"pi"}), 1))
+            if name not in self.symbols:
+                self._check_name(token)
+        symbol = self.symbols[name] if name in self.symbols else sympy.Symbol(name)
+        return Node(symbol, Size(frozenset({name}), 1))
+
+    def _check_name(self, token: Token) -> None:
+        name, parameter = token.text, f"or `{token.text}` for a parameter of that name"
+        if name in _NOT_FINITE:
+            raise self.error(f"{name} is not a finite number", token)
+        foreign = self.dialect in ("sympy", "mathematica")
+        if name in ("i", "j") or (foreign and name == "I"):
+            raise self.error(f"write 1j for the imaginary unit, {parameter}", token)
+        if foreign and name == "E":
+            raise self.error(f"write exp(1) for Euler's number, {parameter}", token)
+        if self.token.kind == "(" and not self.token.spaced and name not in self.letters:
+            inside = [t.kind for t in self.tokens[self.index + 1 : self.index + 3]]
+            long = len(name) > 2 and name.isalpha() and name not in GREEK.values()
+            if long or inside == ["name", ")"]:
+                raise self.error(
+                    f"{name} is not a known function; write {name}*(...) for a product", token
+                )
+        for letter in self.letters:
+            if product := doubtful_split(name, letter):
+                raise self.error(
+                    f"{name} is doubtful: write {product} if that is meant, {parameter}", token
+                )

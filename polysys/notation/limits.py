@@ -1,0 +1,86 @@
+"""Limits on text, and the estimate that enforces them before anything is multiplied out."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+MOST_CHARACTERS = 10_000_000
+MOST_NESTING = 50
+MOST_DEGREE = 10_000
+MOST_DIGITS = 100_000
+MOST_TERMS = 100_000
+"""In one entry, multiplied out."""
+MOST_COEFFICIENTS = 5_000_000
+"""In one matrix: rows × columns × (degree + 1)."""
+MOST_TOTAL_DIGITS = 200_000_000
+"""In one text, multiplied out."""
+
+
+@dataclass(frozen=True, slots=True)
+class Size:
+    """Upper bounds for an expression once it is multiplied out over one denominator."""
+
+    names: frozenset[str] = frozenset()
+    degree: float = 0
+    terms: float = 1
+    digits: float = 0
+    below: float = 1
+    """The number of terms of the denominator."""
+
+    def _capped(self) -> Size:
+        if self.terms < 50:
+            return self
+        monomials = _choose(len(self.names), self.degree)
+        terms, below = min(self.terms, monomials), min(self.below, monomials)
+        return Size(self.names, self.degree, terms, self.digits, below)
+
+    def __add__(self, other: Size) -> Size:
+        names = self.names if other.names <= self.names else self.names | other.names
+        terms = self.terms * other.below + other.terms * self.below
+        degree = max(self.degree, other.degree)
+        if self.below > 1 or other.below > 1:
+            degree = self.degree + other.degree
+        larger, smaller = max(self.digits, other.digits), min(self.digits, other.digits)
+        digits = larger + math.log10(1 + 10 ** (smaller - larger))
+        return Size(names, degree, terms, digits, self.below * other.below)._capped()
+
+    def __mul__(self, other: Size) -> Size:
+        return Size(
+            self.names | other.names,
+            self.degree + other.degree,
+            self.terms * other.terms,
+            self.digits + other.digits,
+            self.below * other.below,
+        )._capped()
+
+    def inverse(self) -> Size:
+        return Size(self.names, self.degree, self.below, self.digits, self.terms)
+
+    def __pow__(self, k: float) -> Size:
+        terms, below = _choose(self.terms - 1, k), _choose(self.below - 1, k)
+        return Size(self.names, self.degree * k, terms, self.digits * k, below)._capped()
+
+    def excess(self) -> str | None:
+        """The limit that this size breaks, in words."""
+        if self.degree > MOST_DEGREE:
+            return f"the degree is above the limit of {MOST_DEGREE:,}"
+        if self.digits > MOST_DIGITS:
+            return f"a number would have more than the limit of {MOST_DIGITS:,} digits"
+        if max(self.terms, self.below) > MOST_TERMS:
+            return f"multiplied out, this has more than the limit of {MOST_TERMS:,} terms"
+        return None
+
+    def weight(self) -> float:
+        """The storage, in digits."""
+        return (self.terms + self.below - 1) * (self.digits + 50)
+
+
+def _choose(a: float, b: float) -> float:
+    """The binomial coefficient (a + b)! / (a!·b!), or a number beyond every limit."""
+    if not (a and b):
+        return 1
+    if max(a, b) > 1e12:
+        return 1e40
+    logarithm = math.lgamma(a + b + 1) - math.lgamma(a + 1) - math.lgamma(b + 1)
+    return round(math.exp(min(logarithm, 90)))

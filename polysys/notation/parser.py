@@ -1,0 +1,253 @@
+"""Text to a matrix of entries: the layouts of MATLAB, Python, SymPy, Mathematica and LaTeX."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import sympy
+
+from polysys.notation.expressions import ExpressionParser, Node
+from polysys.notation.limits import MOST_COEFFICIENTS, MOST_TOTAL_DIGITS
+from polysys.notation.tokens import Token, fail, is_latex, tokenize
+
+ASSUMPTIONS = (
+    *("prime", "composite", "even", "odd", "positive", "negative", "zero", "nonnegative"),
+    *("nonpositive", "integer", "noninteger", "rational", "irrational", "algebraic"),
+    *("transcendental", "nonzero", "imaginary", "real", "complex", "finite", "infinite"),
+    *("extended_positive", "extended_negative", "extended_nonnegative", "extended_nonpositive"),
+    *("extended_nonzero", "extended_real", "hermitian", "antihermitian", "polar"),
+)
+"""What a ``with`` clause can say of a parameter, the strongest first."""
+
+_CLAUSES = ("in", "over", "with")
+_WRAPPERS = ("Matrix", "ImmutableMatrix", "ImmutableDenseMatrix", "array", "matrix")
+_ROW_ENDS = (";", "newline", "]", "}", "finish", "end")
+
+
+@dataclass(frozen=True)
+class Parsed:
+    shape: tuple[int, int]
+    entries: list[sympy.Expr]
+    variables: tuple[str, ...]
+    """From an ``in`` clause."""
+    domain: str | None
+    """From an ``over`` clause."""
+
+
+def parse(text: str, variables: tuple[str, ...] | None) -> Parsed:
+    """Read a matrix. `variables` are its indeterminates; None if they are yet to be found."""
+    tokens, clauses = _split_clauses(tokenize(text))
+    stated = tuple(token.text for token in clauses.get("in", []) if token.kind != ",")
+    if "in" in clauses and not (
+        stated and {t.kind for t in clauses["in"]} <= {"name", "quoted", ","}
+    ):
+        raise fail(text, len(text), "'in' must be followed by the indeterminate")
+    if variables is None and not stated:
+        present = {token.text for token in tokens if token.kind == "name"}
+        variables = tuple(x for x in ("s", "z", "xi") if x in present)[:1] or ("s", "z")
+    symbols = _assumed_symbols(text, clauses.get("with", []))
+    letters = stated or variables or ()
+    rows, width = _MatrixParser(text, tokens, letters, symbols).matrix()
+    domain = "".join(token.text for token in clauses["over"]) if "over" in clauses else None
+    return Parsed((len(rows), width), [x.value for row in rows for x in row], stated, domain)
+
+
+def _split_clauses(tokens: list[Token]) -> tuple[list[Token], dict[str, list[Token]]]:
+    """Take off the clauses of "[...] in x over GF(7) with k positive"."""
+    for k, token in enumerate(tokens):
+        if k and token.kind == "name" and token.text in _CLAUSES and tokens[k - 1].kind in "])":
+            clauses: dict[str, list[Token]] = {}
+            for word in tokens[k:-1]:
+                if word.kind == "name" and word.text in _CLAUSES and word.text not in clauses:
+                    current = clauses[word.text] = []
+                elif word.kind != "newline":
+                    current.append(word)
+            return [*tokens[:k], token._replace(kind="end")], clauses
+    return tokens, {}
+
+
+def _assumed_symbols(text: str, tokens: list[Token]) -> dict[str, sympy.Symbol]:
+    """The symbols of "c, k positive; n integer not zero"."""
+    symbols: dict[str, sympy.Symbol] = {}
+    groups: list[list[Token]] = [[]]
+    for token in tokens:
+        groups.append([]) if token.kind == ";" else groups[-1].append(token)
+    for group in filter(None, groups):
+        count = 1
+        while count + 1 < len(group) and group[count].kind == ",":
+            count += 2
+        facts, holds = {}, True
+        for word in group[count:]:
+            if word.text not in (*ASSUMPTIONS, "not"):
+                raise fail(text, word.position, f"{word.text!r} is not an assumption of SymPy's")
+            if word.text != "not":
+                facts[word.text] = holds
+            holds = word.text != "not"
+        try:
+            symbols.update({t.text: sympy.Symbol(t.text, **facts) for t in group[:count:2]})
+        except ValueError:
+            raise fail(text, group[0].position, "these assumptions contradict each other") from None
+    return symbols
+
+
+class _MatrixParser(ExpressionParser):
+    def matrix(self) -> tuple[list[list[Node]], int]:
+        """The rows, and their length."""
+        self._rows: list[list[Node]] = []
+        self._weight = 0.0
+        self._tight_commas: list[int] = []
+        self._other_separators = False
+        self._skip_newlines()
+        if [t.kind for t in self.tokens[self.index : self.index + 2]] in (
+            ["name", "="],
+            ["quoted", "="],
+        ):
+            self.index += 2
+            self._skip_newlines()
+        width = self._layout()
+        self._skip_newlines(";", ",")
+        self.expect("end", "the end of the matrix")
+        if self._tight_commas and self._other_separators:
+            raise self.decimal_comma(self._tight_commas[0])
+        degree = max((x.size.degree for row in self._rows for x in row), default=0)
+        if len(self._rows) * width * (degree + 1) > MOST_COEFFICIENTS:
+            raise fail(self.text, 0, f"a matrix is limited to {MOST_COEFFICIENTS:,} coefficients")
+        return self._rows, width
+
+    def _skip_newlines(self, *also: str) -> None:
+        while self.accept("newline", *also):
+            pass
+
+    def _layout(self) -> int:
+        kinds = [token.kind for token in self.tokens]
+        rest = "".join(token.text for token in self.tokens[self.index : self.index + 12])
+        if empty := re.fullmatch(r"zeros\(([0-9]{1,6}),([0-9]{1,6})\)\s*", rest):
+            height, width = int(empty[1]), int(empty[2])
+            if not (height and width):
+                self._rows, self.index = [[] for _ in range(height)], self.index + 6
+                return width
+        if is_latex(self.text):
+            self._latex("begin" in kinds)
+        elif self.token.kind == "{":
+            self.dialect = "mathematica"
+            self._nested("{", "}")
+        elif self.token.text in _WRAPPERS and kinds[self.index + 1] == "(":
+            self.dialect, self.index = "sympy", self.index + 2
+            is_matrix = "Matrix" in self.tokens[self.index - 2].text
+            if not self._nested("[", "]") and is_matrix:  # SymPy makes a column of a flat list
+                self._rows = [[entry] for row in self._rows for entry in row]
+            self.expect(")")
+        elif self.token.kind == "[":
+            self._nested("[", "]")
+        else:
+            self._bare()
+        return len(self._rows[0]) if self._rows else 0
+
+    def _latex(self, is_matrix: bool) -> None:
+        self.dialect = "latex"
+        closing = {"[": "]", "(": ")"}.get(self.token.kind) if is_matrix else None
+        self.index += closing is not None
+        if is_matrix:
+            self.expect("begin", "\\begin{bmatrix}")
+            self._lines("finish")
+        elif self.accept("["):
+            self._lines("]")
+        else:
+            self._add_row([self._entry()], self.token)
+        if closing:
+            self.expect(closing)
+
+    def _bare(self) -> None:
+        """No brackets: one entry, or a table with a row on each line."""
+        last = max((k for k, t in enumerate(self.tokens) if t.kind not in _ROW_ENDS), default=0)
+        inside = self.tokens[self.index : last]
+        if any(token.kind in (";", "newline") for token in inside) or "\t" in self.text.strip():
+            self._lines("end")
+            self.index -= 1
+            return
+        self._add_row([self._entry()], self.token)
+        if self.at_decimal_comma():
+            raise self.decimal_comma(self.index)
+        if self.token.kind == ",":
+            raise self.error("several entries go in brackets, as in [1, 2]")
+
+    def _nested(self, opening: str, closing: str) -> bool:
+        """Read [a, b; c, d] or [[a, b], [c, d]], and tell whether it was the second."""
+        self.expect(opening)
+        self._skip_newlines()
+        if self.token.kind != opening:
+            self._lines(closing)
+            return False
+        self.tokens[self.index :] = [t for t in self.tokens[self.index :] if t.kind != "newline"]
+        separated = True
+        while not self.accept(closing):
+            start = self.token
+            self.expect(opening, f"{opening!r} or {closing!r}")
+            if not (separated or start.spaced):
+                raise self.error("a comma is missing between these rows", start)
+            self._add_row(self._row(), start)
+            self.expect(closing)
+            separated = self.accept(",", ";")
+        return True
+
+    def _lines(self, closing: str) -> None:
+        self._skip_newlines()
+        while not self.accept(closing):
+            start = self.token
+            if start.kind in _ROW_ENDS:
+                raise self.unexpected("an entry" if start.kind != "end" else repr(closing))
+            self._add_row(self._row(), start)
+            self._skip_newlines(";")
+
+    def _add_row(self, row: list[Node], start: Token) -> None:
+        if self._rows and len(row) != len(self._rows[0]):
+            if self._tight_commas:
+                raise self.decimal_comma(self._tight_commas[0])
+            raise self.error(
+                f"the rows are ragged: row {len(self._rows) + 1} has {len(row)} entries and row 1 "
+                f"has {len(self._rows[0])}; separate entries by commas, and write zeros out",
+                start,
+            )
+        self._rows.append(row)
+
+    def _row(self) -> list[Node]:
+        self.spaces_separate = self.dialect in ("plain", "sympy")
+        row: list[Node] = []
+        comma = space = None
+        while self.token.kind not in _ROW_ENDS:
+            row.append(self._entry())
+            if self.at_decimal_comma():
+                self._tight_commas.append(self.index)
+                if re.match("0[0-9]", self.tokens[self.index + 1].text):
+                    raise self.decimal_comma(self.index)
+            elif self.token.kind not in _ROW_ENDS:
+                self._other_separators |= (
+                    self.token.kind != "," or self.tokens[self.index + 1].spaced
+                )
+            if self.token.kind == ",":
+                comma = self.advance()
+            elif self.token.kind not in _ROW_ENDS:
+                if not (self.spaces_separate and self.token.spaced):
+                    raise self.unexpected("an operator or a separator")
+                space = space or self.token
+        if comma and space:
+            if self._tight_commas:
+                raise self.decimal_comma(self._tight_commas[0])
+            raise self.error(
+                "this row has commas, so a space before this is doubtful; write a comma for a new "
+                "entry, * for a product, or a space on both sides of a sign",
+                space,
+            )
+        return row
+
+    def _entry(self) -> Node:
+        start = self.token
+        entry = self._group('"') if self.accept('"') else self.sum()
+        self._weight += entry.size.weight()
+        if self._weight > MOST_TOTAL_DIGITS:
+            raise self.error(
+                f"multiplied out, the matrix is above the limit of {MOST_TOTAL_DIGITS:,} digits",
+                start,
+            )
+        return entry

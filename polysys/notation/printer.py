@@ -1,0 +1,206 @@
+"""Coefficients to text that the parser reads back, and to LaTeX."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import flint
+import sympy
+from sympy.printing.latex import LatexPrinter
+from sympy.printing.str import StrPrinter
+
+from polysys.domains import Element, Field
+from polysys.errors import ParseError
+from polysys.notation.expressions import doubtful_split
+from polysys.notation.parser import ASSUMPTIONS, parse
+from polysys.notation.tokens import GREEK
+
+Terms = Sequence[tuple[Sequence[int], Element]]
+"""A polynomial as (powers of the variables, coefficient), in the order of printing."""
+
+_LATEX_SPECIAL = {
+    **{c: "\\" + c for c in "#$%&_{}"},
+    "\\": r"\backslash{}",
+    "^": r"\wedge{}",
+    "~": r"\sim{}",
+    "<": r"{<}",
+    ">": r"{>}",
+    " ": r"\ ",
+}
+
+
+def name_text(name: str, variables: Sequence[str]) -> str:
+    """A name, in backquotes if it would otherwise be read as something else."""
+    plain = re.fullmatch(r"[A-Za-z][A-Za-z0-9]*(_\w*)?", name, re.ASCII) is not None
+    if plain and name not in ("in", "over", "with"):
+        try:
+            plain = parse(name, tuple(variables)).entries == [sympy.Symbol(name)]
+        except ParseError:
+            plain = False
+        if plain and not any(doubtful_split(name, letter) for letter in ("s", "z")):
+            return name
+    return "`" + name.replace("`", "``") + "`"
+
+
+def name_latex(name: str) -> str:
+    """A name in LaTeX: Greek letters and subscripts are set, and anything else stays text."""
+    match = re.fullmatch(r"([A-Za-z]+?)(?:([0-9]+)|_([A-Za-z0-9]+))?", name)
+    if not match or name == "pi":
+        return rf"\mathrm{{{''.join(_LATEX_SPECIAL.get(c, c) for c in name)}}}"
+    stem, index = match[1], match[2] or match[3]
+    if len(stem) > 1:
+        stem = "\\" + stem if stem in GREEK.values() else rf"\mathrm{{{stem}}}"
+    return f"{stem}_{{{index}}}" if index else stem
+
+
+class _TextPrinter(StrPrinter):  # type: ignore[misc]
+    def __init__(self, variables: Sequence[str]) -> None:
+        super().__init__()
+        self._variables = variables
+        self._names: dict[str, str] = {}
+
+    def _print_Symbol(self, symbol: sympy.Symbol) -> str:
+        if symbol.name not in self._names:
+            self._names[symbol.name] = name_text(symbol.name, self._variables)
+        return self._names[symbol.name]
+
+    _print_Dummy = _print_Symbol
+
+    def _print_Rational(self, x: sympy.Rational) -> str:
+        return str(flint.fmpq(x.p, x.q))  # Python refuses to print more than 4300 digits
+
+    _print_Integer = _print_Rational
+
+    def _print_ImaginaryUnit(self, _: sympy.Expr) -> str:
+        return "1j"
+
+    def _print_Exp1(self, _: sympy.Expr) -> str:
+        return "exp(1)"
+
+    def _print_GoldenRatio(self, _: sympy.Expr) -> str:
+        return "((1 + sqrt(5))/2)"
+
+    def doprint(self, expression: sympy.Expr) -> str:
+        parts = re.split(r"(`(?:[^`]|``)+`)", super().doprint(expression))
+        parts[::2] = [
+            re.sub(r"(?<![\w^/.])([0-9]+)\*1j", r"\1j", part.replace("**", "^"))
+            for part in parts[::2]
+        ]
+        return "".join(parts)
+
+
+class _LatexPrinter(LatexPrinter):  # type: ignore[misc]
+    def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> str:
+        return name_latex(symbol.name)
+
+    def _print_ImaginaryUnit(self, _: sympy.Expr) -> str:
+        return "1j"
+
+
+def _float_text(x: Any) -> str:
+    return repr(x + 0.0 if x.imag else x.real).removesuffix(".0")
+
+
+def _signed(field: Field, c: Element, printer: Any) -> tuple[str, str, bool]:
+    """(sign, magnitude, whether that needs brackets as a factor)."""
+    if not field.is_exact:
+        negative = c.real < 0 if not c.imag else not c.real and c.imag < 0
+        return "-" if negative else "+", _float_text(-c if negative else c), False
+    value = field.to_sympy(c)
+    negative = value.could_extract_minus_sign() and not value.is_Add
+    return "-" if negative else "+", printer.doprint(-value if negative else value), value.is_Add
+
+
+def _polynomial(field: Field, terms: Terms, names: Sequence[str], printer: Any) -> str:
+    latex = isinstance(printer, _LatexPrinter)
+    power, brackets = ("{}^{{{}}}", r"\left({}\right)") if latex else ("{}^{}", "({})")
+    text = ""
+    for powers, c in terms:
+        if c == 0:
+            continue
+        sign, magnitude, is_sum = _signed(field, c, printer)
+        if latex and not field.is_exact:
+            magnitude = re.sub(r"e\+?(-?)0*([0-9]+)", r" \\cdot 10^{\1\2}", magnitude)
+        factors = [
+            x if k == 1 else power.format(x, k) for x, k in zip(names, powers, strict=True) if k
+        ]
+        if magnitude != "1" or not factors:
+            factors.insert(
+                0, brackets.format(magnitude) if is_sum and (factors or text) else magnitude
+            )
+        text += (f" {sign} " if text else sign.strip("+")) + (" " if latex else "*").join(factors)
+    return text or "0"
+
+
+def polynomial_text(field: Field, terms: Terms, variables: Sequence[str]) -> str:
+    """One polynomial, with the variables' names as they are given."""
+    return _polynomial(field, terms, variables, _TextPrinter(variables))
+
+
+def polynomial_latex(field: Field, terms: Terms, names: Sequence[str]) -> str:
+    return _polynomial(field, terms, names, _LatexPrinter())
+
+
+def matrix_text(
+    field: Field, rows: Sequence[Sequence[Terms]], width: int, variables: Sequence[str]
+) -> str:
+    """The stored form of a matrix; docs/text.md describes it."""
+    printer, names = _TextPrinter(variables), [name_text(x, variables) for x in variables]
+    cells = [[_polynomial(field, terms, names, printer) for terms in row] for row in rows]
+    if not (cells and width):
+        text = f"zeros({len(cells)}, {width})"
+    else:
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        widths = widths if sum(widths) < 200 else [0] * width
+        lines = (", ".join(map(str.rjust, row, widths)) for row in cells)
+        text = "[" + ";\n ".join(lines) + "]"
+    present = {x for row in rows for terms in row for _, c in terms for x in _symbols(field, c)}
+    varies = any(any(powers) and c != 0 for row in rows for terms in row for powers, c in terms)
+    if not _is_default(variables, {x.name for x in present}, varies):
+        text += " in " + ", ".join(names)
+    if field.name != "exact":
+        text += f" over {field.label}"
+    return text + _assumptions_text(present, variables)
+
+
+def _symbols(field: Field, c: Element) -> set[sympy.Symbol]:
+    return set(field.to_sympy(c).free_symbols) if field.parameters else set()
+
+
+def _is_default(variables: Sequence[str], parameters: set[str], varies: bool) -> bool:
+    """Whether a reader finds these indeterminates without being told."""
+    if len(variables) == 2:
+        return tuple(variables) == ("zeta", "eta")
+    if varies:
+        return variables[0] == "s" or (
+            variables[0] in ("z", "xi") and not parameters & {"s", "z", "xi"}
+        )
+    return variables[0] == "s" and not parameters & {"z", "xi", *DOUBTFUL_INDETERMINATES}
+
+
+DOUBTFUL_INDETERMINATES = ("x", "lambda", "lamda")
+"""Names that are as likely to be an indeterminate as a parameter."""
+
+
+def _assumptions_text(symbols: set[sympy.Symbol], variables: Sequence[str]) -> str:
+    groups = defaultdict(list)
+    for symbol in sorted(symbols, key=str):
+        stated: dict[str, bool] = {}
+        for wanted in (True, False):
+            for fact in ASSUMPTIONS:
+                implied = sympy.Symbol("x", **stated).assumptions0
+                if symbol.assumptions0.get(fact) is wanted and fact not in implied:
+                    stated[fact] = wanted
+        if stated:
+            words = " ".join(fact if holds else f"not {fact}" for fact, holds in stated.items())
+            groups[words].append(name_text(symbol.name, variables))
+    return " with " + "; ".join(f"{', '.join(x)} {w}" for w, x in groups.items()) if groups else ""
+
+
+def matrix_latex(field: Field, rows: Sequence[Sequence[Terms]], variables: Sequence[str]) -> str:
+    names = [name_latex(x) for x in variables]
+    lines = (" & ".join(polynomial_latex(field, terms, names) for terms in row) for row in rows)
+    return r"\begin{bmatrix}" + r" \\ ".join(lines) + r"\end{bmatrix}"

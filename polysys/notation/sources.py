@@ -1,0 +1,247 @@
+"""One argument, in any form that users have, before the field of the call is known."""
+
+from __future__ import annotations
+
+import dataclasses
+import decimal
+import numbers
+import re
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import flint
+import numpy as np
+import sympy
+from sympy.polys.matrices import DomainMatrix
+
+from polysys.domains import RATIONALS, Array, Field, FloatMatrix, Matrix
+from polysys.domains import floats as floating
+from polysys.domains.choice import named_field
+from polysys.domains.containers import (
+    FLINT_MATRICES,
+    FLINT_RESIDUES,
+    Container,
+    from_flint,
+    from_residues,
+)
+from polysys.domains.finite import galois_field
+from polysys.errors import InputError, InputTypeError, ShapeError
+from polysys.notation.parser import parse
+
+_NOT_FINITE = sympy.nan, sympy.oo, -sympy.oo, sympy.zoo
+
+
+@dataclass
+class Source:
+    """An argument's content, in one of three forms."""
+
+    shape: tuple[int, int]
+    coefficients: Sequence[Matrix] | None = None
+    """Matrices over `field`, in ascending powers."""
+    array: Array | None = None
+    """A numeric array, still of its own dtype."""
+    expressions: list[sympy.Expr] | None = None
+    """The entries, row after row, with floats replaced by their decimals."""
+
+    field: Field | None = None
+    """The field that the argument insists on, if any."""
+    has_floats: bool = False
+    variables: tuple[sympy.Symbol, ...] = ()
+    """The indeterminates that the argument names."""
+    binds_variables: bool = True
+    """False for a constant `PolyMatrix`, which fits any indeterminate."""
+    is_vector: bool = False
+    """Whether it was flat, and so may be a row or a column."""
+    container: Container | None = None
+
+    def _as_source(self) -> Source:
+        return self
+
+
+def source_of(value: Any, variables: tuple[str, ...] | None) -> Source:
+    """Read `value`. `variables` are the names of the indeterminates, as for `parse`."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biufc":
+        return _from_array(value)
+    if hasattr(value, "_as_source"):
+        source: Source = value._as_source()
+        return source
+    if isinstance(value, str):
+        return _from_text(value, variables)
+    if isinstance(value, FLINT_MATRICES):
+        matrix, container = from_flint(value)
+        return Source(matrix.shape, [matrix], field=matrix.field, container=container)
+    if isinstance(value, DomainMatrix):
+        source = _from_entries(value.shape, value.to_Matrix().flat(), variables)
+        source.field, source.container = named_field(value.domain), Container("sympy", value.domain)
+        return source
+    if isinstance(value, sympy.MatrixExpr) and not isinstance(value, sympy.MatrixBase):
+        value = value.as_explicit()
+    if isinstance(value, sympy.MatrixBase):
+        return _from_entries(value.shape, value.flat(), variables)
+    if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value):
+        return _from_array(value.toarray())
+    if isinstance(value, np.ndarray | sympy.NDimArray):
+        if value.shape[:1] == (0,) and len(value.shape) == 2:
+            return _from_entries(value.shape, [], variables)
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return _from_lists(value, variables)
+    if hasattr(value, "__array__") and not isinstance(value, np.poly1d | np.generic):
+        return source_of(np.asarray(value), variables)
+    return _from_entries((1, 1), [value], variables)
+
+
+def _from_array(array: Array) -> Source:
+    if isinstance(array, np.ma.MaskedArray) and np.any(array.mask):
+        raise InputError("some entries are masked; fill them in")
+    array = np.asarray(array)
+    if array.ndim > 2:
+        raise ShapeError(
+            f"an array of shape {array.shape} is not a matrix; for a stack of coefficients use "
+            "PolyMatrix.from_coeffs"
+        )
+    is_vector = array.ndim < 2
+    if is_vector:
+        array = array.reshape(1, -1) if array.size else array.reshape(0, 0)
+    if not np.isfinite(array).all():
+        i, j = np.argwhere(~np.isfinite(array))[0]
+        raise InputError(f"entry [{i}, {j}] is {array[i, j]}; NaN and infinity are not allowed")
+    return Source(array.shape, array=array, has_floats=True, is_vector=is_vector)
+
+
+def _from_text(text: str, variables: tuple[str, ...] | None) -> Source:
+    parsed = parse(text, variables)
+    source = Source(parsed.shape, expressions=parsed.entries)
+    source.variables = tuple(map(sympy.Symbol, parsed.variables))
+    source.is_vector = parsed.shape[0] == 1
+    if parsed.domain is not None:
+        source.field = _field_of_clause(parsed.domain)
+    return source
+
+
+def _field_of_clause(clause: str) -> Field:
+    """The field of "float", "GF(7)" or "GF(3^2)modulo(a^2+1)"."""
+    name, _, modulus = clause.partition("modulo")
+    field = named_field(name)
+    if not modulus:
+        return field
+    polynomial = parse(modulus, ()).entries[0]
+    if len(polynomial.free_symbols) == 1 and polynomial.is_polynomial():
+        poly, p = sympy.Poly(polynomial, *polynomial.free_symbols), field.characteristic
+        if p and poly.domain.is_ZZ:
+            found = galois_field(
+                p, tuple(int(c) % p for c in poly.all_coeffs()[::-1]), str(poly.gen)
+            )
+            if found.name == field.name:
+                return found
+    raise InputError(f"{modulus} is not a modulus of {field.name}")
+
+
+def _from_lists(value: Sequence[Any], variables: tuple[str, ...] | None) -> Source:
+    def as_row(row: Any) -> Any:
+        if isinstance(row, np.matrix | sympy.MatrixBase) and min(row.shape) == 1:
+            return row.flat() if isinstance(row, sympy.MatrixBase) else list(row.flat)
+        is_array = isinstance(row, np.ndarray) and row.ndim > 0
+        return row if is_array or isinstance(row, list | tuple | range) else None
+
+    rows = [as_row(row) for row in value]
+    if value and all(row is None for row in rows):
+        return dataclasses.replace(_from_lists([value], variables), is_vector=True)
+    for k, row in enumerate(rows):
+        if row is None or rows[0] is None or len(row) != len(rows[0]):
+            raise ShapeError(f"the rows are ragged: row {k + 1} and row 1 differ in length")
+    shape = len(rows), len(rows[0]) if rows else 0
+    source = _from_entries(shape, [x for row in rows for x in row], variables)
+    source.has_floats |= any(isinstance(r, np.ndarray) and r.dtype.kind in "biu" for r in value)
+    return source
+
+
+def _from_entries(
+    shape: tuple[int, int], entries: list[Any], variables: tuple[str, ...] | None
+) -> Source:
+    kinds = set(map(type, entries))
+    if kinds <= {int}:
+        return Source(shape, [RATIONALS.from_integers(*shape, entries)])
+    if all(issubclass(kind, sympy.Rational) for kind in kinds):
+        return Source(shape, [RATIONALS.matrix(*shape, [flint.fmpq(x.p, x.q) for x in entries])])
+    if kinds <= {float, complex, np.float64, np.complex128}:
+        return _from_array(np.array(entries).reshape(shape))
+    if any(issubclass(kind, FLINT_RESIDUES) for kind in kinds):
+        matrix = from_residues(shape, entries)
+        return Source(shape, [matrix], field=matrix.field, container=Container("residues"))
+    source = Source(shape)
+    source.expressions = [_expression(x, source, variables) for x in entries]
+    return source
+
+
+def _expression(x: Any, source: Source, variables: tuple[str, ...] | None) -> sympy.Expr:
+    """One entry. What it says of floats, the field and the indeterminate goes into `source`."""
+    if isinstance(x, str) or hasattr(x, "_as_source"):
+        inner = source_of(x, variables)
+        if inner.shape != (1, 1):
+            raise ShapeError(f"an entry must be a scalar, but one has shape {inner.shape}")
+        source.field = inner.field or source.field
+        source.variables = (
+            inner.variables if inner.binds_variables and inner.variables else source.variables
+        )
+        return (
+            inner.expressions[0]
+            if inner.expressions
+            else _expression(x.to_sympy()[0], source, variables)
+        )
+    if isinstance(x, sympy.Poly):
+        if x.domain.is_FiniteField:
+            source.field = named_field(x.domain)
+        if x.is_univariate and x.gen.is_Symbol and variables is None:
+            source.variables = (x.gen,)
+        x = x.as_expr()
+    if isinstance(x, sympy.Expr) and x.is_commutative and not x.is_Matrix:
+        if x.has(*_NOT_FINITE):
+            raise InputError(f"the entry {x} holds NaN or infinity")
+        decimals = {f: _decimal_of(f) for f in x.atoms(sympy.Float)}
+        source.has_floats |= bool(decimals)
+        return x.xreplace(decimals)
+    if isinstance(x, np.poly1d | np.polynomial._polybase.ABCPolyBase):
+        if isinstance(x, np.poly1d):
+            ascending = x.coeffs[::-1]
+        else:
+            ascending = x.convert(kind=np.polynomial.Polynomial).coef
+        source.has_floats |= ascending.dtype.kind != "O"
+        terms = (_expression(c, source, ()) * NUMPY_VARIABLE**k for k, c in enumerate(ascending))
+        return sympy.Add(*terms)
+    if isinstance(x, np.ndarray) and x.ndim == 0:
+        x = x[()]
+    if isinstance(x, numbers.Integral | np.bool_ | flint.fmpz):
+        return sympy.Integer(int(x))
+    if isinstance(x, numbers.Rational | flint.fmpq):
+        return sympy.Rational(int(x.numerator), int(x.denominator))
+    if isinstance(x, float | complex | np.inexact | decimal.Decimal):
+        if not (x.is_finite() if isinstance(x, decimal.Decimal) else np.isfinite(x)):
+            raise InputError(f"an entry is {x}; NaN and infinity are not allowed")
+        source.has_floats |= not isinstance(x, decimal.Decimal)
+        return floating.decimal(x)
+    hint = "; make it a PolySystem" if re.match("control[.]", type(x).__module__) else ""
+    raise InputTypeError(f"a {type(x).__name__} is not a number, a polynomial or a matrix{hint}")
+
+
+def _decimal_of(x: sympy.Float) -> sympy.Expr:
+    return floating.decimal(float(x) if x._prec == 53 and 1e-300 < abs(x) < 1e300 else x)
+
+
+def array_over(array: Array, field: Field) -> Matrix:
+    """A numeric array over `field`. Integers are widened first, so uint8 cannot wrap around."""
+    if not field.is_exact:
+        with np.errstate(over="ignore"):
+            wide = np.asarray(array, dtype=float if field.is_real else complex)
+        if array.dtype.char in "gG" and not np.isfinite(wide).all():
+            raise InputError('an entry is too large for float64; pass domain="exact"')
+        return FloatMatrix.of(wide)
+    if array.dtype.kind in "biu":
+        return field.from_integers(*array.shape, list(map(int, array.ravel().tolist())))
+    return field.matrix(*array.shape, [field.from_sympy(floating.decimal(x)) for x in array.flat])
+
+
+NUMPY_VARIABLE = sympy.Dummy("s")
+"""Stands in NumPy's polynomials for the indeterminate of the call, whatever that is named."""

@@ -1,0 +1,172 @@
+"""Text to tokens. What PDFs, Windows and LaTeX do to a formula is undone here."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from polysys.errors import ParseError
+from polysys.notation.limits import MOST_CHARACTERS, MOST_NESTING
+
+GREEK = dict(
+    zip(
+        "αβγδεζηθικλμνξρστυφχψωΓΔΘΛΞΣΦΨΩπ",
+        "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi rho sigma tau "  # noqa: SIM905
+        "upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Sigma Phi Psi Omega pi".split(),
+        strict=True,
+    )
+)
+FUNCTIONS = frozenset(
+    {"sqrt", "exp", "log", "ln", "abs", "Abs", "sin", "cos", "tan", "cot"}
+    | {"sinh", "cosh", "tanh", "asin", "acos", "atan"}
+)
+
+_SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+_PLAIN = str.maketrans(
+    {
+        **dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014\ufe63", "-"),
+        **dict.fromkeys("·×⋅∙∗•", "*"),
+        **dict.fromkeys("\u2044\u2215÷", "/"),
+        **dict.fromkeys("\u2018\u2019\u201c\u201d", '"'),
+        **dict.fromkeys("\x85\u2028\u2029\x0b\x0c", "\n"),
+        "ˆ": "^",
+    }
+)
+_INVISIBLE = "\ufeff\u200b\u200c\u200d\u2060\u2062\u200e\u200f\u00ad"
+_TOKEN = re.compile(
+    rf"""(?P<space>[^\S\r\n]+|\.\.\.[ \t]*(?:\r\n?|\n)|(?:^|(?<=[\s;,\]]))[%\#][^\r\n]*)
+      | (?P<invisible>[{_INVISIBLE}]+)
+      | (?P<newline>\r\n?|\n)
+      | (?P<number>(?:[0-9]+(?:\.(?![*^/])[0-9]*)?|\.[0-9]+)(?:(?:[eE]|\*\^)[+-]?[0-9]+)?)
+      | (?P<power>[⁺⁻]?[{_SUPERSCRIPTS}]+)
+      | (?P<name>[A-Za-z][A-Za-z0-9]*(?:_\w*)?|[^\W\d_{_SUPERSCRIPTS}¼-¾⅐-⅞][0-9]*(?:_\w*)?)
+      | (?P<quoted>`(?:[^`]|``)+`)
+      | (?P<command>\\\[[A-Z][a-z]+\]|\\(?:[A-Za-z]+|.))
+      | (?P<symbol>\*\*|\.[*^/]|.)""",
+    re.VERBOSE | re.DOTALL,
+)
+_LATEX_NAME = re.compile(r"\\(?:mathrm|mathit|text|operatorname)\{((?:[^{}\\]|\\_)+)\}")
+_LATEX_SUBSCRIPT = re.compile(r"_(?:\{([A-Za-z0-9]+)\}|([A-Za-z0-9]))")
+_LATEX_FRAME = re.compile(
+    r"\\(?:begin|end)\{(?:[pbB]?matrix\*?|smallmatrix|array)\}(?:\{[lcr| ]+\})?"
+)
+_LATEX_SPACE = frozenset(
+    [*",;:! []()", "left", "right", "big", "Big", "quad", "qquad", "displaystyle"]
+)
+_LATEX_SYMBOLS = {"cdot": "*", "times": "*", "\\": ";", "frac": "frac", "dfrac": "frac"}
+
+
+class Token(NamedTuple):
+    kind: str
+    """number, name, quoted (a name in backquotes), function, or the symbol itself."""
+    text: str
+    position: int
+    spaced: bool
+    """Whether white space precedes it."""
+
+
+def fail(text: str, position: int, problem: str) -> ParseError:
+    """An error that shows the place."""
+    before = text[:position].replace("\r\n", "\n").replace("\r", "\n")
+    line, lead = before.count("\n") + 1, before.rpartition("\n")[2]
+    shown = lead[-40:] + re.split(r"[\r\n]", text[position : position + 40])[0]
+    shown = "".join(c if c.isprintable() else " " for c in shown)
+    place = f"line {line}, column {len(lead) + 1}"
+    return ParseError(f"{problem} ({place})\n    {shown}\n    {' ' * len(lead[-40:])}^")
+
+
+def is_latex(text: str) -> bool:
+    return re.search(r"\\[a-z\\,]|[\^_]\{|^\s*\$", re.sub(r"`[^`]*`", "", text)) is not None
+
+
+def _plain(character: str) -> str:
+    """The ordinary form of a look-alike, one character for one so that positions hold."""
+    normal = unicodedata.normalize("NFKC", character)
+    if len(normal) != 1 or character in _SUPERSCRIPTS + "⁺⁻":
+        return character.translate(_PLAIN)
+    return normal.translate(_PLAIN)
+
+
+def tokenize(text: str) -> list[Token]:
+    """The tokens, ending with one of kind "end"."""
+    if len(text) > MOST_CHARACTERS:
+        raise ParseError(f"the text is longer than the limit of {MOST_CHARACTERS:,} characters")
+    plain = text if text.isascii() else text.translate({ord(c): _plain(c) for c in set(text)})
+    tokens, depth = [], 0
+    for token in _latex_tokens(plain) if is_latex(plain) else _tokens(plain, text):
+        depth += (token.kind in "([{") - (token.kind in ")]}")
+        if depth > MOST_NESTING:
+            raise fail(text, token.position, f"brackets nest beyond the limit of {MOST_NESTING}")
+        tokens.append(token)
+    return [*tokens, Token("end", "", len(text), True)]
+
+
+def _tokens(plain: str, original: str) -> Iterator[Token]:
+    spaced = False
+    for match in _TOKEN.finditer(plain):
+        kind, word, position = match.lastgroup or "", match.group(), match.start()
+        if kind == "quoted":
+            yield Token(
+                kind, original[position + 1 : match.end() - 1].replace("``", "`"), position, spaced
+            )
+        elif kind not in ("space", "invisible"):
+            yield from _expand(kind, word, position, spaced)
+        spaced = kind in ("space", "newline") or (spaced and kind == "invisible")
+
+
+def _expand(kind: str, word: str, position: int, spaced: bool) -> Iterator[Token]:
+    if kind == "power":
+        exponent = unicodedata.normalize("NFKC", word).translate(_PLAIN)
+        yield Token("^", "^", position, False)
+        if not exponent[0].isdigit():
+            yield Token(exponent[0], exponent[0], position, False)
+        yield Token("number", exponent.lstrip("+-"), position, False)
+    elif kind == "name":
+        yield Token(kind, "".join(GREEK.get(c, c) for c in word), position, spaced)
+    elif kind == "command" and word[2:-1].lower() in GREEK.values():  # Mathematica's \[Xi]
+        yield Token("name", word[2:-1].lower(), position, spaced)
+    elif kind == "symbol":
+        symbol = {"**": "^", ".^": "^", ".*": "*", "./": "/", "'": '"'}.get(word, word)
+        yield Token(symbol, word, position, spaced)
+    else:
+        yield Token(kind, word, position, spaced)
+
+
+def _latex_tokens(text: str) -> Iterator[Token]:
+    """In LaTeX each letter is a name of its own, and braces group."""
+    position = 0
+    while match := _TOKEN.match(text, position):
+        kind, word, start, position = match.lastgroup or "", match.group(), position, match.end()
+        name = None
+        if frame := _LATEX_FRAME.match(text, start):
+            yield Token("begin" if word == "\\begin" else "finish", frame.group(), start, True)
+            position = frame.end()
+        elif named := _LATEX_NAME.match(text, start):
+            name, position = named[1].replace("\\_", "_"), named.end()
+        elif kind == "name":
+            name, position = GREEK.get(word[0], word[0]), start + 1
+            function = re.match(r"[a-z]+", word)
+            if function and function.group() in FUNCTIONS:
+                raise fail(text, start, f"in LaTeX, write \\{function.group()}")
+        elif kind == "command":
+            command = word[1:].removeprefix("var").replace("arc", "a").replace("tfrac", "frac")
+            if command in GREEK.values():
+                name = command
+            elif command in FUNCTIONS:
+                yield Token("function", command, start, True)
+            elif command in _LATEX_SYMBOLS:
+                yield Token(_LATEX_SYMBOLS[command], word, start, True)
+            elif command not in _LATEX_SPACE:
+                raise fail(text, start, f"the LaTeX command {word} is not known")
+        elif word == "&":
+            yield Token(",", word, start, True)
+        elif kind not in ("space", "newline", "invisible") and word not in "$~":
+            yield from _expand(kind, word, start, text[start - 1].isspace())
+        if name is not None:
+            if subscript := _LATEX_SUBSCRIPT.match(text, position):
+                index, position = subscript[1] or subscript[2], subscript.end()
+                name += index if index.isdigit() else f"_{index}"
+            spaced = text[start - 1].isspace()
+            yield Token("name" if name in ("i", "j", "pi") else "quoted", name, start, spaced)
