@@ -1,0 +1,1 @@
+"""Polynomial matrices in one and two variables, and their algebra."""

@@ -1,0 +1,176 @@
+"""Division by a nonsingular matrix, and the state map that comes with it."""
+
+from __future__ import annotations
+
+import copy
+from functools import cached_property
+
+from polysys.domains import Field, Matrix, hstack, vstack
+from polysys.errors import SingularMatrixError
+from polysys.notation.reading import require_square
+from polysys.polynomial.dense import MatrixPoly, monomials
+from polysys.polynomial.reduction import ColumnReduction
+from polysys.values import Value
+
+
+class ReducedDivisor(Value):
+    """A column-reduced R, with the state map S of its canonical rows: s·S = A·S + B·R.
+
+    A row is canonical exactly when its column degrees are below those of R, so the rows of S are
+    the sᵏ·eⱼ with k below degree j, ordered by k and then by j.
+    """
+
+    def __init__(self, R: MatrixPoly, degrees: list[int]) -> None:
+        self._R, self._degrees = R, degrees
+
+    def to(self, field: Field) -> ReducedDivisor:
+        return self if field == self.field else ReducedDivisor(self._R.to(field), self._degrees)
+
+    @property
+    def R(self) -> MatrixPoly:
+        return self._R
+
+    @property
+    def degrees(self) -> list[int]:
+        return self._degrees
+
+    @property
+    def field(self) -> Field:
+        return self._R.field
+
+    @property
+    def size(self) -> int:
+        return len(self._degrees)
+
+    @property
+    def order(self) -> int:
+        """deg det R."""
+        return sum(self._degrees)
+
+    @cached_property
+    def states(self) -> list[tuple[int, int]]:
+        """The (k, j) of the rows of S."""
+        degrees = self._degrees
+        return [
+            (k, j) for k in range(max(degrees, default=0)) for j, d in enumerate(degrees) if k < d
+        ]
+
+    @cached_property
+    def extended(self) -> list[tuple[int, int]]:
+        """`states`, then the leading monomial of each column."""
+        return self.states + [(d, j) for j, d in enumerate(self._degrees)]
+
+    @cached_property
+    def _leading_inverse(self) -> Matrix:
+        return self._R.leading_columns(self._degrees).inverse()
+
+    @cached_property
+    def extended_coordinates(self) -> tuple[Matrix, Matrix]:
+        """The constant (C, T) with which the `extended` monomials are C·S + T·R."""
+        field, inverse = self.field, self._leading_inverse
+        C = vstack([field.eye(self.order), -(inverse @ self._R.pick(self.states))])
+        return C, vstack([field.zeros(self.order, self.size), inverse])
+
+    @cached_property
+    def _successors(self) -> list[int]:
+        place = {cell: i for i, cell in enumerate(self.extended)}
+        return [place[k + 1, j] for k, j in self.states]
+
+    @cached_property
+    def A(self) -> Matrix:
+        return self.extended_coordinates[0].take(self._successors)
+
+    @cached_property
+    def B(self) -> Matrix:
+        return self.extended_coordinates[1].take(self._successors)
+
+    @cached_property
+    def S(self) -> MatrixPoly:
+        return monomials(self.field, self.states, self.size)
+
+    def rows(self, C: Matrix) -> MatrixPoly:
+        """C·S, or C times the `extended` monomials if it has that many columns."""
+        place = {cell: i for i, cell in enumerate(self.extended[: C.shape[1]])}
+        powers = range(max(self._degrees, default=0) + 1)
+        index = [place.get((k, j), len(place)) for k in powers for j in range(self.size)]
+        padded = hstack([C, self.field.zeros(C.shape[0], 1)])
+        return MatrixPoly.from_wide(padded.take(None, index), self.size)
+
+    def divide(self, D: MatrixPoly) -> tuple[MatrixPoly, MatrixPoly]:
+        """The T and the canonical remainder with D = T·R + remainder."""
+        field = self.field
+        if all(a < b for a, b in zip(D.column_degrees(), self._degrees, strict=True)):
+            return MatrixPoly(field, D.shape), D
+        if D.shape == (1, 1) and field.is_native:
+            T, rest = divmod(D.entries()[0][0], self._R.entries()[0][0])
+            return MatrixPoly.scalar(field, T), MatrixPoly.scalar(field, rest)
+        # With every column raised to the same degree, this is ordinary long division.
+        top = max(self._degrees)
+        gaps = [top - d for d in self._degrees]
+        lower = self._R.shift_columns(gaps).coefficients[:top]
+        remainder, quotient = list(D.shift_columns(gaps).coefficients), []
+        while len(remainder) > top:
+            quotient.append(remainder.pop() @ self._leading_inverse)
+            for k, C in enumerate(lower, len(remainder) - top):
+                remainder[k] = remainder[k] - quotient[-1] @ C
+        rest = MatrixPoly(field, D.shape, remainder).shift_columns([-gap for gap in gaps])
+        return MatrixPoly(field, D.shape, quotient[::-1]), rest
+
+    def coordinates(self, D: MatrixPoly) -> tuple[Matrix, MatrixPoly]:
+        """The constant C and the T with D = C·S + T·R."""
+        T, remainder = self.divide(D)
+        return remainder.pick(self.states), T
+
+
+class Divisor(Value):
+    """Any nonsingular R. It divides through its column-reduced form R·V, which has the same A, B."""
+
+    def __init__(self, R: MatrixPoly, name: str = "R", tol: float | None = None) -> None:
+        require_square(name, R.shape)
+        self._R, self._reduction = R, ColumnReduction(R, tol)
+        if self._reduction.vanished:
+            raise SingularMatrixError(
+                f"{name} is singular: its determinant is identically zero"
+                + ("" if R.field.is_exact else ", up to rounding")
+            )
+        self._reduced = ReducedDivisor(self._reduction.form, self._reduction.degrees)
+
+    def to(self, field: Field) -> Divisor:
+        """The same divisor over another field, with the same state map."""
+        if field == self._R.field:
+            return self
+        made = copy.copy(self)
+        made._R, made._reduction = self._R.to(field), self._reduction.to(field)
+        made._reduced = self._reduced.to(field)
+        return made
+
+    @property
+    def R(self) -> MatrixPoly:
+        return self._R
+
+    @property
+    def reduced(self) -> ReducedDivisor:
+        return self._reduced
+
+    @property
+    def V(self) -> MatrixPoly:
+        return self._reduction.V
+
+    @property
+    def V_inverse(self) -> MatrixPoly:
+        return self._reduction.V_inverse
+
+    @property
+    def error(self) -> float:
+        return self._reduction.error
+
+    @cached_property
+    def S(self) -> MatrixPoly:
+        return self._reduced.S @ self.V_inverse
+
+    def divide(self, D: MatrixPoly) -> tuple[MatrixPoly, MatrixPoly]:
+        T, remainder = self._reduced.divide(D @ self.V)
+        return T, D if T.is_zero() else remainder @ self.V_inverse
+
+    def coordinates(self, D: MatrixPoly) -> tuple[Matrix, MatrixPoly]:
+        return self._reduced.coordinates(D @ self.V)

@@ -1,0 +1,50 @@
+"""Polynomial matrices with negative powers, which para-conjugation gives in discrete time."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from polysys.domains import Field, Matrix
+from polysys.polynomial.dense import MatrixPoly
+
+
+@dataclass(frozen=True)
+class Laurent:
+    """numerator / z^power."""
+
+    numerator: MatrixPoly
+    power: int = 0
+
+    def __getitem__(self, k: int) -> Matrix:
+        return self.numerator[k + self.power]
+
+    def __add__(self, other: Laurent) -> Laurent:
+        power = max(self.power, other.power)
+        total = self.numerator.shift(power - self.power) + other.numerator.shift(
+            power - other.power
+        )
+        return Laurent(total, power)
+
+    def __sub__(self, other: Laurent) -> Laurent:
+        return self + Laurent(-other.numerator, other.power)
+
+    def __matmul__(self, other: Laurent) -> Laurent:
+        return Laurent(self.numerator @ other.numerator, self.power + other.power)
+
+    def to(self, field: Field) -> Laurent:
+        return Laurent(self.numerator.to(field), self.power)
+
+    def polynomial_part(self) -> MatrixPoly:
+        return self.numerator.shift(-self.power)
+
+    def para(self, discrete: bool) -> Laurent:
+        """M~: M(−s)ᴴ, or M(1/z)ᴴ in discrete time."""
+        if not discrete or (self.numerator.is_identity and not self.power):
+            return Laurent(self.numerator.mirror().H)
+        degree = max(self.numerator.degree, self.power)
+        return Laurent(self.numerator.reverse(degree).H, degree - self.power)
+
+
+def pairing(M: MatrixPoly, N: MatrixPoly, discrete: bool) -> Laurent:
+    """M~·N."""
+    return Laurent(M).para(discrete) @ Laurent(N)
