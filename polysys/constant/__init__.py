@@ -1,0 +1,1 @@
+"""Constant Sylvester, Lyapunov and Stein equations."""

@@ -1,0 +1,193 @@
+"""Floating-point operators, factored once so that each further solve is cheap."""
+
+from __future__ import annotations
+
+import math
+from functools import lru_cache
+
+import numpy as np
+import scipy.linalg
+
+from polysys.constant import triangular
+from polysys.constant.equation import Equation, Rotation
+from polysys.domains import Array, FloatMatrix
+from polysys.domains.floats import adjoint, balance, equilibrate, norm, product, routine
+
+
+def noise(shape: tuple[int, ...], hermitian: bool, seed: int = 0) -> Array:
+    """Seeded random entries of variance about 1."""
+    small = shape[0] * shape[1] <= 4096
+    return (
+        _cached_noise(shape, hermitian, seed).copy("F") if small else _noise(shape, hermitian, seed)
+    )
+
+
+def _noise(shape: tuple[int, ...], hermitian: bool, seed: int) -> Array:
+    R = np.random.default_rng(seed).uniform(-1.7, 1.7, shape[::-1]).T
+    R += np.copysign(0.1, R)  # no entry near 0, since a 1×1 probe has only the one
+    return np.asfortranarray(np.triu(R) + np.triu(R, 1).T) if hermitian else R
+
+
+_cached_noise = lru_cache(maxsize=64)(_noise)
+
+
+class Operator:
+    """The map X ↦ C of an equation, factored."""
+
+    condition: float
+    """A typical relative error of `solve`, in units of the roundoff, after balancing."""
+    scales: tuple[Array, Array] | None = None
+    """(left, right): X is diag(left)·X̂·diag(right), for the balanced unknown X̂."""
+
+    def solve(self, C: Array, hermitian: bool) -> Array:
+        """X. `hermitian` says that C is, and that the equation is a Lyapunov equation."""
+        raise NotImplementedError
+
+
+class Side:
+    """A = D·U·T·Uᴴ·D⁻¹, with D diagonal and U unitary; T is a vector if it is diagonal."""
+
+    def __init__(self, A: Array) -> None:
+        self.d: Array | None = None
+        if A[-1, 0] == A[0, -1].conjugate() and (adjoint(A) == A).all():
+            self.T, self.U = scipy.linalg.eigh(A, driver="evd", check_finite=False)
+        else:
+            A, self.d = balance(A)
+            self.T, self.U = triangular.schur(A)
+        self.size = norm(A) / math.sqrt(len(A))
+
+    def triangle(self) -> Array:
+        return self.T if self.T.ndim == 2 else np.diag(self.T).astype(self.U.dtype)
+
+    def scale(self) -> Array:
+        return np.ones(len(self.U)) if self.d is None else self.d
+
+
+class BartelsStewart(Operator):
+    """X ↦ A·X + X·B, through Schur forms of A and Bᴴ: one form if those are the same."""
+
+    def __init__(self, A: Array, B: Array, is_lyapunov: bool) -> None:
+        self.left = Side(A)
+        self.right = self.left if is_lyapunov else Side(adjoint(B))
+        if self.left.d is not None or self.right.d is not None:
+            self.scales = self.left.scale(), self.right.scale()
+        # Rounding errors are much like random ones, so one random right-hand side shows their growth.
+        probe = noise((len(A), len(B)), is_lyapunov).astype(A.dtype, copy=False)
+        self._substitute(probe, is_lyapunov)
+        self.condition = norm(probe) / math.sqrt(probe.size) * (self.left.size + self.right.size)
+        if not self.condition > 0:
+            self.condition = math.inf
+
+    def _substitute(self, C: Array, hermitian: bool) -> None:
+        left, right = self.left, self.right
+        if left.T.ndim == right.T.ndim == 1:
+            C /= left.T[:, None] + right.T
+        elif hermitian and left is right:
+            triangular.lyapunov(left.T, C)
+        else:
+            triangular.sylvester(left.triangle(), right.triangle(), C)
+
+    def solve(self, C: Array, hermitian: bool) -> Array:
+        U, V = self.left.U, self.right.U
+        if self.scales:
+            C = C / self.scales[0][:, None] / self.scales[1]
+        C = product(product(adjoint(U), C), V)
+        self._substitute(C, hermitian)
+        X = product(product(U, C), adjoint(V))
+        return X * self.scales[0][:, None] * self.scales[1] if self.scales else X
+
+
+class Vectorised(Operator):
+    """The Kronecker system, by LU: the least overhead for a tiny discrete equation."""
+
+    def __init__(self, equation: Equation) -> None:
+        P1, Q1, P2, Q2 = (M.data for M in equation.terms())
+        size = len(P1) * len(Q1)
+        first, second = (
+            np.multiply.outer(P, Q).transpose(0, 3, 1, 2) for P, Q in ((P1, Q1), (P2, Q2))
+        )
+        K = (first + second).reshape(size, size)
+        self._lu, self._pivots, singular = routine("getrf", K)(K)
+        self.condition = math.inf
+        if not singular:
+            growth = norm(self.solve(noise((len(P1), len(Q1)), False), False))
+            self.condition = growth * (norm(P1) * norm(Q1) + norm(P2) * norm(Q2)) / size
+
+    def solve(self, C: Array, hermitian: bool) -> Array:
+        x: Array = routine("getrs", self._lu)(self._lu, self._pivots, C.ravel())[0]
+        return x.reshape(C.shape)
+
+
+GOOD_ROTATION = 1e3
+_SLOPES = 0.62, -1.6, -0.27, 3.7, 0.11, -9.0, -0.62, 1.6
+
+
+class Rotated:
+    """A discrete or generalised equation as A·X̂ + X̂·B = left·C·right, with X = columns·X̂·rows.
+
+    Of the combinations of the two terms, a well-conditioned one is inverted, so E itself is not
+    unless it is such a one. There is one whenever the operator is well conditioned.
+    ZeroDivisionError if all are singular.
+    """
+
+    def __init__(self, equation: Equation) -> None:
+        P1, Q1, P2, Q2 = (M.data for M in equation.terms())
+        a, self.columns = _pencil_scales(equation.A.data, equation.E and equation.E.data)
+        b, self.rows = a, self.columns
+        if not equation.is_lyapunov:
+            b, self.rows = _pencil_scales(equation.B.data.T, equation.F and equation.F.data.T)
+        P1, P2 = (P * a[:, None] * self.columns for P in (P1, P2))
+        Q1, Q2 = (Q * self.rows[:, None] * b for Q in (Q1, Q2))
+        # The first two angles turn a Lyapunov equation into a Lyapunov equation.
+        angles = [(1.0, 1.0), (1.0, -1.0)] if equation.discrete else [(1.0, 0.0), (0.0, 1.0)]
+        for ratio in ((norm(P2), norm(P1)), (norm(Q1), norm(Q2))):
+            angles += [(1.0, slope * ratio[0] / ratio[1]) for slope in _SLOPES if all(ratio)]
+        terms = FloatMatrix.of(P1), FloatMatrix.of(Q1), FloatMatrix.of(P2), FloatMatrix.of(Q2)
+        self.condition = math.inf
+        for k, (c, s) in enumerate(angles):
+            symmetric = equation.is_lyapunov and k < 2
+            try:
+                rotation = Rotation.of(terms, c, s, symmetric=symmetric)
+            except ZeroDivisionError:
+                continue
+            left = norm(rotation.left.data) * (abs(s) * norm(P1) + c * norm(P2)) / (c * c + s * s)
+            right = norm(rotation.right.data) * (c * norm(Q1) + abs(s) * norm(Q2))
+            condition = left / len(P1) * right / len(Q1)
+            if condition < self.condition:
+                self.condition, self.is_lyapunov, best = condition, symmetric, rotation
+            if condition < GOOD_ROTATION:
+                break
+        if self.condition == math.inf:
+            raise ZeroDivisionError
+        self.A, self.B = best.A.data, best.B.data
+        self.left, self.right = best.left.data * a, b[:, None] * best.right.data
+
+
+def _pencil_scales(A: Array, E: Array | None) -> tuple[Array, Array]:
+    """Factors for the rows and for the columns of the pencil."""
+    if E is None:
+        d = balance(A)[1]
+        return (np.ones(len(A)),) * 2 if d is None else (1 / d, d)
+    rows, columns = equilibrate(abs(E))
+    A, E = (M * rows[:, None] * columns for M in (A, E))
+    d = balance(abs(A) / (norm(A) or 1) + abs(E) / (norm(E) or 1))[1]
+    return (rows, columns) if d is None else (rows / d, columns * d)
+
+
+class Transformed(Operator):
+    """Bartels and Stewart's method on the `Rotated` equation."""
+
+    def __init__(self, equation: Equation) -> None:
+        self._rotated = rotated = Rotated(equation)
+        self._inner = BartelsStewart(rotated.A, rotated.B, rotated.is_lyapunov)
+        del rotated.A, rotated.B
+        self.condition = self._inner.condition * max(rotated.condition, 1)
+        left, right = self._inner.scales or (1, 1)
+        self.scales = rotated.columns * left, rotated.rows * right
+
+    def solve(self, C: Array, hermitian: bool) -> Array:
+        rotated = self._rotated
+        X = self._inner.solve(product(product(rotated.left, C), rotated.right), hermitian)
+        X *= rotated.columns[:, None]
+        X *= rotated.rows
+        return X

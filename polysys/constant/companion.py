@@ -1,0 +1,79 @@
+"""A·X − X·Hᵀ = C for Hessenberg and companion matrices: Kirrinnis, sections 3 and 4.
+
+A companion matrix has ones below the diagonal and its polynomial in the last column. It
+multiplies by x modulo that polynomial, on columns that are read as polynomials in x.
+"""
+
+from __future__ import annotations
+
+from polysys.domains import Field, Matrix, Poly, hstack
+
+
+def companion(field: Field, f: Poly) -> Matrix:
+    n = f.degree()
+    shift = field.eye(n).take(None, range(1, n))
+    return hstack([shift, field.matrix(n, 1, [-f[k] for k in range(n)])])
+
+
+def evaluate(f: Poly, A: Matrix) -> Matrix:
+    """f(A), by Horner's rule."""
+    identity = A.field.eye(A.shape[0])
+    value = identity * f[max(f.degree(), 0)]
+    for k in reversed(range(f.degree())):
+        value = value @ A + identity * f[k]
+    return value
+
+
+def to_polys(C: Matrix) -> list[Poly]:
+    return [C.field.poly(column) for column in C.T.rows()]
+
+
+def from_polys(field: Field, columns: list[Poly], height: int) -> Matrix:
+    lists, zero = (f.coeffs() for f in columns), field.zero
+    return field.from_rows([c + [zero] * (height - len(c)) for c in lists], height).T
+
+
+def diagonal_sum(field: Field, f: Poly, columns: list[Poly]) -> Poly:
+    """Σ xᵏ·cₖ mod f: the right-hand side d of Lemma 4.2."""
+    d = field.poly([])
+    for c in reversed(columns):
+        d = (d.left_shift(1) + c) % f
+    return d
+
+
+def substitute_back(field: Field, f: Poly, g: Poly, columns: list[Poly], last: Poly) -> Matrix:
+    """X from its `last` column, by Lemma 3.7."""
+    X = [last]
+    for k in range(g.degree() - 1, 0, -1):
+        X.append((X[-1].left_shift(1) + last * g[k] - columns[k]) % f)
+    return from_polys(field, X[::-1], f.degree())
+
+
+def solve_companions(f: Poly, g: Poly, C: Matrix) -> Matrix:
+    """Theorem 4.5: A and H are the companions of f and g. It takes O(m·n) operations."""
+    field = C.field
+    if f.degree() < g.degree():  # fewer and longer columns leave more of the work to FLINT
+        return -solve_companions(g, f, C.T).T
+    columns = to_polys(C)
+    if f.degree() == g.degree():
+        inverse = field.inverse_modulo(g, f)
+    else:  # from the inverse modulo the smaller one, so that f's degree enters linearly
+        inverse = (field.poly([field.one]) - field.inverse_modulo(f, g) * f) // g
+    return substitute_back(field, f, g, columns, diagonal_sum(field, f, columns) * inverse % f)
+
+
+def solve_hessenberg(A: Matrix, H: Matrix, C: Matrix) -> Matrix:
+    """Lemmas 3.6 and 3.7: A is any matrix, and H upper Hessenberg with ones below the diagonal."""
+    (m, n), h = C.shape, H.rows()
+    c = [column.T for column in C.T.split([1] * n)]
+    chi = [A.field.eye(m)]  # χ(A), for the characteristic polynomial of each leading block of H
+    for k in range(n):
+        value = A @ chi[k] if k else A
+        for i in range(k + 1):
+            value = value - chi[i] * h[i][k] if h[i][k] != 0 else value
+        chi.append(value)
+    d = sum((chi[k] @ c[k] for k in range(1, n)), c[0])
+    x = {n - 1: chi[n].solve(d)}
+    for k in range(n - 1, 0, -1):
+        x[k - 1] = A @ x[k] - sum((x[j] * h[k][j] for j in range(k, n) if h[k][j] != 0), c[k])
+    return hstack([x[k] for k in range(n)])

@@ -1,0 +1,99 @@
+"""A constant equation, its solutions, and its reduction to A·X + X·B = C."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from polysys.domains import Element, Field, Matrix, Poly
+
+
+@dataclass(slots=True)
+class Equation:
+    """A·X·F + E·X·B = C or, if `discrete`, A·X·B − E·X·F = C. None for E and F is the identity."""
+
+    A: Matrix
+    B: Matrix
+    C: Matrix
+    discrete: bool = False
+    is_lyapunov: bool = False
+    """Whether B = Aᴴ and F = Eᴴ."""
+    E: Matrix | None = None
+    F: Matrix | None = None
+
+    @property
+    def field(self) -> Field:
+        return self.A.field
+
+    @property
+    def is_standard(self) -> bool:
+        return not self.discrete and self.E is None
+
+    def shared_factor(self) -> Poly:
+        """Without E, over an exact field: 1 exactly when the solution is unique."""
+        field, B = self.field, self.B
+        other = field.poly(B.charpoly().coeffs()[::-1]) if self.discrete else (-B).charpoly()
+        return field.gcd(self.A.charpoly(), other)
+
+    def terms(self) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+        """The (P1, Q1, P2, Q2) of P1·X·Q1 + P2·X·Q2 = C."""
+        E, F = self.E or self.field.eye(self.A.shape[0]), self.F or self.field.eye(self.B.shape[0])
+        return (self.A, self.B, -E, F) if self.discrete else (self.A, F, E, self.B)
+
+
+@dataclass(frozen=True)
+class Rotation:
+    """The equation, times `left` and `right`, is A·X + X·B = left·C·right."""
+
+    A: Matrix
+    B: Matrix
+    left: Matrix
+    right: Matrix
+
+    @classmethod
+    def of(
+        cls,
+        terms: tuple[Matrix, Matrix, Matrix, Matrix],
+        c: Element,
+        s: Element,
+        *,
+        symmetric: bool = False,
+    ) -> Rotation:
+        """Rotate both pencils, which scales the equation by c² + s², and invert one side of each.
+
+        ZeroDivisionError if this angle will not do. `symmetric` promises that B will be Aᴴ.
+        """
+        P1, Q1, P2, Q2 = terms
+        scale = c * c + s * s
+        if scale == 0:
+            raise ZeroDivisionError
+        left = (P1 * s + P2 * c).inverse()
+        A = left @ (P1 * c - P2 * s)
+        if symmetric:  # then the two inverted sides are adjoint, but for a sign
+            return cls(A, A.H, left * scale, left.H * (s if c and s else c - s))
+        right = (Q1 * c - Q2 * s).inverse()
+        return cls(A, (Q1 * s + Q2 * c) @ right, left * scale, right)
+
+
+@dataclass(frozen=True)
+class Solutions:
+    """Every solution of an equation."""
+
+    particular: Matrix
+    """A solution wherever the conditions vanish."""
+    dimension: int
+    basis: Callable[[], list[Matrix]]
+    """A module's function, or a `partial` of one, so that it can be pickled."""
+    conditions: Matrix
+    """A row of what must vanish, but does not."""
+    certificate: Matrix | None = None
+
+
+def unmet(field: Field, values: list[Element]) -> tuple[Matrix, int | None]:
+    """The nonzero `values` as a row, and the place of the one to certify: a number if any is."""
+    places = [k for k, x in enumerate(values) if x != 0]
+    numbers = (
+        k for k in places if not (field.parameters and field.to_sympy(values[k]).free_symbols)
+    )
+    row = field.matrix(1, len(places), [values[k] for k in places])
+    return row, next(numbers, places[0] if places else None)

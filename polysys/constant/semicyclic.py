@@ -1,0 +1,80 @@
+"""Krylov bases in which a matrix is block upper triangular, with companion blocks."""
+
+from __future__ import annotations
+
+import random
+
+from polysys.domains import Field, Matrix, hstack, vstack
+from polysys.resources import progress
+
+
+def keller_gehrig(A: Matrix) -> tuple[Matrix, list[int]]:
+    """The basis and the sizes of the blocks, by repeated squaring: O(log n) matrix products."""
+    n = A.shape[0]
+    U, sizes, power, length = A.field.eye(n), [1] * n, A, 1
+    while length in sizes and length < n:
+        # Invariant: U holds chains eᵢ, A·eᵢ, …, cut at `length` or where they became dependent.
+        # power = A^length doubles the former.
+        starts = [sum(sizes[:k]) for k in range(len(sizes))]
+        chains = [
+            [
+                *range(start, start + size),
+                *(range(n + start, n + start + size) if size == length else ()),
+            ]
+            for start, size in zip(starts, sizes, strict=True)
+        ]
+        doubled = hstack([U, power @ U]).take(None, [j for chain in chains for j in chain])
+        pivots = doubled.pivots()
+        U, sizes = doubled.take(None, pivots), _lengths(pivots, [len(chain) for chain in chains])
+        sizes, power, length = [size for size in sizes if size], power @ power, 2 * length
+    return U, sizes
+
+
+def by_products(A: Matrix) -> tuple[Matrix, list[int]]:
+    """The same, from products with vectors: the work of a few matrix products in all."""
+    field, n = A.field, A.shape[0]
+    chance = random.Random(n)
+    U, sizes, length = field.zeros(n, 0), [], n
+    while missing := n - U.shape[1]:
+        # Chains from generic vectors get no longer than the one before, so start as many at once
+        # as could fit. One vector more than `length` shows whether a chain has closed.
+        count = -(-missing // length)
+        found = hstack([U, chains(A, random_matrix(field, n, count, chance), length + 1)])
+        done = U.shape[1]
+        pivots = found.pivots()
+        lengths = _lengths([j - done for j in pivots[done:]], [length + 1] * count)
+        closed = next((k for k, size in enumerate(lengths) if size > length), count)
+        new = [size for size in lengths[:closed] if size]
+        U, sizes = found.take(None, pivots[: done + sum(new)]), sizes + new
+        length = 2 * length if closed < count else max(new[-2:], default=length)
+        length = max(1, min(length, n - U.shape[1]))
+    return U, sizes
+
+
+def chains(A: Matrix, V: Matrix, length: int) -> Matrix:
+    """[v, A·v, A²·v, …] of this length, for one column v of V after the other."""
+    rows, count = [V.T], V.shape[1]
+    for _ in progress(range(length - 1), "Krylov basis"):
+        V = A @ V
+        rows.append(V.T)
+    stacked = vstack(rows)
+    if count > 1:
+        stacked = stacked.take([k * count + j for j in range(count) for k in range(length)])
+    return stacked.T
+
+
+def random_matrix(field: Field, rows: int, columns: int, chance: random.Random) -> Matrix:
+    """Entries that are generic enough, and small where size matters."""
+    bound = 2**30 if field.characteristic else 4
+    return field.matrix(
+        rows, columns, [field.sample(chance.randrange(bound)) for _ in range(rows * columns)]
+    )
+
+
+def _lengths(pivots: list[int], sizes: list[int]) -> list[int]:
+    """How many of `pivots` fall in each of the consecutive ranges with these sizes."""
+    owner = [k for k, size in enumerate(sizes) for _ in range(size)]
+    lengths = [0] * len(sizes)
+    for j in pivots:
+        lengths[owner[j]] += 1
+    return lengths

@@ -1,0 +1,129 @@
+"""`SolutionSet`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from polysys.constant.equation import Solutions
+from polysys.domains import Matrix, exact_field, with_atoms
+from polysys.domains.containers import Container
+from polysys.errors import InputError, ShapeError, SingularEquationError
+from polysys.notation.reading import Reading
+from polysys.notation.sources import Source
+from polysys.values import Value
+
+
+class SolutionSet(Value):
+    """X = particular + t₀·basis[0] + t₁·basis[1] + …: every solution of a linear equation.
+
+    The ``*_solutions`` functions return it. `particular` and the members of `basis` have the type
+    that the matching solver returns. With parameters in the operator, the set is that of generic
+    values.
+
+    Examples
+    --------
+    >>> from polysys import sylvester_solutions
+    >>> found = sylvester_solutions([[1, 0], [0, 2]], [[-1]], "[a; b]")
+    >>> found.dimension, found.conditions
+    (1, (a,))
+    >>> found.general()
+    Matrix([
+    [t0],
+    [ b]])
+    """
+
+    _found: Solutions
+    _container: Container
+    _wrap: Callable[[Matrix, bool], Any] | None
+
+    @classmethod
+    def _of(
+        cls,
+        found: Solutions,
+        container: Container,
+        wrap: Callable[[Matrix, bool], Any] | None = None,
+    ) -> SolutionSet:
+        """`wrap` makes the user's value of a solution, and is told if it is a homogeneous one."""
+        made = cls.__new__(cls)
+        made._found, made._container, made._wrap = found, container, wrap
+        return made
+
+    def _export(self, X: Matrix, homogeneous: bool = False) -> Any:
+        return self._wrap(X, homogeneous) if self._wrap else self._container.export(X)
+
+    @cached_property
+    def _basis(self) -> list[Matrix]:
+        return self._found.basis()
+
+    @property
+    def conditions(self) -> tuple[Any, ...]:
+        """What must vanish for a solution to exist.
+
+        For floats it is one number, the distance of the right-hand side from the solvable ones.
+        """
+        row = self._found.conditions
+        return tuple(map(row.field.export, row.entries()))
+
+    @property
+    def is_consistent(self) -> bool | None:
+        """Whether a solution exists; None if that depends on parameters, through `conditions`."""
+        if not self._found.conditions.shape[1]:
+            return True
+        parameters = self._found.conditions.field.parameters
+        return None if parameters and all(x.free_symbols for x in self.conditions) else False
+
+    @property
+    def dimension(self) -> int:
+        """The number of independent solutions of the homogeneous equation."""
+        return self._found.dimension
+
+    @property
+    def particular(self) -> Any:
+        """One solution, right wherever the conditions vanish; None if there is none."""
+        return None if self.is_consistent is False else self._export(self._found.particular)
+
+    @property
+    def basis(self) -> tuple[Any, ...]:
+        """Independent solutions of the homogeneous equation, worked out on first use."""
+        return tuple(self._export(X, homogeneous=True) for X in self._basis)
+
+    @property
+    def certificate(self) -> Any:
+        """A W that the adjoint operator annihilates, with trace(Wᴴ·C) ≠ 0; None if consistent."""
+        W = self._found.certificate
+        return None if W is None else self._container.export(W)
+
+    def general(self, coefficients: Sequence[Any] | None = None) -> Any:
+        """particular + Σ tₖ·basis[k], for these `coefficients` or for new symbols t0, t1, …."""
+        if self.is_consistent is False:
+            raise SingularEquationError("the equation has no solution; its certificate proves that")
+        X = self._found.particular
+        if coefficients is None:
+            prefix, taken = "t", {x.name for x in X.field.parameters}
+            while taken & {f"{prefix}{k}" for k in range(self.dimension)}:
+                prefix += "_"
+            coefficients = sympy.symbols(f"{prefix}:{self.dimension}")
+            field = with_atoms(exact_field(X.field), coefficients) if coefficients else X.field
+            if self._wrap is None and coefficients and (not X.field.is_exact or field == X.field):
+                terms = (t * N.to_sympy() for t, N in zip(coefficients, self._basis, strict=True))
+                return sum(terms, X.to_sympy())
+            if coefficients and field == X.field:
+                raise InputError(f"symbols cannot be mixed with {field}; pass the coefficients")
+        if len(coefficients) != self.dimension:
+            raise ShapeError(f"{self.dimension} coefficient(s) are needed; got {len(coefficients)}")
+        given = {"X": Source(X.shape, [X], field=X.field), "coefficients": [list(coefficients)]}
+        reading = Reading({}, given)
+        X = X.to(reading.field)
+        for t, N in zip(reading.constant("coefficients").entries(), self._basis, strict=True):
+            X = X + N.to(reading.field) * t
+        return self._export(X)
+
+    def __repr__(self) -> str:
+        if self.is_consistent is False:
+            return f"<SolutionSet: empty; the homogeneous equation has dimension {self.dimension}>"
+        conditions = "" if self.is_consistent else f", where {list(self.conditions)} vanish"
+        return f"<SolutionSet of dimension {self.dimension}{conditions}>"

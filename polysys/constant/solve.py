@@ -1,0 +1,145 @@
+"""One entry to the constant solvers of every field, and the error for a singular equation."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import sympy
+
+from polysys.constant import exact, floating, schur
+from polysys.constant.equation import Equation, Solutions
+from polysys.domains import Matrix, exact_field
+from polysys.domains.floats import check_accuracy
+from polysys.errors import InputError, SingularEquationError, TooLargeError
+
+METHODS = "auto", "bezout", "krylov", "jordan", "kronecker", "schur"
+_EXACT_ONLY = "bezout", "krylov", "jordan"
+
+
+def check_method(method: str, known: Collection[str]) -> None:
+    if not isinstance(method, str) or method not in known:
+        raise InputError(f"method must be one of {', '.join(map(repr, known))}; got {method!r}")
+
+
+def check_tolerance(tol: Any) -> None:
+    if tol is not None and not (isinstance(tol, numbers.Real) and 0 <= float(tol) < 1):
+        raise InputError(f"tol is a relative tolerance, from 0 to below 1; got {tol!r}")
+
+
+def _check(equation: Equation, method: str) -> None:
+    check_method(method, METHODS)
+    if method == "schur" and equation.field.is_exact:
+        raise InputError(
+            'method="schur" is for floating point; pass domain="float", or use method="auto"'
+        )
+
+
+def _made_exact(equation: Equation) -> Equation:
+    field = exact_field(equation.field)
+    A, B, C = (M.to(field) for M in (equation.A, equation.B, equation.C))
+    E, F = (M and M.to(field) for M in (equation.E, equation.F))
+    return Equation(A, B, C, equation.discrete, equation.is_lyapunov, E, F)
+
+
+def unique(
+    equation: Equation, method: str = "auto", view: floating.View | None = None
+) -> tuple[Matrix, float]:
+    """The solution and its estimated relative error; ZeroDivisionError if it is singular."""
+    _check(equation, method)
+    if equation.field.is_exact:
+        return exact.solve(equation, method), 0.0
+    if method in _EXACT_ONLY:  # these would lose every digit to rounding
+        return exact.solve(_made_exact(equation), method).to(equation.field), 0.0
+    return floating.solve(equation, method, view)
+
+
+def solve(equation: Equation, method: str, alternative: str) -> Matrix:
+    """The unique solution, or the error that names `alternative` as the function to call."""
+    try:
+        X, error = unique(equation, method)
+    except ZeroDivisionError:
+        raise singular_error(equation, alternative) from None
+    check_accuracy(error, "the equation")
+    return X
+
+
+def solutions(equation: Equation, method: str = "auto", tol: float | None = None) -> Solutions:
+    _check(equation, method)
+    check_tolerance(tol)
+    if equation.field.is_exact:
+        found = exact.solutions(equation, method)
+        return _hermitian(found, equation) if equation.is_lyapunov else found
+    if method in _EXACT_ONLY:
+        raise InputError(
+            f'method="{method}" is for exact fields; pass domain="exact", or use method="schur"'
+        )
+    found, error = schur.solutions(equation, tol, method)
+    if not found.dimension and found.particular.data.size:
+        try:  # the regular solver refines its answer, and its estimate is the sharper one
+            X, error = floating.solve(equation, method)
+            found = Solutions(X, 0, list, found.conditions)
+        except ZeroDivisionError:
+            error = 1.0
+    check_accuracy(error, "the solution set")
+    return found
+
+
+def _hermitian(found: Solutions, equation: Equation) -> Solutions:
+    """Hermitian data gets a Hermitian particular solution."""
+    X = found.particular
+    if equation.field.characteristic == 2 or equation.C != equation.C.H:
+        return found
+    return replace(found, particular=(X + X.H) / 2)
+
+
+def singular_error(
+    equation: Equation, alternative: str, var: sympy.Symbol | None = None
+) -> SingularEquationError:
+    """Say whether there are no solutions or many, and what is shared."""
+    cause, verdict = _cause(equation, var or sympy.Symbol("s")), "no solution, or many"
+    try:
+        is_exact = equation.field.is_exact
+        found = exact.solutions(equation) if is_exact else schur.solutions(equation)[0]
+    except TooLargeError:
+        pass
+    else:
+        conditions = found.conditions.to_sympy()
+        if not found.dimension:
+            verdict = 'no solution that floating point can find (try domain="exact")'
+        elif not conditions:
+            verdict = "many solutions"
+        elif all(x.free_symbols for x in conditions):
+            verdict = "no solution for general parameters, and many for special ones"
+        else:
+            verdict = "no solution"
+    return SingularEquationError(
+        f"the equation is singular, and has {verdict}: {cause}. Call {alternative} for the "
+        "solution set, or a proof that it is empty"
+    )
+
+
+def _cause(equation: Equation, var: sympy.Symbol) -> str:
+    relation = "λ·μ = 1" if equation.discrete else "λ + μ = 0"
+    field, A, B, E, F = equation.field, equation.A, equation.B, equation.E, equation.F
+    if E and F and field.is_exact:
+        if E.det() == 0:
+            return "E is singular, so the pencil has an infinite eigenvalue, or is singular itself"
+        A, B = E.solve(A), F.solve(B)
+    if field.is_exact:
+        shared = field.poly_to_sympy(replace(equation, A=A, B=B).shared_factor(), var)
+        shared = shared if field.characteristic else sympy.factor(shared)
+        return f"{relation} for the roots λ of the shared factor {shared}"
+    lam, mu = (scipy.linalg.eigvals(M.data, N and N.data) for M, N in ((A, E), (B, F)))
+    if not (np.isfinite(lam).all() and np.isfinite(mu).all()):
+        return "E is singular to working precision"
+    gaps = abs(np.outer(lam, mu) - 1 if equation.discrete else np.add.outer(lam, mu))
+    i, j = np.unravel_index(gaps.argmin(), gaps.shape)
+    first, second = (f"{x.real:.6g}" if not x.imag else f"{x:.6g}" for x in (lam[i], mu[j]))
+    return (
+        f"{relation} to working precision; the nearest eigenvalues are λ = {first} and μ = {second}"
+    )

@@ -1,0 +1,67 @@
+"""T·Y + Y·Sᴴ = C for T and S in Schur form, by recursive blocking over LAPACK's ``trsyl``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.linalg import LinAlgError
+
+from polysys.domains import Array
+from polysys.domains.floats import adjoint, product, routine
+
+LEAF = 48
+"""``trsyl`` is unblocked; above this size, matrix products do its work faster."""
+
+
+def _unsorted(*_: Any) -> None:
+    """The ordering that ``gees`` asks for even when it is not to sort."""
+
+
+def schur(A: Array) -> tuple[Array, Array]:
+    """(T, U) with A = U·T·Uᴴ. T is triangular, but for 2×2 blocks if A is real."""
+    gees, n = routine("gees", A), len(A)
+    work = 8 * n if n < 32 else int(gees(_unsorted, A, lwork=-1)[-2][0].real)
+    T, *_, U, _, info = gees(_unsorted, A, lwork=work)
+    if info:
+        raise LinAlgError("the QR iteration for the Schur form did not converge")
+    return T, U
+
+
+def _middle(T: Array) -> int:
+    k = len(T) // 2
+    return k + 1 if T[k, k - 1] else k  # never through a 2×2 block
+
+
+def sylvester(T: Array, S: Array, C: Array) -> None:
+    """Overwrite C with Y. Where λ + μ is below rounding level, ``trsyl`` raises it to that."""
+    m, n = C.shape
+    if m <= LEAF and n <= LEAF:
+        if m and n:
+            Y, scale, _ = routine("trsyl", T)(T, S, C, tranb="C")
+            C[...] = Y if scale == 1 else Y / max(scale, np.finfo(float).tiny)
+    elif m >= n:
+        k = _middle(T)
+        sylvester(T[k:, k:], S, C[k:])
+        C[:k] -= product(T[:k, k:], C[k:])
+        sylvester(T[:k, :k], S, C[:k])
+    else:
+        k = _middle(S)
+        sylvester(T, S[k:, k:], C[:, k:])
+        C[:, :k] -= product(C[:, k:], adjoint(S[:k, k:]))
+        sylvester(T, S[:k, :k], C[:, :k])
+
+
+def lyapunov(T: Array, C: Array) -> None:
+    """The same for S = T and Hermitian C, at half the work."""
+    if len(T) <= LEAF:
+        sylvester(T, T, C)
+        return
+    k = _middle(T)
+    lyapunov(T[k:, k:], C[k:, k:])
+    C[:k, k:] -= product(T[:k, k:], C[k:, k:])
+    sylvester(T[:k, :k], T[k:, k:], C[:k, k:])
+    C[k:, :k] = adjoint(C[:k, k:])
+    update = product(T[:k, k:], C[k:, :k])
+    C[:k, :k] -= update + adjoint(update)
+    lyapunov(T[:k, :k], C[:k, :k])
