@@ -1,0 +1,1 @@
+"""Polynomial Sylvester, Lyapunov and Diophantine equations, and spectral factorisation."""

@@ -1,0 +1,179 @@
+"""A polynomial Sylvester or Lyapunov equation, as read from a call."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import sympy
+
+from polysys.domains import Field, Matrix
+from polysys.domains.floats import TOLERANCE, norm
+from polysys.errors import InputError
+from polysys.lifting import window
+from polysys.lifting.lifted import Lifted, Pair, is_discrete
+from polysys.lifting.shift import require_odd_characteristic
+from polysys.notation.reading import require_shape
+from polysys.polynomial.bivariate import Bivariate
+from polysys.polynomial.dense import MatrixPoly
+from polysys.polynomial.division import Divisor
+from polysys.polynomial.laurent import Laurent, pairing
+from polysys.polynomial.matrix import Arguments
+from polysys.polynomial.two_variable import TwoVarPolyMatrix, field_of, read_factors
+
+
+@dataclass(frozen=True)
+class Factored:
+    """M(ζ)ᴴ·N(η), with the weight in N."""
+
+    M: MatrixPoly
+    N: MatrixPoly
+
+    def to(self, field: Field) -> Factored:
+        return Factored(self.M.to(field), self.N.to(field))
+
+
+@dataclass(frozen=True)
+class Problem:
+    """R1~·X12 + X21~·R2 = Z. In a Lyapunov equation `left` is `right`, and X21 is X12."""
+
+    left: Divisor
+    right: Divisor
+    given: Laurent | Factored | Bivariate
+    discrete: bool
+    is_lyapunov: bool
+    var: sympy.Symbol
+
+    @property
+    def field(self) -> Field:
+        return self.left.R.field
+
+    @property
+    def lifted(self) -> Lifted:
+        return Lifted(self.left.reduced, self.right.reduced, self.discrete, self.is_lyapunov)
+
+    def to(self, field: Field) -> Problem:
+        left = self.left.to(field)
+        right = left if self.is_lyapunov else self.right.to(field)
+        return replace(self, left=left, right=right, given=self.given.to(field))
+
+    def homogeneous(self) -> Problem:
+        shape = self.left.reduced.size, self.right.reduced.size
+        return replace(self, given=Laurent(MatrixPoly(self.field, shape)))
+
+    def Z(self) -> Laurent:
+        given = self.given
+        if isinstance(given, Factored):
+            return pairing(given.M, given.N, self.discrete)
+        return given.boundary(self.discrete) if isinstance(given, Bivariate) else given
+
+    def Phi(self) -> Bivariate:
+        """The lift of Z that `Y` refers to."""
+        given = self.given
+        if not isinstance(given, Laurent):
+            return Bivariate.product(given.M, given.N) if isinstance(given, Factored) else given
+        in_eta = Bivariate.of_eta(given.polynomial_part())
+        in_zeta = Bivariate.of_eta(given.para(self.discrete).polynomial_part()).star
+        if self.discrete:
+            return in_eta + in_zeta - Bivariate(in_eta.shape, given[0])
+        return (
+            in_eta if self.field.characteristic == 2 else (in_eta + in_zeta) * (self.field.one / 2)
+        )
+
+    def reduced_Z(self) -> Laurent:
+        """V1~·Z·V2, the right-hand side for the column-reduced R1·V1 and R2·V2."""
+        return Laurent(self.left.V).para(self.discrete) @ self.Z() @ Laurent(self.right.V)
+
+    def canonical_form(self) -> tuple[Pair, Matrix]:
+        """In reduced coordinates, a pair and the F for which the rest of Z is S1~·F·S2."""
+        lifted, given = self.lifted, self.given
+        if isinstance(given, Factored):
+            (C1, T1), (C2, T2) = self.left.coordinates(given.M), self.right.coordinates(given.N)
+            if T1.is_zero() and T2.is_zero():
+                F, (m, n) = C1.H @ C2, (lifted.left.size, lifted.right.size)
+                nothing = Pair(MatrixPoly(self.field, (n, m)), MatrixPoly(self.field, (m, n)))
+                return nothing, (F + F.H) / 2 if self.is_lyapunov else F
+        excess, Z = window.remove_excess(lifted, self.reduced_Z())
+        pair, F = window.lift(lifted, Z)
+        return excess.plus(pair), F
+
+    def finish(self, pair: Pair) -> Pair:
+        """From reduced coordinates to the user's."""
+        X21, X12 = self.lifted.shared(pair) if self.discrete else pair
+        X12 = X12 @ self.right.V_inverse
+        return Pair(X12 if self.is_lyapunov else X21 @ self.left.V_inverse, X12)
+
+
+def read_problem(
+    R: dict[str, Any], Z: Any, Q: dict[str, Any], weight: Any, dt: Any, domain: Any
+) -> Problem:
+    """`R` and `Q` map names to arguments: one each for Lyapunov, and two for Sylvester."""
+    names, factors, discrete = list(R), list(Q), is_discrete(dt)
+    missing = [value is None for value in Q.values()]
+    if any(missing) if Z is None else not all(missing) or weight is not None:
+        raise InputError(f"give either Z, or {' and '.join(factors)} with an optional weight")
+    lifted = isinstance(Z, TwoVarPolyMatrix)
+    arguments = Arguments(
+        {**R, **Q, "Z": None if lifted else Z},
+        {"weight": weight, "the lifted Z": field_of(Z) if lifted else None},
+        domain=domain,
+        default="z" if discrete else "s",
+    )
+    is_lyapunov, field = len(names) == 1, arguments.field
+    if is_lyapunov:
+        require_odd_characteristic(field)
+    left = arguments.divisor(names[0])
+    right = left if is_lyapunov else arguments.divisor(names[1])
+    shape = left.reduced.size, right.reduced.size
+    given: Laurent | Factored | Bivariate
+    if Z is None:
+        M, N, W = read_factors(arguments, factors[0], factors[-1], shape)
+        if is_lyapunov and W is not None:
+            require_hermitian("weight", W)
+        given = Factored(M, N if W is None else MatrixPoly.of(W) @ N)
+    elif lifted:
+        require_shape("Z", Z.shape, *shape)
+        given = Z._poly.to(field)
+    else:
+        given = read_laurent(arguments, "Z", discrete, *shape)
+    problem = Problem(left, right, given, discrete, is_lyapunov, arguments.var)
+    if is_lyapunov and Z is not None:
+        require_para_hermitian(problem.Z(), discrete)
+    return problem
+
+
+def read_laurent(
+    arguments: Arguments,
+    name: str,
+    discrete: bool,
+    rows: int | None = None,
+    columns: int | None = None,
+) -> Laurent:
+    """A polynomial argument, which in discrete time may hold negative powers."""
+    if not discrete or name not in arguments:
+        return Laurent(arguments.polynomial(name, rows, columns))
+    coefficients, power = arguments.laurent(name)
+    if not power:
+        return Laurent(arguments.polynomial(name, rows, columns))
+    require_shape(name, coefficients[0].shape, rows, columns)
+    return Laurent(MatrixPoly.of(*coefficients), power)
+
+
+def require_hermitian(name: str, W: Matrix) -> None:
+    skew = W - W.H
+    if not (skew.is_zero() if W.field.is_exact else norm(skew.data) <= TOLERANCE * norm(W.data)):
+        raise InputError(f"{name} must be Hermitian: equal to its conjugate transpose")
+
+
+def require_para_hermitian(Z: Laurent, discrete: bool) -> None:
+    skew = Z - Z.para(discrete)
+    for k, C in enumerate(skew.numerator.coefficients, -skew.power):
+        if C.field.is_exact:
+            small = C.is_zero()
+        else:
+            small = norm(C.data) <= TOLERANCE * max(norm(Z[k + i].data) for i in range(-2, 3))
+        if not small:
+            meaning = "Z(1/z)ᴴ" if discrete else "Z(−s)ᴴ"
+            raise InputError(
+                f"Z must be para-Hermitian, that is equal to {meaning}, but they differ in power {k}"
+            )

@@ -1,0 +1,105 @@
+"""The three routes to the unique solution, and the route to all solutions."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from polysys.constant import solve as constant
+from polysys.constant.equation import Solutions
+from polysys.constant.solution_set import SolutionSet
+from polysys.domains import FloatMatrix, Matrix, exact_field, hstack
+from polysys.domains.containers import Container
+from polysys.domains.floats import check_accuracy
+from polysys.equations import coefficients
+from polysys.equations.problem import Problem
+from polysys.equations.solution import solution_of
+from polysys.lifting import faddeev, window
+from polysys.lifting.lifted import Lifted, Pair
+
+METHODS = "auto", "coefficients", "state", "faddeev"
+
+
+def choose(lifted: Lifted) -> str:
+    """The fastest route, by measurement. Faddeev's never is.
+
+    Matching coefficients solves one system in about q·n unknowns, for size q and order n, and its
+    entries are the data's own. The state route works on n×n matrices, but they hold the inverse of
+    the leading coefficient. So the first wins for small q, whatever the degree.
+    """
+    field, count = lifted.field, coefficients.unknowns(lifted)
+    order = max(lifted.left.order, lifted.right.order)
+    if not field.is_exact:
+        return "state"
+    if field.parameters:
+        return "state" if max(lifted.left.R.degree, lifted.right.R.degree) < 2 else "coefficients"
+    return "coefficients" if count <= max(12 * order, 200 if field.is_native else 0) else "state"
+
+
+def solve(problem: Problem, method: str = "auto") -> tuple[Pair, float]:
+    """The solution and its estimated relative error; ZeroDivisionError if it is singular."""
+    method = choose(problem.lifted) if method == "auto" else method
+    field, lifted, error = problem.field, problem.lifted, 0.0
+    if method != "state" and not field.is_exact:
+        return solve(problem.to(exact_field(field)), method)[0].to(field), 0.0
+    if method == "coefficients":
+        known, Z = window.remove_excess(lifted, problem.reduced_Z())
+        pair = coefficients.solve(lifted, Z)
+    elif method == "faddeev":
+        known, F = problem.canonical_form()
+        pair = lifted.pair(faddeev.solve(lifted, lifted.expand(F)))
+    else:
+        known, F = problem.canonical_form()
+        K, error = constant.unique(lifted.equation(F), view=lifted.limits_of_state)
+        pair = lifted.pair_of_state(K)
+    return problem.finish(known.plus(pair)), error
+
+
+def solve_or_explain(problem: Problem, method: str) -> Any:
+    constant.check_method(method, METHODS)
+    try:
+        pair, error = solve(problem, method)
+    except ZeroDivisionError:
+        equation = problem.lifted.equation(problem.canonical_form()[1])
+        name = f"polynomial_{'lyapunov' if problem.is_lyapunov else 'sylvester'}_solutions"
+        raise constant.singular_error(equation, name, problem.var) from None
+    check_accuracy(error, "the equation")
+    return solution_of(problem, pair)
+
+
+def solution_set(problem: Problem, method: str, tol: float | None) -> SolutionSet:
+    known, F = problem.canonical_form()
+    found = constant.solutions(
+        problem.lifted.equation(F), "auto" if method == "state" else method, tol
+    )
+    if problem.is_lyapunov:
+        found = _hermitian_part(found)
+    return SolutionSet._of(found, Container(), partial(_solution_of_state, problem, known))
+
+
+def _solution_of_state(problem: Problem, known: Pair, K: Matrix, homogeneous: bool) -> Any:
+    problem = problem.to(K.field)
+    pair = problem.lifted.pair_of_state(K)
+    if homogeneous:
+        return solution_of(problem.homogeneous(), problem.finish(pair))
+    return solution_of(problem, problem.finish(known.to(K.field).plus(pair)))
+
+
+def _hermitian_part(found: Solutions) -> Solutions:
+    """X21 = X12 exactly for the Hermitian K. They form a space over the real numbers."""
+    if not found.dimension:
+        return found
+    field, n = found.particular.field, found.particular.shape[0]
+    members = found.basis()
+    if not field.is_real:
+        members += [K * field.imaginary() for K in members]
+    spanning = [K + K.H for K in members]
+    columns = hstack([K.reshape(n * n, 1) for K in spanning])
+    if field.is_exact:
+        chosen = columns.pivots()
+    else:  # the members are orthonormal, so what is not of size 1 here is rounding
+        assert isinstance(columns, FloatMatrix)
+        chosen = columns.largest_columns(1e-4)
+    basis = [spanning[k] for k in chosen]
+    return replace(found, dimension=len(basis), basis=partial(list, basis))

@@ -1,0 +1,1 @@
+"""R-canonical reduction, the shift operators, and the lifted equation of Peeters and Rapisarda."""

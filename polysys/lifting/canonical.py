@@ -1,0 +1,80 @@
+"""R-canonical matrices and the state map."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from polysys.domains.floats import TOLERANCE, norm
+from polysys.notation.reading import require_shape
+from polysys.polynomial.bivariate import Bivariate
+from polysys.polynomial.dense import MatrixPoly
+from polysys.polynomial.division import Divisor
+from polysys.polynomial.matrix import Arguments, PolyMatrix
+from polysys.polynomial.two_variable import TwoVarPolyMatrix, field_of
+
+
+def is_canonical(D: Any, R: Any) -> bool:
+    """Whether D·R⁻¹ is strictly proper; or R1(ζ)⁻ᵀ·Y·R2(η)⁻¹ is, in each variable.
+
+    Parameters
+    ----------
+    D : PolyMatrix, TwoVarPolyMatrix, or what they take
+    R : PolyMatrix or what it takes, or a tuple (R1, R2) of them
+        Nonsingular. With a tuple, D is in two variables.
+
+    Returns
+    -------
+    bool
+        For floats, up to rounding.
+
+    Examples
+    --------
+    >>> is_canonical("[s, 1]", "[s^2, 0; 1, s]"), is_canonical("zeta*eta", ("s^2", "s + 1"))
+    (True, False)
+    """
+    is_pair = isinstance(R, tuple) and len(R) == 2
+    if not (is_pair or isinstance(D, TwoVarPolyMatrix)):
+        arguments = Arguments({"D": D, "R": R})
+        divisor = arguments.divisor("R")
+        return _is_canonical(arguments.polynomial("D", None, divisor.reduced.size), divisor)
+    given = TwoVarPolyMatrix(D)
+    R1, R2 = R if is_pair else (R, R)
+    arguments = Arguments({"R1": R1, "R2": R2}, {"Y": field_of(given)})
+    left, right = arguments.divisor("R1"), arguments.divisor("R2")
+    require_shape("Y", given.shape, left.reduced.size, right.reduced.size)
+    Y: Bivariate = given._poly.to(arguments.field)
+    return _is_canonical(Y.tall(), right) and _is_canonical(Y.star.tall(), left)
+
+
+def _is_canonical(D: MatrixPoly, divisor: Divisor) -> bool:
+    T, _ = divisor.divide(D)
+    if D.field.is_exact or divisor.V.degree < 1:
+        return T.is_zero()
+    return norm((T @ divisor.R).wide().data) <= TOLERANCE * norm(D.wide().data)
+
+
+def state_map(R: Any, *, domain: Any = None) -> PolyMatrix:
+    """The S with s·S = A·S + B·R, whose n = deg det R rows are a basis of the R-canonical rows.
+
+    Along R(d/dt)·w = 0, x = S(d/dt)·w is a state, with x′ = A·x. ``ShiftOperator(R).matrix()``
+    is A.
+
+    Parameters
+    ----------
+    R : PolyMatrix or what it takes
+        Any nonsingular matrix.
+    domain : str or SymPy domain, optional
+        As for `PolyMatrix`.
+
+    Returns
+    -------
+    PolyMatrix
+
+    Examples
+    --------
+    >>> print(state_map("m*s^2 + c*s + k"))
+    [1;
+     s]
+    """
+    arguments = Arguments({"R": R}, domain=domain)
+    return arguments.wrap(arguments.divisor("R").S)

@@ -1,0 +1,264 @@
+"""The shift operators, in one variable and in two."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import sympy
+
+from polysys.constant.solve import singular_error, unique
+from polysys.domains import Field, Poly, exact_field
+from polysys.domains.floats import check_accuracy
+from polysys.errors import InputError
+from polysys.lifting import faddeev
+from polysys.lifting.lifted import Lifted, Pair, is_discrete, two_sided
+from polysys.notation.reading import require_shape
+from polysys.polynomial.bivariate import Bivariate
+from polysys.polynomial.division import Divisor
+from polysys.polynomial.matrix import Arguments, PolyMatrix
+from polysys.polynomial.two_variable import TwoVarPolyMatrix, field_of
+from polysys.values import Value
+
+
+def _sympy_poly(field: Field, chi: Poly, var: sympy.Symbol) -> sympy.Poly:
+    """`chi` is over the exact field of `field`."""
+    exact = exact_field(field)
+    coefficients = [
+        field.to_sympy(field.convert(c, exact) if field != exact else c) for c in chi.coeffs()
+    ]
+    is_prime_field = field.characteristic and not any(c.free_symbols for c in coefficients)
+    options = {"modulus": field.characteristic, "symmetric": False} if is_prime_field else {}
+    return sympy.Poly(coefficients[::-1], var, **options)
+
+
+def require_odd_characteristic(field: Field) -> None:
+    if field.characteristic == 2:
+        raise InputError(
+            "a polynomial Lyapunov equation needs division by 2, so it is not defined in "
+            "characteristic 2; use the Sylvester form with R1 = R2"
+        )
+
+
+class ShiftOperator(Value):
+    """σ(D) = s·D mod R, on the R-canonical rows.
+
+    Parameters
+    ----------
+    R : PolyMatrix or what it takes
+        Any nonsingular matrix.
+    domain : str or SymPy domain, optional
+        As for `PolyMatrix`.
+
+    Examples
+    --------
+    >>> shift = ShiftOperator("s^2 + 3s + 2")
+    >>> print(shift("s"))
+    [-3*s - 2]
+    >>> shift.matrix()
+    Matrix([
+    [ 0,  1],
+    [-2, -3]])
+    """
+
+    def __init__(self, R: Any, *, domain: Any = None) -> None:
+        arguments = Arguments({"R": R}, domain=domain)
+        self._divisor = arguments.divisor("R")
+        self._R = arguments.wrap(self._divisor.R)
+
+    def __call__(self, D: Any) -> PolyMatrix:
+        arguments = Arguments({"D": D, "R": self._R})
+        shifted = arguments.polynomial("D", None, self._R.shape[0]).shift(1)
+        return arguments.wrap(self._divisor.to(arguments.field).divide(shifted)[1])
+
+    @property
+    def basis(self) -> tuple[PolyMatrix, ...]:
+        """The rows of the state map."""
+        S = PolyMatrix._of(self._divisor.S, self._R.var)
+        return tuple(S[k, :] for k in range(S.shape[0]))
+
+    def matrix(self) -> Any:
+        """The A with σ(basis[i]) = Σⱼ A[i, j]·basis[j]."""
+        return self._divisor.reduced.A.export()
+
+    def charpoly(self) -> sympy.Poly:
+        """det R, made monic."""
+        field = self._divisor.R.field
+        return _sympy_poly(
+            field, self._divisor.reduced.to(exact_field(field)).A.charpoly(), self._R.var
+        )
+
+    @property
+    def is_invertible(self) -> bool:
+        """Whether det R(0) ≠ 0."""
+        return self._divisor.R[0].rank() == self._R.shape[0]
+
+    def __repr__(self) -> str:
+        return f"<ShiftOperator of dimension {self._divisor.reduced.order}>"
+
+
+class SylvesterOperator(Value):
+    """Y ↦ (ζ + η)·Y mod (R1, R2), on the canonical Y; in discrete time, (ζη − 1)·Y mod (R1, R2).
+
+    Its eigenvalues are λ + μ, or λ·μ − 1, for the zeros λ of det R1 and μ of det R2. Complex
+    coefficients of R1 are conjugated.
+
+    Parameters
+    ----------
+    R1, R2 : PolyMatrix or what it takes
+        Nonsingular.
+    dt : 0, None, True or float
+        python-control's time base.
+    domain : str or SymPy domain, optional
+        As for `PolyMatrix`.
+
+    Examples
+    --------
+    >>> operator = SylvesterOperator("s^2 + s + 1", "s + 2")
+    >>> operator.charpoly().as_expr()
+    s**2 + 5*s + 7
+    >>> [str(Y) for Y in operator.iterates(1)]
+    ['[1]', '[zeta + 3]']
+    >>> print(operator.solve(1))
+    [-1/7*zeta - 3/7]
+    """
+
+    def __init__(self, R1: Any, R2: Any, *, dt: Any = 0, domain: Any = None) -> None:
+        arguments = Arguments({"R1": R1, "R2": R2}, domain=domain)
+        self._set(arguments.divisor("R1"), arguments.divisor("R2"), arguments.var, dt)
+
+    def _set(self, left: Divisor, right: Divisor, var: sympy.Symbol, dt: Any) -> None:
+        self._left, self._right, self._var = left, right, var
+        self._lifted = Lifted(left.reduced, right.reduced, is_discrete(dt), left is right)
+
+    def _read(
+        self, name: str, value: Any, **polynomials: Any
+    ) -> tuple[Arguments, Bivariate, Divisor, Divisor]:
+        """A two-variable argument and the divisors, over one field."""
+        own = self._lifted.field
+        given = TwoVarPolyMatrix(value, domain=own if own.characteristic else None)
+        R = PolyMatrix._of(self._left.R, self._var)
+        arguments = Arguments({"R1": R, **polynomials}, {name: field_of(given)})
+        require_shape(name, given.shape, self._left.reduced.size, self._right.reduced.size)
+        field = arguments.field
+        return arguments, given._poly.to(field), self._left.to(field), self._right.to(field)
+
+    def _reduced(self, name: str, value: Any) -> tuple[Lifted, Bivariate, Divisor, Divisor]:
+        """The canonical form of an argument, in the coordinates in which R1 and R2 are reduced."""
+        _, Y, left, right = self._read(name, value)
+        return (
+            self._lifted.to(Y.field),
+            Y.congruence(left.V, right.V).modulo(left.reduced, right.reduced),
+            left,
+            right,
+        )
+
+    def __call__(self, Y: Any) -> TwoVarPolyMatrix:
+        _, given, left, right = self._read("Y", Y)
+        return TwoVarPolyMatrix._of(given.derivative(self._lifted.discrete).modulo(left, right))
+
+    @property
+    def basis(self) -> tuple[TwoVarPolyMatrix, ...]:
+        """The products of a row of each state map; for the symmetric space, their symmetric sums."""
+        S1, S2 = self._left.S, self._right.S
+        return tuple(
+            TwoVarPolyMatrix._of(
+                Bivariate.product(S1, S2, S1.field.matrix(S1.shape[0], S2.shape[0], K))
+            )
+            for K in self._lifted.basis().rows()
+        )
+
+    def matrix(self) -> Any:
+        """The M with operator(basis[i]) = Σⱼ M[i, j]·basis[j]."""
+        return self._lifted.matrix().export()
+
+    def charpoly(self) -> sympy.Poly:
+        """The characteristic polynomial, by the Faddeev recursion on det R1 and det R2."""
+        field = self._lifted.field
+        chi = faddeev.characteristic_polynomial(self._lifted.to(exact_field(field)))
+        return _sympy_poly(field, chi, self._var)
+
+    @property
+    def is_invertible(self) -> bool:
+        """Whether no eigenvalue is zero. For exact data a gcd decides it, with no roots."""
+        lifted = self._lifted
+        equation = lifted.equation(lifted.field.zeros(lifted.left.order, lifted.right.order))
+        if lifted.field.is_exact:
+            return bool(equation.shared_factor().degree() == 0)
+        try:
+            unique(equation)
+        except ZeroDivisionError:
+            return False
+        return True
+
+    def iterates(self, Phi: Any) -> Iterator[TwoVarPolyMatrix]:
+        """Faddeev's Y₀ = `Phi`, Yₖ = operator(Yₖ₋₁) + γₖ·Φ, for k below the dimension d.
+
+        The last one divided by −γ_d solves the lifted equation. Floats are read as decimals.
+        """
+        lifted, given, left, right = self._reduced("Phi", Phi)
+        exact = lifted.to(exact_field(lifted.field))
+        steps = faddeev.iterates(
+            exact, faddeev.characteristic_polynomial(exact), given.to(exact.field)
+        )
+        back = left.V_inverse, right.V_inverse
+        return (TwoVarPolyMatrix._of(Y.to(lifted.field).congruence(*back)) for Y in steps)
+
+    def solve(self, Phi: Any) -> TwoVarPolyMatrix:
+        """The canonical Y with operator(Y) = `Phi` mod (R1, R2)."""
+        _, given, left, right = self._read("Phi", Phi)
+        equation = self._lifted.to(given.field).equation(given.coordinates(left, right))
+        try:
+            K, error = unique(equation)
+        except ZeroDivisionError:
+            raise singular_error(equation, "polynomial_sylvester_solutions", self._var) from None
+        check_accuracy(error, "the lifted equation")
+        return TwoVarPolyMatrix._of(Bivariate.product(left.S, right.S, K))
+
+    def to_pair(self, Y: Any) -> tuple[PolyMatrix, PolyMatrix]:
+        """The (X21, X12) that solves the one-variable equation, from a solution `Y` of the lifted one."""
+        lifted, given, left, right = self._reduced("Y", Y)
+        X21, X12 = lifted.pair(given)
+        return PolyMatrix._of(X21 @ left.V_inverse, self._var), PolyMatrix._of(
+            X12 @ right.V_inverse, self._var
+        )
+
+    def from_pair(self, X21: Any, X12: Any, Phi: Any) -> TwoVarPolyMatrix:
+        """The Y with operator(Y) = `Phi`, from any pair `X21`, `X12` that solves the one-variable equation."""
+        arguments, given, left, right = self._read("Phi", Phi, X21=X21, X12=X12)
+        (m, n), discrete = given.shape, self._lifted.discrete
+        pair = Pair(arguments.polynomial("X21", n, m), arguments.polynomial("X12", m, n))
+        rest = given - two_sided(left.R, right.R, pair)
+        if not rest.boundary_vanishes(discrete, given):
+            raise InputError("X21 and X12 do not solve the equation whose lift is Phi")
+        return TwoVarPolyMatrix._of(rest.antiderivative(discrete).modulo(left, right))
+
+    def __repr__(self) -> str:
+        m, n = self._lifted.left.order, self._lifted.right.order
+        return f"<{type(self).__name__} of dimension {n * (n + 1) // 2 if self._lifted.is_symmetric else m * n}>"
+
+
+class LyapunovOperator(SylvesterOperator):
+    """Y ↦ (ζ + η)·Y mod (R, R), on the symmetric canonical Y, a space of dimension n(n + 1)/2.
+
+    It has the methods of `SylvesterOperator`. If R is complex the Hermitian Y span all n²
+    dimensions, and the two operators are the same.
+
+    Parameters
+    ----------
+    R : PolyMatrix or what it takes
+        Nonsingular, with n = deg det R.
+    dt, domain : optional
+        As for `SylvesterOperator`.
+
+    Examples
+    --------
+    >>> LyapunovOperator("s^2 + 3s + 2").charpoly().as_expr().factor()
+    (s + 2)*(s + 3)*(s + 4)
+    """
+
+    def __init__(self, R: Any, *, dt: Any = 0, domain: Any = None) -> None:
+        arguments = Arguments({"R": R}, domain=domain)
+        require_odd_characteristic(arguments.field)
+        divisor = arguments.divisor("R")
+        self._set(divisor, divisor, arguments.var, dt)

@@ -1,0 +1,274 @@
+import random
+
+import flint
+import pytest
+import sympy as sp
+from hypothesis import given
+
+import polysys as ps
+from polysys.constant import companion as kernels
+from polysys.constant import semicyclic
+from polysys.notation.reading import Reading
+from tests.helpers import KINDS, Kind, companion, disguised, jordan_block, name_of, s, seeds
+
+METHODS = "auto", "kronecker", "bezout", "krylov"
+BLOCKS = [
+    jordan_block(0, 1),
+    jordan_block(0, 2),
+    jordan_block(1, 1),
+    jordan_block(1, 3),
+    jordan_block(-1, 2),
+]
+BLOCKS += [companion(s**2 + 1), companion((s**2 + 1) ** 2), companion(s**5 - s - 1)]
+
+
+def planted(kind, chance):
+    blocks = BLOCKS if kind.size > 2 else [*BLOCKS[:3], BLOCKS[5], sp.Matrix([kind.extras[0]])]
+    return disguised(chance, sp.diag(*chance.choices(blocks, k=chance.randint(1, kind.size))))
+
+
+def adjoint(M):
+    return M.T.xreplace({sp.I: -sp.I})
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=name_of)
+@given(chance=seeds)
+def test_unique_solutions(kind, chance):
+    m, n = chance.randint(0, kind.size + 1), chance.randint(0, kind.size)
+    A, B, C = kind.matrix(chance, m, m), kind.matrix(chance, n, n), kind.matrix(chance, m, n)
+    singular = ps.sylvester_solutions(A, B, C, method="kronecker", domain=kind.domain).dimension
+    for method in METHODS:
+        if singular:
+            with pytest.raises(ps.SingularEquationError):
+                ps.solve_sylvester(A, B, C, method=method, domain=kind.domain)
+        else:
+            X = ps.solve_sylvester(A, B, C, method=method, domain=kind.domain)
+            assert kind.vanishes(A * X + X * B - C)
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=name_of)
+@given(chance=seeds)
+def test_planted_structure_agrees_with_the_oracle(kind, chance):
+    A, B = planted(kind, chance), -planted(kind, chance)
+    C = kind.matrix(chance, A.rows, B.rows)
+    C = A * C + C * B if chance.random() < 0.5 else C
+    oracle = ps.sylvester_solutions(A, B, C, method="kronecker", domain=kind.domain)
+    for method in ("auto", "krylov"):
+        found = ps.sylvester_solutions(A, B, C, method=method, domain=kind.domain)
+        assert found.dimension == oracle.dimension == len(found.basis)
+        assert bool(found.is_consistent) == bool(oracle.is_consistent)
+    assert all(kind.vanishes(A * N + N * B) for N in found.basis)
+    if found.basis:
+        stacked = sp.Matrix([list(N) for N in found.basis])
+        assert ps.PolyMatrix(stacked, s, domain=kind.domain).rank() == found.dimension
+    for each in (found, oracle):
+        if each.is_consistent:
+            assert kind.vanishes(A * each.particular + each.particular * B - C)
+        else:
+            W = each.certificate
+            assert kind.vanishes(adjoint(A) * W + W * adjoint(B))
+            assert not kind.vanishes(sp.Matrix([(adjoint(W) * C).trace()]))
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=name_of)
+@given(chance=seeds)
+def test_discrete_and_generalised_equations(kind, chance):
+    n = chance.randint(1, kind.size)
+    A, E, Q = (kind.matrix(chance, n, n) for _ in range(3))
+    forms = [
+        (
+            ps.lyap,
+            ps.lyap_solutions,
+            (A, Q, None, E),
+            lambda X: A * X * adjoint(E) + E * X * adjoint(A),
+        ),
+        (ps.dlyap, ps.dlyap_solutions, (A, Q), lambda X: A * X * adjoint(A) - X),
+        (ps.dlyap, ps.dlyap_solutions, (A, E, Q), lambda X: A * X * adjoint(E) - X),
+        (
+            ps.dlyap,
+            ps.dlyap_solutions,
+            (A, Q, None, E),
+            lambda X: A * X * adjoint(A) - E * X * adjoint(E),
+        ),
+    ]
+    solve, solutions, arguments, operator = chance.choice(forms)
+    found = solutions(*arguments, domain=kind.domain)
+    oracle = solutions(*arguments, domain=kind.domain, method="kronecker")
+    assert (found.dimension, bool(found.is_consistent)) == (
+        oracle.dimension,
+        bool(oracle.is_consistent),
+    )
+    assert all(kind.vanishes(operator(N)) for N in found.basis)
+    if not found.dimension:
+        assert kind.vanishes(operator(solve(*arguments, domain=kind.domain)) + Q)
+        return
+    with pytest.raises(ps.SingularEquationError):
+        solve(*arguments, domain=kind.domain)
+    if found.is_consistent:
+        assert kind.vanishes(operator(found.particular) + Q)
+    else:
+        image = operator(kind.matrix(chance, n, n))
+        assert kind.vanishes(sp.Matrix([(adjoint(found.certificate) * image).trace()]))
+
+
+@pytest.mark.parametrize("p", [2, 3, 2**31 - 1])
+@pytest.mark.parametrize(
+    "sizes", [[1] * 60, [2] * 30, [30, 30], [25, 9, 9, 4, 2, 1, 1, 1], [60]], ids=str
+)
+def test_krylov_on_large_derogatory_matrices(p, sizes):
+    chance = random.Random(p)
+
+    def matrix(value):
+        M = flint.nmod_mat(
+            sp.diag(*(jordan_block(value, n) for n in sizes)).applyfunc(int).to_DM().to_list(), p
+        )
+        while not (T := random_matrix()).det():
+            pass
+        return T * M * T.inv()
+
+    def random_matrix():
+        return flint.nmod_mat(
+            sum(sizes), sum(sizes), [chance.randrange(p) for _ in range(sum(sizes) ** 2)], p
+        )
+
+    A, B, C = matrix(0), matrix(1), random_matrix()
+    X = ps.solve_sylvester(A, B, C, method="krylov")
+    assert A * X + X * B == C
+
+
+@pytest.mark.parametrize("build", [semicyclic.keller_gehrig, semicyclic.by_products])
+@pytest.mark.parametrize("kind", [KINDS[0], Kind("GF(2)", "GF(2)")], ids=name_of)
+@given(chance=seeds)
+def test_semicyclic_form(build, kind, chance):
+    A = Reading({}, {"A": planted(kind, chance)}, domain=kind.domain).constant("A")
+    U, sizes = build(A)
+    T, n, end = U.solve(A @ U), A.shape[0], 0
+    for size in sizes:
+        start, end = end, end + size
+        assert T.take(None, range(start, end - 1)) == A.field.eye(n).take(
+            None, range(start + 1, end)
+        )
+        assert T.take(range(end, n), range(end)).is_zero()
+    assert end == n
+
+
+def test_the_hessenberg_lemma():
+    given = {"A": "[1, 2; 0, 5]", "H": "[2, 3, 1; 1, 0, 4; 0, 1, 7]", "C": "[1, 0, 2; 3, 1, 1]"}
+    A, H, C = map(Reading({}, given).constant, given)
+    X = kernels.solve_hessenberg(A, H, C)
+    assert A @ X - X @ H.T == C
+
+
+def test_companion_matrices_in_every_layout():
+    def layouts(M):
+        return [sign * N for sign in (1, -1) for N in (M, M.T, M[::-1, ::-1], M.T[::-1, ::-1])]
+
+    C = sp.Matrix(4, 3, range(12))
+    for A in layouts(companion(s**4 + 2 * s**3 - s + 7)):
+        for B in layouts(companion(s**3 + 5 * s**2 + 3)):
+            X = ps.solve_sylvester(A, B, C, method="krylov")
+            assert A * X + X * B == C
+
+
+@pytest.mark.parametrize("method", [*METHODS, "jordan"])
+def test_rutherford_section_vii(method):
+    A = [[1, 0, -1, 0], [1, 2, 0, 0], [1, 0, 3, 0], [0, 0, 0, 2]]
+    B = [
+        [1, 1, 0, 0],
+        [0, 1, 0, 0],
+        [-4, -3, 0, 1],
+        [-12, -5, -4, 4],
+    ]  # the paper misprints B[2][3]
+    X = """[41/72, -79/864, 1/8, -1/32; -337/1728, 943/2304, -5/128, 3/256
+            1/72, 145/864, 1/4, -1/32; 5/6, 13/72, 1/4, 1/8]"""
+    assert ps.solve_sylvester(A, B, sp.eye(4), method=method) == ps.PolyMatrix(X).to_sympy()
+
+
+def symbolic(rows, columns):
+    return sp.Matrix(rows, columns, lambda i, j: sp.Symbol(f"c{i + 1}{j + 1}"))
+
+
+def check_conditions(found, A, B, C, expected):
+    expected = sp.sympify(expected)
+    assert found.is_consistent is None and len(found.conditions) == len(expected)
+    assert sp.groebner(found.conditions, *C, domain="QQ") == sp.groebner(expected, *C, domain="QQ")
+    X = found.general()
+    assert (A * X + X * B - C).subs(sp.solve(expected, dict=True)[0]).expand().is_zero_matrix
+
+
+@pytest.mark.parametrize("method", ["auto", "jordan", "kronecker"])
+def test_dincic_example_2_2(method):
+    A, B, C = jordan_block(0, 4), -jordan_block(0, 3), symbolic(4, 3)
+    found = ps.sylvester_solutions(A, B, C, method=method)
+    assert found.dimension == 3
+    check_conditions(found, A, B, C, "c41, c31 + c42, c21 + c32 + c43")
+    if method == "jordan":
+        rows = "[[0, 0, 0], [c11, c12, c13], [c21, c11+c22, c12+c23], [c31, c21+c32, c11+c22+c33]]"
+        assert found.particular == sp.Matrix(sp.sympify(rows))
+
+
+@pytest.mark.parametrize("method", ["auto", "jordan"])
+def test_dincic_example_4_6(method):
+    J = jordan_block
+    A, B, C = (
+        sp.diag(J(1, 2), J(1, 1), J(0, 2)),
+        -sp.diag(J(1, 2), J(1, 2), J(0, 3), J(0, 1)),
+        symbolic(5, 8),
+    )
+    found = ps.sylvester_solutions(A, B, C, method=method)
+    assert found.dimension == 9
+    check_conditions(found, A, B, C, "c21, c31, c23, c33, c55, c58, c11+c22, c13+c24, c45+c56")
+    if method == "jordan":
+        X = found.particular
+        assert X[:3, :4] == sp.Matrix(sp.sympify("[[0,0,0,0], [c11,c12,c13,c14], [-c32,0,-c34,0]]"))
+        assert X[3, 4:] == sp.Matrix([sp.sympify("[-c46 - c57, -c47, 0, 0]")])
+        assert X[0, 6] == sp.sympify("c15 + c16 + c17 - 3*c25 - 2*c26 - c27")
+
+
+@pytest.mark.parametrize("method", ["auto", "jordan"])
+@given(chance=seeds)
+def test_dincic_dimension_formula(method, chance):
+    left, right = ([(chance.randint(0, 1), chance.randint(1, 3)) for _ in range(3)] for _ in "AB")
+    A, G = (disguised(chance, sp.diag(*(jordan_block(*b) for b in side))) for side in (left, right))
+    X = sp.Matrix(A.rows, G.rows, lambda *_: chance.randint(-3, 3))
+    found = ps.sylvester_solutions(A, -G, A * X - X * G, method=method)
+    assert found.dimension == sum(min(p, q) for x, p in left for y, q in right if x == y)
+    assert all(A * N == N * G for N in (found.particular - X, *found.basis))
+
+
+@pytest.mark.parametrize("method", ["auto", "jordan", "kronecker"])
+def test_a_commutator_is_never_the_identity(method):
+    A = sp.Matrix([[1, 2, 0], [-1, 0, 0], [4, 1, 3]])
+    found = ps.sylvester_solutions(A, -A, sp.eye(3), method=method)
+    W = found.certificate
+    assert found.is_consistent is False and found.particular is None
+    assert (A.H * W - W * A.H).expand().is_zero_matrix and W.trace().expand() != 0
+
+
+def test_jordan_extends_the_field_or_says_that_it_cannot():
+    A, B, C = companion(s**2 - 2), companion(s**2 + s + 1), sp.eye(2)
+    for domain in ("exact", "GF(5)"):
+        assert ps.solve_sylvester(A, B, C, method="jordan", domain=domain) == ps.solve_sylvester(
+            A, B, C, domain=domain
+        )
+    with pytest.raises(ps.InputError, match='use method="auto"'):
+        ps.solve_sylvester(companion(s**5 - s - 1), 1, sp.ones(5, 1), method="jordan")
+
+
+def test_results_come_back_in_the_type_of_the_arguments():
+    rows, context, field = [[1, 2], [0, 3]], flint.fmpz_mod_ctx(7), flint.fq_default_ctx(3, 2)
+    for A in (flint.fmpq_mat(rows), flint.nmod_mat(rows, 7), flint.fmpz_mod_mat(rows, context)):
+        X = ps.solve_sylvester(A, A, A)
+        assert type(X) is type(A) and A * X + X * A == A
+    for domain in (sp.QQ, sp.GF(7), sp.QQ_I, sp.QQ.frac_field(s)):
+        A = sp.Matrix(rows).to_DM(domain)
+        X = ps.solve_sylvester(A, A, A)
+        assert X.domain == domain and (A * X + X * A - A).is_zero_matrix
+    g = field.gen()
+    assert ps.solve_sylvester([[g]], [[1]], [[g**3]]) == [[g**3 / (g + 1)]]
+
+
+def test_the_kronecker_system_refuses_what_would_not_fit():
+    A = flint.nmod_mat(600, 600, 7)
+    with pytest.raises(ps.TooLargeError, match='method="auto"'):
+        ps.solve_sylvester(A, A, A, method="kronecker")

@@ -1,0 +1,94 @@
+"""Every field keeps the same contract."""
+
+import pickle
+
+import pytest
+import sympy as sp
+from hypothesis import given
+
+import polysys as ps
+from polysys.notation.reading import Reading
+from tests.helpers import KINDS, k, name_of, s, seeds, theta
+
+
+def read(kind, **matrices):
+    reading = Reading({}, matrices, domain=kind.domain)
+    return [reading.constant(name) for name in matrices]
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=name_of)
+@given(chance=seeds)
+def test_matrix_kernels_agree_with_sympy(kind, chance):
+    n, m = chance.randint(0, 3), chance.randint(0, 3)
+    first, second = kind.matrix(chance, n, n), kind.matrix(chance, n, m)
+    A, B = read(kind, A=first, B=second)
+    field = A.field
+    assert kind.vanishes((A @ B).to_sympy() - first * second)
+    assert kind.vanishes(sp.Matrix([field.to_sympy(A.det()) - first.det(method="berkowitz")]))
+    value = field.to_sympy(A.charpoly()(field(3))) - (3 * sp.eye(n) - first).det(method="berkowitz")
+    assert kind.vanishes(sp.Matrix([value]))
+    N = B.nullspace()
+    assert (B @ N).is_zero() and N.rank() == N.shape[1] == m - B.rank()
+    if A.det() == 0:
+        with pytest.raises(ZeroDivisionError):
+            A.solve(B)
+    else:
+        assert A @ A.solve(B) == B and A @ A.inverse() == field.eye(n)
+    assert pickle.loads(pickle.dumps(A)) == A and A.H.H == A
+
+
+@pytest.mark.parametrize(
+    "zero",
+    [
+        sp.sin(theta) ** 2 + sp.cos(theta) ** 2 - 1,
+        sp.sin(2 * theta) - 2 * sp.sin(theta) * sp.cos(theta),
+        sp.tan(theta) * sp.cos(theta) - sp.sin(theta),
+        sp.cosh(k) ** 2 - sp.sinh(k) ** 2 - 1,
+        sp.log(6) - sp.log(2) - sp.log(3),
+        sp.sqrt(3 + 2 * sp.sqrt(2)) - 1 - sp.sqrt(2),
+        (sp.sqrt(2) + sp.sqrt(3)) ** 2 - 5 - 2 * sp.sqrt(6),
+        (sp.sqrt(k) + 1) * (sp.sqrt(k) - 1) - k + 1,
+        (sp.sqrt(1 - k**2) + k) * (sp.sqrt(1 - k**2) - k) - 1 + 2 * k**2,
+        sp.exp(sp.I * theta) - sp.cos(theta) - sp.I * sp.sin(theta),
+        sp.atan(sp.Rational(1, 2)) + sp.atan(sp.Rational(1, 3)) - sp.pi / 4,
+    ],
+    ids=str,
+)
+def test_a_hidden_zero_is_never_a_pivot(zero):
+    R = ps.PolyMatrix(zero * s**2 + s + 1)
+    assert R.degree == 1
+    assert ps.solve_polynomial_lyapunov(R, 2).X == 1
+    assert ps.solve_sylvester([[zero, 1], [1, 0]], [[0]], [[1], [2]]) == sp.Matrix([2, 1])
+    with pytest.raises(ps.SingularEquationError):
+        ps.solve_sylvester([[zero]], [[0]], [[1]])
+
+
+def test_a_tiny_difference_is_no_hidden_zero():
+    tiny = sp.sin(theta) ** 2 + sp.cos(theta) ** 2 - 1 + sp.Rational(1, 10**200)
+    assert ps.solve_sylvester([[tiny]], 0, 1)[0] == 10**200
+    assert ps.PolyMatrix((sp.exp(sp.Rational(1, 10**60)) - 1) * s).degree == 1
+
+
+@pytest.mark.parametrize(
+    "c", [sp.pi, sp.sqrt(k), sp.sqrt(k / theta), sp.sin(theta), sp.E, sp.exp(-k), sp.cbrt(2) + k]
+)
+def test_other_coefficients(c):
+    X = ps.solve_polynomial_lyapunov(s**2 + c * s + c**2, 1).X.to_sympy()[0]
+    assert sp.simplify(X - (s + c) / (2 * c**3)) == 0
+
+
+def test_symbols_keep_their_assumptions_and_text_finds_them():
+    m = sp.Symbol("m", positive=True)
+    assert ps.solve_polynomial_lyapunov(s + m, "m^2").X.to_sympy() == sp.Matrix([m / 2])
+    assert (ps.PolyMatrix("m*s") - m * s).is_zero
+    with pytest.raises(ps.InputError, match="two different symbols are named m"):
+        ps.solve_sylvester(m, sp.Symbol("m", negative=True), 1)
+
+
+@pytest.mark.parametrize(
+    ("domain", "cause"),
+    [("GF(6)", "not a power of a prime"), ("GF(1)", "not a power"), ("real", "domain must be")],
+)
+def test_bad_domains(domain, cause):
+    with pytest.raises(ps.InputError, match=cause):
+        ps.PolyMatrix("s", domain=domain)
