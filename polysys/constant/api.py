@@ -11,18 +11,20 @@ from polysys.errors import InputError
 from polysys.notation.reading import Reading
 
 
-def _sylvester(A: Any, B: Any, C: Any, domain: Any) -> tuple[Reading, Equation]:
-    reading = Reading({}, {"A": A, "B": B, "C": C}, domain=domain)
+def _sylvester(
+    A: Any, B: Any, C: Any, domain: Any, tol: float | None = None
+) -> tuple[Reading, Equation]:
+    reading = Reading({}, {"A": A, "B": B, "C": C}, domain=domain, tol=tol, borrow=True)
     left, right = reading.square("A"), reading.square("B")
     return reading, Equation(left, right, reading.constant("C", left.shape[0], right.shape[0]))
 
 
 def _lyapunov(
-    A: Any, Q: Any, C: Any, E: Any, discrete: bool, domain: Any
+    A: Any, Q: Any, C: Any, E: Any, discrete: bool, domain: Any, tol: float | None = None
 ) -> tuple[Reading, Equation]:
     if C is not None and E is not None:
         raise InputError("C and E cannot both be given")
-    reading = Reading({}, {"A": A, "Q": Q, "C": C, "E": E}, domain=domain)
+    reading = Reading({}, {"A": A, "Q": Q, "C": C, "E": E}, domain=domain, tol=tol, borrow=True)
     left = reading.square("A")
     if C is not None:
         right = reading.square("Q")
@@ -160,7 +162,7 @@ def sylvester_solutions(
     >>> found.is_consistent, found.certificate
     (False, Matrix([[1]]))
     """
-    reading, equation = _sylvester(A, B, C, domain)
+    reading, equation = _sylvester(A, B, C, domain, tol)
     return SolutionSet._of(solutions(equation, method, tol), reading.container)
 
 
@@ -194,7 +196,7 @@ def lyap_solutions(
     >>> lyap_solutions([[0, 1], [-1, 0]], [[1, 0], [0, -1]])
     <SolutionSet of dimension 2>
     """
-    reading, equation = _lyapunov(A, Q, C, E, False, domain)
+    reading, equation = _lyapunov(A, Q, C, E, False, domain, tol)
     return SolutionSet._of(solutions(equation, method, tol), reading.container)
 
 
@@ -226,5 +228,5 @@ def dlyap_solutions(
     >>> dlyap_solutions([[1]], [[1]]).is_consistent
     False
     """
-    reading, equation = _lyapunov(A, Q, C, E, True, domain)
+    reading, equation = _lyapunov(A, Q, C, E, True, domain, tol)
     return SolutionSet._of(solutions(equation, method, tol), reading.container)

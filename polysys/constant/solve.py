@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import numbers
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -24,11 +22,6 @@ _EXACT_ONLY = "bezout", "krylov", "jordan"
 def check_method(method: str, known: Collection[str]) -> None:
     if not isinstance(method, str) or method not in known:
         raise InputError(f"method must be one of {', '.join(map(repr, known))}; got {method!r}")
-
-
-def check_tolerance(tol: Any) -> None:
-    if tol is not None and not (isinstance(tol, numbers.Real) and 0 <= float(tol) < 1):
-        raise InputError(f"tol is a relative tolerance, from 0 to below 1; got {tol!r}")
 
 
 def _check(equation: Equation, method: str) -> None:
@@ -70,7 +63,6 @@ def solve(equation: Equation, method: str, alternative: str) -> Matrix:
 
 def solutions(equation: Equation, method: str = "auto", tol: float | None = None) -> Solutions:
     _check(equation, method)
-    check_tolerance(tol)
     if equation.field.is_exact:
         found = exact.solutions(equation, method)
         return _hermitian(found, equation) if equation.is_lyapunov else found

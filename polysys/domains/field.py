@@ -111,6 +111,13 @@ class Field(ABC):
         """The irreducible factors with a parameter in them, of numerators and denominators."""
         return set()
 
+    def signed_factors(self, x: Element) -> tuple[int, dict[sympy.Expr, int]]:
+        """A sign and factors whose product has the sign of a real x; each with power 1 or 2.
+
+        Factors whose sign is known are taken into the sign.
+        """
+        return self.sign(x) or 0, {}
+
     def sample(self, integer: int) -> Element:
         """An element chosen by `integer`; different ones for as long as the field has them."""
         return self(integer)

@@ -183,6 +183,12 @@ class FunctionField(Field):
             inverse = self.fraction(x.denominator, x.numerator)
             if len(inverse.numerator) + len(inverse.denominator) < size:
                 x = Fraction(self, inverse.denominator, inverse.numerator)
+        if (
+            not self.characteristic
+            and _negatives(x.denominator)
+            and 2 * _negatives(x.numerator) > len(x.numerator)
+        ):
+            x = Fraction(self, -x.numerator, -x.denominator)  # 1/(1 − k²), not −1/(k² − 1)
         numerator = self._expression(x.numerator)
         if x.denominator.is_constant() or self.characteristic:
             return numerator / self._expression(x.denominator)
@@ -229,22 +235,29 @@ class FunctionField(Field):
         return x if self.is_real else self._substitute(x, self._conjugates)
 
     def sign(self, x: Fraction) -> int | None:
+        sign, factors = self.signed_factors(x)
+        return None if factors else sign
+
+    def signed_factors(self, x: Fraction) -> tuple[int, dict[sympy.Expr, int]]:
         if x == 0:
-            return 0
-        expression = self.to_sympy(x)
-        if not expression.free_symbols:
-            return 1 if sympy.re(expression.evalf(20, maxn=10**5)) > 0 else -1
-        sign = 1
+            return 0, {}
+        if not (self.parameters and self.to_sympy(x).free_symbols):
+            return _sign_of_number(self.to_sympy(x)), {}
+        sign, open_factors = 1, {}
         for polynomial in (x.numerator, x.denominator):
             content, factors = polynomial.factor()
+            if not self.is_real:  # the factors of a real polynomial need not be real
+                content, factors = 1, [(polynomial, 1)]
             sign *= 1 if content > 0 else -1
             for factor, power in factors:
-                value = self._expression(factor)
-                if value.is_negative:
-                    sign *= (-1) ** int(power)
-                elif not (value.is_positive or (power % 2 == 0 and value.is_nonzero)):
-                    return None
-        return sign
+                value, odd = self._expression(factor), int(power) % 2
+                if not value.free_symbols:
+                    sign *= _sign_of_number(value) ** odd
+                elif value.is_negative:
+                    sign *= (-1) ** odd
+                elif not (value.is_positive or (not odd and value.is_nonzero)):
+                    open_factors[value] = 2 - odd
+        return sign, open_factors
 
     def pack(self, x: Fraction) -> list[dict[tuple[int, ...], int]]:
         return [
@@ -287,6 +300,14 @@ class FunctionField(Field):
     def factors(self, f: Poly) -> list[Poly]:
         found = [self._separated(factor) for factor, _ in self._joined(f).factor()[1]]
         return [self.monic(factor) for factor in found if factor.degree() > 0]
+
+
+def _negatives(polynomial: Any) -> int:
+    return sum(c < 0 for c in polynomial.coeffs())
+
+
+def _sign_of_number(number: sympy.Expr) -> int:
+    return 1 if sympy.re(number.evalf(20, maxn=10**5)) > 0 else -1
 
 
 def _quadratic_conjugate(k: int, polynomial: Any) -> Any:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import pairwise
 from math import lcm
 
 import sympy
@@ -12,6 +13,7 @@ from polysys.domains.field import Element, Field, Poly
 from polysys.domains.finite import PrimeField, finite_field
 from polysys.domains.generators import atoms_of, is_algebraic_number
 from polysys.domains.matrix import Matrix
+from polysys.errors import InputError
 
 MOST_SQUARE_ROOTS = 3
 MOST_EXTENSION_DEGREE = 24
@@ -64,3 +66,61 @@ def descend(M: Matrix, field: Field) -> Matrix | None:
     entries = [M.field.to_sympy(x) for x in M.entries()]
     inside = atoms_of(entries) <= field.atoms
     return field.matrix(*M.shape, [field.from_sympy(x) for x in entries]) if inside else None
+
+
+def closed_forms(field: Field, f: Poly) -> list[sympy.Expr]:
+    """The roots of f, repeated by multiplicity: radicals up to degree 2, and `CRootOf` beyond."""
+    x, found = sympy.Symbol("x") if not field.atoms else sympy.Dummy("x"), []
+    for factor in field.factors(f):
+        poly, degree = sympy.Poly(field.poly_to_sympy(factor, x), x), factor.degree()
+        if degree == 1:
+            roots = [field.to_sympy(-factor[0])]
+        elif field.characteristic:
+            roots = []
+        elif degree > 2 and poly.domain in (sympy.ZZ, sympy.QQ):
+            roots = poly.all_roots()
+        else:
+            roots = sympy.roots(poly, multiple=True)
+        if len(roots) < degree:
+            raise InputError(
+                f"the roots of {poly.as_expr()} have no closed form here; give any parameters "
+                'values, and use domain="float"'
+            )
+        while (f % factor).degree() < 0:
+            f, found = f // factor, found + roots
+    return found
+
+
+def separating_points(field: Field, f: Poly) -> list[Element]:
+    """A rational point in each of the intervals into which the real roots of f cut the line."""
+    chain = [f, f.derivative()]
+    while chain[-1].degree() > 0:  # Sturm's; a positive factor keeps its coefficients small
+        rest = -(chain[-2] % chain[-1])
+        chain.append(field.monic(rest) * field.sign(rest[max(rest.degree(), 0)]))
+    chain = [g for g in chain if g.degree() >= 0]
+
+    def changes(values: list[Element]) -> int:
+        return sum(a != b for a, b in pairwise(filter(None, map(field.sign, values))))
+
+    def count(x: Element) -> int:
+        return changes([g(x) for g in chain])
+
+    ends = [changes([g[g.degree()] * sign ** g.degree() for g in chain]) for sign in (-1, 1)]
+    bound = field.one
+    while f(bound) == 0 or f(-bound) == 0 or [count(-bound), count(bound)] != ends:
+        bound = bound * 2
+    points, pending = [bound, -bound], [(-bound, ends[0], bound, ends[1])]
+    while pending:
+        low, below, high, above = pending.pop()
+        if below - above > 1:
+            middle = (low + high) / 2
+            while f(middle) == 0:
+                middle = (middle + high) / 2
+            points.append(middle)
+            pending += [(low, below, middle, (at := count(middle))), (middle, at, high, above)]
+    return points
+
+
+def rounded_real_roots(f: Poly) -> list[float]:
+    """The roots of a rational polynomial whose roots are all real, repeated by multiplicity."""
+    return [float(root.real) for root, count in f.complex_roots() for _ in range(count)]

@@ -13,7 +13,7 @@ from polysys.errors import ParseError
 from polysys.notation.limits import MOST_DEGREE, MOST_DIGITS, MOST_NESTING, Size
 from polysys.notation.tokens import FUNCTIONS, GREEK, Token, fail
 
-_STARTS_OPERAND = frozenset({"number", "name", "quoted", "function", "frac", "(", "√"})
+_STARTS_OPERAND = frozenset({"number", "name", "quoted", "unit", "function", "frac", "(", "√"})
 _NOT_FINITE = frozenset({"nan", "NaN", "inf", "Inf", "oo", "zoo", "Infinity", "Indeterminate"})
 _ALIASES = {"ln": "log", "abs": "Abs"}
 _MOST_ROOT_DIGITS = 300  # SymPy looks for factors of a number under a root sign
@@ -211,6 +211,8 @@ class ExpressionParser:
             raise self.error(f"operations nest beyond the limit of {MOST_NESTING}")
         if self.accept("number"):
             node = self._number(token, imaginary)
+        elif self.accept("unit"):
+            node = Node(sympy.I, Size(frozenset("j")))
         elif self.accept("("):
             node = self._group(")")
         elif self.dialect == "latex" and self.accept("{"):

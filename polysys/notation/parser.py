@@ -63,7 +63,7 @@ def _split_clauses(tokens: list[Token]) -> tuple[list[Token], dict[str, list[Tok
                     current = clauses[word.text] = []
                 elif word.kind != "newline":
                     current.append(word)
-            return [*tokens[:k], token._replace(kind="end")], clauses
+            return [*tokens[:k], token._replace(kind="end", text="")], clauses
     return tokens, {}
 
 

@@ -96,9 +96,6 @@ class _LatexPrinter(LatexPrinter):  # type: ignore[misc]
     def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> str:
         return name_latex(symbol.name)
 
-    def _print_ImaginaryUnit(self, _: sympy.Expr) -> str:
-        return "1j"
-
 
 def _float_text(x: Any) -> str:
     return repr(x + 0.0 if x.imag else x.real).removesuffix(".0")
@@ -141,7 +138,7 @@ def polynomial_text(field: Field, terms: Terms, variables: Sequence[str]) -> str
 
 
 def polynomial_latex(field: Field, terms: Terms, names: Sequence[str]) -> str:
-    return _polynomial(field, terms, names, _LatexPrinter())
+    return _polynomial(field, terms, names, _LatexPrinter({"imaginary_unit": "rj"}))
 
 
 def matrix_text(

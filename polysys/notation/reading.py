@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -88,6 +89,7 @@ class Reading:
     """Reads the arguments of one call, and finds their `field` and their indeterminate `var`.
 
     `polynomials` and `constants` map names to arguments; None stands for one that was left out.
+    `tol` is only checked. A call that keeps nothing of its arguments may `borrow` their arrays.
     """
 
     def __init__(
@@ -98,7 +100,12 @@ class Reading:
         var: Any = None,
         domain: Any = None,
         default: str = "s",
+        tol: Any = None,
+        borrow: bool = False,
     ) -> None:
+        if tol is not None and not (isinstance(tol, numbers.Real) and 0 <= float(tol) < 1):
+            raise InputError(f"tol is a relative tolerance, from 0 to below 1; got {tol!r}")
+        self._borrow = borrow
         stated = None if var is None else as_symbol(var)
         if stated is None:  # a PolyMatrix tells the text beside it what the indeterminate is
             ready = (x._as_source() for x in polynomials.values() if hasattr(x, "_as_source"))
@@ -270,7 +277,7 @@ class Reading:
 
     def _ready(self, source: Source) -> Sequence[Matrix]:
         if source.array is not None:
-            return [array_over(source.array, self.field)]
+            return [array_over(source.array, self.field, copy=not self._borrow)]
         return [M.to(self.field) for M in source.coefficients or ()]
 
     def constant(self, name: str, rows: int | None = None, columns: int | None = None) -> Matrix:

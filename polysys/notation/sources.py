@@ -230,14 +230,13 @@ def _decimal_of(x: sympy.Float) -> sympy.Expr:
     return floating.decimal(float(x) if x._prec == 53 and 1e-300 < abs(x) < 1e300 else x)
 
 
-def array_over(array: Array, field: Field) -> Matrix:
+def array_over(array: Array, field: Field, *, copy: bool) -> Matrix:
     """A numeric array over `field`. Integers are widened first, so uint8 cannot wrap around."""
     if not field.is_exact:
-        with np.errstate(over="ignore"):
-            wide = np.asarray(array, dtype=float if field.is_real else complex)
-        if array.dtype.char in "gG" and not np.isfinite(wide).all():
+        dtype = float if field.is_real else complex
+        if array.dtype.char in "gG" and abs(array).max(initial=0) > np.finfo(float).max:
             raise InputError('an entry is too large for float64; pass domain="exact"')
-        return FloatMatrix.of(wide)
+        return FloatMatrix.of(array.astype(dtype, copy=copy))
     if array.dtype.kind in "biu":
         return field.from_integers(*array.shape, list(map(int, array.ravel().tolist())))
     return field.matrix(*array.shape, [field.from_sympy(floating.decimal(x)) for x in array.flat])

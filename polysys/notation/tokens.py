@@ -145,6 +145,9 @@ def _latex_tokens(text: str) -> Iterator[Token]:
             position = frame.end()
         elif named := _LATEX_NAME.match(text, start):
             name, position = named[1].replace("\\_", "_"), named.end()
+            if name in ("i", "j"):  # upright, it is the imaginary unit
+                yield Token("unit", name, start, True)
+                continue
         elif kind == "name":
             name, position = GREEK.get(word[0], word[0]), start + 1
             function = re.match(r"[a-z]+", word)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from itertools import zip_longest
 
 from polysys import domains
-from polysys.domains import Element, Field, Matrix, Poly
+from polysys.domains import Element, Field, FloatMatrix, Matrix, Poly
 from polysys.domains.matrix import Index
 from polysys.notation.reading import coefficient_matrices
 
@@ -143,6 +143,17 @@ class MatrixPoly:
         """The product with a scalar polynomial."""
         rows = [[f * g for g in row] for row in self.entries()]
         return MatrixPoly.from_entries(self.field, rows, self.shape[1])
+
+    def moduli(self) -> MatrixPoly:
+        """For floats, with each coefficient replaced by its modulus: the scale of rounding errors."""
+        return self.map(lambda M: FloatMatrix.of(abs(M.data)))
+
+    def without_noise(self, size: MatrixPoly, tol: float) -> MatrixPoly:
+        """For floats, with zero for each coefficient that is under `tol` times that of `size`."""
+        kept = (
+            M.data * (abs(M.data) > tol * size[k].data) for k, M in enumerate(self.coefficients)
+        )
+        return MatrixPoly(self.field, self.shape, list(map(FloatMatrix.of, kept)))
 
     def shift(self, power: int) -> MatrixPoly:
         """The polynomial part of self·s^power."""

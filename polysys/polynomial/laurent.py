@@ -37,12 +37,17 @@ class Laurent:
     def polynomial_part(self) -> MatrixPoly:
         return self.numerator.shift(-self.power)
 
-    def para(self, discrete: bool) -> Laurent:
-        """M~: M(−s)ᴴ, or M(1/z)ᴴ in discrete time."""
+    def mirror(self, discrete: bool) -> Laurent:
+        """M(−s), or M(1/z) in discrete time."""
         if not discrete or (self.numerator.is_identity and not self.power):
-            return Laurent(self.numerator.mirror().H)
+            return Laurent(self.numerator.mirror())
         degree = max(self.numerator.degree, self.power)
-        return Laurent(self.numerator.reverse(degree).H, degree - self.power)
+        return Laurent(self.numerator.reverse(degree), degree - self.power)
+
+    def para(self, discrete: bool) -> Laurent:
+        """M~, the conjugate transpose of the mirror image."""
+        mirrored = self.mirror(discrete)
+        return Laurent(mirrored.numerator.H, mirrored.power)
 
 
 def pairing(M: MatrixPoly, N: MatrixPoly, discrete: bool) -> Laurent:

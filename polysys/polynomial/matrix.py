@@ -8,16 +8,17 @@ from typing import Any
 
 import sympy
 
-from polysys.domains import Assumptions, join
+from polysys.domains import Assumptions, Field, Poly, exact_field, join
 from polysys.domains.floats import check_accuracy
 from polysys.errors import InputError, InputTypeError, PolysysError, ShapeError
 from polysys.notation import printer
-from polysys.notation.reading import Reading, as_symbol, require_shape, require_square
+from polysys.notation.reading import Ratio, Reading, as_symbol, require_shape, require_square
 from polysys.notation.sources import Source
 from polysys.polynomial import dense, determinant
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor
-from polysys.polynomial.reduction import ColumnReduction
+from polysys.polynomial.rational import over_one_denominator
+from polysys.polynomial.zeros import rank
 from polysys.values import Value
 
 
@@ -34,6 +35,19 @@ class Arguments(Reading):
             M = M.T
         require_shape(name, M.shape, rows, columns)
         return M
+
+    def rational(self, name: str) -> tuple[Field, list[Ratio]]:
+        """The entries of a rational matrix, row after row, over an exact field."""
+        if name in self and self.sources[name].expressions is not None:
+            return self.ratios(name)
+        M = self.polynomial(name).to(exact_field(self.field))
+        return M.field, [Ratio(f, M.field.poly([M.field.one])) for row in M.entries() for f in row]
+
+    def numerator(self, name: str) -> tuple[MatrixPoly, Poly]:
+        """A rational matrix as N/d, with d its least common denominator."""
+        (field, ratios), (m, n) = self.rational(name), self.sources[name].shape
+        tops, d = over_one_denominator(field, ratios)
+        return MatrixPoly.from_entries(field, [tops[i * n : (i + 1) * n] for i in range(m)], n), d
 
     def divisor(self, name: str) -> Divisor:
         divisor = Divisor(self.polynomial(name), name)
@@ -195,7 +209,7 @@ class PolyMatrix(Value):
     @property
     def T(self) -> PolyMatrix:
         """The transpose."""
-        return self._like(self._poly.T)
+        return PolyMatrix._of(self._poly.T, self._var, self._assumed)
 
     @property
     def row_degrees(self) -> tuple[int, ...]:
@@ -372,12 +386,6 @@ def constructor_call(name: str, text: str) -> str:
     """name('text'), with a line for each row."""
     lines = text.split("\n")
     return f"{name}(" + ("\n" + " " * (len(name) + 1)).join(map(repr, lines)) + ")"
-
-
-def rank(M: MatrixPoly, tol: float | None = None) -> int:
-    if M.field.is_exact and M(M.field.sample(7)).rank() == min(M.shape):
-        return min(M.shape)
-    return len(ColumnReduction(M if M.shape[0] >= M.shape[1] else M.T, tol).kept)
 
 
 def right_divide(D: Any, R: Any) -> tuple[PolyMatrix, PolyMatrix]:

@@ -39,6 +39,15 @@ def scales(M: MatrixPoly) -> tuple[float, Array, Array]:
     return float(alpha), *equilibrate(weighted.max(axis=0))
 
 
+def row_maxima(M: MatrixPoly) -> MatrixPoly:
+    """The scale of the errors in a computed M: in each coefficient, the largest modulus of the row."""
+    return M.map(
+        lambda C: FloatMatrix.of(
+            np.ones(C.shape) * abs(C.data).max(axis=1, keepdims=True, initial=0)
+        )
+    )
+
+
 class Noise:
     """Follows a reduction, with the size to which each coefficient's rounding error is relative.
 
@@ -104,7 +113,7 @@ class Noise:
                 if rank:
                     N[np.ix_(group, group)] = adjoint(scipy.linalg.svd(rest)[2])
                 N[np.ix_(lower, group[rank:])] = -X @ N[np.ix_(group, group[rank:])]
-                N[abs(N) < 4 * EPSILON] = 0
+                N[abs(N) < ROUNDING] = 0
                 N *= level / level[:, None]
                 self._follow(N, degrees, group)
                 self._cancelled = [(degree, j) for j in group[rank:]]

@@ -9,7 +9,7 @@ from functools import cached_property
 
 from polysys.domains import Field, Matrix
 from polysys.polynomial.dense import MatrixPoly
-from polysys.polynomial.noise import Noise
+from polysys.polynomial.noise import ROUNDING, Noise
 from polysys.values import Value
 
 
@@ -21,9 +21,12 @@ class Step:
     degrees: Sequence[int]
 
     def apply(self, M: MatrixPoly) -> MatrixPoly:
-        top = max(self.degrees)
+        top, N = max(self.degrees), MatrixPoly.of(self.N)
         aligned = M.shift_columns([top - d for d in self.degrees])
-        return (aligned @ MatrixPoly.of(self.N)).shift_columns([d - top for d in self.degrees])
+        result = aligned @ N
+        if not M.field.is_exact:  # a later scaling would make what rounding left look like data
+            result = result.without_noise(aligned.moduli() @ N.moduli(), ROUNDING)
+        return result.shift_columns([d - top for d in self.degrees])
 
     def inverse(self) -> Step:
         return Step(self.N.inverse(), self.degrees)
@@ -53,7 +56,7 @@ class ColumnReduction(Value):
                 break
             self._steps.append(Step(N, [max(d, 0) for d in degrees]))
             M = self._steps[-1].apply(M)
-            if not noise:
+            if not (noise or M.field.parameters):  # with parameters it would assume too much
                 M = self._normalised(M, degrees)
         self._form, self._degrees = M, degrees
         self._error = noise.error if noise else 0.0

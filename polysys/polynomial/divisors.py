@@ -1,0 +1,254 @@
+"""Greatest common divisors and least common multiples, on either side."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import sympy
+
+from polysys.domains import Assumptions
+from polysys.domains.floats import check_accuracy
+from polysys.polynomial.dense import MatrixPoly, vstack
+from polysys.polynomial.forms import Popov, RowReduced
+from polysys.polynomial.kernels import left_null
+from polysys.polynomial.matrix import Arguments, PolyMatrix
+from polysys.polynomial.zeros import rank, zero_matrix
+from polysys.values import Value
+
+
+class _Cofactors(Value):
+    _parts: tuple[PolyMatrix, ...]
+
+    @classmethod
+    def _of(
+        cls, arguments: Arguments, assumed: Assumptions, transposed: bool, *parts: MatrixPoly
+    ) -> Self:
+        made = cls.__new__(cls)
+        made._parts = tuple(arguments.wrap(P.T if transposed else P, assumed) for P in parts)
+        return made
+
+    @property
+    def X(self) -> PolyMatrix:
+        """The cofactor of A."""
+        return self._parts[1]
+
+    @property
+    def Y(self) -> PolyMatrix:
+        """The cofactor of B."""
+        return self._parts[2]
+
+    @property
+    def nonzero(self) -> tuple[sympy.Expr, ...]:
+        """The factors in the parameters that were taken to be nonzero."""
+        return tuple(dict.fromkeys(x for part in self._parts for x in part.nonzero))
+
+
+class CommonDivisor(_Cofactors):
+    """G = X·A + Y·B from `gcrd`, or G = A·X + B·Y from `gcld`.
+
+    Examples
+    --------
+    >>> gcrd("s - a", "s - b").nonzero
+    (a - b,)
+    """
+
+    @property
+    def G(self) -> PolyMatrix:
+        """The divisor, of full rank."""
+        return self._parts[0]
+
+    def __repr__(self) -> str:
+        return f"G =\n{self.G}"
+
+
+class CommonMultiple(_Cofactors):
+    """L = X·A = Y·B from `lclm`, or L = A·X = B·Y from `lcrm`.
+
+    Examples
+    --------
+    >>> print(lclm("s", "s + 1").X)
+    [s + 1]
+    """
+
+    @property
+    def L(self) -> PolyMatrix:
+        """The multiple, of full rank."""
+        return self._parts[0]
+
+    def __repr__(self) -> str:
+        return f"L =\n{self.L}"
+
+
+def _read(
+    A: Any, B: Any, transposed: bool, domain: Any, tol: float | None
+) -> tuple[Arguments, MatrixPoly, int]:
+    """[A; B], or [Aᵀ; Bᵀ], and the height of its first block."""
+    arguments = Arguments({"A": A, "B": B}, domain=domain, tol=tol)
+    first = arguments.polynomial("A")
+    if B is None:
+        return arguments, first.T if transposed else first, 0
+    if transposed:
+        return (
+            arguments,
+            vstack([first.T, arguments.polynomial("B", first.shape[0]).T]),
+            first.shape[1],
+        )
+    return (
+        arguments,
+        vstack([first, arguments.polynomial("B", None, first.shape[1])]),
+        first.shape[0],
+    )
+
+
+def _basis(M: MatrixPoly, tol: float | None) -> tuple[MatrixPoly, MatrixPoly]:
+    """A basis G of the rows of M, and the U with G = U·M."""
+    work: Popov | RowReduced = (
+        Popov(M, [0] * M.shape[1]) if M.field.is_exact else RowReduced(M, tol)
+    )
+    degrees = [d for d in work.form.T.column_degrees() if d >= 0]
+    G, U = work.form.take(range(len(degrees))), work.U.take(range(len(degrees)))
+    if isinstance(work, RowReduced):
+        check_accuracy(work.error, "the common factor")
+        if len(set(degrees)) == 1 and len(degrees) == M.shape[1]:  # then it can be monic
+            scale = MatrixPoly.of(G[degrees[0]].inverse())
+            return scale @ G, scale @ U
+    return G, U
+
+
+def _divisor(A: Any, B: Any, transposed: bool, domain: Any, tol: float | None) -> CommonDivisor:
+    arguments, M, split = _read(A, B, transposed, domain, tol)
+    with Assumptions(M.field, *M.coefficients) as assumed:
+        G, U = _basis(M, tol)
+    X, Y = U.take(None, range(split)), U.take(None, range(split, M.shape[0]))
+    return CommonDivisor._of(arguments, assumed, transposed, G, X, Y)
+
+
+def _multiple(A: Any, B: Any, transposed: bool, domain: Any, tol: float | None) -> CommonMultiple:
+    arguments, M, split = _read(A, B, transposed, domain, tol)
+    with Assumptions(M.field, *M.coefficients) as assumed:
+        K = left_null(M, tol)
+        X, Y = K.take(None, range(split)), -K.take(None, range(split, M.shape[0]))
+        L, U = _basis(X @ M.take(range(split)), tol)
+    return CommonMultiple._of(arguments, assumed, transposed, L, U @ X, U @ Y)
+
+
+def gcrd(A: Any, B: Any, *, domain: Any = None, tol: float | None = None) -> CommonDivisor:
+    """G = X·A + Y·B, a greatest common right divisor; for exact data, the one in Popov form.
+
+    Parameters
+    ----------
+    A, B : PolyMatrix or what it takes
+        With the same number of columns.
+    domain, tol : optional
+        As for `row_reduce`.
+
+    Returns
+    -------
+    CommonDivisor
+
+    Examples
+    --------
+    >>> print(gcrd("s^2 - 1", "s^2 + 2s + 1").G)
+    [s + 1]
+    """
+    return _divisor(A, B, False, domain, tol)
+
+
+def gcld(A: Any, B: Any, *, domain: Any = None, tol: float | None = None) -> CommonDivisor:
+    """G = A·X + B·Y, a greatest common left divisor.
+
+    Parameters
+    ----------
+    A, B : PolyMatrix or what it takes
+        With the same number of rows.
+    domain, tol : optional
+        As for `row_reduce`.
+
+    Returns
+    -------
+    CommonDivisor
+
+    Examples
+    --------
+    >>> print(gcld("[s^2, s^3]", "s^2 + s").G)
+    [s]
+    """
+    return _divisor(A, B, True, domain, tol)
+
+
+def lclm(A: Any, B: Any, *, domain: Any = None, tol: float | None = None) -> CommonMultiple:
+    """L = X·A = Y·B, a least common left multiple; for exact data, the one in Popov form.
+
+    Parameters
+    ----------
+    A, B, domain, tol
+        As for `gcrd`.
+
+    Returns
+    -------
+    CommonMultiple
+
+    Examples
+    --------
+    >>> print(lclm("s^2 - 1", "s^2 + s").L)
+    [s^3 - s]
+    """
+    return _multiple(A, B, False, domain, tol)
+
+
+def lcrm(A: Any, B: Any, *, domain: Any = None, tol: float | None = None) -> CommonMultiple:
+    """L = A·X = B·Y, a least common right multiple.
+
+    Parameters
+    ----------
+    A, B, domain, tol
+        As for `gcld`.
+
+    Returns
+    -------
+    CommonMultiple
+
+    Examples
+    --------
+    >>> lcrm("[s, 0; 0, 1]", "[1, 0; 0, s]").L == "[s, 0; 0, s]"
+    True
+    """
+    return _multiple(A, B, True, domain, tol)
+
+
+def is_right_prime(M: MatrixPoly, tol: float | None = None) -> bool:
+    return rank(M, tol) == M.shape[1] and not zero_matrix(M, tol).shape[0]
+
+
+def is_right_coprime(
+    A: Any, B: Any = None, *, domain: Any = None, tol: float | None = None
+) -> bool:
+    """Whether [A; B], or A alone, has full column rank at every point; with parameters, generically.
+
+    Parameters
+    ----------
+    A, B, domain, tol
+        As for `gcrd`.
+
+    Examples
+    --------
+    >>> is_right_coprime("[s, 0; 0, s + 1]", "[1, 1]")
+    True
+    """
+    return is_right_prime(_read(A, B, False, domain, tol)[1], tol)
+
+
+def is_left_coprime(A: Any, B: Any = None, *, domain: Any = None, tol: float | None = None) -> bool:
+    """Whether [A, B], or A alone, has full row rank at every point; with parameters, generically.
+
+    Parameters
+    ----------
+    A, B, domain, tol
+        As for `gcld`.
+
+    Examples
+    --------
+    >>> is_left_coprime("[s, 0; 0, s]", "[1; 1]")
+    False
+    """
+    return is_right_prime(_read(A, B, True, domain, tol)[1], tol)

@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+import sympy as sp
+from hypothesis import given
+
+import polysys as ps
+from tests.helpers import COMPLEX, KINDS, RATIONAL, floats, name_of, seeds
+
+FORMS = {
+    ps.solve_ax_by: lambda A, B, X, Y: A @ X + B @ Y,
+    ps.solve_xa_yb: lambda A, B, X, Y: X @ A + Y @ B,
+    ps.solve_ax_yb: lambda A, B, X, Y: A @ X + Y @ B,
+}
+
+
+@pytest.mark.parametrize("solve", FORMS)
+@pytest.mark.parametrize("kind", [*KINDS[:3], *KINDS[-3:-1]], ids=name_of)
+@given(chance=seeds)
+def test_planted_solutions(kind, solve, chance):
+    n, left = chance.randint(1, kind.size - 1), FORMS[solve]
+    A, B, X, Y = (kind.polynomial(chance, n, n, chance.randint(0, kind.size - 1)) for _ in range(4))
+    C = left(A, B, X, Y)
+    found = solve(A, B, C)
+    assert left(A, B, found.X, found.Y) == C
+    assert max(found.X.degree, found.Y.degree) <= max(X.degree, Y.degree)
+    rows, columns = found.kernel.shape
+    shape = (n, rows) if solve is ps.solve_xa_yb else (columns, n if solve is ps.solve_ax_by else 1)
+    other = found.general(kind.polynomial(chance, *shape, 1))
+    assert left(A, B, other.X, other.Y) == C
+    if kind in (RATIONAL, COMPLEX):
+        rounded = solve(A, B, C, domain="float")
+        assert np.abs((left(A, B, rounded.X, rounded.Y) - C).coeffs).max() < 1e-9
+        assert max(rounded.X.degree, rounded.Y.degree) == max(found.X.degree, found.Y.degree)
+
+
+def test_each_column_has_its_least_degree():
+    found = ps.solve_ax("[s^3, s^2 + 1]", "[s^2 + 1, 1, s^9]")
+    assert (
+        found.X.column_degrees == (0, 2, 6)
+        and ps.solve_ax(sp.zeros(2, 3), sp.zeros(2, 1)).X.is_zero
+    )
+    assert floats(ps.solve_ax("[1, s^5; 0, 1]", "[0; 1]", domain="float").X.coeffs[5])[
+        0, 0
+    ] == pytest.approx(-1)
+
+
+@pytest.mark.parametrize("domain", ["exact", "float"])
+def test_the_obstruction_is_named(domain):
+    with pytest.raises(ps.NoSolutionError, match=r"common factor.*(s \+ 1|-1\.0)"):
+        ps.solve_ax_by("s^2 - 1", "s^2 + 3s + 2", "s", domain=domain)
+    with pytest.raises(ps.NoSolutionError, match="rank 1"):
+        ps.solve_ax("[s; 1]", "[1; 1]", domain=domain)
+    with pytest.raises(ps.NoSolutionError, match="common factor"):
+        ps.solve_ax_yb("[s, 0; 0, 1]", "[1, 0; 0, s]", "[0, 1; 0, 0]", domain=domain)
