@@ -9,7 +9,15 @@ from polysys.constant.api import (
     sylvester_solutions,
 )
 from polysys.constant.solution_set import SolutionSet
+from polysys.equations.diophantine import (
+    DiophantineSolution,
+    solve_ax,
+    solve_ax_by,
+    solve_ax_yb,
+    solve_xa_yb,
+)
 from polysys.equations.solution import LyapunovSolution, SylvesterSolution
+from polysys.equations.spectral import spectral_factor
 from polysys.equations.sylvester import (
     polynomial_lyapunov_solutions,
     polynomial_sylvester_solutions,
@@ -33,12 +41,67 @@ from polysys.errors import (
 )
 from polysys.lifting.canonical import is_canonical, state_map
 from polysys.lifting.shift import LyapunovOperator, ShiftOperator, SylvesterOperator
+from polysys.plotting import plot_cost, plot_running_cost, plot_zeros
+from polysys.polynomial.checkers import (
+    is_column_reduced,
+    is_hermite,
+    is_popov,
+    is_row_reduced,
+    is_smith,
+    is_smith_mcmillan,
+    is_unimodular,
+)
+from polysys.polynomial.divisors import (
+    CommonDivisor,
+    CommonMultiple,
+    gcld,
+    gcrd,
+    is_left_coprime,
+    is_right_coprime,
+    lclm,
+    lcrm,
+)
+from polysys.polynomial.kernels import left_kernel, right_kernel, unimodular_completion
 from polysys.polynomial.matrix import PolyMatrix, left_divide, right_divide
+from polysys.polynomial.normal_forms import (
+    ColumnForm,
+    RowForm,
+    SmithForm,
+    SmithMcMillanForm,
+    column_reduce,
+    hermite_form,
+    popov_form,
+    row_reduce,
+    smith_form,
+    smith_mcmillan_form,
+)
 from polysys.polynomial.two_variable import TwoVarPolyMatrix
+from polysys.systems.behavior import Behavior
+from polysys.systems.costs import cost_form, cost_integral, cross_cost_integral
+from polysys.systems.dissipativity import Dissipativity
+from polysys.systems.forms import BDF, QDF
+from polysys.systems.gramians import gramian, hankel_singular_values
+from polysys.systems.norms import (
+    h2_inner,
+    h2_norm,
+    h2_norm_squared,
+    squared_error_integral,
+    time_weighted_cost,
+)
+from polysys.systems.stability import is_stable, stability_conditions
+from polysys.systems.system import PolySystem, feedback
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "BDF",
+    "QDF",
+    "Behavior",
+    "ColumnForm",
+    "CommonDivisor",
+    "CommonMultiple",
+    "DiophantineSolution",
+    "Dissipativity",
     "IllConditionedWarning",
     "InfiniteNormWarning",
     "InputError",
@@ -48,30 +111,77 @@ __all__ = [
     "NoSolutionError",
     "ParseError",
     "PolyMatrix",
+    "PolySystem",
     "PolysysError",
     "PolysysWarning",
+    "RowForm",
     "ShapeError",
     "ShiftOperator",
     "SingularEquationError",
     "SingularMatrixError",
+    "SmithForm",
+    "SmithMcMillanForm",
     "SolutionSet",
     "SylvesterOperator",
     "SylvesterSolution",
     "TooLargeError",
     "TwoVarPolyMatrix",
     "UnstableError",
+    "column_reduce",
+    "cost_form",
+    "cost_integral",
+    "cross_cost_integral",
     "dlyap",
     "dlyap_solutions",
+    "feedback",
+    "gcld",
+    "gcrd",
+    "gramian",
+    "h2_inner",
+    "h2_norm",
+    "h2_norm_squared",
+    "hankel_singular_values",
+    "hermite_form",
     "is_canonical",
+    "is_column_reduced",
+    "is_hermite",
+    "is_left_coprime",
+    "is_popov",
+    "is_right_coprime",
+    "is_row_reduced",
+    "is_smith",
+    "is_smith_mcmillan",
+    "is_stable",
+    "is_unimodular",
+    "lclm",
+    "lcrm",
     "left_divide",
+    "left_kernel",
     "lyap",
     "lyap_solutions",
+    "plot_cost",
+    "plot_running_cost",
+    "plot_zeros",
     "polynomial_lyapunov_solutions",
     "polynomial_sylvester_solutions",
+    "popov_form",
     "right_divide",
+    "right_kernel",
+    "row_reduce",
+    "smith_form",
+    "smith_mcmillan_form",
+    "solve_ax",
+    "solve_ax_by",
+    "solve_ax_yb",
     "solve_polynomial_lyapunov",
     "solve_polynomial_sylvester",
     "solve_sylvester",
+    "solve_xa_yb",
+    "spectral_factor",
+    "squared_error_integral",
+    "stability_conditions",
     "state_map",
     "sylvester_solutions",
+    "time_weighted_cost",
+    "unimodular_completion",
 ]

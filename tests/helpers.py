@@ -116,7 +116,9 @@ def disguised(chance, M):
 
 
 def floats(M):
-    values = np.array(sp.Matrix(M).evalf(20).tolist(), dtype=complex).reshape(sp.Matrix(M).shape)
+    if isinstance(M, sp.MatrixBase):
+        M = np.array(M.evalf(20).tolist(), dtype=complex).reshape(M.shape)
+    values = np.atleast_2d(M)
     return values if values.imag.any() else values.real
 
 

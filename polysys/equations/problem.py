@@ -105,7 +105,13 @@ class Problem:
 
 
 def read_problem(
-    R: dict[str, Any], Z: Any, Q: dict[str, Any], weight: Any, dt: Any, domain: Any
+    R: dict[str, Any],
+    Z: Any,
+    Q: dict[str, Any],
+    weight: Any,
+    dt: Any,
+    domain: Any,
+    tol: float | None = None,
 ) -> Problem:
     """`R` and `Q` map names to arguments: one each for Lyapunov, and two for Sylvester."""
     names, factors, discrete = list(R), list(Q), is_discrete(dt)
@@ -118,6 +124,7 @@ def read_problem(
         {"weight": weight, "the lifted Z": field_of(Z) if lifted else None},
         domain=domain,
         default="z" if discrete else "s",
+        tol=tol,
     )
     is_lyapunov, field = len(names) == 1, arguments.field
     if is_lyapunov:

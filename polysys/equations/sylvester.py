@@ -151,7 +151,7 @@ def polynomial_sylvester_solutions(
     >>> polynomial_sylvester_solutions("s - 1", "s + 1", "a*s + b").conditions
     (-a + b,)
     """
-    problem = read_problem({"R1": R1, "R2": R2}, Z, {"Q1": Q1, "Q2": Q2}, weight, dt, domain)
+    problem = read_problem({"R1": R1, "R2": R2}, Z, {"Q1": Q1, "Q2": Q2}, weight, dt, domain, tol)
     return routes.solution_set(problem, method, tol)
 
 
@@ -188,4 +188,6 @@ def polynomial_lyapunov_solutions(
     >>> print(energy.Y / energy.Y.coefficient_matrix()[1, 1])
     [zeta*eta + 4]
     """
-    return routes.solution_set(read_problem({"R": R}, Z, {"Q": Q}, weight, dt, domain), method, tol)
+    return routes.solution_set(
+        read_problem({"R": R}, Z, {"Q": Q}, weight, dt, domain, tol), method, tol
+    )

@@ -1,0 +1,1 @@
+"""Systems and behaviours: their costs, norms, stability and quadratic forms."""

@@ -1,0 +1,78 @@
+"""Systems in parallel, in series and in a loop. No mode is cancelled, and nothing is inverted."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from polysys.domains.floats import check_accuracy
+from polysys.errors import InputError, ShapeError, SingularMatrixError
+from polysys.polynomial.dense import MatrixPoly, block, block_diagonal, hstack, vstack
+from polysys.polynomial.division import Divisor
+from polysys.systems.model import Model
+
+
+def common_time_base(first: Any, second: Any) -> Any:
+    """python-control's rule: None fits any time base, and True any period."""
+    if first is None or (first is True and second):
+        return first if second is None else second
+    if (
+        second is None
+        or (second is True and first)
+        or (first is not True and second is not True and math.isclose(first, second))
+    ):
+        return first
+    raise InputError(f"the systems have different time bases, dt={first} and dt={second}")
+
+
+def _copies(model: Model, count: int) -> Model:
+    """A 1×1 system acts on each of `count` signals."""
+    if model.W.shape != (1, 1) or count < 2:
+        return model
+    R, P, Q, W = (block_diagonal([M] * count) for M in (model.R, model.P, model.Q, model.W))
+    return Model(R, P, Q, W)
+
+
+def _size(model: Model) -> str:
+    return "{}×{}".format(*model.W.shape)
+
+
+def parallel(first: Model, second: Model) -> Model:
+    if first.W.shape != second.W.shape:
+        raise ShapeError(f"a {_size(first)} and a {_size(second)} system cannot be added")
+    R = block_diagonal([first.R, second.R])
+    return Model(R, vstack([first.P, second.P]), hstack([first.Q, second.Q]), first.W + second.W)
+
+
+def series(first: Model, last: Model) -> Model:
+    """The output of `first` is the input of `last`."""
+    first, last = _copies(first, last.W.shape[1]), _copies(last, first.W.shape[0])
+    if first.W.shape[0] != last.W.shape[1]:
+        raise ShapeError(f"a {_size(first)} system cannot feed a {_size(last)} one")
+    zero = MatrixPoly(first.field, (first.R.shape[0], last.R.shape[0]))
+    R = block([[first.R, zero], [-(last.P @ first.Q), last.R]])
+    return Model(
+        R, vstack([first.P, last.P @ first.W]), hstack([last.W @ first.Q, last.Q]), last.W @ first.W
+    )
+
+
+def feedback(forward: Model, back: Model) -> Model:
+    """Positive feedback. The input e of `forward` joins the variables, with e = u + back's output."""
+    forward, back = _copies(forward, back.W.shape[1]), _copies(back, forward.W.shape[0])
+    field, (p, m) = forward.field, forward.W.shape
+    if back.W.shape != (m, p):
+        raise ShapeError(
+            f"around a {_size(forward)} system the return path must be {m}×{p}, but it is {_size(back)}"
+        )
+    loop, identity = series(forward, back), MatrixPoly.eye(field, m)
+    R = block([[loop.R, -loop.P], [-loop.Q, identity - loop.W]])
+    try:
+        divisor = Divisor(R)
+    except SingularMatrixError:
+        raise SingularMatrixError(
+            "the loop is not well posed: its return difference is singular"
+        ) from None
+    check_accuracy(divisor.error, "the loop")
+    P = vstack([MatrixPoly(field, (loop.R.shape[0], m)), identity])
+    Q = hstack([forward.Q, MatrixPoly(field, (p, back.R.shape[0])), forward.W])
+    return Model(R, P, Q, MatrixPoly(field, (p, m)), divisor)

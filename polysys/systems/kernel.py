@@ -1,0 +1,98 @@
+"""The solutions of R·w = 0, for any R, as algebra: the module of R's rows."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import scipy.linalg
+
+from polysys import domains
+from polysys.domains import Field, Matrix
+from polysys.domains.matrix import complement
+from polysys.polynomial.dense import MatrixPoly, monomials, vstack
+from polysys.polynomial.division import Divisor
+from polysys.polynomial.reduction import ColumnReduction, row_basis
+from polysys.values import Value
+
+
+class Kernel(Value):
+    """Held as a row-reduced R of full row rank."""
+
+    def __init__(self, R: MatrixPoly, tol: float | None = None) -> None:
+        self._R, self._tol = row_basis(R, tol), tol
+
+    @property
+    def R(self) -> MatrixPoly:
+        return self._R
+
+    @property
+    def tol(self) -> float | None:
+        return self._tol
+
+    @property
+    def size(self) -> int:
+        return self._R.shape[1]
+
+    @property
+    def order(self) -> int:
+        """The McMillan degree."""
+        return sum(self._R.T.column_degrees())
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether w = 0 is the only solution."""
+        return self._R.shape[0] == self.size and not self.order
+
+    def to(self, field: Field) -> Kernel:
+        return self if field == self._R.field else Kernel(self._R.to(field), self._tol)
+
+    def stacked(self, rows: MatrixPoly) -> Kernel:
+        """With more equations."""
+        return Kernel(vstack([self._R, rows]), self._tol)
+
+    @cached_property
+    def outputs(self) -> list[int]:
+        """Variables that the others determine through a proper transfer matrix: the last that do."""
+        leading = self._R.T.leading_columns(self._R.T.column_degrees()).T
+        backwards = range(self.size)[::-1]
+        chosen: list[int] = []
+        if leading.field.is_exact:
+            return sorted(backwards[j] for j in leading.take(None, backwards).pivots())
+        scaled = leading.data / abs(leading.data).max(axis=1, keepdims=True, initial=0)
+        for j in backwards:
+            if (
+                len(chosen) < len(scaled)
+                and scipy.linalg.svdvals(scaled[:, [j, *chosen]])[-1] > 1e-8
+            ):
+                chosen.append(j)
+        return sorted(chosen) if len(chosen) == self._R.shape[0] else leading.pivots()
+
+    @cached_property
+    def divisor(self) -> Divisor:
+        """The outputs' columns."""
+        return Divisor(self._R.take(None, self.outputs), tol=self._tol)
+
+    def coordinates(self, D: MatrixPoly) -> tuple[Matrix, MatrixPoly]:
+        """G and J with D ≡ G·J modulo R, where the values of J(d/dt)·w at one time are free.
+
+        They are a state of the outputs, and the derivatives of the inputs.
+        """
+        field, inputs = D.field, complement(self.outputs, self.size)
+        C, T = self.divisor.coordinates(D.take(None, self.outputs))
+        rest = D.take(None, inputs) - T @ self._R.take(None, inputs)
+        cells = [(k, j) for k in range(rest.degree + 1) for j in inputs]
+        states = self.divisor.S @ MatrixPoly.of(field.eye(self.size).take(self.outputs))
+        return domains.hstack([C, rest.wide()]), vstack(
+            [states, monomials(field, cells, self.size)]
+        )
+
+    @cached_property
+    def factored(self) -> tuple[MatrixPoly, MatrixPoly, MatrixPoly]:
+        """(F, prime, C): R = F·prime with F square, and [prime; C] unimodular."""
+        reduction = ColumnReduction(self._R, self._tol)
+        inverse = reduction.V_inverse
+        return (
+            reduction.form.take(None, reduction.kept),
+            inverse.take(reduction.kept),
+            inverse.take(reduction.vanished),
+        )

@@ -1,0 +1,133 @@
+"""Stability: as a verdict, and as inequalities in the parameters."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import sympy
+
+from polysys.domains import Element, Field, Matrix, Poly, exact_field
+from polysys.errors import IllConditionedWarning, InputError, warn
+from polysys.lifting.lifted import is_discrete
+from polysys.polynomial.matrix import Arguments
+from polysys.systems import python_control
+from polysys.systems.hurwitz import is_stable_matrix, real_factors, routh_column
+from polysys.systems.system import PolySystem, as_system
+
+
+def _dynamics(R_or_sys: Any, dt: Any, domain: Any) -> tuple[Matrix, bool]:
+    if python_control.is_model(R_or_sys):
+        R_or_sys, domain = PolySystem.from_control(R_or_sys, domain), None
+    if not isinstance(R_or_sys, PolySystem):
+        arguments = Arguments({"R": R_or_sys}, domain=domain, default="z" if dt else "s")
+        if dt is None and arguments.var.name == "z":
+            raise InputError(
+                "R is in z; pass dt=True for discrete time, or dt=0 for continuous time"
+            )
+        return arguments.divisor("R").reduced.A, is_discrete(dt)
+    system = as_system(R_or_sys)
+    if dt is not None and system.dt is not None and is_discrete(dt) != is_discrete(system.dt):
+        raise InputError(f"dt={dt} contradicts the system's own dt={system.dt}")
+    if domain is not None:
+        system = PolySystem(system.R, dt=system.dt, domain=domain)
+    return system._model.realization.A, is_discrete(dt) or is_discrete(system.dt)
+
+
+def verdict(A: Matrix, discrete: bool) -> bool:
+    found = is_stable_matrix(A, discrete)
+    if found is None and A.field.is_exact:
+        raise InputError(
+            "stability depends on the parameters; see stability_conditions, or give them values with subs"
+        )
+    if found is None:
+        warn(
+            "a pole lies within rounding errors of the boundary, so no digit of its margin is left, "
+            'and it counts as unstable. Pass domain="exact" to take the floats as exact',
+            IllConditionedWarning,
+        )
+    return bool(found)
+
+
+def is_stable(R_or_sys: Any, *, dt: Any = None, domain: Any = None) -> bool:
+    """Whether every zero of det R has Re s < 0, or |z| < 1 in discrete time.
+
+    For a system this is internal stability: hidden modes count, unless it is made ``minimal()``.
+    Exact data is decided exactly. With parameters the verdict must follow from their assumptions;
+    otherwise an error points to `stability_conditions`.
+
+    Parameters
+    ----------
+    R_or_sys : PolyMatrix or what it takes, PolySystem, or python-control model
+    dt : 0, True or float, optional
+        The time base of a matrix: continuous, unless it is in z, where it must be given.
+    domain : str or SymPy domain, optional
+        As for `PolyMatrix`.
+
+    Returns
+    -------
+    bool
+
+    Examples
+    --------
+    >>> is_stable("s^3 + s^2 + s + 1"), is_stable("2z - 1", dt=True)
+    (False, True)
+    """
+    return verdict(*_dynamics(R_or_sys, dt, domain))
+
+
+def _lienard_chipart(field: Field, f: Poly) -> list[Element]:
+    """What must be positive: the coefficients, and every other Hurwitz determinant."""
+    n, minors, minor = f.degree(), [], field.one
+    for k, ratio in zip(range(1, n), routh_column(field, f), strict=False):
+        minor = minor * ratio
+        if minor == 0 or (k > 1 and (n - k) % 2):
+            minors.append(minor)
+    return [*f.coeffs()[-2::-1], *minors]
+
+
+def stability_conditions(R_or_sys: Any, *, dt: Any = None, domain: Any = None) -> list[Any]:
+    """Inequalities p > 0 in the parameters that all hold exactly where `is_stable` does.
+
+    Parameters count as real, and factors whose sign follows from their assumptions are left out.
+    Values at which det R loses degree, or a denominator of the data vanishes, are not covered.
+
+    Parameters
+    ----------
+    R_or_sys, dt, domain
+        As for `is_stable`. Floats are read as decimals.
+
+    Returns
+    -------
+    list of SymPy inequalities
+        Empty if it is always stable, and ``[False]`` if it never is. ``sympy.And(*conditions)``
+        joins them.
+
+    Examples
+    --------
+    >>> stability_conditions("s^3 + 3s^2 + 2s + k")
+    [k > 0, 6 - k > 0]
+    """
+    A, discrete = _dynamics(R_or_sys, dt, domain)
+    if not A.field.parameters:
+        return [] if verdict(A, discrete) else [sympy.false]
+    field, products = exact_field(A.field), []
+    for f in real_factors(field, A.charpoly(), discrete):
+        for x in [field.zero] if f is None else _lienard_chipart(field, f):
+            products.append(field.signed_factors(x))
+    # A factor whose sign one condition fixes need not appear in the others.
+    known: dict[sympy.Expr, int] = {}
+    for _ in products:
+        for sign, factors in products:
+            left = [f for f in factors if f not in known]
+            if sign and len(left) == 1 and factors[left[0]] == 1:
+                known[left[0]] = sign * math.prod(
+                    known[f] ** k for f, k in factors.items() if f in known
+                )
+    conditions = [sign * factor > 0 for factor, sign in known.items()]
+    for sign, factors in products:
+        rest = sympy.Mul(*(known.get(f, f) ** power for f, power in factors.items()))
+        conditions.append(sign * rest > 0)
+    if sympy.false in conditions:
+        return [sympy.false]
+    return [x for x in dict.fromkeys(conditions) if x is not sympy.true]

@@ -1,0 +1,489 @@
+"""`PolySystem`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from polysys.domains import Field, Matrix, join
+from polysys.domains.floats import check_accuracy
+from polysys.domains.roots import closed_forms
+from polysys.errors import InputError, InputTypeError, SingularMatrixError
+from polysys.lifting.lifted import is_discrete
+from polysys.notation.reading import Ratio, Reading
+from polysys.polynomial.dense import MatrixPoly, block, pencil, vstack
+from polysys.polynomial.division import Divisor
+from polysys.polynomial.kernels import left_null
+from polysys.polynomial.matrix import Arguments, PolyMatrix, substitute
+from polysys.polynomial.rational import lowest_terms
+from polysys.polynomial.two_variable import field_of
+from polysys.polynomial.zeros import zero_matrix
+from polysys.systems import interconnection, python_control
+from polysys.systems.minimal import minimal
+from polysys.systems.model import Labels, Model, model_of_ratios
+from polysys.systems.realization import Realization
+from polysys.values import Value
+
+
+class MatrixFraction(NamedTuple):
+    """G = D⁻¹·N from ``left_fraction()``, or G = N·D⁻¹ from ``right_fraction()``."""
+
+    N: PolyMatrix
+    D: PolyMatrix
+
+
+class PolySystem(Value):
+    """R·w = P·u, y = Q·w + W·u: a linear system with transfer matrix Q·R⁻¹·P + W.
+
+    A left fraction D⁻¹·N is ``PolySystem(D, P=N)``, a right one ``PolySystem(D, Q=N)``, and a
+    second-order model has R = M·s² + D·s + K. ``G(x)`` is the transfer matrix at a point. ``+``,
+    ``-`` and ``*`` connect systems as in python-control, so ``G * K`` feeds K's output to G; the
+    other operand may be a python-control model, a gain, or a rational matrix such as
+    ``"kp + ki/s + kd*s"``.
+
+    Parameters
+    ----------
+    R : PolyMatrix or what it takes
+        Nonsingular.
+    P, Q, W : PolyMatrix or what it takes, optional
+        P and Q are the identity by default, and W is zero.
+    dt : 0, None, True or float
+        python-control's time base. None fits any other, and on its own counts as continuous.
+    domain : str or SymPy domain, optional
+        As for `PolyMatrix`.
+    name : str, optional
+    inputs, outputs : sequence of str, optional
+        The signals' labels.
+
+    Examples
+    --------
+    >>> plant = PolySystem("m*s^2 + c*s")
+    >>> (plant * "kp + kd*s").feedback().transfer_matrix()
+    Matrix([[(kd*s + kp)/(kp + m*s**2 + s*(c + kd))]])
+    """
+
+    _model: Model
+    _var: sympy.Symbol
+    _dt: Any
+    _labels: Labels
+
+    def __init__(
+        self,
+        R: Any,
+        *,
+        P: Any = None,
+        Q: Any = None,
+        W: Any = None,
+        dt: Any = 0,
+        domain: Any = None,
+        name: str | None = None,
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
+    ) -> None:
+        given = {"R": R, "P": P, "Q": Q, "W": W}
+        arguments = Arguments(given, domain=domain, default="z" if is_discrete(dt) else "s")
+        divisor, field = arguments.divisor("R"), arguments.field
+        q = divisor.R.shape[0]
+        into = MatrixPoly.eye(field, q) if P is None else arguments.polynomial("P", q)
+        out = MatrixPoly.eye(field, q) if Q is None else arguments.polynomial("Q", None, q)
+        shape = out.shape[0], into.shape[1]
+        direct = MatrixPoly(field, shape) if _is_absent(W) else arguments.polynomial("W", *shape)
+        self._model, self._var, self._dt = (
+            Model(divisor.R, into, out, direct, divisor),
+            arguments.var,
+            dt,
+        )
+        self._labels = Labels.checked(name, inputs, outputs, shape)
+
+    @classmethod
+    def _of(
+        cls, model: Model, var: sympy.Symbol | None, dt: Any, labels: Labels | None = None
+    ) -> PolySystem:
+        made = cls.__new__(cls)
+        made._var = var if var is not None else sympy.Symbol("z" if is_discrete(dt) else "s")
+        if made._var.name in {x.name for x in model.field.parameters}:
+            raise InputError(
+                f"{made._var} is the system's indeterminate, so it cannot be a parameter"
+            )
+        made._model, made._dt, made._labels = model, dt, labels or Labels()
+        return made
+
+    @classmethod
+    def from_state_space(
+        cls,
+        A: Any,
+        B: Any,
+        C: Any,
+        D: Any = None,
+        E: Any = None,
+        *,
+        dt: Any = 0,
+        domain: Any = None,
+    ) -> PolySystem:
+        """`E`·x′ = `A`·x + `B`·u, y = `C`·x + `D`·u. E may be singular; `dt` and `domain` are as for the class."""
+        reading = Reading(
+            {}, {"A": A, "B": B, "C": C, "D": None if _is_absent(D) else D, "E": E}, domain=domain
+        )
+        field, dynamics = reading.field, reading.square("A")
+        n = dynamics.shape[0]
+        into, out = reading.constant("B", n), reading.constant("C", None, n)
+        shape = out.shape[0], into.shape[1]
+        direct = MatrixPoly.of(
+            reading.constant("D", *shape) if "D" in reading else field.zeros(*shape)
+        )
+        if E is None:
+            return cls._of(Model.of(Realization(dynamics, into, out, direct)), None, dt)
+        divisor = Divisor(MatrixPoly.of(-dynamics, reading.constant("E", n, n)), "s·E − A")
+        check_accuracy(divisor.error, "E")
+        return cls._of(
+            Model(divisor.R, MatrixPoly.of(into), MatrixPoly.of(out), direct, divisor), None, dt
+        )
+
+    @classmethod
+    def from_transfer_matrix(
+        cls, G: Any, var: Any = None, *, dt: Any = 0, domain: Any = None
+    ) -> PolySystem:
+        """A minimal system with the rational matrix `G`, in SymPy or as text. It may be improper.
+
+        `var` and `domain` are as for `PolyMatrix`, and `dt` as for the class.
+        """
+        arguments = Arguments(
+            {"G": G}, var=var, domain=domain, default="z" if is_discrete(dt) else "s"
+        )
+        model = model_of_ratios(
+            *arguments.rational("G"), arguments.sources["G"].shape, arguments.field
+        )
+        return cls._of(model, arguments.var, dt)
+
+    @classmethod
+    def from_control(cls, sys: Any, domain: Any = None) -> PolySystem:
+        """The python-control `StateSpace` or `TransferFunction` `sys`, with its time base and labels.
+
+        With `domain` ``"exact"``, each float is the decimal that it prints as.
+        """
+        return cls._of(
+            python_control.read(sys, domain), None, sys.dt, python_control.labels_of(sys)
+        )
+
+    def _wrap(self, M: MatrixPoly) -> PolyMatrix:
+        return PolyMatrix._of(M, self._var)
+
+    @property
+    def R(self) -> PolyMatrix:
+        """The matrix of R·w = P·u."""
+        return self._wrap(self._model.R)
+
+    @property
+    def P(self) -> PolyMatrix:
+        """The matrix of the input."""
+        return self._wrap(self._model.P)
+
+    @property
+    def Q(self) -> PolyMatrix:
+        """The matrix of the output."""
+        return self._wrap(self._model.Q)
+
+    @property
+    def W(self) -> PolyMatrix:
+        """The direct term."""
+        return self._wrap(self._model.W)
+
+    @property
+    def dt(self) -> Any:
+        """The time base."""
+        return self._dt
+
+    @property
+    def var(self) -> sympy.Symbol:
+        """The indeterminate."""
+        return self._var
+
+    @property
+    def domain(self) -> str:
+        """The kind of the coefficients, as for `PolyMatrix`."""
+        return self._model.field.name
+
+    @property
+    def parameters(self) -> tuple[sympy.Symbol, ...]:
+        """The symbols in the coefficients, by name."""
+        if not self._model.field.parameters:
+            return ()
+        present = set().union(
+            *(M.to_sympy().free_symbols for M in (self.R, self.P, self.Q, self.W))
+        )
+        return tuple(sorted(present - {self._var}, key=str))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(outputs, inputs)."""
+        return self._model.W.shape
+
+    @property
+    def name(self) -> str | None:
+        """The system's name, if it has one."""
+        return self._labels.name
+
+    @property
+    def input_labels(self) -> tuple[str, ...] | None:
+        """The inputs' names, if they have any."""
+        return self._labels.inputs
+
+    @property
+    def output_labels(self) -> tuple[str, ...] | None:
+        """The outputs' names, if they have any."""
+        return self._labels.outputs
+
+    @property
+    def order(self) -> int:
+        """deg det R, the number of states. ``minimal().order`` is that of the transfer matrix."""
+        return self._model.realization.order
+
+    @property
+    def is_proper(self) -> bool:
+        """Whether the transfer matrix stays finite at infinity."""
+        return self._model.realization.D.degree < 1
+
+    def _proper(self) -> Realization:
+        if not self.is_proper:
+            raise InputError(
+                "the system is improper, so it has no state-space form; use to_tf() or "
+                "transfer_matrix(), close the loop first, or filter the derivative"
+            )
+        return self._model.realization
+
+    def state_space(self) -> tuple[Any, Any, Any, Any]:
+        """(A, B, C, D) in the system's own domain, on the state that `state_map` gives."""
+        found = self._proper()
+        return found.A.export(), found.B.export(), found.C.export(), found.D[0].export()
+
+    def minimal(self, *, tol: float | None = None) -> PolySystem:
+        """A system of least order with this transfer matrix.
+
+        For floats a mode is hidden if its coupling is below `tol`, relative and after balancing;
+        by default that is 1e-12, or less if the frequency response would change.
+        """
+        Reading({}, tol=tol)
+        reduced = minimal(self._model.realization, tol)
+        if reduced.order == self.order:
+            return self
+        return self._of(Model.of(reduced), self._var, self._dt, self._labels._replace(states=None))
+
+    def poles(self) -> Any:
+        """The zeros of det R, with multiplicity; ``minimal().poles()`` leaves out the hidden ones.
+
+        They come as a list of SymPy numbers or expressions, or for floats as an array.
+        """
+        return _eigenvalues(self._model.realization.A)
+
+    def zeros(self) -> Any:
+        """The points where [R, −P; Q, W] loses rank, with multiplicity, in the form of `poles`.
+
+        ``minimal().zeros()`` gives the transmission zeros.
+        """
+        model = self._model
+        if not model.field.is_exact and self.shape == (1, 1) and self.order <= 100:
+            numerator = model.transfer()[0].to(model.field)
+            if not numerator.is_zero():
+                return np.sort_complex(np.roots([C[0, 0] for C in numerator.coefficients[::-1]]))
+        return _eigenvalues(zero_matrix(block([[model.R, -model.P], [model.Q, model.W]])))
+
+    def _ratios(self) -> tuple[Field, list[Ratio]]:
+        N, chi = self._model.transfer()
+        return N.field, [lowest_terms(N.field, Ratio(f, chi)) for row in N.entries() for f in row]
+
+    def transfer_matrix(self) -> sympy.Matrix:
+        """Q·R⁻¹·P + W as a SymPy matrix, each entry in lowest terms."""
+        (exact, ratios), field, entries = self._ratios(), self._model.field, []
+        for ratio in ratios:
+            scale = exact.one
+            if field.is_exact:
+                scale = exact.clear_denominators(
+                    ratio.numerator.coeffs() + ratio.denominator.coeffs()
+                )[1]
+            top, bottom = (
+                self._wrap(MatrixPoly.scalar(exact, f * scale).to(field))[0, 0]
+                for f in (ratio.numerator, ratio.denominator)
+            )
+            entries.append(top / bottom)
+        return sympy.Matrix(*self.shape, entries)
+
+    def left_fraction(self, *, tol: float | None = None) -> MatrixFraction:
+        """Left coprime (N, D) with G = D⁻¹·N, and D row reduced. `tol` is as for `minimal`."""
+        N, D = _left_fraction(minimal(self._model.realization, tol), tol)
+        return MatrixFraction(self._wrap(N), self._wrap(D))
+
+    def right_fraction(self, *, tol: float | None = None) -> MatrixFraction:
+        """Right coprime (N, D) with G = N·D⁻¹, and D column reduced. `tol` is as for `minimal`."""
+        N, D = _left_fraction(minimal(self._model.realization, tol).dual(), tol)
+        return MatrixFraction(self._wrap(N.T), self._wrap(D.T))
+
+    def __call__(self, x: Any) -> Any:
+        reading = Reading({}, {"the system": field_of(self._model.field), "x": x})
+        point = reading.constant("x", 1, 1)[0, 0]
+        try:
+            return self._model.to(reading.field).at(point).export()
+        except ZeroDivisionError:
+            if (reduced := self.minimal()) is self:
+                raise SingularMatrixError(f"{x} is a pole of the system") from None
+            return reduced(x)
+
+    def subs(self, *values: Any, **named: Any) -> PolySystem:
+        """This system with `values` for parameters: a dict, a pair (name, value) or `named` ones."""
+        found = substitute({"R": self.R, "P": self.P, "Q": self.Q, "W": self.W}, values, named)
+        system = PolySystem(found["R"], P=found["P"], Q=found["Q"], W=found["W"], dt=self._dt)
+        return self._of(system._model, self._var, self._dt, self._labels)
+
+    def _require_numbers(self) -> None:
+        if self._model.field.characteristic:
+            raise InputError(f"python-control has no models over {self.domain}")
+        if parameters := self.parameters:
+            raise InputError(
+                f"the system still has the parameters {', '.join(map(str, parameters))}; give them "
+                f"values first, as in subs({parameters[0]}=1.0)"
+            )
+
+    def to_control(self) -> Any:
+        """This system as a python-control `StateSpace`. It must be proper, and hold numbers only."""
+        self._require_numbers()
+        return python_control.state_space(self._proper(), self._dt, self._labels)
+
+    def to_tf(self) -> Any:
+        """This system as a python-control `TransferFunction`, which may be improper."""
+        self._require_numbers()
+        return python_control.transfer_function(*self._ratios(), self.shape, self._dt, self._labels)
+
+    def _together(self, other: Any) -> tuple[Model, Model, sympy.Symbol, Any]:
+        """Both models over one field, with their indeterminate and time base."""
+        if not isinstance(other, PolySystem) and not python_control.is_model(other):
+            arguments = Arguments(
+                {
+                    "the system": self._wrap(pencil(self._model.field.eye(1))),
+                    "the other operand": other,
+                }
+            )
+            shape = arguments.sources["the other operand"].shape
+            model = model_of_ratios(
+                *arguments.rational("the other operand"), shape, arguments.field
+            )
+            other = self._of(model, self._var, None)
+        other = as_system(other)
+        moving = [G._var for G in (self, other) if not G._model.is_static] or [self._var]
+        dt = interconnection.common_time_base(self._dt, other._dt)
+        field = join([self._model.field, other._model.field])
+        if {x.name for x in moving} - {"s", "z", "xi"} and moving[0].name != moving[-1].name:
+            raise InputError(
+                f"the systems are in different indeterminates, {moving[0]} and {moving[1]}"
+            )
+        return self._model.to(field), other._model.to(field), moving[0], dt
+
+    def __add__(self, other: Any) -> PolySystem:
+        first, second, var, dt = self._together(other)
+        return self._of(interconnection.parallel(first, second), var, dt)
+
+    __radd__ = __add__
+
+    def __neg__(self) -> PolySystem:
+        return self._of(
+            self._model.negated(), self._var, self._dt, self._labels._replace(name=None)
+        )
+
+    def __sub__(self, other: Any) -> PolySystem:
+        return -(-self + other)
+
+    def __rsub__(self, other: Any) -> PolySystem:
+        return -self + other
+
+    def __mul__(self, other: Any) -> PolySystem:
+        last, first, var, dt = self._together(other)
+        return self._of(interconnection.series(first, last), var, dt)
+
+    def __rmul__(self, other: Any) -> PolySystem:
+        first, last, var, dt = self._together(other)
+        return self._of(interconnection.series(first, last), var, dt)
+
+    __matmul__, __rmatmul__ = __mul__, __rmul__
+
+    def feedback(self, other: Any = 1, sign: int = -1) -> PolySystem:
+        """The loop with `other` in the return path: (I − `sign`·G·K)⁻¹·G."""
+        if sign not in (1, -1):
+            raise InputError(f"sign must be 1 or -1; got {sign!r}")
+        forward, back, var, dt = self._together(other)
+        model = interconnection.feedback(forward, back if sign == 1 else back.negated())
+        return self._of(model, var, dt, self._labels._replace(name=None, states=None))
+
+    def __repr__(self) -> str:
+        title = f"<PolySystem{' ' + self.name if self.name else ''}: {self.shape[0]}×{self.shape[1]}, order {self.order}, dt={self._dt}>"
+        if self._model.R.shape[0] > 8:
+            return title
+        return "\n".join([title, *(f"{name} =\n{getattr(self, name)}" for name in "RPQW")])
+
+    def _repr_latex_(self) -> str | None:
+        if self._model.R.shape[0] > 8:
+            return None
+        R, P, Q, W = (getattr(self, name)._repr_latex_().strip("$") for name in "RPQW")
+        return rf"${R} w = {P} u, \quad y = {Q} w + {W} u$"
+
+
+def _is_absent(direct: Any) -> bool:
+    """A scalar 0 stands for a zero matrix of any shape, as in python-control."""
+    return direct is None or (isinstance(direct, int) and direct == 0)
+
+
+def _eigenvalues(A: Matrix) -> Any:
+    if A.field.is_exact:
+        return closed_forms(A.field, A.charpoly())
+    return np.sort_complex(np.linalg.eigvals(A.data))
+
+
+def _left_fraction(found: Realization, tol: float | None) -> tuple[MatrixPoly, MatrixPoly]:
+    """X·(s·I − A) = D·C turns C·(s·I − A)⁻¹ into D⁻¹·X."""
+    n, outputs = found.order, found.C.shape[0]
+    K = left_null(vstack([pencil(found.A), MatrixPoly.of(-found.C)]), tol)
+    X, D = K.take(None, range(n)), K.take(None, range(n, n + outputs))
+    return X @ MatrixPoly.of(found.B) + D @ found.D, D
+
+
+def as_system(value: Any) -> PolySystem:
+    """A `PolySystem`, a python-control model, or a rational matrix in continuous time."""
+    if isinstance(value, PolySystem):
+        return value
+    if python_control.is_model(value):
+        return PolySystem.from_control(value)
+    if isinstance(value, PolyMatrix):
+        raise InputTypeError("a PolyMatrix is not a system; use PolySystem(R) for R⁻¹")
+    system = PolySystem.from_transfer_matrix(value)
+    if system.var.name == "z":
+        raise InputError(
+            "for a matrix in z, give the time base: PolySystem.from_transfer_matrix(G, dt=True)"
+        )
+    return system
+
+
+def feedback(sys1: Any, sys2: Any = 1, sign: int = -1) -> PolySystem:
+    """(I − sign·G1·G2)⁻¹·G1: the loop of `sys1`, with `sys2` in the return path.
+
+    Parameters
+    ----------
+    sys1, sys2 : PolySystem, python-control model, gain or rational matrix
+        They may be improper. A 1×1 block acts on each signal.
+    sign : {-1, 1}
+
+    Returns
+    -------
+    PolySystem
+        With every mode of the loop, so that `is_stable` is internal stability.
+
+    Examples
+    --------
+    >>> feedback("1/s", "k").transfer_matrix()
+    Matrix([[1/(k + s)]])
+    """
+    if isinstance(sys2, PolySystem) or python_control.is_model(sys2):
+        back = as_system(sys2)
+        if not (isinstance(sys1, PolySystem) or python_control.is_model(sys1)):
+            _, model, var, dt = back._together(sys1)
+            return PolySystem._of(model, var, dt).feedback(back, sign)
+    return as_system(sys1).feedback(sys2, sign)

@@ -1,0 +1,83 @@
+import math
+import re
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import polysys as ps
+from polysys import PolyMatrix, TwoVarPolyMatrix
+from tests.helpers import error
+
+
+def check(H, F, dt, anti):
+    ours, theirs = ((P.reciprocal() if dt else P.para_conjugate()) @ P for P in (H, F))
+    assert error(ours, theirs) < 1e-10
+    zeros = ps.PolySystem(H).poles()
+    assert np.all((abs(zeros) > 1) == anti if dt else (zeros.real > 0) == anti)
+    value = H(1.0 if dt else 0.0)
+    assert np.allclose(np.tril(value, -1), 0) and (value.diagonal().real > 0).all()
+
+
+@pytest.mark.parametrize("anti", [False, True])
+@pytest.mark.parametrize("dt", [0, True])
+@pytest.mark.parametrize(
+    ("size", "degree", "unit"), [(1, 0, 0), (1, 6, 0), (3, 2, 0), (2, 2, 1j), (20, 3, 0)]
+)
+def test_random_factors(size, degree, unit, dt, anti):
+    real, imaginary = np.random.default_rng(size).normal(size=(2, degree + 1, size, size))
+    F = PolyMatrix.from_coeffs(real + unit * imaginary, "z" if dt else "s")
+    check(ps.spectral_factor(TwoVarPolyMatrix.from_factors(F, F), dt=dt, anti=anti), F, dt, anti)
+
+
+@pytest.mark.parametrize("domain", ["exact", "float"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "[s^3 - 2, 1; s, 4]",
+        "[s - 1, s^3; 0, s + 2]",
+        "[s - 1, 1; 2, s + 3]@",
+        "[1, s; s, s^2 + 1]",
+        "[1e6s + 1, 0; 1e-3, 1e8s^2 - 2e2s + 1e-4]",
+    ],
+)
+def test_unequal_degrees_and_a_singular_leading_matrix(text, domain):
+    F = PolyMatrix(text.rstrip("@"))
+    F = F @ "[1, s^2; 0, 1]" if text.endswith("@") else F
+    check(ps.spectral_factor(F.para_conjugate() @ F, domain=domain), F, 0, False)
+
+
+def test_zeros_on_the_boundary():
+    assert error(ps.spectral_factor("-s^2 (1 - s^2)"), PolyMatrix("s^2 + s")) < 1e-12
+    assert error(ps.spectral_factor("(s^2 + 1)^2 (4 - s^2)"), PolyMatrix("(s^2 + 1)(s + 2)")) < 1e-6
+    assert error(ps.spectral_factor("2 - z - 1/z", dt=True), PolyMatrix("z - 1")) < 1e-6
+    with pytest.warns(ps.IllConditionedWarning, match="boundary"):
+        assert error(ps.spectral_factor("(s^2 + 1)^4"), PolyMatrix("(s^2 + 1)^2")) < 1e-2
+
+
+@pytest.mark.parametrize("domain", ["exact", "float"])
+@pytest.mark.parametrize(
+    "text", ["(s^2 + 4)(s^2 + 4.1)", "-1", "[1, s; -s, 1]", "[0, 1; 1, 0]", "s^2", "1j*s + 1"]
+)
+def test_an_indefinite_matrix_names_a_frequency(text, domain):
+    with pytest.raises(ps.NoSolutionError, match="negative eigenvalue") as caught:
+        ps.spectral_factor(text, domain=domain)
+    omega = float(sp.Rational(re.search("ω = (.*)", str(caught.value))[1]))
+    assert np.linalg.eigvalsh(PolyMatrix(text)(1j * omega))[0] < 0
+
+
+def test_discrete_indefinite_and_singular_matrices():
+    with pytest.raises(ps.NoSolutionError) as caught:
+        ps.spectral_factor("1 + z + 1/z", dt=True)
+    assert 1 + 2 * math.cos(float(re.search("θ = (.*)", str(caught.value))[1])) < 0
+    with pytest.raises(ps.SingularMatrixError):
+        ps.spectral_factor("[1, 1; 1, 1]")
+    with pytest.raises(ps.NoSolutionError, match="negative"):
+        ps.spectral_factor("(s^2 + 1)^2 - 1e-30")
+
+
+@pytest.mark.parametrize("name", ["slicot_sb08md", "slicot_sb08nd"])
+def test_published_factors(model, name):
+    A = PolyMatrix.from_coeffs(model(name)["coeffs"])
+    H = ps.spectral_factor(TwoVarPolyMatrix.from_factors(A, A), dt=model(name)["dt"])
+    assert np.allclose(np.ravel(H.coeffs), np.array(model(name)["published"]["E"], dtype=float))
