@@ -89,7 +89,7 @@ from polysys.systems.norms import (
     time_weighted_cost,
 )
 from polysys.systems.stability import is_stable, stability_conditions
-from polysys.systems.system import PolySystem, feedback
+from polysys.systems.system import MatrixFraction, PolySystem, feedback
 
 __version__ = "0.1.0"
 
@@ -108,6 +108,7 @@ __all__ = [
     "InputTypeError",
     "LyapunovOperator",
     "LyapunovSolution",
+    "MatrixFraction",
     "NoSolutionError",
     "ParseError",
     "PolyMatrix",

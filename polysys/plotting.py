@@ -11,6 +11,7 @@ import sympy
 
 from polysys.constant.equation import Equation
 from polysys.domains import COMPLEXES, Array
+from polysys.domains.floats import eigenvalues
 from polysys.errors import InputError
 from polysys.lifting.lifted import is_discrete
 from polysys.notation.reading import Reading
@@ -189,7 +190,7 @@ def plot_running_cost(
     divisor, discrete = arguments.divisor("R"), is_discrete(dt)
     output, _, W = read_factors(arguments, "Q", "Q")
     A, C = divisor.reduced.A.data, divisor.coordinates(output)[0].data
-    poles = np.linalg.eigvals(A)
+    poles = eigenvalues(A)
     rates = -np.log(abs(poles) + 1e-3) if discrete else -poles.real
     if duration is None:
         duration = 5 / min(rates[rates > 1e-9], default=1.0)
@@ -244,7 +245,7 @@ def plot_zeros(R1: Any, R2: Any = None, *, dt: Any = 0, ax: Any = None) -> Any:
     if arguments.field.parameters or arguments.field.characteristic:
         raise InputError("only real or complex numbers can be drawn; give the parameters values")
     left, right = (arguments.divisor(name).reduced.A for name in ("R1", "R2"))
-    lam, mu = (np.linalg.eigvals(A.to(COMPLEXES).data) for A in (left, right))
+    lam, mu = (eigenvalues(A.to(COMPLEXES).data) for A in (left, right))
     mirrored = 1 / mu[abs(mu) > 1e-12].conj() if discrete else -mu.conj()
     if arguments.field.is_exact:
         shared = Equation(left.H, right, left, discrete).shared_factor()

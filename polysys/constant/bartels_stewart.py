@@ -16,7 +16,7 @@ from polysys.domains.floats import adjoint, balance, equilibrate, norm, product,
 
 def noise(shape: tuple[int, ...], hermitian: bool, seed: int = 0) -> Array:
     """Seeded random entries of variance about 1."""
-    small = shape[0] * shape[1] <= 4096
+    small = shape[0] * shape[1] <= 128 * 128
     return (
         _cached_noise(shape, hermitian, seed).copy("F") if small else _noise(shape, hermitian, seed)
     )
@@ -28,7 +28,7 @@ def _noise(shape: tuple[int, ...], hermitian: bool, seed: int) -> Array:
     return np.asfortranarray(np.triu(R) + np.triu(R, 1).T) if hermitian else R
 
 
-_cached_noise = lru_cache(maxsize=64)(_noise)
+_cached_noise = lru_cache(maxsize=32)(_noise)
 
 
 class Operator:
@@ -71,7 +71,8 @@ class BartelsStewart(Operator):
         self.right = self.left if is_lyapunov else Side(adjoint(B))
         if self.left.d is not None or self.right.d is not None:
             self.scales = self.left.scale(), self.right.scale()
-        # Rounding errors are much like random ones, so one random right-hand side shows their growth.
+        # Rounding errors are much like random ones, so one random right-hand side shows their
+        # growth.
         probe = noise((len(A), len(B)), is_lyapunov).astype(A.dtype, copy=False)
         self._substitute(probe, is_lyapunov)
         self.condition = norm(probe) / math.sqrt(probe.size) * (self.left.size + self.right.size)
@@ -132,10 +133,12 @@ class Rotated:
 
     def __init__(self, equation: Equation) -> None:
         P1, Q1, P2, Q2 = (M.data for M in equation.terms())
-        a, self.columns = _pencil_scales(equation.A.data, equation.E and equation.E.data)
+        a, self.columns = _pencil_scales(equation.A.data, equation.E.data if equation.E else None)
         b, self.rows = a, self.columns
         if not equation.is_lyapunov:
-            b, self.rows = _pencil_scales(equation.B.data.T, equation.F and equation.F.data.T)
+            b, self.rows = _pencil_scales(
+                equation.B.data.T, equation.F.data.T if equation.F else None
+            )
         P1, P2 = (P * a[:, None] * self.columns for P in (P1, P2))
         Q1, Q2 = (Q * self.rows[:, None] * b for Q in (Q1, Q2))
         # The first two angles turn a Lyapunov equation into a Lyapunov equation.

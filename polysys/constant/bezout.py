@@ -60,7 +60,7 @@ def _apply(u: Poly, A: Matrix, eta: Matrix, scale: Element) -> Matrix:
         X = X + eta * numerators[k]
     factor, (m, n) = scale / denominator, X.shape
     if m * n < 2500:
-        return X * factor
+        return X.scaled(factor)
     return field.from_rows(
         [[x * factor for x in row] for row in progress(X.rows(), "Bézout: cancelling")], n
     )

@@ -18,9 +18,9 @@ def companion(field: Field, f: Poly) -> Matrix:
 def evaluate(f: Poly, A: Matrix) -> Matrix:
     """f(A), by Horner's rule."""
     identity = A.field.eye(A.shape[0])
-    value = identity * f[max(f.degree(), 0)]
+    value = identity.scaled(f[max(f.degree(), 0)])
     for k in reversed(range(f.degree())):
-        value = value @ A + identity * f[k]
+        value = value @ A + identity.scaled(f[k])
     return value
 
 

@@ -59,7 +59,9 @@ def solutions(A: Matrix, B: Matrix, C: Matrix, unique: UniqueSolver) -> Solution
     D = left.U_inverse @ C @ right.U_inverse.T
 
     values: list[Element] = []
-    tests, pieces, core = [], [], []
+    tests: list[tuple[range, range, Poly, int]] = []
+    pieces: list[tuple[range, range, Matrix, Matrix]] = []
+    core: list[list[Matrix]] = []
     for f, rows in progress(list(zip(left.polys, left.spans, strict=True)), "cyclic blocks"):
         core.append([])
         for g, columns in zip(right.polys, right.spans, strict=True):
@@ -70,9 +72,8 @@ def solutions(A: Matrix, B: Matrix, C: Matrix, unique: UniqueSolver) -> Solution
             if h.degree():
                 values += [remainder[k] for k in range(h.degree())]
                 tests += [(rows, columns, h, k) for k in range(h.degree())]
-                pieces.append(
-                    (rows, columns, *(field.matrix(1, p.degree() + 1, p.coeffs()) for p in (f, g)))
-                )
+                a_row, h_row = (field.matrix(1, p.degree() + 1, p.coeffs()) for p in (f, g))
+                pieces.append((rows, columns, a_row, h_row))
 
     a, b = left.spans[-1].stop, right.spans[-1].stop
     Y = [[block(core), field.zeros(a, n - b)], [field.zeros(m - a, b), field.zeros(m - a, n - b)]]

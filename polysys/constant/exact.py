@@ -52,7 +52,7 @@ def solve(equation: Equation, method: str = "auto") -> Matrix:
         rotation = _required_rotation(equation, method)
         A, B, C = rotation.A, rotation.B, rotation.left @ C @ rotation.right
     if method != "jordan":
-        return (bezout if method == "bezout" else krylov).solve(A, B, C)
+        return bezout.solve(A, B, C) if method == "bezout" else krylov.solve(A, B, C)
     if Equation(A, B, C).shared_factor().degree():
         raise ZeroDivisionError
     return jordan.solutions(A, B, C).particular

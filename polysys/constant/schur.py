@@ -14,7 +14,6 @@ from functools import partial
 
 import numpy as np
 import scipy.linalg
-from scipy.sparse.csgraph import connected_components
 
 from polysys.constant import floating, kronecker, triangular
 from polysys.constant.bartels_stewart import Rotated, Side, noise
@@ -145,6 +144,8 @@ Piece = tuple[Array, Array | None, Array]
 
 def _deflate(A: Array, B: Array, is_lyapunov: bool, tol: float) -> tuple[Deflation, float]:
     """The narrowest clusters that will do, and the relative error that they leave."""
+    from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
+
     sides = [Side(A)] * 2 if is_lyapunov else [Side(A), Side(adjoint(B))]
     forms = [(side.triangle(), side.U) for side in sides]
     forms = [

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import random
+import numpy as np
 
 from polysys.domains import Field, Matrix, hstack, vstack
 from polysys.resources import progress
@@ -33,8 +33,9 @@ def keller_gehrig(A: Matrix) -> tuple[Matrix, list[int]]:
 def by_products(A: Matrix) -> tuple[Matrix, list[int]]:
     """The same, from products with vectors: the work of a few matrix products in all."""
     field, n = A.field, A.shape[0]
-    chance = random.Random(n)
-    U, sizes, length = field.zeros(n, 0), [], n
+    chance = np.random.default_rng(n)
+    U, length = field.zeros(n, 0), n
+    sizes: list[int] = []
     while missing := n - U.shape[1]:
         # Chains from generic vectors get no longer than the one before, so start as many at once
         # as could fit. One vector more than `length` shows whether a chain has closed.
@@ -63,12 +64,12 @@ def chains(A: Matrix, V: Matrix, length: int) -> Matrix:
     return stacked.T
 
 
-def random_matrix(field: Field, rows: int, columns: int, chance: random.Random) -> Matrix:
+def random_matrix(field: Field, rows: int, columns: int, chance: np.random.Generator) -> Matrix:
     """Entries that are generic enough, and small where size matters."""
-    bound = 2**30 if field.characteristic else 4
-    return field.matrix(
-        rows, columns, [field.sample(chance.randrange(bound)) for _ in range(rows * columns)]
-    )
+    values = chance.integers(2**30 if field.characteristic else 4, size=rows * columns).tolist()
+    if field.is_native:
+        return field.from_integers(rows, columns, values)
+    return field.matrix(rows, columns, list(map(field.sample, values)))
 
 
 def _lengths(pivots: list[int], sizes: list[int]) -> list[int]:

@@ -137,9 +137,10 @@ class Field(ABC):
 
     def diagonal(self, entries: Sequence[Element]) -> Matrix:
         n = len(entries)
-        flat = [self.zero] * (n * n)
-        flat[:: n + 1] = entries
-        return self.matrix(n, n, flat)
+        fresh = self.zeros(n, n)
+        for k, x in enumerate(entries):
+            fresh.data[k, k] = x
+        return fresh
 
     def eye(self, n: int) -> Matrix:
         return self.diagonal([self.one] * n)

@@ -95,6 +95,13 @@ def balance(A: Array) -> tuple[Array, Array | None]:
     return (A, None) if max(scales) <= 4 * min(scales) else (balanced, d)
 
 
+def eigenvalues(A: Array) -> Array:
+    """In ascending order. The QR iteration keeps the small ones accurate if large entries come first."""
+    A = balance(A)[0]
+    order = np.argsort(-(abs(A).sum(axis=0) + abs(A).sum(axis=1)), kind="stable")
+    return np.sort_complex(scipy.linalg.eigvals(A[np.ix_(order, order)]) if len(A) else [])
+
+
 class FloatMatrix(ArrayMatrix):
     """A matrix of float64 or complex128. Rank decisions are by singular values."""
 
@@ -228,9 +235,6 @@ class Floats(Field):
 
     def zeros(self, rows: int, columns: int) -> Matrix:
         return FloatMatrix.of(np.zeros((rows, columns), dtype=self._type))
-
-    def diagonal(self, entries: Sequence[Element]) -> Matrix:
-        return FloatMatrix.of(np.diag(np.array(entries, dtype=self._type)))
 
 
 def decimal(x: Any) -> sympy.Expr:

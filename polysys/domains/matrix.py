@@ -66,11 +66,13 @@ class Matrix:
     def __neg__(self) -> Self:
         return self._like(-self.data)
 
-    def __mul__(self, scalar: Element) -> Self:
+    def scaled(self, scalar: Element) -> Self:
         return self._like(self.data * scalar)
 
+    __mul__ = scaled
+
     def __truediv__(self, scalar: Element) -> Self:
-        return self * (self.field.one / scalar)
+        return self.scaled(self.field.one / scalar)
 
     def __getitem__(self, position: tuple[int, int]) -> Element:
         return self.data[position]
@@ -152,8 +154,10 @@ class Matrix:
         """A matrix whose columns are a basis of the x with self·x = 0."""
         reduced, pivots = self.rref()
         free = complement(pivots, self.shape[1])
-        basis = vstack([-reduced.take(None, free), self.field.eye(len(free))])
-        return basis.take(inverse_permutation(pivots + free))
+        rows = (-reduced.take(None, free)).rows() + self.field.eye(len(free)).rows()
+        return self.field.from_rows(
+            [rows[k] for k in inverse_permutation(pivots + free)], len(free)
+        )
 
     def solve_any(self, B: Matrix) -> tuple[Matrix, list[int]]:
         """An X with self·X = B that uses the earliest columns, and B's columns that have none."""

@@ -11,7 +11,7 @@ from sympy.polys.matrices import DomainMatrix
 
 from polysys.domains.field import Element, FlintPolynomials, Poly
 from polysys.domains.flint_matrix import FlintMatrix
-from polysys.domains.matrix import Matrix
+from polysys.domains.matrix import Matrix, hstack
 
 
 class RationalMatrix(FlintMatrix):
@@ -21,11 +21,26 @@ class RationalMatrix(FlintMatrix):
         integers, d = self.data.numer_denom()
         return self._like(flint.fmpq_mat(integers)), flint.fmpq(d)
 
+    def rref(self) -> tuple[Matrix, list[int]]:
+        # On a small matrix of long fractions FLINT eliminates, where its p-adic solver is 20 times
+        # faster.
+        m, n = self.shape
+        if 8 <= m < n <= 2 * m and max(self[i, m - 1].q.bit_length() for i in (0, m - 1)) > 30:
+            square = self.take(None, range(m))
+            integers, d = square.data.numer_denom()
+            if d.bit_length() > 100 and flint.nmod_mat(integers, 2**61 - 1).rank() == m:
+                rest = square.solve(self.take(None, range(m, n)))
+                return hstack([self.field.eye(m), rest]), list(range(m))
+        return super().rref()
+
     def to_sympy(self) -> sympy.Matrix:
         if sympy.QQ.dtype is not flint.fmpq:
             return super().to_sympy()
         # SymPy then holds FLINT's own numbers, and no gcd is taken a second time.
-        return DomainMatrix.from_list_flat(self.entries(), self.shape, sympy.QQ).to_Matrix()
+        rows = ({j: x for j, x in enumerate(row) if x} for row in self.data.tolist())
+        return DomainMatrix(
+            {i: row for i, row in enumerate(rows) if row}, self.shape, sympy.QQ
+        ).to_Matrix()
 
 
 class Rationals(FlintPolynomials):

@@ -70,7 +70,8 @@ def descend(M: Matrix, field: Field) -> Matrix | None:
 
 def closed_forms(field: Field, f: Poly) -> list[sympy.Expr]:
     """The roots of f, repeated by multiplicity: radicals up to degree 2, and `CRootOf` beyond."""
-    x, found = sympy.Symbol("x") if not field.atoms else sympy.Dummy("x"), []
+    x = sympy.Dummy("x") if field.atoms else sympy.Symbol("x")
+    found: list[sympy.Expr] = []
     for factor in field.factors(f):
         poly, degree = sympy.Poly(field.poly_to_sympy(factor, x), x), factor.degree()
         if degree == 1:
@@ -88,7 +89,8 @@ def closed_forms(field: Field, f: Poly) -> list[sympy.Expr]:
             )
         while (f % factor).degree() < 0:
             f, found = f // factor, found + roots
-    return found
+    is_real = all(root.is_number and root.is_real for root in found)
+    return sorted(found) if is_real else found
 
 
 def separating_points(field: Field, f: Poly) -> list[Element]:

@@ -9,7 +9,7 @@ import scipy.linalg
 import sympy
 
 from polysys.domains import COMPLEXES, with_atoms
-from polysys.domains.floats import equilibrate
+from polysys.domains.floats import eigenvalues, equilibrate
 from polysys.domains.hermitian import FORM_TOLERANCE, decided, is_semidefinite
 from polysys.domains.roots import separating_points
 from polysys.polynomial.dense import MatrixPoly
@@ -57,14 +57,14 @@ def violating_frequency(Z: MatrixPoly) -> Any:
 
 
 def _in_floating_point(Z: MatrixPoly) -> float | None:
-    zeros = np.linalg.eigvals(zero_matrix(Z).data)
+    zeros = eigenvalues(zero_matrix(Z).data)
     marks = np.unique([0, *zeros.imag, *abs(zeros), *-abs(zeros)])
     far = 3 * abs(marks).max() or 1.0
     on_axis, worst, found = Z.to(COMPLEXES), -FORM_TOLERANCE, None
     for omega in sorted(
         [*marks, *(marks[1:] + marks[:-1]) / 2, far, -far], key=lambda x: (x < 0, abs(x))
     ):
-        size = sum(abs(C.data) * abs(omega) ** k for k, C in enumerate(Z.coefficients))
+        size = Z.moduli()(abs(omega)).data
         scale = equilibrate(size)[0]
         least = scipy.linalg.eigvalsh(on_axis(1j * omega).data * scale[:, None] * scale)[0]
         if least < 2 * worst or (found is None and least < worst):

@@ -182,5 +182,6 @@ def require_para_hermitian(Z: Laurent, discrete: bool) -> None:
         if not small:
             meaning = "Z(1/z)ᴴ" if discrete else "Z(−s)ᴴ"
             raise InputError(
-                f"Z must be para-Hermitian, that is equal to {meaning}, but they differ in power {k}"
+                f"Z must be para-Hermitian, that is equal to {meaning}, but they differ in "
+                f"power {k}"
             )

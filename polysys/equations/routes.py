@@ -12,7 +12,7 @@ from polysys.constant.solution_set import SolutionSet
 from polysys.domains import FloatMatrix, Matrix, exact_field, hstack
 from polysys.domains.containers import Container
 from polysys.domains.floats import check_accuracy
-from polysys.equations import coefficients
+from polysys.equations import coefficients, partial_fractions
 from polysys.equations.problem import Problem
 from polysys.equations.solution import solution_of
 from polysys.lifting import faddeev, window
@@ -25,16 +25,20 @@ def choose(lifted: Lifted) -> str:
     """The fastest route, by measurement. Faddeev's never is.
 
     Matching coefficients solves one system in about q·n unknowns, for size q and order n, and its
-    entries are the data's own. The state route works on n×n matrices, but they hold the inverse of
-    the leading coefficient. So the first wins for small q, whatever the degree.
+    entries are the data's own; so it wins for small q, whatever the degree. Beyond that the n×n
+    matrices of the state route win, but over the rationals they hold the inverse of the leading
+    coefficient, and partial fractions reach the same closed form without its powers.
     """
-    field, count = lifted.field, coefficients.unknowns(lifted)
-    order = max(lifted.left.order, lifted.right.order)
+    field, sides = lifted.field, (lifted.left, lifted.right)
     if not field.is_exact:
         return "state"
-    if field.parameters:
-        return "state" if max(lifted.left.R.degree, lifted.right.R.degree) < 2 else "coefficients"
-    return "coefficients" if count <= max(12 * order, 200 if field.is_native else 0) else "state"
+    if field.parameters or not field.is_native:
+        return "state" if max(side.R.degree for side in sides) < 2 else "coefficients"
+    count, order = coefficients.unknowns(lifted), max(side.order for side in sides)
+    if field.characteristic or lifted.discrete:
+        most = 6 if field.characteristic else 24
+        return "coefficients" if count <= max(most * order, 60) else "state"
+    return "coefficients" if count <= max(3 * order, 60) else "partial fractions"
 
 
 def solve(problem: Problem, method: str = "auto") -> tuple[Pair, float]:
@@ -46,6 +50,9 @@ def solve(problem: Problem, method: str = "auto") -> tuple[Pair, float]:
     if method == "coefficients":
         known, Z = window.remove_excess(lifted, problem.reduced_Z())
         pair = coefficients.solve(lifted, Z)
+    elif method == "partial fractions":
+        known, Z = window.remove_excess(lifted, problem.reduced_Z())
+        pair = partial_fractions.solve(lifted, Z.numerator)
     elif method == "faddeev":
         known, F = problem.canonical_form()
         pair = lifted.pair(faddeev.solve(lifted, lifted.expand(F)))
@@ -101,5 +108,13 @@ def _hermitian_part(found: Solutions) -> Solutions:
     else:  # the members are orthonormal, so what is not of size 1 here is rounding
         assert isinstance(columns, FloatMatrix)
         chosen = columns.largest_columns(1e-4)
-    basis = [spanning[k] for k in chosen]
+    basis = [_tidied(spanning[k]) for k in chosen]
     return replace(found, dimension=len(basis), basis=partial(list, basis))
+
+
+def _tidied(K: Matrix) -> Matrix:
+    """Scaled so that the last number on the diagonal is 1, if it is exact: energies come out positive."""
+    diagonal = [K[k, k] for k in range(K.shape[0]) if K[k, k] != 0]
+    if not K.field.is_exact:
+        return -K if K.trace().real < 0 else K
+    return K.scaled(K.field.one / diagonal[-1]) if diagonal else K

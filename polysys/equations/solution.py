@@ -42,7 +42,7 @@ class _Solution(Value):
         rest = problem.Phi() - two_sided(problem.left.R, problem.right.R, self._pair)
         Y = rest.antiderivative(problem.discrete).modulo(problem.left, problem.right)
         if problem.is_lyapunov and not isinstance(problem.given, Bivariate):
-            return (Y + Y.star) * (problem.field.one / 2)  # which rounding would spoil
+            return Y.hermitian_part()  # which rounding would spoil
         return Y
 
     @property

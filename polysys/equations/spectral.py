@@ -15,7 +15,14 @@ import scipy.linalg
 import sympy
 
 from polysys.domains import COMPLEXES, REALS, FloatMatrix, Matrix, hstack
-from polysys.domains.floats import SIX_DIGITS, adjoint, check_accuracy, norm, power_of_two
+from polysys.domains.floats import (
+    SIX_DIGITS,
+    adjoint,
+    check_accuracy,
+    eigenvalues,
+    norm,
+    power_of_two,
+)
 from polysys.equations import routes
 from polysys.equations.positivity import bilinear, violating_frequency
 from polysys.equations.problem import Problem, read_laurent, require_para_hermitian
@@ -148,7 +155,7 @@ def _regular(Z: Laurent, degrees: list[int], discrete: bool) -> tuple[MatrixPoly
             H, error = _newton(Z, start(W, chain, discrete), degrees, discrete)
         except (np.linalg.LinAlgError, ValueError, ZeroDivisionError):
             continue
-        zeros = np.linalg.eigvals(ReducedDivisor(H, degrees).A.data)
+        zeros = eigenvalues(ReducedDivisor(H, degrees).A.data)
         margin = np.min(
             1 - abs(zeros) if discrete else -zeros.real / np.maximum(abs(zeros), 1e-300), initial=1
         )

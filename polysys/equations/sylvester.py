@@ -185,7 +185,7 @@ def polynomial_lyapunov_solutions(
     Examples
     --------
     >>> (energy,) = polynomial_lyapunov_solutions("s^2 + 4", 0).basis
-    >>> print(energy.Y / energy.Y.coefficient_matrix()[1, 1])
+    >>> print(energy.Y)
     [zeta*eta + 4]
     """
     return routes.solution_set(

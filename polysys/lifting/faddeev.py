@@ -73,4 +73,4 @@ def solve(lifted: Lifted, Phi: Bivariate) -> Bivariate:
     scale = -lifted.field.one / chi[0]
     for Y in iterates(lifted, chi, Phi):
         last = Y
-    return last * scale
+    return last.scaled(scale)

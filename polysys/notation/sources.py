@@ -237,9 +237,10 @@ def array_over(array: Array, field: Field, *, copy: bool) -> Matrix:
         if array.dtype.char in "gG" and abs(array).max(initial=0) > np.finfo(float).max:
             raise InputError('an entry is too large for float64; pass domain="exact"')
         return FloatMatrix.of(array.astype(dtype, copy=copy))
+    rows, columns = array.shape
     if array.dtype.kind in "biu":
-        return field.from_integers(*array.shape, list(map(int, array.ravel().tolist())))
-    return field.matrix(*array.shape, [field.from_sympy(floating.decimal(x)) for x in array.flat])
+        return field.from_integers(rows, columns, list(map(int, array.ravel().tolist())))
+    return field.matrix(rows, columns, [field.from_sympy(floating.decimal(x)) for x in array.flat])
 
 
 NUMPY_VARIABLE = sympy.Dummy("s")

@@ -69,8 +69,13 @@ class Bivariate:
         rows, columns = map(max, self.matrix.shape, other.matrix.shape)
         return Bivariate(self.shape, self.padded(rows, columns) + other.padded(rows, columns))
 
-    def __mul__(self, scalar: Element) -> Bivariate:
+    def scaled(self, scalar: Element) -> Bivariate:
         return Bivariate(self.shape, self.matrix * scalar)
+
+    __mul__ = scaled
+
+    def hermitian_part(self) -> Bivariate:
+        return (self + self.star).scaled(self.field.one / 2)
 
     def __neg__(self) -> Bivariate:
         return Bivariate(self.shape, -self.matrix)

@@ -101,11 +101,13 @@ class MatrixPoly:
     def __neg__(self) -> MatrixPoly:
         return self.map(Matrix.__neg__)
 
-    def __mul__(self, scalar: Element) -> MatrixPoly:
+    def scaled(self, scalar: Element) -> MatrixPoly:
         return self.map(lambda M: M * scalar)
 
+    __mul__ = scaled
+
     def __truediv__(self, scalar: Element) -> MatrixPoly:
-        return self * (self.field.one / scalar)
+        return self.scaled(self.field.one / scalar)
 
     def __add__(self, other: MatrixPoly) -> MatrixPoly:
         pairs = zip_longest(self.coefficients, other.coefficients)

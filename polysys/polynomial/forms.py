@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property, reduce
-from itertools import combinations, pairwise
+from itertools import accumulate, combinations, pairwise
 
 from polysys.domains import Field, Poly
 from polysys.polynomial.dense import MatrixPoly, block_diagonal, vstack
@@ -91,10 +91,13 @@ def _pivot_columns(N: MatrixPoly, shifts: Sequence[int] | None, spread: int) -> 
         return echelon(N).pivots
     # No entry of the form has degree `spread`, so wider gaps between shifts change nothing.
     levels = sorted(set(shifts))
-    narrow = {
-        level: sum(min(b - a, spread) for a, b in zip(levels[:k], levels[1:], strict=False))
-        for k, level in enumerate(levels)
-    }
+    narrow = dict(
+        zip(
+            levels,
+            accumulate((min(b - a, spread) for a, b in pairwise(levels)), initial=0),
+            strict=False,
+        )
+    )
     reduction = ColumnReduction(N.shift_columns([narrow[x] for x in shifts]).T)
     n, leading = N.shape[1], reduction.form.leading_columns(reduction.degrees).T
     return sorted(n - 1 - j for j in leading.take(None, range(n)[::-1]).pivots())

@@ -8,12 +8,13 @@ from typing import Any
 
 import sympy
 
-from polysys.domains import Assumptions, Field, Poly, exact_field, join
+from polysys.domains import Assumptions, Field, Poly, exact_field
 from polysys.domains.floats import check_accuracy
 from polysys.errors import InputError, InputTypeError, PolysysError, ShapeError
 from polysys.notation import printer
 from polysys.notation.reading import Ratio, Reading, as_symbol, require_shape, require_square
 from polysys.notation.sources import Source
+from polysys.notation.substitution import substitute
 from polysys.polynomial import dense, determinant
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor
@@ -269,7 +270,10 @@ class PolyMatrix(Value):
 
     def subs(self, *values: Any, **named: Any) -> PolyMatrix:
         """This matrix with `values` for parameters: a dict, a pair (name, value) or `named` ones."""
-        return substitute({"P": self}, values, named)["P"]
+        (entries,), domain = substitute(
+            [self.to_sympy()], self._poly.field, self._var, values, named
+        )
+        return PolyMatrix(entries, self._var, domain=domain)
 
     def to_sympy(self) -> sympy.Matrix:
         """The entries as SymPy expressions."""
@@ -311,7 +315,7 @@ class PolyMatrix(Value):
         return self._binary(other, lambda P, Q: _add(P, -Q))
 
     def __rsub__(self, other: Any) -> PolyMatrix:
-        return -self + other
+        return self._binary(other, lambda P, Q: _add(-P, Q))
 
     def __neg__(self) -> PolyMatrix:
         return self._like(-self._poly)
@@ -436,32 +440,6 @@ def left_divide(D: Any, R: Any) -> tuple[PolyMatrix, PolyMatrix]:
     return T.T, remainder.T
 
 
-def substitute(
-    matrices: dict[str, PolyMatrix], values: tuple[Any, ...], named: dict[str, Any]
-) -> dict[str, PolyMatrix]:
-    """Give parameters values. The results are floats if a value is, and no parameter is left."""
-    pairs = {**dict([values] if len(values) == 2 else values[0] if values else ()), **named}
-    first = next(iter(matrices.values()))
-    field = join(P._poly.field for P in matrices.values())
-    known = {x.name: x for x in field.parameters}
-    if unknown := [str(name) for name in pairs if str(name) not in known]:
-        present = ", ".join(sorted(known)) or "none"
-        raise InputError(f"there is no parameter {unknown[0]}; the parameters are: {present}")
-    replacements, has_floats = {}, False
-    for name, value in pairs.items():
-        given = Reading({}, {str(name): value}, domain="exact")
-        has_floats |= given.sources[str(name)].has_floats
-        replacements[known[str(name)]] = given.constant(str(name), 1, 1).to_sympy()[0]
-    entries = {
-        name: P.to_sympy().subs(replacements, simultaneous=True) for name, P in matrices.items()
-    }
-    if any(M.has(sympy.zoo, sympy.nan) for M in entries.values()):
-        raise InputError(f"a denominator vanishes at {replacements}")
-    left = set().union(*(M.free_symbols for M in entries.values())) - {first.var}
-    domain = "float" if has_floats and not (left or field.characteristic) else field.name
-    return {name: PolyMatrix(M, first.var, domain=domain) for name, M in entries.items()}
-
-
 def _indices(key: Any, length: int) -> list[int]:
     everything = range(length)
     if isinstance(key, slice):
@@ -492,4 +470,4 @@ def _scale(P: MatrixPoly, Q: MatrixPoly) -> MatrixPoly:
 def _divide_by_scalar(P: MatrixPoly, Q: MatrixPoly) -> MatrixPoly:
     if Q.shape != (1, 1) or Q.degree != 0:
         raise InputError("/ divides by a nonzero constant; use divmod for polynomials")
-    return P / Q[0][0, 0]
+    return P.scaled(P.field.one / Q[0][0, 0])

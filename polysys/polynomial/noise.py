@@ -131,7 +131,7 @@ class Noise:
         level = self._level.copy()
         for j in group:
             level[:, j] = 0
-            for p in np.flatnonzero(N[:, j]):
+            for p in np.flatnonzero(N[:, j]).tolist():
                 gap = degrees[j] - degrees[p]
                 added = abs(N[p, j]) * self._level[: len(level) - gap, p]
                 level[gap:, j] = np.hypot(level[gap:, j], added)

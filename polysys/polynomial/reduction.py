@@ -42,10 +42,16 @@ class ColumnReduction(Value):
     def __init__(self, M: MatrixPoly, tol: float | None = None) -> None:
         self._steps: list[Step] = []
         noise = None if M.field.is_exact or M.is_zero() else Noise(M, tol)
+        degrees = M.column_degrees()
         while True:  # each step lowers the sum of the degrees
             M = noise.chop(M) if noise else M
-            degrees = M.column_degrees()
-            order = sorted((j for j, d in enumerate(degrees) if d >= 0), key=degrees.__getitem__)
+            before, degrees = degrees, M.column_degrees()
+            # Among equals, a column that was just reduced is reduced again: fewer pivots are
+            # assumed.
+            changed = [new < old for new, old in zip(degrees, before, strict=True)]
+            order = sorted(
+                (j for j, d in enumerate(degrees) if d >= 0), key=lambda j: (degrees[j], changed[j])
+            )
             leading = M.leading_columns(degrees)
             N = (
                 noise.cancellation(leading, degrees, order)

@@ -173,7 +173,7 @@ class TwoVarPolyMatrix(Value):
         return self._binary(other, lambda P, Q: _add(P, -Q))
 
     def __rsub__(self, other: Any) -> TwoVarPolyMatrix:
-        return -self + other
+        return self._binary(other, lambda P, Q: _add(-P, Q))
 
     def __neg__(self) -> TwoVarPolyMatrix:
         return self._like(-self._poly)
@@ -343,4 +343,4 @@ def _scale(P: Bivariate, Q: Bivariate) -> Bivariate:
 def _divide_by_scalar(P: Bivariate, Q: Bivariate) -> Bivariate:
     if (Q.shape, Q.degrees) != ((1, 1), (0, 0)):
         raise InputError("/ divides by a nonzero constant")
-    return P * (P.field.one / Q.matrix[0, 0])
+    return P.scaled(P.field.one / Q.matrix[0, 0])

@@ -172,9 +172,9 @@ class Behavior(Value):
     def _indices(self, name: str, given: Sequence[int] | int) -> list[int]:
         values = list(given) if hasattr(given, "__iter__") else [given]
         size = self.n_variables
-        if all(hasattr(k, "__index__") and -size <= k < size for k in values):
-            if len(found := [int(k) % size for k in values]) == len(set(found)):
-                return found
+        found = [int(k) % size for k in values if hasattr(k, "__index__") and -size <= k < size]
+        if len(set(found)) == len(values):
+            return found
         raise InputError(
             f"{name} must be distinct numbers of variables, from 0 to {size - 1}; got {given!r}"
         )
@@ -274,8 +274,8 @@ class Behavior(Value):
     def lyapunov_function(self, Q: Any = None) -> QDF:
         """The V that is positive along a stable behaviour, with dV/dt = −‖`Q`(d/dt)·w‖².
 
-        Q is the identity by default. V is positive if Q sees every mode, and non-negative otherwise.
-        With parameters that holds where `stability_conditions` do.
+        Q is the identity by default. V is positive if Q sees every mode, and non-negative
+        otherwise. With parameters that holds where `stability_conditions` do.
         """
         self._require_autonomous()
         modes, discrete = self._modes(), is_discrete(self._dt)

@@ -11,7 +11,7 @@ import numpy as np
 from polysys.constant.equation import Equation
 from polysys.constant.solve import unique
 from polysys.domains import Matrix
-from polysys.domains.floats import check_accuracy, norm
+from polysys.domains.floats import check_accuracy, eigenvalues, norm
 from polysys.equations.problem import require_hermitian
 from polysys.errors import InputError, UnstableError
 from polysys.lifting import faddeev
@@ -78,8 +78,8 @@ def _converges(A1: Matrix, A2: Matrix, discrete: bool, same: bool) -> bool:
     """Whether every product of two modes decays, or may do so for some parameters."""
     field = A1.field
     if not field.is_exact:  # what rounding leaves in doubt makes the equation singular
-        lam = np.linalg.eigvals(A1.data)
-        mu = lam if same else np.linalg.eigvals(A2.data)
+        lam = eigenvalues(A1.data)
+        mu = lam if same else eigenvalues(A2.data)
         return bool(
             (abs(np.outer(lam, mu)) < 1 if discrete else np.add.outer(lam, mu).real < 0).all()
         )

@@ -29,8 +29,8 @@ from polysys.values import Value
 class Dissipativity(Value):
     """d/dt storage + dissipation rate = supply, along a behaviour: see `Behavior.dissipativity`.
 
-    It is true in an ``if`` when the behaviour is dissipative. That test is exact for exact data; the
-    storage functions are in floating point, unless the behaviour is lossless.
+    It is true in an ``if`` when the behaviour is dissipative. That test is exact for exact data;
+    the storage functions are in floating point, unless the behaviour is lossless.
 
     Examples
     --------

@@ -25,8 +25,8 @@ from polysys.values import Value
 class BDF(Value):
     """L(v, w) = Σ (dⁱv/dtⁱ)ᴴ·Φᵢⱼ·(dʲw/dtʲ), the bilinear differential form of Φ(ζ, η).
 
-    ``form(v, w)`` is its value on two lists of derivatives [v, v′, …]; ``form(v, w, t)`` is its value
-    on two SymPy trajectories in t. Forms have ``+``, ``-``, ``==`` and ``*`` by a scalar.
+    ``form(v, w)`` is its value on two lists of derivatives [v, v′, …]; ``form(v, w, t)`` is its
+    value on two SymPy trajectories in t. Forms have ``+``, ``-``, ``==`` and ``*`` by a scalar.
 
     Parameters
     ----------
@@ -87,7 +87,8 @@ class BDF(Value):
         """∂Φ(s) = Φ(−s, s), in continuous time."""
         if is_discrete(self._dt):
             raise InputError(
-                "Φ(1/z, z) is not a polynomial; pass Phi itself to the solvers, or to spectral_factor"
+                "Φ(1/z, z) is not a polynomial; pass Phi itself to the solvers, or to "
+                "spectral_factor"
             )
         return PolyMatrix._of(self._Phi.boundary(False).numerator, free_variable(self._Phi))
 
@@ -111,7 +112,8 @@ class BDF(Value):
         entries = list(w) if hasattr(w, "__len__") and not isinstance(w, str) else [w]
         if len(entries) != self.shape[side]:
             raise ShapeError(
-                f"the trajectory must have {self.shape[side]} component(s), but it has {len(entries)}"
+                f"the trajectory must have {self.shape[side]} component(s), but it has "
+                f"{len(entries)}"
             )
         column = sympy.Matrix(
             [
@@ -139,7 +141,8 @@ class BDF(Value):
             known = known or [True] * given.shape[0]
             if any(need and (k >= len(known) or not known[k]) for k, need in enumerate(needed)):
                 raise InputError(
-                    f"too few values: the form needs derivatives up to order {self._Phi.degrees[side]}"
+                    "too few values: the form needs derivatives up to order "
+                    f"{self._Phi.degrees[side]}"
                 )
             columns.append(
                 vstack([given, reading.field.zeros(len(needed), 1)]).take(range(len(needed)))
@@ -256,7 +259,7 @@ class QDF(BDF):
         require_square("Phi", Phi.shape)
         if Phi.field.characteristic == 2:
             raise InputError("a quadratic form needs division by 2, which characteristic 2 lacks")
-        return (Phi + Phi.star) * (Phi.field.one / 2)
+        return Phi.hermitian_part()
 
     @classmethod
     def passivity(cls, ports: int = 1) -> QDF:

@@ -29,7 +29,8 @@ def _stable(sys: Any) -> tuple[Realization, bool]:
     stable = is_stable_matrix(found.A, discrete, thorough=False)
     if stable is False or (stable is None and not found.field.is_exact):
         raise UnstableError(
-            f"the Gramian diverges: {worst_mode(found.A, discrete)}. If that mode is hidden, use minimal()"
+            f"the Gramian diverges: {worst_mode(found.A, discrete)}. If that mode is hidden, "
+            "use minimal()"
         )
     return found, discrete
 

@@ -11,7 +11,7 @@ from polysys.constant import floating
 from polysys.constant.bartels_stewart import noise
 from polysys.constant.equation import Equation
 from polysys.domains import Array, Element, Field, FloatMatrix, Matrix, Poly, exact_field
-from polysys.domains.floats import EPSILON
+from polysys.domains.floats import EPSILON, eigenvalues
 from polysys.equations.positivity import bilinear
 from polysys.errors import InputError
 from polysys.polynomial.dense import MatrixPoly
@@ -58,8 +58,7 @@ def is_stable_polynomial(
     """None if that depends on the parameters. Unless `thorough`, large symbolic arrays are skipped."""
     verdict: bool | None = True
     for g in real_factors(field, f, discrete):
-        signs = [0] if g is None else [field.sign(c) for c in g.coeffs()]
-        if 0 in signs or -1 in signs:
+        if g is None or any(field.sign(c) in (0, -1) for c in g.coeffs()):
             return False
         symbolic = field.parameters and any(field.to_sympy(c).free_symbols for c in g.coeffs())
         if symbolic and g.degree() > 4 and not thorough:
@@ -74,7 +73,7 @@ def is_stable_polynomial(
 
 def margins(A: Array, discrete: bool) -> Array:
     """How far inside the stable region each eigenvalue lies."""
-    values = np.linalg.eigvals(A)
+    values = eigenvalues(A)
     inside: Array = 1 - abs(values) if discrete else -values.real
     return inside
 
@@ -109,7 +108,7 @@ def worst_mode(A: Matrix, discrete: bool) -> str:
     """What makes A unstable, for a message."""
     field = A.field
     if not field.is_exact:
-        values = np.linalg.eigvals(A.data)
+        values = eigenvalues(A.data)
         worst = values[np.argmax(abs(values) if discrete else values.real)]
         return (
             f"the pole {worst if worst.imag else worst.real:.6g} is not stable to working precision"

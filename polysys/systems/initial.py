@@ -37,7 +37,8 @@ def table_of(values: Any, name: str) -> tuple[Any, list[bool] | None]:
             )
     if len({len(row) for row in rows}) > 1:
         raise ShapeError(
-            f"{name}: each derivative needs one value for every variable; use None for one that is not known"
+            f"{name}: each derivative needs one value for every variable; use None for one "
+            "that is not known"
         )
     known = [x is not None for row in rows for x in row]
     return [
@@ -85,7 +86,8 @@ def initial_state(
         raise InputError(
             f"{name} contradicts the equation R·w = 0: {name}[{order}][{j}] is "
             f"{field.export(values[wrong[0], 0])}, but the other values make it "
-            f"{field.export((M @ x)[wrong[0], 0])}. Pass None for a value that follows from the others"
+            f"{field.export((M @ x)[wrong[0], 0])}. Pass None for a value that follows from "
+            "the others"
         )
     return x
 

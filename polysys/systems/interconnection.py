@@ -62,7 +62,8 @@ def feedback(forward: Model, back: Model) -> Model:
     field, (p, m) = forward.field, forward.W.shape
     if back.W.shape != (m, p):
         raise ShapeError(
-            f"around a {_size(forward)} system the return path must be {m}×{p}, but it is {_size(back)}"
+            f"around a {_size(forward)} system the return path must be {m}×{p}, but it is "
+            f"{_size(back)}"
         )
     loop, identity = series(forward, back), MatrixPoly.eye(field, m)
     R = block([[loop.R, -loop.P], [-loop.Q, identity - loop.W]])

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from polysys.domains import Array, FloatMatrix, Matrix, exact_field, vstack
-from polysys.domains.floats import TOLERANCE, adjoint, norm, product
+from polysys.domains.floats import TOLERANCE, adjoint, eigenvalues, norm, product
 from polysys.systems.realization import MOST_EXACT_ORDER, Realization
 
 TOLERANCES = TOLERANCE, 1e-14, 0.0
@@ -88,7 +88,7 @@ def _staircase(A: Array, B: Array, tol: float) -> Array:
 
 def _same_response(full: Realization, reduced: Realization) -> bool:
     """Compare them off the axes, at each order of magnitude that the poles have."""
-    radii = abs(np.linalg.eigvals(full.A.data))
+    radii = abs(eigenvalues(full.A.data))
     for radius in np.unique(np.exp2(np.round(np.log2(radii[radii > 0])))) if radii.any() else [1.0]:
         x = complex(radius * np.exp(1.2j))
         try:

@@ -45,7 +45,8 @@ def read(model: Any, domain: Any) -> Model:
         )
     if isinstance(model, control.NonlinearIOSystem):
         raise InputTypeError(
-            f"a nonlinear system ({type(model).__name__}) has no polynomial model; use control.linearize first"
+            f"a nonlinear system ({type(model).__name__}) has no polynomial model; use "
+            "control.linearize first"
         )
     raise InputTypeError(
         f"sys must be a python-control StateSpace or TransferFunction, not a {type(model).__name__}"

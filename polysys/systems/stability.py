@@ -38,11 +38,13 @@ def verdict(A: Matrix, discrete: bool) -> bool:
     found = is_stable_matrix(A, discrete)
     if found is None and A.field.is_exact:
         raise InputError(
-            "stability depends on the parameters; see stability_conditions, or give them values with subs"
+            "stability depends on the parameters; see stability_conditions, or give them "
+            "values with subs"
         )
     if found is None:
         warn(
-            "a pole lies within rounding errors of the boundary, so no digit of its margin is left, "
+            "a pole lies within rounding errors of the boundary, so no digit of its margin "
+            "is left, "
             'and it counts as unstable. Pass domain="exact" to take the floats as exact',
             IllConditionedWarning,
         )

@@ -9,15 +9,16 @@ import numpy as np
 import sympy
 
 from polysys.domains import Field, Matrix, join
-from polysys.domains.floats import check_accuracy
+from polysys.domains.floats import check_accuracy, eigenvalues
 from polysys.domains.roots import closed_forms
 from polysys.errors import InputError, InputTypeError, SingularMatrixError
 from polysys.lifting.lifted import is_discrete
 from polysys.notation.reading import Ratio, Reading
+from polysys.notation.substitution import substitute
 from polysys.polynomial.dense import MatrixPoly, block, pencil, vstack
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.kernels import left_null
-from polysys.polynomial.matrix import Arguments, PolyMatrix, substitute
+from polysys.polynomial.matrix import Arguments, PolyMatrix
 from polysys.polynomial.rational import lowest_terms
 from polysys.polynomial.two_variable import field_of
 from polysys.polynomial.zeros import zero_matrix
@@ -29,7 +30,14 @@ from polysys.values import Value
 
 
 class MatrixFraction(NamedTuple):
-    """G = D⁻¹·N from ``left_fraction()``, or G = N·D⁻¹ from ``right_fraction()``."""
+    """G = D⁻¹·N from ``left_fraction()``, or G = N·D⁻¹ from ``right_fraction()``.
+
+    Examples
+    --------
+    >>> N, D = PolySystem("s^2 - 1", P="s - 1").left_fraction()
+    >>> print(N, D)
+    [1] [s + 1]
+    """
 
     N: PolyMatrix
     D: PolyMatrix
@@ -332,8 +340,10 @@ class PolySystem(Value):
 
     def subs(self, *values: Any, **named: Any) -> PolySystem:
         """This system with `values` for parameters: a dict, a pair (name, value) or `named` ones."""
-        found = substitute({"R": self.R, "P": self.P, "Q": self.Q, "W": self.W}, values, named)
-        system = PolySystem(found["R"], P=found["P"], Q=found["Q"], W=found["W"], dt=self._dt)
+        given = [M.to_sympy() for M in (self.R, self.P, self.Q, self.W)]
+        found, domain = substitute(given, self._model.field, self._var, values, named)
+        R, P, Q, W = (PolyMatrix(M, self._var, domain=domain) for M in found)
+        system = PolySystem(R, P=P, Q=Q, W=W, dt=self._dt)
         return self._of(system._model, self._var, self._dt, self._labels)
 
     def _require_numbers(self) -> None:
@@ -391,10 +401,11 @@ class PolySystem(Value):
         )
 
     def __sub__(self, other: Any) -> PolySystem:
-        return -(-self + other)
+        first, second, var, dt = self._together(other)
+        return self._of(interconnection.parallel(first, second.negated()), var, dt)
 
     def __rsub__(self, other: Any) -> PolySystem:
-        return -self + other
+        return (-self).__add__(other)
 
     def __mul__(self, other: Any) -> PolySystem:
         last, first, var, dt = self._together(other)
@@ -435,7 +446,7 @@ def _is_absent(direct: Any) -> bool:
 def _eigenvalues(A: Matrix) -> Any:
     if A.field.is_exact:
         return closed_forms(A.field, A.charpoly())
-    return np.sort_complex(np.linalg.eigvals(A.data))
+    return eigenvalues(A.data)
 
 
 def _left_fraction(found: Realization, tol: float | None) -> tuple[MatrixPoly, MatrixPoly]:

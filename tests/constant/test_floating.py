@@ -22,7 +22,7 @@ def test_every_form_has_a_small_residual(n, is_complex):
     B, C = random_matrix(generator, n + 3, n + 3), random_matrix(generator, n, n + 3)
     Ah, Eh, H = A.conj().T, E.conj().T, Q + Q.conj().T
     before = [M.copy() for M in (A, B, C, E, Q)]
-    for X, first, second, constant in [
+    for found, first, second, constant in [
         (X := ps.solve_sylvester(A, B, C), A @ X, X @ B, -C),
         (X := ps.solve_sylvester(H, B, C), H @ X, X @ B, -C),
         (X := ps.lyap(A, B, C), A @ X, X @ B, C),
@@ -36,7 +36,7 @@ def test_every_form_has_a_small_residual(n, is_complex):
         (X := ps.dlyap(A, H, None, E), A @ X @ Ah, -E @ X @ Eh, H),
     ]:
         assert np.linalg.norm(first + second + constant) < 1e-11 * np.linalg.norm(first)
-        assert constant is not H or np.array_equal(X, X.conj().T)
+        assert constant is not H or np.array_equal(found, found.conj().T)
     assert all(map(np.array_equal, before, (A, B, C, E, Q)))
     assert error(ps.lyap(A, H), scipy.linalg.solve_continuous_lyapunov(A, -H)) < 1e-8
 

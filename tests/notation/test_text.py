@@ -178,10 +178,8 @@ def test_awkward_values_read_back():
 
 def test_fuzzed_text_gives_a_matrix_or_our_own_error():
     chance = random.Random(0)
-    pieces = [
-        *"[](){},; \n+-*/^.&`_'",
-        *"s k 2 0 1e3 j ξ ² \\frac \\\\ sqrt exp over in with GF(7) zeros Matrix".split(),
-    ]  # noqa: SIM905
+    words = "s|k|2|0|1e3|j|ξ|²|\\frac|\\\\|sqrt|exp|over|in|with|GF(7)|zeros|Matrix"
+    pieces = [*"[](){},; \n+-*/^.&`_'", *words.split("|")]
     for _ in range(1500):
         text = list(chance.choice([*FORMS, *STORED]))
         for _ in range(chance.randint(1, 4)):

@@ -148,7 +148,8 @@ def test_small_coefficients_are_kept():
     denominator = [9.43513863e-11, 6.05312352e-08, 7.92752628e-07, 5.23764693e-06, 1.82502556e-05, 1.24355899e-05, 8.68206174e-06, 2.73818482e-06, 4.29133144e-07, 3.85554417e-08, 1.62631575e-09, 8.41098151e-12, 9.85278302e-15, 4.07646645e-18, 5.55496497e-22, 3.06560494e-26, 5.98908988e-31]  # fmt: skip # noqa: E501
     system = PolySystem.from_control(control.tf(numerator, denominator))
     assert ps.is_stable(system) and system.order == system.minimal().order == 16
-    assert system.to_control().poles().real.max() == pytest.approx(-6.25314321758e-5, rel=1e-7)
+    assert system.poles().real.max() == pytest.approx(-6.25314321758e-5, rel=1e-7)
+    assert system.to_control().poles().real.max() < 0
     with pytest.warns(ps.InfiniteNormWarning, match="feedthrough"):
         assert ps.h2_norm(system) == np.inf
 

@@ -1,0 +1,1 @@
+"""polysys beside its peers. Run ``python -m benchmarks``."""

@@ -1,0 +1,80 @@
+"""H2 norms with parameters, beside SymPy, which gets the smallest linear system there is."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy
+from sympy.polys.matrices import DomainMatrix
+
+import polysys
+from benchmarks.harness import Case, row
+
+s = sympy.Symbol("s")
+
+
+def with_linsolve(b: Any, a: Any) -> Any:
+    """a~·x + x~·a = b~·b in the n coefficients of x; the norm is x's highest over a's."""
+    n = sympy.degree(a, s)
+    unknowns = sympy.symbols(f"x:{n}")
+    x = sum(c * s**k for k, c in enumerate(unknowns))
+    left, right, z = (
+        sympy.Poly(2 * a.subs(s, -s) * x, s),
+        sympy.Poly(b.subs(s, -s) * b, s),
+        sympy.symbols(f"z:{n}"),
+    )
+    # One symbol for each right-hand side keeps the elimination small.
+    sides = [z[k] if right.nth(2 * k).free_symbols else right.nth(2 * k) for k in range(n)]
+    (solution,) = sympy.linsolve([left.nth(2 * k) - sides[k] for k in range(n)], unknowns)
+    return solution[-1].xreplace({z[k]: right.nth(2 * k) for k in range(n)}) / sympy.LC(a, s)
+
+
+def same(ours: Any, theirs: Any) -> bool:
+    point = {x: sympy.Integer(k * k + 2) for k, x in enumerate(sorted(ours.free_symbols, key=str))}
+    return bool(ours.xreplace(point) == theirs.xreplace(point))
+
+
+def fraction(n: int) -> list[Any]:
+    return [
+        sum(c * s**k for k, c in enumerate(sympy.symbols(names)))
+        for names in (f"b:{n}", f"a:{n + 1}")
+    ]
+
+
+def table(n: int, peer_order: int) -> Case:
+    (b, a), peer = fraction(n), fraction(peer_order)
+    numbers = {x: sympy.binomial(n, int(x.name[1:])) for x in (a + b).free_symbols - {s}}
+    return Case(
+        lambda: polysys.h2_norm_squared(polysys.PolySystem(a, P=b)),
+        {f"SymPy at order {peer_order}": lambda: with_linsolve(*peer)},
+        same
+        if n == peer_order
+        else lambda J, _: J.xreplace(numbers) == with_linsolve(b.subs(numbers), a.subs(numbers)),
+    )
+
+
+def chain(count: int, everything: bool) -> Case:
+    """Masses in a row from a wall; a force on the last, whose position is the output."""
+    m, c, k = (sympy.symbols(f"{name}:{count}") if everything else [1] * count for name in "mck")
+    c = c if everything else [sympy.Symbol("c"), *c[1:]]
+    R = sympy.diag(*(mass * s**2 for mass in m))
+    for i in range(count):
+        link = sympy.Matrix([int(j == i) - int(j == i - 1) for j in range(count)])
+        R += (c[i] * s + k[i]) * link * link.T
+    last = sympy.eye(count)[:, -1]
+
+    def peer() -> Any:
+        top, bottom = (DomainMatrix.from_Matrix(M) for M in (R[:-1, :-1], R))
+        return with_linsolve(*(M.domain.to_sympy(M.det()) for M in (top, bottom)))
+
+    return Case(
+        lambda: polysys.h2_norm_squared(polysys.PolySystem(R, P=last, Q=last.T)),
+        {"SymPy": peer},
+        same,
+    )
+
+
+row("symbolic H2, order 7", "≥ 100", table, 7, 7)
+row("symbolic H2, order 10", "≥ 1", table, 10, 7)
+row("symbolic chain, 3 masses, 9 parameters", "≥ 20", chain, 3, True)
+row("symbolic chain, 10 masses, 1 parameter", "≥ 20", chain, 10, False)

@@ -1,0 +1,48 @@
+"""The canonical pair in continuous time, from partial fractions.
+
+Divided by R1~ and R2, the equation says that R1~⁻¹·Z·R2⁻¹ = X12·R2⁻¹ + (X21·R1⁻¹)~. With the
+determinants χ1 and χ2 the left side is M/(χ1~·χ2), for a polynomial M with small coefficients, and
+its part with the poles of χ2 is M·u/χ2, where u·χ1~ ≡ 1 (mod χ2). This is Bézout's closed form on
+the state map, but it never forms the powers of A, whose denominators swell.
+"""
+
+from __future__ import annotations
+
+from polysys.domains import Poly, vstack
+from polysys.lifting.lifted import Lifted, Pair
+from polysys.polynomial.dense import MatrixPoly
+from polysys.polynomial.division import ReducedDivisor
+
+
+def solve(lifted: Lifted, Z: MatrixPoly) -> Pair:
+    """For Z within the window; ZeroDivisionError if the equation is singular."""
+    X12 = _unknown(lifted.left, lifted.right, Z)
+    return Pair(
+        X12 if lifted.is_lyapunov else _unknown(lifted.right, lifted.left, Z.mirror().H), X12
+    )
+
+
+def _determinant(R: ReducedDivisor) -> Poly:
+    return R.A.charpoly() * R.R.leading_columns(R.degrees).det()
+
+
+def _unknown(left: ReducedDivisor, right: ReducedDivisor, Z: MatrixPoly) -> MatrixPoly:
+    field, chi2, n = Z.field, _determinant(right), right.order
+    chi1 = chi2 if left is right else _determinant(left)
+    u = field.inverse_modulo(MatrixPoly.scalar(field, chi1).mirror().H.entries()[0][0], chi2)
+    half = right.divide(Z.times(chi2))[0]
+    M = left.divide(half.mirror().H.times(chi1))[0].mirror().H
+    if M.is_zero() or not n:
+        return MatrixPoly(field, Z.shape)
+    # Only the first few terms at infinity matter, for X12 is their product with R2.
+    count, length = right.R.degree, M.degree + 1
+    series = (u.left_shift(length + count) // chi2).coeffs()
+    h, d = field.clear_denominators([*series, *[field.zero] * (length + count - len(series))][::-1])
+    stacked, e = vstack(
+        [C.reshape(1, Z.shape[0] * Z.shape[1]) for C in M.coefficients]
+    ).clear_denominators()
+    terms = [
+        (field.matrix(1, length, h[k : k + length]) @ stacked).reshape(*Z.shape)
+        for k in range(count)
+    ]
+    return (MatrixPoly.of(*terms[::-1]) @ right.R).shift(-count).scaled(1 / (d * e))
