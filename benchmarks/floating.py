@@ -126,7 +126,8 @@ def spectral(q: int, d: int) -> Case:
         return close(np.linalg.solve(H.coeffs[-1], np.hstack(H.coeffs[:-1])), gain)
 
     def note(H: Any, *_: float) -> str:
-        return f"residual {np.linalg.norm((H.para_conjugate() @ H - Z).coeffs) / np.linalg.norm(Z.coeffs):.0e}"
+        residual = np.linalg.norm((H.para_conjugate() @ H - Z).coeffs)
+        return f"residual {residual / np.linalg.norm(Z.coeffs):.0e}"
 
     riccati = {
         "SciPy's Riccati": lambda: scipy.linalg.solve_continuous_are(

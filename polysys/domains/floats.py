@@ -49,12 +49,13 @@ def routine(name: str, array: Array) -> Any:
 
 def product(A: Array, B: Array) -> Array:
     """A·B."""
+    result: Array
     if A.size * B.shape[1] < 32768:
-        result: Array = A.dot(B)
-        return result
-    gemm = blas.zgemm if "c" in (A.dtype.kind, B.dtype.kind) else blas.dgemm
-    flip_a, flip_b = A.strides[0] > A.strides[1], B.strides[0] > B.strides[1]
-    result = gemm(1.0, A.T if flip_a else A, B.T if flip_b else B, trans_a=flip_a, trans_b=flip_b)
+        result = A.dot(B)
+    else:
+        gemm = blas.zgemm if "c" in (A.dtype.kind, B.dtype.kind) else blas.dgemm
+        a, b = A.strides[0] > A.strides[1], B.strides[0] > B.strides[1]  # which are in row order
+        result = gemm(1.0, A.T if a else A, B.T if b else B, trans_a=a, trans_b=b)
     return result
 
 
@@ -96,7 +97,7 @@ def balance(A: Array) -> tuple[Array, Array | None]:
 
 
 def eigenvalues(A: Array) -> Array:
-    """In ascending order. The QR iteration keeps the small ones accurate if large entries come first."""
+    """In ascending order. With large entries first, the QR iteration keeps small ones accurate."""
     A = balance(A)[0]
     order = np.argsort(-(abs(A).sum(axis=0) + abs(A).sum(axis=1)), kind="stable")
     return np.sort_complex(scipy.linalg.eigvals(A[np.ix_(order, order)]) if len(A) else [])

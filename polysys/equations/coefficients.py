@@ -49,7 +49,7 @@ def _padded(R: MatrixPoly, margin: int, *, descending: bool) -> list[list[list[E
 
 
 def system(lifted: Lifted, Z: Laurent) -> tuple[Matrix, Matrix, _Unknown, _Unknown]:
-    """The matrix and the right-hand side, for the coefficients of X12 and the conjugates of X21's."""
+    """The matrix and right-hand side, for the coefficients of X12 and the conjugates of X21's."""
     field, left, right, discrete = lifted.field, lifted.left, lifted.right, lifted.discrete
     folded, size = is_folded(lifted), unknowns(lifted)
     require_memory(64 * size**2, f"a system in {size} coefficients", 'use method="state"')

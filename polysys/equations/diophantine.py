@@ -178,7 +178,7 @@ def _obstruction(arguments: Arguments, A: MatrixPoly, B: MatrixPoly, tol: float 
         factor = A.field.poly_to_sympy(zeros.charpoly() // kept.charpoly(), arguments.var)
         place = f"the roots of {factor if A.field.characteristic else sympy.factor(factor)}"
     else:
-        place = f"some of the points {np.sort(np.real_if_close(eigenvalues(zeros.data))).round(6).tolist()}"
+        place = f"some of the points {np.real_if_close(eigenvalues(zeros.data)).round(6).tolist()}"
     return f"the left side has a common factor that the right side lacks, with zeros at {place}"
 
 

@@ -113,7 +113,7 @@ def _hermitian_part(found: Solutions) -> Solutions:
 
 
 def _tidied(K: Matrix) -> Matrix:
-    """Scaled so that the last number on the diagonal is 1, if it is exact: energies come out positive."""
+    """Scaled so that an energy comes out positive: if exact, with 1 last on the diagonal."""
     diagonal = [K[k, k] for k in range(K.shape[0]) if K[k, k] != 0]
     if not K.field.is_exact:
         return -K if K.trace().real < 0 else K

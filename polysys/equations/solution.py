@@ -51,7 +51,7 @@ class _Solution(Value):
         return TwoVarPolyMatrix._of(self._Y)
 
     def residual(self) -> PolyMatrix:
-        """The left side minus the right; in discrete time, times the z^k that makes it polynomial."""
+        """The left side minus the right; in discrete time, times a power of z."""
         problem = self._problem
         left = left_side(problem.left.R, problem.right.R, self._pair, problem.discrete)
         return self._wrap((left - problem.Z()).numerator)

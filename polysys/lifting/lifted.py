@@ -59,7 +59,7 @@ class Lifted:
 
     @property
     def is_symmetric(self) -> bool:
-        """Whether the Lyapunov operator is linear on the symmetric matrices, as it is for real R."""
+        """Whether this is a Lyapunov operator with real R, which keeps Y symmetric."""
         R = self.left.R
         return self.is_lyapunov and (self.field.is_real or R.T == R.H)
 
@@ -100,7 +100,7 @@ class Lifted:
         return self.basis() @ images.take(None, [i * n + j for i in range(n) for j in range(i, n)])
 
     def pair(self, Y: Bivariate) -> Pair:
-        """Proposition 4.3. Its limits at infinity are the quotients of η·Y by R2 and of ζ·Y by R1."""
+        """Proposition 4.3, whose limits are the quotients of η·Y by R2 and of ζ·Y by R1."""
         G21, G12 = (
             M.shift(0, 1).divide(divisor)[0].star.at_zero()
             for M, divisor in ((Y, self.right), (Y.star, self.left))

@@ -159,7 +159,7 @@ class SylvesterOperator(Value):
 
     @property
     def basis(self) -> tuple[TwoVarPolyMatrix, ...]:
-        """The products of a row of each state map; for the symmetric space, their symmetric sums."""
+        """The products of a row of each state map; on the symmetric space, symmetrised."""
         S1, S2 = self._left.S, self._right.S
         return tuple(
             TwoVarPolyMatrix._of(
@@ -216,7 +216,7 @@ class SylvesterOperator(Value):
         return TwoVarPolyMatrix._of(Bivariate.product(left.S, right.S, K))
 
     def to_pair(self, Y: Any) -> tuple[PolyMatrix, PolyMatrix]:
-        """The (X21, X12) that solves the one-variable equation, from a solution `Y` of the lifted one."""
+        """The solution (X21, X12) in one variable, from a solution `Y` of the lifted equation."""
         lifted, given, left, right = self._reduced("Y", Y)
         X21, X12 = lifted.pair(given)
         return PolyMatrix._of(X21 @ left.V_inverse, self._var), PolyMatrix._of(
@@ -224,7 +224,7 @@ class SylvesterOperator(Value):
         )
 
     def from_pair(self, X21: Any, X12: Any, Phi: Any) -> TwoVarPolyMatrix:
-        """The Y with operator(Y) = `Phi`, from any pair `X21`, `X12` that solves the one-variable equation."""
+        """The Y with operator(Y) = `Phi`, from any solution `X21`, `X12` in one variable."""
         arguments, given, left, right = self._read("Phi", Phi, X21=X21, X12=X12)
         (m, n), discrete = given.shape, self._lifted.discrete
         pair = Pair(arguments.polynomial("X21", n, m), arguments.polynomial("X12", m, n))
@@ -235,7 +235,8 @@ class SylvesterOperator(Value):
 
     def __repr__(self) -> str:
         m, n = self._lifted.left.order, self._lifted.right.order
-        return f"<{type(self).__name__} of dimension {n * (n + 1) // 2 if self._lifted.is_symmetric else m * n}>"
+        dimension = n * (n + 1) // 2 if self._lifted.is_symmetric else m * n
+        return f"<{type(self).__name__} of dimension {dimension}>"
 
 
 class LyapunovOperator(SylvesterOperator):

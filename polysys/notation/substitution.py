@@ -18,7 +18,7 @@ def substitute(
     values: tuple[Any, ...],
     named: dict[str, Any],
 ) -> tuple[list[sympy.Matrix], str]:
-    """The matrices after a ``subs`` call, and their domain: floats if a value is one, and no parameter is left."""
+    """The new matrices, and their domain: floats if a value is one and no parameter is left."""
     try:
         pairs = {**dict([values] if len(values) == 2 else values[0] if values else ()), **named}
     except (TypeError, ValueError):

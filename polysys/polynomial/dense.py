@@ -147,7 +147,7 @@ class MatrixPoly:
         return MatrixPoly.from_entries(self.field, rows, self.shape[1])
 
     def moduli(self) -> MatrixPoly:
-        """For floats, with each coefficient replaced by its modulus: the scale of rounding errors."""
+        """For floats, the moduli of the coefficients: the scale of their rounding errors."""
         return self.map(lambda M: FloatMatrix.of(abs(M.data)))
 
     def without_noise(self, size: MatrixPoly, tol: float) -> MatrixPoly:

@@ -123,7 +123,7 @@ class ReducedDivisor(Value):
 
 
 class Divisor(Value):
-    """Any nonsingular R. It divides through its column-reduced form R·V, which has the same A, B."""
+    """Any nonsingular R. It divides through its column-reduced form R·V."""
 
     def __init__(self, R: MatrixPoly, name: str = "R", tol: float | None = None) -> None:
         require_square(name, R.shape)

@@ -223,7 +223,7 @@ def is_right_prime(M: MatrixPoly, tol: float | None = None) -> bool:
 def is_right_coprime(
     A: Any, B: Any = None, *, domain: Any = None, tol: float | None = None
 ) -> bool:
-    """Whether [A; B], or A alone, has full column rank at every point; with parameters, generically.
+    """Whether [A; B], or A alone, has full column rank everywhere, for generic parameters.
 
     Parameters
     ----------
@@ -239,7 +239,7 @@ def is_right_coprime(
 
 
 def is_left_coprime(A: Any, B: Any = None, *, domain: Any = None, tol: float | None = None) -> bool:
-    """Whether [A, B], or A alone, has full row rank at every point; with parameters, generically.
+    """Whether [A, B], or A alone, has full row rank everywhere, for generic parameters.
 
     Parameters
     ----------

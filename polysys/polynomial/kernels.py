@@ -22,7 +22,7 @@ from polysys.polynomial.zeros import rank, rescaled
 
 
 def toeplitz(M: MatrixPoly, degree: int, height: int = 0) -> Matrix:
-    """The matrix of X ↦ M·X on stacked coefficients, for X of this degree; at least so many blocks high."""
+    """X ↦ M·X on the stacked coefficients of an X of this degree, at least `height` blocks high."""
     height = max(height, M.degree + degree + 1)
     return domains.hstack([M.T.shift(k).wide(height).T for k in range(degree + 1)])
 

@@ -269,7 +269,7 @@ class PolyMatrix(Value):
         return self._like(self._poly.reverse(self.degree).H)
 
     def subs(self, *values: Any, **named: Any) -> PolyMatrix:
-        """This matrix with `values` for parameters: a dict, a pair (name, value) or `named` ones."""
+        """This matrix with `values` for parameters: a dict, a name and a value, or `named`."""
         (entries,), domain = substitute(
             [self.to_sympy()], self._poly.field, self._var, values, named
         )

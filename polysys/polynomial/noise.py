@@ -40,7 +40,7 @@ def scales(M: MatrixPoly) -> tuple[float, Array, Array]:
 
 
 def row_maxima(M: MatrixPoly) -> MatrixPoly:
-    """The scale of the errors in a computed M: in each coefficient, the largest modulus of the row."""
+    """The scale of a computed M's errors: in each coefficient, each row's largest modulus."""
     return M.map(
         lambda C: FloatMatrix.of(
             np.ones(C.shape) * abs(C.data).max(axis=1, keepdims=True, initial=0)

@@ -37,7 +37,7 @@ from polysys.values import Value
 
 
 class Behavior(Value):
-    """The smooth w with R(d/dt)·w = 0; in discrete time, the sequences w(0), w(1), … with R(σ)·w = 0.
+    """The smooth w with R(d/dt)·w = 0; in discrete time, the w(0), w(1), … with R(σ)·w = 0.
 
     ``==`` and ``<=`` compare the sets of trajectories, and ``&`` intersects them. Variables are
     numbered from 0. With parameters, structure is that of generic values.
@@ -209,7 +209,7 @@ class Behavior(Value):
     def interconnect(
         self, other: Behavior, shared: Sequence[tuple[int, int]] | None = None
     ) -> Behavior:
-        """This behaviour and `other`, where each pair (i, j) in `shared` equates a variable of each.
+        """This and `other`, where each pair (i, j) in `shared` equates a variable of each.
 
         The variables are this behaviour's, followed by those of `other` that are not shared. By
         default all are shared, which is ``self & other``.
@@ -249,12 +249,12 @@ class Behavior(Value):
         return hash((self.n_variables, self.n_outputs))
 
     def partition(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        """(inputs, outputs) with a proper transfer matrix, taking the first variables as inputs if it can."""
+        """(inputs, outputs) with a proper transfer matrix; early variables go to the inputs."""
         outputs = self._kernel.outputs
         return tuple(complement(outputs, self.n_variables)), tuple(outputs)
 
     def to_system(self, inputs: Sequence[int] | int | None = None) -> PolySystem:
-        """The system from these `inputs`, by default those of `partition`, to the other variables."""
+        """The system from these `inputs`, by default `partition`'s, to the other variables."""
         free = self._indices("inputs", self.partition()[0] if inputs is None else inputs)
         R = self._kernel.R
         outputs = R.take(None, complement(free, self.n_variables))
@@ -272,9 +272,9 @@ class Behavior(Value):
             )
 
     def lyapunov_function(self, Q: Any = None) -> QDF:
-        """The V that is positive along a stable behaviour, with dV/dt = −‖`Q`(d/dt)·w‖².
+        """The V that is positive along a stable behaviour, with dV/dt = −‖Q(d/dt)·w‖².
 
-        Q is the identity by default. V is positive if Q sees every mode, and non-negative
+        `Q` is the identity by default. V is positive if Q sees every mode, and non-negative
         otherwise. With parameters that holds where `stability_conditions` do.
         """
         self._require_autonomous()
@@ -285,7 +285,7 @@ class Behavior(Value):
         return cost_form(self.R, identity if Q is None else Q, dt=self._dt)
 
     def conserved_quantities(self) -> tuple[QDF, ...]:
-        """A basis of the forms that are constant along every trajectory of an autonomous behaviour."""
+        """A basis of the forms that stay constant along an autonomous behaviour."""
         self._require_autonomous()
         zero = self._wrap(MatrixPoly(self._kernel.R.field, self._kernel.R.shape))
         found = polynomial_lyapunov_solutions(self.R, zero, dt=self._dt)
@@ -309,7 +309,8 @@ class Behavior(Value):
         return Dissipativity._of(self, self.image()._poly, form)
 
     def __repr__(self) -> str:
-        return f"<Behavior with {self.n_inputs} input(s), {self.n_outputs} output(s), dt={self._dt}>\nR =\n{self.R}"
+        signals = f"{self.n_inputs} input(s), {self.n_outputs} output(s)"
+        return f"<Behavior with {signals}, dt={self._dt}>\nR =\n{self.R}"
 
     def _repr_latex_(self) -> str:
         return f"${self.R._repr_latex_().strip('$')} w = 0$"

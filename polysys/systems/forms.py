@@ -269,7 +269,7 @@ class QDF(BDF):
 
     @classmethod
     def gain(cls, gamma: Any, inputs: int = 1, outputs: int = 1) -> QDF:
-        """The supply rate `gamma`²·‖u‖² − ‖y‖², on w = (u, y) with so many `inputs` and `outputs`."""
+        """The supply rate `gamma`²·‖u‖² − ‖y‖² on w = (u, y), for `inputs` and `outputs`."""
         bound = Reading({}, {"gamma": gamma}).constant("gamma", 1, 1)
         field = bound.field
         W = field.diagonal([bound[0, 0] ** 2] * inputs + [-field.one] * outputs)
@@ -298,7 +298,7 @@ class QDF(BDF):
     def _along(
         self, along: Any, Phi: Bivariate | None = None
     ) -> tuple[Kernel, Matrix, Matrix | None, MatrixPoly]:
-        """The form's matrix in free coordinates of a behaviour, its scale, and those coordinates."""
+        """The form's matrix in a behaviour's free coordinates, its scale, and those."""
         Phi = self._Phi if Phi is None else Phi
         if along is None:
             kernel = Kernel(MatrixPoly(Phi.field, (0, self.shape[0])))
@@ -323,7 +323,7 @@ class QDF(BDF):
         return self._of(Bivariate.product(jets, jets, W), self._dt)
 
     def is_equivalent(self, other: Any, along: Any = None) -> bool:
-        """Whether this form and `other` agree on every trajectory `along` a behaviour, or on all."""
+        """Whether this form and `other` agree `along` a behaviour, or on every trajectory."""
         first, second, _ = self._beside(other)
         _, W, size, _ = self._along(along, first - second)
         if size is None:

@@ -55,7 +55,7 @@ def routh_column(field: Field, f: Poly) -> Iterator[Element]:
 def is_stable_polynomial(
     field: Field, f: Poly, discrete: bool, *, thorough: bool = True
 ) -> bool | None:
-    """None if that depends on the parameters. Unless `thorough`, large symbolic arrays are skipped."""
+    """None if that depends on the parameters. Only if `thorough` are large symbolic ones tried."""
     verdict: bool | None = True
     for g in real_factors(field, f, discrete):
         if g is None or any(field.sign(c) in (0, -1) for c in g.coeffs()):
@@ -121,4 +121,5 @@ def worst_mode(A: Matrix, discrete: bool) -> str:
 def unstable_factor(field: Field, f: Poly, discrete: bool) -> str:
     if f.degree() > 8:
         return f"a factor of degree {f.degree()} of the pole polynomial is not stable"
-    return f"the roots of {field.poly_to_sympy(f, sympy.Symbol('z' if discrete else 's'))} are not all stable"
+    shown = field.poly_to_sympy(f, sympy.Symbol("z" if discrete else "s"))
+    return f"the roots of {shown} are not all stable"

@@ -93,7 +93,7 @@ def initial_state(
 
 
 def _fit(M: Matrix, values: Matrix) -> tuple[Matrix, list[int]]:
-    """The state from the earliest rows that fix it, and the later rows that do not agree with it."""
+    """The state from the earliest rows that fix it, and the rows that disagree with it."""
     rows, columns = equilibrate(abs(M.data))
     scaled, b, n = M.data * rows[:, None] * columns, values.data[:, 0] * rows, M.shape[1]
     count = next(k for k in range(n, len(b) + 1) if FloatMatrix.of(scaled[:k]).rank() == n)

@@ -57,7 +57,7 @@ def series(first: Model, last: Model) -> Model:
 
 
 def feedback(forward: Model, back: Model) -> Model:
-    """Positive feedback. The input e of `forward` joins the variables, with e = u + back's output."""
+    """Positive feedback. The input of `forward`, u plus back's output, joins the variables."""
     forward, back = _copies(forward, back.W.shape[1]), _copies(back, forward.W.shape[0])
     field, (p, m) = forward.field, forward.W.shape
     if back.W.shape != (m, p):

@@ -52,7 +52,7 @@ class Kernel(Value):
 
     @cached_property
     def outputs(self) -> list[int]:
-        """Variables that the others determine through a proper transfer matrix: the last that do."""
+        """The last variables that the others determine through a proper transfer matrix."""
         leading = self._R.T.leading_columns(self._R.T.column_degrees()).T
         backwards = range(self.size)[::-1]
         chosen: list[int] = []

@@ -45,7 +45,7 @@ class Labels(NamedTuple):
 
 
 class Model(Value):
-    """R·w = P·u, y = Q·w + W·u, with R nonsingular. What is already `known` is not worked out again."""
+    """R·w = P·u, y = Q·w + W·u, with R nonsingular. What is `known` is not worked out again."""
 
     def __init__(
         self,
@@ -112,7 +112,7 @@ class Model(Value):
         return Realization.of(self._known or Divisor(self.R), self.P, self.Q, self.W)
 
     def exactly(self) -> Model:
-        """This model with its floats read as decimals, and the structure found in floating point."""
+        """This model with its floats as decimals, and the structure found in floating point."""
         if self.field.is_exact:
             return self
         direct, rounded = self.to(exact_field(self.field)), self.realization
@@ -142,7 +142,7 @@ class Model(Value):
 def model_of_ratios(
     field: Field, ratios: list[Ratio], shape: tuple[int, int], target: Field
 ) -> Model:
-    """A minimal model over `target` of a rational matrix, given row after row over an exact field."""
+    """A minimal model over `target`, of the exact entries of a rational matrix, row after row."""
     m, n = shape
     if m > n:  # a denominator for each column gives fewer states
         dual = model_of_ratios(

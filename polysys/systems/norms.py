@@ -44,7 +44,7 @@ def _require_square_integrable(excess: int, discrete: bool) -> None:
 
 
 def _stable_fraction(model: Model, discrete: bool) -> tuple[MatrixPoly, ReducedDivisor]:
-    """The entries of the transfer matrix as one column N over a stable scalar a, in lowest terms."""
+    """The transfer matrix's entries as one column N over a stable scalar, in lowest terms."""
     (N, a), field = model.transfer(), model.field
     tops, common = [f for row in N.entries() for f in row], a
     for f in tops:

@@ -76,7 +76,7 @@ class Realization:
         return Realization(FloatMatrix.of(A), FloatMatrix.of(B), FloatMatrix.of(C), self.D)
 
     def response(self, x: complex) -> tuple[Array, Array]:
-        """For floats: the strictly proper part at x, and how far rounding the data could move it."""
+        """For floats: the strictly proper part at x, and how far rounding could move it."""
         A, B, C = self.A.data, self.B.data, self.C.data
         resolvent = np.linalg.inv(x * np.eye(self.order) - A)
         X, Y = resolvent @ B, abs(C @ resolvent)
@@ -91,7 +91,7 @@ class Realization:
         return MatrixPoly(self.field, self.D.shape, coefficients[::-1]) + self.D.times(chi), chi
 
     def relative_degrees(self) -> Array:
-        """For floats: how many leading Markov parameters of each entry are zero but for rounding."""
+        """For floats: how many leading Markov parameters of each entry are only rounding."""
         A, B, C = self.A.data, self.B.data, self.C.data
         scale = norm(A) or 1.0
         counts, open_ = np.zeros(self.D.shape, dtype=int), np.ones(self.D.shape, dtype=bool)

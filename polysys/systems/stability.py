@@ -52,7 +52,7 @@ def verdict(A: Matrix, discrete: bool) -> bool:
 
 
 def is_stable(R_or_sys: Any, *, dt: Any = None, domain: Any = None) -> bool:
-    """Whether every zero of det R has Re s < 0, or |z| < 1 in discrete time.
+    """Whether every zero of det R has Re s < 0, or modulus below 1 in discrete time.
 
     For a system this is internal stability: hidden modes count, unless it is made ``minimal()``.
     Exact data is decided exactly. With parameters the verdict must follow from their assumptions;

@@ -131,7 +131,10 @@ class PolySystem(Value):
         dt: Any = 0,
         domain: Any = None,
     ) -> PolySystem:
-        """`E`·x′ = `A`·x + `B`·u, y = `C`·x + `D`·u. E may be singular; `dt` and `domain` are as for the class."""
+        """`E`·x′ = `A`·x + `B`·u, y = `C`·x + `D`·u.
+
+        E may be singular. `dt` and `domain` are as for the class.
+        """
         reading = Reading(
             {}, {"A": A, "B": B, "C": C, "D": None if _is_absent(D) else D, "E": E}, domain=domain
         )
@@ -168,7 +171,7 @@ class PolySystem(Value):
 
     @classmethod
     def from_control(cls, sys: Any, domain: Any = None) -> PolySystem:
-        """The python-control `StateSpace` or `TransferFunction` `sys`, with its time base and labels.
+        """The `StateSpace` or `TransferFunction` `sys`, with its time base and labels.
 
         With `domain` ``"exact"``, each float is the decimal that it prints as.
         """
@@ -339,7 +342,7 @@ class PolySystem(Value):
             return reduced(x)
 
     def subs(self, *values: Any, **named: Any) -> PolySystem:
-        """This system with `values` for parameters: a dict, a pair (name, value) or `named` ones."""
+        """This system with `values` for parameters: a dict, a name and a value, or `named`."""
         given = [M.to_sympy() for M in (self.R, self.P, self.Q, self.W)]
         found, domain = substitute(given, self._model.field, self._var, values, named)
         R, P, Q, W = (PolyMatrix(M, self._var, domain=domain) for M in found)
@@ -356,7 +359,7 @@ class PolySystem(Value):
             )
 
     def to_control(self) -> Any:
-        """This system as a python-control `StateSpace`. It must be proper, and hold numbers only."""
+        """This system, if proper and without parameters, as a python-control `StateSpace`."""
         self._require_numbers()
         return python_control.state_space(self._proper(), self._dt, self._labels)
 
@@ -426,7 +429,8 @@ class PolySystem(Value):
         return self._of(model, var, dt, self._labels._replace(name=None, states=None))
 
     def __repr__(self) -> str:
-        title = f"<PolySystem{' ' + self.name if self.name else ''}: {self.shape[0]}×{self.shape[1]}, order {self.order}, dt={self._dt}>"
+        name, (p, m) = f" {self.name}" if self.name else "", self.shape
+        title = f"<PolySystem{name}: {p}×{m}, order {self.order}, dt={self._dt}>"
         if self._model.R.shape[0] > 8:
             return title
         return "\n".join([title, *(f"{name} =\n{getattr(self, name)}" for name in "RPQW")])
