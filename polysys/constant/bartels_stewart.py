@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -10,7 +11,7 @@ import scipy.linalg
 
 from polysys.constant import triangular
 from polysys.constant.equation import Equation, Rotation
-from polysys.domains import Array, FloatMatrix
+from polysys.domains import Array, FloatMatrix, Matrix
 from polysys.domains.floats import adjoint, balance, equilibrate, norm, product, routine
 
 
@@ -132,15 +133,8 @@ class Rotated:
     """
 
     def __init__(self, equation: Equation) -> None:
-        P1, Q1, P2, Q2 = (M.data for M in equation.terms())
-        a, self.columns = _pencil_scales(equation.A.data, equation.E.data if equation.E else None)
-        b, self.rows = a, self.columns
-        if not equation.is_lyapunov:
-            b, self.rows = _pencil_scales(
-                equation.B.data.T, equation.F.data.T if equation.F else None
-            )
-        P1, P2 = (P * a[:, None] * self.columns for P in (P1, P2))
-        Q1, Q2 = (Q * self.rows[:, None] * b for Q in (Q1, Q2))
+        balanced, (a, b), (self.columns, self.rows) = equilibrated(equation)
+        P1, Q1, P2, Q2 = (M.data for M in balanced.terms())
         # The first two angles turn a Lyapunov equation into a Lyapunov equation.
         angles = [(1.0, 1.0), (1.0, -1.0)] if equation.discrete else [(1.0, 0.0), (0.0, 1.0)]
         for ratio in ((norm(P2), norm(P1)), (norm(Q1), norm(Q2))):
@@ -164,6 +158,32 @@ class Rotated:
             raise ZeroDivisionError
         self.A, self.B = best.A.data, best.B.data
         self.left, self.right = best.left.data * a, b[:, None] * best.right.data
+
+
+def equilibrated(equation: Equation) -> tuple[Equation, tuple[Array, Array], tuple[Array, Array]]:
+    """The balanced equation, the (a, b) with its C = a·C·b, and the (c, r) with X = c·X̂·r."""
+    A, B, C, E, F = equation.A, equation.B, equation.C, equation.E, equation.F
+    a, columns = _pencil_scales(A.data, E.data if E else None)
+    b, rows = (
+        (a, columns) if equation.is_lyapunov else _pencil_scales(B.data.T, F.data.T if F else None)
+    )
+
+    def scaled(M: Matrix, left: Array, right: Array) -> Matrix:
+        return (
+            M
+            if (left == 1).all() and (right == 1).all()
+            else FloatMatrix.of(left[:, None] * M.data * right)
+        )
+
+    balanced = replace(
+        equation,
+        A=scaled(A, a, columns),
+        B=scaled(B, rows, b),
+        C=scaled(C, a, b),
+        E=E and scaled(E, a, columns),
+        F=F and scaled(F, rows, b),
+    )
+    return balanced, (a, b), (columns, rows)
 
 
 def _pencil_scales(A: Array, E: Array | None) -> tuple[Array, Array]:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import sympy
+
 from polysys.domains import Element, Field, Matrix, Poly
 
 
@@ -89,11 +91,15 @@ class Solutions:
     certificate: Matrix | None = None
 
 
+def may_vanish(condition: sympy.Expr) -> bool:
+    return bool(condition.free_symbols) and sympy.numer(condition).is_zero is not False
+
+
 def unmet(field: Field, values: list[Element]) -> tuple[Matrix, int | None]:
-    """The nonzero `values` as a row, and the place of the one to certify: a number if any is."""
+    """The nonzero `values` as a row, and the place of the one to certify: one that cannot vanish."""
     places = [k for k, x in enumerate(values) if x != 0]
     numbers = (
-        k for k in places if not (field.parameters and field.to_sympy(values[k]).free_symbols)
+        k for k in places if not (field.parameters and may_vanish(field.to_sympy(values[k])))
     )
     row = field.matrix(1, len(places), [values[k] for k in places])
     return row, next(numbers, places[0] if places else None)

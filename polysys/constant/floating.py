@@ -67,6 +67,10 @@ def solve(
         C = C if unit == 1 else C / unit
         hermitian = equation.is_lyapunov and is_hermitian(C, operator)
         X = operator.solve(C, hermitian)
+        if size and norm(X) < 1e-290:
+            raise InputError(
+                'the equation is beyond the range of floating point; pass domain="exact"'
+            )
         error = EPSILON * operator.condition * _amplification(operator, X, view)
         if not error < TRUSTED:
             X, error = _careful(equation, operator, C, X, hermitian, view)

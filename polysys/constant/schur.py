@@ -16,7 +16,7 @@ import numpy as np
 import scipy.linalg
 
 from polysys.constant import floating, kronecker, triangular
-from polysys.constant.bartels_stewart import Rotated, Side, noise
+from polysys.constant.bartels_stewart import Rotated, Side, equilibrated, noise
 from polysys.constant.equation import Equation, Solutions
 from polysys.domains import Array, FloatMatrix, Matrix
 from polysys.domains.floats import (
@@ -191,28 +191,37 @@ def solutions(
     tol, C = TOLERANCE if tol is None else tol, equation.C.data
     if not C.size:
         return Solutions(equation.C, 0, list, equation.field.zeros(1, 0)), 0.0
+    # Every decision is made on the balanced equation. Only "least" refers to the user's own.
+    balanced, (a, b), (columns, rows) = equilibrated(equation)
     with np.errstate(all="ignore"):
         try:
             X, kernel, cokernel, error = (_by_kronecker if method == "kronecker" else _by_schur)(
-                equation, tol
+                balanced, tol
             )
         except ZeroDivisionError:  # a singular pencil, which has no Schur form to deflate
-            X, kernel, cokernel, error = _by_kronecker(equation, tol)
-    is_real = equation.field.is_real
+            X, kernel, cokernel, error = _by_kronecker(balanced, tol)
+    # What no X can remove of the residual is its part in the adjoint's null space.
+    W = _project(cokernel, balanced.C.data - floating.apply(balanced, X))
+    size = norm(floating.magnitude(balanced, X) + abs(balanced.C.data))
+    consistent, is_real = norm(W) <= 10 * max(tol, error) * size, equation.field.is_real
+
+    kernel = [(columns[:, None] * U, N, rows[:, None] * V) for U, N, V in kernel]
+    X = columns[:, None] * X * rows
     X = X - _project(kernel, X)
     X = X.real.copy() if is_real else X
     if equation.is_lyapunov and floating.is_hermitian(C):
         X = (X + adjoint(X)) / 2
-    dimension = sum(U.shape[1] * V.shape[1] if N is None else N.shape[1] for U, N, V in kernel)
-    found = FloatMatrix.of(X), dimension, partial(_basis, kernel, is_real)
-    if dimension:
-        # What no X can remove of the residual is its part in the adjoint's null space.
-        W = _project(cokernel, C - floating.apply(equation, X))
-        if norm(W) > 10 * max(tol, error) * norm(floating.magnitude(equation, X) + abs(C)):
-            W = W.real if is_real else W
-            distance = FloatMatrix.of(np.full((1, 1), norm(W), dtype=C.dtype))
-            return Solutions(*found, distance, FloatMatrix.of(W / norm(W))), error
-    return Solutions(*found, equation.field.zeros(1, 0)), error
+    found = FloatMatrix.of(X), _count(kernel), partial(_basis, kernel, is_real)
+    if consistent:
+        return Solutions(*found, equation.field.zeros(1, 0)), error
+    W = _project([(a[:, None] * U, N, b[:, None] * V) for U, N, V in cokernel], C)
+    W = W.real if is_real else W
+    distance = FloatMatrix.of(np.full((1, 1), norm(W), dtype=C.dtype))
+    return Solutions(*found, distance, FloatMatrix.of(W / norm(W))), error
+
+
+def _count(pieces: list[Piece]) -> int:
+    return sum(U.shape[1] * V.shape[1] if N is None else N.shape[1] for U, N, V in pieces)
 
 
 def _by_schur(equation: Equation, tol: float) -> tuple[Array, list[Piece], list[Piece], float]:
@@ -255,7 +264,7 @@ def _by_kronecker(equation: Equation, tol: float) -> tuple[Array, list[Piece], l
 
 def _span(pieces: list[Piece]) -> Array:
     """The matrices that the pieces stand for, as columns of norm 1."""
-    count = sum(U.shape[1] * V.shape[1] if N is None else N.shape[1] for U, N, V in pieces)
+    count = _count(pieces)
     size = len(pieces[0][0]) * len(pieces[0][2])
     require_memory(
         80 * size * count,

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy
 
-from polysys.constant.equation import Solutions
+from polysys.constant.equation import Solutions, may_vanish
 from polysys.domains import Matrix, exact_field, with_atoms
 from polysys.domains.containers import Container
 from polysys.errors import InputError, ShapeError, SingularEquationError
@@ -73,8 +73,9 @@ class SolutionSet(Value):
         """Whether a solution exists; None if that depends on parameters, through `conditions`."""
         if not self._found.conditions.shape[1]:
             return True
-        parameters = self._found.conditions.field.parameters
-        return None if parameters and all(x.free_symbols for x in self.conditions) else False
+        if not self._found.conditions.field.parameters:
+            return False
+        return None if all(map(may_vanish, self.conditions)) else False
 
     @property
     def dimension(self) -> int:

@@ -10,9 +10,9 @@ import scipy.linalg
 import sympy
 
 from polysys.constant import exact, floating, schur
-from polysys.constant.equation import Equation, Solutions
+from polysys.constant.equation import Equation, Solutions, may_vanish
 from polysys.domains import Matrix, exact_field
-from polysys.domains.floats import check_accuracy
+from polysys.domains.floats import SIX_DIGITS, check_accuracy
 from polysys.errors import InputError, SingularEquationError, TooLargeError
 
 METHODS = "auto", "bezout", "krylov", "jordan", "kronecker", "schur"
@@ -71,12 +71,16 @@ def solutions(equation: Equation, method: str = "auto", tol: float | None = None
             f'method="{method}" is for exact fields; pass domain="exact", or use method="schur"'
         )
     found, error = schur.solutions(equation, tol, method)
-    if not found.dimension and found.particular.data.size:
-        try:  # the regular solver refines its answer, and its estimate is the sharper one
-            X, error = floating.solve(equation, method)
-            found = Solutions(X, 0, list, found.conditions)
+    size = found.particular.data.size
+    if size and (not found.dimension or (tol is None and size <= 10**4)):
+        # The regular solver judges entry by entry, so it can tell mere grading from singularity.
+        try:
+            X, sharper = floating.solve(equation, method)
         except ZeroDivisionError:
-            error = 1.0
+            error = error if found.dimension else 1.0
+        else:
+            if not found.dimension or sharper <= SIX_DIGITS:
+                found, error = Solutions(X, 0, list, equation.field.zeros(1, 0)), sharper
     check_accuracy(error, "the solution set")
     return found
 
@@ -105,7 +109,7 @@ def singular_error(
             verdict = 'no solution that floating point can find (try domain="exact")'
         elif not conditions:
             verdict = "many solutions"
-        elif all(x.free_symbols for x in conditions):
+        elif all(map(may_vanish, conditions)):
             verdict = "no solution for general parameters, and many for special ones"
         else:
             verdict = "no solution"

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Self
 
@@ -19,6 +21,16 @@ def assume_nonzero(x: Element) -> None:
     record = _record.get()
     if record is not None:
         record.append(x)
+
+
+@contextmanager
+def unrecorded() -> Iterator[None]:
+    """For a computation on which the result does not rest."""
+    token = _record.set(None)
+    try:
+        yield
+    finally:
+        _record.reset(token)
 
 
 class Assumptions:

@@ -76,6 +76,12 @@ def with_atoms(field: Field, atoms: Iterable[sympy.Expr]) -> Field:
     new = set(atoms) - field.atoms
     if not new:
         return field
+    if unreal := [
+        x for atom in new for x in atom.free_symbols if x.is_real is False and x.is_Symbol
+    ]:
+        raise InputError(
+            f"parameters count as real, but {unreal[0]} is declared not to be; write it as a + I*b"
+        )
     if not field.is_exact:
         if symbols := set().union(*(atom.free_symbols for atom in new)):
             names = ", ".join(sorted(map(str, symbols)))
@@ -107,7 +113,7 @@ def join(fields: Iterable[Field]) -> Field:
     characteristics = {field.characteristic for field in distinct}
     if len(characteristics) > 1 or len(extensions) > 1:
         names = " and ".join(sorted(field.label for field in distinct))
-        raise InputError(f"the arguments are over different fields, {names}; pass domain=")
+        raise InputError(f"the arguments are over different fields, {names}; bring them into one")
     if extensions:
         return extensions.pop()
     if not any(field.parameters for field in distinct) and not all(f.is_exact for f in distinct):

@@ -149,6 +149,10 @@ class Field(ABC):
         """The polynomial with these coefficients, in ascending powers."""
         return DensePoly(self, coefficients)
 
+    def long_product(self, f: Poly, g: Poly) -> Poly:
+        """f·g by something faster than the schoolbook, if this field has that; else None."""
+        return None
+
     def monic(self, f: Poly) -> Poly:
         return f * (self.one / f[f.degree()]) if f.degree() >= 0 else f
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from functools import cached_property, lru_cache, partial
+from collections.abc import Hashable, Iterable, Sequence
+from functools import cached_property, lru_cache
 from math import lcm, prod
 from typing import Any
 
@@ -13,7 +13,6 @@ import sympy
 from polysys.domains.field import Element, Field, Poly
 from polysys.domains.fractions import Fraction, FractionMatrix, over_common_denominator
 from polysys.domains.generators import (
-    ZeroTest,
     closure,
     conjugate_atom,
     evaluate,
@@ -24,6 +23,7 @@ from polysys.domains.generators import (
 from polysys.domains.matrix import Matrix
 from polysys.domains.number_field import PrimitiveElement
 from polysys.domains.rationals import RATIONALS
+from polysys.domains.zero_test import ZeroTest
 from polysys.errors import InputError
 
 
@@ -32,10 +32,14 @@ class FunctionField(Field):
 
     The generators, in lexicographic order, are
 
-    - compound atoms such as sin θ and √(1 − k²), the outer ones first. The relations of roots
-      and of sine and cosine shorten the elements, and `ZeroTest` catches every other identity;
+    - compound atoms such as sin θ and √(1 − k²), the outer ones first;
     - one primitive element for all the algebraic numbers;
     - the parameters. One that occurs as √k is replaced by that root.
+
+    Among numbers alone, or with only i beside the parameters, each element has one normal form.
+    Otherwise arithmetic treats the generators as independent, so that a gcd finds what cancels and
+    no false pole comes in. Their relations, and `ZeroTest` for all other identities, then serve to
+    recognise zero and to shorten results.
     """
 
     def __init__(self, atoms: frozenset[sympy.Expr], characteristic: int) -> None:
@@ -58,7 +62,10 @@ class FunctionField(Field):
         self.unit = self._context.constant(1)
         self._zero = Fraction(self, self._context.constant(0), self.unit)
         self._relations: list[Any] = []
-        self._cofactors: list[Callable[[Any], Any]] = []
+        # Only then does a denominator's norm vanish nowhere but where the denominator does.
+        self._rationalises = bool(numbers) and (
+            self.is_number_field or (numbers == [sympy.I] and not compound)
+        )
         self._is_hidden_zero: ZeroTest | None = None
         variables = [Fraction(self, x, self.unit) for x in self._context.gens()]
         self._generators = [*compound, *([self._primitive.value] if self._primitive else [])]
@@ -69,7 +76,6 @@ class FunctionField(Field):
             for atom, coefficients in self._primitive.expansions.items():
                 self._values[atom] = self.poly([self.from_sympy(c) for c in coefficients])(theta)
             self._relations.append(self._primitive.relation(theta.numerator))
-            self._cofactors.append(self._primitive.cofactor)
         for symbol, x in zip(symbols, variables[len(self._generators) :], strict=True):
             own = [root for root in roots if root.base == symbol]
             order = lcm(*(root.exp.q for root in own))
@@ -93,14 +99,15 @@ class FunctionField(Field):
         if isinstance(atom, sympy.sin) and sympy.cos(*atom.args) in self._generators[k:]:
             cosine = self._values[sympy.cos(*atom.args)]
             self._relations.insert(0, (x**2 + cosine**2 - 1).numerator)
-            self._cofactors.insert(0, partial(_quadratic_conjugate, k))
         elif is_root(atom):
             base, q = self.from_sympy(atom.base), int(atom.exp.q)
             d = Fraction(self, base.denominator, self.unit)
             self._generators[k], self._values[atom] = atom * self.to_sympy(d), x / d
             self._relations.insert(0, (x**q - base * d**q).numerator)
-            if q == 2:
-                self._cofactors.insert(0, partial(_quadratic_conjugate, k))
+        elif isinstance(atom, sympy.CRootOf) and atom.poly.LC() == 1:
+            self._relations.insert(
+                0, self.poly([self(int(c)) for c in atom.poly.all_coeffs()[::-1]])(x).numerator
+            )
 
     def __reduce__(self) -> tuple[Any, tuple[Hashable, ...]]:
         return function_field, (self.atoms, self.characteristic)
@@ -125,15 +132,33 @@ class FunctionField(Field):
 
     def fraction(self, numerator: Any, denominator: Any, *, coprime: bool = False) -> Fraction:
         """The quotient of two polynomials in the generators, in lowest terms."""
-        if self._relations or self._is_hidden_zero:
+        if self._rationalises and self._primitive:
             coprime, denominator = False, self._reduced(denominator)
-            # Only a denominator free of algebraic generators lets a gcd find all that cancels.
-            for cofactor in self._cofactors:
-                if (factor := cofactor(denominator)) is not None:
-                    norm = self._reduced(denominator * factor)
-                    if not norm.is_zero():
-                        numerator, denominator = numerator * factor, norm
+            if (factor := self._primitive.cofactor(denominator)) is not None:
+                numerator, denominator = numerator * factor, self._reduced(denominator * factor)
             numerator = self._reduced(numerator)
+        elif (self._relations or self._is_hidden_zero) and not self.size(numerator):
+            return self._zero
+        return self._cancelled(numerator, denominator, coprime)
+
+    def _shortened(self, x: Fraction) -> Fraction:
+        """`x` with the relations applied."""
+        if self._rationalises or not self._relations:
+            return x
+        numerator, denominator = self._reduced(x.numerator), self._reduced(x.denominator)
+        factor = (
+            self._primitive.cofactor(denominator)
+            if self._primitive and not self._expression(denominator).free_symbols
+            else None
+        )
+        if factor is not None:
+            numerator, denominator = (
+                self._reduced(numerator * factor),
+                self._reduced(denominator * factor),
+            )
+        return self._cancelled(numerator, denominator, False)
+
+    def _cancelled(self, numerator: Any, denominator: Any, coprime: bool) -> Fraction:
         if numerator.is_zero():
             return self._zero
         if not denominator.is_one():
@@ -177,12 +202,7 @@ class FunctionField(Field):
         return sympy.Add(*terms)
 
     def to_sympy(self, x: Fraction) -> sympy.Expr:
-        size = len(x.numerator) + len(x.denominator)
-        if self._cofactors and size < 50 and not x.denominator.is_constant():
-            # 1/(k + √2) is held as (k − √2)/(k² − 2), which is longer, and has a pole too many.
-            inverse = self.fraction(x.denominator, x.numerator)
-            if len(inverse.numerator) + len(inverse.denominator) < size:
-                x = Fraction(self, inverse.denominator, inverse.numerator)
+        x = self._shortened(x)
         if (
             not self.characteristic
             and _negatives(x.denominator)
@@ -243,9 +263,12 @@ class FunctionField(Field):
             return 0, {}
         if not (self.parameters and self.to_sympy(x).free_symbols):
             return _sign_of_number(self.to_sympy(x)), {}
-        sign, open_factors = 1, {}
+        x, sign, open_factors = self._shortened(x), 1, {}
+        real = {
+            p: sympy.Dummy(real=True) for p in self.parameters if p.is_Symbol and p.is_real is None
+        }
         for polynomial in (x.numerator, x.denominator):
-            content, factors = polynomial.factor()
+            content, factors = self._factored(polynomial)
             if not self.is_real:  # the factors of a real polynomial need not be real
                 content, factors = 1, [(polynomial, 1)]
             sign *= 1 if content > 0 else -1
@@ -253,11 +276,25 @@ class FunctionField(Field):
                 value, odd = self._expression(factor), int(power) % 2
                 if not value.free_symbols:
                     sign *= _sign_of_number(value) ** odd
-                elif value.is_negative:
+                elif (known := value.xreplace(real)).is_negative:
                     sign *= (-1) ** odd
-                elif not (value.is_positive or (not odd and value.is_nonzero)):
+                elif not (known.is_positive or (not odd and known.is_nonzero)):
                     open_factors[value] = 2 - odd
         return sign, open_factors
+
+    def _factored(self, polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
+        # python-flint 0.9 overflows as it sorts factors with large coefficients, except over Q.
+        context = polynomial.context()
+        if self.characteristic:
+            try:
+                return polynomial.factor()  # type: ignore[no-any-return]
+            except OverflowError:
+                return polynomial.factor_squarefree()  # type: ignore[no-any-return]
+        rational = flint.fmpq_mpoly_ctx.get(context.names()).from_dict(polynomial.to_dict())
+        content, factors = rational.factor()
+        return content, [
+            (context.from_dict({k: c.p for k, c in f.terms()}), power) for f, power in factors
+        ]
 
     def pack(self, x: Fraction) -> list[dict[tuple[int, ...], int]]:
         return [
@@ -273,8 +310,10 @@ class FunctionField(Field):
         return [self.fraction(x, self.unit) for x in numerators], Fraction(self, d, self.unit)
 
     def parameter_factors(self, xs: Iterable[Fraction]) -> set[sympy.Expr]:
-        distinct = {str(p): p for x in xs for p in (x.numerator, x.denominator)}
-        factors = {str(f): f for p in distinct.values() for f, _ in p.factor()[1]}
+        distinct = {
+            str(p): p for x in map(self._shortened, xs) for p in (x.numerator, x.denominator)
+        }
+        factors = {str(f): f for p in distinct.values() for f, _ in self._factored(p)[1]}
         return {e for e in map(self._expression, factors.values()) if e.free_symbols}
 
     def matrix(self, rows: int, columns: int, entries: Sequence[Element]) -> Matrix:
@@ -286,11 +325,17 @@ class FunctionField(Field):
         terms = {(k, *powers): c for k, p in enumerate(numerators) for powers, c in p.terms()}
         return self._polynomial_ring(len(self._generators) + 1).from_dict(terms)
 
-    def _separated(self, joined: Any) -> Poly:
+    def _separated(self, joined: Any, denominator: Any = None) -> Poly:
         parts: list[dict[Any, Any]] = [{} for _ in range(int(joined.degrees()[0]) + 1)]
         for (k, *powers), c in joined.terms():
             parts[int(k)][tuple(powers)] = c
-        return self.poly([self.fraction(self._context.from_dict(p), self.unit) for p in parts])
+        return self.poly(
+            [self.fraction(self._context.from_dict(p), denominator or self.unit) for p in parts]
+        )
+
+    def long_product(self, f: Poly, g: Poly) -> Poly:
+        d, e = (over_common_denominator(h.coeffs(), self.unit)[1] for h in (f, g))
+        return self._separated(self._joined(f) * self._joined(g), d * e)
 
     def gcd(self, f: Poly, g: Poly) -> Poly:
         if not self._is_plain or min(f.degree(), g.degree()) < 1:
@@ -298,7 +343,8 @@ class FunctionField(Field):
         return self.monic(self._separated(self._joined(f).gcd(self._joined(g))))
 
     def factors(self, f: Poly) -> list[Poly]:
-        found = [self._separated(factor) for factor, _ in self._joined(f).factor()[1]]
+        f = self.poly([self._shortened(c) for c in f.coeffs()])
+        found = [self._separated(factor) for factor, _ in self._factored(self._joined(f))[1]]
         return [self.monic(factor) for factor in found if factor.degree() > 0]
 
 
@@ -308,12 +354,6 @@ def _negatives(polynomial: Any) -> int:
 
 def _sign_of_number(number: sympy.Expr) -> int:
     return 1 if sympy.re(number.evalf(20, maxn=10**5)) > 0 else -1
-
-
-def _quadratic_conjugate(k: int, polynomial: Any) -> Any:
-    """a − b·x from a + b·x, where x is the k-th generator; None if b = 0."""
-    b = polynomial.derivative(k)
-    return None if b.is_zero() else polynomial - 2 * b * polynomial.context().gen(k)
 
 
 @lru_cache(maxsize=128)

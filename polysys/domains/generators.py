@@ -1,14 +1,12 @@
-"""The atoms that SymPy expressions are built from, and a test for hidden zeros among them."""
+"""The atoms that SymPy expressions are built from."""
 
 from __future__ import annotations
 
 import operator
-import random
-from collections.abc import Callable, Iterable, Sequence
-from functools import lru_cache, reduce
+from collections.abc import Callable, Iterable
+from functools import reduce
 from typing import Any
 
-import mpmath
 import sympy
 
 
@@ -58,7 +56,10 @@ def is_root(atom: sympy.Expr) -> bool:
 
 
 def is_algebraic_number(atom: sympy.Expr) -> bool:
-    return bool(atom.is_number and atom.is_algebraic)
+    # With its conjugate, a complex CRootOf is more than SymPy finds a primitive element for.
+    return bool(atom.is_number and atom.is_algebraic) and all(
+        x.is_real for x in atom.atoms(sympy.CRootOf)
+    )
 
 
 def is_independent(atom: sympy.Expr) -> bool:
@@ -86,59 +87,3 @@ def closure(atoms: Iterable[sympy.Expr]) -> frozenset[sympy.Expr]:
             pending += atoms_of([atom.base]) - closed
             closed.update(pending)
     return frozenset(closed | atoms_of(conjugate_atom(atom) for atom in closed))
-
-
-class ZeroTest:
-    """Finds polynomials in the generators that vanish by an identity, as sin 2x − 2·sin x·cos x.
-
-    No algorithm decides this in general. A polynomial counts as zero if, at each of three sample
-    points, its terms cancel to several hundred digits beyond the size of its coefficients.
-    """
-
-    def __init__(self, generators: Sequence[sympy.Expr]) -> None:
-        self._generators = tuple(generators)
-
-    def __call__(self, polynomial: Any) -> bool:
-        terms = [(powers, int(c)) for powers, c in polynomial.terms()]
-        if len(terms) < 2 and not any(g.is_Function for g in self._generators):
-            return not terms
-        if not self._cancels(terms, 0, 40):
-            return False
-        bits = max((c.bit_length() for _, c in terms), default=0)
-        return all(self._cancels(terms, point, 400 * (1 + bits // 300)) for point in range(3))
-
-    def _cancels(self, terms: list[tuple[Any, int]], point: int, digits: int) -> bool:
-        context, values = _sample(self._generators, point, digits)
-        products = [
-            context.fprod(v ** int(k) for v, k in zip(values, powers, strict=True) if k) * c
-            for powers, c in terms
-        ]
-        bound = context.fsum(products, absolute=True) * context.mpf(10) ** (10 - digits)
-        return bool(abs(context.fsum(products)) <= bound)
-
-
-@lru_cache(maxsize=64)
-def _sample(generators: tuple[sympy.Expr, ...], point: int, digits: int) -> tuple[Any, list[Any]]:
-    """The generators' values at a point with positive (0), negative (1) or mixed signs (2)."""
-    chance = random.Random(point)
-    values = {}
-    symbols = set().union(*(g.free_symbols for g in generators))
-    for symbol in sorted(symbols, key=sympy.default_sort_key):
-        size = sympy.Rational(chance.randrange(10**11, 10**12), 10**12 + 39) * (1 + 3 * point)
-        if symbol.is_integer:
-            size = 2 * chance.randrange(5, 50) + (1 if symbol.is_odd else 0)
-        negative = point == 1 or (point == 2 and chance.random() < 0.5)
-        negative = symbol.is_nonpositive or (negative and not symbol.is_nonnegative)
-        values[symbol] = sympy.S(-size if negative else size)
-    context = mpmath.MPContext()
-    context.dps = digits
-    numbers = []
-    for generator in generators:
-        value = generator.subs(values).evalf(digits, maxn=10 * digits)
-        parts = value.as_real_imag()
-        if not all(part.is_Number and part.is_finite for part in parts):
-            parts = sympy.Float(chance.random() + 1), sympy.S.Zero  # an undefined function
-        # A value with no significant digit is what evalf returns for a zero it cannot see.
-        real, imaginary = (p if not p.is_Float or p._prec > 8 else 0 for p in parts)
-        numbers.append(context.mpc(context.convert(real), context.convert(imaginary)))
-    return context, numbers

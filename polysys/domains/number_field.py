@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import lcm
+from math import lcm, prod
 from typing import Any
 
 import flint
@@ -11,7 +11,8 @@ import sympy
 
 from polysys.errors import InputError
 
-MOST_ALGEBRAIC_NUMBERS = 16
+MOST_NUMBERS = 16
+MOST_DEGREE = 32
 
 
 class PrimitiveElement:
@@ -21,9 +22,13 @@ class PrimitiveElement:
     """
 
     def __init__(self, numbers: Sequence[sympy.Expr], position: int) -> None:
-        radicands = [int(x.base) for x in numbers if x.is_Pow and x.base.is_Integer]
-        primes = {p for n in radicands for p in sympy.factorint(n, limit=1000)}
-        if len(numbers) > MOST_ALGEBRAIC_NUMBERS or min(len(radicands), len(primes)) > 5:
+        radicals = [x for x in numbers if x.is_Pow and x.base.is_Integer]
+        primes = {p for x in radicals for p in sympy.factorint(int(x.base), limit=1000)}
+        orders = [int(x.exp.q) for x in radicals]
+        if (
+            len(numbers) > MOST_NUMBERS
+            or min(prod(orders), lcm(*orders) ** len(primes)) > MOST_DEGREE
+        ):
             raise InputError(
                 f"the coefficients hold too many independent algebraic numbers ({numbers}) for "
                 'exact arithmetic; name them as parameters, or pass domain="float"'

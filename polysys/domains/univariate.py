@@ -59,6 +59,10 @@ class DensePoly:
     def __mul__(self, other: Any) -> DensePoly:
         if not isinstance(other, DensePoly):
             return DensePoly(self.field, [c * other for c in self._coefficients])
+        if min(self.degree(), other.degree()) > 8 and (
+            fast := self.field.long_product(self, other)
+        ):
+            return DensePoly(self.field, fast.coeffs())
         product = [self.field.zero] * (self.degree() + other.degree() + 1)
         terms = [(j, b) for j, b in enumerate(other._coefficients) if b != 0]
         for i, a in enumerate(self._coefficients):

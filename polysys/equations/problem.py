@@ -123,9 +123,8 @@ def read_problem(
         {**R, **Q, "Z": None if lifted else Z},
         {"weight": weight, "the lifted Z": field_of(Z) if lifted else None},
         domain=domain,
-        default="z" if discrete else "s",
         tol=tol,
-    )
+    ).in_time(dt)
     is_lyapunov, field = len(names) == 1, arguments.field
     if is_lyapunov:
         require_odd_characteristic(field)

@@ -8,6 +8,7 @@ from typing import Any
 
 from polysys.constant import solve as constant
 from polysys.constant.equation import Solutions
+from polysys.constant.floating import is_hermitian
 from polysys.constant.solution_set import SolutionSet
 from polysys.domains import FloatMatrix, Matrix, exact_field, hstack
 from polysys.domains.containers import Container
@@ -15,6 +16,7 @@ from polysys.domains.floats import check_accuracy
 from polysys.equations import coefficients, partial_fractions
 from polysys.equations.problem import Problem
 from polysys.equations.solution import solution_of
+from polysys.errors import InputError
 from polysys.lifting import faddeev, window
 from polysys.lifting.lifted import Lifted, Pair
 
@@ -76,16 +78,24 @@ def solve_or_explain(problem: Problem, method: str) -> Any:
 
 
 def solution_set(problem: Problem, method: str, tol: float | None) -> SolutionSet:
+    constant.check_method(method, ("state", *constant.METHODS))
     known, F = problem.canonical_form()
     found = constant.solutions(
         problem.lifted.equation(F), "auto" if method == "state" else method, tol
     )
     if problem.is_lyapunov:
-        found = _hermitian_part(found)
+        found = _hermitian_part(found, problem.field.is_real)
     return SolutionSet._of(found, Container(), partial(_solution_of_state, problem, known))
 
 
 def _solution_of_state(problem: Problem, known: Pair, K: Matrix, homogeneous: bool) -> Any:
+    if (
+        problem.is_lyapunov
+        and not K.field.is_real
+        and K != K.H
+        and (K.field.is_exact or not is_hermitian(K.data))
+    ):
+        raise InputError("the solutions of a Lyapunov equation combine with real coefficients only")
     problem = problem.to(K.field)
     pair = problem.lifted.pair_of_state(K)
     if homogeneous:
@@ -93,7 +103,7 @@ def _solution_of_state(problem: Problem, known: Pair, K: Matrix, homogeneous: bo
     return solution_of(problem, problem.finish(known.to(K.field).plus(pair)))
 
 
-def _hermitian_part(found: Solutions) -> Solutions:
+def _hermitian_part(found: Solutions, is_real: bool) -> Solutions:
     """X21 = X12 exactly for the Hermitian K. They form a space over the real numbers."""
     if not found.dimension:
         return found
@@ -101,6 +111,9 @@ def _hermitian_part(found: Solutions) -> Solutions:
     members = found.basis()
     if not field.is_real:
         members += [K * field.imaginary() for K in members]
+    if is_real and not field.is_real:  # method="jordan" went into a complex field
+        members = [K + K.conjugate() for K in members]
+        found = replace(found, particular=(found.particular + found.particular.conjugate()) / 2)
     spanning = [K + K.H for K in members]
     columns = hstack([K.reshape(n * n, 1) for K in spanning])
     if field.is_exact:

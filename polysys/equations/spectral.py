@@ -291,8 +291,7 @@ def spectral_factor(Z: Any, *, dt: Any = 0, anti: bool = False, domain: Any = No
         {"Z": None if lifted else Z},
         {"the lifted Z": field_of(Z) if lifted else None},
         domain=domain,
-        default="z" if discrete else "s",
-    )
+    ).in_time(dt)
     field = arguments.field
     given = (
         Z._poly.to(field).boundary(discrete) if lifted else read_laurent(arguments, "Z", discrete)

@@ -133,7 +133,8 @@ def polynomial_sylvester_solutions(
     """Every canonical solution of R1~·X12 + X21~·R2 = Z, regular or not.
 
     The members are `SylvesterSolution` objects, whose ``noncanonical`` method gives the other
-    solutions. The certificate is that of the constant equation in the bases of `state_map`.
+    solutions. The certificate is that of the constant equation in the bases of `state_map`: for
+    Q1 = C1·S1 and Q2 = C2·S2, its right-hand side is C1ᴴ·weight·C2.
 
     Parameters
     ----------
@@ -168,7 +169,10 @@ def polynomial_lyapunov_solutions(
 ) -> SolutionSet:
     """Every canonical solution of R~·X + X~·R = Z, regular or not.
 
-    The members are `LyapunovSolution` objects. The equation is linear over the real numbers only,
+    The members are `LyapunovSolution` objects, and the certificate is as for
+    `polynomial_sylvester_solutions`.
+
+    The equation is linear over the real numbers only,
     so for complex data the dimension and the coefficients of a combination are real.
 
     Parameters

@@ -30,6 +30,20 @@ def is_discrete(dt: Any) -> bool:
     return bool(dt)
 
 
+def time_base(dt: Any) -> Any:
+    """`dt` in the types that python-control takes."""
+    discrete = is_discrete(dt)
+    return (
+        dt
+        if dt is None or type(dt) in (bool, int, float)
+        else bool(dt)
+        if isinstance(dt, np.bool_)
+        else float(dt)
+        if discrete
+        else 0
+    )
+
+
 class Pair(NamedTuple):
     X21: MatrixPoly
     X12: MatrixPoly

@@ -110,6 +110,19 @@ class ExpressionParser:
         while self.token.kind in ("+", "-"):
             sign = self.token
             if self.spaces_separate and sign.spaced and not self.tokens[self.index + 1].spaced:
+                number, unit = (
+                    self.tokens[self.index + 1],
+                    self.tokens[min(self.index + 2, len(self.tokens) - 1)],
+                )
+                if (
+                    sign.kind == "+"
+                    and number.kind == "number"
+                    and unit.text == "j"
+                    and not unit.spaced
+                ):
+                    raise self.error(
+                        "is this one complex number, or two entries? Close the space, or add a comma"
+                    )
                 break
             term = self._product()
             terms.append(term.value)
@@ -137,6 +150,10 @@ class ExpressionParser:
         return kind in _STARTS_OPERAND or (self.dialect == "latex" and kind == "{")
 
     def _check_juxtaposition(self, divided: bool) -> None:
+        if self.tokens[self.index - 1].kind == "number" and self.token.text == "x10":
+            raise self.error(
+                "x10 is doubtful: write *10 for a power of ten, or *x10 for a parameter"
+            )
         if self.token.kind == "number":
             raise self.error(
                 "an operator is missing before this number; entries go in brackets, as in [1, 2]"
@@ -304,7 +321,9 @@ class ExpressionParser:
         foreign = self.dialect in ("sympy", "mathematica")
         if name in ("i", "j") or (foreign and name == "I"):
             raise self.error(f"write 1j for the imaginary unit, {parameter}", token)
-        if foreign and name == "E":
+        if (foreign and name == "E") or (
+            self.dialect == "latex" and name == "e" and self.token.kind == "^"
+        ):
             raise self.error(f"write exp(1) for Euler's number, {parameter}", token)
         if self.token.kind == "(" and not self.token.spaced and name not in self.letters:
             inside = [t.kind for t in self.tokens[self.index + 1 : self.index + 3]]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 import sympy
 
@@ -163,6 +164,22 @@ class _MatrixParser(ExpressionParser):
         last = max((k for k, t in enumerate(self.tokens) if t.kind not in _ROW_ENDS), default=0)
         inside = self.tokens[self.index : last]
         if any(token.kind in (";", "newline") for token in inside) or "\t" in self.text.strip():
+            mid_line = any(a.kind == ";" and b.kind != "newline" for a, b in pairwise(inside))
+            if mid_line and any(a.kind != ";" and b.kind == "newline" for a, b in pairwise(inside)):
+                raise self.error(
+                    "does ; separate rows or entries? Use commas, or put the matrix in brackets",
+                    next(t for t in inside if t.kind == ";"),
+                )
+            for a, b in pairwise(inside):
+                if (
+                    a.kind == "number"
+                    and b.kind == "name"
+                    and self.text[a.position + len(a.text) : b.position] == " "
+                ):
+                    raise self.error(
+                        "is this a product, or two entries? Write *, or put the matrix in brackets",
+                        b,
+                    )
             self._lines("end")
             self.index -= 1
             return
@@ -197,6 +214,11 @@ class _MatrixParser(ExpressionParser):
             start = self.token
             if start.kind in _ROW_ENDS:
                 raise self.unexpected("an entry" if start.kind != "end" else repr(closing))
+            wrapped = self._rows and self.tokens[self.index - 1].kind == "newline"
+            if wrapped and start.kind in "+-" and self.tokens[self.index + 1].spaced:
+                raise self.error(
+                    "is this a new row, or does the line above go on? End that with ..., or close this space"
+                )
             self._add_row(self._row(), start)
             self._skip_newlines(";")
 

@@ -99,7 +99,6 @@ class Reading:
         *,
         var: Any = None,
         domain: Any = None,
-        default: str = "s",
         tol: Any = None,
         borrow: bool = False,
     ) -> None:
@@ -124,9 +123,11 @@ class Reading:
             if source.expressions
         }
         self.var: sympy.Symbol = None
+        self.is_constant = False
+        """Whether no argument names an indeterminate."""
         if polynomials:
             given = [name for name in polynomials if name in self.sources]
-            self.var = self._find_variable(given, stated, default)
+            self.var = self._find_variable(given, stated)
             self._check_variable(given)
         self.field = self._find_field(domain)
         containers = [source.container for source in self.sources.values() if source.container]
@@ -135,7 +136,7 @@ class Reading:
     def __contains__(self, name: str) -> bool:
         return name in self.sources
 
-    def _find_variable(self, given: list[str], stated: Any, default: str) -> sympy.Symbol:
+    def _find_variable(self, given: list[str], stated: Any) -> sympy.Symbol:
         sources = [self.sources[name] for name in given]
         atoms = set().union(*(self._atoms.get(name, ()) for name in given))
         symbols = sorted(set().union(*(x.free_symbols for x in atoms)), key=_most_assumed)
@@ -155,7 +156,8 @@ class Reading:
                     f'is {name} the indeterminate? Use PolyMatrix(..., var="{name}") if so, and '
                     'var="s" if it is a parameter'
                 )
-        return next((x for source in sources for x in source.variables), sympy.Symbol(default))
+        self.is_constant = not any(source.variables for source in sources)
+        return next((x for source in sources for x in source.variables), sympy.Symbol("s"))
 
     def _is_variable(self, atom: sympy.Expr) -> bool:
         return self.var is not None and bool(
@@ -206,7 +208,9 @@ class Reading:
             field = named_field(domain)
             for name, source in self.sources.items():
                 if source.field and source.field.characteristic not in (0, field.characteristic):
-                    raise InputError(f"{name} is over {source.field}, which is not in {field}")
+                    raise InputError(
+                        f"{name} is over {source.field}, which does not fit domain={domain!r}"
+                    )
             own = [f for f in fields if f.characteristic]
             atoms.update(*(exact_field(f).atoms for f in fields))
             return with_atoms(join([field, *own]), atoms)

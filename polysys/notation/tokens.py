@@ -36,7 +36,7 @@ _PLAIN = str.maketrans(
 )
 _INVISIBLE = "\ufeff\u200b\u200c\u200d\u2060\u2062\u200e\u200f\u00ad"
 _TOKEN = re.compile(
-    rf"""(?P<space>[^\S\r\n]+|\.\.\.[ \t]*(?:\r\n?|\n)|(?:^|(?<=[\s;,\]]))[%\#][^\r\n]*)
+    rf"""(?P<space>[^\S\r\n]+|\.\.\.[ \t]*(?:\r\n?|\n)|(?:^|(?<=[\s;,\]]))(?:%|\#\s|```)[^\r\n]*)
       | (?P<invisible>[{_INVISIBLE}]+)
       | (?P<newline>\r\n?|\n)
       | (?P<number>(?:[0-9]+(?:\.(?![*^/])[0-9]*)?|\.[0-9]+)(?:(?:[eE]|\*\^)[+-]?[0-9]+)?)
@@ -172,4 +172,4 @@ def _latex_tokens(text: str) -> Iterator[Token]:
                 index, position = subscript[1] or subscript[2], subscript.end()
                 name += index if index.isdigit() else f"_{index}"
             spaced = text[start - 1].isspace()
-            yield Token("name" if name in ("i", "j", "pi") else "quoted", name, start, spaced)
+            yield Token("name" if name in ("i", "j", "e", "pi") else "quoted", name, start, spaced)

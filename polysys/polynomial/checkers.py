@@ -175,4 +175,5 @@ def is_smith_mcmillan(G: Any) -> bool:
     (True, False)
     """
     arguments = Arguments({"G": G})
-    return _is_chain(arguments.numerator("G")[0], not arguments.field.is_exact)
+    N, d = arguments.numerator("G")
+    return _is_chain(N / d[d.degree()], not arguments.field.is_exact)

@@ -4,13 +4,20 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, Self
 
 import sympy
 
 from polysys.domains import Assumptions, Field, Poly, exact_field
 from polysys.domains.floats import check_accuracy
-from polysys.errors import InputError, InputTypeError, PolysysError, ShapeError
+from polysys.errors import (
+    InputError,
+    InputTypeError,
+    PolysysError,
+    PolysysWarning,
+    ShapeError,
+    warn,
+)
 from polysys.notation import printer
 from polysys.notation.reading import Ratio, Reading, as_symbol, require_shape, require_square
 from polysys.notation.sources import Source
@@ -25,6 +32,18 @@ from polysys.values import Value
 
 class Arguments(Reading):
     """A `Reading` that hands out polynomial matrices, and wraps results for the user."""
+
+    def in_time(self, dt: Any) -> Self:
+        """For a dynamic model: name a missing indeterminate, and doubt a z in continuous time."""
+        if self.is_constant and dt:
+            self.var = sympy.Symbol("z")
+        elif self.var.name == "z" and not self.is_constant and dt is not None and not dt:
+            warn(
+                "the model is in z, but dt=0 makes it continuous; pass dt=True for discrete time, "
+                "or dt=None if z does stand for d/dt",
+                PolysysWarning,
+            )
+        return self
 
     def polynomial(
         self, name: str, rows: int | None = None, columns: int | None = None

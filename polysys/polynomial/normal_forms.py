@@ -158,7 +158,7 @@ class SmithMcMillanForm(_TwoSided):
         form, d = self._work.form.entries(), self._denominator.entries()[0][0]
         field, pairs = self._denominator.field, []
         for f in (row[k] for k, row in enumerate(form) if k < len(row) and row[k].degree() >= 0):
-            parts = (MatrixPoly.scalar(field, g // field.gcd(f, d)) for g in (f, d))
+            parts = (MatrixPoly.scalar(field, field.monic(g // field.gcd(f, d))) for g in (f, d))
             pairs.append([PolyMatrix._of(P.to(self._field), self._var)[0, 0] for P in parts])
         return pairs
 
@@ -340,6 +340,6 @@ def smith_mcmillan_form(G: Any, *, domain: Any = None) -> SmithMcMillanForm:
         G, domain = G.transfer_matrix(), G.domain if domain is None else domain
     arguments = Arguments({"G": G}, domain=domain)
     N, d = arguments.numerator("G")
-    result = SmithMcMillanForm._of(arguments, N, Smith)
+    result = SmithMcMillanForm._of(arguments, N / d[d.degree()], Smith)
     result._denominator = MatrixPoly.scalar(N.field, d)
     return result

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from polysys.domains import COMPLEXES, FloatMatrix, Matrix
+from polysys.domains.assumptions import unrecorded
 from polysys.domains.floats import TOLERANCE
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor
@@ -30,8 +31,9 @@ def rank(M: MatrixPoly, tol: float | None = None) -> int:
         scaled = rescaled(M, *scales(M)).to(COMPLEXES)
         values = (scipy.linalg.svdvals(scaled(np.exp(1j * angle)).data) for angle in (0.83, 2.19))
         return max(int((v > (TOLERANCE if tol is None else tol) * v[0]).sum()) for v in values)
-    if M(M.field.sample(7)).rank() == min(M.shape):
-        return min(M.shape)
+    with unrecorded():
+        if M(M.field.sample(7)).rank() == min(M.shape):
+            return min(M.shape)
     return len(ColumnReduction(M if M.shape[0] >= M.shape[1] else M.T).kept)
 
 

@@ -67,9 +67,7 @@ class Behavior(Value):
     def __init__(
         self, R: Any, *, dt: Any = 0, domain: Any = None, tol: float | None = None
     ) -> None:
-        arguments = Arguments(
-            {"R": R}, domain=domain, default="z" if is_discrete(dt) else "s", tol=tol
-        )
+        arguments = Arguments({"R": R}, domain=domain, tol=tol).in_time(dt)
         self._kernel, self._var, self._dt = (
             Kernel(arguments.polynomial("R"), tol),
             arguments.var,
@@ -79,7 +77,7 @@ class Behavior(Value):
     @classmethod
     def from_image(cls, M: Any, *, dt: Any = 0, domain: Any = None) -> Behavior:
         """The w = `M`(d/dt)·ℓ, for every ℓ. `dt` and `domain` are as for the class."""
-        arguments = Arguments({"M": M}, domain=domain, default="z" if is_discrete(dt) else "s")
+        arguments = Arguments({"M": M}, domain=domain)
         return cls(arguments.wrap(left_null(arguments.polynomial("M"))), dt=dt)
 
     @classmethod

@@ -143,9 +143,7 @@ def real_part(value: Matrix) -> Any:
 def _arguments(
     polynomials: dict[str, Any], constants: dict[str, Any], dt: Any, domain: Any
 ) -> Arguments:
-    arguments = Arguments(
-        polynomials, constants, domain=domain, default="z" if is_discrete(dt) else "s"
-    )
+    arguments = Arguments(polynomials, constants, domain=domain).in_time(dt)
     require_ordered(arguments.field)
     return arguments
 

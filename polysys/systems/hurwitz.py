@@ -60,8 +60,10 @@ def is_stable_polynomial(
     for g in real_factors(field, f, discrete):
         if g is None or any(field.sign(c) in (0, -1) for c in g.coeffs()):
             return False
-        symbolic = field.parameters and any(field.to_sympy(c).free_symbols for c in g.coeffs())
-        if symbolic and g.degree() > 4 and not thorough:
+        symbols = {
+            x for c in g.coeffs() if field.parameters for x in field.to_sympy(c).free_symbols
+        }
+        if not thorough and g.degree() > 4 and len(symbols) * g.degree() > 16:
             verdict = None
             continue
         for x in routh_column(field, g):

@@ -37,7 +37,19 @@ def _size(model: Model) -> str:
     return "{}×{}".format(*model.W.shape)
 
 
+def _spread(model: Model, shape: tuple[int, int]) -> Model:
+    """In a sum, a 1×1 system is added to every entry, as in python-control."""
+    if model.W.shape != (1, 1):
+        return model
+    field, (p, m) = model.field, shape
+    column, row = (
+        MatrixPoly.of(field.from_integers(a, b, [1] * (a * b))) for a, b in ((p, 1), (1, m))
+    )
+    return Model(model.R, model.P @ row, column @ model.Q, column @ model.W @ row)
+
+
 def parallel(first: Model, second: Model) -> Model:
+    first, second = _spread(first, second.W.shape), _spread(second, first.W.shape)
     if first.W.shape != second.W.shape:
         raise ShapeError(f"a {_size(first)} and a {_size(second)} system cannot be added")
     R = block_diagonal([first.R, second.R])

@@ -8,10 +8,10 @@ import numpy as np
 import scipy.linalg
 
 from polysys.domains import Array, FloatMatrix, Matrix, exact_field, vstack
-from polysys.domains.floats import TOLERANCE, adjoint, eigenvalues, norm, product
+from polysys.domains.floats import adjoint, eigenvalues, norm, product
 from polysys.systems.realization import MOST_EXACT_ORDER, Realization
 
-TOLERANCES = TOLERANCE, 1e-14, 0.0
+TOLERANCES = 1e-10, 1e-12, 1e-14, 0.0
 
 
 def minimal(full: Realization, tol: float | None = None) -> Realization:
@@ -87,10 +87,16 @@ def _staircase(A: Array, B: Array, tol: float) -> Array:
 
 
 def _same_response(full: Realization, reduced: Realization) -> bool:
-    """Compare them off the axes, at each order of magnitude that the poles have."""
-    radii = abs(eigenvalues(full.A.data))
-    for radius in np.unique(np.exp2(np.round(np.log2(radii[radii > 0])))) if radii.any() else [1.0]:
-        x = complex(radius * np.exp(1.2j))
+    """Compare them at each order of magnitude that the poles have, and beside the poles."""
+    poles = eigenvalues(full.A.data)
+    radii, some = abs(poles[poles != 0]), poles[:: len(poles) // 16 + 1]
+    distances = np.maximum(np.minimum(abs(some.real), abs(abs(some) - 1)), 0.02 * abs(some))
+    turn = np.exp(1.2j)
+    for x in [
+        *np.unique(np.exp2(np.round(np.log2(radii)))) * turn,
+        *(some + distances * turn),
+        turn,
+    ]:
         try:
             (G, noise), (H, _) = full.response(x), reduced.response(x)
         except np.linalg.LinAlgError:  # so near a pole at the origin, rounding is all there is

@@ -14,7 +14,7 @@ from polysys.notation.reading import Ratio
 from polysys.polynomial.dense import MatrixPoly, block_diagonal, pencil
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.rational import over_one_denominator
-from polysys.systems.minimal import minimal, reduction
+from polysys.systems.minimal import TOLERANCES, minimal, reduction
 from polysys.systems.realization import Realization
 from polysys.values import Value
 
@@ -159,12 +159,12 @@ def model_of_ratios(
     R = block_diagonal([MatrixPoly.scalar(field, d) for _, d in rows])
     P = MatrixPoly.from_entries(field, [tops for tops, _ in rows], n)
     model = Model(R, P, MatrixPoly.eye(field, m), MatrixPoly(field, shape))
-    if m == 1:
+    if m == 1 and (n == 1 or target.is_exact):
         return model.to(target)
-    if (reduced := minimal(model.realization)) is not model.realization:
+    if m > 1 and (reduced := minimal(model.realization)) is not model.realization:
         model = Model.of(reduced)
     model = model.to(target)
-    if not target.is_exact:  # rounded coefficients give each row its own copy of a pole
-        reduced = reduction(model.realization, attempts=(1e-8, 1e-10, 1e-12))[0]
+    if not target.is_exact:  # rounded coefficients give each entry its own copy of a pole
+        reduced = reduction(model.realization, attempts=(1e-6, 1e-8, *TOLERANCES))[0]
         return model if reduced is model.realization else Model.of(reduced)
     return model

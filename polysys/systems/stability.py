@@ -13,24 +13,35 @@ from polysys.lifting.lifted import is_discrete
 from polysys.polynomial.matrix import Arguments
 from polysys.systems import python_control
 from polysys.systems.hurwitz import is_stable_matrix, real_factors, routh_column
-from polysys.systems.system import PolySystem, as_system
+from polysys.systems.system import PolySystem
 
 
 def _dynamics(R_or_sys: Any, dt: Any, domain: Any) -> tuple[Matrix, bool]:
     if python_control.is_model(R_or_sys):
         R_or_sys, domain = PolySystem.from_control(R_or_sys, domain), None
+    system = R_or_sys
     if not isinstance(R_or_sys, PolySystem):
-        arguments = Arguments({"R": R_or_sys}, domain=domain, default="z" if dt else "s")
+        arguments = Arguments({"R": R_or_sys}, domain=domain)
         if dt is None and arguments.var.name == "z":
             raise InputError(
                 "R is in z; pass dt=True for discrete time, or dt=0 for continuous time"
             )
-        return arguments.divisor("R").reduced.A, is_discrete(dt)
-    system = as_system(R_or_sys)
+        if arguments.is_constant:
+            raise InputError(
+                "R is constant, so it has no modes. For a state matrix A pass s*I - A, or "
+                "PolySystem.from_state_space; for another indeterminate use PolyMatrix(..., var=)"
+            )
+        source = arguments.sources["R"]
+        if source.expressions is None or not arguments.numerator("R")[1].degree():
+            return arguments.divisor("R").reduced.A, is_discrete(dt)
+        system, domain = (
+            PolySystem.from_transfer_matrix(R_or_sys, dt=dt or None, domain=domain),
+            None,
+        )
     if dt is not None and system.dt is not None and is_discrete(dt) != is_discrete(system.dt):
         raise InputError(f"dt={dt} contradicts the system's own dt={system.dt}")
     if domain is not None:
-        system = PolySystem(system.R, dt=system.dt, domain=domain)
+        system = PolySystem(system.R, dt=system.dt or None, domain=domain)
     return system._model.realization.A, is_discrete(dt) or is_discrete(system.dt)
 
 
@@ -55,12 +66,13 @@ def is_stable(R_or_sys: Any, *, dt: Any = None, domain: Any = None) -> bool:
     """Whether every zero of det R has Re s < 0, or modulus below 1 in discrete time.
 
     For a system this is internal stability: hidden modes count, unless it is made ``minimal()``.
+    A transfer function has none, for its common factors are cancelled.
     Exact data is decided exactly. With parameters the verdict must follow from their assumptions;
     otherwise an error points to `stability_conditions`.
 
     Parameters
     ----------
-    R_or_sys : PolyMatrix or what it takes, PolySystem, or python-control model
+    R_or_sys : PolyMatrix or what it takes, PolySystem, python-control model, or rational matrix
     dt : 0, True or float, optional
         The time base of a matrix: continuous, unless it is in z, where it must be given.
     domain : str or SymPy domain, optional

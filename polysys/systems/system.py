@@ -12,7 +12,7 @@ from polysys.domains import Field, Matrix, join
 from polysys.domains.floats import check_accuracy, eigenvalues
 from polysys.domains.roots import closed_forms
 from polysys.errors import InputError, InputTypeError, SingularMatrixError
-from polysys.lifting.lifted import is_discrete
+from polysys.lifting.lifted import is_discrete, time_base
 from polysys.notation.reading import Ratio, Reading
 from polysys.notation.substitution import substitute
 from polysys.polynomial.dense import MatrixPoly, block, pencil, vstack
@@ -91,8 +91,9 @@ class PolySystem(Value):
         inputs: Sequence[str] | None = None,
         outputs: Sequence[str] | None = None,
     ) -> None:
+        dt = time_base(dt)
         given = {"R": R, "P": P, "Q": Q, "W": W}
-        arguments = Arguments(given, domain=domain, default="z" if is_discrete(dt) else "s")
+        arguments = Arguments(given, domain=domain).in_time(dt)
         divisor, field = arguments.divisor("R"), arguments.field
         q = divisor.R.shape[0]
         into = MatrixPoly.eye(field, q) if P is None else arguments.polynomial("P", q)
@@ -116,7 +117,7 @@ class PolySystem(Value):
             raise InputError(
                 f"{made._var} is the system's indeterminate, so it cannot be a parameter"
             )
-        made._model, made._dt, made._labels = model, dt, labels or Labels()
+        made._model, made._dt, made._labels = model, time_base(dt), labels or Labels()
         return made
 
     @classmethod
@@ -140,7 +141,11 @@ class PolySystem(Value):
         )
         field, dynamics = reading.field, reading.square("A")
         n = dynamics.shape[0]
-        into, out = reading.constant("B", n), reading.constant("C", None, n)
+        if not n and "D" in reading:  # a static gain, whose empty B and C need have no shape
+            p, m = reading.constant("D").shape
+            into, out = field.zeros(0, m), field.zeros(p, 0)
+        else:
+            into, out = reading.constant("B", n), reading.constant("C", None, n)
         shape = out.shape[0], into.shape[1]
         direct = MatrixPoly.of(
             reading.constant("D", *shape) if "D" in reading else field.zeros(*shape)
@@ -161,9 +166,7 @@ class PolySystem(Value):
 
         `var` and `domain` are as for `PolyMatrix`, and `dt` as for the class.
         """
-        arguments = Arguments(
-            {"G": G}, var=var, domain=domain, default="z" if is_discrete(dt) else "s"
-        )
+        arguments = Arguments({"G": G}, var=var, domain=domain).in_time(dt)
         model = model_of_ratios(
             *arguments.rational("G"), arguments.sources["G"].shape, arguments.field
         )
@@ -178,6 +181,20 @@ class PolySystem(Value):
         return cls._of(
             python_control.read(sys, domain), None, sys.dt, python_control.labels_of(sys)
         )
+
+    def named(
+        self,
+        name: str | None = None,
+        *,
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
+    ) -> PolySystem:
+        """This system with a new `name`, or new labels for its `inputs` or `outputs`."""
+        old = self._labels
+        new = Labels.checked(
+            name or old.name, inputs or old.inputs, outputs or old.outputs, self.shape
+        )
+        return self._of(self._model, self._var, self._dt, new._replace(states=old.states))
 
     def _wrap(self, M: MatrixPoly) -> PolyMatrix:
         return PolyMatrix._of(M, self._var)
@@ -274,7 +291,7 @@ class PolySystem(Value):
         """A system of least order with this transfer matrix.
 
         For floats a mode is hidden if its coupling is below `tol`, relative and after balancing;
-        by default that is 1e-12, or less if the frequency response would change.
+        by default that is 1e-10, or less if the frequency response would change.
         """
         Reading({}, tol=tol)
         reduced = minimal(self._model.realization, tol)
@@ -420,6 +437,20 @@ class PolySystem(Value):
 
     __matmul__, __rmatmul__ = __mul__, __rmul__
 
+    def __truediv__(self, gain: Any) -> PolySystem:
+        return self.__mul__(self._wrap(MatrixPoly.eye(self._model.field, 1)) / gain)
+
+    def __eq__(self, other: object) -> bool:
+        """Whether the four matrices and the time base are the same, not just the transfer matrix."""
+        return (
+            isinstance(other, PolySystem)
+            and self._dt == other._dt
+            and all(getattr(self, name) == getattr(other, name) for name in "RPQW")
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.R, self.shape))
+
     def feedback(self, other: Any = 1, sign: int = -1) -> PolySystem:
         """The loop with `other` in the return path: (I − `sign`·G·K)⁻¹·G."""
         if sign not in (1, -1):
@@ -444,7 +475,7 @@ class PolySystem(Value):
 
 def _is_absent(direct: Any) -> bool:
     """A scalar 0 stands for a zero matrix of any shape, as in python-control."""
-    return direct is None or (isinstance(direct, int) and direct == 0)
+    return direct is None or (isinstance(direct, int | float) and direct == 0)
 
 
 def _eigenvalues(A: Matrix) -> Any:
@@ -469,12 +500,12 @@ def as_system(value: Any) -> PolySystem:
         return PolySystem.from_control(value)
     if isinstance(value, PolyMatrix):
         raise InputTypeError("a PolyMatrix is not a system; use PolySystem(R) for R⁻¹")
-    system = PolySystem.from_transfer_matrix(value)
+    system = PolySystem.from_transfer_matrix(value, dt=None)
     if system.var.name == "z":
         raise InputError(
             "for a matrix in z, give the time base: PolySystem.from_transfer_matrix(G, dt=True)"
         )
-    return system
+    return PolySystem._of(system._model, system.var, 0)
 
 
 def feedback(sys1: Any, sys2: Any = 1, sign: int = -1) -> PolySystem:
