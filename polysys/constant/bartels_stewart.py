@@ -48,12 +48,15 @@ class Operator:
 class Side:
     """A = D·U·T·Uᴴ·D⁻¹, with D diagonal and U unitary; T is a vector if it is diagonal."""
 
-    def __init__(self, A: Array) -> None:
+    def __init__(self, A: Array, *, is_balanced: bool = False) -> None:
         self.d: Array | None = None
         if A[-1, 0] == A[0, -1].conjugate() and (adjoint(A) == A).all():
-            self.T, self.U = scipy.linalg.eigh(A, driver="evd", check_finite=False)
+            self.T, self.U = scipy.linalg.eigh(
+                A, driver="evd" if len(A) > 1 else "ev", check_finite=False
+            )
         else:
-            A, self.d = balance(A)
+            if not is_balanced:  # balancing a computed matrix would magnify its rounding errors
+                A, self.d = balance(A)
             self.T, self.U = triangular.schur(A)
         self.size = norm(A) / math.sqrt(len(A))
 
@@ -67,9 +70,9 @@ class Side:
 class BartelsStewart(Operator):
     """X ↦ A·X + X·B, through Schur forms of A and Bᴴ: one form if those are the same."""
 
-    def __init__(self, A: Array, B: Array, is_lyapunov: bool) -> None:
-        self.left = Side(A)
-        self.right = self.left if is_lyapunov else Side(adjoint(B))
+    def __init__(self, A: Array, B: Array, is_lyapunov: bool, *, is_balanced: bool = False) -> None:
+        self.left = Side(A, is_balanced=is_balanced)
+        self.right = self.left if is_lyapunov else Side(adjoint(B), is_balanced=is_balanced)
         if self.left.d is not None or self.right.d is not None:
             self.scales = self.left.scale(), self.right.scale()
         # Rounding errors are much like random ones, so one random right-hand side shows their
@@ -152,6 +155,12 @@ class Rotated:
             condition = left / len(P1) * right / len(Q1)
             if condition < self.condition:
                 self.condition, self.is_lyapunov, best = condition, symmetric, rotation
+                first = (
+                    norm(rotation.left.data) * (c * norm(P1) + abs(s) * norm(P2)) / (c * c + s * s)
+                )
+                second = norm(rotation.right.data) * (abs(s) * norm(Q1) + c * norm(Q2))
+                # What the errors in the new A and B are relative to: A + I may be all cancellation.
+                self.size = first / len(P1) + second / len(Q1)
             if condition < GOOD_ROTATION:
                 break
         if self.condition == math.inf:
@@ -202,11 +211,12 @@ class Transformed(Operator):
 
     def __init__(self, equation: Equation) -> None:
         self._rotated = rotated = Rotated(equation)
-        self._inner = BartelsStewart(rotated.A, rotated.B, rotated.is_lyapunov)
+        self._inner = BartelsStewart(rotated.A, rotated.B, rotated.is_lyapunov, is_balanced=True)
         del rotated.A, rotated.B
-        self.condition = self._inner.condition * max(rotated.condition, 1)
-        left, right = self._inner.scales or (1, 1)
-        self.scales = rotated.columns * left, rotated.rows * right
+        size = self._inner.left.size + self._inner.right.size
+        cancellation = max(rotated.size / size, 1) if size else math.inf
+        self.condition = self._inner.condition * max(rotated.condition, 1) * cancellation
+        self.scales = rotated.columns, rotated.rows
 
     def solve(self, C: Array, hermitian: bool) -> Array:
         rotated = self._rotated

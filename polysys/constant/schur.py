@@ -36,9 +36,9 @@ LARGEST_CORE = 2500
 
 
 class Clustered:
-    """One side: A·U = U·T, with T triangular and its clusters first. V is the inverse of Uᴴ."""
+    """One side: A·U = U·T, with T triangular and its clusters first."""
 
-    def __init__(self, T: Array, U: Array, scale: Array, labels: Array) -> None:
+    def __init__(self, T: Array, U: Array, labels: Array) -> None:
         self.spans: list[slice] = []
         for label in range(labels.max() + 1):
             chosen = (labels >= 0) & (labels <= label)
@@ -47,7 +47,7 @@ class Clustered:
                 T, U = routine("trsen", T)(chosen, T, U, job="N")[:2]
                 labels = np.concatenate([labels[chosen], labels[~chosen]])
             self.spans.append(slice(self.spans[-1].stop if self.spans else 0, count))
-        self.T, self.U, self.V = T, U * scale[:, None], U / scale[:, None]
+        self.T, self.U = T, U
 
     def subspaces(self, span: slice) -> tuple[Array, Array, float]:
         """Bases of a cluster's right and left invariant subspaces, and its projector's norm."""
@@ -58,7 +58,7 @@ class Clustered:
         triangular.sylvester(-adjoint(T[after, after])[::-1, ::-1], T[span, span], L)
         R, L = R[:, ::-1], L[::-1]
         right = self.U[:, span] + product(self.U[:, before], R)
-        left = self.V[:, span] + product(self.V[:, after], L)
+        left = self.U[:, span] + product(self.U[:, after], L)
         return right, left, math.hypot(1, norm(R)) * math.hypot(1, norm(L))
 
 
@@ -133,7 +133,7 @@ class Deflation:
         return norm(probe)
 
     def solve(self, C: Array) -> Array:
-        Y = product(product(adjoint(self.left.V), C), self.right.V).astype(self.left.T.dtype)
+        Y = product(product(adjoint(self.left.U), C), self.right.U).astype(self.left.T.dtype)
         self.substitute(Y)
         return product(product(self.left.U, Y), adjoint(self.right.U))
 
@@ -142,17 +142,20 @@ Piece = tuple[Array, Array | None, Array]
 """(U, N, V) stands for the U·Y·Vᴴ whose Y are the columns of N; for all Y if N is None."""
 
 
-def _deflate(A: Array, B: Array, is_lyapunov: bool, tol: float) -> tuple[Deflation, float]:
+def _deflate(
+    A: Array, B: Array, is_lyapunov: bool, tol: float, least_size: float
+) -> tuple[Deflation, float]:
     """The narrowest clusters that will do, and the relative error that they leave."""
     from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
 
-    sides = [Side(A)] * 2 if is_lyapunov else [Side(A), Side(adjoint(B))]
+    sides = [Side(A, is_balanced=True)]
+    sides.append(sides[0] if is_lyapunov else Side(adjoint(B), is_balanced=True))
     forms = [(side.triangle(), side.U) for side in sides]
     forms = [
         scipy.linalg.rsf2csf(T, U, check_finite=False) if T.dtype.kind != "c" else (T, U)
         for T, U in forms
     ]
-    size = sum(side.size * math.sqrt(len(side.U)) for side in sides) or 1.0
+    size = max(sum(side.size * math.sqrt(len(side.U)) for side in sides), least_size) or 1.0
     points = np.concatenate([forms[0][0].diagonal(), -forms[1][0].diagonal().conj()])
     distances, m, previous = abs(points[:, None] - points), len(A), None
     for radius in RADII:
@@ -171,9 +174,7 @@ def _deflate(A: Array, B: Array, is_lyapunov: bool, tol: float) -> tuple[Deflati
                 break
         previous = labels
         parts = labels[:m], labels[m:]
-        deflation = Deflation(
-            *(Clustered(*f, s.scale(), p) for f, s, p in zip(forms, sides, parts, strict=True))
-        )
+        deflation = Deflation(*(Clustered(*f, p) for f, p in zip(forms, parts, strict=True)))
         outside = max(
             [deflation.growth() * size, *(p * 1e8 / MOST_PROJECTOR for p in deflation.projectors)]
         )
@@ -232,7 +233,7 @@ def _by_schur(equation: Equation, tol: float) -> tuple[Array, list[Piece], list[
             raise ZeroDivisionError
         A, B, is_lyapunov = rotated.A, rotated.B, rotated.is_lyapunov
         C = product(product(rotated.left, C), rotated.right)
-    deflation, error = _deflate(A, B, is_lyapunov, tol)
+    deflation, error = _deflate(A, B, is_lyapunov, tol, rotated.size if rotated else 0.0)
     X = deflation.solve(C)
     both = [
         (a, b, core)

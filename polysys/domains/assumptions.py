@@ -36,8 +36,8 @@ def unrecorded() -> Iterator[None]:
 class Assumptions:
     """Keeps, within a ``with`` block, every divisor and pivot, and the data's denominators."""
 
-    def __init__(self, field: Field, *data: Matrix) -> None:
-        self._field = field
+    def __init__(self, field: Field, *data: Matrix, earlier: Assumptions | None = None) -> None:
+        self._field, self._earlier = field, earlier
         self._kept = [field.zeros(1, 0)]
         if field.parameters:
             self._kept.append(field.matrix(1, len(data), [M.clear_denominators()[1] for M in data]))
@@ -57,4 +57,5 @@ class Assumptions:
 
     def factors(self) -> tuple[sympy.Expr, ...]:
         factors = self._field.parameter_factors(x for M in self._kept for x in M.entries())
+        factors.update(self._earlier.factors() if self._earlier else ())
         return tuple(sorted(factors, key=sympy.default_sort_key))

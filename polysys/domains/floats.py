@@ -31,15 +31,13 @@ SIX_DIGITS = 1e-6
 """The relative error above which an answer comes with a warning."""
 
 
-def check_accuracy(error: float, subject: str) -> None:
+def check_accuracy(error: float, subject: str, *, exact_helps: bool = True) -> None:
     """Warn if the estimated relative `error` of `subject` leaves fewer than six digits."""
     if not error <= SIX_DIGITS:
         digits = int(-math.log10(error)) if error < 1 else 0
-        warn(
-            f"{subject} is ill-conditioned: about {digits} correct digits are left. "
-            'Pass domain="exact" to compute without rounding',
-            IllConditionedWarning,
-        )
+        remedy = '. Pass domain="exact" to compute without rounding' if exact_helps else ""
+        message = f"{subject} is ill-conditioned: about {digits} correct digits are left{remedy}"
+        warn(message, IllConditionedWarning)
 
 
 def routine(name: str, array: Array) -> Any:

@@ -85,6 +85,9 @@ def system(lifted: Lifted, Z: Laurent) -> tuple[Matrix, Matrix, _Unknown, _Unkno
 def solve(lifted: Lifted, Z: Laurent) -> Pair:
     """For Z within the window; ZeroDivisionError if the equation is singular."""
     M, b, X21, X12 = system(lifted, Z)
-    x = M.solve(b)
+    return pair_of(M.solve(b), X21, X12)
+
+
+def pair_of(x: Matrix, X21: _Unknown, X12: _Unknown) -> Pair:
     found = X12.read(x)
     return Pair(found if X21 is X12 else X21.read(x.conjugate()), found)

@@ -6,62 +6,19 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import sympy
 
 from polysys import domains
-from polysys.domains import Assumptions, FloatMatrix, Matrix
-from polysys.domains.floats import EPSILON, TOLERANCE, check_accuracy, eigenvalues, product
+from polysys.domains import Assumptions
+from polysys.domains.floats import eigenvalues
 from polysys.errors import NoSolutionError
 from polysys.polynomial.dense import MatrixPoly, hstack, vstack
-from polysys.polynomial.kernels import left_null, toeplitz
+from polysys.polynomial.least_degree import least_degree
 from polysys.polynomial.matrix import Arguments, PolyMatrix
-from polysys.polynomial.noise import scales
-from polysys.polynomial.zeros import rank, rescaled, zero_matrix
-from polysys.resources import require_memory
+from polysys.polynomial.null_space import left_null
+from polysys.polynomial.rank import rank
+from polysys.polynomial.zeros import zero_matrix
 from polysys.values import Value
-
-
-def least_degree(A: MatrixPoly, B: MatrixPoly, tol: float | None = None) -> MatrixPoly | None:
-    """An X with A·X = B whose every column has the least degree; None if there is no X."""
-    field, (m, n), r = A.field, A.shape, rank(A, tol)
-    X = MatrixPoly(field, (n, B.shape[1]))
-    if B.is_zero() or not r:
-        return X if B.is_zero() else None
-    alpha, columns, error = 1.0, np.ones(n), 0.0
-    if not field.is_exact:
-        alpha, rows, columns = scales(A)
-        A, B = rescaled(A, alpha, rows, columns), rescaled(B, alpha, rows)
-    elif rank(hstack([A, B])) > r:
-        return None
-    pending, units = list(range(B.shape[1])), field.eye(B.shape[1])
-    degree, bound = max(min(B.column_degrees()) - A.degree, 0), B.degree + r * A.degree
-    while pending:
-        height = max(B.degree, A.degree + degree) + 1
-        require_memory(64 * m * height * n * (degree + 1), "this equation", "reduce its size")
-        T, b = toeplitz(A, degree, height), B.take(None, pending).T.wide(height).T
-        if field.is_exact:  # elimination uses the lowest powers that will do, whatever `degree` is
-            x, failed = T.solve_any(b)
-        else:
-            x, failed, condition = _least_squares(T, b, TOLERANCE if tol is None else tol)
-            error = max(error, EPSILON * condition) if len(failed) < len(pending) else error
-        solved = [k for k in range(len(pending)) if k not in failed]
-        found = x.take(None, solved) @ units.take([pending[k] for k in solved])
-        X, pending = X + MatrixPoly.from_wide(found.T, n).T, [pending[k] for k in failed]
-        if pending and degree >= bound:
-            return None
-        degree = min(2 * degree + 1 if field.is_exact else degree + 1, bound)
-    check_accuracy(error, "the equation")
-    return X if field.is_exact else rescaled(X, 1 / alpha, columns)
-
-
-def _least_squares(T: Matrix, b: Matrix, tol: float) -> tuple[Matrix, list[int], float]:
-    x, _, r, values = scipy.linalg.lstsq(T.data, b.data, cond=tol)
-    misfit, size, target = (
-        np.linalg.norm(M, axis=0) for M in (product(T.data, x) - b.data, x, b.data)
-    )
-    failed = np.flatnonzero(misfit > tol * (values[0] * size + target))
-    return FloatMatrix.of(x), failed.tolist(), values[0] / values[r - 1]
 
 
 class DiophantineSolution(Value):
@@ -173,9 +130,11 @@ def _obstruction(arguments: Arguments, A: MatrixPoly, B: MatrixPoly, tol: float 
     both = hstack([A, B])
     if rank(both, tol) > (r := rank(A, tol)):
         return f"the left side has rank {r}, and the right side lies outside its range"
-    zeros, kept = zero_matrix(A, tol), zero_matrix(both, tol)
+    zeros = zero_matrix(A, tol)
     if A.field.is_exact:
-        factor = A.field.poly_to_sympy(zeros.charpoly() // kept.charpoly(), arguments.var)
+        factor = A.field.poly_to_sympy(
+            zeros.charpoly() // zero_matrix(both).charpoly(), arguments.var
+        )
         place = f"the roots of {factor if A.field.characteristic else sympy.factor(factor)}"
     else:
         place = f"some of the points {np.real_if_close(eigenvalues(zeros.data)).round(6).tolist()}"

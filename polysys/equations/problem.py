@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from polysys.domains import Field, Matrix
+from polysys.domains import Field, Matrix, exact_field
 from polysys.domains.floats import TOLERANCE, norm
 from polysys.errors import InputError
 from polysys.lifting import window
@@ -57,6 +57,18 @@ class Problem:
         right = left if self.is_lyapunov else self.right.to(field)
         return replace(self, left=left, right=right, given=self.given.to(field))
 
+    def exactly(self) -> Problem:
+        """With floats as decimals. R is reduced anew, unless only rounding makes it reducible."""
+        converted = self.to(exact_field(self.field))
+        left = Divisor(converted.left.R)
+        right = left if self.is_lyapunov else Divisor(converted.right.R)
+        if (left.reduced.order, right.reduced.order) != (
+            self.left.reduced.order,
+            self.right.reduced.order,
+        ):
+            return converted
+        return replace(converted, left=left, right=right)
+
     def homogeneous(self) -> Problem:
         shape = self.left.reduced.size, self.right.reduced.size
         return replace(self, given=Laurent(MatrixPoly(self.field, shape)))
@@ -82,7 +94,13 @@ class Problem:
 
     def reduced_Z(self) -> Laurent:
         """V1~·Z·V2, the right-hand side for the column-reduced R1·V1 and R2·V2."""
-        return Laurent(self.left.V).para(self.discrete) @ self.Z() @ Laurent(self.right.V)
+        if isinstance(self.given, Factored):
+            return pairing(
+                self.given.M.through(self.left.V), self.given.N.through(self.right.V), self.discrete
+            )
+        Z, left = self.Z(), Laurent(self.left.V).para(self.discrete)
+        inner = Z.numerator.through(self.right.V).T.through(left.numerator.T).T
+        return Laurent(inner, Z.power + left.power)
 
     def canonical_form(self) -> tuple[Pair, Matrix]:
         """In reduced coordinates, a pair and the F for which the rest of Z is S1~·F·S2."""
@@ -100,8 +118,8 @@ class Problem:
     def finish(self, pair: Pair) -> Pair:
         """From reduced coordinates to the user's."""
         X21, X12 = self.lifted.shared(pair) if self.discrete else pair
-        X12 = X12 @ self.right.V_inverse
-        return Pair(X12 if self.is_lyapunov else X21 @ self.left.V_inverse, X12)
+        X12 = X12.through(self.right.V_inverse)
+        return Pair(X12 if self.is_lyapunov else X21.through(self.left.V_inverse), X12)
 
 
 def read_problem(
@@ -128,8 +146,8 @@ def read_problem(
     is_lyapunov, field = len(names) == 1, arguments.field
     if is_lyapunov:
         require_odd_characteristic(field)
-    left = arguments.divisor(names[0])
-    right = left if is_lyapunov else arguments.divisor(names[1])
+    left = arguments.divisor(names[0], refined=True)
+    right = left if is_lyapunov else arguments.divisor(names[1], refined=True)
     shape = left.reduced.size, right.reduced.size
     given: Laurent | Factored | Bivariate
     if Z is None:

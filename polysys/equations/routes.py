@@ -10,10 +10,10 @@ from polysys.constant import solve as constant
 from polysys.constant.equation import Solutions
 from polysys.constant.floating import is_hermitian
 from polysys.constant.solution_set import SolutionSet
-from polysys.domains import FloatMatrix, Matrix, exact_field, hstack
+from polysys.domains import FloatMatrix, Matrix, hstack
 from polysys.domains.containers import Container
 from polysys.domains.floats import check_accuracy
-from polysys.equations import coefficients, partial_fractions
+from polysys.equations import coefficients, partial_fractions, verified
 from polysys.equations.problem import Problem
 from polysys.equations.solution import solution_of
 from polysys.errors import InputError
@@ -46,23 +46,25 @@ def choose(lifted: Lifted) -> str:
 def solve(problem: Problem, method: str = "auto") -> tuple[Pair, float]:
     """The solution and its estimated relative error; ZeroDivisionError if it is singular."""
     method = choose(problem.lifted) if method == "auto" else method
-    field, lifted, error = problem.field, problem.lifted, 0.0
-    if method != "state" and not field.is_exact:
-        return solve(problem.to(exact_field(field)), method)[0].to(field), 0.0
-    if method == "coefficients":
+    field, lifted = problem.field, problem.lifted
+    if not field.is_exact:
+        if method == "state":
+            return verified.solve(problem)
+        return solve(problem.exactly(), method)[0].to(field), 0.0
+    if method in ("coefficients", "partial fractions"):
         known, Z = window.remove_excess(lifted, problem.reduced_Z())
-        pair = coefficients.solve(lifted, Z)
-    elif method == "partial fractions":
-        known, Z = window.remove_excess(lifted, problem.reduced_Z())
-        pair = partial_fractions.solve(lifted, Z.numerator)
-    elif method == "faddeev":
-        known, F = problem.canonical_form()
-        pair = lifted.pair(faddeev.solve(lifted, lifted.expand(F)))
+        pair = (
+            coefficients.solve(lifted, Z)
+            if method == "coefficients"
+            else partial_fractions.solve(lifted, Z.numerator)
+        )
     else:
         known, F = problem.canonical_form()
-        K, error = constant.unique(lifted.equation(F), view=lifted.limits_of_state)
-        pair = lifted.pair_of_state(K)
-    return problem.finish(known.plus(pair)), error
+        if method == "faddeev":
+            pair = lifted.pair(faddeev.solve(lifted, lifted.expand(F)))
+        else:
+            pair = lifted.pair_of_state(constant.unique(lifted.equation(F))[0])
+    return problem.finish(known.plus(pair)), 0.0
 
 
 def solve_or_explain(problem: Problem, method: str) -> Any:
@@ -78,6 +80,7 @@ def solve_or_explain(problem: Problem, method: str) -> Any:
 
 
 def solution_set(problem: Problem, method: str, tol: float | None) -> SolutionSet:
+    check_accuracy(max(problem.left.error, problem.right.error), "the leading coefficient")
     constant.check_method(method, ("state", *constant.METHODS))
     known, F = problem.canonical_form()
     found = constant.solutions(

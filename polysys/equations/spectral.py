@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
-import sympy
 
 from polysys.domains import COMPLEXES, REALS, FloatMatrix, Matrix, hstack
 from polysys.domains.floats import (
@@ -23,20 +22,20 @@ from polysys.domains.floats import (
     norm,
     power_of_two,
 )
-from polysys.equations import routes
 from polysys.equations.positivity import bilinear, violating_frequency
-from polysys.equations.problem import Problem, read_laurent, require_para_hermitian
+from polysys.equations.problem import read_laurent, require_para_hermitian
+from polysys.equations.verified import StateRoute
 from polysys.errors import InputError, NoSolutionError, SingularMatrixError
-from polysys.lifting.lifted import is_discrete
+from polysys.lifting.lifted import Lifted, is_discrete
 from polysys.lifting.window import window_matrix
 from polysys.notation.reading import require_square
 from polysys.polynomial.dense import MatrixPoly
-from polysys.polynomial.division import Divisor, ReducedDivisor
+from polysys.polynomial.division import ReducedDivisor
 from polysys.polynomial.laurent import Laurent, pairing
 from polysys.polynomial.matrix import Arguments, PolyMatrix
+from polysys.polynomial.rank import rank, rescaled
 from polysys.polynomial.reduction import Step
 from polysys.polynomial.two_variable import TwoVarPolyMatrix, field_of
-from polysys.polynomial.zeros import rank, rescaled
 
 MOST_NEWTON_STEPS = 200
 RESIDUAL = 1e-9
@@ -65,9 +64,11 @@ def factor(Z: Laurent, discrete: bool, anti: bool) -> MatrixPoly:
         _require_positive(Z, discrete)
     if H is None:
         raise NoSolutionError(
-            "the factorisation did not converge: Z is too close to singular on the boundary"
+            "the factorisation did not converge: Z is too ill-conditioned for floating point"
         )
-    check_accuracy(error, "with zeros on or near the boundary, the spectral factor")
+    check_accuracy(
+        error, "with zeros on or near the boundary, the spectral factor", exact_helps=False
+    )
     if anti:
         H = H.reverse(degree) if discrete else H.mirror()
     return _normalised(H, discrete, anti)
@@ -208,11 +209,9 @@ def _newton(
     for _ in range(MOST_NEWTON_STEPS):
         residual = Z - pairing(H, H, discrete)
         converged = norm(residual.numerator.wide().data) <= RESIDUAL * size
-        divisor = Divisor(H)
+        divisor = ReducedDivisor(H, degrees)
         try:
-            D = routes.solve(
-                Problem(divisor, divisor, residual, discrete, True, sympy.Symbol("s"))
-            )[0].X12
+            D = StateRoute(Lifted(divisor, divisor, discrete, True))(residual).X12
         except ZeroDivisionError:
             break
         # Powers above the column degrees come from rounding errors that the reduction left in Z.

@@ -106,7 +106,7 @@ class ExpressionParser:
 
     def sum(self) -> Node:
         first = self._product()
-        terms, size = [first.value], first.size
+        start, terms, sizes = self.token, [first.value], {self._monomial(first.value): first.size}
         while self.token.kind in ("+", "-"):
             sign = self.token
             if self.spaces_separate and sign.spaced and not self.tokens[self.index + 1].spaced:
@@ -126,8 +126,16 @@ class ExpressionParser:
                 break
             term = self._product()
             terms.append(term.value)
-            size = self._checked(size + term.size, sign)
-        return Node(sympy.Add(*terms), size) if len(terms) > 1 else first
+            key = self._monomial(term.value)
+            sizes[key] = self._checked(sizes[key] + term.size, sign) if key in sizes else term.size
+        if len(terms) == 1:
+            return first
+        return Node(sympy.Add(*terms), self._checked(Size.side_by_side(sizes.values()), start))
+
+    def _monomial(self, term: sympy.Expr) -> tuple[sympy.Expr, ...]:
+        """The indeterminates' part. Only terms that share it are put over one denominator."""
+        factors = (f.as_base_exp() for f in sympy.Mul.make_args(term))
+        return tuple(b**k for b, k in factors if b.is_Symbol and b.name in self.letters)
 
     def _product(self) -> Node:
         first = self._signed()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 MOST_CHARACTERS = 10_000_000
@@ -44,6 +45,17 @@ class Size:
         larger, smaller = max(self.digits, other.digits), min(self.digits, other.digits)
         digits = larger + math.log10(1 + 10 ** (smaller - larger))
         return Size(names, degree, terms, digits, self.below * other.below)._capped()
+
+    @staticmethod
+    def side_by_side(sizes: Collection[Size]) -> Size:
+        """Of a polynomial whose coefficients have these sizes."""
+        return Size(
+            frozenset().union(*(size.names for size in sizes)),
+            max(size.degree for size in sizes),
+            sum(size.terms for size in sizes),
+            max(size.digits for size in sizes) + math.log10(len(sizes)),
+            1 + sum(size.below - 1 for size in sizes),
+        )._capped()
 
     def __mul__(self, other: Size) -> Size:
         return Size(

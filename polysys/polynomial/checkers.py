@@ -11,7 +11,8 @@ from polysys.domains.floats import TOLERANCE, norm
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.matrix import Arguments
 from polysys.polynomial.normal_forms import read_shifts
-from polysys.polynomial.zeros import rank, zero_matrix
+from polysys.polynomial.rank import rank
+from polysys.polynomial.zeros import zero_matrix
 
 
 def _read(M: Any) -> MatrixPoly:

@@ -7,6 +7,7 @@ from itertools import zip_longest
 
 from polysys import domains
 from polysys.domains import Element, Field, FloatMatrix, Matrix, Poly
+from polysys.domains.floats import TOLERANCE
 from polysys.domains.matrix import Index
 from polysys.notation.reading import coefficient_matrices
 
@@ -145,6 +146,13 @@ class MatrixPoly:
         """The product with a scalar polynomial."""
         rows = [[f * g for g in row] for row in self.entries()]
         return MatrixPoly.from_entries(self.field, rows, self.shape[1])
+
+    def through(self, V: MatrixPoly) -> MatrixPoly:
+        """self·V for a computed unimodular V, without what rounding leaves of terms that cancel."""
+        result = self @ V
+        if self.field.is_exact or V.is_identity or self.is_identity:
+            return result
+        return result.without_noise(self.moduli() @ V.moduli(), TOLERANCE)
 
     def moduli(self) -> MatrixPoly:
         """For floats, the moduli of the coefficients: the scale of their rounding errors."""

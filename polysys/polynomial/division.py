@@ -5,7 +5,8 @@ from __future__ import annotations
 import copy
 from functools import cached_property
 
-from polysys.domains import Field, Matrix, hstack, vstack
+from polysys.domains import REALS, Array, Field, FloatMatrix, Matrix, hstack, vstack
+from polysys.domains.floats import EPSILON, product
 from polysys.errors import SingularMatrixError
 from polysys.notation.reading import require_square
 from polysys.polynomial.dense import MatrixPoly, monomials
@@ -68,13 +69,32 @@ class ReducedDivisor(Value):
     def extended_coordinates(self) -> tuple[Matrix, Matrix]:
         """The constant (C, T) with which the `extended` monomials are C·S + T·R."""
         field, inverse = self.field, self._leading_inverse
-        C = vstack([field.eye(self.order), -(inverse @ self._R.pick(self.states))])
-        return C, vstack([field.zeros(self.order, self.size), inverse])
+        solved = -(inverse @ self._R.pick(self.states))
+        if not field.is_exact and self.size > 1:  # a pole at the origin must not become 1e-17
+            solved = FloatMatrix.of(solved.data * (abs(solved.data) > 4 * EPSILON * self._terms))
+        return vstack([field.eye(self.order), solved]), vstack(
+            [field.zeros(self.order, self.size), inverse]
+        )
+
+    @cached_property
+    def _terms(self) -> Array:
+        """The size of the terms that are summed to eliminate the leading monomials."""
+        return product(abs(self._leading_inverse.data), abs(self._R.pick(self.states).data))
 
     @cached_property
     def _successors(self) -> list[int]:
         place = {cell: i for i, cell in enumerate(self.extended)}
         return [place[k + 1, j] for k, j in self.states]
+
+    @cached_property
+    def A_size(self) -> Matrix:
+        """For floats, what the rounding errors in A are relative to: its terms may cancel."""
+        inverse, L = self._leading_inverse.data, self._R.leading_columns(self._degrees).data
+        solved = abs(self.extended_coordinates[0].data[self.order :])
+        rows = self._terms + product(abs(inverse), product(abs(L), solved))
+        return vstack([REALS.zeros(self.order, self.order), FloatMatrix.of(rows)]).take(
+            self._successors
+        )
 
     @cached_property
     def A(self) -> Matrix:
@@ -169,8 +189,8 @@ class Divisor(Value):
         return self._reduced.S @ self.V_inverse
 
     def divide(self, D: MatrixPoly) -> tuple[MatrixPoly, MatrixPoly]:
-        T, remainder = self._reduced.divide(D @ self.V)
-        return T, D if T.is_zero() else remainder @ self.V_inverse
+        T, remainder = self._reduced.divide(D.through(self.V))
+        return T, D if T.is_zero() else remainder.through(self.V_inverse)
 
     def coordinates(self, D: MatrixPoly) -> tuple[Matrix, MatrixPoly]:
-        return self._reduced.coordinates(D @ self.V)
+        return self._reduced.coordinates(D.through(self.V))

@@ -10,9 +10,10 @@ from polysys.domains import Assumptions
 from polysys.domains.floats import check_accuracy
 from polysys.polynomial.dense import MatrixPoly, vstack
 from polysys.polynomial.forms import Popov, RowReduced
-from polysys.polynomial.kernels import left_null
 from polysys.polynomial.matrix import Arguments, PolyMatrix
-from polysys.polynomial.zeros import rank, zero_matrix
+from polysys.polynomial.null_space import left_null
+from polysys.polynomial.rank import rank
+from polysys.polynomial.zeros import zero_matrix
 from polysys.values import Value
 
 

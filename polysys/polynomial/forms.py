@@ -10,8 +10,10 @@ from polysys.domains import Field, Poly
 from polysys.polynomial.dense import MatrixPoly, block_diagonal, vstack
 from polysys.polynomial.determinant import echelon, scaled_inverse
 from polysys.polynomial.division import Divisor
+from polysys.polynomial.null_space import left_null
 from polysys.polynomial.reduction import ColumnReduction
 from polysys.polynomial.relations import relations
+from polysys.polynomial.zeros import left_inverse, prime_factor
 from polysys.values import Value
 
 
@@ -19,29 +21,36 @@ class RowReduced(Value):
     """U·M = form: `basis`, which is row reduced, on top of zero rows."""
 
     def __init__(self, M: MatrixPoly, tol: float | None = None) -> None:
-        self._reduction = ColumnReduction(M.T, tol)
-        self._order = self._reduction.kept + self._reduction.vanished
+        self._M, self._tol, self._factors = M, tol, prime_factor(M, tol)
+        self._reduction = ColumnReduction((self._factors[1] if self._factors else M).T, tol)
 
     @property
     def error(self) -> float:
         return self._reduction.error
 
     @cached_property
-    def form(self) -> MatrixPoly:
-        return self._reduction.form.T.take(self._order)
+    def basis(self) -> MatrixPoly:
+        form = self._reduction.form.T
+        return form.take(self._reduction.kept) if self._reduction.vanished else form
 
     @property
-    def basis(self) -> MatrixPoly:
-        return (
-            self.form.take(range(len(self._reduction.kept)))
-            if self._reduction.vanished
-            else self.form
-        )
+    def form(self) -> MatrixPoly:
+        (m, n), basis = self._M.shape, self.basis
+        return vstack([basis, MatrixPoly(basis.field, (m - basis.shape[0], n))])
 
     @property
     def U(self) -> MatrixPoly:
-        U = self._reduction.V.T
-        return U.take(self._order) if self._reduction.vanished else U
+        reduction = self._reduction
+        U = (
+            reduction.V.T.take(reduction.kept + reduction.vanished)
+            if reduction.vanished
+            else reduction.V.T
+        )
+        if self._factors is None:
+            return U
+        return vstack(
+            [U @ left_inverse(self._factors[0], self._tol), left_null(self._M, self._tol)]
+        )
 
 
 class Popov(Value):

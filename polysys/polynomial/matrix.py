@@ -25,8 +25,8 @@ from polysys.notation.substitution import substitute
 from polysys.polynomial import dense, determinant
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor
+from polysys.polynomial.rank import rank
 from polysys.polynomial.rational import over_one_denominator
-from polysys.polynomial.zeros import rank
 from polysys.values import Value
 
 
@@ -69,9 +69,11 @@ class Arguments(Reading):
         tops, d = over_one_denominator(field, ratios)
         return MatrixPoly.from_entries(field, [tops[i * n : (i + 1) * n] for i in range(m)], n), d
 
-    def divisor(self, name: str) -> Divisor:
+    def divisor(self, name: str, *, refined: bool = False) -> Divisor:
+        """A caller whose answer is `refined` needs a warning only if the order itself is in doubt."""
         divisor = Divisor(self.polynomial(name), name)
-        check_accuracy(divisor.error, f"the leading coefficient of {name}")
+        if not refined or divisor.error > 1e-4:
+            check_accuracy(divisor.error, f"the leading coefficient of {name}")
         return divisor
 
     def wrap(self, M: MatrixPoly, assumed: Assumptions | None = None) -> PolyMatrix:

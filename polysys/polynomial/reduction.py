@@ -132,9 +132,3 @@ def _cancellation(leading: Matrix, order: list[int]) -> Matrix | None:
         for x, j in zip(row[pivot + 1 :], order[pivot + 1 :], strict=True):
             N[order[pivot]][j] = -x
     return leading.field.from_rows(N, len(N))
-
-
-def row_basis(M: MatrixPoly, tol: float | None = None) -> MatrixPoly:
-    """A row-reduced matrix of full row rank, whose rows span the same module as those of M."""
-    reduction = ColumnReduction(M.T, tol)
-    return reduction.form.T.take(reduction.kept)

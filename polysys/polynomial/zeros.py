@@ -1,40 +1,60 @@
-"""The rank and the finite zeros of any polynomial matrix."""
+"""The finite zeros of any polynomial matrix, and the common factor that holds them."""
 
 from __future__ import annotations
 
-import numpy as np
-import scipy.linalg
-
-from polysys.domains import COMPLEXES, FloatMatrix, Matrix
-from polysys.domains.assumptions import unrecorded
-from polysys.domains.floats import TOLERANCE
+from polysys.domains import Matrix
+from polysys.errors import NoSolutionError
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor
-from polysys.polynomial.noise import scales
-from polysys.polynomial.reduction import ColumnReduction, row_basis
+from polysys.polynomial.least_degree import least_degree
+from polysys.polynomial.null_space import left_null
+from polysys.polynomial.rank import rank
+from polysys.polynomial.reduction import ColumnReduction
+
+MOST_TOEPLITZ_COLUMNS = 400
+COMPUTED = 1e-10
+"""The tolerance on equations whose data comes from a null space."""
 
 
-def rescaled(M: MatrixPoly, alpha: float, rows: object = 1.0, columns: object = 1.0) -> MatrixPoly:
-    """diag(rows)·M(α·s)·diag(columns), in floating point."""
-    left = np.reshape(np.asarray(rows), (-1, 1))
-    scaled = [
-        FloatMatrix.of(C.data * left * columns * alpha**k) for k, C in enumerate(M.coefficients)
-    ]
-    return MatrixPoly(M.field, M.shape, scaled)
+def left_inverse(M: MatrixPoly, tol: float | None = None) -> MatrixPoly:
+    """An L of least degree with L·M = I, for a right prime M."""
+    L = least_degree(M.T, MatrixPoly.eye(M.field, M.shape[1]), tol or COMPUTED)
+    if L is None:
+        raise NoSolutionError(
+            'a matrix is too close to losing rank for floating point; pass domain="exact"'
+        )
+    return L.T
 
 
-def rank(M: MatrixPoly, tol: float | None = None) -> int:
-    """The rank over the rational functions, which is the rank at all but a few points."""
-    if M.is_zero():
-        return 0
-    if not M.field.is_exact:
-        scaled = rescaled(M, *scales(M)).to(COMPLEXES)
-        values = (scipy.linalg.svdvals(scaled(np.exp(1j * angle)).data) for angle in (0.83, 2.19))
-        return max(int((v > (TOLERANCE if tol is None else tol) * v[0]).sum()) for v in values)
-    with unrecorded():
-        if M(M.field.sample(7)).rank() == min(M.shape):
-            return min(M.shape)
-    return len(ColumnReduction(M if M.shape[0] >= M.shape[1] else M.T).kept)
+def completion(M: MatrixPoly, tol: float | None = None) -> MatrixPoly:
+    """Rows that are the identity on the null space of M. Below a left prime M, they are unimodular."""
+    return left_inverse(left_null(M.T, tol).T, tol)
+
+
+def prime_factor(M: MatrixPoly, tol: float | None = None) -> tuple[MatrixPoly, MatrixPoly] | None:
+    """For floats with dependent rows: a right prime N and a G of full row rank with M = N·G.
+
+    Reduction would take as many steps as Euclid's algorithm, and lose a common factor to their
+    rounding errors; null spaces do not. None where reduction is the better way: for exact data, for
+    a pencil, on which it is a staircase, and at large sizes.
+    """
+    r = 0 if M.field.is_exact or M.degree < 2 else rank(M, tol)
+    if not 0 < r < M.shape[0] or M.shape[0] * r * M.degree > MOST_TOEPLITZ_COLUMNS:
+        return None
+    N = left_null(left_null(M, tol).T, tol).T
+    G = least_degree(N, M, tol or COMPUTED)
+    return None if G is None else (N, G)
+
+
+def row_basis(M: MatrixPoly, tol: float | None = None) -> MatrixPoly:
+    """A row-reduced matrix of full row rank, whose rows span the same module as those of M."""
+    factors = prime_factor(M, tol)
+    reduction = (
+        ColumnReduction(factors[1].T, tol or COMPUTED / 100)
+        if factors
+        else ColumnReduction(M.T, tol)
+    )
+    return reduction.form.T.take(reduction.kept)
 
 
 def zero_matrix(M: MatrixPoly, tol: float | None = None) -> Matrix:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy
 
-from polysys.domains import Matrix
+from polysys.domains import Assumptions, Matrix
 from polysys.domains.matrix import complement
-from polysys.equations.diophantine import least_degree
 from polysys.equations.sylvester import polynomial_lyapunov_solutions
 from polysys.errors import (
     InputError,
@@ -21,10 +20,12 @@ from polysys.lifting.lifted import is_discrete
 from polysys.notation.reading import require_shape
 from polysys.polynomial.dense import MatrixPoly, vstack
 from polysys.polynomial.divisors import is_right_prime
-from polysys.polynomial.kernels import left_null
+from polysys.polynomial.least_degree import least_degree
 from polysys.polynomial.matrix import Arguments, PolyMatrix
 from polysys.polynomial.noise import ROUNDING, row_maxima
-from polysys.polynomial.zeros import rank, zero_matrix
+from polysys.polynomial.null_space import left_null
+from polysys.polynomial.rank import rank
+from polysys.polynomial.zeros import completion, zero_matrix
 from polysys.systems.costs import cost_form
 from polysys.systems.dissipativity import Dissipativity
 from polysys.systems.forms import QDF
@@ -68,11 +69,10 @@ class Behavior(Value):
         self, R: Any, *, dt: Any = 0, domain: Any = None, tol: float | None = None
     ) -> None:
         arguments = Arguments({"R": R}, domain=domain, tol=tol).in_time(dt)
-        self._kernel, self._var, self._dt = (
-            Kernel(arguments.polynomial("R"), tol),
-            arguments.var,
-            dt,
-        )
+        given, self._var, self._dt = arguments.polynomial("R"), arguments.var, dt
+        earlier = R._assumed if isinstance(R, PolyMatrix) else None
+        with Assumptions(given.field, *given.coefficients, earlier=earlier) as self._assumed:
+            self._kernel = Kernel(given, tol)
 
     @classmethod
     def from_image(cls, M: Any, *, dt: Any = 0, domain: Any = None) -> Behavior:
@@ -94,10 +94,21 @@ class Behavior(Value):
         return full.eliminate(range(m + p, m + p + q))
 
     def _wrap(self, M: MatrixPoly) -> PolyMatrix:
-        return PolyMatrix._of(M, self._var)
+        return PolyMatrix._of(M, self._var, self._assumed)
 
-    def _like(self, R: MatrixPoly) -> Behavior:
-        return Behavior(self._wrap(R), dt=self._dt, tol=self._kernel.tol)
+    def _derived(self, rows: Callable[[], MatrixPoly]) -> PolyMatrix:
+        """A matrix that is computed from R, with all that is assumed of parameters on the way."""
+        with Assumptions(self._kernel.R.field, earlier=self._assumed) as assumed:
+            M = rows()
+        return PolyMatrix._of(M, self._var, assumed)
+
+    def _like(self, rows: Callable[[], MatrixPoly]) -> Behavior:
+        return Behavior(self._derived(rows), dt=self._dt, tol=self._kernel.tol)
+
+    @property
+    def nonzero(self) -> tuple[sympy.Expr, ...]:
+        """The factors in the parameters that are taken to be nonzero for R, the degree and the modes."""
+        return self._derived(lambda: MatrixPoly.of(self._modes())).nonzero
 
     @property
     def R(self) -> PolyMatrix:
@@ -154,18 +165,20 @@ class Behavior(Value):
 
     def controllable_part(self) -> Behavior:
         """The largest controllable behaviour within this one."""
-        return self._like(left_null(self.image()._poly, self._kernel.tol))
+        return self._like(lambda: left_null(self.image()._poly, self._kernel.tol))
 
     def autonomous_part(self) -> Behavior:
         """An autonomous behaviour whose direct sum with the controllable part is this one.
 
         It is not unique, but its modes are: they are the points where R loses rank.
         """
-        return self._like(self._kernel.stacked(self._kernel.factored[2]).R)
+        return self._like(
+            lambda: self._kernel.stacked(completion(self._kernel.R, self._kernel.tol)).R
+        )
 
     def image(self) -> PolyMatrix:
         """The M, of full column rank everywhere, whose w = M(d/dt)·ℓ are the controllable part."""
-        return self._wrap(left_null(self._kernel.R.T, self._kernel.tol).T)
+        return self._derived(lambda: left_null(self._kernel.R.T, self._kernel.tol).T)
 
     def _indices(self, name: str, given: Sequence[int] | int) -> list[int]:
         values = list(given) if hasattr(given, "__iter__") else [given]
@@ -180,11 +193,15 @@ class Behavior(Value):
     def eliminate(self, latent: Sequence[int] | int) -> Behavior:
         """The behaviour of the other variables, once those numbered in `latent` are eliminated."""
         hidden, R = self._indices("latent", latent), self._kernel.R
-        K = left_null(R.take(None, hidden), self._kernel.tol)
         manifest = R.take(None, complement(hidden, self.n_variables))
-        if R.field.is_exact:
-            return self._like(K @ manifest)
-        return self._like((K @ manifest).without_noise(row_maxima(K) @ manifest.moduli(), ROUNDING))
+
+        def laws() -> MatrixPoly:
+            K = left_null(R.take(None, hidden), self._kernel.tol)
+            if R.field.is_exact:
+                return K @ manifest
+            return (K @ manifest).without_noise(row_maxima(K) @ manifest.moduli(), ROUNDING)
+
+        return self._like(laws)
 
     def is_observable(self, latent: Sequence[int] | int) -> bool:
         """Whether the variables numbered in `latent` are determined by the others."""

@@ -7,23 +7,32 @@ dissipative exactly when ∂Φ(jω) ≥ 0, and each factorisation ∂Φ = H~·H 
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from polysys.domains import REALS, FloatMatrix, join
+from polysys.domains import COMPLEXES, REALS, Array, FloatMatrix, join
+from polysys.domains.floats import EPSILON, adjoint, check_accuracy, norm
 from polysys.equations import spectral
-from polysys.equations.diophantine import least_degree
 from polysys.equations.positivity import violating_frequency
 from polysys.errors import NoSolutionError
 from polysys.polynomial.bivariate import Bivariate
-from polysys.polynomial.dense import MatrixPoly, vstack
+from polysys.polynomial.dense import MatrixPoly, monomials, vstack
 from polysys.polynomial.laurent import Laurent
+from polysys.polynomial.rank import rank
 from polysys.polynomial.reduction import ColumnReduction
-from polysys.polynomial.zeros import rank
+from polysys.polynomial.zeros import left_inverse
 from polysys.systems.forms import QDF
 from polysys.values import Value
+
+
+def _on_axis(M: MatrixPoly, supply: Bivariate, omega: float) -> tuple[Array, Array]:
+    """∂Φ(jω) from its factors, and its scale: multiplied out, a sharp resonance is lost to rounding."""
+    Z = supply.to(COMPLEXES).boundary(False).numerator
+    value, size = M.to(COMPLEXES)(1j * omega).data, M.moduli()(abs(omega)).data
+    half = abs(value).T @ Z.moduli()(abs(omega)).data @ size
+    return adjoint(value) @ Z(1j * omega).data @ value, half + half.T
 
 
 class Dissipativity(Value):
@@ -57,7 +66,7 @@ class Dissipativity(Value):
             bound = Bivariate(W.shape, FloatMatrix.of(abs(W.matrix.data))).congruence(sizes, sizes)
             terms = (part.shift(k) for k, part in enumerate(bound.in_zeta()))
             made._Z = made._Z.without_noise(sum(terms, MatrixPoly(REALS, bound.shape)), 1e-12)
-        made._frequency = violating_frequency(made._Z)
+        made._frequency = violating_frequency(made._Z, partial(_on_axis, made._M, supply._Phi))
         return made
 
     @property
@@ -98,16 +107,21 @@ class Dissipativity(Value):
     def _factors(self) -> dict[bool, MatrixPoly]:
         return {anti: self._factor(anti) for anti in (False, True)}
 
-    @cached_property
-    def _left_inverse(self) -> MatrixPoly:
-        """The L with ℓ = L·w."""
-        L = least_degree(self._M.T, MatrixPoly.eye(self._M.field, self._M.shape[1]))
-        assert L is not None
-        return L.T
-
     def _in_w(self, form: Bivariate) -> QDF:
-        L = self._left_inverse.to(form.field)
-        return QDF._of(form.congruence(L, L), self._behavior.dt)
+        """Put ℓ = L·w. L has a high degree, so it is reduced along the behaviour before it is rounded."""
+        field = self._M.field
+        form = form.hermitian_part()
+        cells = [(k, j) for k in range(form.degrees[0] + 1) for j in range(form.shape[0])]
+        rows = monomials(field, cells, form.shape[0]) @ left_inverse(self._M)
+        G, jets = self._behavior._kernel.to(field).coordinates(rows)
+        G, jets = G.to(form.field), jets.to(form.field)
+        W = G.H @ form.matrix @ G
+        if not W.field.is_exact and W.data.any():
+            terms = abs(G.data).T @ abs(form.matrix.data) @ abs(G.data)
+            check_accuracy(
+                EPSILON * norm(terms) / norm(W.data), "in terms of w, the form", exact_helps=False
+            )
+        return QDF._of(Bivariate.product(jets, jets, W), self._behavior.dt)
 
     def _storage(self, anti: bool) -> QDF:
         H = self._factors[anti]

@@ -11,7 +11,7 @@ from polysys.domains import Field, Matrix
 from polysys.domains.matrix import complement
 from polysys.polynomial.dense import MatrixPoly, monomials, vstack
 from polysys.polynomial.division import Divisor
-from polysys.polynomial.reduction import ColumnReduction, row_basis
+from polysys.polynomial.zeros import row_basis
 from polysys.values import Value
 
 
@@ -84,15 +84,4 @@ class Kernel(Value):
         states = self.divisor.S @ MatrixPoly.of(field.eye(self.size).take(self.outputs))
         return domains.hstack([C, rest.wide()]), vstack(
             [states, monomials(field, cells, self.size)]
-        )
-
-    @cached_property
-    def factored(self) -> tuple[MatrixPoly, MatrixPoly, MatrixPoly]:
-        """(F, prime, C): R = F·prime with F square, and [prime; C] unimodular."""
-        reduction = ColumnReduction(self._R, self._tol)
-        inverse = reduction.V_inverse
-        return (
-            reduction.form.take(None, reduction.kept),
-            inverse.take(reduction.kept),
-            inverse.take(reduction.vanished),
         )

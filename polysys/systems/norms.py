@@ -10,7 +10,7 @@ import sympy
 
 from polysys.constant import floating
 from polysys.constant.equation import Equation
-from polysys.domains import Element, Matrix, hstack
+from polysys.domains import Element, Matrix, exact_field, hstack
 from polysys.domains.floats import SIX_DIGITS, check_accuracy
 from polysys.equations import coefficients
 from polysys.errors import InfiniteNormWarning, ShapeError, UnstableError, warn
@@ -18,7 +18,6 @@ from polysys.lifting.lifted import Lifted, is_discrete
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import ReducedDivisor
 from polysys.polynomial.laurent import pairing
-from polysys.systems.costs import Motion, moments, power_weights, real_part
 from polysys.systems.hurwitz import (
     is_stable_matrix,
     is_stable_polynomial,
@@ -29,6 +28,7 @@ from polysys.systems.hurwitz import (
 )
 from polysys.systems.minimal import minimal
 from polysys.systems.model import Model
+from polysys.systems.moments import Cost, Motion, power_weights, real_part
 from polysys.systems.realization import MOST_EXACT_ORDER, Realization
 from polysys.systems.system import as_system
 
@@ -223,9 +223,11 @@ def h2_inner(sys1: Any, sys2: Any) -> Any:
 
 
 def _response_cost(found: Realization, discrete: bool, weights: list[int]) -> Any:
-    found = found.balanced()
-    motion = Motion(found.A, found.B)
-    return real_part(moments(motion, motion, found.C.H @ found.C, discrete, weights))
+    def cost(part: Realization) -> Cost:
+        motion = Motion(part.A, part.B)
+        return Cost(motion, motion, part.C.H @ part.C, discrete, weights)
+
+    return real_part(cost(found.balanced()).value(lambda: cost(found.to(exact_field(found.field)))))
 
 
 def time_weighted_cost(sys: Any, power: int = 1) -> Any:

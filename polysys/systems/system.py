@@ -17,8 +17,8 @@ from polysys.notation.reading import Ratio, Reading
 from polysys.notation.substitution import substitute
 from polysys.polynomial.dense import MatrixPoly, block, pencil, vstack
 from polysys.polynomial.division import Divisor
-from polysys.polynomial.kernels import left_null
 from polysys.polynomial.matrix import Arguments, PolyMatrix
+from polysys.polynomial.null_space import left_null
 from polysys.polynomial.rational import lowest_terms
 from polysys.polynomial.two_variable import field_of
 from polysys.polynomial.zeros import zero_matrix

@@ -174,3 +174,41 @@ def test_slicot_examples(model, domain):
     A, E, C, X = load("slicot_sg03ad")
     pairs.append((ps.lyap(A.T, -C, None, E.T, domain=domain), X))
     assert all(np.abs(floats(found) - floats(X)).max() < 5e-5 for found, X in pairs)
+
+
+@pytest.mark.parametrize(
+    ("solutions", "arguments"),
+    [
+        (ps.lyap_solutions, ("[0, 1e6; 0, -1]", sp.eye(2))),
+        (ps.lyap_solutions, ("[0, 1e3, 0; 0, -1, 1e3; 0, 0, -2]", sp.eye(3))),
+        (ps.dlyap_solutions, ("[1, 1e6; 0, 0.5]", sp.eye(2))),
+        (ps.lyap_solutions, ("[-1e-6, 0; 0, -1e7]", sp.eye(2))),
+        (
+            ps.dlyap_solutions,
+            (
+                "[1 1 0 -1 1; 0 2 -1 -1 2; 0 0 1 1 -1; -1 1 1 3 -2; 0 -1 0 0 0]",
+                sp.zeros(5),
+                None,
+                "[1 0 0 0 0; 0 1 -1 0 0; 0 0 1 0 0; -1 0 1 1 -2; 0 0 0 0 1]",
+            ),
+        ),
+    ],
+)
+def test_scaling_does_not_change_a_solution_set(solutions, arguments):
+    exact, found = solutions(*arguments), solutions(*arguments, domain="float")
+    assert (found.dimension, found.is_consistent) == (exact.dimension, exact.is_consistent)
+
+
+def test_beyond_the_range_of_floats():
+    for call in (lambda: ps.dlyap(1e200, 1e300), lambda: ps.lyap(-1e-200, 1e200)):
+        with pytest.raises(ps.InputError, match='domain="exact"'):
+            call()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("n", [1, 10])
+def test_every_pole_near_the_unit_circle(sign, n):
+    M = np.eye(n) + random_matrix(np.random.default_rng(n), n, n) / 10
+    with pytest.warns(ps.IllConditionedWarning):
+        ps.dlyap(sign * (np.eye(n) - 1e-12 * M), np.eye(n))
+    assert ps.dlyap_solutions(sign * (np.eye(n) - 2e-16 * M), np.eye(n)).dimension == n * n

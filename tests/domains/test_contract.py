@@ -92,3 +92,54 @@ def test_symbols_keep_their_assumptions_and_text_finds_them():
 def test_bad_domains(domain, cause):
     with pytest.raises(ps.InputError, match=cause):
         ps.PolyMatrix("s", domain=domain)
+
+
+n = sp.Symbol("n", integer=True)
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        sp.Max(k - 10, 0),
+        sp.Mod(n, 2),
+        1 - (-1) ** n,
+        sp.sin(sp.pi * n / 2),
+        sp.Heaviside(k - 10),
+        sp.floor(k / 10),
+        sp.Abs(k - 50) + k - 50,
+        1 - sp.tanh(1000),
+        sp.Function("w")(k).diff(k),
+        sp.MatrixSymbol("w", 2, 1)[0, 0],
+        sp.CRootOf(s**3 - s - 1, 1),
+    ],
+    ids=str,
+)
+def test_what_vanishes_only_in_places_is_not_zero(x):
+    assert ps.solve_sylvester(1, 0, x)[0] == x
+    assert ps.solve_sylvester(x, 0, 1)[0] * x == 1
+
+
+def test_formulas_have_no_false_poles():
+    X = ps.lyap([[0, 1], [-2 - sp.cos(k), -1 - sp.sin(k)]], sp.eye(2))
+    assert X.subs(k, sp.pi / 2) == ps.lyap([[0, 1], [-2, -2]], sp.eye(2))
+    assert (
+        ps.cost_integral(s**2 + (k + sp.sqrt(2)) * s + 1, 1, [1, 0]).subs(k, sp.sqrt(2))
+        == 9 * sp.sqrt(2) / 8
+    )
+    assert ps.solve_polynomial_lyapunov(s + k + sp.sqrt(2), Q=1).nonzero == (k + sp.sqrt(2),)
+
+
+def test_large_coefficients_factor_and_long_products_expand():
+    assert ps.stability_conditions("(s + 3000000000)(s + 1)(s + k)") == [k > 0]
+    assert (
+        ps.PolyMatrix("(s + k/2 + sqrt(2))^20").to_sympy().expand()
+        == sp.Matrix([(s + k / 2 + sp.sqrt(2)) ** 20]).expand()
+    )
+
+
+def test_what_a_field_cannot_hold_is_refused():
+    with pytest.raises(ps.InputError, match="parameters count as real"):
+        ps.PolyMatrix(s + sp.Symbol("w", imaginary=True))
+    with pytest.raises(ps.InputError, match="too many independent algebraic numbers"):
+        ps.PolyMatrix("2^(1/11) + 3^(1/12) + 5^(1/7)")
+    assert ps.sylvester_solutions(0, 0, sp.Symbol("k", positive=True)).is_consistent is False

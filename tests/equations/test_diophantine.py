@@ -52,3 +52,19 @@ def test_the_obstruction_is_named(domain):
         ps.solve_ax("[s; 1]", "[1; 1]", domain=domain)
     with pytest.raises(ps.NoSolutionError, match="common factor"):
         ps.solve_ax_yb("[s, 0; 0, 1]", "[1, 0; 0, s]", "[0, 1; 0, 0]", domain=domain)
+
+
+@pytest.mark.parametrize("pole", ["2000", "100", "0.001"])
+def test_poles_far_from_the_plants(pole):
+    arguments = "s(s + 1)(s + 2)", 1, f"(s + {pole})^5"
+    exact, found = ps.solve_ax_by(*arguments), ps.solve_ax_by(*arguments, domain="float")
+    for ours, theirs in ((found.X, exact.X), (found.Y, exact.Y)):
+        assert np.ravel(ours.coeffs) == pytest.approx(
+            [float(C[0]) for C in theirs.coeffs], rel=1e-9, abs=0
+        )
+
+
+def test_a_small_coefficient_can_obstruct():
+    for A, B in (("[s(s + 1)(s + 2), s]", "(s + 0.001)^5"), ("[1, 0; 0, s]", "[1e13; 1]")):
+        with pytest.raises(ps.NoSolutionError):
+            ps.solve_ax(A, B, domain="float")

@@ -13,7 +13,7 @@ from tests.helpers import error
 def check(H, F, dt, anti):
     ours, theirs = ((P.reciprocal() if dt else P.para_conjugate()) @ P for P in (H, F))
     assert error(ours, theirs) < 1e-10
-    zeros = ps.PolySystem(H).poles()
+    zeros = ps.PolySystem(H, dt=dt).poles()
     assert np.all((abs(zeros) > 1) == anti if dt else (zeros.real > 0) == anti)
     value = H(1.0 if dt else 0.0)
     assert np.allclose(np.tril(value, -1), 0) and (value.diagonal().real > 0).all()

@@ -253,3 +253,45 @@ def test_nonzero_lists_what_the_answer_needs():
 def test_bad_input(arguments, options, kind, cause):
     with pytest.raises(kind, match=cause):
         ps.solve_polynomial_lyapunov(*arguments, **options)
+
+
+@pytest.mark.parametrize(
+    ("R", "data"),
+    [
+        ("1e-13s^2 + 1.3s + 0.7", {"Z": "1.1 - 0.9s^2"}),
+        ("[z + 0.3, z + 0.1; z - 0.2, (1 + 1e-9)z + 0.5]", {"Q": "[1, 0]", "dt": True}),
+        ("(s + 0.01)^2 (s + 0.1)^2 (s + 1)^2 (s + 10)^2 (s + 100)^2", {"Z": "(1 - s^2)^9"}),
+        ("[(1e5s)^2 + 3e4s + 2, 1; 0.3, 1.1e5s + 3]@", {"Q": "[1e5s + 0.7, 1]@"}),
+    ],
+)
+@pytest.mark.parametrize("method", ["auto", "faddeev"])
+def test_floats_lose_nothing_on_the_way_to_the_state(R, data, method):
+    def read(text):
+        mixing = "[1 + 3e4s * 7e4s, 7e4s; 3e4s, 1]"
+        return ps.PolyMatrix(text[:-1]) @ mixing if text.endswith("@") else text
+
+    R, data = read(R), {key: read(x) if isinstance(x, str) else x for key, x in data.items()}
+    exact = ps.solve_polynomial_lyapunov(R, **data).X
+    found = ps.solve_polynomial_lyapunov(R, **data, domain="float", method=method).X
+    assert found.degree == exact.degree and error(found, exact) < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("R", "dt"), [("[s + 0.1, 0.3; 0.3, 0.9]", 0), ("[1.3z + 0.3, 0.7; 1.2z + 0.2, 0.7]", True)]
+)
+def test_a_singularity_that_cancellation_hides(R, dt):
+    for Q in ("[1, 0]", "[0, 0]"):
+        with pytest.raises(ps.SingularEquationError):
+            ps.solve_polynomial_lyapunov(R, Q=Q, dt=dt, domain="float")
+    with pytest.raises(ps.UnstableError):
+        ps.cost_integral(R, "[1, 0]", [[1, None]], dt=dt, domain="float")
+    assert ps.polynomial_lyapunov_solutions(R, Q="[1, 0]", dt=dt, domain="float").dimension == 1
+
+
+def test_lyapunov_solution_sets_are_real():
+    found = ps.polynomial_lyapunov_solutions("s^2 + 1", 0, method="jordan")
+    assert found.dimension == 1 and found.basis[0].X == "-s"
+    with pytest.raises(ps.InputError, match="real coefficients"):
+        found.general([1j])
+    with pytest.warns(ps.PolysysWarning, match="in z, but dt=0"):
+        ps.solve_polynomial_lyapunov("z + 1/2", 1)

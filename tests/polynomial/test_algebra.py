@@ -178,3 +178,23 @@ def test_published_answers(model, domain):
     )
     theirs = ps.PolySystem.from_state_space(*(data["published"][key] for key in "ABCD"))
     assert ours.order == 4 and all(error(ours(x), theirs(x)) < 1e-3 for x in (0.5j, 2j, 1e3))
+
+
+@pytest.mark.parametrize(("size", "common", "degree"), [(1, 2, 3), (1, 3, 5), (3, 1, 2)])
+def test_a_planted_factor_survives_rounding(size, common, degree):
+    generator = np.random.default_rng(size + degree)
+    for _ in range(15):
+        G, A, B = (
+            PolyMatrix.from_coeffs(generator.normal(size=(d + 1, size, size)))
+            for d in (common, degree, degree)
+        )
+        found = ps.gcrd(A @ G, B @ G)
+        assert sum(found.G.row_degrees) == size * common and not ps.is_right_coprime(A @ G, B @ G)
+        assert error(found.X @ A @ G + found.Y @ B @ G, found.G) < 1e-6 and ps.is_right_coprime(
+            A, B
+        )
+        behaviour = ps.Behavior(PolyMatrix.vstack(A @ G, B @ G).T)
+        assert (
+            not behaviour.is_controllable
+            and behaviour.autonomous_part().mcmillan_degree == size * common
+        )

@@ -162,3 +162,36 @@ def test_lossless_and_partly_lossless_ports(domain):
     assert (
         error(floats(storage.reduce(both).coefficient_matrix()), np.diag([0, 0, 1.5, 0.5])) < 1e-9
     )
+
+
+def ladder(n):
+    """The available storage of an RC ladder at one state: ours, and from a Riccati equation."""
+    A, B = -2 * np.eye(n) + np.eye(n, k=1) + np.eye(n, k=-1), np.eye(n, 1)
+    G = control.ss(A, B, -B.T, 1)
+    found = Behavior.from_system(ps.PolySystem.from_control(G, "exact")).dissipativity(
+        QDF.passivity()
+    )
+    K = -scipy.linalg.solve_continuous_are(A, B, np.zeros((n, n)), 1, s=-B / 2)
+    return found.smallest_storage(jets(G, np.ones(n), np.zeros((n, 1)), n)), K.sum()
+
+
+def test_a_storage_function_is_accurate_or_warns():
+    ours, theirs = ladder(7)
+    assert ours == pytest.approx(theirs, rel=1e-6)
+    with pytest.warns(ps.IllConditionedWarning, match="in terms of w"):
+        ladder(10)
+
+
+def test_a_sharp_resonance_in_floating_point():
+    crystal = Behavior("[1, -(s^2 + 1e-6s + 1)]", domain="float")
+    assert crystal.dissipativity(QDF.gain(0.99e6)).frequency == pytest.approx(1)
+    assert crystal.dissipativity(QDF.gain(1.01e6))
+
+
+def test_what_is_assumed_of_parameters():
+    a, b = sp.symbols("a b")
+    assert (
+        Behavior("[s + a, s + b]").image().nonzero == Behavior("[s + a, s + b]").nonzero == (a - b,)
+    )
+    assert a - 1 in Behavior("[a, 1; 1, 1]").nonzero
+    assert ps.solve_ax_by("s + a", "s + b", 1).nonzero == (a - b,)

@@ -113,3 +113,31 @@ def test_parameters_that_can_only_diverge():
             ps.cost_integral(R, 1, initial)
     with pytest.raises(ps.UnstableError):
         ps.cross_cost_integral("s - 3", 1, [1], "s + 1", 1, [1])
+
+
+@pytest.mark.parametrize(
+    ("R", "Q", "initial", "options"),
+    [
+        ("(z - 63/64)^6", 1, [1] * 6, {"dt": True}),
+        ("(z - 0.98)^4", 1, [1] * 4, {"dt": True}),
+        ("(z - 0.99)^4", 1, [1] * 4, {"dt": True}),
+        ("(s + 0.001)(s + 0.1)(s + 10000)", "s^4", [1, 0, 0], {"power": 2}),
+        ("(s + 0.001)(s + 0.1)(s + 1000)^2", "s^4", [1, 0, 0, 0], {"power": 1}),
+    ],
+)
+def test_costs_that_floating_point_alone_gets_wrong(R, Q, initial, options):
+    expected = float(ps.cost_integral(R, Q, initial, **options))
+    assert ps.cost_integral(R, Q, initial, **options, domain="float") == pytest.approx(
+        expected, rel=1e-6, abs=0
+    )
+
+
+def test_no_parameter_value_converges():
+    k = sp.Symbol("k", positive=True)
+    for R in (
+        s**5 + k * s**4 + s**3 + 2 * k * s**2 + s + k,
+        s**2 + s - 1 - t**2,
+        "s^2 + s - 1 - a^2",
+    ):
+        with pytest.raises(ps.UnstableError):
+            ps.cost_form(R, 1)

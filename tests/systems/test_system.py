@@ -177,3 +177,34 @@ def test_refusals():
         PolySystem(1).feedback(1, sign=1)
     with pytest.raises(ps.ShapeError, match="cannot feed"):
         PolySystem("s", P="[1, 2]") * PolySystem("s", Q="[1; 2; 3]", P="[1, 1]")
+
+
+def test_a_float_transfer_function_is_minimal_from_the_start():
+    column = control.tf([[[1]], [[1]]], [[[1, -0.1]], [np.polymul([1, -0.1], [1, 0.7])]])
+    assert PolySystem.from_control(column).order == 2 and ps.is_stable(
+        ps.feedback(column, [[5, 0]])
+    )
+    for seed in range(5):
+        for shape in ((2, 1), (1, 3)):
+            assert PolySystem.from_control(control.tf(random_system(seed, 3, *shape))).order == 3
+
+
+def test_denominators_keep_their_scale():
+    assert not ps.is_stable(PolySystem.from_control(control.tf(1, [7, -8, 1], True)) * k)
+    assert ps.stability_conditions(ps.feedback(control.tf(1, [3, 1, 1, 0]), k)) == [
+        k > 0,
+        1 - 3 * k > 0,
+    ]
+    assert ps.feedback("1/(m*s^2 + c*s)", k).subs(m=0, c=1, k=1).transfer_matrix()[0] == 1 / (s + 1)
+
+
+def test_conveniences():
+    G = PolySystem.from_state_space([], [], [], [[1, 2], [3, 4]], dt=sp.Rational(1, 10)).named(
+        "gain", inputs=["a", "b"]
+    )
+    assert (G / 2 + 1)(0) == sp.Matrix([[3, 4], [5, 6]]) / 2 and G == G.named("other") != -G
+    assert (G.to_control().dt, G.to_control().input_labels) == (0.1, ["a", "b"])
+    assert ps.is_stable("1/(s + 1)") and ps.stability_conditions("k/(s + k)") == [k > 0]
+    for constant in (np.eye(2), "[0 1; k 1]", "p^2 - p + 1"):
+        with pytest.raises(ps.InputError, match="R is constant"):
+            ps.is_stable(constant)
