@@ -150,7 +150,8 @@ def sylvester_solutions(
         As for `solve_sylvester`.
     tol : float, optional
         For floats: a singular value of the balanced operator counts as zero below tol·(‖A‖ + ‖B‖),
-        in Frobenius norms. The default is 1e-12.
+        in Frobenius norms. The default is 1e-12; and then an equation in up to 10,000 unknowns that
+        `solve_sylvester` solves without a warning counts as regular.
 
     Returns
     -------

@@ -12,7 +12,14 @@ import scipy.linalg
 from polysys.constant import triangular
 from polysys.constant.equation import Equation, Rotation
 from polysys.domains import Array, FloatMatrix, Matrix
-from polysys.domains.floats import adjoint, balance, equilibrate, norm, product, routine
+from polysys.domains.floats import (
+    adjoint,
+    balance,
+    norm,
+    power_of_two,
+    product,
+    routine,
+)
 
 
 def noise(shape: tuple[int, ...], hermitian: bool, seed: int = 0) -> Array:
@@ -200,10 +207,35 @@ def _pencil_scales(A: Array, E: Array | None) -> tuple[Array, Array]:
     if E is None:
         d = balance(A)[1]
         return (np.ones(len(A)),) * 2 if d is None else (1 / d, d)
-    rows, columns = equilibrate(abs(E))
-    A, E = (M * rows[:, None] * columns for M in (A, E))
-    d = balance(abs(A) / (norm(A) or 1) + abs(E) / (norm(E) or 1))[1]
-    return (rows, columns) if d is None else (rows / d, columns * d)
+    # Ward's fit of log|entry| = row + column undoes any scaling, but tiny entries mislead it. A few
+    # of Sinkhorn's steps mend that; many would drive the entries of a triangular pencil to zero.
+    present = np.array([A, E]) != 0
+    logs = np.log2(abs(np.array([A, E])), where=present, out=np.zeros(present.shape))
+    shifts = {
+        (0, 2): np.zeros((1, len(A), 1)),
+        (0, 1): np.zeros((1, 1, len(A))),
+        (1, 2): np.zeros((2, 1, 1)),
+    }
+    for _ in range(50):
+        moved = 0.0
+        for axes, shift in shifts.items():
+            mean = logs.sum(axis=axes, keepdims=True) / np.maximum(
+                present.sum(axis=axes, keepdims=True), 1
+            )
+            logs, shift[...], moved = (
+                logs - mean * present,
+                shift + mean,
+                max(moved, abs(mean).max()),
+            )
+        if moved < 0.1:
+            break
+    rows, columns = np.exp2(-shifts[0, 2].ravel()), np.exp2(-shifts[0, 1].ravel())
+    sizes = sum(M / (M.max() or 1) for M in np.exp2(logs) * present)
+    for _ in range(4):
+        r = np.where((sums := np.sum(sizes, axis=1)) > 0, sums, 1)
+        c = np.where((sums := np.sum(sizes / r[:, None], axis=0)) > 0, sums, 1)
+        sizes, rows, columns = sizes / r[:, None] / c, rows / r, columns / c
+    return power_of_two(rows), power_of_two(columns)
 
 
 class Transformed(Operator):

@@ -96,7 +96,7 @@ def may_vanish(condition: sympy.Expr) -> bool:
 
 
 def unmet(field: Field, values: list[Element]) -> tuple[Matrix, int | None]:
-    """The nonzero `values` as a row, and the place of the one to certify: one that cannot vanish."""
+    """The nonzero `values` as a row, and the place of one that cannot vanish, or of the first."""
     places = [k for k, x in enumerate(values) if x != 0]
     numbers = (
         k for k in places if not (field.parameters and may_vanish(field.to_sympy(values[k])))

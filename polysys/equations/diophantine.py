@@ -153,7 +153,8 @@ def solve_ax(
     domain : str or SymPy domain, optional
         As for `PolyMatrix`.
     tol : float, optional
-        For floats, the relative residual that counts as zero; 1e-12 by default.
+        For floats, the relative norm of a residual that counts as zero. By default that is 1e-12,
+        and each coefficient of the residual must be small beside its own terms too.
 
     Returns
     -------

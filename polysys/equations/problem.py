@@ -117,7 +117,7 @@ class Problem:
 
     def finish(self, pair: Pair) -> Pair:
         """From reduced coordinates to the user's."""
-        X21, X12 = self.lifted.shared(pair) if self.discrete else pair
+        X21, X12 = pair
         X12 = X12.through(self.right.V_inverse)
         return Pair(X12 if self.is_lyapunov else X21.through(self.left.V_inverse), X12)
 

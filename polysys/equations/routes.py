@@ -64,7 +64,7 @@ def solve(problem: Problem, method: str = "auto") -> tuple[Pair, float]:
             pair = lifted.pair(faddeev.solve(lifted, lifted.expand(F)))
         else:
             pair = lifted.pair_of_state(constant.unique(lifted.equation(F))[0])
-    return problem.finish(known.plus(pair)), 0.0
+    return problem.finish(lifted.shared(known.plus(pair))), 0.0
 
 
 def solve_or_explain(problem: Problem, method: str) -> Any:
@@ -103,7 +103,7 @@ def _solution_of_state(problem: Problem, known: Pair, K: Matrix, homogeneous: bo
     pair = problem.lifted.pair_of_state(K)
     if homogeneous:
         return solution_of(problem.homogeneous(), problem.finish(pair))
-    return solution_of(problem, problem.finish(known.to(K.field).plus(pair)))
+    return solution_of(problem, problem.finish(problem.lifted.shared(known.to(K.field).plus(pair))))
 
 
 def _hermitian_part(found: Solutions, is_real: bool) -> Solutions:

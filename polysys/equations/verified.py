@@ -14,7 +14,7 @@ import numpy as np
 
 from polysys.constant import floating
 from polysys.constant.bartels_stewart import noise
-from polysys.domains import FloatMatrix, Matrix, exact_field, hstack
+from polysys.domains import Field, FloatMatrix, Matrix, exact_field, hstack
 from polysys.domains.floats import EPSILON, SIX_DIGITS, norm
 from polysys.equations import coefficients
 from polysys.equations.problem import Problem
@@ -61,8 +61,15 @@ class StateRoute:
         excess, rest = window.remove_excess(lifted, Z)
         known, F = window.lift(lifted, rest)
         pair = excess.plus(known).plus(self.from_state(FloatMatrix.of(F.data))[0])
-        pair = lifted.shared(pair) if lifted.discrete else pair
-        return Pair(pair.X12, pair.X12) if lifted.is_lyapunov else pair
+        return _normalised(lifted, pair)
+
+
+def _normalised(lifted: Lifted, pair: Pair) -> Pair:
+    """Rounding makes the two halves of a Lyapunov solution differ, and only one is kept."""
+    if lifted.is_lyapunov:
+        X = (pair.X12 + pair.X21) / 2
+        pair = Pair(X, X)
+    return lifted.shared(pair)
 
 
 def _size(pair: Pair) -> float:
@@ -85,15 +92,34 @@ def _reduced_size(side: Divisor) -> MatrixPoly:
     )
 
 
+def _nearby(problem: Problem, field: Field, seed: int) -> Lifted:
+    """The reduced equation over `field`, with its coefficients changed in the last digit."""
+
+    def shaken(side: Divisor, seed: int) -> ReducedDivisor:
+        change = _shaken(_reduced_size(side), seed) * (2 * EPSILON)
+        return ReducedDivisor(side.reduced.R.to(field) + change.to(field), side.reduced.degrees)
+
+    left = shaken(problem.left, seed)
+    right = left if problem.is_lyapunov else shaken(problem.right, seed + 1)
+    return replace(problem.lifted, left=left, right=right)
+
+
+def _distance(first: Pair, second: Pair) -> float:
+    return _size(Pair(first.X21 - second.X21, first.X12 - second.X12))
+
+
 def _loss(side: Divisor) -> float:
     """By how much the errors in A may exceed those of rounding it."""
     if not side.V.is_identity:
         return math.inf
+    condition = (
+        side.error / EPSILON
+    )  # of the leading coefficient, whose inverse comes in three times
     sizes, actual = (
         abs(M.data).max(axis=0, initial=0)
         for M in (side.reduced.A_size, side.reduced.B @ side.reduced.R.pick(side.reduced.states))
     )
-    return float(np.max(sizes[sizes > 0] / actual[sizes > 0], initial=1.0))
+    return float(np.max(sizes[sizes > 0] / actual[sizes > 0], initial=max(condition, 1.0) ** 3))
 
 
 def _refined(problem: Problem) -> tuple[Pair, float]:
@@ -101,6 +127,7 @@ def _refined(problem: Problem) -> tuple[Pair, float]:
     route, (known, F) = StateRoute(lifted), problem.canonical_form()
     pair, error = route.from_state(FloatMatrix.of(F.data))
     loss = max(map(_loss, {problem.left, problem.right}))
+    pair = _normalised(lifted, pair) if discrete else pair
     if max(error, EPSILON) * loss < 10 * floating.TRUSTED and not _size(known):
         return pair, error
     pair, Z, sizes = (
@@ -108,7 +135,7 @@ def _refined(problem: Problem) -> tuple[Pair, float]:
         problem.reduced_Z(),
         [_reduced_size(side) for side in (problem.left, problem.right)],
     )
-    pair = lifted.shared(pair) if discrete else pair
+    pair = _normalised(lifted, pair)
 
     def rounding(X: Pair, seed: int) -> Laurent:
         change = [
@@ -126,10 +153,13 @@ def _refined(problem: Problem) -> tuple[Pair, float]:
     last = math.inf
     for _ in range(4):
         correction = route(Z - window.left_side(lifted.left.R, lifted.right.R, pair, discrete))
-        pair, previous, last = pair.plus(correction), last, _size(correction)
+        pair, previous, last = lifted.shared(pair.plus(correction)), last, _size(correction)
         if not 1e-13 * _size(pair) < last < previous / 2:
             break
     worst = max(2 * last, *(_size(route(rounding(pair, seed))) for seed in (3, 5)))
+    if discrete:  # no residual shows how the constant term was shared
+        for seed in (3, 5):
+            worst = max(worst, _distance(_nearby(problem, field, seed).shared(pair), pair))
     return pair, worst / (_size(pair) or 1.0)
 
 
@@ -137,26 +167,18 @@ def _exactly(problem: Problem) -> tuple[Pair, float]:
     field, exact = problem.field, exact_field(problem.field)
     lifted, Z = problem.lifted.to(exact), problem.reduced_Z().to(exact)
     excess, rest = window.remove_excess(lifted, Z)
-    M, b, X21, X12 = coefficients.system(lifted, rest)
-    generic = FloatMatrix.of(noise((M.shape[0], 1), False).round(1)).to(exact)
+    generic = FloatMatrix.of(noise((coefficients.unknowns(lifted), 1), False).round(1)).to(exact)
 
-    def solved(system: Matrix) -> tuple[Pair, Matrix]:
-        x = system.solve(hstack([b, generic]))
-        pair = excess.plus(coefficients.pair_of(x.take(None, [0]), X21, X12))
+    def solved(equation: Lifted) -> tuple[Pair, Matrix]:
+        M, b, X21, X12 = coefficients.system(equation, rest)
+        x = M.solve(hstack([b, generic]))
+        pair = equation.shared(excess.plus(coefficients.pair_of(x.take(None, [0]), X21, X12)))
         return pair.to(field), x.take(None, [1]).to(field)
 
-    def shaken(side: Divisor, seed: int) -> ReducedDivisor:
-        change = _shaken(_reduced_size(side), seed) * (2 * EPSILON)
-        return ReducedDivisor(side.reduced.R.to(exact) + change.to(exact), side.reduced.degrees)
-
-    (pair, x), error = solved(M), 0.0
+    (pair, x), worst = solved(lifted), 0.0
     for seed in (1, 3):
-        left = shaken(problem.left, seed)
-        right = left if problem.is_lyapunov else shaken(problem.right, seed + 1)
-        other, y = solved(coefficients.system(replace(lifted, left=left, right=right), rest)[0])
+        other, y = solved(_nearby(problem, exact, seed))
         if norm((x - y).data) > floating.HOPELESS * norm(x.data):
             raise ZeroDivisionError
-        error = max(
-            error, _size(Pair(other.X21 - pair.X21, other.X12 - pair.X12)) / (_size(pair) or 1.0)
-        )
-    return problem.finish(pair), error
+        worst = max(worst, _distance(other, pair))
+    return problem.finish(pair), worst / (_size(pair) or 1.0)

@@ -141,6 +141,8 @@ class Lifted:
 
         Characteristic 2 cannot halve, and gives all of it to X12.
         """
+        if not self.discrete:
+            return pair
         c12, c21 = self.right.divide(pair.X12)[0][0], self.left.divide(pair.X21)[0][0]
         S = MatrixPoly.of(-c21 if self.field.characteristic == 2 else (c12.H - c21) / 2)
         return pair.plus(Pair(S @ self.left.R, -(S.H @ self.right.R)))

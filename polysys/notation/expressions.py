@@ -121,7 +121,8 @@ class ExpressionParser:
                     and not unit.spaced
                 ):
                     raise self.error(
-                        "is this one complex number, or two entries? Close the space, or add a comma"
+                        "is this one complex number, or two entries? Close the space, or add "
+                        "a comma"
                     )
                 break
             term = self._product()

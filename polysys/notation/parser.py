@@ -217,7 +217,8 @@ class _MatrixParser(ExpressionParser):
             wrapped = self._rows and self.tokens[self.index - 1].kind == "newline"
             if wrapped and start.kind in "+-" and self.tokens[self.index + 1].spaced:
                 raise self.error(
-                    "is this a new row, or does the line above go on? End that with ..., or close this space"
+                    "is this a new row, or does the line above go on? End that with ..., or "
+                    "close this space"
                 )
             self._add_row(self._row(), start)
             self._skip_newlines(";")

@@ -70,7 +70,7 @@ class Arguments(Reading):
         return MatrixPoly.from_entries(field, [tops[i * n : (i + 1) * n] for i in range(m)], n), d
 
     def divisor(self, name: str, *, refined: bool = False) -> Divisor:
-        """A caller whose answer is `refined` needs a warning only if the order itself is in doubt."""
+        """An answer that will be `refined` needs a warning only if the order is in doubt."""
         divisor = Divisor(self.polynomial(name), name)
         if not refined or divisor.error > 1e-4:
             check_accuracy(divisor.error, f"the leading coefficient of {name}")

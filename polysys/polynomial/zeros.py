@@ -27,7 +27,7 @@ def left_inverse(M: MatrixPoly, tol: float | None = None) -> MatrixPoly:
 
 
 def completion(M: MatrixPoly, tol: float | None = None) -> MatrixPoly:
-    """Rows that are the identity on the null space of M. Below a left prime M, they are unimodular."""
+    """Rows that are the identity on the null space of M, and so complete a left prime M."""
     return left_inverse(left_null(M.T, tol).T, tol)
 
 

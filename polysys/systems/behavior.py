@@ -107,7 +107,7 @@ class Behavior(Value):
 
     @property
     def nonzero(self) -> tuple[sympy.Expr, ...]:
-        """The factors in the parameters that are taken to be nonzero for R, the degree and the modes."""
+        """The factors in the parameters that were taken to be nonzero, for R and its modes."""
         return self._derived(lambda: MatrixPoly.of(self._modes())).nonzero
 
     @property

@@ -28,7 +28,7 @@ from polysys.values import Value
 
 
 def _on_axis(M: MatrixPoly, supply: Bivariate, omega: float) -> tuple[Array, Array]:
-    """∂Φ(jω) from its factors, and its scale: multiplied out, a sharp resonance is lost to rounding."""
+    """∂Φ(jω) and its scale, from the factors: multiplied out, a sharp resonance is lost."""
     Z = supply.to(COMPLEXES).boundary(False).numerator
     value, size = M.to(COMPLEXES)(1j * omega).data, M.moduli()(abs(omega)).data
     half = abs(value).T @ Z.moduli()(abs(omega)).data @ size
@@ -108,7 +108,7 @@ class Dissipativity(Value):
         return {anti: self._factor(anti) for anti in (False, True)}
 
     def _in_w(self, form: Bivariate) -> QDF:
-        """Put ℓ = L·w. L has a high degree, so it is reduced along the behaviour before it is rounded."""
+        """Put ℓ = L·w. L has a high degree, so reduce it along the behaviour before rounding."""
         field = self._M.field
         form = form.hermitian_part()
         cells = [(k, j) for k in range(form.degrees[0] + 1) for j in range(form.shape[0])]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import comb
@@ -62,67 +63,70 @@ class Cost:
     weights: list[int]
 
     def value(self, exactly: Callable[[], Cost]) -> Matrix:
-        """If floating point is in doubt, and the order is small, the cost that `exactly` gives decides."""
+        """If floating point is in doubt at a small order, the cost from `exactly` decides."""
         field = self.F.field
         require_ordered(field)
-        verdict: tuple[Matrix, float] | UnstableError
+        value, error, failure = None, math.inf, None
         try:
-            verdict = self._attempt()
-            if verdict[1] <= SIX_DIGITS:
-                return verdict[0]
+            value, error, reduced = self._attempt()
+            if field.is_exact or (error <= SIX_DIGITS and not reduced):
+                return value
         except UnstableError as diverges:
-            verdict = diverges
+            failure = diverges
         if not field.is_exact and max(self.F.shape) <= MOST_EXACT_ORDER:
             try:
                 exact = exactly()
                 if exact.F.shape == self.F.shape:
-                    value = exact._attempt()[0].to(field)
-                    if any(
+                    settled, _, hidden = exact._attempt()
+                    if not hidden and any(
                         is_stable_matrix(m.A, self.discrete) is None
                         for m in (self.first, self.second)
                     ):
                         check_accuracy(
                             1.0, "with a pole within rounding errors of the boundary, the cost"
                         )
-                    return value
+                    return settled.to(field)
             except UnstableError:
-                if isinstance(verdict, UnstableError) or verdict[1] > 0.1:
+                if error > 0.1:
                     raise
             except InputError:  # the initial values agree with the equation only up to rounding
                 pass
-        if isinstance(verdict, UnstableError):
-            raise verdict
-        check_accuracy(verdict[1], "the cost")
-        return verdict[0]
+        if value is None:
+            assert failure
+            raise failure
+        check_accuracy(error, "the cost")
+        return value
 
-    def _attempt(self) -> tuple[Matrix, float]:
-        """Only if need be are the modes taken out that no start excites, or that F does not see."""
-        cost, same = self, self.first is self.second
+    def _attempt(self) -> tuple[Matrix, float, bool]:
+        """The value, its error, and whether hidden modes had to be taken out."""
         for reduced in (False, True):
-            if reduced:
-                first, T = _essential(self.first, self.F.H)
-                F = T.H @ self.F
-                second, T = (first, T) if same else _essential(self.second, F)
-                cost = replace(
-                    self, first=first, second=second, F=(F @ T + (F @ T).H) / 2 if same else F @ T
-                )
-            if _converges(cost.first.A, cost.second.A, self.discrete, same):
+            cost = self._without_hidden_modes() if reduced else self
+            sides = cost.first.A, cost.second.A
+            if _converges(*sides, self.discrete, self.first is self.second):
                 try:
-                    return cost._with_error()
+                    return *self._with_error(cost, reduced), reduced
                 except ZeroDivisionError:
                     if not self.F.field.is_exact and all(
-                        is_stable_matrix(m.A, self.discrete) for m in (cost.first, cost.second)
+                        is_stable_matrix(A, self.discrete) for A in sides
                     ):
                         raise UnstableError(
-                            'the cost converges, but its equation is too ill-conditioned for floating point; pass domain="exact"'
+                            "the cost converges, but its equation is too ill-conditioned for "
+                            'floating point; pass domain="exact"'
                         ) from None
-        stable = is_stable_matrix(cost.first.A, self.discrete, thorough=False)
-        raise UnstableError(
-            f"the cost diverges: {worst_mode((cost.second if stable else cost.first).A, self.discrete)}"
-        )
+        stable = is_stable_matrix(sides[0], self.discrete, thorough=False)
+        raise UnstableError(f"the cost diverges: {worst_mode(sides[bool(stable)], self.discrete)}")
 
-    def _with_error(self) -> tuple[Matrix, float]:
-        value, error = self._solve()
+    def _without_hidden_modes(self) -> Cost:
+        """Those that no start excites, or that F does not see."""
+        same = self.first is self.second
+        first, T = _essential(self.first, self.F.H)
+        F = T.H @ self.F
+        second, T = (first, T) if same else _essential(self.second, F)
+        F = F @ T
+        return replace(self, first=first, second=second, F=(F + F.H) / 2 if same else F)
+
+    def _with_error(self, cost: Cost, reduced: bool) -> tuple[Matrix, float]:
+        value, error = cost._solve()
         if self.F.field.is_exact:
             return value, error
         # A and F are computed, and each moment feeds the next: repeat it all on shaken data.
@@ -133,7 +137,8 @@ class Cost:
             )
             second = first if self.first is self.second else self.second.shaken(seed + 1)
             F = FloatMatrix.of(self.F.data * (1 + 2 * EPSILON * change))
-            other = replace(self, first=first, second=second, F=F)._solve()[0]
+            nearby = replace(self, first=first, second=second, F=F)
+            other = (nearby._without_hidden_modes() if reduced else nearby)._solve()[0]
             error = max(error, 3 * norm((other - value).data) / (norm(value.data) or 1.0))
         return value, error
 

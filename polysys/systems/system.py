@@ -441,7 +441,7 @@ class PolySystem(Value):
         return self.__mul__(self._wrap(MatrixPoly.eye(self._model.field, 1)) / gain)
 
     def __eq__(self, other: object) -> bool:
-        """Whether the four matrices and the time base are the same, not just the transfer matrix."""
+        """Whether the four matrices and the time base agree, not just the transfer matrix."""
         return (
             isinstance(other, PolySystem)
             and self._dt == other._dt

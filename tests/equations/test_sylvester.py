@@ -295,3 +295,16 @@ def test_lyapunov_solution_sets_are_real():
         found.general([1j])
     with pytest.warns(ps.PolysysWarning, match="in z, but dt=0"):
         ps.solve_polynomial_lyapunov("z + 1/2", 1)
+
+
+@pytest.mark.parametrize("dt", [0, True])
+def test_an_ill_conditioned_leading_coefficient(dt):
+    generator = np.random.default_rng(0)
+    for power in range(2, 11):
+        U, V, lower = generator.normal(size=(3, 2, 2))
+        R = ps.PolyMatrix.from_coeffs([lower, U @ np.diag([1, 10.0**-power]) @ V])
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            found = ps.solve_polynomial_lyapunov(R, Q="[1, 2]", dt=dt).X
+        exact = ps.solve_polynomial_lyapunov(R, Q="[1, 2]", dt=dt, domain="exact").X
+        assert (caught and power > 7) or error(found, exact) < 1e-6
