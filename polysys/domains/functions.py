@@ -269,8 +269,11 @@ class FunctionField(Field):
         }
         for polynomial in (x.numerator, x.denominator):
             content, factors = self._factored(polynomial)
-            if not self.is_real:  # the factors of a real polynomial need not be real
-                content, factors = 1, [(polynomial, 1)]
+            if any(self._expression(factor).has(sympy.I) for factor, _ in factors):
+                # x is real, but its factors are not.
+                whole = sympy.expand_complex(self.to_sympy(x).xreplace(real)).as_real_imag()[0]
+                whole = sympy.trigsimp(whole).as_content_primitive()[1]
+                return 1, {whole.xreplace({d: p for p, d in real.items()}): 1}
             sign *= 1 if content > 0 else -1
             for factor, power in factors:
                 value, odd = self._expression(factor), int(power) % 2

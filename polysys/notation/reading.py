@@ -82,7 +82,10 @@ class Ratio:
     def __pow__(self, k: int) -> Ratio:
         if max(self.numerator.degree(), self.denominator.degree()) * k > 100 * MOST_DEGREE:
             raise InputError(f"the degree is above the limit of {100 * MOST_DEGREE:,}")
-        return Ratio(self.numerator**k, self.denominator**k)
+        f = self.numerator
+        if k and f.degree() == 1 and f[0] == 0 and f[1] == 1:  # sᵏ, which FLINT would multiply out
+            return Ratio(f.left_shift(k - 1), self.denominator**k)
+        return Ratio(f**k, self.denominator**k)
 
 
 class Reading:
@@ -331,6 +334,11 @@ def require_shape(name: str, shape: tuple[int, int], rows: int | None, columns: 
         if rows is None or columns is None:
             wanted = f"have {columns} column(s)" if rows is None else f"have {rows} row(s)"
         raise ShapeError(f"{name} must {wanted}, but it is {shape[0]}×{shape[1]}")
+
+
+def require_count(name: str, value: Any) -> None:
+    if not isinstance(value, numbers.Integral) or int(value) < 0:
+        raise InputError(f"{name} must be an integer from 0 up; got {value!r}")
 
 
 def require_square(name: str, shape: tuple[int, int]) -> None:

@@ -27,7 +27,7 @@ def least_degree(A: MatrixPoly, B: MatrixPoly, tol: float | None = None) -> Matr
     elif rank(hstack([A, B])) > r:
         return None
     pending, units = list(range(B.shape[1])), field.eye(B.shape[1])
-    degree, bound = max(min(B.column_degrees()) - A.degree, 0), B.degree + r * A.degree
+    degree, bound = max(min(B.column_degrees()) - A.degree, 0), _degree_bound(A, B, r)
     while pending:
         height = max(B.degree, A.degree + degree) + 1
         require_memory(64 * m * height * n * (degree + 1), "this equation", "reduce its size")
@@ -45,6 +45,23 @@ def least_degree(A: MatrixPoly, B: MatrixPoly, tol: float | None = None) -> Matr
         degree = min(2 * degree + 1 if field.is_exact else degree + 1, bound)
     check_accuracy(error, "the equation")
     return X if field.is_exact else rescaled(X, 1 / alpha, columns)
+
+
+def _degree_bound(A: MatrixPoly, B: MatrixPoly, r: int) -> int:
+    """If there is a solution, there is one of this degree.
+
+    For floats the bound must be tight: at a high enough degree, a huge X fits any right side to
+    within rounding. A row-reduced A has a null space of degree at most the sum of its row degrees,
+    and modulo that, X needs a higher degree only to reach that of B.
+    """
+    degrees = A.T.column_degrees()
+    if not A.field.is_exact and r == len(degrees):
+        leading = A.T.leading_columns(degrees).data
+        values = scipy.linalg.svdvals(leading / abs(leading).max(axis=0))
+        if values[-1] > 1e-8 * values[0]:
+            gaps = (b - a for a, b in zip(degrees, B.T.column_degrees(), strict=True))
+            return max(sum(degrees) - 1, *gaps, 0)
+    return B.degree + r * A.degree
 
 
 def _least_squares(

@@ -2,13 +2,19 @@
 
 from __future__ import annotations
 
-from polysys.domains import Matrix
+import numpy as np
+import scipy.linalg
+from numpy.linalg import norm
+
+from polysys.domains import FloatMatrix, Matrix
+from polysys.domains.floats import SIX_DIGITS
 from polysys.errors import NoSolutionError
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.least_degree import least_degree
-from polysys.polynomial.null_space import left_null
-from polysys.polynomial.rank import rank
+from polysys.polynomial.noise import scales
+from polysys.polynomial.null_space import left_null, toeplitz
+from polysys.polynomial.rank import rank, rescaled
 from polysys.polynomial.reduction import ColumnReduction
 
 MOST_TOEPLITZ_COLUMNS = 400
@@ -42,8 +48,38 @@ def prime_factor(M: MatrixPoly, tol: float | None = None) -> tuple[MatrixPoly, M
     if not 0 < r < M.shape[0] or M.shape[0] * r * M.degree > MOST_TOEPLITZ_COLUMNS:
         return None
     N = left_null(left_null(M, tol).T, tol).T
-    G = least_degree(N, M, tol or COMPUTED)
+    if r == M.shape[1] and sum(ColumnReduction(M, tol).degrees) == sum(N.column_degrees()):
+        return M, MatrixPoly.eye(M.field, r)  # the difference is the degree of det G
+    G = _right_factor(N, M) if N.shape[1] == r else None
     return None if G is None else (N, G)
+
+
+def _right_factor(N: MatrixPoly, M: MatrixPoly) -> MatrixPoly | None:
+    """The G with N·G = M, by least squares; None if it does not fit.
+
+    N is column reduced, which bounds the degree of each entry of G. With a higher one the fit would
+    be closer, and its leading coefficient would put a false zero near infinity.
+    """
+    alpha, rows, _ = scales(M)
+    N, M, r = rescaled(N, alpha, rows), rescaled(M, alpha, rows), N.shape[1]
+    sizes = abs(N.T.wide().T.data).max(axis=0)
+    T = toeplitz(rescaled(N, 1.0, 1.0, 1 / sizes), M.degree).data
+    targets = M.T.wide(N.degree + M.degree + 1).T.data
+    reach = np.add.outer(np.arange(M.degree + 1), N.column_degrees()).ravel()
+    X = np.zeros((len(reach), M.shape[1]), dtype=T.dtype)
+    for j, degree in enumerate(M.column_degrees()):
+        used, b = reach <= degree, targets[:, j]
+        if not used.any():
+            if degree >= 0:
+                return None
+            continue
+        x, _, _, values = scipy.linalg.lstsq(T[:, used], b)
+        misfit = norm(T[:, used] @ x - b) / norm(b)
+        if misfit > SIX_DIGITS / 10:
+            return None
+        noise = np.clip(10 * misfit * values[0] / values[-1], COMPUTED / 10, SIX_DIGITS / 10)
+        X[used, j] = x * (abs(x) > noise * abs(x).max())
+    return rescaled(MatrixPoly.from_wide(FloatMatrix.of(X.T), r).T, 1 / alpha, 1 / sizes)
 
 
 def row_basis(M: MatrixPoly, tol: float | None = None) -> MatrixPoly:

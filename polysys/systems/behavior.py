@@ -5,16 +5,19 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import sympy
 
 from polysys.domains import Assumptions, Matrix
 from polysys.domains.matrix import complement
 from polysys.equations.sylvester import polynomial_lyapunov_solutions
 from polysys.errors import (
+    IllConditionedWarning,
     InputError,
     InputTypeError,
     PolysysError,
     UnstableError,
+    warn,
 )
 from polysys.lifting.lifted import is_discrete
 from polysys.notation.reading import require_shape
@@ -25,7 +28,7 @@ from polysys.polynomial.matrix import Arguments, PolyMatrix
 from polysys.polynomial.noise import ROUNDING, row_maxima
 from polysys.polynomial.null_space import left_null
 from polysys.polynomial.rank import rank
-from polysys.polynomial.zeros import completion, zero_matrix
+from polysys.polynomial.zeros import COMPUTED, completion, zero_matrix
 from polysys.systems.costs import cost_form
 from polysys.systems.dissipativity import Dissipativity
 from polysys.systems.forms import QDF
@@ -181,7 +184,7 @@ class Behavior(Value):
         return self._derived(lambda: left_null(self._kernel.R.T, self._kernel.tol).T)
 
     def _indices(self, name: str, given: Sequence[int] | int) -> list[int]:
-        values = list(given) if hasattr(given, "__iter__") else [given]
+        values = list(given) if np.iterable(given) else [given]
         size = self.n_variables
         found = [int(k) % size for k in values if hasattr(k, "__index__") and -size <= k < size]
         if len(set(found)) == len(values):
@@ -233,8 +236,15 @@ class Behavior(Value):
         if shared is None:
             require_shape("the other behaviour's R", second.shape, None, self.n_variables)
             shared = [(k, k) for k in range(self.n_variables)]
-        theirs = other._indices("shared", [j for _, j in shared])
-        place = {j: self._indices("shared", i)[0] for j, (i, _) in zip(theirs, shared, strict=True)}
+        try:
+            pairs = [(i, j) for i, j in shared]
+        except (TypeError, ValueError):
+            raise InputError(
+                f"shared must be pairs of numbers of variables, as in [(0, 1)]; got {shared!r}"
+            ) from None
+        theirs = other._indices("shared", [j for _, j in pairs])
+        ours = [self._indices("shared", [i])[0] for i, _ in pairs]
+        place = dict(zip(theirs, ours, strict=True))
         extra = complement(theirs, other.n_variables)
         place |= {j: self.n_variables + k for k, j in enumerate(extra)}
         units = arguments.field.eye(self.n_variables + len(extra))
@@ -248,8 +258,13 @@ class Behavior(Value):
     def __le__(self, other: Behavior) -> bool:
         _, first, second, _ = self._beside(other)
         require_shape("the other behaviour's R", second.shape, None, self.n_variables)
-        tol = None if first.field.is_exact else self._kernel.tol or 1e-10
-        return least_degree(first.T, second.T, tol) is not None
+        tol = None if first.field.is_exact else self._kernel.tol or COMPUTED
+        if least_degree(first.T, second.T, tol) is not None:
+            return True
+        if tol == COMPUTED and least_degree(first.T, second.T, 1e-8) is not None:
+            message = "the behaviours differ by little more than rounding; tol decides such cases"
+            warn(message, IllConditionedWarning)
+        return False
 
     def __lt__(self, other: Behavior) -> bool:
         return self <= other and not other <= self

@@ -113,8 +113,15 @@ class Dissipativity(Value):
         form = form.hermitian_part()
         cells = [(k, j) for k in range(form.degrees[0] + 1) for j in range(form.shape[0])]
         rows = monomials(field, cells, form.shape[0]) @ left_inverse(self._M)
-        G, jets = self._behavior._kernel.to(field).coordinates(rows)
-        G, jets = G.to(form.field), jets.to(form.field)
+        kernel = self._behavior._kernel.to(field)
+        G, jets = kernel.coordinates(rows)
+        # A state needs derivatives of w below the degree of R, and each further derivative of ℓ one
+        # more of the input. Beyond that G holds only rounding errors.
+        degrees, used = self._M.column_degrees(), form.matrix.nonzero_columns()
+        excess = [k - degrees[j] for (k, j), needed in zip(cells, used, strict=False) if needed]
+        highest = max([kernel.R.degree - 1, *excess])
+        kept = [i for i, d in enumerate(jets.T.column_degrees()) if d <= highest]
+        G, jets = G.take(None, kept).to(form.field), jets.take(kept).to(form.field)
         W = G.H @ form.matrix @ G
         if not W.field.is_exact and W.data.any():
             terms = abs(G.data).T @ abs(form.matrix.data) @ abs(G.data)

@@ -11,7 +11,7 @@ from polysys.domains.hermitian import decided, is_semidefinite, signs, squares
 from polysys.errors import InputError, InputTypeError, NoSolutionError, ShapeError
 from polysys.lifting.lifted import is_discrete
 from polysys.notation import printer
-from polysys.notation.reading import Reading, require_shape, require_square
+from polysys.notation.reading import Reading, require_count, require_shape, require_square
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.matrix import PolyMatrix
@@ -170,6 +170,9 @@ class BDF(Value):
         first, second, dt = self._beside(other)
         return self._of(first - second, dt)
 
+    def __rsub__(self, other: Any) -> Self:
+        return (-self).__add__(other)
+
     def __neg__(self) -> Self:
         return self._of(-self._Phi, self._dt)
 
@@ -264,7 +267,8 @@ class QDF(BDF):
     @classmethod
     def passivity(cls, ports: int = 1) -> QDF:
         """The supply rate uᵀ·y, on w = (u, y) with so many `ports`."""
-        half, zero = sympy.eye(ports) / 2, sympy.zeros(ports)
+        require_count("ports", ports)
+        half, zero = sympy.eye(int(ports)) / 2, sympy.zeros(int(ports))
         return cls(sympy.Matrix.vstack(zero.row_join(half), half.row_join(zero)))
 
     @classmethod
@@ -272,6 +276,10 @@ class QDF(BDF):
         """The supply rate `gamma`²·‖u‖² − ‖y‖² on w = (u, y), for `inputs` and `outputs`."""
         bound = Reading({}, {"gamma": gamma}).constant("gamma", 1, 1)
         field = bound.field
+        require_count("inputs", inputs)
+        require_count("outputs", outputs)
+        if not (bound - bound.H).is_zero():
+            raise InputError(f"gamma must be real; got {gamma}")
         W = field.diagonal([bound[0, 0] ** 2] * inputs + [-field.one] * outputs)
         return cls._of(Bivariate(W.shape, W), 0)
 

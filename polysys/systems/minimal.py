@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from polysys.domains import Array, FloatMatrix, Matrix, exact_field, vstack
+from polysys.domains import RATIONALS, Array, FloatMatrix, Matrix, exact_field, vstack
 from polysys.domains.floats import adjoint, eigenvalues, norm, product
 from polysys.systems.realization import MOST_EXACT_ORDER, Realization
 
@@ -64,7 +64,8 @@ def _reachable_space(A: Matrix, B: Matrix, tol: float) -> tuple[Matrix, Matrix]:
         for _ in range(n - max(B.rank(), 1)):
             blocks.append(blocks[-1] @ A.T)
         reduced, pivots = vstack(blocks).rref()
-        return reduced.T, field.eye(n).take(pivots)
+        basis = _bounded(reduced.T, pivots) if field == RATIONALS else reduced.T
+        return basis, field.eye(n).take(pivots)
     T = _staircase(A.data, B.data, tol)
     if 0 < n <= MOST_EXACT_ORDER // 2 and field.is_real:
         # The staircase can miss a dependence that the data holds exactly.
@@ -72,6 +73,18 @@ def _reachable_space(A: Matrix, B: Matrix, tol: float) -> tuple[Matrix, Matrix]:
         if exact.shape[1] < T.shape[1]:
             T = scipy.linalg.qr(exact.to(field).data, mode="economic")[0]
     return FloatMatrix.of(T), FloatMatrix.of(adjoint(T))
+
+
+def _bounded(T: Matrix, pivots: list[int]) -> Matrix:
+    """Exchange `pivots`, the rows where T is the identity, until no entry is large.
+
+    In the basis that elimination happens to find, a model might not survive being rounded.
+    """
+    units, r = T.field.eye(T.shape[1]), T.shape[1]
+    while r and (largest := max((abs(x), k) for k, x in enumerate(T.entries())))[0] > 4:
+        i, j = divmod(largest[1], r)
+        T, pivots[j] = T - T.take(None, [j]) @ (T.take([i]) - units.take([j])) / T[i, j], i
+    return T
 
 
 def _staircase(A: Array, B: Array, tol: float) -> Array:

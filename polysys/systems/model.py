@@ -8,13 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polysys.domains import Element, Field, Matrix, Poly, exact_field
+from polysys.domains import (
+    COMPLEXES,
+    RATIONALS,
+    REALS,
+    Array,
+    Element,
+    Field,
+    Matrix,
+    Poly,
+    exact_field,
+)
 from polysys.errors import InputError
 from polysys.notation.reading import Ratio
 from polysys.polynomial.dense import MatrixPoly, block_diagonal, pencil
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.rational import over_one_denominator
-from polysys.systems.minimal import TOLERANCES, minimal, reduction
+from polysys.systems.minimal import TOLERANCES, reduction
 from polysys.systems.realization import Realization
 from polysys.values import Value
 
@@ -155,16 +165,61 @@ def model_of_ratios(
         return Model.of(Realization(field.zeros(0, 0), field.zeros(0, n), field.zeros(m, 0), W)).to(
             target
         )
-    rows = [over_one_denominator(field, ratios[i * n : (i + 1) * n]) for i in range(m)]
-    R = block_diagonal([MatrixPoly.scalar(field, d) for _, d in rows])
-    P = MatrixPoly.from_entries(field, [tops for tops, _ in rows], n)
-    model = Model(R, P, MatrixPoly.eye(field, m), MatrixPoly(field, shape))
-    if m == 1 and (n == 1 or target.is_exact):
-        return model.to(target)
-    if m > 1 and (reduced := minimal(model.realization)) is not model.realization:
-        model = Model.of(reduced)
-    model = model.to(target)
-    if not target.is_exact:  # rounded coefficients give each entry its own copy of a pole
-        reduced = reduction(model.realization, attempts=(1e-6, 1e-8, *TOLERANCES))[0]
-        return model if reduced is model.realization else Model.of(reduced)
-    return model
+    rows = [ratios[i * n : (i + 1) * n] for i in range(m)]
+    # The least common multiple of rounded denominators would have clusters of roots, and round
+    # again. So for floats each different denominator gets a block of its own.
+    blocks = [
+        (i, part)
+        for i, row in enumerate(rows)
+        for part in ([row] if target.is_exact else _by_denominator(field, row))
+    ]
+    fractions = [over_one_denominator(field, part) for _, part in blocks]
+    R = block_diagonal([MatrixPoly.scalar(field, d) for _, d in fractions])
+    P = MatrixPoly.from_entries(field, [tops for tops, _ in fractions], n)
+    Q = MatrixPoly.of(field.eye(m).take(None, [i for i, _ in blocks]))
+    model = Model(R, P, Q, MatrixPoly(field, shape)).to(target)
+    if len(blocks) == 1 and (target.is_exact or P.degree < 1):
+        return model
+    reduced = reduction(
+        model.realization, attempts=TOLERANCES if len(blocks) == 1 else (1e-6, 1e-8, *TOLERANCES)
+    )[0]
+    if len(blocks) > 1 or reduced is not model.realization:
+        reduced = _evened(reduced)
+    return model if reduced is model.realization else Model.of(reduced)
+
+
+def _evened(found: Realization) -> Realization:
+    """Rescale states of wildly different size, on which python-control's evaluation fails."""
+    field = found.field
+    if field.is_exact and field != RATIONALS:
+        return found
+    try:
+        d = (found.to(REALS) if field.is_exact else found).state_scales()
+    except InputError:  # beyond the range of floats
+        return found
+    if d is None or d.max() < 2**16 * d.min():
+        return found
+    two = field.one + field.one
+    T = field.diagonal([two ** int(k) for k in np.log2(d)])
+    back = field.diagonal([field.one / two ** int(k) for k in np.log2(d)])
+    return Realization(back @ found.A @ T, back @ found.B, found.C @ T, found.D)
+
+
+def _by_denominator(field: Field, row: list[Ratio]) -> list[list[Ratio]]:
+    """Rows that sum to this one, each with a single denominator, to within rounding."""
+    zero = Ratio(field.poly([]), field.poly([field.one]))
+    parts: list[tuple[Poly, Array, list[Ratio]]] = []
+    for j, x in enumerate(row):
+        if x.numerator.degree() < 0:
+            continue
+        leading = x.denominator[x.denominator.degree()]
+        monic = MatrixPoly.scalar(field, field.monic(x.denominator)).to(COMPLEXES).wide().data
+        alike = (
+            p
+            for p in parts
+            if p[1].shape == monic.shape and np.allclose(p[1], monic, rtol=1e-12, atol=0)
+        )
+        if (part := next(alike, None)) is None:
+            parts.append(part := (x.denominator, monic, [zero] * len(row)))
+        part[2][j] = Ratio(x.numerator * (part[0][part[0].degree()] / leading), part[0])
+    return [entries for _, _, entries in parts]

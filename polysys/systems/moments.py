@@ -18,6 +18,7 @@ from polysys.domains.floats import EPSILON, SIX_DIGITS, check_accuracy, eigenval
 from polysys.errors import InputError, UnstableError
 from polysys.lifting import faddeev
 from polysys.lifting.lifted import Lifted
+from polysys.notation.reading import require_count
 from polysys.polynomial.dense import MatrixPoly, pencil
 from polysys.polynomial.division import Divisor, ReducedDivisor
 from polysys.systems.hurwitz import (
@@ -196,8 +197,7 @@ def _converges(A1: Matrix, A2: Matrix, discrete: bool, same: bool) -> bool:
 
 def power_weights(power: Any, delay: int = 0) -> list[int]:
     """The coefficients of (t + delay)^power."""
-    if not hasattr(power, "__index__") or power < 0:
-        raise InputError(f"power must be an integer from 0 up; got {power!r}")
+    require_count("power", power)
     return [comb(power, k) * delay ** (power - k) for k in range(power + 1)]
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import sympy
@@ -292,15 +291,14 @@ def squared_error_integral(sys: Any, *, power: int = 0) -> Any:
     (4*zeta**2 + 1)/(4*zeta)
     """
     system = as_system(sys)
-    discrete, found, weights = (
-        is_discrete(system.dt),
-        system._model.realization,
-        power_weights(power),
-    )
-    field = found.field
-    require_ordered(field)
+    require_ordered(system._model.field)
     if not system.is_proper:
         raise UnstableError("the cost diverges: the system is improper")
+    return _settling_cost(system._model, is_discrete(system.dt), power_weights(power))
+
+
+def _settling_cost(model: Model, discrete: bool, weights: list[int]) -> Any:
+    field, found = model.field, model.realization.balanced()
     for attempt in range(2):
         stable = is_stable_matrix(found.A, discrete, thorough=False)
         if stable or (stable is None and field.is_exact):
@@ -309,10 +307,27 @@ def squared_error_integral(sys: Any, *, power: int = 0) -> Any:
             raise UnstableError(
                 f"the step response does not settle: {worst_mode(found.A, discrete)}"
             )
-        found = minimal(found)
-    # The distance from the final state moves freely, from this start.
-    start = (found.A - field.eye(found.order) * int(discrete)).solve(found.B)
-    error = replace(found, B=start, D=found.D * 0)
-    return (
-        _response_cost(error, discrete, weights) if power else _squared(Model.of(error), discrete)
+        model = Model.of(found := minimal(found))
+
+    def cost(A: Matrix) -> Any:
+        # The distance from the final state moves freely, from this start.
+        start = (A - field.eye(found.order) * int(discrete)).solve(found.B)
+        error = Realization(A, start, found.C, found.D * 0)
+        return (
+            _response_cost(error, discrete, weights)
+            if len(weights) > 1
+            else _squared(Model.of(error), discrete)
+        )
+
+    if field.is_exact:
+        return cost(found.A)
+    value = cost(found.A)
+    doubt = (
+        3
+        * max(abs(cost(Motion(found.A, found.B).shaken(seed).A) - value) for seed in (1, 3))
+        / (value or 1.0)
     )
+    if doubt > SIX_DIGITS and found.order <= MOST_EXACT_ORDER:
+        return float(_settling_cost(model.exactly(), discrete, weights))
+    check_accuracy(doubt, "the cost")
+    return value

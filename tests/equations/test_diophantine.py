@@ -68,3 +68,13 @@ def test_a_small_coefficient_can_obstruct():
     for A, B in (("[s(s + 1)(s + 2), s]", "(s + 0.001)^5"), ("[1, 0; 0, s]", "[1e13; 1]")):
         with pytest.raises(ps.NoSolutionError):
             ps.solve_ax(A, B, domain="float")
+
+
+@pytest.mark.parametrize("unit", ["1", "0.001"])
+def test_a_cancelled_mode_cannot_be_moved(unit):
+    A, B, C = (
+        "".join(f"(s + {root}*{unit})" for root in roots)
+        for roots in ([1, 6, 8, 11, 12], [4, 5, 10, 12], [15] * 8)
+    )
+    with pytest.raises(ps.NoSolutionError, match="common factor"):
+        ps.solve_ax_by(A, B, C, domain="float")

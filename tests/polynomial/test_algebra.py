@@ -198,3 +198,9 @@ def test_a_planted_factor_survives_rounding(size, common, degree):
             not behaviour.is_controllable
             and behaviour.autonomous_part().mcmillan_degree == size * common
         )
+
+
+def test_rounding_makes_no_common_zero_near_infinity():
+    a, b = "(s+5)(s+6)(s+7)(s+8)(s+11)", "(s+3)(s+9)(s+10)(s+12)"
+    assert ps.is_right_coprime(a, b, domain="float")
+    assert ps.gcrd(a, b, domain="float").G.degree == 0

@@ -195,3 +195,47 @@ def test_what_is_assumed_of_parameters():
     )
     assert a - 1 in Behavior("[a, 1; 1, 1]").nonzero
     assert ps.solve_ax_by("s + a", "s + b", 1).nonzero == (a - b,)
+
+
+def generic_model(seed):
+    normal = np.random.default_rng(seed).normal
+    return normal(size=(5, 5)) - 3 * np.eye(5), normal(size=(5, 1)), normal(size=(1, 5))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_generic_model_is_controllable(seed):
+    assert Behavior.from_system(control.ss(*generic_model(seed), 0)).is_controllable
+
+
+@pytest.mark.parametrize("seed", [0, 3, 4])
+def test_storage_needs_no_derivative_beyond_the_state(seed):
+    A, B, C = generic_model(seed)
+    X, x = scipy.linalg.solve_continuous_are(A, B, C.T @ C, -400), np.arange(5.0)
+    jets = [[0, (C @ np.linalg.matrix_power(A, k) @ x)[0]] for k in range(5)]
+    found = Behavior.from_system(control.ss(A, B, C, 0)).dissipativity(QDF.gain(20))
+    assert found.smallest_storage(jets) == pytest.approx(x @ X @ x, rel=1e-6)
+
+
+def test_the_square_of_the_norm_is_positive():
+    R = """[1.3s^3+0.4s-3, 0.2s^3+0.7s^2+1.6s-0.3, 1.7s^3-0.3s^2
+            -0.6s^2-1.2, 0.5s+0.1, s^3-1.6s^2+1.5
+            0, 0, -0.2s^3+0.4s^2-1.3s+1.9]"""
+    assert QDF(np.eye(3)).is_positive(Behavior(R, domain="float"))
+
+
+def test_behaviours_that_almost_agree_draw_a_warning():
+    with pytest.warns(ps.IllConditionedWarning, match="little more than rounding"):
+        assert Behavior("s + 1", domain="float") != Behavior("s + 1.000000005", domain="float")
+
+
+def test_counts_and_pairs_are_checked():
+    plant = Behavior("[1, -s - 1]")
+    for call, cause in [
+        (lambda: plant.interconnect(plant, [0, 1]), "pairs"),
+        (lambda: QDF.passivity(1.5), "ports"),
+        (lambda: QDF.gain(1, -1), "inputs"),
+        (lambda: QDF.gain(1j), "real"),
+    ]:
+        with pytest.raises(ps.InputError, match=cause):
+            call()
+    assert 0 - QDF("1") == QDF("-1")

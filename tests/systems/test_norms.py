@@ -1,6 +1,7 @@
 import control
 import numpy as np
 import pytest
+import scipy.signal
 import sympy as sp
 from hypothesis import given
 
@@ -195,3 +196,17 @@ def test_the_bicycle_is_stable_in_a_range_of_speeds(model):
     assert [float(speeds.start), float(speeds.end)] == pytest.approx(
         [4.29238253634, 6.02426201539], rel=1e-11
     )
+
+
+@pytest.mark.parametrize("power", [0, 1])
+@pytest.mark.parametrize("design", [(8, 0.01), (5, 0.002)])
+def test_the_step_cost_of_a_narrow_filter(design, power):
+    model = control.tf(*scipy.signal.butter(*design), True)
+    exact = ps.squared_error_integral(PolySystem.from_control(model, "exact"), power=power)
+    assert ps.squared_error_integral(model, power=power) == pytest.approx(float(exact), rel=1e-6)
+
+
+def test_conditions_on_complex_coefficients_are_real():
+    t = sp.Symbol("t")
+    assert ps.stability_conditions(s + sp.exp(sp.I * t)) == [sp.cos(t) > 0]
+    assert ps.stability_conditions(s**2 + (k + sp.I) * s + 1)[0] == (k > 0)

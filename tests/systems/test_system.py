@@ -5,6 +5,7 @@ import sympy as sp
 
 import polysys as ps
 from polysys import PolySystem
+from polysys.domains.floats import SIX_DIGITS
 from tests.helpers import error, floats, k, s
 
 POINTS = 0.3j, 1 + 2j, 11j
@@ -208,3 +209,33 @@ def test_conveniences():
     for constant in (np.eye(2), "[0 1; k 1]", "p^2 - p + 1"):
         with pytest.raises(ps.InputError, match="R is constant"):
             ps.is_stable(constant)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["ctdsx_1_03_l1011", "ctdsx_1_04_distillation8", "ctdsx_1_05_ammonia", "dtdsx_1_09_chemical"],
+)
+def test_real_models_survive_a_transfer_function(model, name):
+    data = model(name)
+    original = control.ss(*(np.array(data[key], dtype=float) for key in "ABCD"), data["dt"])
+    for function in (PolySystem.from_control(original).to_tf(), control.tf(original)):
+        again = PolySystem.from_control(function)
+        assert_same(again.to_control(), function, SIX_DIGITS)
+        assert ps.is_stable(again) and ps.h2_norm(again) == pytest.approx(
+            ps.h2_norm(original), rel=1e-6
+        )
+
+
+def test_an_exact_minimal_realisation_survives_rounding():
+    A = """[-43.334 0 0 0 0; 0 -3.786 .947 0 0; -.623 .041 -61.66 0 -1.246
+            0 -.544 0 -2.098 1.043; 0 1.366 0 .352 -7.44]"""
+    B = "[0 0 .696; 0 -.662 -.436; 0 0 0; .329 0 1.583; 1.32 0 -2.204]"
+    function = PolySystem.from_state_space(A, B, np.eye(3, 5)).to_tf()
+    for domain in ("float", "exact"):
+        assert_same(PolySystem.from_control(function, domain).to_control(), function, SIX_DIGITS)
+
+
+def test_a_factor_that_is_common_up_to_rounding_cancels():
+    x = control.tf("s")
+    loop = (2.1 * x + 0.7) / (x * (x - 0.3))
+    assert ps.is_stable(loop / (1 + loop)) and PolySystem.from_control(loop / (1 + loop)).order == 2
