@@ -11,6 +11,7 @@ from polysys.domains.floats import check_accuracy
 from polysys.polynomial.dense import MatrixPoly, vstack
 from polysys.polynomial.forms import Popov, RowReduced
 from polysys.polynomial.matrix import Arguments, PolyMatrix
+from polysys.polynomial.noise import combination
 from polysys.polynomial.null_space import left_null
 from polysys.polynomial.rank import rank
 from polysys.polynomial.zeros import zero_matrix
@@ -129,7 +130,8 @@ def _multiple(A: Any, B: Any, transposed: bool, domain: Any, tol: float | None) 
     with Assumptions(M.field, *M.coefficients) as assumed:
         K = left_null(M, tol)
         X, Y = K.take(None, range(split)), -K.take(None, range(split, M.shape[0]))
-        L, U = _basis(X @ M.take(range(split)), tol)
+        padded = vstack([M.take(range(split)), MatrixPoly(M.field, (Y.shape[1], M.shape[1]))])
+        L, U = _basis(combination(K, padded), tol)
     return CommonMultiple._of(arguments, assumed, transposed, L, U @ X, U @ Y)
 
 

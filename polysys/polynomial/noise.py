@@ -48,6 +48,13 @@ def row_maxima(M: MatrixPoly) -> MatrixPoly:
     )
 
 
+def combination(K: MatrixPoly, M: MatrixPoly) -> MatrixPoly:
+    """K·M without rounding noise, for a computed null space K."""
+    if M.field.is_exact:
+        return K @ M
+    return (K @ M).without_noise(row_maxima(K) @ M.moduli(), ROUNDING)
+
+
 class Noise:
     """Follows a reduction, with the size to which each coefficient's rounding error is relative.
 

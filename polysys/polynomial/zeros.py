@@ -78,7 +78,8 @@ def _right_factor(N: MatrixPoly, M: MatrixPoly) -> MatrixPoly | None:
         if misfit > SIX_DIGITS / 10:
             return None
         noise = np.clip(10 * misfit * values[0] / values[-1], COMPUTED / 10, SIX_DIGITS / 10)
-        X[used, j] = x * (abs(x) > noise * abs(x).max())
+        leading = norm(M[degree].data[:, j])  # however small it is, it is data
+        X[used, j] = x * (abs(x) > min(noise * abs(x).max(), SIX_DIGITS * leading))
     return rescaled(MatrixPoly.from_wide(FloatMatrix.of(X.T), r).T, 1 / alpha, 1 / sizes)
 
 

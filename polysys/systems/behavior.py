@@ -25,7 +25,7 @@ from polysys.polynomial.dense import MatrixPoly, vstack
 from polysys.polynomial.divisors import is_right_prime
 from polysys.polynomial.least_degree import least_degree
 from polysys.polynomial.matrix import Arguments, PolyMatrix
-from polysys.polynomial.noise import ROUNDING, row_maxima
+from polysys.polynomial.noise import combination
 from polysys.polynomial.null_space import left_null
 from polysys.polynomial.rank import rank
 from polysys.polynomial.zeros import COMPUTED, completion, zero_matrix
@@ -197,14 +197,9 @@ class Behavior(Value):
         """The behaviour of the other variables, once those numbered in `latent` are eliminated."""
         hidden, R = self._indices("latent", latent), self._kernel.R
         manifest = R.take(None, complement(hidden, self.n_variables))
-
-        def laws() -> MatrixPoly:
-            K = left_null(R.take(None, hidden), self._kernel.tol)
-            if R.field.is_exact:
-                return K @ manifest
-            return (K @ manifest).without_noise(row_maxima(K) @ manifest.moduli(), ROUNDING)
-
-        return self._like(laws)
+        return self._like(
+            lambda: combination(left_null(R.take(None, hidden), self._kernel.tol), manifest)
+        )
 
     def is_observable(self, latent: Sequence[int] | int) -> bool:
         """Whether the variables numbered in `latent` are determined by the others."""

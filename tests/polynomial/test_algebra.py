@@ -204,3 +204,9 @@ def test_rounding_makes_no_common_zero_near_infinity():
     a, b = "(s+5)(s+6)(s+7)(s+8)(s+11)", "(s+3)(s+9)(s+10)(s+12)"
     assert ps.is_right_coprime(a, b, domain="float")
     assert ps.gcrd(a, b, domain="float").G.degree == 0
+
+
+def test_a_multiple_has_no_row_of_rounding_errors():
+    G = PolyMatrix("[0.5s^2 - 0.4s, -1.9s^2 - 1.2s]", domain="float")
+    A, B = PolyMatrix("[0.3s; -2.6s]") @ G, PolyMatrix("[0; -0.4s + 0.4]") @ G
+    assert ps.lclm(A, B).L.row_degrees == (4,)
