@@ -83,19 +83,20 @@ OPERATIONS: dict[str, tuple[int, Callable[[int], Call]]] = {
 
 
 def import_time(modules: str) -> float:
-    times = []
-    for _ in range(9):
-        start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", f"import {modules}"], check=True)
-        times.append(time.perf_counter() - start)
-    return min(times)
+    start = time.perf_counter()
+    subprocess.run([sys.executable, "-c", f"import {modules}"], check=True)
+    return time.perf_counter() - start
+
+
+def import_ratio() -> float:
+    """The two imports take turns, so that a slow spell of the machine falls on both."""
+    times = [(import_time("polysys"), import_time("sympy, numpy, scipy.linalg")) for _ in range(15)]
+    return min(ours for ours, _ in times) / min(theirs for _, theirs in times)
 
 
 def main() -> None:
-    print(
-        "| Operation, and what grows | From | Time | At ten times that | Exponent "
-        "|\n|---|---|---|---|---|"
-    )
+    print("| Operation, and what grows | From | Time | At ten times that | Exponent |")
+    print("|---|---|---|---|---|")
     for name, (size, build) in OPERATIONS.items():
         small = min(first_call(build(size))[1] for _ in range(3))
         large = first_call(build(10 * size), CAP)[1]
@@ -107,7 +108,7 @@ def main() -> None:
             f"{math.log10(large / small):.1f}",
         )
         print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-    ratio = import_time("polysys") / import_time("sympy, numpy, scipy.linalg")
+    ratio = import_ratio()
     print(f"\nImporting polysys takes {ratio:.2f} times as long as SymPy, NumPy and scipy.linalg.")
 
 

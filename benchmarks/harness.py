@@ -109,7 +109,7 @@ def measure(name: str) -> str:
         name,
         _seconds(ours),
         f"{label}, {capped}{_seconds(theirs)}",
-        f"{capped}{theirs / ours:.3g}",
+        f"{capped}{float(f'{theirs / ours:.3g}'):g}",
         target,
     ]
     cells.append(f"{memory / 2**20:.0f} / {their_memory / 2**20:.0f}")
