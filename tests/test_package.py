@@ -18,15 +18,16 @@ import polysys as ps
 from polysys import resources
 
 PUBLIC = {name: getattr(ps, name) for name in ps.__all__}
+PRIVATE_OR_PYTHONS = (
+    "_[^_]|__(doc|dict|module|annotations|weakref|slots|firstlineno|static_attributes|orig_bases"
+    "|match_args|new|getnewargs|replace)__"
+)
 
 
 def members(cls):
     for name in dir(cls):
         owner = next(base for base in cls.__mro__ if name in vars(base))
-        if owner.__module__.startswith("polysys") and not re.match(
-            "_[^_]|__(doc|dict|module|annotations|weakref|slots|firstlineno|static_attributes|orig_bases|match_args|new|getnewargs)__",
-            name,
-        ):
+        if owner.__module__.startswith("polysys") and not re.match(PRIVATE_OR_PYTHONS, name):
             yield name, getattr(cls, name)
 
 

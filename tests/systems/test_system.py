@@ -22,6 +22,15 @@ def assert_same(ours, theirs, tolerance=1e-9):
     assert all(error(floats(ours(x)), np.atleast_2d(theirs(x))) < tolerance for x in POINTS)
 
 
+def rounded_tf(model):
+    """Entry by entry: python-control 0.10.1 converts a whole matrix only with Slycot."""
+    entries = [
+        [control.tf(model[i, j]) for j in range(model.ninputs)] for i in range(model.noutputs)
+    ]
+    tables = ([[getattr(g, part)[0][0] for g in row] for row in entries] for part in ("num", "den"))
+    return control.tf(*tables, model.dt)
+
+
 def assert_same_points(found, expected):
     assert len(found) == len(expected) and np.allclose(
         np.poly(np.array(found, dtype=complex)), np.poly(expected)
@@ -187,7 +196,7 @@ def test_a_float_transfer_function_is_minimal_from_the_start():
     )
     for seed in range(5):
         for shape in ((2, 1), (1, 3)):
-            assert PolySystem.from_control(control.tf(random_system(seed, 3, *shape))).order == 3
+            assert PolySystem.from_control(rounded_tf(random_system(seed, 3, *shape))).order == 3
 
 
 def test_denominators_keep_their_scale():
@@ -218,7 +227,7 @@ def test_conveniences():
 def test_real_models_survive_a_transfer_function(model, name):
     data = model(name)
     original = control.ss(*(np.array(data[key], dtype=float) for key in "ABCD"), data["dt"])
-    for function in (PolySystem.from_control(original).to_tf(), control.tf(original)):
+    for function in (PolySystem.from_control(original).to_tf(), rounded_tf(original)):
         again = PolySystem.from_control(function)
         assert_same(again.to_control(), function, SIX_DIGITS)
         assert ps.is_stable(again) and ps.h2_norm(again) == pytest.approx(
