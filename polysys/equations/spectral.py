@@ -90,7 +90,11 @@ def _dependency(L: Matrix, order: list[int], levels: list[float]) -> tuple[Matri
     for k, j in enumerate(order):
         x = L.take(order[:k], order[:k]).solve(L.take(order[:k], [j]))
         pivot = L[j, j] - (L.take([j], order[:k]) @ x)[0, 0]
-        if pivot == 0 if field.is_exact else abs(pivot) <= 1e-14 * max(abs(L[j, j]), levels[j]):
+        floor = 0.0
+        if not field.is_exact:
+            terms = abs(x.data).T @ abs(L.take(order[:k], order[:k]).data) @ abs(x.data)
+            floor = 1e-14 * max(abs(L[j, j]), levels[j], terms.item())
+        if pivot == 0 if field.is_exact else abs(pivot) <= floor:
             N = field.eye(len(order)).rows()
             for i, value in zip(order, x.entries(), strict=False):
                 N[i][j] = -value
@@ -98,10 +102,16 @@ def _dependency(L: Matrix, order: list[int], levels: list[float]) -> tuple[Matri
     return None
 
 
+def _half_degrees(Z: MatrixPoly) -> list[int]:
+    """Those of the diagonal, which are the column degrees of any factor."""
+    return [max(row[j].degree(), 0) // 2 for j, row in enumerate(Z.entries())]
+
+
 def _continuous(Z: MatrixPoly) -> tuple[MatrixPoly, float, float]:
     """Take out the zeros at the origin and at infinity first: exactly, if Z is exact."""
     field, q = Z.field, Z.shape[0]
     right, everything, levels = MatrixPoly.eye(field, q), list(range(q)), [0.0] * q
+    highest = np.array(_half_degrees(Z))
     # Invariant: the given Z is right~·Z·right.
     for _ in range(q * Z.degree):
         if not (found := _dependency(Z[0], everything, levels)):
@@ -111,8 +121,7 @@ def _continuous(Z: MatrixPoly) -> tuple[MatrixPoly, float, float]:
             Z = (Z @ N).shift_columns([-k for k in powers]).mirror().H
         right = MatrixPoly.of(found[0].inverse()).T.shift_columns(powers).T @ right
 
-    diagonals = [[C[j, j] for C in Z.coefficients] for j in everything]
-    degrees = [max((k for k, c in enumerate(cs) if c != 0), default=0) // 2 for cs in diagonals]
+    degrees = _half_degrees(Z)
     while min(degrees) >= 0:
         top = [(d, j) for j, d in enumerate(degrees)]
         L = window_matrix(Laurent(Z), top, top, False)
@@ -138,6 +147,9 @@ def _continuous(Z: MatrixPoly) -> tuple[MatrixPoly, float, float]:
     )
     H, error, margin = _regular(Laurent(rescaled(Z, alpha)), degrees, False)
     H = rescaled(H, 1 / alpha) @ right.to(floats)
+    H = MatrixPoly.of(  # above these degrees the product cancels, but for rounding
+        *(FloatMatrix.of(C.data * (k <= highest)) for k, C in enumerate(H.coefficients))
+    )
     return H, error, margin if right.is_identity else 0.0
 
 

@@ -81,3 +81,16 @@ def test_published_factors(model, name):
     A = PolyMatrix.from_coeffs(model(name)["coeffs"])
     H = ps.spectral_factor(TwoVarPolyMatrix.from_factors(A, A), dt=model(name)["dt"])
     assert np.allclose(np.ravel(H.coeffs), np.array(model(name)["published"]["E"], dtype=float))
+
+
+def test_a_leading_matrix_that_is_singular_up_to_rounding():
+    F = PolyMatrix(
+        """[1.7s^2, -0.8s^3+2.1s, -0.2s^2+0.7s
+            -1.5s^2-0.5s+0.4, 0.7s^3-1.6s^2+0.2s, 0.5
+            0.3s, 0, 0.5s+1]""",
+        domain="float",
+    )
+    Z = F.para_conjugate() @ F
+    H = ps.spectral_factor(Z)
+    assert H.column_degrees == F.column_degrees
+    assert error(np.array((H.para_conjugate() @ H).coeffs), np.array(Z.coeffs)) < 1e-10
