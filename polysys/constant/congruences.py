@@ -54,7 +54,7 @@ def solutions(A: Matrix, B: Matrix, C: Matrix, unique: UniqueSolver) -> Solution
     chi_A, chi_H = A.charpoly(), H.charpoly()
     shared = field.factors(field.gcd(chi_A, chi_H))
     if not shared:
-        return Solutions(unique(A, B, C), 0, list, field.zeros(1, 0))
+        return Solutions.only(unique(A, B, C))
     left, right = Splitting.of(A, chi_A, shared), Splitting.of(H, chi_H, shared)
     D = left.U_inverse @ C @ right.U_inverse.T
 

@@ -90,6 +90,10 @@ class Solutions:
     """A row of what must vanish, but does not."""
     certificate: Matrix | None = None
 
+    @classmethod
+    def only(cls, X: Matrix) -> Solutions:
+        return cls(X, 0, list, X.field.zeros(1, 0))
+
 
 def may_vanish(condition: sympy.Expr) -> bool:
     return bool(condition.free_symbols) and sympy.numer(condition).is_zero is not False

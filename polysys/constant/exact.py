@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import cache, partial
 
 from polysys.constant import bezout, congruences, jordan, kronecker, krylov
 from polysys.constant.equation import Equation, Rotation, Solutions
@@ -35,13 +36,14 @@ def solve(equation: Equation, method: str = "auto") -> Matrix:
     """The unique solution; ZeroDivisionError if there is none, or many."""
     if not all(equation.C.shape):
         return equation.C
+    rotated = cache(partial(_rotation, equation))  # it inverts two matrices, and may not be needed
     if method == "auto":
         method = choose(equation)
         if method == "kronecker" and not equation.field.characteristic and _is_symmetric(equation):
             return kronecker.solve_symmetric(equation)
-        if method == "krylov" and not (equation.is_standard or _rotation(equation)):
+        if method == "krylov" and not (equation.is_standard or rotated()):
             method = "bezout"
-        if equation.E is not None and not _rotation(equation):
+        if equation.E is not None and not rotated():
             method = "kronecker"
     A, B, C = equation.A, equation.B, equation.C
     if method == "kronecker":
@@ -49,7 +51,7 @@ def solve(equation: Equation, method: str = "auto") -> Matrix:
     if method == "bezout" and equation.discrete and equation.E is None:
         return bezout.solve_stein(A, B, C)
     if not equation.is_standard:
-        rotation = _required_rotation(equation, method)
+        rotation = _required(rotated(), method)
         A, B, C = rotation.A, rotation.B, rotation.left @ C @ rotation.right
     if method != "jordan":
         return bezout.solve(A, B, C) if method == "bezout" else krylov.solve(A, B, C)
@@ -61,13 +63,14 @@ def solve(equation: Equation, method: str = "auto") -> Matrix:
 def solutions(equation: Equation, method: str = "auto") -> Solutions:
     """Every solution. `method` "bezout" or "krylov" names the solver of the regular blocks."""
     if not all(equation.C.shape):
-        return Solutions(equation.C, 0, list, equation.field.zeros(1, 0))
-    if method == "kronecker" or (
-        method == "auto" and not (equation.is_standard or _rotation(equation))
-    ):
+        return Solutions.only(equation.C)
+    if method == "kronecker":
         return kronecker.solutions(equation)
     if not equation.is_standard:
-        rotation = _required_rotation(equation, method)
+        rotation = _rotation(equation)
+        if rotation is None and method == "auto":
+            return kronecker.solutions(equation)
+        rotation = _required(rotation, method)
         C = rotation.left @ equation.C @ rotation.right
         found = solutions(Equation(rotation.A, rotation.B, C), method)
         if (W := found.certificate) is not None:
@@ -92,8 +95,8 @@ def _rotation(equation: Equation) -> Rotation | None:
     return None
 
 
-def _required_rotation(equation: Equation, method: str) -> Rotation:
-    if rotation := _rotation(equation):
+def _required(rotation: Rotation | None, method: str) -> Rotation:
+    if rotation:
         return rotation
     raise InputError(
         f'method="{method}" needs the form A·X + X·B = C, which this equation does not have: '

@@ -44,7 +44,7 @@ def solutions(A: Matrix, B: Matrix, C: Matrix) -> Solutions:
 
     X = S @ field.from_rows(Y, C.shape[1]) @ T_inverse
     if not free:
-        return Solutions(roots.descend(X, base) or X, 0, list, base.zeros(1, 0))
+        return Solutions.only(roots.descend(X, base) or X)
     if field != base and base.characteristic:
         raise InputError(
             f'method="jordan" would give solutions outside {base}, where the eigenvalues lie; '

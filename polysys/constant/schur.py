@@ -191,7 +191,7 @@ def solutions(
     """Every solution, and the estimated error. The particular one has the least Frobenius norm."""
     tol, C = TOLERANCE if tol is None else tol, equation.C.data
     if not C.size:
-        return Solutions(equation.C, 0, list, equation.field.zeros(1, 0)), 0.0
+        return Solutions.only(equation.C), 0.0
     # Every decision is made on the balanced equation. Only "least" refers to the user's own.
     balanced, (a, b), (columns, rows) = equilibrated(equation)
     with np.errstate(all="ignore"):

@@ -80,7 +80,7 @@ def solutions(equation: Equation, method: str = "auto", tol: float | None = None
             error = error if found.dimension else 1.0
         else:
             if not found.dimension or sharper <= SIX_DIGITS:
-                found, error = Solutions(X, 0, list, equation.field.zeros(1, 0)), sharper
+                found, error = Solutions.only(X), sharper
     check_accuracy(error, "the solution set")
     return found
 

@@ -111,7 +111,7 @@ def _continuous(Z: MatrixPoly) -> tuple[MatrixPoly, float, float]:
     """Take out the zeros at the origin and at infinity first: exactly, if Z is exact."""
     field, q = Z.field, Z.shape[0]
     right, everything, levels = MatrixPoly.eye(field, q), list(range(q)), [0.0] * q
-    highest = np.array(_half_degrees(Z))
+    highest = _half_degrees(Z)
     # Invariant: the given Z is right~·Z·right.
     for _ in range(q * Z.degree):
         if not (found := _dependency(Z[0], everything, levels)):
@@ -146,10 +146,8 @@ def _continuous(Z: MatrixPoly) -> tuple[MatrixPoly, float, float]:
         2.0 ** round(spread / (2 * degree) / math.log(2)) if degree and np.isfinite(spread) else 1.0
     )
     H, error, margin = _regular(Laurent(rescaled(Z, alpha)), degrees, False)
-    H = rescaled(H, 1 / alpha) @ right.to(floats)
-    H = MatrixPoly.of(  # above these degrees the product cancels, but for rounding
-        *(FloatMatrix.of(C.data * (k <= highest)) for k, C in enumerate(H.coefficients))
-    )
+    # Above these degrees the product cancels, but for rounding.
+    H = (rescaled(H, 1 / alpha) @ right.to(floats)).truncated(highest)
     return H, error, margin if right.is_identity else 0.0
 
 
@@ -227,13 +225,7 @@ def _newton(
         except ZeroDivisionError:
             break
         # Powers above the column degrees come from rounding errors that the reduction left in Z.
-        gaps = [max(degrees) - d for d in degrees]
-        D = (
-            D.shift_columns(gaps)
-            .reverse(max(degrees))
-            .reverse(max(degrees))
-            .shift_columns([-g for g in gaps])
-        )
+        D = D.truncated(degrees)
         error = norm(D.wide().data) / norm(H.wide().data)
         if converged and error >= previous:
             break

@@ -46,7 +46,7 @@ class StateRoute:
 
     def __init__(self, lifted: Lifted) -> None:
         self._lifted = lifted
-        empty = lifted.equation(lifted.field.zeros(lifted.left.order, lifted.right.order))
+        empty = lifted.homogeneous()
         self._operator = floating.factor(empty) if all(empty.C.shape) else None
 
     def from_state(self, F: FloatMatrix) -> tuple[Pair, float]:
@@ -84,12 +84,8 @@ def _shaken(size: MatrixPoly, seed: int) -> MatrixPoly:
 
 def _reduced_size(side: Divisor) -> MatrixPoly:
     """What the rounding errors in R·V are relative to."""
-    degrees, size = side.reduced.degrees, side.R.moduli() @ side.V.moduli()
-    if side.V.is_identity:
-        return size
-    return size - size.shift_columns([-d - 1 for d in degrees]).shift_columns(
-        [d + 1 for d in degrees]
-    )
+    size = side.R.moduli() @ side.V.moduli()
+    return size if side.V.is_identity else size.truncated(side.reduced.degrees)
 
 
 def _nearby(problem: Problem, field: Field, seed: int) -> Lifted:
@@ -112,9 +108,8 @@ def _loss(side: Divisor) -> float:
     """By how much the errors in A may exceed those of rounding it."""
     if not side.V.is_identity:
         return math.inf
-    condition = (
-        side.error / EPSILON
-    )  # of the leading coefficient, whose inverse comes in three times
+    # That of the leading coefficient, whose inverse comes in three times.
+    condition = side.error / EPSILON
     sizes, actual = (
         abs(M.data).max(axis=0, initial=0)
         for M in (side.reduced.A_size, side.reduced.B @ side.reduced.R.pick(side.reduced.states))

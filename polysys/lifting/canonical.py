@@ -5,12 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from polysys.domains.floats import TOLERANCE, norm
-from polysys.notation.reading import require_shape
-from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.matrix import Arguments, PolyMatrix
-from polysys.polynomial.two_variable import TwoVarPolyMatrix, field_of
+from polysys.polynomial.two_variable import TwoVarPolyMatrix, with_divisors
 
 
 def is_canonical(D: Any, R: Any) -> bool:
@@ -37,12 +35,7 @@ def is_canonical(D: Any, R: Any) -> bool:
         arguments = Arguments({"D": D, "R": R})
         divisor = arguments.divisor("R")
         return _is_canonical(arguments.polynomial("D", None, divisor.reduced.size), divisor)
-    given = TwoVarPolyMatrix(D)
-    R1, R2 = R if is_pair else (R, R)
-    arguments = Arguments({"R1": R1, "R2": R2}, {"Y": field_of(given)})
-    left, right = arguments.divisor("R1"), arguments.divisor("R2")
-    require_shape("Y", given.shape, left.reduced.size, right.reduced.size)
-    Y: Bivariate = given._poly.to(arguments.field)
+    Y, left, right = with_divisors(TwoVarPolyMatrix(D), R)
     return _is_canonical(Y.tall(), right) and _is_canonical(Y.star.tall(), left)
 
 

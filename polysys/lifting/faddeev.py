@@ -23,13 +23,7 @@ def _power_sums(field: Field, alpha: Poly, count: int) -> list[Element]:
 
 def characteristic_polynomial(lifted: Lifted) -> Poly:
     """The operator's, from det R1 and det R2 alone. Its roots are λ + μ, or λ·μ − 1."""
-    field, m, n, symmetric = (
-        lifted.field,
-        lifted.left.order,
-        lifted.right.order,
-        lifted.is_symmetric,
-    )
-    d = n * (n + 1) // 2 if symmetric else m * n
+    field, d, symmetric = lifted.field, lifted.dimension, lifted.is_symmetric
     if 0 < field.characteristic <= d:
         # (30) would divide by zero. The same polynomial is a resultant, and so a determinant.
         return lifted.matrix().charpoly()

@@ -77,6 +77,12 @@ class Lifted:
         R = self.left.R
         return self.is_lyapunov and (self.field.is_real or R.T == R.H)
 
+    @property
+    def dimension(self) -> int:
+        """That of the operator's space."""
+        m, n = self.left.order, self.right.order
+        return n * (n + 1) // 2 if self.is_symmetric else m * n
+
     def to(self, field: Field) -> Lifted:
         left = self.left.to(field)
         return replace(self, left=left, right=left if self.is_lyapunov else self.right.to(field))
@@ -88,6 +94,9 @@ class Lifted:
     def equation(self, F: Matrix) -> Equation:
         """The lifted equation for Y = S1(ζ)ᴴ·K·S2(η) and Φ = S1(ζ)ᴴ·F·S2(η)."""
         return Equation(self.left.A.H, self.right.A, F, self.discrete, self.is_lyapunov)
+
+    def homogeneous(self) -> Equation:
+        return self.equation(self.field.zeros(self.left.order, self.right.order))
 
     def expand(self, K: Matrix) -> Bivariate:
         """S1(ζ)ᴴ·K·S2(η)."""
@@ -107,8 +116,7 @@ class Lifted:
 
     def matrix(self) -> Matrix:
         """Row i holds the coordinates of the image of the i-th member of `basis`."""
-        m, n = self.left.order, self.right.order
-        images = kronecker.system(self.equation(self.field.zeros(m, n))).T
+        n, images = self.right.order, kronecker.system(self.homogeneous()).T
         if not self.is_symmetric:
             return images
         return self.basis() @ images.take(None, [i * n + j for i in range(n) for j in range(i, n)])

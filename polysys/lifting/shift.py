@@ -181,9 +181,8 @@ class SylvesterOperator(Value):
     @property
     def is_invertible(self) -> bool:
         """Whether no eigenvalue is zero. For exact data a gcd decides it, with no roots."""
-        lifted = self._lifted
-        equation = lifted.equation(lifted.field.zeros(lifted.left.order, lifted.right.order))
-        if lifted.field.is_exact:
+        equation = self._lifted.homogeneous()
+        if equation.field.is_exact:
             return bool(equation.shared_factor().degree() == 0)
         try:
             unique(equation)
@@ -234,9 +233,7 @@ class SylvesterOperator(Value):
         return TwoVarPolyMatrix._of(rest.antiderivative(discrete).modulo(left, right))
 
     def __repr__(self) -> str:
-        m, n = self._lifted.left.order, self._lifted.right.order
-        dimension = n * (n + 1) // 2 if self._lifted.is_symmetric else m * n
-        return f"<{type(self).__name__} of dimension {dimension}>"
+        return f"<{type(self).__name__} of dimension {self._lifted.dimension}>"
 
 
 class LyapunovOperator(SylvesterOperator):

@@ -37,8 +37,7 @@ def remove_excess(lifted: Lifted, Z: Laurent) -> tuple[Pair, Laurent]:
 
 def _polynomial_part(left: ReducedDivisor, right: ReducedDivisor, Z: Laurent) -> MatrixPoly:
     """That of R1~⁻¹·Z₊, where Z₊ is what Z has above the window. It leaves no such powers."""
-    gaps = [d + 1 for d in right.degrees]
-    above = Z.polynomial_part().shift_columns([-g for g in gaps]).shift_columns(gaps)
+    above = Z.polynomial_part().above(right.degrees)
     if above.is_zero():
         return above
     degree = left.R.degree

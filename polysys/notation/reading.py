@@ -105,8 +105,7 @@ class Reading:
         tol: Any = None,
         borrow: bool = False,
     ) -> None:
-        if tol is not None and not (isinstance(tol, numbers.Real) and 0 <= float(tol) < 1):
-            raise InputError(f"tol is a relative tolerance, from 0 to below 1; got {tol!r}")
+        require_tolerance(tol)
         self._borrow = borrow
         stated = None if var is None else as_symbol(var)
         if stated is None:  # a PolyMatrix tells the text beside it what the indeterminate is
@@ -334,6 +333,11 @@ def require_shape(name: str, shape: tuple[int, int], rows: int | None, columns: 
         if rows is None or columns is None:
             wanted = f"have {columns} column(s)" if rows is None else f"have {rows} row(s)"
         raise ShapeError(f"{name} must {wanted}, but it is {shape[0]}×{shape[1]}")
+
+
+def require_tolerance(tol: Any) -> None:
+    if tol is not None and not (isinstance(tol, numbers.Real) and 0 <= float(tol) < 1):
+        raise InputError(f"tol is a relative tolerance, from 0 to below 1; got {tol!r}")
 
 
 def require_count(name: str, value: Any) -> None:

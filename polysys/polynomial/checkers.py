@@ -9,10 +9,9 @@ from typing import Any
 from polysys.domains import COMPLEXES, exact_field
 from polysys.domains.floats import TOLERANCE, norm
 from polysys.polynomial.dense import MatrixPoly
+from polysys.polynomial.divisors import is_right_prime
 from polysys.polynomial.matrix import Arguments
 from polysys.polynomial.normal_forms import read_shifts
-from polysys.polynomial.rank import rank
-from polysys.polynomial.zeros import zero_matrix
 
 
 def _read(M: Any) -> MatrixPoly:
@@ -67,7 +66,7 @@ def is_unimodular(M: Any) -> bool:
     True
     """
     given = _read(M)
-    return given.shape[0] == given.shape[1] == rank(given) and not zero_matrix(given).shape[0]
+    return given.shape[0] == given.shape[1] and is_right_prime(given)
 
 
 def _is_normalised(M: MatrixPoly, shifts: Sequence[int]) -> bool:

@@ -179,6 +179,15 @@ class MatrixPoly:
         ]
         return MatrixPoly.from_wide(self.pick(cells), self.shape[1])
 
+    def above(self, degrees: Sequence[int]) -> MatrixPoly:
+        """The terms of each column j whose power exceeds degrees[j]."""
+        gaps = [d + 1 for d in degrees]
+        return self.shift_columns([-gap for gap in gaps]).shift_columns(gaps)
+
+    def truncated(self, degrees: Sequence[int]) -> MatrixPoly:
+        """Without the terms `above` these column degrees."""
+        return self - self.above(degrees)
+
     def pick(self, cells: Sequence[tuple[int, int]]) -> Matrix:
         """The matrix whose columns are these (power, column) of the coefficients."""
         n, beyond = self.shape[1], self.degree + 1

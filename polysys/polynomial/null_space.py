@@ -46,6 +46,7 @@ def _right_null_by_svd(M: MatrixPoly, tol: float) -> MatrixPoly:
     alpha, rows, columns = scales(M)
     scaled, n, r = rescaled(M, alpha, rows, columns), M.shape[1], rank(M, tol)
     found, error = [MatrixPoly(M.field, (n, 0))], 0.0
+    size = scipy.linalg.norm(scaled.wide().data, 2)
     for degree in range(r * M.degree + 1):
         missing = n - r - sum(K.shape[1] for K in found)
         if not missing:
@@ -56,7 +57,6 @@ def _right_null_by_svd(M: MatrixPoly, tol: float) -> MatrixPoly:
         if known:
             rest = scipy.linalg.qr(np.hstack(known))[0][:, sum(K.shape[1] for K in known) :]
         _, values, Vh = scipy.linalg.svd(product(T, rest))
-        size = scipy.linalg.norm(scaled.wide().data, 2)
         kept = max(int((values > tol * size).sum()), len(Vh) - missing)
         if kept < len(Vh):
             error = max(error, EPSILON * size / max(values[kept - 1], EPSILON) if kept else 0.0)

@@ -18,6 +18,7 @@ from polysys.notation.reading import Reading, as_symbol, blaming, require_shape
 from polysys.notation.sources import Source, source_of
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.dense import MatrixPoly
+from polysys.polynomial.division import Divisor
 from polysys.polynomial.matrix import Arguments, PolyMatrix, constructor_call
 from polysys.values import Value
 
@@ -193,11 +194,8 @@ class TwoVarPolyMatrix(Value):
         return self._binary(other, lambda P, Q: _multiply(Q, P))
 
     def __mod__(self, pair: Any) -> TwoVarPolyMatrix:
-        R1, R2 = pair if isinstance(pair, tuple) and len(pair) == 2 else (pair, pair)
-        arguments = Arguments({"R1": R1, "R2": R2}, {"Y": field_of(self)})
-        left, right = arguments.divisor("R1"), arguments.divisor("R2")
-        require_shape("Y", self.shape, left.reduced.size, right.reduced.size)
-        return self._like(self._poly.to(arguments.field).modulo(left, right))
+        Y, left, right = with_divisors(self, pair)
+        return self._like(Y.modulo(left, right))
 
     def __eq__(self, other: object) -> bool:
         try:
@@ -234,6 +232,15 @@ def field_of(value: TwoVarPolyMatrix | domains.Field) -> Source:
     """Lets a value that is already read take part in the choice of a call's field."""
     field = value._poly.field if isinstance(value, TwoVarPolyMatrix) else value
     return Source((0, 0), [], field=field, has_floats=not field.is_exact)
+
+
+def with_divisors(Y: TwoVarPolyMatrix, pair: Any) -> tuple[Bivariate, Divisor, Divisor]:
+    """Y and the (R1, R2) that it is reduced by, over one field. A single R stands for both."""
+    R1, R2 = pair if isinstance(pair, tuple) and len(pair) == 2 else (pair, pair)
+    arguments = Arguments({"R1": R1, "R2": R2}, {"Y": field_of(Y)})
+    left, right = arguments.divisor("R1"), arguments.divisor("R2")
+    require_shape("Y", Y.shape, left.reduced.size, right.reduced.size)
+    return Y._poly.to(arguments.field), left, right
 
 
 def free_variable(Y: Bivariate) -> sympy.Symbol:

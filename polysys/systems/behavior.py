@@ -23,6 +23,7 @@ from polysys.lifting.lifted import is_discrete
 from polysys.notation.reading import require_shape
 from polysys.polynomial.dense import MatrixPoly, vstack
 from polysys.polynomial.divisors import is_right_prime
+from polysys.polynomial.kernels import left_kernel
 from polysys.polynomial.least_degree import least_degree
 from polysys.polynomial.matrix import Arguments, PolyMatrix
 from polysys.polynomial.noise import combination
@@ -80,8 +81,7 @@ class Behavior(Value):
     @classmethod
     def from_image(cls, M: Any, *, dt: Any = 0, domain: Any = None) -> Behavior:
         """The w = `M`(d/dt)·ℓ, for every ℓ. `dt` and `domain` are as for the class."""
-        arguments = Arguments({"M": M}, domain=domain)
-        return cls(arguments.wrap(left_null(arguments.polynomial("M"))), dt=dt)
+        return cls(left_kernel(M, domain=domain), dt=dt)
 
     @classmethod
     def from_system(cls, sys: Any) -> Behavior:

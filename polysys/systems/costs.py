@@ -13,9 +13,7 @@ from polysys.polynomial.division import Divisor
 from polysys.polynomial.matrix import Arguments
 from polysys.polynomial.two_variable import read_factors
 from polysys.systems.forms import QDF
-from polysys.systems.hurwitz import (
-    require_ordered,
-)
+from polysys.systems.hurwitz import require_ordered
 from polysys.systems.initial import initial_state, table_of
 from polysys.systems.moments import Cost, Motion, power_weights, real_part
 
@@ -175,12 +173,14 @@ def cost_form(
     w^2 + w*w′ + 1/2*w′^2
     """
 
-    def cost(domain: Any) -> Cost:
-        arguments = _arguments({"R": R, "Q": Q}, {"weight": weight}, dt, domain)
+    read = partial(_arguments, {"R": R, "Q": Q}, {"weight": weight}, dt)
+
+    def cost(arguments: Arguments) -> Cost:
         divisor = arguments.divisor("R")
         motion = Motion.of(divisor, divisor.S.wide())  # the states that unit initial values give
         F = _form(arguments, divisor, divisor, ("Q", "Q"))
         return Cost(motion, motion, F, is_discrete(dt), power_weights(power))
 
-    W = cost(domain).value(partial(cost, "exact"))
-    return QDF._of(Bivariate(Arguments({"R": R, "Q": Q}, domain=domain).sources["R"].shape, W), dt)
+    given = read(domain)
+    W = cost(given).value(lambda: cost(read("exact")))
+    return QDF._of(Bivariate(given.sources["R"].shape, W), dt)

@@ -107,12 +107,16 @@ class Dissipativity(Value):
     def _factors(self) -> dict[bool, MatrixPoly]:
         return {anti: self._factor(anti) for anti in (False, True)}
 
+    @cached_property
+    def _left_inverse(self) -> MatrixPoly:
+        return left_inverse(self._M)
+
     def _in_w(self, form: Bivariate) -> QDF:
         """Put ℓ = L·w. L has a high degree, so reduce it along the behaviour before rounding."""
         field = self._M.field
         form = form.hermitian_part()
         cells = [(k, j) for k in range(form.degrees[0] + 1) for j in range(form.shape[0])]
-        rows = monomials(field, cells, form.shape[0]) @ left_inverse(self._M)
+        rows = monomials(field, cells, form.shape[0]) @ self._left_inverse
         kernel = self._behavior._kernel.to(field)
         G, jets = kernel.coordinates(rows)
         # A state needs derivatives of w below the degree of R, and each further derivative of ℓ one

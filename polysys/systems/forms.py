@@ -349,9 +349,9 @@ class QDF(BDF):
 
     def is_positive(self, along: Any = None) -> bool:
         """Whether it is non-negative `along` a behaviour, and zero for all time only on w = 0."""
-        if not self.is_nonnegative(along):
-            return False
         kernel, W, size, jets = self._along(along)
+        if not decided(is_semidefinite(W, size), "the sign of the form"):
+            return False
         return kernel.stacked(MatrixPoly.of(squares(W, size)[0]) @ jets).is_zero
 
     def _terms(self, latex: bool) -> tuple[printer.Terms, list[str]]:

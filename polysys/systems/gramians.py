@@ -66,6 +66,7 @@ def _hammarling(A: Array, B: Array, discrete: bool) -> Array:
 
 def _cholesky(A: Matrix, B: Matrix, discrete: bool) -> Any:
     """The upper triangular F with Gramian = Fᴴ·F."""
+    # For floats W is not used, but solving for it warns of an ill-conditioned equation.
     W, field, n = _gramian(A, B, discrete), A.field, A.shape[0]
     if field.is_exact:  # a semidefinite matrix gives up its squares in the order of its diagonal
         rows, weights = squares(W)

@@ -115,12 +115,14 @@ def worst_mode(A: Matrix, discrete: bool) -> str:
         return (
             f"the pole {worst if worst.imag else worst.real:.6g} is not stable to working precision"
         )
-    factors = field.factors(A.charpoly())
-    bad = [f for f in factors if is_stable_polynomial(field, f, discrete, thorough=False) is False]
-    return unstable_factor(field, (bad or [A.charpoly()])[0], discrete)
+    return unstable_factor(field, A.charpoly(), discrete)
 
 
-def unstable_factor(field: Field, f: Poly, discrete: bool) -> str:
+def unstable_factor(field: Field, chi: Poly, discrete: bool) -> str:
+    """Name a factor of `chi` that is not stable, for a message."""
+    factors = field.factors(chi)
+    bad = (f for f in factors if is_stable_polynomial(field, f, discrete, thorough=False) is False)
+    f = next(bad, chi)
     if f.degree() > 8:
         return f"a factor of degree {f.degree()} of the pole polynomial is not stable"
     shown = field.poly_to_sympy(f, sympy.Symbol("z" if discrete else "s"))

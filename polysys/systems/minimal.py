@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from polysys.domains import RATIONALS, Array, FloatMatrix, Matrix, exact_field, vstack
+from polysys.domains import Array, FloatMatrix, Matrix, exact_field, vstack
 from polysys.domains.floats import adjoint, eigenvalues, norm, product
 from polysys.systems.realization import MOST_EXACT_ORDER, Realization
 
@@ -64,7 +64,8 @@ def _reachable_space(A: Matrix, B: Matrix, tol: float) -> tuple[Matrix, Matrix]:
         for _ in range(n - max(B.rank(), 1)):
             blocks.append(blocks[-1] @ A.T)
         reduced, pivots = vstack(blocks).rref()
-        basis = _bounded(reduced.T, pivots) if field == RATIONALS else reduced.T
+        is_rational = field.is_native and not field.characteristic
+        basis = _bounded(reduced.T, pivots) if is_rational else reduced.T
         return basis, field.eye(n).take(pivots)
     T = _staircase(A.data, B.data, tol)
     if 0 < n <= MOST_EXACT_ORDER // 2 and field.is_real:

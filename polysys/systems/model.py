@@ -10,7 +10,6 @@ import numpy as np
 
 from polysys.domains import (
     COMPLEXES,
-    RATIONALS,
     REALS,
     Array,
     Element,
@@ -191,7 +190,7 @@ def model_of_ratios(
 def _evened(found: Realization) -> Realization:
     """Rescale states of wildly different size, on which python-control's evaluation fails."""
     field = found.field
-    if field.is_exact and field != RATIONALS:
+    if field.characteristic or (field.is_exact and not field.is_native):
         return found
     try:
         d = (found.to(REALS) if field.is_exact else found).state_scales()

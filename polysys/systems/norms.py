@@ -51,12 +51,7 @@ def _stable_fraction(model: Model, discrete: bool) -> tuple[MatrixPoly, ReducedD
     tops, a = [f // common for f in tops], a // common
     _require_square_integrable(max((f.degree() for f in tops), default=-1) - a.degree(), discrete)
     if is_stable_polynomial(field, a, discrete, thorough=False) is False:
-        bad = (
-            f
-            for f in field.factors(a)
-            if is_stable_polynomial(field, f, discrete, thorough=False) is False
-        )
-        raise UnstableError(unstable_factor(field, next(bad), discrete))
+        raise UnstableError(unstable_factor(field, a, discrete))
     column = MatrixPoly.from_entries(field, [[f] for f in tops], 1)
     return column, ReducedDivisor(MatrixPoly.scalar(field, a), [a.degree()])
 
