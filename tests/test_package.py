@@ -170,3 +170,17 @@ def test_a_progress_bar_shows_only_in_a_terminal(monkeypatch, terminal):
     monkeypatch.setattr(resources, "QUIET_SECONDS", -1)
     assert ps.solve_sylvester(sp.eye(3), sp.eye(3), 2 * sp.eye(3), method="bezout") == sp.eye(3)
     assert ("Bézout" in stream.getvalue()) == terminal
+
+
+@pytest.mark.parametrize("tol", [-1, 5, "small"])
+def test_a_tolerance_is_checked(tol):
+    G = ps.PolySystem("s + 1", domain="float")
+    for method in (G.R.rank, G.minimal, G.left_fraction, G.right_fraction):
+        with pytest.raises(ps.InputError, match="tol is a relative tolerance"):
+            method(tol=tol)
+
+
+@pytest.mark.parametrize("make", [ps.Behavior, ps.PolySystem, ps.QDF, ps.LyapunovOperator])
+def test_a_time_base_is_checked(make):
+    with pytest.raises(ps.InputError, match="dt must be"):
+        make(1, dt=-1)

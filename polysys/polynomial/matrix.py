@@ -19,7 +19,14 @@ from polysys.errors import (
     warn,
 )
 from polysys.notation import printer
-from polysys.notation.reading import Ratio, Reading, as_symbol, require_shape, require_square
+from polysys.notation.reading import (
+    Ratio,
+    Reading,
+    as_symbol,
+    require_shape,
+    require_square,
+    require_tolerance,
+)
 from polysys.notation.sources import Source
 from polysys.notation.substitution import substitute
 from polysys.polynomial import dense, determinant
@@ -260,6 +267,7 @@ class PolyMatrix(Value):
 
     def rank(self, *, tol: float | None = None) -> int:
         """The rank over the rational functions. `tol` is the relative tolerance for floats."""
+        require_tolerance(tol)
         return rank(self._poly, tol)
 
     def det(self) -> PolyMatrix:

@@ -19,7 +19,7 @@ from polysys.errors import (
     UnstableError,
     warn,
 )
-from polysys.lifting.lifted import is_discrete
+from polysys.lifting.lifted import is_discrete, time_base
 from polysys.notation.reading import require_shape
 from polysys.polynomial.dense import MatrixPoly, vstack
 from polysys.polynomial.divisors import is_right_prime
@@ -73,7 +73,7 @@ class Behavior(Value):
         self, R: Any, *, dt: Any = 0, domain: Any = None, tol: float | None = None
     ) -> None:
         arguments = Arguments({"R": R}, domain=domain, tol=tol).in_time(dt)
-        given, self._var, self._dt = arguments.polynomial("R"), arguments.var, dt
+        given, self._var, self._dt = arguments.polynomial("R"), arguments.var, time_base(dt)
         earlier = R._assumed if isinstance(R, PolyMatrix) else None
         with Assumptions(given.field, *given.coefficients, earlier=earlier) as self._assumed:
             self._kernel = Kernel(given, tol)

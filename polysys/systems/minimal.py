@@ -9,12 +9,14 @@ import scipy.linalg
 
 from polysys.domains import Array, FloatMatrix, Matrix, exact_field, vstack
 from polysys.domains.floats import adjoint, eigenvalues, norm, product
+from polysys.notation.reading import require_tolerance
 from polysys.systems.realization import MOST_EXACT_ORDER, Realization
 
 TOLERANCES = 1e-10, 1e-12, 1e-14, 0.0
 
 
 def minimal(full: Realization, tol: float | None = None) -> Realization:
+    require_tolerance(tol)
     return reduction(full, tol)[0]
 
 

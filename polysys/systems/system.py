@@ -13,7 +13,7 @@ from polysys.domains.floats import check_accuracy, eigenvalues
 from polysys.domains.roots import closed_forms
 from polysys.errors import InputError, InputTypeError, SingularMatrixError
 from polysys.lifting.lifted import is_discrete, time_base
-from polysys.notation.reading import Ratio, Reading, require_tolerance
+from polysys.notation.reading import Ratio, Reading
 from polysys.notation.substitution import substitute
 from polysys.polynomial.dense import MatrixPoly, block, pencil, vstack
 from polysys.polynomial.division import Divisor
@@ -293,7 +293,6 @@ class PolySystem(Value):
         For floats a mode is hidden if its coupling is below `tol`, relative and after balancing;
         by default that is 1e-10, or less if the frequency response would change.
         """
-        require_tolerance(tol)
         reduced = minimal(self._model.realization, tol)
         if reduced.order == self.order:
             return self
