@@ -9,16 +9,18 @@ import numpy as np
 import scipy.linalg
 import sympy
 
+from polysys.accuracy import VALUES, Derived
+from polysys.accuracy.spectrum import rough_eigenvalues
+from polysys.accuracy.tolerances import ROUNDING, SIX_DIGITS
 from polysys.constant.equation import Equation
 from polysys.domains import COMPLEXES, Array
-from polysys.domains.floats import eigenvalues
 from polysys.errors import InputError
 from polysys.lifting.lifted import is_discrete
 from polysys.notation.reading import Reading
 from polysys.polynomial.matrix import Arguments
 from polysys.polynomial.two_variable import read_factors
 from polysys.systems.costs import cost_integral
-from polysys.systems.initial import initial_state, table_of
+from polysys.systems.initial import derivatives_of, initial_state, table_of
 from polysys.systems.norms import h2_norm_squared
 from polysys.systems.stability import stability_conditions
 from polysys.systems.system import PolySystem
@@ -189,8 +191,8 @@ def plot_running_cost(
     arguments = Arguments({"R": R, "Q": Q}, {"initial": values, "weight": weight}, domain="float")
     divisor, discrete = arguments.divisor("R"), is_discrete(dt)
     output, _, W = read_factors(arguments, "Q", "Q")
-    A, C = divisor.reduced.A.data, divisor.coordinates(output)[0].data
-    poles = eigenvalues(A)
+    A, C = divisor.A.data, divisor.coordinates(output)[0].data
+    poles = rough_eigenvalues(A)
     rates = -np.log(abs(poles) + 1e-3) if discrete else -poles.real
     if duration is None:
         duration = 5 / min(rates[rates > 1e-9], default=1.0)
@@ -201,7 +203,9 @@ def plot_running_cost(
             0, duration, int(np.clip(20 * duration * abs(poles).max(initial=0), 500, 20000))
         )
         step = scipy.linalg.expm(A * time[1]) if len(A) else A
-    states = [initial_state(arguments, "initial", known, divisor).data[:, 0]]
+    given = derivatives_of(arguments, "initial", divisor.reduced.size)
+    start = Derived(initial_state, given, "initial", known, divisor, aim=VALUES).value
+    states = [start.data[:, 0]]
     for _ in time[1:]:
         states.append(step @ states[-1])
     y = np.array(states) @ C.T
@@ -244,9 +248,9 @@ def plot_zeros(R1: Any, R2: Any = None, *, dt: Any = 0, ax: Any = None) -> Any:
     discrete, arguments = is_discrete(dt), Arguments({"R1": R1, "R2": R1 if R2 is None else R2})
     if arguments.field.parameters or arguments.field.characteristic:
         raise InputError("only real or complex numbers can be drawn; give the parameters values")
-    left, right = (arguments.divisor(name).reduced.A for name in ("R1", "R2"))
-    lam, mu = (eigenvalues(A.to(COMPLEXES).data) for A in (left, right))
-    mirrored = 1 / mu[abs(mu) > 1e-12].conj() if discrete else -mu.conj()
+    left, right = (arguments.divisor(name).A for name in ("R1", "R2"))
+    lam, mu = (rough_eigenvalues(A.to(COMPLEXES).data) for A in (left, right))
+    mirrored = 1 / mu[abs(mu) > ROUNDING].conj() if discrete else -mu.conj()
     if arguments.field.is_exact:
         shared = Equation(left.H, right, left, discrete).shared_factor()
         square_free = shared // arguments.field.gcd(shared, shared.derivative())
@@ -255,7 +259,7 @@ def plot_zeros(R1: Any, R2: Any = None, *, dt: Any = 0, ax: Any = None) -> Any:
         ).conj()
     else:
         gaps = abs(lam[:, None] - mirrored).min(axis=1, initial=np.inf)
-        meeting = lam[gaps <= 1e-6 * abs(lam).max(initial=0)]
+        meeting = lam[gaps <= SIX_DIGITS * abs(lam).max(initial=0)]
     ax, names = _axes(ax), ("R", "R") if R2 is None else ("R1", "R2")
     if discrete:
         circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))

@@ -1,9 +1,11 @@
-"""Time and memory: progress bars for long loops, and refusal of what cannot fit."""
+"""Time and memory: progress bars, a count of work, and refusal of what cannot fit."""
 
 import os
 import sys
 import time
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from polysys.errors import TooLargeError
@@ -42,3 +44,27 @@ def require_memory(size: float, work: str, instead: str) -> None:
             f"{work} would need about {size / 2**30:.3g} GiB, more than half of this "
             f"machine's {memory / 2**30:.3g} GiB; {instead}"
         )
+
+
+class OverBudget(Exception):
+    """The next step would take more work than is left."""
+
+
+_left: ContextVar[list[float] | None] = ContextVar("work", default=None)
+
+
+@contextmanager
+def budget(work: float) -> Iterator[None]:
+    """Allow a block so much work. It is counted, not timed, so no answer depends on the machine."""
+    token = _left.set([work])
+    try:
+        yield
+    finally:
+        _left.reset(token)
+
+
+def spend(work: float) -> None:
+    if left := _left.get():
+        left[0] -= work
+        if left[0] < 0:
+            raise OverBudget

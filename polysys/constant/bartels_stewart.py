@@ -9,12 +9,12 @@ from functools import lru_cache
 import numpy as np
 import scipy.linalg
 
+from polysys.accuracy.units import balance
 from polysys.constant import triangular
 from polysys.constant.equation import Equation, Rotation
 from polysys.domains import Array, FloatMatrix, Matrix
 from polysys.domains.floats import (
     adjoint,
-    balance,
     norm,
     power_of_two,
     product,
@@ -85,19 +85,20 @@ class BartelsStewart(Operator):
         # Rounding errors are much like random ones, so one random right-hand side shows their
         # growth.
         probe = noise((len(A), len(B)), is_lyapunov).astype(A.dtype, copy=False)
-        self._substitute(probe, is_lyapunov)
+        is_faithful = self._substitute(probe, is_lyapunov)
         self.condition = norm(probe) / math.sqrt(probe.size) * (self.left.size + self.right.size)
-        if not self.condition > 0:
+        if not (is_faithful and self.condition > 0):
             self.condition = math.inf
 
-    def _substitute(self, C: Array, hermitian: bool) -> None:
+    def _substitute(self, C: Array, hermitian: bool) -> bool:
+        """False if LAPACK solved another equation, one that is further from singular."""
         left, right = self.left, self.right
         if left.T.ndim == right.T.ndim == 1:
             C /= left.T[:, None] + right.T
-        elif hermitian and left is right:
-            triangular.lyapunov(left.T, C)
-        else:
-            triangular.sylvester(left.triangle(), right.triangle(), C)
+            return True
+        if hermitian and left is right:
+            return triangular.lyapunov(left.T, C)
+        return triangular.sylvester(left.triangle(), right.triangle(), C)
 
     def solve(self, C: Array, hermitian: bool) -> Array:
         U, V = self.left.U, self.right.U

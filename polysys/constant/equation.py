@@ -31,6 +31,20 @@ class Equation:
     def is_standard(self) -> bool:
         return not self.discrete and self.E is None
 
+    def to(self, field: Field) -> Equation:
+        A, C, E = self.A.to(field), self.C.to(field), self.E and self.E.to(field)
+        if self.is_lyapunov:
+            return Equation(A, A.H, C, self.discrete, True, E, E and E.H)
+        return Equation(
+            A, self.B.to(field), C, self.discrete, False, E, self.F and self.F.to(field)
+        )
+
+    def left_side(self, X: Matrix) -> Matrix:
+        A, B, E, F = self.A, self.B, self.E, self.F
+        if self.discrete:
+            return A @ X @ B - (E @ X @ F if E and F else X)
+        return A @ (X @ F if F else X) + (E @ X if E else X) @ B
+
     def shared_factor(self) -> Poly:
         """Without E, over an exact field: 1 exactly when the solution is unique."""
         field, B = self.field, self.B

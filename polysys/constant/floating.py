@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from polysys.accuracy.tolerances import ASYMMETRY, HOPELESS, ROUNDING, SIX_DIGITS, TRUSTED
 from polysys.constant.bartels_stewart import (
     BartelsStewart,
     Operator,
@@ -17,17 +18,9 @@ from polysys.constant.bartels_stewart import (
 )
 from polysys.constant.equation import Equation
 from polysys.domains import Array, FloatMatrix, Matrix
-from polysys.domains.floats import EPSILON, adjoint, norm, product
+from polysys.domains.floats import EPSILON, adjoint, norm
 from polysys.errors import InputError
 from polysys.resources import require_memory
-
-TRUSTED = 1e-10
-"""A first estimate below this is accepted. The four digits to spare cover an unlucky probe."""
-HOPELESS = 0.1
-"""The relative error, for a generic right-hand side, from which the equation counts as singular."""
-ASYMMETRY = 100 * EPSILON
-
-View = Callable[[Matrix], Matrix]
 
 
 def factor(equation: Equation, method: str = "auto") -> Operator:
@@ -44,13 +37,8 @@ def factor(equation: Equation, method: str = "auto") -> Operator:
     return Transformed(equation)
 
 
-def solve(
-    equation: Equation,
-    method: str = "auto",
-    view: View | None = None,
-    operator: Operator | None = None,
-) -> tuple[Matrix, float]:
-    """X and the estimated relative error of it, or of the linear `view` of it that is wanted.
+def solve(equation: Equation, method: str = "auto") -> tuple[Matrix, float]:
+    """X and its estimated relative error.
 
     ZeroDivisionError if no digit can be had.
     """
@@ -58,7 +46,7 @@ def solve(
     if not C.size:
         return equation.C, 0.0
     with np.errstate(all="ignore"):
-        operator = operator or factor(equation, method)
+        operator = factor(equation, method)
         if not operator.condition < math.inf:
             raise ZeroDivisionError
         # Far from 1, products of the solution with the data could overflow though it does not.
@@ -71,9 +59,10 @@ def solve(
             raise InputError(
                 'the equation is beyond the range of floating point; pass domain="exact"'
             )
-        error = EPSILON * operator.condition * _amplification(operator, X, view)
+        error = EPSILON * operator.condition * _amplification(operator, X)
         if not error < TRUSTED:
-            X, error = _careful(equation, operator, C, X, hermitian, view)
+            X, samples = careful(equation, operator, C, X, hermitian)
+            error = max(map(norm, samples)) / (norm(X) or 1.0)
         if hermitian:
             X = X + adjoint(X)
             unit /= 2
@@ -96,28 +85,16 @@ def _balanced_norm(operator: Operator, X: Array) -> float:
     return norm(X / operator.scales[0][:, None] / operator.scales[1] if operator.scales else X)
 
 
-def _seen(X: Array, view: View | None) -> float:
-    return norm(view(FloatMatrix.of(X)).data if view else X)
-
-
-def _amplification(operator: Operator, X: Array, view: View | None) -> float:
-    """How much the relative error grows from the balanced unknown to what the caller sees."""
-    if not (operator.scales or view) or not (size := _balanced_norm(operator, X)):
+def _amplification(operator: Operator, X: Array) -> float:
+    """How much the relative error grows from the balanced unknown to the caller's."""
+    if not operator.scales or not (size := _balanced_norm(operator, X)):
         return 1.0
-    left, right = operator.scales or (np.ones(X.shape[0]), np.ones(X.shape[1]))
-    gain = float(left.max() * right.max())
-    if view:
-        sample = (noise(X.shape, False, 5) * left[:, None] * right).astype(X.dtype, copy=False)
-        gain = _seen(sample, view) / math.sqrt(X.size)
-    return max(1.0, gain * size / (_seen(X, view) or np.finfo(float).tiny))
+    return max(1.0, float(operator.scales[0].max() * operator.scales[1].max()) * size / norm(X))
 
 
 def apply(equation: Equation, X: Array) -> Array:
-    """The left-hand side."""
-    A, B, E, F = equation.A.data, equation.B.data, equation.E, equation.F
-    if equation.discrete:
-        return product(product(A, X), B) - (product(product(E.data, X), F.data) if E and F else X)
-    return product(A, product(X, F.data) if F else X) + product(product(E.data, X) if E else X, B)
+    image: Array = equation.left_side(FloatMatrix.of(X)).data
+    return image
 
 
 def magnitude(equation: Equation, X: Array) -> Array:
@@ -131,30 +108,45 @@ def magnitude(equation: Equation, X: Array) -> Array:
     return abs(apply(replace(equation, A=A, B=B, E=E, F=F), abs(X)))
 
 
-def _careful(
-    equation: Equation, operator: Operator, C: Array, X: Array, hermitian: bool, view: View | None
-) -> tuple[Array, float]:
-    """Refine X, and estimate its error entry by entry, so that mere grading does not count."""
-    # X may happen to be harmless, as for C = 0, so the operator is tried on generic data first.
-    symmetric = equation.is_lyapunov
+def careful(
+    equation: Equation,
+    operator: Operator,
+    C: Array,
+    X: Array,
+    hermitian: bool,
+    slack: Callable[[Array], Array] | None = None,
+) -> tuple[Array, list[Array]]:
+    """X refined, and samples of its error, taken entry by entry so that grading does not count.
+
+    `slack` is what errors in the data, beyond its last digit, leave of the residual of an X.
+    """
+    if not EPSILON * operator.condition < SIX_DIGITS:
+        _require_regular(equation, operator)
+    return _refine(equation, operator, C, X, hermitian, slack)
+
+
+def _require_regular(equation: Equation, operator: Operator) -> None:
+    """The solution may happen to be harmless, as for C = 0, so generic data is tried."""
+    symmetric, C = equation.is_lyapunov, equation.C.data
     unit = np.outer(*operator.scales) if operator.scales else np.ones(C.shape)
     generic = (magnitude(equation, unit) * noise(C.shape, symmetric, 1)).astype(C.dtype)
     if not generic.all():  # the operator has a zero row
         raise ZeroDivisionError
-    G, errors = _refine(equation, operator, generic, operator.solve(generic, symmetric), symmetric)
-    if not max(_balanced_norm(operator, E) for E in errors) < HOPELESS * _balanced_norm(
-        operator, G
-    ):
+    G = operator.solve(generic, symmetric)
+    G, errors = _refine(equation, operator, generic, G, symmetric, None)
+    worst = max(_balanced_norm(operator, E) for E in errors)
+    if not worst < HOPELESS * _balanced_norm(operator, G):
         raise ZeroDivisionError
-    del G, errors, generic, unit  # at large sizes these would double the memory
-    X, errors = _refine(equation, operator, C, X, hermitian)
-    return X, max(_seen(E, view) for E in errors) / (_seen(X, view) or 1.0)
 
 
 def _refine(
-    equation: Equation, operator: Operator, C: Array, X: Array, hermitian: bool
+    equation: Equation,
+    operator: Operator,
+    C: Array,
+    X: Array,
+    hermitian: bool,
+    slack: Callable[[Array], Array] | None,
 ) -> tuple[Array, list[Array]]:
-    """X after iterative refinement, and samples of the error that may be left in it."""
     last = math.inf
     for _ in range(8):
         residual = C - apply(equation, X)
@@ -162,10 +154,11 @@ def _refine(
             residual = (residual + adjoint(residual)) / 2
         correction = operator.solve(residual, hermitian)
         X, size = X + correction, norm(correction)
-        if not 1e-12 * norm(X) < size < last / 2:
+        if not ROUNDING * norm(X) < size < last / 2:
             break
         last = size
-    rounding = (2 * EPSILON * (magnitude(equation, X) + abs(C))).astype(C.dtype)
+    rounding = 2 * EPSILON * (magnitude(equation, X) + abs(C))
+    rounding = (rounding + slack(X) if slack else rounding).astype(C.dtype)
     samples = (
         operator.solve(rounding * noise(C.shape, hermitian, seed), hermitian) for seed in (2, 3, 4)
     )

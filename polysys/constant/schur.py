@@ -15,13 +15,13 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
+from polysys.accuracy.tolerances import ROUNDING
 from polysys.constant import floating, kronecker, triangular
 from polysys.constant.bartels_stewart import Rotated, Side, equilibrated, noise
 from polysys.constant.equation import Equation, Solutions
 from polysys.domains import Array, FloatMatrix, Matrix
 from polysys.domains.floats import (
     EPSILON,
-    TOLERANCE,
     adjoint,
     norm,
     product,
@@ -44,7 +44,9 @@ class Clustered:
             chosen = (labels >= 0) & (labels <= label)
             count = int(chosen.sum())
             if not chosen[:count].all():
-                T, U = routine("trsen", T)(chosen, T, U, job="N")[:2]
+                T, U, *_, info = routine("trsen", T)(chosen, T, U, job="N")
+                if info:
+                    raise np.linalg.LinAlgError("the Schur form could not be reordered")
                 labels = np.concatenate([labels[chosen], labels[~chosen]])
             self.spans.append(slice(self.spans[-1].stop if self.spans else 0, count))
         self.T, self.U = T, U
@@ -189,7 +191,7 @@ def solutions(
     equation: Equation, tol: float | None = None, method: str = "auto"
 ) -> tuple[Solutions, float]:
     """Every solution, and the estimated error. The particular one has the least Frobenius norm."""
-    tol, C = TOLERANCE if tol is None else tol, equation.C.data
+    tol, C = ROUNDING if tol is None else tol, equation.C.data
     if not C.size:
         return Solutions.only(equation.C), 0.0
     # Every decision is made on the balanced equation. Only "least" refers to the user's own.

@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.linalg
 import sympy
 
-from polysys.constant import exact, floating, schur
+from polysys.accuracy import IN_NORM, LOOSELY, check_accuracy, settle
+from polysys.accuracy.tolerances import LARGE_ORDER, SIX_DIGITS
+from polysys.constant import exact, floating, kronecker, rungs, schur
 from polysys.constant.equation import Equation, Solutions, may_vanish
 from polysys.domains import Matrix, exact_field
-from polysys.domains.floats import SIX_DIGITS, check_accuracy
+from polysys.domains.floats import Floats, doubles
+from polysys.domains.layered import InDoubt
 from polysys.errors import InputError, SingularEquationError, TooLargeError
 
 METHODS = "auto", "bezout", "krylov", "jordan", "kronecker", "schur"
@@ -26,39 +30,43 @@ def check_method(method: str, known: Collection[str]) -> None:
 
 def _check(equation: Equation, method: str) -> None:
     check_method(method, METHODS)
-    if method == "schur" and equation.field.is_exact:
+    if method == "schur" and not isinstance(equation.field, Floats):
         raise InputError(
             'method="schur" is for floating point; pass domain="float", or use method="auto"'
         )
 
 
-def _made_exact(equation: Equation) -> Equation:
-    field = exact_field(equation.field)
-    A, B, C = (M.to(field) for M in (equation.A, equation.B, equation.C))
-    E, F = (M and M.to(field) for M in (equation.E, equation.F))
-    return Equation(A, B, C, equation.discrete, equation.is_lyapunov, E, F)
-
-
-def unique(
-    equation: Equation, method: str = "auto", view: floating.View | None = None
-) -> tuple[Matrix, float]:
-    """The solution and its estimated relative error; ZeroDivisionError if it is singular."""
+def unique(equation: Equation, method: str = "auto") -> Matrix:
+    """The solution, with a warning if it has too few digits; ZeroDivisionError if singular."""
     _check(equation, method)
-    if equation.field.is_exact:
-        return exact.solve(equation, method), 0.0
-    if method in _EXACT_ONLY:  # these would lose every digit to rounding
-        return exact.solve(_made_exact(equation), method).to(equation.field), 0.0
-    return floating.solve(equation, method, view)
+    field = equation.field
+    if field.is_exact:
+        return exact.solve(equation, method)
+    if method in _EXACT_ONLY or (method == "kronecker" and not isinstance(field, Floats)):
+        return exact.solve(equation.to(exact_field(field)), method).to(field)
+    if isinstance(field, Floats) and (method != "auto" or max(equation.C.shape) > LARGE_ORDER):
+        X, error = floating.solve(equation, method)
+        check_accuracy(error, "the equation")
+        return X
+    first = partial(_in_doubles, equation)
+    return settle(
+        "the equation", rungs.regular_solution, equation, field=field, aim=IN_NORM, first=first
+    )
+
+
+def _in_doubles(equation: Equation) -> tuple[Matrix, float]:
+    try:
+        return floating.solve(equation)
+    except ZeroDivisionError:
+        raise InDoubt from None
 
 
 def solve(equation: Equation, method: str, alternative: str) -> Matrix:
     """The unique solution, or the error that names `alternative` as the function to call."""
     try:
-        X, error = unique(equation, method)
+        return unique(equation, method)
     except ZeroDivisionError:
         raise singular_error(equation, alternative) from None
-    check_accuracy(error, "the equation")
-    return X
 
 
 def solutions(equation: Equation, method: str = "auto", tol: float | None = None) -> Solutions:
@@ -70,6 +78,9 @@ def solutions(equation: Equation, method: str = "auto", tol: float | None = None
         raise InputError(
             f'method="{method}" is for exact fields; pass domain="exact", or use method="schur"'
         )
+    if not isinstance(equation.field, Floats):
+        X, basis, distance, W = settle("the solution set", _least, equation, aim=LOOSELY, tol=tol)
+        return Solutions(X, len(basis), partial(list, basis), distance, W)
     found, error = schur.solutions(equation, tol, method)
     size = found.particular.data.size
     if size and (not found.dimension or (tol is None and size <= 10**4)):
@@ -85,6 +96,24 @@ def solutions(equation: Equation, method: str = "auto", tol: float | None = None
     return found
 
 
+def _least(equation: Equation) -> tuple[Matrix, tuple[Matrix, ...], Matrix, Matrix | None]:
+    """For long floats: the solution of least norm, a basis, the distance, and the certificate."""
+    field, (m, n), K = equation.field, equation.C.shape, kronecker.system(equation)
+    c, kernel = equation.C.reshape(m * n, 1), K.nullspace()
+
+    def projected(x: Matrix, N: Matrix) -> Matrix:
+        return N @ (N.H @ N).solve(N.H @ x)
+
+    w = projected(c, K.H.nullspace())
+    x = K.solve_any(c - w)[0]
+    X = (x - projected(x, kernel)).reshape(m, n)
+    basis = tuple(kernel.take(None, [k]).reshape(m, n) for k in range(kernel.shape[1]))
+    if w.is_zero():
+        return X, basis, field.zeros(1, 0), None
+    distance = field.sqrt((w.H @ w)[0, 0])
+    return X, basis, field.matrix(1, 1, [distance]), w.reshape(m, n) / distance
+
+
 def _hermitian(found: Solutions, equation: Equation) -> Solutions:
     """Hermitian data gets a Hermitian particular solution."""
     X = found.particular
@@ -97,6 +126,8 @@ def singular_error(
     equation: Equation, alternative: str, var: sympy.Symbol | None = None
 ) -> SingularEquationError:
     """Say whether there are no solutions or many, and what is shared."""
+    if not equation.field.is_exact:
+        equation = equation.to(doubles(equation.field.is_real))
     cause, verdict = _cause(equation, var or sympy.Symbol("s")), "no solution, or many"
     try:
         is_exact = equation.field.is_exact

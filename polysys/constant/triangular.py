@@ -33,35 +33,35 @@ def _middle(T: Array) -> int:
     return k + 1 if T[k, k - 1] else k  # never through a 2×2 block
 
 
-def sylvester(T: Array, S: Array, C: Array) -> None:
-    """Overwrite C with Y. Where λ + μ is below rounding level, ``trsyl`` raises it to that."""
+def sylvester(T: Array, S: Array, C: Array) -> bool:
+    """Overwrite C with Y. False if ``trsyl`` raised a λ + μ below rounding level to that level."""
     m, n = C.shape
     if m <= LEAF and n <= LEAF:
-        if m and n:
-            Y, scale, _ = routine("trsyl", T)(T, S, C, tranb="C")
-            C[...] = Y if scale == 1 else Y / max(scale, np.finfo(float).tiny)
-    elif m >= n:
+        if not (m and n):
+            return True
+        Y, scale, info = routine("trsyl", T)(T, S, C, tranb="C")
+        C[...] = Y if scale == 1 else Y / max(scale, np.finfo(float).tiny)
+        return not info
+    if m >= n:
         k = _middle(T)
-        sylvester(T[k:, k:], S, C[k:])
+        last = sylvester(T[k:, k:], S, C[k:])
         C[:k] -= product(T[:k, k:], C[k:])
-        sylvester(T[:k, :k], S, C[:k])
-    else:
-        k = _middle(S)
-        sylvester(T, S[k:, k:], C[:, k:])
-        C[:, :k] -= product(C[:, k:], adjoint(S[:k, k:]))
-        sylvester(T, S[:k, :k], C[:, :k])
+        return sylvester(T[:k, :k], S, C[:k]) and last
+    k = _middle(S)
+    last = sylvester(T, S[k:, k:], C[:, k:])
+    C[:, :k] -= product(C[:, k:], adjoint(S[:k, k:]))
+    return sylvester(T, S[:k, :k], C[:, :k]) and last
 
 
-def lyapunov(T: Array, C: Array) -> None:
+def lyapunov(T: Array, C: Array) -> bool:
     """The same for S = T and Hermitian C, at half the work."""
     if len(T) <= LEAF:
-        sylvester(T, T, C)
-        return
+        return sylvester(T, T, C)
     k = _middle(T)
-    lyapunov(T[k:, k:], C[k:, k:])
+    last = lyapunov(T[k:, k:], C[k:, k:])
     C[:k, k:] -= product(T[:k, k:], C[k:, k:])
-    sylvester(T[:k, :k], T[k:, k:], C[:k, k:])
+    beside = sylvester(T[:k, :k], T[k:, k:], C[:k, k:])
     C[k:, :k] = adjoint(C[:k, k:])
     update = product(T[:k, k:], C[k:, :k])
     C[:k, :k] -= update + adjoint(update)
-    lyapunov(T[:k, :k], C[:k, :k])
+    return lyapunov(T[:k, :k], C[:k, :k]) and beside and last

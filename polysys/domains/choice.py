@@ -9,6 +9,7 @@ from typing import Any
 import flint
 import sympy
 
+from polysys.domains.digits import Digits
 from polysys.domains.field import Field
 from polysys.domains.finite import GaloisField, field_of_context, finite_field, prime_field
 from polysys.domains.floats import COMPLEXES, REALS
@@ -19,6 +20,7 @@ from polysys.errors import InputError
 
 MOST_FIELD_BITS = 8192
 MOST_FIELD_DEGREE = 512
+LEAST_DIGITS, MOST_DIGITS = 16, 2000
 
 
 def named_field(domain: Any) -> Field:
@@ -36,12 +38,19 @@ def named_field(domain: Any) -> Field:
     if isinstance(domain, str):
         if domain in ("exact", "float"):
             return RATIONALS if domain == "exact" else REALS
+        if match := re.fullmatch(r"float\(([0-9]{1,9})\)", domain.replace(" ", "")):
+            if not LEAST_DIGITS <= int(match[1]) <= MOST_DIGITS:
+                raise InputError(
+                    f"float(digits) takes from {LEAST_DIGITS} to {MOST_DIGITS} digits; got "
+                    f'{match[1]}. For double precision, pass "float"'
+                )
+            return Digits(int(match[1]), True)
         pattern = r"GF\(([0-9]{1,2500})(?:(?:\^|\*\*)([0-9]{1,4}))?([+-][0-9]{1,100})?\)"
         if match := re.fullmatch(pattern, domain.replace(" ", "")):
             return _field_of_order(int(match[1]), int(match[2] or 1), int(match[3] or 0))
     raise InputError(
-        f'domain must be "exact", "float", a finite field such as "GF(7)" or "GF(2^8)", or a '
-        f"SymPy domain; got {domain!r}"
+        f'domain must be "exact", "float", "float(50)" for 50 digits, a finite field such as '
+        f'"GF(7)" or "GF(2^8)", or a SymPy domain; got {domain!r}'
     )
 
 
@@ -86,7 +95,7 @@ def with_atoms(field: Field, atoms: Iterable[sympy.Expr]) -> Field:
         if symbols := set().union(*(atom.free_symbols for atom in new)):
             names = ", ".join(sorted(map(str, symbols)))
             raise InputError(f"floating point needs numbers, but {names} has no value")
-        return field if all(atom.is_real for atom in new) else COMPLEXES
+        return field if all(atom.is_real for atom in new) else field.complexes
     if isinstance(field, GaloisField):
         return field  # which refuses anything but its own generator, by name
     if field.characteristic and (numbers := [atom for atom in new if not atom.is_Symbol]):
@@ -105,7 +114,10 @@ def exact_field(field: Field) -> Field:
 
 
 def join(fields: Iterable[Field]) -> Field:
-    """The field for data from all of `fields`: parameters outrank floats, and floats numbers."""
+    """The field for data from all of `fields`: parameters outrank floats, and floats numbers.
+
+    Among floats, the most digits win.
+    """
     distinct = set(fields)
     if len(distinct) == 1:
         return distinct.pop()
@@ -117,7 +129,8 @@ def join(fields: Iterable[Field]) -> Field:
     if extensions:
         return extensions.pop()
     if not any(field.parameters for field in distinct) and not all(f.is_exact for f in distinct):
-        return REALS if all(field.is_real for field in distinct) else COMPLEXES
+        finest = max((f for f in distinct if not f.is_exact), key=lambda f: f.precision)
+        return finest if all(field.is_real for field in distinct) else finest.complexes
     p = max(characteristics, default=0)
     atoms = set().union(*(exact_field(field).atoms for field in distinct))
     return with_atoms(prime_field(p) if p else RATIONALS, atoms)

@@ -24,6 +24,8 @@ class Field(ABC):
     name: str
     characteristic = 0
     is_exact = True
+    precision = 0
+    """The bits of a float, in the fields that hold rounded data and results; else 0."""
     is_real = True
     """Whether conjugation is the identity."""
     is_native = False
@@ -73,6 +75,28 @@ class Field(ABC):
     def convert(self, x: Element, source: Field) -> Element:
         """The image of an element of another field."""
         return self.from_sympy(source.exactly(x))
+
+    def converted(self, M: Matrix) -> Matrix:
+        """The image of a matrix over another field."""
+        return self.matrix(*M.shape, [self.convert(x, M.field) for x in M.entries()])
+
+    @property
+    def complexes(self) -> Field:
+        """For floats: the same numbers, with an imaginary part."""
+        raise NotImplementedError
+
+    @property
+    def strict(self) -> Field:
+        """This field, with nothing but what is zero for the data as given counted as zero."""
+        return self
+
+    def decimals(self, x: Element) -> tuple[str, str]:
+        """For floats: the shortest texts that give back the real and the imaginary part."""
+        raise NotImplementedError
+
+    def sqrt(self, x: Element) -> Element:
+        """For floats: the square root of a real number that is not negative."""
+        raise NotImplementedError
 
     def exactly(self, x: Element) -> sympy.Expr:
         """As `to_sympy`, but a float becomes the decimal that it prints as."""

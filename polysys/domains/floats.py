@@ -6,7 +6,6 @@ therefore go through SciPy, as the factorisations do.
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import accumulate
 from typing import Any, TypeAlias
@@ -20,24 +19,12 @@ from scipy.linalg import blas, lapack
 from polysys.domains.field import Element, Field
 from polysys.domains.matrix import ArrayMatrix, Matrix
 from polysys.domains.rationals import RATIONALS
-from polysys.errors import IllConditionedWarning, InputError, warn
+from polysys.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
 
 EPSILON = 2.0**-52
-TOLERANCE = 1e-12
-"""The default relative size under which a singular value counts as zero."""
-SIX_DIGITS = 1e-6
-"""The relative error above which an answer comes with a warning."""
-
-
-def check_accuracy(error: float, subject: str, *, exact_helps: bool = True) -> None:
-    """Warn if the estimated relative `error` of `subject` leaves fewer than six digits."""
-    if not error <= SIX_DIGITS:
-        digits = int(-math.log10(error)) if error < 1 else 0
-        remedy = '. Pass domain="exact" to compute without rounding' if exact_helps else ""
-        message = f"{subject} is ill-conditioned: about {digits} correct digits are left{remedy}"
-        warn(message, IllConditionedWarning)
+TOO_LARGE = 'a number is too large for a float; pass domain="exact"'
 
 
 def routine(name: str, array: Array) -> Any:
@@ -85,24 +72,8 @@ def equilibrate(sizes: Array) -> tuple[Array, Array]:
     return rows, columns
 
 
-def balance(A: Array) -> tuple[Array, Array | None]:
-    """(D⁻¹·A·D, the diagonal of D), with rows and columns of like size; None for D = I."""
-    if len(A) < 2:
-        return A, None
-    balanced, _, _, d, _ = routine("gebal", A)(A, scale=1, permute=0)
-    scales = d.tolist()
-    return (A, None) if max(scales) <= 4 * min(scales) else (balanced, d)
-
-
-def eigenvalues(A: Array) -> Array:
-    """In ascending order. With large entries first, the QR iteration keeps small ones accurate."""
-    A = balance(A)[0]
-    order = np.argsort(-(abs(A).sum(axis=0) + abs(A).sum(axis=1)), kind="stable")
-    return np.sort_complex(scipy.linalg.eigvals(A[np.ix_(order, order)]) if len(A) else [])
-
-
 class FloatMatrix(ArrayMatrix):
-    """A matrix of float64 or complex128. Rank decisions are by singular values."""
+    """A matrix of float64 or complex128. It decides no ranks."""
 
     __slots__ = ()
 
@@ -131,11 +102,6 @@ class FloatMatrix(ArrayMatrix):
     def split(self, sizes: Iterable[int]) -> list[Matrix]:
         return [FloatMatrix.of(part) for part in np.split(self.data, list(accumulate(sizes)))[:-1]]
 
-    def to(self, field: Field) -> Matrix:
-        if field.is_exact:
-            return super().to(field)
-        return FloatMatrix.of(self.data.astype(float if field.is_real else complex, copy=False))
-
     def export(self) -> Array:
         array: Array = self.data + 0.0  # a copy, and one without negative zeros
         return array
@@ -143,32 +109,11 @@ class FloatMatrix(ArrayMatrix):
     def clear_denominators(self) -> tuple[Matrix, Element]:
         return self, 1.0
 
-    def _scaled(self) -> tuple[Array, Array, Array]:
-        rows, columns = equilibrate(abs(self.data))
-        return self.data * rows[:, None] * columns, rows, columns
-
-    def rank(self) -> int:
-        if not self.data.size:
-            return 0
-        values = scipy.linalg.svdvals(self._scaled()[0])
-        return int((values > TOLERANCE * values[0]).sum())
-
-    def pivots(self) -> list[int]:
-        """Well-conditioned independent columns, which need not be the first."""
-        if not self.data.size:
-            return []
-        order = scipy.linalg.qr(self._scaled()[0], mode="r", pivoting=True)[1]
-        return sorted(order[: self.rank()].tolist())
-
-    def largest_columns(self, floor: float) -> list[int]:
-        """Independent columns, for as long as one lies further than `floor` from those chosen."""
-        R, order = scipy.linalg.qr(self.data, mode="r", pivoting=True)
-        return sorted(order[: int((abs(R.diagonal()) > floor).sum())].tolist())
-
     def solve(self, B: Matrix) -> Matrix:
         if not B.data.size:
             return B
-        scaled, rows, columns = self._scaled()
+        rows, columns = equilibrate(abs(self.data))
+        scaled = self.data * rows[:, None] * columns
         *_, X, info = routine("gesv", scaled)(scaled, B.data * rows[:, None])
         if info:
             raise ZeroDivisionError("singular matrix")
@@ -181,6 +126,7 @@ class FloatMatrix(ArrayMatrix):
 class Floats(Field):
     name = "float"
     is_exact = False
+    precision = 53
 
     def __init__(self, is_real: bool) -> None:
         self.is_real = is_real
@@ -202,12 +148,31 @@ class Floats(Field):
         try:
             return self._type(p / q)
         except OverflowError:
-            raise InputError('a number is too large for a float; pass domain="exact"') from None
+            raise InputError(TOO_LARGE) from None
 
     def convert(self, x: Element, source: Field) -> Element:
         if source == RATIONALS:
             return self._quotient(int(x.p), int(x.q))
-        return super().convert(x, source) if source.is_exact else self._type(x)
+        if source.is_exact:
+            return super().convert(x, source)
+        return complex(x).real if self.is_real else complex(x)
+
+    def converted(self, M: Matrix) -> Matrix:
+        if M.field.is_exact:
+            return super().converted(M)
+        values = M.data
+        if M.data.ndim == 3:  # it has layers
+            values = M.field.doubles(M.data)  # type: ignore[attr-defined]
+            if not np.isfinite(values).all():
+                raise InputError(TOO_LARGE)
+        return FloatMatrix.of((values.real if self.is_real else values).astype(self._type))
+
+    @property
+    def complexes(self) -> Field:
+        return COMPLEXES
+
+    def decimals(self, x: Element) -> tuple[str, str]:
+        return repr(float(x.real) + 0.0), repr(float(x.imag) + 0.0)
 
     def to_sympy(self, x: Element) -> sympy.Expr:
         return sympy.Add(
@@ -240,8 +205,14 @@ def decimal(x: Any) -> sympy.Expr:
     """The exact number that a real or complex float prints as."""
     if isinstance(x, complex | np.complexfloating):
         return decimal(x.real) + sympy.I * decimal(x.imag)
+    if isinstance(x, np.floating):  # whose `str` follows NumPy's print options
+        return sympy.Rational(np.format_float_scientific(x, unique=True, trim="0"))
     return sympy.Rational(str(x))
 
 
 REALS = Floats(is_real=True)
 COMPLEXES = Floats(is_real=False)
+
+
+def doubles(is_real: bool) -> Floats:
+    return REALS if is_real else COMPLEXES

@@ -2,48 +2,44 @@
 
 from __future__ import annotations
 
-import numpy as np
-import scipy.linalg
-
 from polysys.domains.field import Element
-from polysys.domains.floats import FloatMatrix, adjoint, equilibrate
-from polysys.domains.matrix import Matrix, vstack
+from polysys.domains.matrix import Matrix, complement, vstack
 from polysys.errors import InputError
 
-FORM_TOLERANCE = 1e-10
-"""The relative size under which an eigenvalue of a floating-point form counts as zero."""
 
-
-def squares(W: Matrix, size: Matrix | None = None) -> tuple[Matrix, list[Element]]:
-    """F of full row rank and the nonzero d with W = Fᴴ·diag(d)·F.
-
-    For floats each d is ±1, and `size` bounds the terms that W's entries were summed from.
-    """
+def squares(W: Matrix) -> tuple[Matrix, list[Element]]:
+    """F of full row rank and the nonzero d with W = Fᴴ·diag(d)·F."""
     field, n = W.field, W.shape[0]
-    if not field.is_exact and n:
-        scale = equilibrate(abs((size or W).data))[0]
-        values, U = scipy.linalg.eigh(W.data * scale[:, None] * scale)
-        keep = np.flatnonzero(abs(values) > FORM_TOLERANCE)[::-1]
-        F = np.sqrt(abs(values[keep]))[:, None] * adjoint(U[:, keep]) / scale
-        return FloatMatrix.of(F), [field(int(x)) for x in np.sign(values[keep])]
-    rows, weights, units = [field.zeros(0, n)], [], field.eye(n)
+    rows, weights, places = [field.zeros(0, n)], [], field.eye(n)
     while not W.is_zero():
         # Lagrange: any v on which the form is not zero splits off one square.
-        if (i := next((k for k in range(n) if W[k, k] != 0), None)) is not None:
+        size = W.shape[0]
+        units, i = field.eye(size), next((k for k in range(size) if W[k, k] != 0), None)
+        if i is not None:
             v = units.take([i])
         else:
-            i, j = next((i, j) for i in range(n) for j in range(i) if W[i, j] != 0)
-            v = units.take([i]) + units.take([j]) * W[i, j]
+            k, j = next((k, j) for k in range(size) for j in range(k) if W[k, j] != 0)
+            v = units.take([k]) + units.take([j]) * W[k, j]
         row = v @ W
         weights.append((row @ v.H)[0, 0])
-        rows.append(row / weights[-1])
-        W = W - row.H @ rows[-1]
+        rows.append(row / weights[-1] @ places)
+        rest = complement([] if i is None else [i], size)  # row and column i would only cancel
+        row, places = row.take(None, rest), places.take(rest)
+        W = W.take(rest, rest) - row.H @ (row / weights[-1])
     return vstack(rows), weights
 
 
-def signs(W: Matrix, size: Matrix | None = None) -> list[int | None]:
+def signs(W: Matrix) -> list[int | None]:
     """Those of the nonzero eigenvalues, in no order; None where parameters leave one open."""
-    return [W.field.sign(d) for d in squares(W, size)[1]]
+    return [W.field.sign(d) for d in squares(W)[1]]
+
+
+def unit_squares(W: Matrix) -> tuple[Matrix, list[int]]:
+    """For floats: `squares`, with each d made ±1."""
+    (F, weights), field = squares(W), W.field
+    found = [field.sign(d) or 0 for d in weights]
+    roots = [field.sqrt(d * sign) for d, sign in zip(weights, found, strict=True)]
+    return field.diagonal(roots) @ F, found
 
 
 def decided(verdict: bool | None, question: str) -> bool:
@@ -55,6 +51,6 @@ def decided(verdict: bool | None, question: str) -> bool:
     return verdict
 
 
-def is_semidefinite(W: Matrix, size: Matrix | None = None) -> bool | None:
-    found = signs(W, size)
+def is_semidefinite(W: Matrix) -> bool | None:
+    found = signs(W)
     return False if -1 in found else None if None in found else True

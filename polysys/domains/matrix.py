@@ -127,9 +127,7 @@ class Matrix:
 
     def to(self, field: Field) -> Matrix:
         """This matrix over another field."""
-        if field == self.field:
-            return self
-        return field.matrix(*self.shape, [field.convert(x, self.field) for x in self.entries()])
+        return self if field == self.field else field.converted(self)
 
     def to_sympy(self) -> sympy.Matrix:
         return sympy.Matrix(*self.shape, [self.field.to_sympy(x) for x in self.entries()])
@@ -142,6 +140,10 @@ class Matrix:
         """(d·self, d); see `Field.clear_denominators`."""
         entries, d = self.field.clear_denominators(self.entries())
         return self.field.matrix(*self.shape, entries), d
+
+    def pivot(self) -> Element:
+        """An entry that is good to divide by, of a matrix that is not zero."""
+        return next(x for x in self.entries() if x != 0)
 
     def pivots(self) -> list[int]:
         """The columns that do not depend on those before them."""
@@ -198,7 +200,7 @@ class ArrayMatrix(Matrix):
         return list(self.data.ravel().tolist())
 
     def take(self, rows: Index, columns: Index = None) -> Self:
-        data = self.data[_selector(rows)][:, _selector(columns)]
+        data = self.data[selector(rows)][:, selector(columns)]
         return type(self)(self.field, data, data.shape)
 
     def stacked(self, others: Sequence[Matrix]) -> Self:
@@ -227,7 +229,7 @@ class ArrayMatrix(Matrix):
         return self.field.poly(berkowitz(self.data, self.field.one))
 
 
-def _selector(index: Index) -> slice | list[int]:
+def selector(index: Index) -> slice | list[int]:
     if index is None:
         return slice(None)
     if isinstance(index, range) and index.step == 1:

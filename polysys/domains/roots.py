@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import pairwise
-from math import lcm
+from math import inf, lcm
 
 import sympy
 
+from polysys.domains.balls import Precision
 from polysys.domains.choice import with_atoms
 from polysys.domains.field import Element, Field, Poly
 from polysys.domains.finite import PrimeField, finite_field
@@ -123,6 +124,11 @@ def separating_points(field: Field, f: Poly) -> list[Element]:
     return points
 
 
-def rounded_real_roots(f: Poly) -> list[float]:
-    """The roots of a rational polynomial whose roots are all real, repeated by multiplicity."""
-    return [float(root.real) for root, count in f.complex_roots() for _ in range(count)]
+def square_roots_of_roots(f: Poly) -> list[float]:
+    """For a rational polynomial with no root below 0: rounded, from the largest down."""
+    with Precision(64):
+        roots = [(root.real.sqrt(), count) for root, count in f.complex_roots()]
+    values = sorted((float(root) for root, count in roots for _ in range(count)), reverse=True)
+    if any(root != 0 for root, _ in roots) and not 0 < values[0] < inf:
+        raise InputError('the result is beyond the range of doubles; pass domain="float(20)"')
+    return values

@@ -5,19 +5,18 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import sympy
 
 from polysys import domains
+from polysys.accuracy import settle
 from polysys.domains import Assumptions
-from polysys.domains.floats import eigenvalues
 from polysys.errors import NoSolutionError
 from polysys.polynomial.dense import MatrixPoly, hstack, vstack
 from polysys.polynomial.least_degree import least_degree
 from polysys.polynomial.matrix import Arguments, PolyMatrix
 from polysys.polynomial.null_space import left_null
 from polysys.polynomial.rank import rank
-from polysys.polynomial.zeros import zero_matrix
+from polysys.polynomial.zeros import described, zero_matrix
 from polysys.values import Value
 
 
@@ -67,7 +66,7 @@ class DiophantineSolution(Value):
     def _kernel(self) -> PolyMatrix:
         A = self._A._poly
         with Assumptions(A.field) as assumed:
-            K = left_null(A.T, self._tol).T
+            K = settle("the kernel", left_null, A.T, tol=self._tol).T
         return PolyMatrix._of(K, self._A.var, assumed)
 
     @property
@@ -115,29 +114,27 @@ def _solve(
     tol: float | None,
 ) -> DiophantineSolution:
     with Assumptions(A.field, *A.coefficients, *B.coefficients) as assumed:
-        X = least_degree(A, B, tol)
-    if X is None:
-        raise NoSolutionError(
-            f"the equation has no polynomial solution: {_obstruction(arguments, A, B, tol)}"
-        )
+        X = settle("the equation", _solution, A, B, arguments.var, tol=tol)
     made = DiophantineSolution.__new__(DiophantineSolution)
     made._A, made._stacked = arguments.wrap(A), arguments.wrap(X, assumed)
     made._layout, made._shapes, made._tol = layout, tuple(shapes), tol
     return made
 
 
-def _obstruction(arguments: Arguments, A: MatrixPoly, B: MatrixPoly, tol: float | None) -> str:
+def _solution(A: MatrixPoly, B: MatrixPoly, var: sympy.Symbol) -> MatrixPoly:
+    if (X := least_degree(A, B)) is None:
+        raise NoSolutionError(f"the equation has no polynomial solution: {_obstruction(A, B, var)}")
+    return X
+
+
+def _obstruction(A: MatrixPoly, B: MatrixPoly, var: sympy.Symbol) -> str:
     both = hstack([A, B])
-    if rank(both, tol) > (r := rank(A, tol)):
+    if rank(both) > (r := rank(A)):
         return f"the left side has rank {r}, and the right side lies outside its range"
-    zeros = zero_matrix(A, tol)
-    if A.field.is_exact:
-        factor = A.field.poly_to_sympy(
-            zeros.charpoly() // zero_matrix(both).charpoly(), arguments.var
-        )
-        place = f"the roots of {factor if A.field.characteristic else sympy.factor(factor)}"
-    else:
-        place = f"some of the points {np.real_if_close(eigenvalues(zeros.data)).round(6).tolist()}"
+    factor = zero_matrix(A).charpoly() // zero_matrix(both).charpoly()
+    if factor.degree() < 1:  # decisions within a tolerance have contradicted each other
+        raise ZeroDivisionError
+    place = f"the roots of {described(A.field, factor, var)}"
     return f"the left side has a common factor that the right side lacks, with zeros at {place}"
 
 
@@ -153,8 +150,7 @@ def solve_ax(
     domain : str or SymPy domain, optional
         As for `PolyMatrix`.
     tol : float, optional
-        For floats, the relative norm of a residual that counts as zero. By default that is 1e-12,
-        and each coefficient of the residual must be small beside its own terms too.
+        As for `row_reduce`.
 
     Returns
     -------

@@ -2,29 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
+import math
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import sympy
 
-from polysys.domains import COMPLEXES, Array, with_atoms
-from polysys.domains.floats import eigenvalues, equilibrate
-from polysys.domains.hermitian import FORM_TOLERANCE, decided, is_semidefinite
+from polysys.accuracy.spectrum import eigenvalues
+from polysys.accuracy.tolerances import CLEAR, ROUNDING
+from polysys.domains import with_atoms
+from polysys.domains.balls import Balls
+from polysys.domains.floats import EPSILON
+from polysys.domains.hermitian import decided, is_semidefinite
+from polysys.domains.layered import InDoubt
 from polysys.domains.roots import separating_points
+from polysys.errors import NoSolutionError
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.determinant import echelon
+from polysys.polynomial.laurent import Laurent
 from polysys.polynomial.zeros import zero_matrix
 
-Evaluation = Callable[[float], tuple[Array, Array]]
 
+def bilinear(P: MatrixPoly, degree: int, *, inverse: bool = False) -> MatrixPoly:
+    """(1 − s)^degree·P((1 + s)/(1 − s)), which takes the unit disc to the left half-plane.
 
-def bilinear(P: MatrixPoly, degree: int) -> MatrixPoly:
-    """(1 − s)^degree·P((1 + s)/(1 − s)), which takes the unit disc to the left half-plane."""
-    field = P.field
-    plus, minus = field.poly([field.one, field.one]), field.poly([field.one, -field.one])
+    The `inverse` is (z + 1)^degree·P((z − 1)/(z + 1)).
+    """
+    field, sign = P.field, -1 if inverse else 1
+    plus, minus = field.poly([field(sign), field.one]), field.poly([field.one, field(-sign)])
     terms = (
         MatrixPoly.of(C).times(plus**k * minus ** (degree - k))
         for k, C in enumerate(P.coefficients)
@@ -32,15 +37,15 @@ def bilinear(P: MatrixPoly, degree: int) -> MatrixPoly:
     return sum(terms, MatrixPoly(field, P.shape))
 
 
-def violating_frequency(Z: MatrixPoly, on_axis: Evaluation | None = None) -> Any:
+def violating_frequency(Z: MatrixPoly) -> Any:
     """An ω at which Z(jω) has a negative eigenvalue, or None. It is rational for exact Z.
 
     The eigenvalues change sign only where the rank drops, so one point between each two such
-    frequencies decides. For floats, `on_axis` may give Z(jω) and its scale more accurately.
+    frequencies decides.
     """
     field = Z.field
     if not field.is_exact:
-        return None if Z.is_zero() else _in_floating_point(Z, on_axis or partial(_evaluated, Z))
+        return None if Z.is_zero() else _on_rung(Z)
     if any(field.to_sympy(x).free_symbols for C in Z.coefficients for x in C.entries()):
         decided(None, "the sign on the imaginary axis")
     f = echelon(Z).minor
@@ -60,21 +65,32 @@ def violating_frequency(Z: MatrixPoly, on_axis: Evaluation | None = None) -> Any
     return None
 
 
-def _evaluated(Z: MatrixPoly, omega: float) -> tuple[Array, Array]:
-    return Z.to(COMPLEXES)(1j * omega).data, Z.moduli()(abs(omega)).data
+def _on_rung(Z: MatrixPoly) -> float | None:
+    column = eigenvalues(zero_matrix(Z))
+    complexes, logs = column.field, column.logs()
+    if (logs.radius > logs.size + math.log2(CLEAR)).any() and not isinstance(complexes, Balls):
+        raise InDoubt
+    zeros = complexes.doubles(column.data)[:, 0]
+    marks = np.unique([0, *zeros.imag[abs(zeros.real) <= 2 * CLEAR * abs(zeros)]])
+    far = 3 * abs(zeros).max(initial=0) or 1.0
+    low, high = marks[:-1], marks[1:]
+    between = np.where(low * high > 0, np.sign(low) * np.sqrt(abs(low * high)), (low + high) / 2)
+    points = [0.0, *between, 2 * marks[-1] or far, 2 * marks[0] or -far]
+    extended = Z.to(complexes)
+    for omega in sorted(points, key=lambda x: (x < 0, abs(x))):
+        x = complexes.from_sympy(sympy.I * sympy.Rational(omega))
+        if (omega >= 0 or not Z.field.is_real) and not is_semidefinite(extended(x)):
+            return float(omega)
+    return None
 
 
-def _in_floating_point(Z: MatrixPoly, on_axis: Evaluation) -> float | None:
-    zeros = eigenvalues(zero_matrix(Z).data)
-    marks = np.unique([0, *zeros.imag, *abs(zeros), *-abs(zeros)])
-    far = 3 * abs(marks).max() or 1.0
-    worst, found = -FORM_TOLERANCE, None
-    for omega in sorted(
-        [*marks, *(marks[1:] + marks[:-1]) / 2, far, -far], key=lambda x: (x < 0, abs(x))
-    ):
-        value, size = on_axis(omega)
-        scale = equilibrate(size)[0]
-        least = scipy.linalg.eigvalsh(value * scale[:, None] * scale)[0]
-        if least < 2 * worst or (found is None and least < worst):
-            worst, found = least, float(omega)
-    return found
+def require_positive(Z: Laurent, discrete: bool) -> None:
+    """On a rung, what is negative only within the rounding of the data does not count."""
+    if isinstance(field := Z.field, Balls):
+        Z = Z.to(Balls(field.bits, field.is_real, max(field.tolerance, ROUNDING / EPSILON)))
+    omega = violating_frequency(bilinear(Z.numerator, 2 * Z.power) if discrete else Z.numerator)
+    if omega is not None:
+        place = (
+            f"z = exp(jθ), θ = {2 * math.atan(omega):.6g}" if discrete else f"s = jω, ω = {omega}"
+        )
+        raise NoSolutionError(f"Z has no spectral factor: it has a negative eigenvalue at {place}")

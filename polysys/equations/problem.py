@@ -7,8 +7,9 @@ from typing import Any
 
 import sympy
 
-from polysys.domains import Field, Matrix, exact_field
-from polysys.domains.floats import TOLERANCE, norm
+from polysys.accuracy.tolerances import ROUNDING
+from polysys.domains import COMPLEXES, Field, Matrix
+from polysys.domains.floats import norm
 from polysys.errors import InputError
 from polysys.lifting import window
 from polysys.lifting.lifted import Lifted, Pair, is_discrete
@@ -53,21 +54,11 @@ class Problem:
         return Lifted(self.left.reduced, self.right.reduced, self.discrete, self.is_lyapunov)
 
     def to(self, field: Field) -> Problem:
+        if field == self.field:
+            return self
         left = self.left.to(field)
         right = left if self.is_lyapunov else self.right.to(field)
         return replace(self, left=left, right=right, given=self.given.to(field))
-
-    def exactly(self) -> Problem:
-        """With floats as decimals. R is reduced anew, unless only rounding makes it reducible."""
-        converted = self.to(exact_field(self.field))
-        left = Divisor(converted.left.R)
-        right = left if self.is_lyapunov else Divisor(converted.right.R)
-        if (left.reduced.order, right.reduced.order) != (
-            self.left.reduced.order,
-            self.right.reduced.order,
-        ):
-            return converted
-        return replace(converted, left=left, right=right)
 
     def homogeneous(self) -> Problem:
         shape = self.left.reduced.size, self.right.reduced.size
@@ -95,12 +86,9 @@ class Problem:
     def reduced_Z(self) -> Laurent:
         """V1~·Z·V2, the right-hand side for the column-reduced R1·V1 and R2·V2."""
         if isinstance(self.given, Factored):
-            return pairing(
-                self.given.M.through(self.left.V), self.given.N.through(self.right.V), self.discrete
-            )
+            return pairing(self.given.M @ self.left.V, self.given.N @ self.right.V, self.discrete)
         Z, left = self.Z(), Laurent(self.left.V).para(self.discrete)
-        inner = Z.numerator.through(self.right.V).T.through(left.numerator.T).T
-        return Laurent(inner, Z.power + left.power)
+        return left @ Z @ Laurent(self.right.V)
 
     def canonical_form(self) -> tuple[Pair, Matrix]:
         """In reduced coordinates, a pair and the F for which the rest of Z is S1~·F·S2."""
@@ -118,8 +106,8 @@ class Problem:
     def finish(self, pair: Pair) -> Pair:
         """From reduced coordinates to the user's."""
         X21, X12 = pair
-        X12 = X12.through(self.right.V_inverse)
-        return Pair(X12 if self.is_lyapunov else X21.through(self.left.V_inverse), X12)
+        X12 = X12 @ self.right.V_inverse
+        return Pair(X12 if self.is_lyapunov else X21 @ self.left.V_inverse, X12)
 
 
 def read_problem(
@@ -146,8 +134,8 @@ def read_problem(
     is_lyapunov, field = len(names) == 1, arguments.field
     if is_lyapunov:
         require_odd_characteristic(field)
-    left = arguments.divisor(names[0], refined=True)
-    right = left if is_lyapunov else arguments.divisor(names[1], refined=True)
+    left = arguments.divisor(names[0])
+    right = left if is_lyapunov else arguments.divisor(names[1])
     shape = left.reduced.size, right.reduced.size
     given: Laurent | Factored | Bivariate
     if Z is None:
@@ -183,20 +171,22 @@ def read_laurent(
     return Laurent(MatrixPoly.of(*coefficients), power)
 
 
+def _is_negligible(skew: Matrix, beside: list[Matrix]) -> bool:
+    if skew.field.is_exact:
+        return skew.is_zero()
+    size, *sizes = (norm(M.to(COMPLEXES).data) for M in (skew, *beside))
+    return size <= ROUNDING * max(sizes)
+
+
 def require_hermitian(name: str, W: Matrix) -> None:
-    skew = W - W.H
-    if not (skew.is_zero() if W.field.is_exact else norm(skew.data) <= TOLERANCE * norm(W.data)):
+    if not _is_negligible(W - W.H, [W]):
         raise InputError(f"{name} must be Hermitian: equal to its conjugate transpose")
 
 
 def require_para_hermitian(Z: Laurent, discrete: bool) -> None:
     skew = Z - Z.para(discrete)
     for k, C in enumerate(skew.numerator.coefficients, -skew.power):
-        if C.field.is_exact:
-            small = C.is_zero()
-        else:
-            small = norm(C.data) <= TOLERANCE * max(norm(Z[k + i].data) for i in range(-2, 3))
-        if not small:
+        if not _is_negligible(C, [Z[k + i] for i in range(-2, 3)]):
             meaning = "Z(1/z)ᴴ" if discrete else "Z(−s)ᴴ"
             raise InputError(
                 f"Z must be para-Hermitian, that is equal to {meaning}, but they differ in "

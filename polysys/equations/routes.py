@@ -6,14 +6,21 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+import scipy.linalg
+
+from polysys.accuracy import AS_GIVEN, Derived, settle
+from polysys.accuracy.tolerances import SIX_DIGITS, SURE
+from polysys.accuracy.units import balance
+from polysys.constant import rungs
 from polysys.constant import solve as constant
-from polysys.constant.equation import Solutions
+from polysys.constant.equation import Equation, Solutions
 from polysys.constant.floating import is_hermitian
 from polysys.constant.solution_set import SolutionSet
-from polysys.domains import FloatMatrix, Matrix, hstack
+from polysys.domains import COMPLEXES, FloatMatrix, Matrix, hstack
 from polysys.domains.containers import Container
-from polysys.domains.floats import check_accuracy
-from polysys.equations import coefficients, partial_fractions, verified
+from polysys.domains.floats import EPSILON
+from polysys.equations import coefficients, partial_fractions
 from polysys.equations.problem import Problem
 from polysys.equations.solution import solution_of
 from polysys.errors import InputError
@@ -43,14 +50,12 @@ def choose(lifted: Lifted) -> str:
     return "coefficients" if count <= max(3 * order, 60) else "partial fractions"
 
 
-def solve(problem: Problem, method: str = "auto") -> tuple[Pair, float]:
-    """The solution and its estimated relative error; ZeroDivisionError if it is singular."""
-    method = choose(problem.lifted) if method == "auto" else method
-    field, lifted = problem.field, problem.lifted
-    if not field.is_exact:
-        if method == "state":
-            return verified.solve(problem)
-        return solve(problem.exactly(), method)[0].to(field), 0.0
+def solve(problem: Problem, method: str) -> Pair:
+    """Over an exact field or on a rung; ZeroDivisionError if the equation is singular."""
+    lifted = problem.lifted
+    method = choose(lifted) if method == "auto" else method
+    if method != "state" and not problem.field.is_exact:
+        rungs.solver(lifted.homogeneous()).require_regular()
     if method in ("coefficients", "partial fractions"):
         known, Z = window.remove_excess(lifted, problem.reduced_Z())
         pair = (
@@ -63,31 +68,34 @@ def solve(problem: Problem, method: str = "auto") -> tuple[Pair, float]:
         if method == "faddeev":
             pair = lifted.pair(faddeev.solve(lifted, lifted.expand(F)))
         else:
-            pair = lifted.pair_of_state(constant.unique(lifted.equation(F))[0])
-    return problem.finish(lifted.shared(known.plus(pair))), 0.0
+            K = rungs.regular_solution(lifted.equation(F), lifted.limits_of_state)
+            pair = lifted.pair_of_state(K)
+    return problem.finish(lifted.shared(known.plus(pair)))
+
+
+def _on_the_state(problem: Problem) -> tuple[Pair, Equation]:
+    known, F = problem.canonical_form()
+    return known, problem.lifted.equation(F)
 
 
 def solve_or_explain(problem: Problem, method: str) -> Any:
     constant.check_method(method, METHODS)
+    aim = AS_GIVEN if method in ("auto", "state") else AS_GIVEN._replace(rough=0)
     try:
-        pair, error = solve(problem, method)
+        pair = settle("the equation", solve, problem, method, aim=aim)
     except ZeroDivisionError:
-        equation = problem.lifted.equation(problem.canonical_form()[1])
+        equation = Derived(_on_the_state, problem).value[1]
         name = f"polynomial_{'lyapunov' if problem.is_lyapunov else 'sylvester'}_solutions"
         raise constant.singular_error(equation, name, problem.var) from None
-    check_accuracy(error, "the equation")
-    return solution_of(problem, pair)
+    return solution_of(problem, pair, is_unique=True)
 
 
 def solution_set(problem: Problem, method: str, tol: float | None) -> SolutionSet:
-    check_accuracy(max(problem.left.error, problem.right.error), "the leading coefficient")
     constant.check_method(method, ("state", *constant.METHODS))
-    known, F = problem.canonical_form()
-    found = constant.solutions(
-        problem.lifted.equation(F), "auto" if method == "state" else method, tol
-    )
+    known, equation = settle("the equation on the state", _on_the_state, problem)
+    found = constant.solutions(equation, "auto" if method == "state" else method, tol)
     if problem.is_lyapunov:
-        found = _hermitian_part(found, problem.field.is_real)
+        found = _hermitian_part(found, equation)
     return SolutionSet._of(found, Container(), partial(_solution_of_state, problem, known))
 
 
@@ -96,17 +104,20 @@ def _solution_of_state(problem: Problem, known: Pair, K: Matrix, homogeneous: bo
         problem.is_lyapunov
         and not K.field.is_real
         and K != K.H
-        and (K.field.is_exact or not is_hermitian(K.data))
+        and (K.field.is_exact or not is_hermitian(K.to(COMPLEXES).data))
     ):
         raise InputError("the solutions of a Lyapunov equation combine with real coefficients only")
     problem = problem.to(K.field)
+    pair = settle("the solution", _pair_of_state, problem, K, None if homogeneous else known)
+    return solution_of(problem.homogeneous() if homogeneous else problem, pair)
+
+
+def _pair_of_state(problem: Problem, K: Matrix, known: Pair | None) -> Pair:
     pair = problem.lifted.pair_of_state(K)
-    if homogeneous:
-        return solution_of(problem.homogeneous(), problem.finish(pair))
-    return solution_of(problem, problem.finish(problem.lifted.shared(known.to(K.field).plus(pair))))
+    return problem.finish(pair if known is None else problem.lifted.shared(known.plus(pair)))
 
 
-def _hermitian_part(found: Solutions, is_real: bool) -> Solutions:
+def _hermitian_part(found: Solutions, equation: Equation) -> Solutions:
     """X21 = X12 exactly for the Hermitian K. They form a space over the real numbers."""
     if not found.dimension:
         return found
@@ -114,23 +125,27 @@ def _hermitian_part(found: Solutions, is_real: bool) -> Solutions:
     members = found.basis()
     if not field.is_real:
         members += [K * field.imaginary() for K in members]
-    if is_real and not field.is_real:  # method="jordan" went into a complex field
+    if equation.field.is_real and not field.is_real:  # method="jordan" went into a complex field
         members = [K + K.conjugate() for K in members]
         found = replace(found, particular=(found.particular + found.particular.conjugate()) / 2)
     spanning = [K + K.H for K in members]
     columns = hstack([K.reshape(n * n, 1) for K in spanning])
     if field.is_exact:
         chosen = columns.pivots()
-    else:  # the members are orthonormal, so what is not of size 1 here is rounding
-        assert isinstance(columns, FloatMatrix)
-        chosen = columns.largest_columns(1e-4)
-    basis = [_tidied(spanning[k]) for k in chosen]
+    else:  # the members have entries of size 1, so what is far below that here is rounding
+        R, order = scipy.linalg.qr(columns.to(COMPLEXES).data, mode="r", pivoting=True)
+        chosen = sorted(order[: int((abs(R.diagonal()) > 100 * SIX_DIGITS).sum())].tolist())
+    basis = [_tidied(spanning[k], equation.B) for k in chosen]
     return replace(found, dimension=len(basis), basis=partial(list, basis))
 
 
-def _tidied(K: Matrix) -> Matrix:
+def _tidied(K: Matrix, A: Matrix) -> Matrix:
     """Scaled so that an energy comes out positive: if exact, with 1 last on the diagonal."""
     diagonal = [K[k, k] for k in range(K.shape[0]) if K[k, k] != 0]
+    if isinstance(K, FloatMatrix):  # the next call would take LAPACK's noise for data
+        d = balance(A.data)[1]
+        sizes = abs(K.data) * (1 if d is None else np.outer(d, d))
+        K = FloatMatrix.of(K.data * (sizes > SURE * EPSILON * sizes.max()))
     if not K.field.is_exact:
-        return -K if K.trace().real < 0 else K
+        return -K if complex(K.trace()).real < 0 else K
     return K.scaled(K.field.one / diagonal[-1]) if diagonal else K

@@ -7,11 +7,12 @@ from typing import Any, Self
 
 import sympy
 
+from polysys.accuracy import AS_GIVEN, settle
 from polysys.domains import Matrix
 from polysys.equations import coefficients
 from polysys.equations.problem import Factored, Problem
 from polysys.errors import InputError
-from polysys.lifting.lifted import Lifted, Pair, two_sided
+from polysys.lifting.lifted import Lifted, Pair, lifted_solution, two_sided
 from polysys.lifting.window import left_side
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.dense import MatrixPoly
@@ -26,11 +27,12 @@ from polysys.values import Value
 class _Solution(Value):
     _problem: Problem
     _pair: Pair
+    _is_unique: bool
 
     @classmethod
-    def _of(cls, problem: Problem, pair: Pair) -> Self:
+    def _of(cls, problem: Problem, pair: Pair, is_unique: bool) -> Self:
         made = cls.__new__(cls)
-        made._problem, made._pair = problem, pair
+        made._problem, made._pair, made._is_unique = problem, pair, is_unique
         return made
 
     def _wrap(self, M: MatrixPoly) -> PolyMatrix:
@@ -39,8 +41,10 @@ class _Solution(Value):
     @cached_property
     def _Y(self) -> Bivariate:
         problem = self._problem
-        rest = problem.Phi() - two_sided(problem.left.R, problem.right.R, self._pair)
-        Y = rest.antiderivative(problem.discrete).modulo(problem.left, problem.right)
+        if problem.field.is_exact or not self._is_unique:
+            Y = settle("Y", _lift_of_pair, problem, self._pair)
+        else:  # from the data, for the rounded pair may have too little of it left
+            Y = settle("Y", _lift_of_problem, problem, aim=AS_GIVEN)
         if problem.is_lyapunov and not isinstance(problem.given, Bivariate):
             return Y.hermitian_part()  # which rounding would spoil
         return Y
@@ -96,9 +100,18 @@ class _Solution(Value):
             raise InputError("in discrete time S must be constant, or S~ is not a polynomial")
         if problem.is_lyapunov and free.mirror().H != -free:
             raise InputError("S must be skew: S~ = −S")
-        return self._of(
-            problem, pair.plus(Pair(free @ problem.left.R, -(free.mirror().H @ problem.right.R)))
-        )
+        change = Pair(free @ problem.left.R, -(free.mirror().H @ problem.right.R))
+        return self._of(problem, pair.plus(change), self._is_unique)
+
+
+def _lift_of_pair(problem: Problem, pair: Pair) -> Bivariate:
+    rest = problem.Phi() - two_sided(problem.left.R, problem.right.R, pair)
+    return rest.antiderivative(problem.discrete).modulo(problem.left, problem.right)
+
+
+def _lift_of_problem(problem: Problem) -> Bivariate:
+    sides = problem.left, problem.right
+    return lifted_solution(problem.Phi(), *sides, problem.discrete, problem.is_lyapunov)
 
 
 class SylvesterSolution(_Solution):
@@ -152,5 +165,6 @@ class LyapunovSolution(_Solution):
         return f"$X = {self.X._repr_latex_().strip('$')}$"
 
 
-def solution_of(problem: Problem, pair: Pair) -> Any:
-    return (LyapunovSolution if problem.is_lyapunov else SylvesterSolution)._of(problem, pair)
+def solution_of(problem: Problem, pair: Pair, *, is_unique: bool = False) -> Any:
+    kind = LyapunovSolution if problem.is_lyapunov else SylvesterSolution
+    return kind._of(problem, pair, is_unique)

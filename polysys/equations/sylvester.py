@@ -43,8 +43,8 @@ def solve_polynomial_sylvester(
     dt : 0, None, True or float
         python-control's time base.
     method : {"auto", "coefficients", "state", "faddeev"}
-        All give the same answer. On floats "auto" is "state", and the other two compute exactly
-        and round.
+        All give the same answer. On floats "auto" is "state", and the other two compute in
+        multiple precision.
     domain : str or SymPy domain, optional
         As for `PolyMatrix`.
 

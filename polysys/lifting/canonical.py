@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from polysys.domains.floats import TOLERANCE, norm
+from polysys.accuracy import settle
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.matrix import Arguments, PolyMatrix
@@ -40,10 +40,7 @@ def is_canonical(D: Any, R: Any) -> bool:
 
 
 def _is_canonical(D: MatrixPoly, divisor: Divisor) -> bool:
-    T, _ = divisor.divide(D)
-    if D.field.is_exact or divisor.V.degree < 1:
-        return T.is_zero()
-    return norm((T @ divisor.R).wide().data) <= TOLERANCE * norm(D.wide().data)
+    return settle("the answer", lambda D, R: bool(R.divide(D)[0].is_zero()), D, divisor)
 
 
 def state_map(R: Any, *, domain: Any = None) -> PolyMatrix:

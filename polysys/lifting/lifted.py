@@ -14,11 +14,12 @@ import numpy as np
 
 from polysys.constant import kronecker
 from polysys.constant.equation import Equation
+from polysys.constant.rungs import regular_solution
 from polysys.domains import Field, Matrix, hstack
 from polysys.errors import InputError
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.dense import MatrixPoly
-from polysys.polynomial.division import ReducedDivisor
+from polysys.polynomial.division import Divisor, ReducedDivisor
 
 
 def is_discrete(dt: Any) -> bool:
@@ -154,3 +155,12 @@ class Lifted:
         c12, c21 = self.right.divide(pair.X12)[0][0], self.left.divide(pair.X21)[0][0]
         S = MatrixPoly.of(-c21 if self.field.characteristic == 2 else (c12.H - c21) / 2)
         return pair.plus(Pair(S @ self.left.R, -(S.H @ self.right.R)))
+
+
+def lifted_solution(
+    Phi: Bivariate, left: Divisor, right: Divisor, discrete: bool, is_lyapunov: bool
+) -> Bivariate:
+    """The canonical Y, for any R1 and R2; ZeroDivisionError if the equation is singular."""
+    lifted = Lifted(left.reduced, right.reduced, discrete, is_lyapunov)
+    K = regular_solution(lifted.equation(Phi.coordinates(left, right)), lambda K: K)
+    return Bivariate.product(left.S, right.S, K)

@@ -7,12 +7,13 @@ from typing import Any
 
 import sympy
 
-from polysys.constant.solve import singular_error, unique
+from polysys.accuracy import AS_GIVEN, settle
+from polysys.constant.equation import Equation
+from polysys.constant.solve import singular_error
 from polysys.domains import Field, Poly, exact_field
-from polysys.domains.floats import check_accuracy
 from polysys.errors import InputError
 from polysys.lifting import faddeev
-from polysys.lifting.lifted import Lifted, Pair, is_discrete, two_sided
+from polysys.lifting.lifted import Lifted, Pair, is_discrete, lifted_solution, two_sided
 from polysys.notation.reading import require_shape
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
@@ -38,6 +39,12 @@ def require_odd_characteristic(field: Field) -> None:
             "a polynomial Lyapunov equation needs division by 2, so it is not defined in "
             "characteristic 2; use the Sylvester form with R1 = R2"
         )
+
+
+def _pair_of(Y: Bivariate, left: Divisor, right: Divisor, discrete: bool) -> Pair:
+    reduced = Y.congruence(left.V, right.V).modulo(left.reduced, right.reduced)
+    X21, X12 = Lifted(left.reduced, right.reduced, discrete, False).pair(reduced)
+    return Pair(X21 @ left.V_inverse, X12 @ right.V_inverse)
 
 
 class ShiftOperator(Value):
@@ -79,7 +86,7 @@ class ShiftOperator(Value):
 
     def matrix(self) -> Any:
         """The A with σ(basis[i]) = Σⱼ A[i, j]·basis[j]."""
-        return self._divisor.reduced.A.export()
+        return self._divisor.A.export()
 
     def charpoly(self) -> sympy.Poly:
         """det R, made monic."""
@@ -91,7 +98,7 @@ class ShiftOperator(Value):
     @property
     def is_invertible(self) -> bool:
         """Whether det R(0) ≠ 0."""
-        return self._divisor.R[0].rank() == self._R.shape[0]
+        return settle("the answer", lambda M: bool(M.rank() == M.shape[0]), self._divisor.R[0])
 
     def __repr__(self) -> str:
         return f"<ShiftOperator of dimension {self._divisor.reduced.order}>"
@@ -143,16 +150,6 @@ class SylvesterOperator(Value):
         field = arguments.field
         return arguments, given._poly.to(field), self._left.to(field), self._right.to(field)
 
-    def _reduced(self, name: str, value: Any) -> tuple[Lifted, Bivariate, Divisor, Divisor]:
-        """The canonical form of an argument, in the coordinates in which R1 and R2 are reduced."""
-        _, Y, left, right = self._read(name, value)
-        return (
-            self._lifted.to(Y.field),
-            Y.congruence(left.V, right.V).modulo(left.reduced, right.reduced),
-            left,
-            right,
-        )
-
     def __call__(self, Y: Any) -> TwoVarPolyMatrix:
         _, given, left, right = self._read("Y", Y)
         return TwoVarPolyMatrix._of(given.derivative(self._lifted.discrete).modulo(left, right))
@@ -185,7 +182,10 @@ class SylvesterOperator(Value):
         if equation.field.is_exact:
             return bool(equation.shared_factor().degree() == 0)
         try:
-            unique(equation)
+            zero = Bivariate(
+                (self._left.reduced.size, self._right.reduced.size), equation.field.zeros(0, 0)
+            )
+            self._solved(zero, self._left, self._right)
         except ZeroDivisionError:
             return False
         return True
@@ -195,7 +195,9 @@ class SylvesterOperator(Value):
 
         The last one divided by −γ_d solves the lifted equation. Floats are read as decimals.
         """
-        lifted, given, left, right = self._reduced("Phi", Phi)
+        _, given, left, right = self._read("Phi", Phi)
+        lifted = self._lifted.to(given.field)
+        given = given.congruence(left.V, right.V).modulo(left.reduced, right.reduced)
         exact = lifted.to(exact_field(lifted.field))
         steps = faddeev.iterates(
             exact, faddeev.characteristic_polynomial(exact), given.to(exact.field)
@@ -206,21 +208,23 @@ class SylvesterOperator(Value):
     def solve(self, Phi: Any) -> TwoVarPolyMatrix:
         """The canonical Y with operator(Y) = `Phi` mod (R1, R2)."""
         _, given, left, right = self._read("Phi", Phi)
-        equation = self._lifted.to(given.field).equation(given.coordinates(left, right))
         try:
-            K, error = unique(equation)
+            return TwoVarPolyMatrix._of(self._solved(given, left, right))
         except ZeroDivisionError:
+            equation = Equation(
+                left.A.H, right.A, given.coordinates(left, right), self._lifted.discrete
+            )
             raise singular_error(equation, "polynomial_sylvester_solutions", self._var) from None
-        check_accuracy(error, "the lifted equation")
-        return TwoVarPolyMatrix._of(Bivariate.product(left.S, right.S, K))
+
+    def _solved(self, Phi: Bivariate, left: Divisor, right: Divisor) -> Bivariate:
+        kind = self._lifted.discrete, self._lifted.is_lyapunov
+        return settle("the lifted equation", lifted_solution, Phi, left, right, *kind, aim=AS_GIVEN)
 
     def to_pair(self, Y: Any) -> tuple[PolyMatrix, PolyMatrix]:
         """The solution (X21, X12) in one variable, from a solution `Y` of the lifted equation."""
-        lifted, given, left, right = self._reduced("Y", Y)
-        X21, X12 = lifted.pair(given)
-        return PolyMatrix._of(X21 @ left.V_inverse, self._var), PolyMatrix._of(
-            X12 @ right.V_inverse, self._var
-        )
+        _, given, left, right = self._read("Y", Y)
+        X21, X12 = settle("the pair", _pair_of, given, left, right, self._lifted.discrete)
+        return PolyMatrix._of(X21, self._var), PolyMatrix._of(X12, self._var)
 
     def from_pair(self, X21: Any, X12: Any, Phi: Any) -> TwoVarPolyMatrix:
         """The Y with operator(Y) = `Phi`, from any solution `X21`, `X12` in one variable."""

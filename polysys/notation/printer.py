@@ -97,15 +97,19 @@ class _LatexPrinter(LatexPrinter):  # type: ignore[misc]
         return name_latex(symbol.name)
 
 
-def _float_text(x: Any) -> str:
-    return repr(x + 0.0 if x.imag else x.real).removesuffix(".0")
+def _float_text(field: Field, c: Element) -> tuple[str, str]:
+    """(sign, magnitude), as Python prints a float or a complex number."""
+    real, imaginary = (x.removesuffix(".0") for x in field.decimals(c))
+    if "0" not in (real, imaginary):
+        return "+", f"({real}{'' if imaginary[0] == '-' else '+'}{imaginary}j)"
+    text = real if imaginary == "0" else imaginary + "j"
+    return "-" if text[0] == "-" else "+", text.removeprefix("-")
 
 
 def _signed(field: Field, c: Element, printer: Any) -> tuple[str, str, bool]:
     """(sign, magnitude, whether that needs brackets as a factor)."""
     if not field.is_exact:
-        negative = c.real < 0 if not c.imag else not c.real and c.imag < 0
-        return "-" if negative else "+", _float_text(-c if negative else c), False
+        return *_float_text(field, c), False
     value = field.to_sympy(c)
     negative = value.could_extract_minus_sign() and not value.is_Add
     return "-" if negative else "+", printer.doprint(-value if negative else value), value.is_Add

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import decimal
+import math
 import numbers
 import re
 import sys
@@ -29,8 +30,11 @@ from polysys.domains.containers import (
 from polysys.domains.finite import galois_field
 from polysys.errors import InputError, InputTypeError, ShapeError
 from polysys.notation.parser import parse
+from polysys.resources import require_memory
 
 _NOT_FINITE = sympy.nan, sympy.oo, -sympy.oo, sympy.zoo
+DENSE_BYTES = 48
+"""For each entry: no solver needs fewer than six matrices of doubles."""
 
 
 @dataclass
@@ -81,6 +85,11 @@ def source_of(value: Any, variables: tuple[str, ...] | None) -> Source:
     if isinstance(value, sympy.MatrixBase):
         return _from_entries(value.shape, value.flat(), variables)
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value):
+        require_memory(
+            DENSE_BYTES * math.prod(value.shape),
+            "a dense copy of this sparse matrix, and the work on it,",
+            "polysys has no sparse methods, so reduce the model first",
+        )
         return _from_array(value.toarray())
     if isinstance(value, np.ndarray | sympy.NDimArray):
         if value.shape[:1] == (0,) and len(value.shape) == 2:
@@ -232,15 +241,17 @@ def _decimal_of(x: sympy.Float) -> sympy.Expr:
 
 def array_over(array: Array, field: Field, *, copy: bool) -> Matrix:
     """A numeric array over `field`. Integers are widened first, so uint8 cannot wrap around."""
-    if not field.is_exact:
+    if isinstance(field, floating.Floats):
         dtype = float if field.is_real else complex
         if array.dtype.char in "gG" and abs(array).max(initial=0) > np.finfo(float).max:
             raise InputError('an entry is too large for float64; pass domain="exact"')
         return FloatMatrix.of(array.astype(dtype, copy=copy))
     rows, columns = array.shape
-    if array.dtype.kind in "biu":
+    if array.dtype.kind in "biu" and field.is_exact:
         return field.from_integers(rows, columns, list(map(int, array.ravel().tolist())))
-    return field.matrix(rows, columns, [field.from_sympy(floating.decimal(x)) for x in array.flat])
+    numbers = array.astype(int) if array.dtype.kind == "b" else array
+    entries = [field.from_sympy(floating.decimal(x)) for x in numbers.flat]
+    return field.matrix(rows, columns, entries)
 
 
 NUMPY_VARIABLE = sympy.Dummy("s")

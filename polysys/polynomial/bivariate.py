@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from polysys import domains
-from polysys.domains import Element, Field, Matrix
+from polysys.accuracy.tolerances import CONSISTENCY
+from polysys.domains import COMPLEXES, Element, Field, Matrix
 from polysys.domains.floats import norm
 from polysys.polynomial.dense import MatrixPoly, monomials
 from polysys.polynomial.division import Divisor, ReducedDivisor
@@ -50,8 +53,15 @@ class Bivariate:
             other.matrix,
         )
 
+    @property
+    def coefficients(self) -> tuple[Matrix]:
+        return (self.matrix,)
+
+    def map(self, linear: Callable[[Matrix], Matrix]) -> Bivariate:
+        return Bivariate(self.shape, linear(self.matrix))
+
     def to(self, field: Field) -> Bivariate:
-        return Bivariate(self.shape, self.matrix.to(field))
+        return self if field == self.field else Bivariate(self.shape, self.matrix.to(field))
 
     @property
     def star(self) -> Bivariate:
@@ -137,7 +147,10 @@ class Bivariate:
         rest = self.boundary(discrete).numerator
         if self.field.is_exact:
             return rest.is_zero()
-        return norm(rest.wide().data) <= 1e-9 * (norm(self.matrix.data) + norm(beside.matrix.data))
+        left, *terms = (
+            norm(M.to(COMPLEXES).data) for M in (rest.wide(), self.matrix, beside.matrix)
+        )
+        return left <= CONSISTENCY * sum(terms)
 
     def antiderivative(self, discrete: bool) -> Bivariate:
         """The quotient by ζ + η or ζη − 1. The division is exact when the boundary is zero."""

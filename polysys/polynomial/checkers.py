@@ -6,8 +6,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
+from polysys.accuracy import settle
+from polysys.accuracy.tolerances import ROUNDING
 from polysys.domains import COMPLEXES, exact_field
-from polysys.domains.floats import TOLERANCE, norm
+from polysys.domains.floats import norm
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.divisors import is_right_prime
 from polysys.polynomial.matrix import Arguments
@@ -35,7 +37,7 @@ def is_column_reduced(M: Any) -> bool:
     >>> is_column_reduced("[s, s^2; 1, s]")
     False
     """
-    return _has_reduced_columns(_read(M))
+    return settle("the answer", _has_reduced_columns, _read(M))
 
 
 def is_row_reduced(M: Any) -> bool:
@@ -50,7 +52,7 @@ def is_row_reduced(M: Any) -> bool:
     >>> is_row_reduced("[s, 1; 1, s^2]")
     True
     """
-    return _has_reduced_columns(_read(M).T)
+    return settle("the answer", _has_reduced_columns, _read(M).T)
 
 
 def is_unimodular(M: Any) -> bool:
@@ -66,7 +68,7 @@ def is_unimodular(M: Any) -> bool:
     True
     """
     given = _read(M)
-    return given.shape[0] == given.shape[1] and is_right_prime(given)
+    return given.shape[0] == given.shape[1] and settle("the answer", is_right_prime, given)
 
 
 def _is_normalised(M: MatrixPoly, shifts: Sequence[int]) -> bool:
@@ -137,7 +139,7 @@ def _is_chain(M: MatrixPoly, rounded: bool) -> bool:
         size = norm(quotient.wide().data) * norm(
             MatrixPoly.scalar(field, f).to(COMPLEXES).wide().data
         )
-        return norm(remainder.wide().data) <= TOLERANCE * size
+        return norm(remainder.wide().data) <= ROUNDING * size
 
     return (
         used == diagonal[: len(used)]

@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 from itertools import zip_longest
 
 from polysys import domains
-from polysys.domains import Element, Field, FloatMatrix, Matrix, Poly
-from polysys.domains.floats import TOLERANCE
+from polysys.domains import Element, Field, Matrix, Poly
 from polysys.domains.matrix import Index
 from polysys.notation.reading import coefficient_matrices
 
@@ -94,13 +93,17 @@ class MatrixPoly:
         return MatrixPoly.of(*map(linear, self.coefficients or [self[0]]))
 
     def to(self, field: Field) -> MatrixPoly:
-        return self if field == self.field else self.map(lambda M: M.to(field))
+        if field == self.field:
+            return self
+        if self.is_identity:
+            return MatrixPoly.eye(field, self.shape[0])
+        return self.map(lambda M: M.to(field))
 
     def take(self, rows: Index, columns: Index = None) -> MatrixPoly:
         return self.map(lambda M: M.take(rows, columns))
 
     def __neg__(self) -> MatrixPoly:
-        return self.map(Matrix.__neg__)
+        return self.map(lambda M: -M)
 
     def scaled(self, scalar: Element) -> MatrixPoly:
         return self.map(lambda M: M * scalar)
@@ -147,24 +150,6 @@ class MatrixPoly:
         rows = [[f * g for g in row] for row in self.entries()]
         return MatrixPoly.from_entries(self.field, rows, self.shape[1])
 
-    def through(self, V: MatrixPoly) -> MatrixPoly:
-        """self·V for a computed unimodular V, without what rounding leaves of terms that cancel."""
-        result = self @ V
-        if self.field.is_exact or V.is_identity or self.is_identity:
-            return result
-        return result.without_noise(self.moduli() @ V.moduli(), TOLERANCE)
-
-    def moduli(self) -> MatrixPoly:
-        """For floats, the moduli of the coefficients: the scale of their rounding errors."""
-        return self.map(lambda M: FloatMatrix.of(abs(M.data)))
-
-    def without_noise(self, size: MatrixPoly, tol: float) -> MatrixPoly:
-        """For floats, with zero for each coefficient that is under `tol` times that of `size`."""
-        kept = (
-            M.data * (abs(M.data) > tol * size[k].data) for k, M in enumerate(self.coefficients)
-        )
-        return MatrixPoly(self.field, self.shape, list(map(FloatMatrix.of, kept)))
-
     def shift(self, power: int) -> MatrixPoly:
         """The polynomial part of self·s^power."""
         padding = [self.field.zeros(*self.shape)] * power if power > 0 else []
@@ -186,7 +171,9 @@ class MatrixPoly:
 
     def truncated(self, degrees: Sequence[int]) -> MatrixPoly:
         """Without the terms `above` these column degrees."""
-        return self - self.above(degrees)
+        powers = range(max(degrees, default=-1) + 1)
+        cells = [(k if k <= d else -1, j) for k in powers for j, d in enumerate(degrees)]
+        return MatrixPoly.from_wide(self.pick(cells), self.shape[1])
 
     def pick(self, cells: Sequence[tuple[int, int]]) -> Matrix:
         """The matrix whose columns are these (power, column) of the coefficients."""

@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from functools import cached_property
+from typing import TypeVar
 
-from polysys.domains import REALS, Array, Field, FloatMatrix, Matrix, hstack, vstack
-from polysys.domains.floats import EPSILON, product
+from polysys.accuracy import Derived, settle
+from polysys.domains import Field, Matrix, hstack, vstack
 from polysys.errors import SingularMatrixError
 from polysys.notation.reading import require_square
 from polysys.polynomial.dense import MatrixPoly, monomials
 from polysys.polynomial.reduction import ColumnReduction
 from polysys.values import Value
+
+T = TypeVar("T")
 
 
 class ReducedDivisor(Value):
@@ -70,31 +74,14 @@ class ReducedDivisor(Value):
         """The constant (C, T) with which the `extended` monomials are C·S + T·R."""
         field, inverse = self.field, self._leading_inverse
         solved = -(inverse @ self._R.pick(self.states))
-        if not field.is_exact and self.size > 1:  # a pole at the origin must not become 1e-17
-            solved = FloatMatrix.of(solved.data * (abs(solved.data) > 4 * EPSILON * self._terms))
         return vstack([field.eye(self.order), solved]), vstack(
             [field.zeros(self.order, self.size), inverse]
         )
 
     @cached_property
-    def _terms(self) -> Array:
-        """The size of the terms that are summed to eliminate the leading monomials."""
-        return product(abs(self._leading_inverse.data), abs(self._R.pick(self.states).data))
-
-    @cached_property
     def _successors(self) -> list[int]:
         place = {cell: i for i, cell in enumerate(self.extended)}
         return [place[k + 1, j] for k, j in self.states]
-
-    @cached_property
-    def A_size(self) -> Matrix:
-        """For floats, what the rounding errors in A are relative to: its terms may cancel."""
-        inverse, L = self._leading_inverse.data, self._R.leading_columns(self._degrees).data
-        solved = abs(self.extended_coordinates[0].data[self.order :])
-        rows = self._terms + product(abs(inverse), product(abs(L), solved))
-        return vstack([REALS.zeros(self.order, self.order), FloatMatrix.of(rows)]).take(
-            self._successors
-        )
 
     @cached_property
     def A(self) -> Matrix:
@@ -145,15 +132,20 @@ class ReducedDivisor(Value):
 class Divisor(Value):
     """Any nonsingular R. It divides through its column-reduced form R·V."""
 
-    def __init__(self, R: MatrixPoly, name: str = "R", tol: float | None = None) -> None:
+    def __init__(self, R: MatrixPoly, name: str = "R") -> None:
         require_square(name, R.shape)
-        self._R, self._reduction = R, ColumnReduction(R, tol)
+        self._R, self._reduction = R, ColumnReduction(R)
         if self._reduction.vanished:
             raise SingularMatrixError(
                 f"{name} is singular: its determinant is identically zero"
                 + ("" if R.field.is_exact else ", up to rounding")
             )
         self._reduced = ReducedDivisor(self._reduction.form, self._reduction.degrees)
+
+    @staticmethod
+    def of(R: MatrixPoly, name: str = "R") -> Divisor:
+        """For an R in any field, floats included."""
+        return FloatDivisor(R, name) if R.field.precision else Divisor(R, name)
 
     def to(self, field: Field) -> Divisor:
         """The same divisor over another field, with the same state map."""
@@ -169,6 +161,10 @@ class Divisor(Value):
         return self._R
 
     @property
+    def field(self) -> Field:
+        return self._R.field
+
+    @property
     def reduced(self) -> ReducedDivisor:
         return self._reduced
 
@@ -181,16 +177,55 @@ class Divisor(Value):
         return self._reduction.V_inverse
 
     @property
-    def error(self) -> float:
-        return self._reduction.error
+    def A(self) -> Matrix:
+        return self._reduced.A
 
     @cached_property
     def S(self) -> MatrixPoly:
         return self._reduced.S @ self.V_inverse
 
     def divide(self, D: MatrixPoly) -> tuple[MatrixPoly, MatrixPoly]:
-        T, remainder = self._reduced.divide(D.through(self.V))
-        return T, D if T.is_zero() else remainder.through(self.V_inverse)
+        T, remainder = self._reduced.divide(D @ self.V)
+        return T, D if T.is_zero() else remainder @ self.V_inverse
 
     def coordinates(self, D: MatrixPoly) -> tuple[Matrix, MatrixPoly]:
-        return self._reduced.coordinates(D.through(self.V))
+        return self._reduced.coordinates(D @ self.V)
+
+
+class FloatDivisor(Divisor):
+    """A divisor of floats. Its order is settled once, and each result comes from R as given."""
+
+    def __init__(self, R: MatrixPoly, name: str) -> None:
+        self._R, self._derived = R, Derived(Divisor, R, name)
+        rounded = self._derived.settled(f"the order of {name}")
+        self._reduction, self._reduced = rounded._reduction, rounded._reduced
+
+    def to(self, field: Field) -> Divisor:
+        if field.precision:
+            return self if field == self.field else FloatDivisor(self._R.to(field), "R")
+        return self._derived.to(field)
+
+    def _settled(self, subject: str, part: Callable[[Divisor], T]) -> T:
+        return settle(subject, part, self)
+
+    @cached_property
+    def V(self) -> MatrixPoly:
+        return self._settled("the reduction", lambda R: R.V)
+
+    @cached_property
+    def V_inverse(self) -> MatrixPoly:
+        return self._settled("the reduction", lambda R: R.V_inverse)
+
+    @cached_property
+    def A(self) -> Matrix:
+        return self._settled("the state matrix", lambda R: R.A)
+
+    @cached_property
+    def S(self) -> MatrixPoly:
+        return self._settled("the state map", lambda R: R.S)
+
+    def divide(self, D: MatrixPoly) -> tuple[MatrixPoly, MatrixPoly]:
+        return settle("the division", Divisor.divide, self, D)
+
+    def coordinates(self, D: MatrixPoly) -> tuple[Matrix, MatrixPoly]:
+        return settle("the division", Divisor.coordinates, self, D)

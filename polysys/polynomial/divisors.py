@@ -6,12 +6,11 @@ from typing import Any, Self
 
 import sympy
 
+from polysys.accuracy import settle
 from polysys.domains import Assumptions
-from polysys.domains.floats import check_accuracy
 from polysys.polynomial.dense import MatrixPoly, vstack
 from polysys.polynomial.forms import Popov, RowReduced
 from polysys.polynomial.matrix import Arguments, PolyMatrix
-from polysys.polynomial.noise import combination
 from polysys.polynomial.null_space import left_null
 from polysys.polynomial.rank import rank
 from polysys.polynomial.zeros import zero_matrix
@@ -102,37 +101,37 @@ def _read(
     )
 
 
-def _basis(M: MatrixPoly, tol: float | None) -> tuple[MatrixPoly, MatrixPoly]:
-    """A basis G of the rows of M, and the U with G = U·M."""
-    work: Popov | RowReduced = (
-        Popov(M, [0] * M.shape[1]) if M.field.is_exact else RowReduced(M, tol)
-    )
+def _basis(M: MatrixPoly) -> tuple[MatrixPoly, MatrixPoly]:
+    """A basis G of the rows of M, and the U with G = U·M. A Popov form might not bear rounding."""
+    work: Popov | RowReduced = Popov(M, [0] * M.shape[1]) if M.field.is_exact else RowReduced(M)
     degrees = [d for d in work.form.T.column_degrees() if d >= 0]
     G, U = work.form.take(range(len(degrees))), work.U.take(range(len(degrees)))
-    if isinstance(work, RowReduced):
-        check_accuracy(work.error, "the common factor")
-        if len(set(degrees)) == 1 and len(degrees) == M.shape[1]:  # then it can be monic
-            scale = MatrixPoly.of(G[degrees[0]].inverse())
-            return scale @ G, scale @ U
+    if isinstance(work, RowReduced) and len(set(degrees)) == 1 and len(degrees) == M.shape[1]:
+        monic = MatrixPoly.of(G[degrees[0]].inverse())
+        return monic @ G, monic @ U
     return G, U
 
 
 def _divisor(A: Any, B: Any, transposed: bool, domain: Any, tol: float | None) -> CommonDivisor:
     arguments, M, split = _read(A, B, transposed, domain, tol)
     with Assumptions(M.field, *M.coefficients) as assumed:
-        G, U = _basis(M, tol)
+        G, U = settle("the common factor", _basis, M, tol=tol)
     X, Y = U.take(None, range(split)), U.take(None, range(split, M.shape[0]))
     return CommonDivisor._of(arguments, assumed, transposed, G, X, Y)
+
+
+def _least_multiple(M: MatrixPoly, split: int) -> tuple[MatrixPoly, MatrixPoly, MatrixPoly]:
+    K = left_null(M)
+    X, Y = K.take(None, range(split)), -K.take(None, range(split, M.shape[0]))
+    L, U = _basis(X @ M.take(range(split)))
+    return L, U @ X, U @ Y
 
 
 def _multiple(A: Any, B: Any, transposed: bool, domain: Any, tol: float | None) -> CommonMultiple:
     arguments, M, split = _read(A, B, transposed, domain, tol)
     with Assumptions(M.field, *M.coefficients) as assumed:
-        K = left_null(M, tol)
-        X, Y = K.take(None, range(split)), -K.take(None, range(split, M.shape[0]))
-        padded = vstack([M.take(range(split)), MatrixPoly(M.field, (Y.shape[1], M.shape[1]))])
-        L, U = _basis(combination(K, padded), tol)
-    return CommonMultiple._of(arguments, assumed, transposed, L, U @ X, U @ Y)
+        parts = settle("the common multiple", _least_multiple, M, split, tol=tol)
+    return CommonMultiple._of(arguments, assumed, transposed, *parts)
 
 
 def gcrd(A: Any, B: Any, *, domain: Any = None, tol: float | None = None) -> CommonDivisor:
@@ -219,8 +218,8 @@ def lcrm(A: Any, B: Any, *, domain: Any = None, tol: float | None = None) -> Com
     return _multiple(A, B, True, domain, tol)
 
 
-def is_right_prime(M: MatrixPoly, tol: float | None = None) -> bool:
-    return rank(M, tol) == M.shape[1] and not zero_matrix(M, tol).shape[0]
+def is_right_prime(M: MatrixPoly) -> bool:
+    return rank(M) == M.shape[1] and not zero_matrix(M).shape[0]
 
 
 def is_right_coprime(
@@ -238,7 +237,7 @@ def is_right_coprime(
     >>> is_right_coprime("[s, 0; 0, s + 1]", "[1, 1]")
     True
     """
-    return is_right_prime(_read(A, B, False, domain, tol)[1], tol)
+    return settle("the answer", is_right_prime, _read(A, B, False, domain, tol)[1], tol=tol)
 
 
 def is_left_coprime(A: Any, B: Any = None, *, domain: Any = None, tol: float | None = None) -> bool:
@@ -254,4 +253,4 @@ def is_left_coprime(A: Any, B: Any = None, *, domain: Any = None, tol: float | N
     >>> is_left_coprime("[s, 0; 0, s]", "[1; 1]")
     False
     """
-    return is_right_prime(_read(A, B, True, domain, tol)[1], tol)
+    return settle("the answer", is_right_prime, _read(A, B, True, domain, tol)[1], tol=tol)

@@ -20,13 +20,9 @@ from polysys.values import Value
 class RowReduced(Value):
     """U·M = form: `basis`, which is row reduced, on top of zero rows."""
 
-    def __init__(self, M: MatrixPoly, tol: float | None = None) -> None:
-        self._M, self._tol, self._factors = M, tol, prime_factor(M, tol)
-        self._reduction = ColumnReduction((self._factors[1] if self._factors else M).T, tol)
-
-    @property
-    def error(self) -> float:
-        return self._reduction.error
+    def __init__(self, M: MatrixPoly) -> None:
+        self._M, self._factors = M, prime_factor(M)
+        self._reduction = ColumnReduction((self._factors[1] if self._factors else M).T)
 
     @cached_property
     def basis(self) -> MatrixPoly:
@@ -40,17 +36,11 @@ class RowReduced(Value):
 
     @property
     def U(self) -> MatrixPoly:
-        reduction = self._reduction
-        U = (
-            reduction.V.T.take(reduction.kept + reduction.vanished)
-            if reduction.vanished
-            else reduction.V.T
-        )
+        U, vanished = self._reduction.V.T, self._reduction.vanished
+        U = U.take(self._reduction.kept + vanished) if vanished else U
         if self._factors is None:
             return U
-        return vstack(
-            [U @ left_inverse(self._factors[0], self._tol), left_null(self._M, self._tol)]
-        )
+        return vstack([U @ left_inverse(self._factors[0]), left_null(self._M)])
 
 
 class Popov(Value):

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
+import sympy
+
+from polysys.accuracy import settle
 from polysys.domains import Assumptions
 from polysys.errors import NoSolutionError
-from polysys.polynomial.dense import pencil, vstack
+from polysys.polynomial.dense import MatrixPoly, vstack
 from polysys.polynomial.matrix import Arguments, PolyMatrix
 from polysys.polynomial.null_space import left_null
 from polysys.polynomial.rank import rank
-from polysys.polynomial.zeros import completion, zero_matrix
+from polysys.polynomial.zeros import completion, described, zero_matrix
 
 
 def left_kernel(M: Any, *, domain: Any = None, tol: float | None = None) -> PolyMatrix:
@@ -22,7 +25,7 @@ def left_kernel(M: Any, *, domain: Any = None, tol: float | None = None) -> Poly
     domain : str or SymPy domain, optional
         As for `PolyMatrix`.
     tol : float, optional
-        For floats, the relative size under which a singular value is zero; 1e-12 by default.
+        As for `row_reduce`.
 
     Returns
     -------
@@ -38,7 +41,7 @@ def left_kernel(M: Any, *, domain: Any = None, tol: float | None = None) -> Poly
     arguments = Arguments({"M": M}, domain=domain, tol=tol)
     given = arguments.polynomial("M")
     with Assumptions(given.field, *given.coefficients) as assumed:
-        K = left_null(given, tol)
+        K = settle("the kernel", left_null, given, tol=tol)
     return arguments.wrap(K, assumed)
 
 
@@ -92,10 +95,14 @@ def unimodular_completion(M: Any, *, domain: Any = None, tol: float | None = Non
     if given.shape[0] > given.shape[1]:
         return unimodular_completion(arguments.wrap(given.T), tol=tol).T
     with Assumptions(given.field, *given.coefficients) as assumed:
-        if (r := rank(given, tol)) < given.shape[0]:
-            raise NoSolutionError(f"M is not prime: its rank is only {r}")
-        if (zeros := zero_matrix(given, tol)).shape[0]:
-            factor = arguments.wrap(pencil(zeros)).det()[0, 0]
-            raise NoSolutionError(f"M is not prime: it loses rank at the roots of {factor}")
-        completed = vstack([given, completion(given, tol)])
-    return arguments.wrap(completed, assumed)
+        rows = settle("the completion", _completion, given, arguments.var, tol=tol)
+    return arguments.wrap(vstack([given, rows]), assumed)
+
+
+def _completion(M: MatrixPoly, var: sympy.Symbol) -> MatrixPoly:
+    if (r := rank(M)) < M.shape[0]:
+        raise NoSolutionError(f"M is not prime: its rank is only {r}")
+    if (zeros := zero_matrix(M)).shape[0]:
+        factor = described(M.field, zeros.charpoly(), var)
+        raise NoSolutionError(f"M is not prime: it loses rank at the roots of {factor}")
+    return completion(M)

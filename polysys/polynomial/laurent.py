@@ -31,6 +31,10 @@ class Laurent:
     def __matmul__(self, other: Laurent) -> Laurent:
         return Laurent(self.numerator @ other.numerator, self.power + other.power)
 
+    @property
+    def field(self) -> Field:
+        return self.numerator.field
+
     def to(self, field: Field) -> Laurent:
         return Laurent(self.numerator.to(field), self.power)
 

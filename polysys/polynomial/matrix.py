@@ -8,8 +8,9 @@ from typing import Any, Self
 
 import sympy
 
-from polysys.domains import Assumptions, Field, Poly, exact_field
-from polysys.domains.floats import check_accuracy
+from polysys.accuracy import settle
+from polysys.domains import Assumptions, Field, FloatMatrix, Poly, exact_field
+from polysys.domains.floats import EPSILON, Floats
 from polysys.errors import (
     InputError,
     InputTypeError,
@@ -76,12 +77,8 @@ class Arguments(Reading):
         tops, d = over_one_denominator(field, ratios)
         return MatrixPoly.from_entries(field, [tops[i * n : (i + 1) * n] for i in range(m)], n), d
 
-    def divisor(self, name: str, *, refined: bool = False) -> Divisor:
-        """An answer that will be `refined` needs a warning only if the order is in doubt."""
-        divisor = Divisor(self.polynomial(name), name)
-        if not refined or divisor.error > 1e-4:
-            check_accuracy(divisor.error, f"the leading coefficient of {name}")
-        return divisor
+    def divisor(self, name: str) -> Divisor:
+        return Divisor.of(self.polynomial(name), name)
 
     def wrap(self, M: MatrixPoly, assumed: Assumptions | None = None) -> PolyMatrix:
         return PolyMatrix._of(M, self.var, assumed)
@@ -268,7 +265,7 @@ class PolyMatrix(Value):
     def rank(self, *, tol: float | None = None) -> int:
         """The rank over the rational functions. `tol` is the relative tolerance for floats."""
         require_tolerance(tol)
-        return rank(self._poly, tol)
+        return settle("the rank", rank, self._poly, tol=tol)
 
     def det(self) -> PolyMatrix:
         """The determinant, as a 1×1 matrix. For floats it is exact, then rounded."""
@@ -280,14 +277,13 @@ class PolyMatrix(Value):
 
     def inverse(self) -> PolyMatrix:
         """P⁻¹, for a unimodular P."""
-        divisor = Divisor(self._poly, "the matrix")
+        divisor = Divisor.of(self._poly, "the matrix")
         if order := divisor.reduced.order:
             raise InputError(
                 f"the matrix is not unimodular: its determinant has degree {order}, so its "
                 "inverse is not polynomial; see adjugate() and PolySystem"
             )
-        check_accuracy(divisor.error, "the inverse")
-        return self._like(divisor.V @ MatrixPoly.of(divisor.reduced.R[0].inverse()))
+        return self._like(settle("the inverse", _unimodular_inverse, divisor))
 
     def para_conjugate(self) -> PolyMatrix:
         """P~(s) = P(−s)ᴴ. For discrete time see `reciprocal`."""
@@ -469,6 +465,10 @@ def left_divide(D: Any, R: Any) -> tuple[PolyMatrix, PolyMatrix]:
     return T.T, remainder.T
 
 
+def _unimodular_inverse(divisor: Divisor) -> MatrixPoly:
+    return divisor.V @ MatrixPoly.of(divisor.reduced.R[0].inverse())
+
+
 def _indices(key: Any, length: int) -> list[int]:
     everything = range(length)
     if isinstance(key, slice):
@@ -486,7 +486,17 @@ def _add(P: MatrixPoly, Q: MatrixPoly) -> MatrixPoly:
 
 def _multiply(P: MatrixPoly, Q: MatrixPoly) -> MatrixPoly:
     require_shape("the right factor", Q.shape, P.shape[1], None)
-    return P @ Q
+    product = P @ Q
+    if not isinstance(P.field, Floats):
+        return product
+    # What rounding leaves of terms that cancel would be data to the next call, and raise degrees.
+    left, right = (M.map(lambda C: FloatMatrix.of(abs(C.data))) for M in (P, Q))
+    terms = left @ right
+    kept = [
+        FloatMatrix.of(C.data * ~(abs(C.data) < 2 * EPSILON * terms[k].data))
+        for k, C in enumerate(product.coefficients)
+    ]
+    return MatrixPoly(P.field, product.shape, kept)
 
 
 def _scale(P: MatrixPoly, Q: MatrixPoly) -> MatrixPoly:

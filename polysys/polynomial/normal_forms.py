@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import sympy
 
+from polysys.accuracy import settle
 from polysys.domains import Assumptions, Field, exact_field
-from polysys.domains.floats import check_accuracy
 from polysys.errors import InputError
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.forms import Popov, RowReduced, Smith
@@ -193,6 +193,21 @@ def _exactly(M: Any, domain: Any) -> tuple[Arguments, MatrixPoly]:
     return arguments, arguments.polynomial("M").to(exact_field(arguments.field))
 
 
+class _Reduced(NamedTuple):
+    form: MatrixPoly
+    U: MatrixPoly
+
+    @classmethod
+    def of(cls, M: MatrixPoly) -> _Reduced:
+        work = RowReduced(M)
+        return cls(work.form, work.U)
+
+
+def _row_reduced(M: MatrixPoly, tol: float | None) -> RowReduced | _Reduced:
+    """For floats the transform must come from the same decisions, so it is not put off."""
+    return RowReduced(M) if M.field.is_exact else settle("the reduction", _Reduced.of, M, tol=tol)
+
+
 def row_reduce(M: Any, *, domain: Any = None, tol: float | None = None) -> RowForm:
     """U·M = form, whose nonzero rows have independent leading coefficients.
 
@@ -202,8 +217,8 @@ def row_reduce(M: Any, *, domain: Any = None, tol: float | None = None) -> RowFo
     domain : str or SymPy domain, optional
         As for `PolyMatrix`.
     tol : float, optional
-        For floats, the relative size under which a leading coefficient is zero. It is 1e-14 by
-        default, and grows up to a thousandfold with the steps that change a row.
+        For floats: a coefficient is zero if a relative change of the data by `tol` can make it so.
+        By default that is 1e-12, for the data's rounded entries only.
 
     Returns
     -------
@@ -215,9 +230,7 @@ def row_reduce(M: Any, *, domain: Any = None, tol: float | None = None) -> RowFo
     (0, 0)
     """
     arguments = Arguments({"M": M}, domain=domain, tol=tol)
-    result = RowForm._of(arguments, arguments.polynomial("M"), partial(RowReduced, tol=tol))
-    check_accuracy(result._work.error, "the reduction")
-    return result
+    return RowForm._of(arguments, arguments.polynomial("M"), partial(_row_reduced, tol=tol))
 
 
 def column_reduce(M: Any, *, domain: Any = None, tol: float | None = None) -> ColumnForm:
@@ -238,9 +251,7 @@ def column_reduce(M: Any, *, domain: Any = None, tol: float | None = None) -> Co
     [s, 0]
     """
     arguments = Arguments({"M": M}, domain=domain, tol=tol)
-    result = ColumnForm._of(arguments, arguments.polynomial("M").T, partial(RowReduced, tol=tol))
-    check_accuracy(result._work.error, "the reduction")
-    return result
+    return ColumnForm._of(arguments, arguments.polynomial("M").T, partial(_row_reduced, tol=tol))
 
 
 def popov_form(M: Any, shifts: Sequence[int] | None = None, *, domain: Any = None) -> RowForm:

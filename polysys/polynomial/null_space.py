@@ -1,20 +1,20 @@
-"""Minimal bases of null spaces: by relations if exact, and by singular values for floats."""
+"""Minimal bases of null spaces, from the relations of a state map or a Toeplitz matrix."""
 
 from __future__ import annotations
 
 import numpy as np
-import scipy.linalg
 
 from polysys import domains
-from polysys.domains import FloatMatrix, Matrix
-from polysys.domains.floats import EPSILON, TOLERANCE, adjoint, check_accuracy, product
+from polysys.accuracy.units import time_unit, times_powers_of_two
+from polysys.domains import Matrix
 from polysys.domains.matrix import complement, inverse_permutation
 from polysys.polynomial.dense import MatrixPoly, hstack
 from polysys.polynomial.division import ReducedDivisor
-from polysys.polynomial.noise import ROUNDING, scales
-from polysys.polynomial.rank import rank, rescaled
+from polysys.polynomial.rank import rank
 from polysys.polynomial.reduction import ColumnReduction
 from polysys.polynomial.relations import relations
+
+MOST_TOEPLITZ_COLUMNS = 120
 
 
 def toeplitz(M: MatrixPoly, degree: int, height: int = 0) -> Matrix:
@@ -23,12 +23,52 @@ def toeplitz(M: MatrixPoly, degree: int, height: int = 0) -> Matrix:
     return domains.hstack([M.T.shift(k).wide(height).T for k in range(degree + 1)])
 
 
-def left_null(M: MatrixPoly, tol: float | None = None) -> MatrixPoly:
+def suits_toeplitz(M: MatrixPoly) -> bool:
+    """Whether M is rounded, and small enough for elimination with a free choice of pivots.
+
+    Division takes the leading coefficients as they come. Like Euclid's algorithm, it can magnify
+    the data's rounding until a common factor is lost. For a pencil it is a staircase, and safe.
+    """
+    size = M.shape[0] * min(M.shape) * M.degree
+    return not M.field.is_exact and M.degree > 1 and size <= MOST_TOEPLITZ_COLUMNS
+
+
+def _from_toeplitz(M: MatrixPoly) -> MatrixPoly:
+    """The right null space: for each column of M, the first of its shifts that is dependent."""
+    field, n, r, e = M.field, M.shape[1], rank(M), time_unit(M.coefficients)
+    if r == n:
+        return MatrixPoly(field, (n, 0))
+    M, bound = in_time_unit(M, e), sum(sorted(M.T.column_degrees())[-r:])
+    for degree in dict.fromkeys([-(-bound // (n - r)), bound]):  # the first is enough, generically
+        reduced, pivots = toeplitz(M, degree).rref()
+        free = complement(pivots, n * (degree + 1))
+        if len(first := [k for k in free if k - n not in free]) == n - r:
+            solutions = domains.vstack(
+                [
+                    -reduced.take(None, first),
+                    field.eye(len(free)).take(None, [free.index(k) for k in first]),
+                ]
+            )
+            stacked = solutions.take(inverse_permutation(pivots + free))
+            K = in_time_unit(MatrixPoly.from_wide(stacked.T, n).T, -e)
+            return K.map(lambda C: times_powers_of_two(C, 0, e * (np.array(first) // n)))
+    raise ZeroDivisionError  # decisions within a tolerance have contradicted each other
+
+
+def in_time_unit(M: MatrixPoly, e: int) -> MatrixPoly:
+    """M(2ᵉ·s)."""
+    if not e:
+        return M
+    scaled = [times_powers_of_two(C, e * k, 0) for k, C in enumerate(M.coefficients)]
+    return MatrixPoly(M.field, M.shape, scaled)
+
+
+def left_null(M: MatrixPoly) -> MatrixPoly:
     """A minimal basis of the rows p with p·M = 0."""
     if M.is_zero():
         return MatrixPoly.eye(M.field, M.shape[0])
-    if not M.field.is_exact:
-        return _right_null_by_svd(M.T, TOLERANCE if tol is None else tol).T
+    if suits_toeplitz(M):
+        return _from_toeplitz(M.T).T
     reduction = ColumnReduction(M)
     reduced = reduction.form.take(None, reduction.kept)
     degrees = reduced.column_degrees()
@@ -39,30 +79,3 @@ def left_null(M: MatrixPoly, tol: float | None = None) -> MatrixPoly:
     N, D = ReducedDivisor(reduced.take(rows), degrees), reduced.take(others)
     P = relations(N.A, N.coordinates(D)[0], [0] * len(others))
     return hstack([-N.divide(P @ D)[0], P]).take(None, inverse_permutation(rows + others))
-
-
-def _right_null_by_svd(M: MatrixPoly, tol: float) -> MatrixPoly:
-    """Degree by degree: what the null space has beyond the multiples of the vectors found."""
-    alpha, rows, columns = scales(M)
-    scaled, n, r = rescaled(M, alpha, rows, columns), M.shape[1], rank(M, tol)
-    found, error = [MatrixPoly(M.field, (n, 0))], 0.0
-    size = scipy.linalg.norm(scaled.wide().data, 2)
-    for degree in range(r * M.degree + 1):
-        missing = n - r - sum(K.shape[1] for K in found)
-        if not missing:
-            break
-        T = toeplitz(scaled, degree).data
-        known = [toeplitz(K, degree - K.degree, degree + 1).data for K in found[1:]]
-        rest = np.eye(T.shape[1])
-        if known:
-            rest = scipy.linalg.qr(np.hstack(known))[0][:, sum(K.shape[1] for K in known) :]
-        _, values, Vh = scipy.linalg.svd(product(T, rest))
-        kept = max(int((values > tol * size).sum()), len(Vh) - missing)
-        if kept < len(Vh):
-            error = max(error, EPSILON * size / max(values[kept - 1], EPSILON) if kept else 0.0)
-            new = product(rest, adjoint(Vh[kept:]))
-            new[abs(new) < ROUNDING] = 0
-            found.append(MatrixPoly.from_wide(FloatMatrix.of(new.T), n).T)
-    K = hstack(found)
-    check_accuracy(error if K.shape[1] == n - r else 1.0, "the kernel")
-    return rescaled(K, 1 / alpha, columns)

@@ -9,7 +9,6 @@ from functools import cached_property
 
 from polysys.domains import Field, Matrix
 from polysys.polynomial.dense import MatrixPoly
-from polysys.polynomial.noise import ROUNDING, Noise
 from polysys.values import Value
 
 
@@ -23,10 +22,7 @@ class Step:
     def apply(self, M: MatrixPoly) -> MatrixPoly:
         top, N = max(self.degrees), MatrixPoly.of(self.N)
         aligned = M.shift_columns([top - d for d in self.degrees])
-        result = aligned @ N
-        if not M.field.is_exact:  # a later scaling would make what rounding left look like data
-            result = result.without_noise(aligned.moduli() @ N.moduli(), ROUNDING)
-        return result.shift_columns([d - top for d in self.degrees])
+        return (aligned @ N).shift_columns([d - top for d in self.degrees])
 
     def inverse(self) -> Step:
         return Step(self.N.inverse(), self.degrees)
@@ -35,16 +31,13 @@ class Step:
 class ColumnReduction(Value):
     """M·V = form, where V is unimodular and the nonzero columns of `form` are column reduced.
 
-    Columns keep their places; `kept` lists the nonzero ones. `error` estimates the relative effect
-    of rounding, and `tol` is as in `Noise`.
+    Columns keep their places; `kept` lists the nonzero ones.
     """
 
-    def __init__(self, M: MatrixPoly, tol: float | None = None) -> None:
+    def __init__(self, M: MatrixPoly) -> None:
         self._steps: list[Step] = []
-        noise = None if M.field.is_exact or M.is_zero() else Noise(M, tol)
         degrees = M.column_degrees()
         while True:  # each step lowers the sum of the degrees
-            M = noise.chop(M) if noise else M
             before, degrees = degrees, M.column_degrees()
             # Among equals, a column that was just reduced is reduced again: fewer pivots are
             # assumed.
@@ -52,29 +45,23 @@ class ColumnReduction(Value):
             order = sorted(
                 (j for j, d in enumerate(degrees) if d >= 0), key=lambda j: (degrees[j], changed[j])
             )
-            leading = M.leading_columns(degrees)
-            N = (
-                noise.cancellation(leading, degrees, order)
-                if noise
-                else _cancellation(leading, order)
-            )
-            if N is None:
+            if (N := cancellation(M.leading_columns(degrees), order)) is None:
                 break
             self._steps.append(Step(N, [max(d, 0) for d in degrees]))
             M = self._steps[-1].apply(M)
-            if not (noise or M.field.parameters):  # with parameters it would assume too much
+            if not M.field.parameters:  # with parameters it would assume too much
                 M = self._normalised(M, degrees)
-        self._form, self._degrees = M, degrees
-        self._error = noise.error if noise else 0.0
+        # On a rung, what was taken for zero above these degrees is still there.
+        self._form = M if M.field.is_exact or not self._steps else M.truncated(degrees)
+        self._degrees = degrees
 
     def _normalised(self, M: MatrixPoly, before: Sequence[int]) -> MatrixPoly:
         """Give changed columns a leading entry 1, or their coefficients would swell."""
         field, degrees = M.field, M.column_degrees()
+        leading = M.leading_columns(degrees)
         scales = [
-            field.one / next(x for x in column if x != 0) if 0 <= d < old else field.one
-            for column, d, old in zip(
-                M.leading_columns(degrees).T.rows(), degrees, before, strict=True
-            )
+            field.one / leading.take(None, [j]).pivot() if 0 <= d < old else field.one
+            for j, (d, old) in enumerate(zip(degrees, before, strict=True))
         ]
         last, scaling = self._steps[-1], field.diagonal(scales)
         self._steps[-1] = Step(last.N @ scaling, last.degrees)
@@ -94,10 +81,6 @@ class ColumnReduction(Value):
     @property
     def degrees(self) -> list[int]:
         return self._degrees
-
-    @property
-    def error(self) -> float:
-        return self._error
 
     @property
     def kept(self) -> list[int]:
@@ -122,7 +105,7 @@ class ColumnReduction(Value):
         return inverse
 
 
-def _cancellation(leading: Matrix, order: list[int]) -> Matrix | None:
+def cancellation(leading: Matrix, order: list[int]) -> Matrix | None:
     """The N that cancels each leading column which depends on those before it in `order`."""
     reduced, pivots = leading.take(None, order).rref()
     if len(pivots) == len(order):

@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-import scipy.linalg
 import sympy
 
 from polysys import domains
-from polysys.domains import FloatMatrix, Matrix
-from polysys.domains.floats import TOLERANCE
+from polysys.accuracy import settle
+from polysys.domains import Matrix
 from polysys.errors import InputError, InputTypeError, PolysysError, ShapeError
 from polysys.notation import printer
 from polysys.notation.reading import Reading, as_symbol, blaming, require_shape
@@ -123,7 +121,7 @@ class TwoVarPolyMatrix(Value):
 
     def factors(self) -> tuple[PolyMatrix, PolyMatrix]:
         """The M and N with the fewest rows for which Y = M(ζ)ᵀ·N(η), as in `from_factors`."""
-        left, right = _rank_factors(self._poly.matrix)
+        left, right = settle("the factorisation", _rank_factors, self._poly.matrix)
         var = free_variable(self._poly)
         M, N = (
             MatrixPoly.from_wide(left.H, self.shape[0]),
@@ -195,7 +193,7 @@ class TwoVarPolyMatrix(Value):
 
     def __mod__(self, pair: Any) -> TwoVarPolyMatrix:
         Y, left, right = with_divisors(self, pair)
-        return self._like(Y.modulo(left, right))
+        return self._like(settle("the remainder", Bivariate.modulo, Y, left, right))
 
     def __eq__(self, other: object) -> bool:
         try:
@@ -313,17 +311,8 @@ def _read(
 
 
 def _rank_factors(W: Matrix) -> tuple[Matrix, Matrix]:
-    if W.field.is_exact:
-        reduced, pivots = W.rref()
-        return W.take(None, pivots), reduced
-    if not all(W.shape):
-        return W, W
-    rows, columns = domains.floats.equilibrate(abs(W.data))
-    U, values, Vh = scipy.linalg.svd(W.data * rows[:, None] * columns, full_matrices=False)
-    keep = np.flatnonzero(values > TOLERANCE * values[0])
-    return FloatMatrix.of(U[:, keep] * values[keep] / rows[:, None]), FloatMatrix.of(
-        Vh[keep] / columns
-    )
+    reduced, pivots = W.rref()
+    return W.take(None, pivots), reduced
 
 
 def _add(P: Bivariate, Q: Bivariate) -> Bivariate:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import sympy
 
-from polysys.domains import Assumptions, Matrix
+from polysys.accuracy import COEFFICIENTS, LOOSELY, VALUES, Derived, settle
+from polysys.accuracy.tolerances import CONSISTENCY
+from polysys.domains import Assumptions, join
 from polysys.domains.matrix import complement
 from polysys.equations.sylvester import polynomial_lyapunov_solutions
 from polysys.errors import (
@@ -21,24 +23,29 @@ from polysys.errors import (
 )
 from polysys.lifting.lifted import is_discrete, time_base
 from polysys.notation.reading import require_shape
+from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.dense import MatrixPoly, vstack
+from polysys.polynomial.division import Divisor
 from polysys.polynomial.divisors import is_right_prime
-from polysys.polynomial.kernels import left_kernel
 from polysys.polynomial.least_degree import least_degree
 from polysys.polynomial.matrix import Arguments, PolyMatrix
-from polysys.polynomial.noise import combination
 from polysys.polynomial.null_space import left_null
 from polysys.polynomial.rank import rank
-from polysys.polynomial.zeros import COMPUTED, completion, zero_matrix
-from polysys.systems.costs import cost_form
+from polysys.polynomial.relations import relations
+from polysys.polynomial.zeros import left_inverse, row_basis, zero_matrix
+from polysys.systems.costs import Output, form_of_cost
 from polysys.systems.dissipativity import Dissipativity
 from polysys.systems.forms import QDF
-from polysys.systems.hurwitz import is_stable_matrix, worst_mode
+from polysys.systems.hurwitz import require_ordered, require_stable
 from polysys.systems.interconnection import common_time_base
-from polysys.systems.kernel import Kernel
+from polysys.systems.kernel import Kernel, image_of
+from polysys.systems.model import Matrices, Model
+from polysys.systems.response import Response
 from polysys.systems.stability import verdict
 from polysys.systems.system import PolySystem, as_system
 from polysys.values import Value
+
+T = TypeVar("T")
 
 
 class Behavior(Value):
@@ -65,23 +72,58 @@ class Behavior(Value):
     True
     """
 
-    _kernel: Kernel
+    _rows: Derived[MatrixPoly]
+    """A row-reduced R. For floats it stays tied to the data, so no answer rests on its rounding."""
     _var: sympy.Symbol
     _dt: Any
+    _tol: float | None
 
     def __init__(
         self, R: Any, *, dt: Any = 0, domain: Any = None, tol: float | None = None
     ) -> None:
         arguments = Arguments({"R": R}, domain=domain, tol=tol).in_time(dt)
-        given, self._var, self._dt = arguments.polynomial("R"), arguments.var, time_base(dt)
         earlier = R._assumed if isinstance(R, PolyMatrix) else None
-        with Assumptions(given.field, *given.coefficients, earlier=earlier) as self._assumed:
-            self._kernel = Kernel(given, tol)
+        self._set(arguments.polynomial("R"), arguments.var, dt, tol, earlier)
+
+    def _set(
+        self,
+        R: MatrixPoly | Derived[MatrixPoly],
+        var: sympy.Symbol,
+        dt: Any,
+        tol: float | None,
+        earlier: Assumptions | None,
+    ) -> None:
+        self._var, self._dt, self._tol = var, time_base(dt), tol
+        data = R.to(R.field).coefficients if R.field.is_exact else ()
+        with Assumptions(R.field, *data, earlier=earlier) as self._assumed:
+            self._rows = Derived(row_basis, R, tol=tol).decided("the behaviour")
+
+    @classmethod
+    def _of(
+        cls,
+        rows: Callable[..., MatrixPoly],
+        data: tuple[Any, ...],
+        var: sympy.Symbol,
+        dt: Any,
+        tol: float | None = None,
+        earlier: Assumptions | None = None,
+    ) -> Behavior:
+        """That of ``rows(*data)``, with all that is assumed of parameters on the way."""
+        made = cls.__new__(cls)
+        with Assumptions(
+            join(x.field for x in data if hasattr(x, "field")), earlier=earlier
+        ) as assumed:
+            R = Derived(rows, *data, tol=tol).decided("the behaviour")
+        made._set(R, var, dt, tol, assumed)
+        return made
 
     @classmethod
     def from_image(cls, M: Any, *, dt: Any = 0, domain: Any = None) -> Behavior:
         """The w = `M`(d/dt)·ℓ, for every ℓ. `dt` and `domain` are as for the class."""
-        return cls(left_kernel(M, domain=domain), dt=dt)
+        arguments = Arguments({"M": M}, domain=domain).in_time(dt)
+        given = arguments.polynomial("M")
+        earlier = Assumptions(given.field, *given.coefficients)
+        return cls._of(left_null, (given,), arguments.var, dt, None, earlier)
 
     @classmethod
     def from_system(cls, sys: Any) -> Behavior:
@@ -99,24 +141,41 @@ class Behavior(Value):
     def _wrap(self, M: MatrixPoly) -> PolyMatrix:
         return PolyMatrix._of(M, self._var, self._assumed)
 
-    def _derived(self, rows: Callable[[], MatrixPoly]) -> PolyMatrix:
+    def _ask(self, question: Callable[..., T], *data: Any, subject: str = "the answer") -> T:
+        return settle(subject, question, self._rows, *data, tol=self._tol)
+
+    def _derived(self, subject: str, compute: Callable[[MatrixPoly], MatrixPoly]) -> PolyMatrix:
         """A matrix that is computed from R, with all that is assumed of parameters on the way."""
-        with Assumptions(self._kernel.R.field, earlier=self._assumed) as assumed:
-            M = rows()
+        with Assumptions(self._rows.field, earlier=self._assumed) as assumed:
+            M = self._ask(compute, subject=subject)
         return PolyMatrix._of(M, self._var, assumed)
 
-    def _like(self, rows: Callable[[], MatrixPoly]) -> Behavior:
-        return Behavior(self._derived(rows), dt=self._dt, tol=self._kernel.tol)
+    def _like(self, rows: Callable[..., MatrixPoly], *data: Any) -> Behavior:
+        return self._of(rows, (self._rows, *data), self._var, self._dt, self._tol, self._assumed)
 
     @property
     def nonzero(self) -> tuple[sympy.Expr, ...]:
         """The factors in the parameters that were taken to be nonzero, for R and its modes."""
-        return self._derived(lambda: MatrixPoly.of(self._modes())).nonzero
+        if not self._rows.field.parameters:
+            return ()
+        return self._derived("the modes", lambda R: MatrixPoly.of(zero_matrix(R))).nonzero
 
     @property
     def R(self) -> PolyMatrix:
         """A minimal kernel representation: row reduced, and of full row rank."""
-        return self._wrap(self._kernel.R)
+        R = self._rows.settled("R")
+        self._check_rounding(None, "R")
+        return self._wrap(R)
+
+    def _check_rounding(self, inputs: list[int] | None, subject: str) -> None:
+        """Warn if the rounded R has another frequency response than the R of the data."""
+        if self._rows.field.is_exact or not (self.n_inputs and self.n_outputs):
+            return
+        free = list(self.partition()[0]) if inputs is None else inputs
+        precise = Derived(_as_system, self._rows, free, aim=COEFFICIENTS._replace(tolerances=(0,)))
+        rounded = _as_system(self._rows.value, free)
+        response = Response(Model(*rounded), is_discrete(self._dt), precise)
+        response.check(response.of(rounded), subject)
 
     @property
     def dt(self) -> Any:
@@ -126,12 +185,12 @@ class Behavior(Value):
     @property
     def n_variables(self) -> int:
         """The number of components of w."""
-        return self._kernel.size
+        return self._rows.value.shape[1]
 
     @property
     def n_outputs(self) -> int:
         """The rank of R."""
-        return self._kernel.R.shape[0]
+        return self._rows.value.shape[0]
 
     @property
     def n_inputs(self) -> int:
@@ -141,25 +200,23 @@ class Behavior(Value):
     @property
     def mcmillan_degree(self) -> int:
         """The least dimension of a state."""
-        return self._kernel.order
+        return sum(self._rows.value.T.column_degrees())
 
     @property
     def is_autonomous(self) -> bool:
         """Whether there is no free variable."""
         return not self.n_inputs
 
-    def _modes(self) -> Matrix:
-        return zero_matrix(self._kernel.R, self._kernel.tol)
-
     @property
     def is_controllable(self) -> bool:
         """Whether R has the same rank at every point."""
-        return not self._modes().shape[0]
+        return self._ask(lambda R: not zero_matrix(R).shape[0], subject="controllability")
 
     @property
     def is_stabilizable(self) -> bool:
         """Whether R loses rank at stable points only."""
-        return verdict(self._modes(), is_discrete(self._dt))
+        modes = Derived(zero_matrix, self._rows, tol=self._tol).decided("stabilisability")
+        return verdict(lambda A: A, modes, is_discrete(self._dt))
 
     @property
     def is_stable(self) -> bool:
@@ -168,20 +225,18 @@ class Behavior(Value):
 
     def controllable_part(self) -> Behavior:
         """The largest controllable behaviour within this one."""
-        return self._like(lambda: left_null(self.image()._poly, self._kernel.tol))
+        return self._like(_controllable_part)
 
     def autonomous_part(self) -> Behavior:
         """An autonomous behaviour whose direct sum with the controllable part is this one.
 
         It is not unique, but its modes are: they are the points where R loses rank.
         """
-        return self._like(
-            lambda: self._kernel.stacked(completion(self._kernel.R, self._kernel.tol)).R
-        )
+        return self._like(_autonomous_part)
 
     def image(self) -> PolyMatrix:
         """The M, of full column rank everywhere, whose w = M(d/dt)·ℓ are the controllable part."""
-        return self._derived(lambda: left_null(self._kernel.R.T, self._kernel.tol).T)
+        return self._derived("the image", image_of)
 
     def _indices(self, name: str, given: Sequence[int] | int) -> list[int]:
         values = list(given) if np.iterable(given) else [given]
@@ -195,24 +250,25 @@ class Behavior(Value):
 
     def eliminate(self, latent: Sequence[int] | int) -> Behavior:
         """The behaviour of the other variables, once those numbered in `latent` are eliminated."""
-        hidden, R = self._indices("latent", latent), self._kernel.R
-        manifest = R.take(None, complement(hidden, self.n_variables))
-        return self._like(
-            lambda: combination(left_null(R.take(None, hidden), self._kernel.tol), manifest)
-        )
+        return self._like(_eliminated, self._indices("latent", latent))
 
     def is_observable(self, latent: Sequence[int] | int) -> bool:
         """Whether the variables numbered in `latent` are determined by the others."""
-        return is_right_prime(
-            self._kernel.R.take(None, self._indices("latent", latent)), self._kernel.tol
-        )
+        hidden = self._indices("latent", latent)
+        return self._ask(lambda R: is_right_prime(R.take(None, hidden)), subject="observability")
+
+    @property
+    def _rounded(self) -> PolyMatrix:
+        return self._wrap(self._rows.value)
 
     def _beside(self, other: Behavior) -> tuple[Arguments, MatrixPoly, MatrixPoly, Any]:
         if not isinstance(other, Behavior):
             raise InputTypeError(
                 f"the other operand must be a Behavior, not a {type(other).__name__}"
             )
-        arguments = Arguments({"the behaviour": self.R, "the other behaviour": other.R})
+        arguments = Arguments(
+            {"the behaviour": self._rounded, "the other behaviour": other._rounded}
+        )
         first, second = (
             arguments.polynomial("the behaviour"),
             arguments.polynomial("the other behaviour"),
@@ -227,7 +283,7 @@ class Behavior(Value):
         The variables are this behaviour's, followed by those of `other` that are not shared. By
         default all are shared, which is ``self & other``.
         """
-        arguments, first, second, dt = self._beside(other)
+        arguments, _, second, dt = self._beside(other)
         if shared is None:
             require_shape("the other behaviour's R", second.shape, None, self.n_variables)
             shared = [(k, k) for k in range(self.n_variables)]
@@ -242,10 +298,9 @@ class Behavior(Value):
         place = dict(zip(theirs, ours, strict=True))
         extra = complement(theirs, other.n_variables)
         place |= {j: self.n_variables + k for k, j in enumerate(extra)}
-        units = arguments.field.eye(self.n_variables + len(extra))
-        own = first @ MatrixPoly.of(units.take(range(self.n_variables)))
-        placed = second @ MatrixPoly.of(units.take([place[j] for j in range(other.n_variables)]))
-        return Behavior(arguments.wrap(vstack([own, placed])), dt=dt, tol=self._kernel.tol)
+        places = [place[j] for j in range(other.n_variables)]
+        data = self._rows, other._rows, places, self.n_variables + len(extra)
+        return self._of(_joined, data, arguments.var, dt, self._tol)
 
     def __and__(self, other: Behavior) -> Behavior:
         return self.interconnect(other)
@@ -253,10 +308,10 @@ class Behavior(Value):
     def __le__(self, other: Behavior) -> bool:
         _, first, second, _ = self._beside(other)
         require_shape("the other behaviour's R", second.shape, None, self.n_variables)
-        tol = None if first.field.is_exact else self._kernel.tol or COMPUTED
-        if least_degree(first.T, second.T, tol) is not None:
+        if settle("the inclusion", _implies, self._rows, other._rows, aim=LOOSELY, tol=self._tol):
             return True
-        if tol == COMPUTED and least_degree(first.T, second.T, 1e-8) is not None:
+        may_be_near = self._tol is None and not first.field.is_exact
+        if may_be_near and Derived(_implies, first, second, tol=CONSISTENCY).value:
             message = "the behaviours differ by little more than rounding; tol decides such cases"
             warn(message, IllConditionedWarning)
         return False
@@ -275,20 +330,23 @@ class Behavior(Value):
 
     def partition(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """(inputs, outputs) with a proper transfer matrix; early variables go to the inputs."""
-        outputs = self._kernel.outputs
+        outputs = self._ask(lambda R: Kernel(R).outputs, subject="the partition")
         return tuple(complement(outputs, self.n_variables)), tuple(outputs)
 
     def to_system(self, inputs: Sequence[int] | int | None = None) -> PolySystem:
         """The system from these `inputs`, by default `partition`'s, to the other variables."""
         free = self._indices("inputs", self.partition()[0] if inputs is None else inputs)
-        R = self._kernel.R
-        outputs = R.take(None, complement(free, self.n_variables))
-        if len(free) != self.n_inputs or rank(outputs) < self.n_outputs:
+        others = complement(free, self.n_variables)
+        if len(free) != self.n_inputs or self._ask(lambda R: rank(R.take(None, others))) < len(
+            others
+        ):
             raise InputError(
                 f"the variables {free} are not a set of inputs: there must be {self.n_inputs}, and "
                 f"all free. One choice is {list(self.partition()[0])}"
             )
-        return PolySystem(self._wrap(outputs), P=self._wrap(-R.take(None, free)), dt=self._dt)
+        R, P, _, _ = _as_system(self._rows.settled("the system"), free)
+        self._check_rounding(free, "the fraction")
+        return PolySystem(self._wrap(R), P=self._wrap(P), dt=self._dt)
 
     def _require_autonomous(self) -> None:
         if not self.is_autonomous:
@@ -303,16 +361,16 @@ class Behavior(Value):
         otherwise. With parameters that holds where `stability_conditions` do.
         """
         self._require_autonomous()
-        modes, discrete = self._modes(), is_discrete(self._dt)
-        if is_stable_matrix(modes, discrete, thorough=False) is False:
-            raise UnstableError(f"there is no Lyapunov function: {worst_mode(modes, discrete)}")
-        identity = self._wrap(MatrixPoly.eye(modes.field, self.n_variables))
-        return cost_form(self.R, identity if Q is None else Q, dt=self._dt)
+        identity = self._wrap(MatrixPoly.eye(self._rows.field, self.n_variables))
+        arguments = Arguments({"R": self._rounded, "Q": identity if Q is None else Q})
+        require_ordered(arguments.field)
+        data = self._rows, arguments.polynomial("Q", None, self.n_variables), self._dt
+        return QDF._tied(Derived(_lyapunov_function, *data, aim=VALUES), self._dt, "the function")
 
     def conserved_quantities(self) -> tuple[QDF, ...]:
         """A basis of the forms that stay constant along an autonomous behaviour."""
         self._require_autonomous()
-        zero = self._wrap(MatrixPoly(self._kernel.R.field, self._kernel.R.shape))
+        zero = self._wrap(MatrixPoly(self._rows.field, self._rows.value.shape))
         found = polynomial_lyapunov_solutions(self.R, zero, dt=self._dt)
         return tuple(QDF._of(member._Y, self._dt) for member in found.basis)
 
@@ -331,11 +389,53 @@ class Behavior(Value):
         form = supply if isinstance(supply, QDF) else QDF(supply)
         common_time_base(self._dt, form.dt)
         require_shape("supply", form.shape, self.n_variables, self.n_variables)
-        return Dissipativity._of(self, self.image()._poly, form)
+        return Dissipativity._of(self, form)
 
     def __repr__(self) -> str:
         signals = f"{self.n_inputs} input(s), {self.n_outputs} output(s)"
-        return f"<Behavior with {signals}, dt={self._dt}>\nR =\n{self.R}"
+        return f"<Behavior with {signals}, dt={self._dt}>\nR =\n{self._rounded}"
 
     def _repr_latex_(self) -> str:
-        return f"${self.R._repr_latex_().strip('$')} w = 0$"
+        return f"${self._rounded._repr_latex_().strip('$')} w = 0$"
+
+
+def _controllable_part(R: MatrixPoly) -> MatrixPoly:
+    return left_null(image_of(R))
+
+
+def _autonomous_part(R: MatrixPoly) -> MatrixPoly:
+    """With R = G·P and P·X = I, it is the w = X·v for which G·v = 0."""
+    P = _controllable_part(R)
+    if (G := least_degree(P.T, R.T)) is None:
+        raise ZeroDivisionError  # decisions within a tolerance have contradicted each other
+    modes = Divisor(G.T)
+    return relations(modes.A, modes.coordinates(left_inverse(P.T).T)[0], [0] * R.shape[1])
+
+
+def _eliminated(R: MatrixPoly, hidden: list[int]) -> MatrixPoly:
+    return left_null(R.take(None, hidden)) @ R.take(None, complement(hidden, R.shape[1]))
+
+
+def _joined(first: MatrixPoly, second: MatrixPoly, places: list[int], size: int) -> MatrixPoly:
+    units = first.field.eye(size)
+    own = first @ MatrixPoly.of(units.take(range(first.shape[1])))
+    return vstack([own, second @ MatrixPoly.of(units.take(places))])
+
+
+def _implies(first: MatrixPoly, second: MatrixPoly) -> bool:
+    """Whether the rows of `second` are combinations of those of `first`."""
+    return least_degree(first.T, second.T) is not None
+
+
+def _as_system(R: MatrixPoly, inputs: list[int]) -> Matrices:
+    D, N = R.take(None, complement(inputs, R.shape[1])), -R.take(None, inputs)
+    return Matrices(D, N, MatrixPoly.eye(R.field, R.shape[0]), MatrixPoly(R.field, N.shape))
+
+
+def _lyapunov_function(R: MatrixPoly, Q: MatrixPoly, dt: Any) -> Bivariate:
+    divisor = Divisor(R)
+    try:
+        require_stable(divisor.A, is_discrete(dt), surely=False)
+    except UnstableError as reason:
+        raise UnstableError(f"there is no Lyapunov function: {reason}") from None
+    return form_of_cost(Output(divisor, Q), None, dt, 0)

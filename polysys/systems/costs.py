@@ -2,20 +2,50 @@
 
 from __future__ import annotations
 
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
-from polysys.domains import Matrix
+from polysys.accuracy import VALUES, Derived, settle
+from polysys.domains import Field, Matrix
 from polysys.equations.problem import require_hermitian
+from polysys.errors import UnstableError
 from polysys.lifting.lifted import is_discrete
 from polysys.polynomial.bivariate import Bivariate
+from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.matrix import Arguments
 from polysys.polynomial.two_variable import read_factors
 from polysys.systems.forms import QDF
 from polysys.systems.hurwitz import require_ordered
-from polysys.systems.initial import initial_state, table_of
+from polysys.systems.initial import derivatives_of, initial_state, table_of
 from polysys.systems.moments import Cost, Motion, power_weights, real_part
+
+
+@dataclass(frozen=True)
+class Output:
+    """y = Q·w along R·w = 0: from the `initial` values, or else from each unit initial value."""
+
+    R: Divisor
+    Q: MatrixPoly
+    initial: Matrix | None = None
+    name: str = ""
+    known: list[bool] | None = None
+
+    @property
+    def field(self) -> Field:
+        return self.R.field
+
+    def started(self, arguments: Arguments, name: str, known: list[bool] | None) -> Output:
+        initial = derivatives_of(arguments, name, self.Q.shape[1])
+        return replace(self, initial=initial, name=name, known=known)
+
+    def motion(self) -> Motion:
+        if self.initial is None:
+            return Motion(self.R.A, self.R.S.wide())
+        return Motion(self.R.A, initial_state(self.initial, self.name, self.known, self.R))
+
+    def C(self) -> Matrix:
+        return self.R.coordinates(self.Q)[0]
 
 
 def _arguments(
@@ -26,16 +56,29 @@ def _arguments(
     return arguments
 
 
-def _form(arguments: Arguments, left: Divisor, right: Divisor, names: tuple[str, str]) -> Matrix:
-    """The F with y1ᴴ·weight·y2 = x1ᴴ·F·x2."""
-    Q1, Q2, weight = read_factors(arguments, *names, (left.reduced.size, right.reduced.size))
-    C1, C2 = left.coordinates(Q1)[0], right.coordinates(Q2)[0]
-    F = C1.H @ (C2 if weight is None else weight @ C2)
-    if left is not right:
-        return F
+def _output(arguments: Arguments) -> tuple[Output, Matrix | None]:
+    """That of R and Q, and its Hermitian weight."""
+    divisor = arguments.divisor("R")
+    Q, _, weight = read_factors(arguments, "Q", "Q", (divisor.reduced.size,) * 2)
     if weight is not None:
         require_hermitian("weight", weight)
-    return (F + F.H) / 2
+    return Output(divisor, Q), weight
+
+
+def _value(outputs: tuple[Output, ...], weight: Matrix | None, dt: Any, power: int) -> Matrix:
+    """The cost of one output with itself, or of two, for each pair of starts."""
+    motions, maps = [x.motion() for x in outputs], [x.C() for x in outputs]
+    F = maps[0].H @ (maps[-1] if weight is None else weight @ maps[-1])
+    F = (F + F.H) / 2 if len(outputs) == 1 else F
+    try:
+        return Cost(motions[0], motions[-1], F, is_discrete(dt), power_weights(power)).value()
+    except UnstableError as reason:
+        raise UnstableError(f"the cost diverges: {reason}") from None
+
+
+def form_of_cost(output: Output, weight: Matrix | None, dt: Any, power: int) -> Bivariate:
+    W = _value((output,), weight, dt, power)  # however sensitive it is, it is not noise
+    return Bivariate(output.R.R.shape, W.to(W.field.strict)).hermitian_part()
 
 
 def cost_integral(
@@ -85,15 +128,10 @@ def cost_integral(
     (c**2 + k*m)/(2*c*k)
     """
     values, known = table_of(initial, "initial")
-
-    def cost(domain: Any) -> Cost:
-        arguments = _arguments({"R": R, "Q": Q}, {"initial": values, "weight": weight}, dt, domain)
-        divisor = arguments.divisor("R")
-        motion = Motion.of(divisor, initial_state(arguments, "initial", known, divisor))
-        F = _form(arguments, divisor, divisor, ("Q", "Q"))
-        return Cost(motion, motion, F, is_discrete(dt), power_weights(power))
-
-    return real_part(cost(domain).value(partial(cost, "exact")))
+    arguments = _arguments({"R": R, "Q": Q}, {"initial": values, "weight": weight}, dt, domain)
+    output, W = _output(arguments)
+    data = (output.started(arguments, "initial", known),), W, dt, power
+    return real_part(settle("the cost", _value, *data, field=arguments.field, aim=VALUES))
 
 
 def cross_cost_integral(
@@ -137,16 +175,14 @@ def cross_cost_integral(
         table_of(initial2, "initial2"),
     )
     constants = {"initial1": values1, "initial2": values2, "weight": weight}
-
-    def cost(domain: Any) -> Cost:
-        arguments = _arguments({"R1": R1, "Q1": Q1, "R2": R2, "Q2": Q2}, constants, dt, domain)
-        left, right = arguments.divisor("R1"), arguments.divisor("R2")
-        first = Motion.of(left, initial_state(arguments, "initial1", known1, left))
-        second = Motion.of(right, initial_state(arguments, "initial2", known2, right))
-        F = _form(arguments, left, right, ("Q1", "Q2"))
-        return Cost(first, second, F, is_discrete(dt), power_weights(power))
-
-    value = cost(domain).value(partial(cost, "exact"))
+    arguments = _arguments({"R1": R1, "Q1": Q1, "R2": R2, "Q2": Q2}, constants, dt, domain)
+    left, right = arguments.divisor("R1"), arguments.divisor("R2")
+    M, N, W = read_factors(arguments, "Q1", "Q2", (left.reduced.size, right.reduced.size))
+    outputs = (
+        Output(left, M).started(arguments, "initial1", known1),
+        Output(right, N).started(arguments, "initial2", known2),
+    )
+    value = settle("the cost", _value, outputs, W, dt, power, field=arguments.field, aim=VALUES)
     return value.field.export(value[0, 0])
 
 
@@ -172,15 +208,5 @@ def cost_form(
     >>> print(cost_form("s^2 + s + 1", 1))
     w^2 + w*w′ + 1/2*w′^2
     """
-
-    read = partial(_arguments, {"R": R, "Q": Q}, {"weight": weight}, dt)
-
-    def cost(arguments: Arguments) -> Cost:
-        divisor = arguments.divisor("R")
-        motion = Motion.of(divisor, divisor.S.wide())  # the states that unit initial values give
-        F = _form(arguments, divisor, divisor, ("Q", "Q"))
-        return Cost(motion, motion, F, is_discrete(dt), power_weights(power))
-
-    given = read(domain)
-    W = cost(given).value(lambda: cost(read("exact")))
-    return QDF._of(Bivariate(given.sources["R"].shape, W), dt)
+    output, W = _output(_arguments({"R": R, "Q": Q}, {"weight": weight}, dt, domain))
+    return QDF._tied(Derived(form_of_cost, output, W, dt, power, aim=VALUES), dt, "the cost")

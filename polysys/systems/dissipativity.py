@@ -7,32 +7,74 @@ dissipative exactly when ∂Φ(jω) ≥ 0, and each factorisation ∂Φ = H~·H 
 
 from __future__ import annotations
 
-from functools import cached_property, partial
-from typing import Any
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from polysys.domains import COMPLEXES, REALS, Array, FloatMatrix, join
-from polysys.domains.floats import EPSILON, adjoint, check_accuracy, norm
-from polysys.equations import spectral
+from polysys.accuracy import COEFFICIENTS, Derived, settle
+from polysys.domains.floats import doubles
+from polysys.equations import extraction
 from polysys.equations.positivity import violating_frequency
 from polysys.errors import NoSolutionError
 from polysys.polynomial.bivariate import Bivariate
-from polysys.polynomial.dense import MatrixPoly, monomials, vstack
+from polysys.polynomial.dense import MatrixPoly, monomials
 from polysys.polynomial.laurent import Laurent
 from polysys.polynomial.rank import rank
 from polysys.polynomial.reduction import ColumnReduction
 from polysys.polynomial.zeros import left_inverse
 from polysys.systems.forms import QDF
+from polysys.systems.kernel import Kernel, image_of
 from polysys.values import Value
 
+PRECISELY = COEFFICIENTS._replace(rough=0)
 
-def _on_axis(M: MatrixPoly, supply: Bivariate, omega: float) -> tuple[Array, Array]:
-    """∂Φ(jω) and its scale, from the factors: multiplied out, a sharp resonance is lost."""
-    Z = supply.to(COMPLEXES).boundary(False).numerator
-    value, size = M.to(COMPLEXES)(1j * omega).data, M.moduli()(abs(omega)).data
-    half = abs(value).T @ Z.moduli()(abs(omega)).data @ size
-    return adjoint(value) @ Z(1j * omega).data @ value, half + half.T
+
+class _OnImage(NamedTuple):
+    """The supply as the form Φ in ℓ, where w = M·ℓ solves R·w = 0; and Z = ∂Φ."""
+
+    R: MatrixPoly
+    M: MatrixPoly
+    Phi: Bivariate
+    Z: MatrixPoly
+
+    @classmethod
+    def of(cls, R: MatrixPoly, supply: Bivariate) -> _OnImage:
+        M = image_of(R)
+        Phi = supply.congruence(M, M)
+        return cls(R, M, Phi, Phi.boundary(False).numerator)
+
+    def factor(self, anti: bool) -> MatrixPoly:
+        Z, size = self.Z, self.Z.shape[0]
+        if Z.is_zero():
+            return MatrixPoly(Z.field, (0, size))
+        if rank(Z) == size:
+            return extraction.factor(Laurent(Z), False, anti)
+        # Z·V = [Z₁ 0], so V~·Z·V is a nonsingular block beside zeros.
+        reduction = ColumnReduction(Z)
+        V = reduction.V.take(None, reduction.kept)
+        H = extraction.factor(Laurent(V.mirror().H @ Z @ V), False, anti)
+        return H @ reduction.V_inverse.take(reduction.kept)
+
+    def storage(self, H: MatrixPoly) -> Bivariate:
+        return self._in_w((self.Phi - Bivariate.product(H, H)).antiderivative(False))
+
+    def rate(self, H: MatrixPoly) -> Bivariate:
+        return self._in_w(Bivariate.product(H, H))
+
+    def _in_w(self, form: Bivariate) -> Bivariate:
+        """Put ℓ = L·w, and reduce that along the behaviour."""
+        form = form.hermitian_part()
+        cells = [(k, j) for k in range(form.degrees[0] + 1) for j in range(form.shape[0])]
+        rows = monomials(form.field, cells, form.shape[0]) @ left_inverse(self.M)
+        G, jets = Kernel(self.R).coordinates(rows)
+        # A state needs derivatives of w below the degree of R, and each further derivative of ℓ one
+        # more of the input. Beyond that G meets only what counts as zero.
+        degrees, used = self.M.column_degrees(), form.matrix.nonzero_columns()
+        excess = [k - degrees[j] for (k, j), needed in zip(cells, used, strict=False) if needed]
+        highest = max([self.R.degree - 1, *excess])
+        kept = [i for i, d in enumerate(jets.T.column_degrees()) if d <= highest]
+        G, jets = G.take(None, kept), jets.take(kept)
+        return Bivariate.product(jets, jets, G.H @ form.matrix @ G).hermitian_part()
 
 
 class Dissipativity(Value):
@@ -50,23 +92,17 @@ class Dissipativity(Value):
     """
 
     _behavior: Any
-    _M: MatrixPoly
-    _Phi: Bivariate
-    _Z: MatrixPoly
+    _image: Derived[_OnImage]
     _frequency: Any
 
     @classmethod
-    def _of(cls, behavior: Any, M: MatrixPoly, supply: QDF) -> Dissipativity:
-        made, field = cls.__new__(cls), join([M.field, supply._Phi.field])
-        made._behavior, made._M = behavior, M.to(field)
-        made._Phi = supply._Phi.to(field).congruence(made._M, made._M)
-        made._Z = made._Phi.boundary(False).numerator
-        if not field.is_exact:  # what cancels in ∂Φ must not be taken for a sign
-            sizes, W = made._M.moduli(), supply._Phi.to(field)
-            bound = Bivariate(W.shape, FloatMatrix.of(abs(W.matrix.data))).congruence(sizes, sizes)
-            terms = (part.shift(k) for k, part in enumerate(bound.in_zeta()))
-            made._Z = made._Z.without_noise(sum(terms, MatrixPoly(REALS, bound.shape)), 1e-12)
-        made._frequency = violating_frequency(made._Z, partial(_on_axis, made._M, supply._Phi))
+    def _of(cls, behavior: Any, supply: QDF) -> Dissipativity:
+        made, subject = cls.__new__(cls), "dissipativity"
+        made._behavior = behavior
+        made._image = Derived(_OnImage.of, behavior._rows, supply._form, tol=behavior._tol)
+        made._frequency = settle(
+            subject, lambda x: violating_frequency(x.Z), made._image.decided(subject)
+        )
         return made
 
     @property
@@ -85,80 +121,39 @@ class Dissipativity(Value):
     @property
     def is_lossless(self) -> bool:
         """Whether the supply is itself the derivative of a storage function."""
-        return self._Z.is_zero()
+        return self._image.value.Z.is_zero()
 
-    def _factor(self, anti: bool) -> MatrixPoly:
+    @cached_property
+    def _factors(self) -> list[Derived[MatrixPoly]]:
+        """The Hurwitz factor and its mirror image, each worked out when it is first used."""
         if not self.is_dissipative:
             raise NoSolutionError(
                 f"there is no storage function: supply is extracted at ω = {self._frequency}"
             )
-        Z, size = self._Z, self._Z.shape[0]
-        if self.is_lossless:
-            return MatrixPoly(Z.field, (0, size))
-        if rank(Z) == size:
-            return spectral.factor(Laurent(Z), False, anti)
-        # Z·V = [Z₁ 0], so V~·Z·V is a nonsingular block beside zeros.
-        reduction = ColumnReduction(Z)
-        V = reduction.V.take(None, reduction.kept)
-        H = spectral.factor(Laurent(V.mirror().H @ Z @ V), False, anti)
-        return H @ reduction.V_inverse.take(reduction.kept).to(H.field)
+        field = self._image.field
+        field = doubles(field.is_real) if field.is_exact and not self.is_lossless else field
+        return [
+            Derived(_OnImage.factor, self._image, anti, aim=PRECISELY, field=field)
+            for anti in (False, True)
+        ]
 
-    @cached_property
-    def _factors(self) -> dict[bool, MatrixPoly]:
-        return {anti: self._factor(anti) for anti in (False, True)}
-
-    @cached_property
-    def _left_inverse(self) -> MatrixPoly:
-        return left_inverse(self._M)
-
-    def _in_w(self, form: Bivariate) -> QDF:
-        """Put ℓ = L·w. L has a high degree, so reduce it along the behaviour before rounding."""
-        field = self._M.field
-        form = form.hermitian_part()
-        cells = [(k, j) for k in range(form.degrees[0] + 1) for j in range(form.shape[0])]
-        rows = monomials(field, cells, form.shape[0]) @ self._left_inverse
-        kernel = self._behavior._kernel.to(field)
-        G, jets = kernel.coordinates(rows)
-        # A state needs derivatives of w below the degree of R, and each further derivative of ℓ one
-        # more of the input. Beyond that G holds only rounding errors.
-        degrees, used = self._M.column_degrees(), form.matrix.nonzero_columns()
-        excess = [k - degrees[j] for (k, j), needed in zip(cells, used, strict=False) if needed]
-        highest = max([kernel.R.degree - 1, *excess])
-        kept = [i for i, d in enumerate(jets.T.column_degrees()) if d <= highest]
-        G, jets = G.take(None, kept).to(form.field), jets.take(kept).to(form.field)
-        W = G.H @ form.matrix @ G
-        if not W.field.is_exact and W.data.any():
-            terms = abs(G.data).T @ abs(form.matrix.data) @ abs(G.data)
-            check_accuracy(
-                EPSILON * norm(terms) / norm(W.data), "in terms of w, the form", exact_helps=False
-            )
-        return QDF._of(Bivariate.product(jets, jets, W), self._behavior.dt)
-
-    def _storage(self, anti: bool) -> QDF:
-        H = self._factors[anti]
-        Phi = self._Phi.to(H.field)
-        storage = (Phi - Bivariate.product(H, H)).antiderivative(False)
-        if not H.field.is_exact:  # beyond the state of ℓ there are only rounding errors
-            degrees = vstack([Phi.tall(), H]).column_degrees()
-            state = np.array([k < d for k in range(max(degrees, default=0) + 1) for d in degrees])
-            (m, n), W = storage.matrix.shape, storage.matrix.data
-            storage = Bivariate(storage.shape, FloatMatrix.of(W * state[:m, None] * state[:n]))
-        return self._in_w(storage)
+    def _form(self, compute: Callable[[_OnImage, MatrixPoly], Bivariate], largest: bool) -> QDF:
+        form = Derived(compute, self._image, self._factors[largest], aim=PRECISELY)
+        return QDF._tied(form, self._behavior.dt, "the form")
 
     @property
     def smallest_storage(self) -> QDF:
         """The available storage."""
-        return self._storage(anti=False)
+        return self._form(_OnImage.storage, False)
 
     @property
     def largest_storage(self) -> QDF:
         """The required supply."""
-        return self._storage(anti=True)
+        return self._form(_OnImage.storage, True)
 
     def dissipation_rate(self, *, largest: bool = False) -> QDF:
         """The rate that goes with the smallest storage function, or with the `largest`."""
-        H = self._factors[bool(largest)]
-        return self._in_w(Bivariate.product(H, H))
+        return self._form(_OnImage.rate, bool(largest))
 
     @property
     def has_nonnegative_storage(self) -> bool:

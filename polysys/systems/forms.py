@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from collections.abc import Callable
+from operator import add, neg, sub
+from typing import Any, Self, TypeVar
 
 import sympy
 
-from polysys.domains import FloatMatrix, Matrix, join, vstack
-from polysys.domains.hermitian import decided, is_semidefinite, signs, squares
+from polysys.accuracy import AS_GIVEN, Derived, settle
+from polysys.accuracy.ladder import converted
+from polysys.accuracy.tolerances import FORMS
+from polysys.domains import Matrix, join, vstack
+from polysys.domains.hermitian import decided, is_semidefinite, signs, squares, unit_squares
 from polysys.errors import InputError, InputTypeError, NoSolutionError, ShapeError
 from polysys.lifting.lifted import is_discrete
 from polysys.notation import printer
@@ -20,6 +25,8 @@ from polysys.systems.initial import derivatives_of, table_of
 from polysys.systems.interconnection import common_time_base
 from polysys.systems.kernel import Kernel
 from polysys.values import Value
+
+T = TypeVar("T")
 
 
 class BDF(Value):
@@ -42,13 +49,15 @@ class BDF(Value):
     -v*w″ + v″*w
     """
 
-    _Phi: Bivariate
+    _form: Bivariate | Derived[Bivariate]
+    """A form that was computed from floats stays tied to them. In derivatives of w it may cancel
+    so much that its rounded coefficients would give no digit of its values."""
     _dt: Any
 
     def __init__(self, Phi: Any, *, dt: Any = 0, domain: Any = None) -> None:
         is_discrete(dt)
         given = TwoVarPolyMatrix(Phi.Phi if isinstance(Phi, BDF) else Phi, domain=domain)
-        self._Phi, self._dt = self._prepared(given._poly), dt
+        self._form, self._dt = self._prepared(given._poly), dt
 
     @classmethod
     def _prepared(cls, Phi: Bivariate) -> Bivariate:
@@ -57,7 +66,28 @@ class BDF(Value):
     @classmethod
     def _of(cls, Phi: Bivariate, dt: Any) -> Self:
         made = cls.__new__(cls)
-        made._Phi, made._dt = cls._prepared(Phi), dt
+        made._form, made._dt = cls._prepared(Phi), dt
+        return made
+
+    @classmethod
+    def _tied(cls, form: Derived[Bivariate], dt: Any, subject: str) -> Self:
+        made = cls._of(form.settled(subject), dt)
+        made._form = made._form if form.field.is_exact else form
+        return made
+
+    @property
+    def _Phi(self) -> Bivariate:
+        return self._form.value if isinstance(self._form, Derived) else self._form
+
+    def _like(self, dt: Any, operation: Callable[..., Bivariate], *data: Any) -> Self:
+        """The form ``operation(self, *data)``."""
+        data = self._form, *data
+        if not any(isinstance(x, Derived) for x in data):
+            field = join(x.field for x in data if hasattr(x, "field"))
+            return self._of(operation(*converted(data, field)), dt)
+        form = Derived(_prepared, type(self), operation, *data, aim=AS_GIVEN)
+        made = self._of(form.value, dt)
+        made._form = made._form if form.field.is_exact else form
         return made
 
     @property
@@ -81,7 +111,7 @@ class BDF(Value):
 
     def derivative(self) -> Self:
         """The form of (ζ + η)·Φ; in discrete time the difference, (ζη − 1)·Φ."""
-        return self._of(self._Phi.derivative(is_discrete(self._dt)), self._dt)
+        return self._like(self._dt, Bivariate.derivative, is_discrete(self._dt))
 
     def boundary(self) -> PolyMatrix:
         """∂Φ(s) = Φ(−s, s), in continuous time."""
@@ -97,7 +127,7 @@ class BDF(Value):
         discrete = is_discrete(self._dt)
         if not self._Phi.boundary_vanishes(discrete, self._Phi):
             raise NoSolutionError("the form is not a derivative, for ∂Φ is not zero")
-        return self._of(self._Phi.antiderivative(discrete), self._dt)
+        return self._like(self._dt, Bivariate.antiderivative, discrete)
 
     def _jets(self, w: Any, t: Any, side: int) -> Any:
         """A trajectory as its list of derivatives."""
@@ -147,42 +177,53 @@ class BDF(Value):
             columns.append(
                 vstack([given, reading.field.zeros(len(needed), 1)]).take(range(len(needed)))
             )
-        return reading.field.export((columns[0].H @ W @ columns[1])[0, 0])
+        if isinstance(self._form, Derived):
+            value = settle("the value", _between, self._form, *columns, aim=AS_GIVEN)
+        else:
+            value = columns[0].H @ W @ columns[1]
+        return reading.field.export(value[0, 0])
 
     def __call__(self, v: Any, w: Any, t: Any = None) -> Any:
         return self._value(v, w, t)
 
-    def _beside(self, other: Any) -> tuple[Bivariate, Bivariate, Any]:
+    def _beside(self, other: Any) -> tuple[Bivariate | Derived[Bivariate], Any]:
+        """The other form, and the common time base."""
         if isinstance(other, int) and other == 0:
-            return self._Phi, self._Phi * 0, self._dt
+            return self._Phi * 0, self._dt
         other = other if isinstance(other, BDF) else type(self)(other, dt=self._dt)
         require_shape("the other form", other.shape, *self.shape)
-        field = join([self._Phi.field, other._Phi.field])
-        return self._Phi.to(field), other._Phi.to(field), common_time_base(self._dt, other._dt)
+        return other._form, common_time_base(self._dt, other._dt)
 
     def __add__(self, other: Any) -> Self:
-        first, second, dt = self._beside(other)
-        return self._of(first + second, dt)
+        second, dt = self._beside(other)
+        return self._like(dt, add, second)
 
     __radd__ = __add__
 
     def __sub__(self, other: Any) -> Self:
-        first, second, dt = self._beside(other)
-        return self._of(first - second, dt)
+        second, dt = self._beside(other)
+        return self._like(dt, sub, second)
 
     def __rsub__(self, other: Any) -> Self:
         return (-self).__add__(other)
 
     def __neg__(self) -> Self:
-        return self._of(-self._Phi, self._dt)
+        return self._like(self._dt, neg)
 
     def __mul__(self, scalar: Any) -> Self:
-        return self._of((self.Phi * scalar)._poly, self._dt)
+        return self._times(lambda Phi: Phi * scalar)
 
     __rmul__ = __mul__
 
     def __truediv__(self, scalar: Any) -> Self:
-        return self._of((self.Phi / scalar)._poly, self._dt)
+        return self._times(lambda Phi: Phi / scalar)
+
+    def _times(self, scale: Callable[[TwoVarPolyMatrix], TwoVarPolyMatrix]) -> Self:
+        if isinstance(self._form, Derived):
+            factor = scale(TwoVarPolyMatrix(1, domain=self._form.field))._poly
+            if (factor.shape, factor.degrees) == ((1, 1), (0, 0)):
+                return self._like(self._dt, _scaled, factor.matrix)
+        return self._of(scale(self.Phi)._poly, self._dt)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -289,7 +330,7 @@ class QDF(BDF):
 
     def signature(self) -> tuple[int, int]:
         """The numbers of positive and of negative squares in the coefficient matrix."""
-        found = signs(self._Phi.matrix)
+        found = settle("the signature", lambda Phi: signs(Phi.matrix), self._form, aim=FORMS)
         decided(None if None in found else True, "the signature")
         return found.count(1), found.count(-1)
 
@@ -299,60 +340,51 @@ class QDF(BDF):
         For floats Σ holds ±1. For exact data it holds weights of those signs, which keeps square
         roots out of F.
         """
-        F, weights = squares(self._Phi.matrix)
+        if self._Phi.field.is_exact:
+            F, weights = squares(self._Phi.matrix)
+        else:
+            F, found = settle(
+                "the factor", lambda Phi: unit_squares(Phi.matrix), self._form, aim=FORMS
+            )
+            weights = list(map(F.field, found))
         factor = PolyMatrix._of(MatrixPoly.from_wide(F, self.shape[0]), free_variable(self._Phi))
         return factor, F.field.diagonal(weights).export()
 
-    def _along(
-        self, along: Any, Phi: Bivariate | None = None
-    ) -> tuple[Kernel, Matrix, Matrix | None, MatrixPoly]:
-        """The form's matrix in a behaviour's free coordinates, its scale, and those."""
-        Phi = self._Phi if Phi is None else Phi
+    def _along(self, along: Any, question: Callable[..., T], *data: Any) -> Derived[T]:
+        """``question(R, form, *data)``, for the R of a behaviour."""
         if along is None:
-            kernel = Kernel(MatrixPoly(Phi.field, (0, self.shape[0])))
-        elif hasattr(along, "_kernel"):
-            kernel = along._kernel
-            common_time_base(self._dt, along.dt)
-        else:
-            raise InputTypeError(f"along must be a Behavior, not a {type(along).__name__}")
-        if kernel.size != self.shape[0]:
-            raise ShapeError(
-                f"the form has {self.shape[0]} variable(s), but the behaviour has {kernel.size}"
+            return Derived(
+                question,
+                MatrixPoly(self._Phi.field, (0, self.shape[0])),
+                self._form,
+                *data,
+                aim=FORMS,
             )
-        field = join([Phi.field, kernel.R.field])
-        kernel, W = kernel.to(field), Phi.matrix.to(field)
-        G, jets = kernel.coordinates(Phi.left_monomials().to(field))
-        size = None if field.is_exact else FloatMatrix.of(abs(G.data).T @ abs(W.data) @ abs(G.data))
-        return kernel, G.H @ W @ G, size, jets
+        if not hasattr(along, "_rows"):
+            raise InputTypeError(f"along must be a Behavior, not a {type(along).__name__}")
+        common_time_base(self._dt, along.dt)
+        if along.n_variables != self.shape[0]:
+            raise ShapeError(
+                f"the form has {self.shape[0]} variable(s), but the behaviour has "
+                f"{along.n_variables}"
+            )
+        return Derived(question, along._rows, self._form, *data, aim=FORMS, tol=along._tol)
 
     def reduce(self, along: Any) -> QDF:
         """The form with the same values `along` a behaviour, in its free variables alone."""
-        _, W, _, jets = self._along(along)
-        return self._of(Bivariate.product(jets, jets, W), self._dt)
+        return self._tied(self._along(along, _reduced), self._dt, "the reduced form")
 
     def is_equivalent(self, other: Any, along: Any = None) -> bool:
         """Whether this form and `other` agree `along` a behaviour, or on every trajectory."""
-        first, second, _ = self._beside(other)
-        _, W, size, _ = self._along(along, first - second)
-        if size is None:
-            return W.is_zero()
-        # The difference may be all rounding error, so it is judged by the size of the two forms.
-        for Phi in (first, second):
-            scale = self._along(along, Phi)[2]
-            size = FloatMatrix.of(size.data + (abs(scale.data).max(initial=0) if scale else 0))
-        return not squares(W, size)[1]
+        return self._along(along, _agree, self._beside(other)[0]).settled("the equivalence")
 
     def is_nonnegative(self, along: Any = None) -> bool:
         """Whether the form is nowhere negative on any trajectory `along` a behaviour, or on all."""
-        _, W, size, _ = self._along(along)
-        return decided(is_semidefinite(W, size), "the sign of the form")
+        return self._along(along, _is_nonnegative).settled("the sign of the form")
 
     def is_positive(self, along: Any = None) -> bool:
         """Whether it is non-negative `along` a behaviour, and zero for all time only on w = 0."""
-        kernel, W, size, jets = self._along(along)
-        if not decided(is_semidefinite(W, size), "the sign of the form"):
-            return False
-        return kernel.stacked(MatrixPoly.of(squares(W, size)[0]) @ jets).is_zero
+        return self._along(along, _is_positive).settled("the sign of the form")
 
     def _terms(self, latex: bool) -> tuple[printer.Terms, list[str]]:
         if not self._Phi.field.is_real:
@@ -366,3 +398,45 @@ class QDF(BDF):
             if c != 0
         ]
         return terms, names
+
+
+def _prepared(kind: type[BDF], operation: Callable[..., Bivariate], *data: Any) -> Bivariate:
+    return kind._prepared(operation(*data))
+
+
+def _scaled(Phi: Bivariate, factor: Matrix) -> Bivariate:
+    return Phi.scaled(factor[0, 0])
+
+
+def _between(Phi: Bivariate, v: Matrix, w: Matrix) -> Matrix:
+    """The columns are as long as the rounded Φ needs, which may differ by zeros."""
+    rows, columns = (
+        range(min(x.shape[0], k)) for x, k in zip((v, w), Phi.matrix.shape, strict=True)
+    )
+    return v.take(rows).H @ Phi.matrix.take(rows, columns) @ w.take(columns)
+
+
+def _in_free_variables(R: MatrixPoly, Phi: Bivariate) -> tuple[Matrix, MatrixPoly]:
+    """The form's matrix in coordinates that are free along R·w = 0, and those."""
+    G, jets = Kernel(R).coordinates(Phi.left_monomials())
+    return G.H @ Phi.matrix @ G, jets
+
+
+def _reduced(R: MatrixPoly, Phi: Bivariate) -> Bivariate:
+    W, jets = _in_free_variables(R, Phi)
+    return Bivariate.product(jets, jets, W).hermitian_part()
+
+
+def _agree(R: MatrixPoly, first: Bivariate, second: Bivariate) -> bool:
+    return _in_free_variables(R, first - second)[0].is_zero()
+
+
+def _is_nonnegative(R: MatrixPoly, Phi: Bivariate) -> bool:
+    return decided(is_semidefinite(_in_free_variables(R, Phi)[0]), "the sign of the form")
+
+
+def _is_positive(R: MatrixPoly, Phi: Bivariate) -> bool:
+    W, jets = _in_free_variables(R, Phi)
+    if not decided(is_semidefinite(W), "the sign of the form"):
+        return False
+    return Kernel(R).stacked(MatrixPoly.of(squares(W)[0]) @ jets).is_zero

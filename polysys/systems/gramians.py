@@ -5,81 +5,74 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import sympy
 
+from polysys.accuracy import AS_GIVEN, IN_NORM, settle
+from polysys.accuracy.tolerances import SMALL_ORDER
+from polysys.accuracy.units import times_powers_of_two
+from polysys.constant import rungs
 from polysys.constant import solve as constant
 from polysys.constant.equation import Equation
-from polysys.domains import COMPLEXES, REALS, Array, Matrix, exact_field
-from polysys.domains.floats import adjoint, balance, norm
+from polysys.domains import Array, Matrix
+from polysys.domains.floats import Floats, doubles
 from polysys.domains.hermitian import squares
-from polysys.domains.roots import rounded_real_roots
+from polysys.domains.roots import square_roots_of_roots
 from polysys.errors import InputError, UnstableError
 from polysys.lifting.lifted import is_discrete
-from polysys.systems.hurwitz import is_stable_matrix, worst_mode
+from polysys.systems import factors
+from polysys.systems.hurwitz import require_stable
+from polysys.systems.model import rounded
 from polysys.systems.realization import Realization
 from polysys.systems.system import as_system
 
-MOST_EXACT_HANKEL = 16
-
-
-def _stable(sys: Any) -> tuple[Realization, bool]:
-    system = as_system(sys)
-    found, discrete = system._proper(), is_discrete(system.dt)
-    stable = is_stable_matrix(found.A, discrete, thorough=False)
-    if stable is False or (stable is None and not found.field.is_exact):
-        raise UnstableError(
-            f"the Gramian diverges: {worst_mode(found.A, discrete)}. If that mode is hidden, "
-            "use minimal()"
-        )
-    return found, discrete
-
 
 def _gramian(A: Matrix, B: Matrix, discrete: bool) -> Matrix:
+    """Over an exact field, or on a rung."""
     equation = Equation(A, A.H, -(B @ B.H), discrete, True)
-    return constant.solve(equation, "auto", "dlyap_solutions" if discrete else "lyap_solutions")
+    solver = rungs.solver(equation)
+    try:
+        if not solver.proves_stability():
+            require_stable(A, discrete, surely=False)
+    except UnstableError as reason:
+        message = f"the Gramian diverges: {reason}. If that mode is hidden, use minimal()"
+        raise UnstableError(message) from None
+    if A.field.is_exact:
+        return constant.solve(equation, "auto", "dlyap_solutions" if discrete else "lyap_solutions")
+    return solver.solve(equation.C, None if A.shape[0] <= SMALL_ORDER else lambda W: W)
 
 
-def _hammarling(A: Array, B: Array, discrete: bool) -> Array:
-    """An L with Gramian = L·Lᴴ. The Gramian is never formed, so it cannot come out indefinite."""
-    (A, d), n = balance(A), len(A)
-    d = np.ones(n) if d is None else d
-    T, U = scipy.linalg.schur(A, output="complex")
-    B = adjoint(U) @ (B / d[:, None])
-    if discrete:  # the Cayley transform keeps the Gramian
-        shifted = T + np.eye(n)
-        T, B = (scipy.linalg.solve_triangular(shifted, M) for M in (T - np.eye(n), np.sqrt(2) * B))
-    L = np.zeros((n, n), dtype=complex)
-    for k in reversed(range(n)):
-        size, rate = norm(B[k]), np.sqrt(-2 * T[k, k].real)
-        if size > 1e-290:
-            L[k, k], row = size / rate, B[k] / size * rate
-            if k:
-                right = -(B[:k] @ row.conj() + T[:k, k] * L[k, k])
-                L[:k, k] = scipy.linalg.solve_triangular(
-                    T[:k, :k] + T[k, k].conj() * np.eye(k), right
-                )
-                B[:k] -= np.outer(L[:k, k], row)
-    factor: Array = d[:, None] * (U @ L)
-    return factor
+def _pair(found: Realization, kind: str) -> tuple[Matrix, Matrix]:
+    return (found.A, found.B) if kind[0] == "c" else (found.A.H, found.C.H)
 
 
-def _cholesky(A: Matrix, B: Matrix, discrete: bool) -> Any:
-    """The upper triangular F with Gramian = Fᴴ·F."""
-    # For floats W is not used, but solving for it warns of an ill-conditioned equation.
-    W, field, n = _gramian(A, B, discrete), A.field, A.shape[0]
-    if field.is_exact:  # a semidefinite matrix gives up its squares in the order of its diagonal
-        rows, weights = squares(W)
-        F = sympy.zeros(n, n)
-        for row, weight in zip(rows.to_sympy().tolist(), weights, strict=True):
-            k = next(j for j, x in enumerate(row) if x != 0)
-            F[k, :] = sympy.sqrt(field.to_sympy(weight)) * sympy.Matrix([row])
-        return F
-    if not n:
-        return W.export()
-    L = adjoint(_hammarling(A.data, B.data, discrete))
-    F = scipy.linalg.qr(np.vstack([L.real, L.imag]) if field.is_real else L, mode="r")[0][:n]
-    return F * np.where(F.diagonal().real < 0, -1, 1)[:, None] + 0.0
+def _exact_factor(W: Matrix) -> sympy.Matrix:
+    """A semidefinite matrix gives up its squares in the order of its diagonal."""
+    (rows, weights), F = squares(W), sympy.zeros(*W.shape)
+    for row, weight in zip(rows.to_sympy().tolist(), weights, strict=True):
+        k = next(j for j, x in enumerate(row) if x != 0)
+        F[k, :] = sympy.sqrt(W.field.to_sympy(weight)) * sympy.Matrix([row])
+    return F
+
+
+def _on_rung(found: Realization, kind: str, discrete: bool) -> Matrix:
+    A, B = _pair(found, kind)
+    W = _gramian(A, B, discrete)
+    return factors.cholesky(W, A, B, discrete) if kind.endswith("f") and found.order else W
+
+
+def _free_of_units(found: Realization, kind: str, discrete: bool) -> tuple[Matrix, Array]:
+    """The result on the balanced states, where its error is judged, and their units."""
+    units = found.units()
+    return _on_rung(found.in_units(units), kind, discrete), units if kind[0] == "c" else -units
+
+
+def _hankel(found: Realization, discrete: bool, for_doubles: bool) -> Matrix:
+    reach, sight = (_on_rung(found.balanced(), kind, discrete) for kind in ("cf", "of"))
+    return (
+        factors.singular_values(sight, reach, for_doubles)
+        if found.order
+        else found.field.zeros(0, 1)
+    )
 
 
 def gramian(sys: Any, kind: str) -> Any:
@@ -111,16 +104,21 @@ def gramian(sys: Any, kind: str) -> Any:
     """
     if kind not in ("c", "o", "cf", "of"):
         raise InputError(f'kind must be "c", "o", "cf" or "of"; got {kind!r}')
-    found, discrete = _stable(sys)
-    A, B = (found.A, found.B) if kind[0] == "c" else (found.A.H, found.C.H)
-    return _cholesky(A, B, discrete) if kind.endswith("f") else _gramian(A, B, discrete).export()
+    system = as_system(sys)
+    model, discrete = system._proper(), is_discrete(system.dt)
+    if model.field.is_exact:
+        W = _gramian(*_pair(rounded(model.states), kind), discrete)
+        return _exact_factor(W) if kind.endswith("f") else W.export()
+    aim = IN_NORM if kind.endswith("f") or model.order > SMALL_ORDER else AS_GIVEN
+    W, units = settle("the Gramian", _free_of_units, model.states, kind, discrete, aim=aim)
+    return times_powers_of_two(W, 0 if kind.endswith("f") else units, units).export()
 
 
-def hankel_singular_values(sys: Any) -> Array:
+def hankel_singular_values(sys: Any) -> Any:
     """σᵢ = √λᵢ(Wc·Wo), from the largest down, as floats.
 
-    Each is right to six digits or more, however small, for rational data and for real floats up to
-    order 16. Otherwise the errors are relative to the largest.
+    Each is right to six digits or more, however small, for rational data and for any data up to
+    order 20. Otherwise the errors are relative to the largest.
 
     Parameters
     ----------
@@ -130,25 +128,20 @@ def hankel_singular_values(sys: Any) -> Array:
     Returns
     -------
     numpy.ndarray
+        For ``"float(50)"`` and the like, a list of SymPy Floats.
 
     Examples
     --------
     >>> hankel_singular_values("1/(s + 2)")
     array([0.25])
     """
-    as_system(sys)._require_numbers()
-    found, discrete = _stable(sys)
-    exact = exact_field(found.field)
-    if not found.field.is_native:
-        found = found.to(REALS if found.field.is_real else COMPLEXES)
-        reach, sight = (
-            _cholesky(found.A, found.B, discrete),
-            _cholesky(found.A.H, found.C.H, discrete),
-        )
-        values: Array = scipy.linalg.svdvals(sight @ adjoint(reach)) if found.order else np.zeros(0)
-        is_small = exact.is_native and 0 < found.order <= MOST_EXACT_HANKEL
-        if not (is_small and values[-1] < 1e-9 * values[0]):
-            return values
-        found = found.to(exact)
-    Wc, Wo = _gramian(found.A, found.B, discrete), _gramian(found.A.H, found.C.H, discrete)
-    return np.sqrt(sorted(rounded_real_roots((Wc @ Wo).charpoly()), reverse=True))
+    system = as_system(sys)
+    system._require_numbers()
+    model, discrete = system._proper(), is_discrete(system.dt)
+    if model.field.is_native:
+        Wc, Wo = (_gramian(*_pair(rounded(model.states), kind), discrete) for kind in "co")
+        return np.array(square_roots_of_roots((Wc @ Wo).charpoly()))
+    field = doubles(model.field.is_real) if model.field.is_exact else model.field
+    data = model.source, discrete, isinstance(field, Floats)
+    values = settle("the largest Hankel value", _hankel, *data, field=field, aim=IN_NORM).export()
+    return values[:, 0].real if isinstance(field, Floats) else values.flat()

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 import sympy
 
-from polysys.constant import floating
-from polysys.constant.bartels_stewart import noise
+from polysys.accuracy.spectrum import eigenvalues, is_large, rough_eigenvalues
+from polysys.accuracy.tolerances import CLEAR, NEAR, SURE
+from polysys.constant import rungs
 from polysys.constant.equation import Equation
-from polysys.domains import Array, Element, Field, FloatMatrix, Matrix, Poly, exact_field
-from polysys.domains.floats import EPSILON, eigenvalues
+from polysys.domains import Element, Field, Matrix, Poly
+from polysys.domains.balls import watching
+from polysys.domains.bounded import Bounded
+from polysys.domains.layered import InDoubt, LayeredMatrix
 from polysys.equations.positivity import bilinear
-from polysys.errors import InputError
+from polysys.errors import InputError, UnstableError
 from polysys.polynomial.dense import MatrixPoly
-from polysys.systems.realization import MOST_EXACT_ORDER
 
 
 def require_ordered(field: Field) -> None:
@@ -73,49 +77,68 @@ def is_stable_polynomial(
     return verdict
 
 
-def margins(A: Array, discrete: bool) -> Array:
-    """How far inside the stable region each eigenvalue lies."""
-    values = eigenvalues(A)
-    inside: Array = 1 - abs(values) if discrete else -values.real
-    return inside
+class Verdict(NamedTuple):
+    holds: bool
+    """For the data as given; with parameters, whether it may hold."""
+    is_sure: bool
+    """Whether the last digit of the data leaves it so."""
 
 
-def is_stable_matrix(A: Matrix, discrete: bool, *, thorough: bool = True) -> bool | None:
-    """None if that depends on the parameters or, for floats, on rounding."""
-    field, n = A.field, A.shape[0]
-    if field.is_exact or not n:
-        exact = exact_field(field)
-        return is_stable_polynomial(exact, A.to(exact).charpoly(), discrete, thorough=thorough)
-    inside = bool((margins(A.data, discrete) > 0).all())
-    try:  # a Lyapunov equation that can be solved keeps rounding from moving a pole across
-        floating.solve(Equation(A, A.H, field.eye(n), discrete, True))
-    except (ZeroDivisionError, InputError):
-        pass
-    else:
-        return inside
-    if n > MOST_EXACT_ORDER:
-        return None if inside else False
-    changes = (
-        sign * 16 * EPSILON * noise(A.shape, False, seed) for seed in range(3) for sign in (1, -1)
-    )
-    nearby = (FloatMatrix.of(A.data * (1 + change)) for change in changes)
-    if not is_stable_matrix(A.to(exact_field(field)), discrete):
-        return False
-    return (
-        True if all(is_stable_matrix(M.to(exact_field(field)), discrete) for M in nearby) else None
-    )
+def inside(points: Matrix, discrete: bool) -> Verdict:
+    """On a rung: whether the points in a column all lie in the stable region."""
+    if isinstance(points.field, Bounded):
+        values, bounds = points.data[0], SURE * points.data[1].real
+        margins = 1 - abs(values) if discrete else -values.real
+        if (margins > bounds).all() or (margins <= -bounds).any():
+            return Verdict(bool((margins > bounds).all()), True)
+        raise InDoubt
+    verdicts = set()
+    for x in points.entries():
+        with watching() as decisions:
+            sign = points.field.sign(1 - x * points.field.conjugate(x) if discrete else -x)
+        verdicts.add(Verdict(sign == 1, decisions.weakest_sign > NEAR))
+    worst_first = Verdict(False, True), Verdict(False, False), Verdict(True, False)
+    return next((verdict for verdict in worst_first if verdict in verdicts), Verdict(True, True))
+
+
+def stability(A: Matrix, discrete: bool) -> Verdict:
+    """Over an exact field, or on a rung."""
+    field = A.field
+    if not isinstance(A, LayeredMatrix):
+        verdict = is_stable_polynomial(field, A.charpoly(), discrete, thorough=False)
+        return Verdict(verdict is not False, True)
+    with suppress(InDoubt):  # balls need precise eigenvalues only where doubles cannot tell
+        rough = A.to(Bounded(field.is_real, CLEAR))
+        with suppress(InDoubt):
+            return inside(eigenvalues(rough), discrete)
+        if rungs.solver(Equation(rough, rough.H, rough, discrete, True)).proves_stability():
+            return Verdict(True, True)
+        if is_large(A):
+            poles = rough_eigenvalues(rough.data[0])
+            return Verdict(bool((abs(poles) < 1 if discrete else poles.real < 0).all()), False)
+    if isinstance(field, Bounded):
+        raise InDoubt
+    return inside(eigenvalues(A), discrete)
+
+
+def require_stable(A: Matrix, discrete: bool, *, surely: bool) -> None:
+    """`UnstableError` unless A is stable as given and, if `surely`, whatever its last digit."""
+    holds, is_sure = stability(A, discrete)
+    if not holds or (surely and not is_sure):
+        raise UnstableError(worst_mode(A, discrete))
 
 
 def worst_mode(A: Matrix, discrete: bool) -> str:
     """What makes A unstable, for a message."""
-    field = A.field
-    if not field.is_exact:
-        values = eigenvalues(A.data)
-        worst = values[np.argmax(abs(values) if discrete else values.real)]
-        return (
-            f"the pole {worst if worst.imag else worst.real:.6g} is not stable to working precision"
-        )
-    return unstable_factor(field, A.charpoly(), discrete)
+    if not isinstance(A, LayeredMatrix):
+        return unstable_factor(A.field, A.charpoly(), discrete)
+    if is_large(A):
+        values = rough_eigenvalues(A.field.doubles(A.data))
+    else:
+        column = eigenvalues(A)
+        values = column.field.doubles(column.data)[:, 0]
+    worst = values[np.argmax(abs(values) if discrete else values.real)] + 0.0
+    return f"the pole {worst if worst.imag else worst.real:.6g} is not stable to working precision"
 
 
 def unstable_factor(field: Field, chi: Poly, discrete: bool) -> str:

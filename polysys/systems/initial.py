@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
-import scipy.linalg
 import sympy
 
-from polysys.domains import FloatMatrix, Matrix, vstack
-from polysys.domains.floats import TOLERANCE, equilibrate
+from polysys.accuracy.tolerances import CONSISTENCY, SURE
+from polysys.accuracy.units import log_sizes, natural_sizes
+from polysys.domains import Matrix, vstack
+from polysys.domains.bounded import Bounded
+from polysys.domains.layered import InDoubt, LayeredMatrix
+from polysys.domains.matrix import complement
 from polysys.errors import InputError, ShapeError
 from polysys.notation.reading import Reading
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor
-
-CONSISTENCY = 1e-8
-"""The relative misfit above which floating-point initial values contradict the equation."""
 
 
 def table_of(values: Any, name: str) -> tuple[Any, list[bool] | None]:
@@ -58,46 +59,52 @@ def derivatives_of(reading: Reading, name: str, size: int) -> Matrix:
     return table.reshape(count, 1)
 
 
-def initial_state(
-    reading: Reading, name: str, known: list[bool] | None, divisor: Divisor
-) -> Matrix:
-    """The x(0) for which w⁽ᵏ⁾(0) = C·Aᵏ·x(0) has the given values."""
-    field, q, n, A = reading.field, divisor.reduced.size, divisor.reduced.order, divisor.reduced.A
-    given = derivatives_of(reading, name, q)
+def initial_state(given: Matrix, name: str, known: list[bool] | None, divisor: Divisor) -> Matrix:
+    """The x(0) for which w⁽ᵏ⁾(0) = C·Aᵏ·x(0) has the `given` values, as from `derivatives_of`."""
+    field, q, n, A = given.field, divisor.reduced.size, divisor.reduced.order, divisor.A
     blocks, C = [field.zeros(0, n)], divisor.coordinates(MatrixPoly.eye(field, q))[0]
     for _ in range(given.shape[0] // max(q, 1)):
         blocks.append(C)
         C = C @ A
     rows = [k for k in range(given.shape[0]) if known is None or known[k]]
     M, values = vstack(blocks).take(rows), given.take(rows)
-    if (found := M.rank()) < n:
+    independent = M.T.pivots()
+    if (found := len(independent)) < n:
         raise InputError(
             f"{name} holds too few values: they fix {found} of the {n} states. Give w and its "
             f"derivatives up to order {divisor.S.degree}"
         )
-    if field.is_exact:
-        independent = M.T.pivots()
-        x = M.take(independent).solve(values.take(independent))
-        wrong = [k for k, error in enumerate((M @ x - values).entries()) if error != 0]
-    else:
-        x, wrong = _fit(M, values)
-    if wrong:
+    x = M.take(independent).solve(values.take(independent))
+    if wrong := _contradictions(M, x, values, complement(independent, len(rows))):
         order, j = divmod(rows[wrong[0]], q)
         raise InputError(
             f"{name} contradicts the equation R·w = 0: {name}[{order}][{j}] is "
-            f"{field.export(values[wrong[0], 0])}, but the other values make it "
-            f"{field.export((M @ x)[wrong[0], 0])}. Pass None for a value that follows from "
+            f"{_shown(values, wrong[0])}, but the other values make it "
+            f"{_shown(M @ x, wrong[0])}. Pass None for a value that follows from "
             "the others"
         )
     return x
 
 
-def _fit(M: Matrix, values: Matrix) -> tuple[Matrix, list[int]]:
-    """The state from the earliest rows that fix it, and the rows that disagree with it."""
-    rows, columns = equilibrate(abs(M.data))
-    scaled, b, n = M.data * rows[:, None] * columns, values.data[:, 0] * rows, M.shape[1]
-    count = next(k for k in range(n, len(b) + 1) if FloatMatrix.of(scaled[:k]).rank() == n)
-    x = scipy.linalg.lstsq(scaled[:count], b[:count], cond=TOLERANCE / 10)[0] if n else b[:0]
-    size = abs(scaled).max(axis=1, initial=0) * abs(x).max(initial=0) + abs(b)
-    wrong = np.flatnonzero(abs(scaled @ x - b) > CONSISTENCY * size)
-    return FloatMatrix.of((x * columns)[:, None]), wrong[::-1].tolist()
+def _shown(column: Matrix, k: int) -> Any:
+    if isinstance(column, LayeredMatrix):
+        return column.field.doubles(column.data)[k, 0]
+    return column.field.export(column[k, 0])
+
+
+def _contradictions(M: Matrix, x: Matrix, values: Matrix, rows: list[int]) -> list[int]:
+    """Those of `rows` in which M·x is not `values`; for floats, the last first."""
+    misfit = (M @ x - values).take(rows)
+    if not isinstance(misfit, LayeredMatrix):
+        return [k for k, error in zip(rows, misfit.entries(), strict=True) if error != 0]
+    if not rows:
+        return []
+    # A state that is zero beside the others may have come as rounding noise.
+    units = natural_sizes(log_sizes(M))
+    terms = np.where(units > -np.inf, units + log_sizes(x).T, -np.inf).max(axis=1, initial=-np.inf)
+    size, spread, radius = (logs[:, 0] for logs in misfit.logs())
+    allowed = np.maximum(terms[rows], log_sizes(values)[rows, 0]) + math.log2(CONSISTENCY) + 1
+    if (radius > allowed).any() and isinstance(M.field, Bounded):
+        raise InDoubt
+    is_wrong = size > np.maximum(allowed, spread + math.log2(SURE))
+    return [rows[k] for k in np.flatnonzero(is_wrong)[::-1]]

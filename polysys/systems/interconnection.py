@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from polysys.domains.floats import check_accuracy
 from polysys.errors import InputError, ShapeError, SingularMatrixError
 from polysys.polynomial.dense import MatrixPoly, block, block_diagonal, hstack, vstack
 from polysys.polynomial.division import Divisor
@@ -79,13 +78,14 @@ def feedback(forward: Model, back: Model) -> Model:
         )
     loop, identity = series(forward, back), MatrixPoly.eye(field, m)
     R = block([[loop.R, -loop.P], [-loop.Q, identity - loop.W]])
+    P = vstack([MatrixPoly(field, (loop.R.shape[0], m)), identity])
+    Q = hstack([forward.Q, MatrixPoly(field, (p, back.R.shape[0])), forward.W])
     try:
-        divisor = Divisor(R)
+        # Floats are reduced on the side that suits them, when the model is asked for its state.
+        closed = Model(R, P, Q, MatrixPoly(field, (p, m)), Divisor(R) if field.is_exact else None)
+        _ = field.is_exact or closed.source
     except SingularMatrixError:
         raise SingularMatrixError(
             "the loop is not well posed: its return difference is singular"
         ) from None
-    check_accuracy(divisor.error, "the loop")
-    P = vstack([MatrixPoly(field, (loop.R.shape[0], m)), identity])
-    Q = hstack([forward.Q, MatrixPoly(field, (p, back.R.shape[0])), forward.W])
-    return Model(R, P, Q, MatrixPoly(field, (p, m)), divisor)
+    return closed

@@ -4,30 +4,25 @@ from __future__ import annotations
 
 from functools import cached_property
 
-import scipy.linalg
-
 from polysys import domains
-from polysys.domains import Field, Matrix
+from polysys.domains import Matrix
 from polysys.domains.matrix import complement
 from polysys.polynomial.dense import MatrixPoly, monomials, vstack
 from polysys.polynomial.division import Divisor
+from polysys.polynomial.null_space import left_null
 from polysys.polynomial.zeros import row_basis
 from polysys.values import Value
 
 
 class Kernel(Value):
-    """Held as a row-reduced R of full row rank."""
+    """Held as a row-reduced R of full row rank, over an exact field or on a rung."""
 
-    def __init__(self, R: MatrixPoly, tol: float | None = None) -> None:
-        self._R, self._tol = row_basis(R, tol), tol
+    def __init__(self, R: MatrixPoly) -> None:
+        self._R = row_basis(R)
 
     @property
     def R(self) -> MatrixPoly:
         return self._R
-
-    @property
-    def tol(self) -> float | None:
-        return self._tol
 
     @property
     def size(self) -> int:
@@ -43,34 +38,21 @@ class Kernel(Value):
         """Whether w = 0 is the only solution."""
         return self._R.shape[0] == self.size and not self.order
 
-    def to(self, field: Field) -> Kernel:
-        return self if field == self._R.field else Kernel(self._R.to(field), self._tol)
-
     def stacked(self, rows: MatrixPoly) -> Kernel:
         """With more equations."""
-        return Kernel(vstack([self._R, rows]), self._tol)
+        return Kernel(vstack([self._R, rows]))
 
     @cached_property
     def outputs(self) -> list[int]:
         """The last variables that the others determine through a proper transfer matrix."""
         leading = self._R.T.leading_columns(self._R.T.column_degrees()).T
         backwards = range(self.size)[::-1]
-        chosen: list[int] = []
-        if leading.field.is_exact:
-            return sorted(backwards[j] for j in leading.take(None, backwards).pivots())
-        scaled = leading.data / abs(leading.data).max(axis=1, keepdims=True, initial=0)
-        for j in backwards:
-            if (
-                len(chosen) < len(scaled)
-                and scipy.linalg.svdvals(scaled[:, [j, *chosen]])[-1] > 1e-8
-            ):
-                chosen.append(j)
-        return sorted(chosen) if len(chosen) == self._R.shape[0] else leading.pivots()
+        return sorted(backwards[j] for j in leading.take(None, backwards).pivots())
 
     @cached_property
     def divisor(self) -> Divisor:
         """The outputs' columns."""
-        return Divisor(self._R.take(None, self.outputs), tol=self._tol)
+        return Divisor(self._R.take(None, self.outputs))
 
     def coordinates(self, D: MatrixPoly) -> tuple[Matrix, MatrixPoly]:
         """G and J with D ≡ G·J modulo R, where the values of J(d/dt)·w at one time are free.
@@ -85,3 +67,8 @@ class Kernel(Value):
         return domains.hstack([C, rest.wide()]), vstack(
             [states, monomials(field, cells, self.size)]
         )
+
+
+def image_of(R: MatrixPoly) -> MatrixPoly:
+    """The right prime M whose w = M·ℓ are the controllable part."""
+    return left_null(R.T).T

@@ -1,122 +1,133 @@
-"""Realisations of least order."""
+"""Models of least order.
+
+For floats a mode goes if it is hidden for the data as given. It also goes if it is hidden within
+rounding, but only if the response of the original data does not change.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cached_property, partial
 
 import numpy as np
-import scipy.linalg
 
-from polysys.domains import Array, FloatMatrix, Matrix, exact_field, vstack
-from polysys.domains.floats import adjoint, eigenvalues, norm, product
-from polysys.notation.reading import require_tolerance
-from polysys.systems.realization import MOST_EXACT_ORDER, Realization
-
-TOLERANCES = 1e-10, 1e-12, 1e-14, 0.0
-
-
-def minimal(full: Realization, tol: float | None = None) -> Realization:
-    require_tolerance(tol)
-    return reduction(full, tol)[0]
-
-
-def reduction(
-    full: Realization, tol: float | None = None, attempts: Sequence[float] = TOLERANCES
-) -> tuple[Realization, Matrix]:
-    """A minimal realisation, and a T that takes its states to states of `full` with that output.
-
-    In a graded model a weak coupling looks like a rounding error. So unless `tol` is given, a
-    floating-point reduction stands only if it keeps every entry of the frequency response.
-    """
-    field = full.field
-    if field.is_exact:
-        return _reduce(full, 0.0)
-    balanced, d = full.balanced(), full.state_scales()
-    for attempt in attempts if tol is None else [tol]:
-        reduced, T = _reduce(balanced, attempt)
-        if reduced.order == full.order:
-            break
-        if tol is not None or _same_response(balanced, reduced):
-            return reduced, T if d is None else FloatMatrix.of(d[:, None] * T.data)
-    return full, field.eye(full.order)
+from polysys.accuracy import LOOSELY, Derived
+from polysys.accuracy.tolerances import CLEAR, LARGE_ORDER, SIX_DIGITS, SMALL_ORDER, WEAK_COUPLINGS
+from polysys.domains import Matrix
+from polysys.domains.bounded import Bounded
+from polysys.domains.copies import residues
+from polysys.domains.floats import Floats
+from polysys.domains.layered import InDoubt
+from polysys.errors import IllConditionedWarning, SingularMatrixError, warn
+from polysys.systems.model import Matrices, Model, rounded
+from polysys.systems.reachable import by_modes, by_staircase, coupled_modes, reduction
+from polysys.systems.realization import Realization
+from polysys.systems.response import Response
 
 
-def _reduce(full: Realization, tol: float) -> tuple[Realization, Matrix]:
-    reached, T, _ = _reachable(full, tol)
-    seen, _, back = _reachable(reached.dual(), tol)
-    return full if seen.order == full.order else seen.dual(), T @ back.T
+def minimal(
+    model: Model,
+    discrete: bool,
+    tol: float | None = None,
+    couplings: Sequence[float] = WEAK_COUPLINGS,
+) -> Model:
+    """`model` itself if it has no hidden mode. What a given `tol` drops is not checked."""
+    if model.field.is_exact:
+        reduced = _eliminated(rounded(model.states))
+        return model if reduced.order == model.order else Model.of(reduced)
+    if tol is None and _is_clearly_minimal(model):
+        return model
+    search, best = _Search(model, discrete, tol, couplings), model
+    # Elimination keeps exact zeros, and so relative degrees, but only rotations are fast at size.
+    ways = [search.by_elimination, search.by_staircase, search.by_modes]
+    for way in ways if model.order <= SMALL_ORDER else [*ways[1:], ways[0]]:
+        if (found := way(best)).order < best.order:
+            best = found
+            if tol is None and _is_clearly_minimal(best):
+                break
+    return best
 
 
-def _reachable(full: Realization, tol: float) -> tuple[Realization, Matrix, Matrix]:
-    T, back = _reachable_space(full.A, full.B, tol)
-    if T.shape[1] == full.order:
-        return full, full.field.eye(full.order), full.field.eye(full.order)
-    C = full.C @ T
-    if not C.field.is_exact:  # the next staircase would scale a row of rounding errors up
-        before, after = (np.linalg.norm(M.data, axis=1, keepdims=True) for M in (full.C, C))
-        C = FloatMatrix.of(C.data * (after > max(tol, 1e-15) * before))
-    return Realization(back @ full.A @ T, back @ full.B, C, full.D), T, back
+def _eliminated(found: Realization) -> Realization:
+    return reduction(found.balanced())[0].balanced()
 
 
-def _reachable_space(A: Matrix, B: Matrix, tol: float) -> tuple[Matrix, Matrix]:
-    """A basis T of the span of B, A·B, A²·B, …, and a left inverse of T."""
-    field, n = A.field, A.shape[0]
-    if field.is_exact:
-        blocks = [B.T]
-        for _ in range(n - max(B.rank(), 1)):
-            blocks.append(blocks[-1] @ A.T)
-        reduced, pivots = vstack(blocks).rref()
-        is_rational = field.is_native and not field.characteristic
-        basis = _bounded(reduced.T, pivots) if is_rational else reduced.T
-        return basis, field.eye(n).take(pivots)
-    T = _staircase(A.data, B.data, tol)
-    if 0 < n <= MOST_EXACT_ORDER // 2 and field.is_real:
-        # The staircase can miss a dependence that the data holds exactly.
-        exact = _reachable_space(A.to(exact_field(field)), B.to(exact_field(field)), 0.0)[0]
-        if exact.shape[1] < T.shape[1]:
-            T = scipy.linalg.qr(exact.to(field).data, mode="economic")[0]
-    return FloatMatrix.of(T), FloatMatrix.of(adjoint(T))
+def _is_clearly_minimal(model: Model) -> bool:
+    with suppress(InDoubt), np.errstate(all="ignore"):
+        return bool(coupled_modes(model.source.to(Bounded(model.field.is_real, CLEAR)))[1].all())
+    return False
 
 
-def _bounded(T: Matrix, pivots: list[int]) -> Matrix:
-    """Exchange `pivots`, the rows where T is the identity, until no entry is large.
+class _Search:
+    """Each way takes the best model so far, and gives one that may be smaller."""
 
-    In the basis that elimination happens to find, a model might not survive being rounded.
-    """
-    units, r = T.field.eye(T.shape[1]), T.shape[1]
-    while r and (largest := max((abs(x), k) for k, x in enumerate(T.entries())))[0] > 4:
-        i, j = divmod(largest[1], r)
-        T, pivots[j] = T - T.take(None, [j]) @ (T.take([i]) - units.take([j])) / T[i, j], i
-    return T
+    def __init__(
+        self, model: Model, discrete: bool, tol: float | None, couplings: Sequence[float]
+    ) -> None:
+        self._model, self._discrete, self._tol, self._couplings = model, discrete, tol, couplings
 
+    @cached_property
+    def _response(self) -> Response:
+        return Response(self._model, self._discrete)
 
-def _staircase(A: Array, B: Array, tol: float) -> Array:
-    sizes = np.linalg.norm(B, axis=0)
-    T, block, floor = np.zeros((len(A), 0), dtype=A.dtype), B[:, sizes > 0] / sizes[sizes > 0], tol
-    while block.size and T.shape[1] < len(A):
-        for _ in range(2):  # once is not enough where most of the block cancels
-            block = block - product(T, product(adjoint(T), block))
-        U, values, _ = scipy.linalg.svd(block, full_matrices=False)
-        new = U[:, values > floor][:, : len(A) - T.shape[1]]
-        T, block, floor = np.hstack([T, new]), product(A, new), tol * norm(A)
-    return T
-
-
-def _same_response(full: Realization, reduced: Realization) -> bool:
-    """Compare them at each order of magnitude that the poles have, and beside the poles."""
-    poles = eigenvalues(full.A.data)
-    radii, some = abs(poles[poles != 0]), poles[:: len(poles) // 16 + 1]
-    distances = np.maximum(np.minimum(abs(some.real), abs(abs(some) - 1)), 0.02 * abs(some))
-    turn = np.exp(1.2j)
-    for x in [
-        *np.unique(np.exp2(np.round(np.log2(radii)))) * turn,
-        *(some + distances * turn),
-        turn,
-    ]:
+    @cached_property
+    def _exact_order(self) -> int:
+        """The least order for the data as given, from a rank modulo a prime; 0 if unknown."""
+        if not (isinstance(self._model.field, Floats) and self._model.field.is_real):
+            return 0
         try:
-            (G, noise), (H, _) = full.response(x), reduced.response(x)
-        except np.linalg.LinAlgError:  # so near a pole at the origin, rounding is all there is
-            continue
-        if (abs(G - H) > 1e-9 * abs(G) + 1e3 * noise + 1e-14 * abs(G).max(initial=0)).any():
-            return False
-    return True
+            R, P, Q, W = (M.map(residues) for M in self._model.matrices)
+            found = Realization.of(R, P, Q, W)
+        except SingularMatrixError:
+            return 0
+        return reduction(found)[0].order if found.order == self._model.order else 0
+
+    def _is_kept_by(self, found: Realization) -> bool:
+        return self._response.is_kept_by(found)
+
+    def by_elimination(self, best: Model) -> Model:
+        model = self._model
+        if model.order > 2 * SMALL_ORDER and 0 < best.order <= self._exact_order:
+            return best
+        if model.order > LARGE_ORDER:
+            if best.order > self._exact_order > 0:
+                message = (
+                    f"the least order is {self._exact_order} at most, but within the budget no "
+                    f"model of an order below {best.order} was found that keeps the response"
+                )
+                warn(message, IllConditionedWarning)
+            return best
+        tol = None if isinstance(model.field, Floats) else self._tol
+        aim = LOOSELY._replace(rough=0)
+        found = Derived(_eliminated, model.source, aim=aim, tol=tol, check=self._is_kept_by)
+        return Model.of(found)
+
+    def by_staircase(self, best: Model) -> Model:
+        return self._by_rotations(by_staircase, best)
+
+    def by_modes(self, best: Model) -> Model:
+        return best if self._tol is not None else self._by_rotations(by_modes, best)
+
+    def _by_rotations(
+        self, space: Callable[[float, Matrix, Matrix], tuple[Matrix, Matrix]], best: Model
+    ) -> Model:
+        if not isinstance(best.field, Floats):
+            return best
+        balanced, tried = rounded(best.source).balanced(), {best.order}
+        for coupling in self._couplings if self._tol is None else [self._tol]:
+            found = reduction(balanced, partial(space, coupling))[0]
+            if found.order == best.order:
+                break
+            if found.order not in tried and (self._tol is not None or self._will_do(found)):
+                return Model.of(found)
+            tried.add(found.order)
+        return best
+
+    def _will_do(self, found: Realization) -> bool:
+        """Rotations leave noise where the response is tiny; an exact rank excuses that."""
+        response = self._response
+        return response.is_kept_by(found) or (
+            found.order == self._exact_order > 0
+            and response.error(response.of(Matrices.of(found))) < SIX_DIGITS / 10
+        )

@@ -4,28 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
-from polysys.domains import (
-    COMPLEXES,
-    REALS,
-    Array,
-    Element,
-    Field,
-    Matrix,
-    Poly,
-    exact_field,
-)
+from polysys.accuracy import AS_GIVEN, Derived
+from polysys.accuracy.tolerances import CLEAR
+from polysys.domains import COMPLEXES, Field, Matrix
+from polysys.domains.bounded import regular_inverse
+from polysys.domains.floats import EPSILON
 from polysys.errors import InputError
-from polysys.notation.reading import Ratio
-from polysys.polynomial.dense import MatrixPoly, block_diagonal, pencil
+from polysys.polynomial.dense import MatrixPoly, pencil
 from polysys.polynomial.division import Divisor
-from polysys.polynomial.rational import over_one_denominator
-from polysys.systems.minimal import TOLERANCES, reduction
 from polysys.systems.realization import Realization
 from polysys.values import Value
+
+Source: TypeAlias = Realization | Derived[Realization]
+"""A realisation as data for the ladder: given, or tied to what was given."""
 
 
 class Labels(NamedTuple):
@@ -53,6 +46,22 @@ class Labels(NamedTuple):
         return cls(name, *found)
 
 
+class Matrices(NamedTuple):
+    R: MatrixPoly
+    P: MatrixPoly
+    Q: MatrixPoly
+    W: MatrixPoly
+
+    @classmethod
+    def of(cls, found: Realization) -> Matrices:
+        return cls(pencil(found.A), MatrixPoly.of(found.B), MatrixPoly.of(found.C), found.D)
+
+    def at(self, point: Matrix) -> Matrix:
+        """The transfer matrix at the entry of a 1×1 matrix; ZeroDivisionError at a pole."""
+        R, P, Q, W = (M(point[0, 0]) for M in self)
+        return Q @ R.solve(P) + W
+
+
 class Model(Value):
     """R·w = P·u, y = Q·w + W·u, with R nonsingular. What is `known` is not worked out again."""
 
@@ -62,29 +71,33 @@ class Model(Value):
         P: MatrixPoly,
         Q: MatrixPoly,
         W: MatrixPoly,
-        known: Divisor | Realization | None = None,
+        known: Divisor | Source | None = None,
     ) -> None:
-        self._matrices, self._known = (R, P, Q, W), known
+        self._matrices, self._known = Matrices(R, P, Q, W), known
 
     @classmethod
-    def of(cls, found: Realization) -> Model:
-        return cls(pencil(found.A), MatrixPoly.of(found.B), MatrixPoly.of(found.C), found.D, found)
+    def of(cls, source: Source) -> Model:
+        return cls(*Matrices.of(rounded(source)), source)
+
+    @property
+    def matrices(self) -> Matrices:
+        return self._matrices
 
     @property
     def R(self) -> MatrixPoly:
-        return self._matrices[0]
+        return self._matrices.R
 
     @property
     def P(self) -> MatrixPoly:
-        return self._matrices[1]
+        return self._matrices.P
 
     @property
     def Q(self) -> MatrixPoly:
-        return self._matrices[2]
+        return self._matrices.Q
 
     @property
     def W(self) -> MatrixPoly:
-        return self._matrices[3]
+        return self._matrices.W
 
     @property
     def field(self) -> Field:
@@ -94,131 +107,65 @@ class Model(Value):
     def is_static(self) -> bool:
         return all(M.degree < 1 for M in self._matrices)
 
+    @property
+    def is_state_space(self) -> bool:
+        return isinstance(self._known, Realization | Derived)
+
     def to(self, field: Field) -> Model:
         if field == self.field:
             return self
         R, P, Q, W = (M.to(field) for M in self._matrices)
-        return Model(
-            R, P, Q, W, self._known.to(field) if isinstance(self._known, Realization) else None
-        )
+        return Model(R, P, Q, W, self.states.to(field) if self.is_state_space else None)
 
     def negated(self) -> Model:
-        return Model(
-            self.R,
-            self.P,
-            -self.Q,
-            -self.W,
-            self._known if isinstance(self._known, Divisor) else None,
-        )
-
-    def at(self, x: Element) -> Matrix:
-        return self.Q(x) @ self.R(x).solve(self.P(x)) + self.W(x)
+        known = self._known if isinstance(self._known, Divisor) else None
+        return Model(self.R, self.P, -self.Q, -self.W, known)
 
     @cached_property
-    def realization(self) -> Realization:
-        if isinstance(self._known, Realization):
+    def states(self) -> Source:
+        """The realisation on the state that `state_map` gives."""
+        if isinstance(self._known, Realization | Derived):
             return self._known
-        return Realization.of(self._known or Divisor(self.R), self.P, self.Q, self.W)
+        return _tied(Derived(Realization.of, self._known or self.R, self.P, self.Q, self.W))
 
-    def exactly(self) -> Model:
-        """This model with its floats as decimals, and the structure found in floating point."""
-        if self.field.is_exact:
-            return self
-        direct, rounded = self.to(exact_field(self.field)), self.realization
-        found = direct.realization
-        if (found.order, found.D.degree) == (rounded.order, rounded.D.degree):
-            return direct
-        return Model.of(rounded.to(found.field))
+    @cached_property
+    def source(self) -> Source:
+        """Where any state will do: for floats, the realisation that takes least arithmetic."""
+        if self.field.is_exact or self.is_state_space:
+            return self.states
+        if self.P.degree <= self.Q.degree and _is_plainly_reduced(self.R):
+            return self.states
+        return self.by_rows if _is_plainly_reduced(self.R.T) else self.states
 
-    def transfer(self) -> tuple[MatrixPoly, Poly]:
-        """The transfer matrix as N/χ over an exact field, with χ a multiple of det R."""
-        if self.R.shape == (1, 1):
-            R, P, Q, W = (M.to(exact_field(self.field)) for M in self._matrices)
-            chi = R.entries()[0][0]
-            return Q @ P + W.times(chi), chi
-        N, chi = self.exactly().realization.transfer()
-        if self.field.is_exact:
-            return N, chi
-        # Leading coefficients that are only rounding errors would be zeros near infinity.
-        rounded, rows = self.realization, N.entries()
-        direct = rounded.D.entries()
-        for (i, j), count in np.ndenumerate(rounded.relative_degrees()):
-            if direct[i][j].degree() < 0:
-                rows[i][j] = N.field.poly(rows[i][j].coeffs()[: rounded.order - count])
-        return MatrixPoly.from_entries(N.field, rows, N.shape[1]), chi
+    @cached_property
+    def by_rows(self) -> Source:
+        return _tied(Derived(Realization.by_rows, *self._matrices))
 
+    @cached_property
+    def _degrees(self) -> tuple[int, int]:
+        if isinstance(found := self.source, Realization):
+            return found.order, found.D.degree
+        return Derived(lambda found: (found.order, found.D.degree), found, aim=AS_GIVEN).value
 
-def model_of_ratios(
-    field: Field, ratios: list[Ratio], shape: tuple[int, int], target: Field
-) -> Model:
-    """A minimal model over `target`, of the exact entries of a rational matrix, row after row."""
-    m, n = shape
-    if m > n:  # a denominator for each column gives fewer states
-        dual = model_of_ratios(
-            field, [ratios[i * n + j] for j in range(n) for i in range(m)], (n, m), target
-        )
-        return Model(dual.R.T, dual.Q.T, dual.P.T, dual.W.T)
-    if all(x.denominator.degree() == 0 for x in ratios):
-        entries = [x.numerator // x.denominator for x in ratios]
-        W = MatrixPoly.from_entries(field, [entries[i * n : (i + 1) * n] for i in range(m)], n)
-        return Model.of(Realization(field.zeros(0, 0), field.zeros(0, n), field.zeros(m, 0), W)).to(
-            target
-        )
-    rows = [ratios[i * n : (i + 1) * n] for i in range(m)]
-    # The least common multiple of rounded denominators would have clusters of roots, and round
-    # again. So for floats each different denominator gets a block of its own.
-    blocks = [
-        (i, part)
-        for i, row in enumerate(rows)
-        for part in ([row] if target.is_exact else _by_denominator(field, row))
-    ]
-    fractions = [over_one_denominator(field, part) for _, part in blocks]
-    R = block_diagonal([MatrixPoly.scalar(field, d) for _, d in fractions])
-    P = MatrixPoly.from_entries(field, [tops for tops, _ in fractions], n)
-    Q = MatrixPoly.of(field.eye(m).take(None, [i for i, _ in blocks]))
-    model = Model(R, P, Q, MatrixPoly(field, shape)).to(target)
-    if len(blocks) == 1 and (target.is_exact or P.degree < 1):
-        return model
-    reduced = reduction(
-        model.realization, attempts=TOLERANCES if len(blocks) == 1 else (1e-6, 1e-8, *TOLERANCES)
-    )[0]
-    if len(blocks) > 1 or reduced is not model.realization:
-        reduced = _evened(reduced)
-    return model if reduced is model.realization else Model.of(reduced)
+    @property
+    def order(self) -> int:
+        return self._degrees[0]
+
+    @property
+    def excess(self) -> int:
+        """The degree of the transfer matrix's polynomial part; −1 if there is none."""
+        return self._degrees[1]
 
 
-def _evened(found: Realization) -> Realization:
-    """Rescale states of wildly different size, on which python-control's evaluation fails."""
-    field = found.field
-    if field.characteristic or (field.is_exact and not field.is_native):
-        return found
-    try:
-        d = (found.to(REALS) if field.is_exact else found).state_scales()
-    except InputError:  # beyond the range of floats
-        return found
-    if d is None or d.max() < 2**16 * d.min():
-        return found
-    two = field.one + field.one
-    T = field.diagonal([two ** int(k) for k in np.log2(d)])
-    back = field.diagonal([field.one / two ** int(k) for k in np.log2(d)])
-    return Realization(back @ found.A @ T, back @ found.B, found.C @ T, found.D)
+def rounded(source: Source) -> Realization:
+    return source.value if isinstance(source, Derived) else source
 
 
-def _by_denominator(field: Field, row: list[Ratio]) -> list[list[Ratio]]:
-    """Rows that sum to this one, each with a single denominator, to within rounding."""
-    zero = Ratio(field.poly([]), field.poly([field.one]))
-    parts: list[tuple[Poly, Array, list[Ratio]]] = []
-    for j, x in enumerate(row):
-        if x.numerator.degree() < 0:
-            continue
-        leading = x.denominator[x.denominator.degree()]
-        monic = MatrixPoly.scalar(field, field.monic(x.denominator)).to(COMPLEXES).wide().data
-        alike = (
-            p
-            for p in parts
-            if p[1].shape == monic.shape and np.allclose(p[1], monic, rtol=1e-12, atol=0)
-        )
-        if (part := next(alike, None)) is None:
-            parts.append(part := (x.denominator, monic, [zero] * len(row)))
-        part[2][j] = Ratio(x.numerator * (part[0][part[0].degree()] / leading), part[0])
-    return [entries for _, _, entries in parts]
+def _tied(derived: Derived[Realization]) -> Source:
+    return derived.value if derived.field.is_exact else derived.decided("the order of the system")
+
+
+def _is_plainly_reduced(R: MatrixPoly) -> bool:
+    """Whether its columns need no reduction."""
+    leading = R.leading_columns(R.column_degrees()).to(COMPLEXES).data
+    return not leading.size or regular_inverse(leading, EPSILON * abs(leading), CLEAR) is not None

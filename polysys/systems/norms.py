@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy
 
-from polysys.constant import floating
-from polysys.constant.equation import Equation
-from polysys.domains import Element, Matrix, exact_field, hstack
-from polysys.domains.floats import SIX_DIGITS, check_accuracy
+from polysys.accuracy import AS_GIVEN, settle
+from polysys.domains import Element, Matrix, hstack
+from polysys.domains.floats import Floats
 from polysys.equations import coefficients
 from polysys.errors import InfiniteNormWarning, ShapeError, UnstableError, warn
 from polysys.lifting.lifted import Lifted, is_discrete
@@ -18,18 +18,17 @@ from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import ReducedDivisor
 from polysys.polynomial.laurent import pairing
 from polysys.systems.hurwitz import (
-    is_stable_matrix,
     is_stable_polynomial,
-    margins,
     require_ordered,
+    require_stable,
     unstable_factor,
-    worst_mode,
 )
 from polysys.systems.minimal import minimal
 from polysys.systems.model import Model
-from polysys.systems.moments import Cost, Motion, power_weights, real_part
-from polysys.systems.realization import MOST_EXACT_ORDER, Realization
+from polysys.systems.moments import Cost, Motion, power_weights, real_part, trace
+from polysys.systems.realization import Realization
 from polysys.systems.system import as_system
+from polysys.systems.transfer import transfer
 
 
 def _require_square_integrable(excess: int, discrete: bool) -> None:
@@ -44,7 +43,7 @@ def _require_square_integrable(excess: int, discrete: bool) -> None:
 
 def _stable_fraction(model: Model, discrete: bool) -> tuple[MatrixPoly, ReducedDivisor]:
     """The transfer matrix's entries as one column N over a stable scalar, in lowest terms."""
-    (N, a), field = model.transfer(), model.field
+    (N, a), field = transfer(model), model.field
     tops, common = [f for row in N.entries() for f in row], a
     for f in tops:
         common = field.gcd(common, f) if common.degree() else common
@@ -76,56 +75,52 @@ def _exact_inner(first: Model, second: Model, discrete: bool) -> Element:
     return replaced.det() / determinant / right.R[right.order][0, 0]
 
 
-def _solved(first: Realization, second: Realization, discrete: bool) -> tuple[Element, float]:
-    """The inner product from a cross Gramian, and its estimated relative error."""
-
-    def view(X: Matrix) -> Matrix:
-        return X.field.matrix(1, 1, [(second.C @ X @ first.C.H).trace()])
-
-    equation = Equation(second.A, first.A.H, -(second.B @ first.B.H), discrete, first is second)
-    X, error = floating.solve(equation, view=view)
-    strict = view(X)[0, 0]
-    value = strict + (first.D[0].H @ second.D[0]).trace()
-    return value, error * (abs(strict / value) if strict and value else 1)
-
-
-def _float_inner(first: Model, second: Model, discrete: bool) -> Element:
-    models = [first] if first is second else [first, second]
-    parts = [model.realization.balanced() for model in models]
-    for part in parts:
-        _require_square_integrable(part.D.degree, discrete)
-    if first is second and (margins(parts[0].A.data, discrete) > 0).all():
-        try:  # if this succeeds it also proves that rounding has not moved a pole across
-            value, error = _solved(parts[0], parts[0], discrete)
-            if error <= SIX_DIGITS:
-                return value
-        except ZeroDivisionError:
-            pass
-    for k, part in enumerate(parts):
-        if not is_stable_matrix(part.A, discrete):
-            parts[k] = minimal(part)
-            if parts[k] is part or not is_stable_matrix(parts[k].A, discrete):
-                raise UnstableError(worst_mode(parts[k].A, discrete))
-            models[k] = Model.of(parts[k])
+def _without_hidden_modes(
+    subject: str, compute: Callable[..., Matrix], models: Sequence[Model], discrete: bool
+) -> Matrix:
+    """``compute(surely, *realisations)``; of minimal ones, unless the models are surely stable."""
     try:
-        value, error = _solved(parts[0], parts[-1], discrete)
-    except ZeroDivisionError:
-        value, error = math.nan, math.inf
-    if error > SIX_DIGITS and max(part.order for part in parts) <= MOST_EXACT_ORDER:
-        exact = [model.exactly() for model in models]
-        return first.field.convert(_exact_inner(exact[0], exact[-1], discrete), exact[0].field)
-    check_accuracy(error, "the H2 norm" if first is second else "the inner product")
-    return value
+        return settle(subject, compute, True, *(x.source for x in models), aim=AS_GIVEN)
+    except UnstableError:
+        sources = (minimal(model, discrete).source for model in models)
+        return settle(subject, compute, False, *sources, aim=AS_GIVEN)
 
 
-def _inner(first: Model, second: Model, discrete: bool) -> Element:
-    require_ordered(first.field)
-    return (_exact_inner if first.field.is_exact else _float_inner)(first, second, discrete)
+def _impulse_cost(
+    first: Realization, second: Realization, discrete: bool, weights: list[int]
+) -> Cost:
+    one = first.balanced()
+    other = one if second is first else second.balanced()
+    motion = Motion(one.A, one.B)
+    motions = motion, motion if other is one else Motion(other.A, other.B)
+    return Cost(*motions, one.C.H @ other.C, discrete, weights)
 
 
-def _squared(model: Model, discrete: bool) -> Any:
-    value = _inner(model, model, discrete)
-    return model.field.export(value) if model.field.is_exact else max(float(value.real), 0.0)
+def _inner(models: Sequence[Model], discrete: bool, *, root: bool = False) -> Matrix:
+    """Of two models, or of one with itself, as a 1×1 matrix. For floats, its `root` if asked."""
+    field = models[0].field
+    require_ordered(field)
+    if field.is_exact:
+        return field.matrix(1, 1, [_exact_inner(models[0], models[-1], discrete)])
+    for model in models:
+        _require_square_integrable(model.excess, discrete)
+
+    def compute(surely: bool, *parts: Realization) -> Matrix:
+        strict = _impulse_cost(parts[0], parts[-1], discrete, [1]).value_if_stable(surely=surely)
+        value = (strict + parts[0].D[0].H @ parts[-1].D[0]).trace()
+        return strict.field.matrix(1, 1, [strict.field.sqrt(value) if root else value])
+
+    subject = "the H2 norm" if len(models) == 1 else "the inner product"
+    return _without_hidden_modes(subject, compute, models, discrete)
+
+
+def _norm(sys: Any, *, root: bool) -> Any:
+    system = as_system(sys)
+    try:
+        return real_part(_inner([system._model], is_discrete(system.dt), root=root))
+    except UnstableError as reason:
+        warn(f"the H2 norm is infinite: {reason}", InfiniteNormWarning)
+        return math.inf if isinstance(system._model.field, Floats) else sympy.oo
 
 
 def h2_norm_squared(sys: Any) -> Any:
@@ -153,12 +148,7 @@ def h2_norm_squared(sys: Any) -> Any:
     >>> h2_norm_squared("K/(T*s + 1)")
     K**2/(2*T)
     """
-    system = as_system(sys)
-    try:
-        return _squared(system._model, is_discrete(system.dt))
-    except UnstableError as reason:
-        warn(f"the H2 norm is infinite: {reason}", InfiniteNormWarning)
-        return sympy.oo if system._model.field.is_exact else math.inf
+    return _norm(sys, root=False)
 
 
 def h2_norm(sys: Any) -> Any:
@@ -177,9 +167,10 @@ def h2_norm(sys: Any) -> Any:
     >>> h2_norm("1/(s^2 + s + 1)")
     sqrt(2)/2
     """
-    squared = h2_norm_squared(sys)
-    if isinstance(squared, float):
-        return math.sqrt(squared)
+    system = as_system(sys)
+    if not system._model.field.is_exact:  # whose square may be beyond the range of floats
+        return _norm(system, root=True)
+    squared = h2_norm_squared(system)
     # SymPy would search a long number for square factors.
     is_long = squared.is_Rational and squared.p.bit_length() + squared.q.bit_length() > 2000
     return sympy.sqrt(squared, evaluate=not is_long)
@@ -211,17 +202,14 @@ def h2_inner(sys1: Any, sys2: Any) -> Any:
     if first.W.shape != second.W.shape:
         raise ShapeError("sys1 is {}×{}, but sys2 is {}×{}".format(*first.W.shape, *second.W.shape))
     try:
-        return first.field.export(_inner(first, second, is_discrete(dt)))
+        return first.field.export(_inner([first, second], is_discrete(dt))[0, 0])
     except UnstableError as reason:
         raise UnstableError(f"the inner product needs finite norms, but {reason}") from None
 
 
-def _response_cost(found: Realization, discrete: bool, weights: list[int]) -> Any:
-    def cost(part: Realization) -> Cost:
-        motion = Motion(part.A, part.B)
-        return Cost(motion, motion, part.C.H @ part.C, discrete, weights)
-
-    return real_part(cost(found.balanced()).value(lambda: cost(found.to(exact_field(found.field)))))
+def _weighted(found: Realization, discrete: bool, weights: list[int], surely: bool) -> Matrix:
+    cost = _impulse_cost(found, found, discrete, weights)
+    return trace(cost.value() if found.field.is_exact else cost.value_if_stable(surely=surely))
 
 
 def time_weighted_cost(sys: Any, power: int = 1) -> Any:
@@ -250,12 +238,20 @@ def time_weighted_cost(sys: Any, power: int = 1) -> Any:
     1/(4*a**3)
     """
     system = as_system(sys)
-    discrete, found = is_discrete(system.dt), system._model.realization
+    discrete, model = is_discrete(system.dt), system._model
     weights = power_weights(power, delay=discrete)  # the state first moves one step after the pulse
     if not power:
-        return _squared(system._model, discrete)
-    _require_square_integrable(found.D.degree, discrete)
-    return _response_cost(found, discrete, weights)
+        return real_part(_inner([model], discrete))
+    require_ordered(model.field)
+    _require_square_integrable(model.excess, discrete)
+
+    def compute(surely: bool, found: Realization) -> Matrix:
+        return _weighted(found, discrete, weights, surely)
+
+    try:
+        return real_part(_without_hidden_modes("the cost", compute, [model], discrete))
+    except UnstableError as reason:
+        raise UnstableError(f"the cost diverges: {reason}") from None
 
 
 def squared_error_integral(sys: Any, *, power: int = 0) -> Any:
@@ -289,40 +285,19 @@ def squared_error_integral(sys: Any, *, power: int = 0) -> Any:
     require_ordered(system._model.field)
     if not system.is_proper:
         raise UnstableError("the cost diverges: the system is improper")
-    return _settling_cost(system._model, is_discrete(system.dt), power_weights(power))
+    discrete, weights = is_discrete(system.dt), power_weights(power)
 
-
-def _settling_cost(model: Model, discrete: bool, weights: list[int]) -> Any:
-    field, found = model.field, model.realization.balanced()
-    for attempt in range(2):
-        stable = is_stable_matrix(found.A, discrete, thorough=False)
-        if stable or (stable is None and field.is_exact):
-            break
-        if attempt:
-            raise UnstableError(
-                f"the step response does not settle: {worst_mode(found.A, discrete)}"
-            )
-        model = Model.of(found := minimal(found))
-
-    def cost(A: Matrix) -> Any:
+    def compute(surely: bool, found: Realization) -> Matrix:
+        field, found = found.field, found.balanced()
+        require_stable(found.A, discrete, surely=surely)
         # The distance from the final state moves freely, from this start.
-        start = (A - field.eye(found.order) * int(discrete)).solve(found.B)
-        error = Realization(A, start, found.C, found.D * 0)
-        return (
-            _response_cost(error, discrete, weights)
-            if len(weights) > 1
-            else _squared(Model.of(error), discrete)
-        )
+        start = (found.A - field.eye(found.order) * int(discrete)).solve(found.B)
+        error = Realization(found.A, start, found.C, found.D * 0)
+        if field.is_exact and not power:
+            return _inner([Model.of(error)], discrete)
+        return _weighted(error, discrete, weights, surely)
 
-    if field.is_exact:
-        return cost(found.A)
-    value = cost(found.A)
-    doubt = (
-        3
-        * max(abs(cost(Motion(found.A, found.B).shaken(seed).A) - value) for seed in (1, 3))
-        / (value or 1.0)
-    )
-    if doubt > SIX_DIGITS and found.order <= MOST_EXACT_ORDER:
-        return float(_settling_cost(model.exactly(), discrete, weights))
-    check_accuracy(doubt, "the cost")
-    return value
+    try:
+        return real_part(_without_hidden_modes("the cost", compute, [system._model], discrete))
+    except UnstableError as reason:
+        raise UnstableError(f"the step response does not settle: {reason}") from None

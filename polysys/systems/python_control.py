@@ -3,14 +3,25 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterator
 from typing import Any
 
-from polysys.domains import COMPLEXES, Array, Field, Matrix, exact_field
+import numpy as np
+
+from polysys.accuracy import check_accuracy
+from polysys.accuracy.tolerances import SAFETY, SIX_DIGITS
+from polysys.domains import COMPLEXES, Array, Field, FloatMatrix, Matrix, exact_field
 from polysys.errors import InputError, InputTypeError
 from polysys.notation.reading import Ratio, Reading
 from polysys.polynomial.dense import MatrixPoly
-from polysys.systems.model import Labels, Model, model_of_ratios
+from polysys.systems.model import Labels, Model, rounded
 from polysys.systems.realization import Realization
+from polysys.systems.response import Response
+from polysys.systems.transfer import coprime_fraction, model_of_ratios
+
+WELL_SCALED, TOLERABLE = 6, 20
+"""Bits between the states' units: up to where no routine minds, and up to where a state that the
+user knows is kept if it evaluates well. Beyond that the matrix exponential suffers too."""
 
 
 def is_model(value: Any) -> bool:
@@ -38,7 +49,9 @@ def read(model: Any, domain: Any) -> Model:
         if any(d.degree() < 0 for d in polys[1::2]):
             raise InputError(f"a denominator is zero in {field}")
         ratios = list(map(Ratio, polys[::2], polys[1::2]))
-        return model_of_ratios(field, ratios, (model.noutputs, model.ninputs), reading.field)
+        return model_of_ratios(
+            field, ratios, (model.noutputs, model.ninputs), reading.field, bool(model.dt)
+        )
     if isinstance(model, control.FrequencyResponseData):
         raise InputTypeError(
             "FrequencyResponseData has no polynomial model; fit a transfer function to it first"
@@ -71,12 +84,56 @@ def _options(labels: Labels) -> dict[str, Any]:
     }
 
 
-def state_space(found: Realization, dt: Any, labels: Labels) -> Any:
+def _in_doubles(found: Realization) -> Realization:
+    A, B, C, D = (FloatMatrix.of(_real(M)) for M in (found.A, found.B, found.C, found.D[0]))
+    return Realization(A, B, C, MatrixPoly.of(D))
+
+
+def _realisations(model: Model, own: Realization, *, keep_own: bool) -> Iterator[Realization]:
+    """In the order of preference."""
+    if keep_own:
+        yield own
+    if not model.is_state_space and model.P.degree > 0:
+        yield _in_doubles(rounded(model.by_rows)).balanced()
+    yield own.balanced()
+    if model.field.is_exact:  # a basis from exact elimination may not bear rounding
+        N, D = coprime_fraction(model, False, None, left=True)
+        found = Realization.by_rows(D, N, MatrixPoly.eye(D.field, D.shape[0]), N * 0)
+        if found.order == own.order:
+            yield _in_doubles(found).balanced()
+
+
+def _usable(model: Model, discrete: bool) -> tuple[Realization, bool]:
+    """A realisation that python-control can work with, and whether its state is the model's."""
+    own = _in_doubles(rounded(model.states))
+    bits = np.ptp(own.units()) if own.order else 0
+    if not (own.order and own.D.shape[0] * own.D.shape[1]):
+        return own, True
+    if bits <= WELL_SCALED and model.is_state_space and not model.field.is_exact:
+        return own, True
+    response, choices, errors = Response(model, discrete), [], []
+    for found in _realisations(model, own, keep_own=bits <= TOLERABLE or model.is_state_space):
+        choices.append(found)
+        errors.append(SAFETY * response.error(response.through_hessenberg(found)))
+        if errors[-1] < SIX_DIGITS / 100:
+            break
+    # Another state is worth having only if it is much better.
+    k = next(k for k, error in enumerate(errors) if error <= 10 * min(errors))
+    check_accuracy(
+        errors[k],
+        "in python-control, the frequency response of this model",
+        "Evaluate the PolySystem itself, or start from a model in state-space form or in sections",
+    )
+    return choices[k], choices[k] is own
+
+
+def state_space(model: Model, dt: Any, labels: Labels) -> Any:
     import control
 
-    if len(labels.states or ()) != found.order:
+    found, is_own = _usable(model, bool(dt))
+    if not is_own or len(labels.states or ()) != found.order:
         labels = labels._replace(states=None)
-    matrices = map(_real, (found.A, found.B, found.C, found.D[0]))
+    matrices = (M.export() for M in (found.A, found.B, found.C, found.D[0]))
     return control.StateSpace(*matrices, dt, remove_useless_states=False, **_options(labels))
 
 

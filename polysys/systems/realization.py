@@ -6,14 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from polysys.domains import Array, Field, FloatMatrix, Matrix, Poly
-from polysys.domains.floats import EPSILON, balance, norm
+from polysys.accuracy.units import state_units, times_powers_of_two
+from polysys.domains import Array, Field, Matrix, Poly
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor
-from polysys.polynomial.noise import ROUNDING, row_maxima
-
-MOST_EXACT_ORDER = 40
-"""Up to this order, what floating point leaves in doubt is settled in exact arithmetic."""
 
 
 @dataclass(frozen=True)
@@ -26,22 +22,23 @@ class Realization:
     D: MatrixPoly
 
     @classmethod
-    def of(cls, R: Divisor, P: MatrixPoly, Q: MatrixPoly, W: MatrixPoly) -> Realization:
+    def of(
+        cls, R: Divisor | MatrixPoly, P: MatrixPoly, Q: MatrixPoly, W: MatrixPoly
+    ) -> Realization:
         """Q·R⁻¹·P + W. With Q = C·S + T·R, the state map gives Q·R⁻¹ = C·(s·I − A)⁻¹·B + T."""
-        (C, T), A = R.coordinates(Q), R.reduced.A
+        R = R if isinstance(R, Divisor) else Divisor(R)
+        (C, T), A = R.coordinates(Q), R.A
         B, quotient = A.field.zeros(A.shape[0], P.shape[1]), []
         for coefficient in reversed(P.coefficients):  # Horner: divide B·P(s) by s·I − A
             quotient.append(B)
             B = A @ B + R.reduced.B @ coefficient
         rest = MatrixPoly(A.field, B.shape, quotient[::-1])
-        D = MatrixPoly.of(C) @ rest + T @ P + W
-        if not A.field.is_exact and not D.is_zero():
-            # A feedthrough or an improper part that is only a rounding error would change what
-            # kind of system this is.
-            spread = T.moduli() if R.V.is_identity else row_maxima(T)
-            size = MatrixPoly.of(C).moduli() @ rest.moduli() + spread @ P.moduli() + W.moduli()
-            D = D.without_noise(size, ROUNDING)
-        return cls(A, B, C, D)
+        return cls(A, B, C, MatrixPoly.of(C) @ rest + T @ P + W)
+
+    @classmethod
+    def by_rows(cls, R: MatrixPoly, P: MatrixPoly, Q: MatrixPoly, W: MatrixPoly) -> Realization:
+        """On the state map of Rᵀ. A left fraction's own coefficients are then the entries."""
+        return cls.of(R.T, Q.T, P.T, W.T).dual()
 
     @property
     def field(self) -> Field:
@@ -57,33 +54,24 @@ class Realization:
     def dual(self) -> Realization:
         return Realization(self.A.T, self.C.T, self.B.T, self.D.T)
 
-    def state_scales(self) -> Array | None:
-        """Those of `balanced`; None if it changes nothing."""
-        if self.field.is_exact or not self.order:
-            return None
-        A, B, C = self.A.data, self.B.data, self.C.data
-        size = norm(A) / self.order or 1.0
-        b, c = (abs(M).max(axis=axis, initial=0) for M, axis in ((B, 1), (C, 0)))
-        b, c = (v * (size / (v.max() or 1)) for v in (b, c))
-        d = balance(np.block([[abs(A), b[:, None]], [c, 0]]))[1]
-        return None if d is None else d[:-1]
+    def units(self) -> Array:
+        """For floats: the exponents of `balanced`."""
+        return state_units(self.A, self.B, self.C)
+
+    def in_units(self, e: Array) -> Realization:
+        """On the states x/2ᵉ."""
+        if not e.any():
+            return self
+        A, B, C = self.A, self.B, self.C
+        scaled = (times_powers_of_two(*x) for x in ((A, -e, e), (B, -e, 0), (C, 0, e)))
+        return Realization(next(scaled), next(scaled), next(scaled), self.D)
 
     def balanced(self) -> Realization:
         """For floats, with the states scaled so that the entries are of like size."""
-        if (d := self.state_scales()) is None:
-            return self
-        A, B, C = self.A.data / d[:, None] * d, self.B.data / d[:, None], self.C.data * d
-        return Realization(FloatMatrix.of(A), FloatMatrix.of(B), FloatMatrix.of(C), self.D)
-
-    def response(self, x: complex) -> tuple[Array, Array]:
-        """For floats: the strictly proper part at x, and how far rounding could move it."""
-        A, B, C = self.A.data, self.B.data, self.C.data
-        resolvent = np.linalg.inv(x * np.eye(self.order) - A)
-        X, Y = resolvent @ B, abs(C @ resolvent)
-        return C @ X, EPSILON * (Y @ abs(A) @ abs(X) + abs(C) @ abs(X) + Y @ abs(B))
+        return self if self.field.is_exact else self.in_units(self.units())
 
     def transfer(self) -> tuple[MatrixPoly, Poly]:
-        """The numerator over det(s·I − A), and that determinant; over an exact field."""
+        """The numerator over det(s·I − A), and that determinant."""
         chi, coefficients, X = self.A.charpoly(), [], self.B
         for k in reversed(range(self.order)):
             coefficients.append(self.C @ X)
@@ -91,19 +79,12 @@ class Realization:
         return MatrixPoly(self.field, self.D.shape, coefficients[::-1]) + self.D.times(chi), chi
 
     def relative_degrees(self) -> Array:
-        """For floats: how many leading Markov parameters of each entry are only rounding."""
-        A, B, C = self.A.data, self.B.data, self.C.data
-        scale = norm(A) or 1.0
-        counts, open_ = np.zeros(self.D.shape, dtype=int), np.ones(self.D.shape, dtype=bool)
-        # The first-order effect of rounding each entry of A, B and C.
-        right, left = [B], [C]
-        for k in range(self.order):
-            noise = abs(left[k]) @ abs(B) + abs(C) @ abs(right[k])
-            noise += sum(abs(left[i]) @ abs(A / scale) @ abs(right[k - 1 - i]) for i in range(k))
-            open_ &= abs(C @ right[k]) <= ROUNDING * noise
-            if not open_.any():
+        """How many leading Markov parameters of each entry count as zero."""
+        counts, open_, X = np.zeros(self.D.shape, dtype=int), list(np.ndindex(self.D.shape)), self.B
+        for _ in range(self.order):
+            markov = self.C @ X
+            if not (open_ := [cell for cell in open_ if markov[cell[0], cell[1]] == 0]):
                 break
-            counts += open_
-            right.append(A @ right[k] / scale)
-            left.append(left[k] @ A / scale)
+            counts[tuple(zip(*open_, strict=True))] += 1
+            X = self.A @ X
         return counts

@@ -3,20 +3,24 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from operator import attrgetter
 from typing import Any
 
 import sympy
 
-from polysys.domains import Element, Field, Matrix, Poly, exact_field
+from polysys.accuracy import AS_GIVEN, settle
+from polysys.domains import Element, Field, Matrix, Poly
 from polysys.errors import IllConditionedWarning, InputError, warn
 from polysys.lifting.lifted import is_discrete
 from polysys.polynomial.matrix import Arguments
 from polysys.systems import python_control
-from polysys.systems.hurwitz import is_stable_matrix, real_factors, routh_column
+from polysys.systems.hurwitz import is_stable_polynomial, real_factors, routh_column, stability
 from polysys.systems.system import PolySystem
 
 
-def _dynamics(R_or_sys: Any, dt: Any, domain: Any) -> tuple[Matrix, bool]:
+def _dynamics(R_or_sys: Any, dt: Any, domain: Any) -> tuple[Any, bool]:
+    """Data for the ladder that has the state matrix as its `A`, and whether time is discrete."""
     if python_control.is_model(R_or_sys):
         R_or_sys, domain = PolySystem.from_control(R_or_sys, domain), None
     system = R_or_sys
@@ -33,7 +37,7 @@ def _dynamics(R_or_sys: Any, dt: Any, domain: Any) -> tuple[Matrix, bool]:
             )
         source = arguments.sources["R"]
         if source.expressions is None or not arguments.numerator("R")[1].degree():
-            return arguments.divisor("R").reduced.A, is_discrete(dt)
+            return arguments.divisor("R"), is_discrete(dt)
         system, domain = (
             PolySystem.from_transfer_matrix(R_or_sys, dt=dt or None, domain=domain),
             None,
@@ -42,24 +46,29 @@ def _dynamics(R_or_sys: Any, dt: Any, domain: Any) -> tuple[Matrix, bool]:
         raise InputError(f"dt={dt} contradicts the system's own dt={system.dt}")
     if domain is not None:
         system = PolySystem(system.R, dt=system.dt or None, domain=domain)
-    return system._model.realization.A, is_discrete(dt) or is_discrete(system.dt)
+    return system._model.source, is_discrete(dt) or is_discrete(system.dt)
 
 
-def verdict(A: Matrix, discrete: bool) -> bool:
-    found = is_stable_matrix(A, discrete)
-    if found is None and A.field.is_exact:
-        raise InputError(
-            "stability depends on the parameters; see stability_conditions, or give them "
-            "values with subs"
-        )
-    if found is None:
+def verdict(state_matrix: Callable[[Any], Matrix], data: Any, discrete: bool) -> bool:
+    """Whether ``state_matrix(data)`` is stable."""
+    if data.field.is_exact:
+        A = state_matrix(data.to(data.field))
+        if (found := is_stable_polynomial(A.field, A.charpoly(), discrete)) is None:
+            raise InputError(
+                "stability depends on the parameters; see stability_conditions, or give them "
+                "values with subs"
+            )
+        return found
+    holds, is_sure = settle(
+        "stability", lambda x: stability(state_matrix(x), discrete), data, aim=AS_GIVEN
+    )
+    if not is_sure:
         warn(
-            "a pole lies within rounding errors of the boundary, so no digit of its margin "
-            "is left, "
-            'and it counts as unstable. Pass domain="exact" to take the floats as exact',
+            "stability is in doubt: a pole lies within rounding errors of the boundary, and counts "
+            'as unstable. Pass domain="exact" to take the floats as exact',
             IllConditionedWarning,
         )
-    return bool(found)
+    return holds and is_sure
 
 
 def is_stable(R_or_sys: Any, *, dt: Any = None, domain: Any = None) -> bool:
@@ -87,7 +96,7 @@ def is_stable(R_or_sys: Any, *, dt: Any = None, domain: Any = None) -> bool:
     >>> is_stable("s^3 + s^2 + s + 1"), is_stable("2z - 1", dt=True)
     (False, True)
     """
-    return verdict(*_dynamics(R_or_sys, dt, domain))
+    return verdict(attrgetter("A"), *_dynamics(R_or_sys, dt, domain))
 
 
 def _lienard_chipart(field: Field, f: Poly) -> list[Element]:
@@ -122,11 +131,11 @@ def stability_conditions(R_or_sys: Any, *, dt: Any = None, domain: Any = None) -
     >>> stability_conditions("s^3 + 3s^2 + 2s + k")
     [k > 0, 6 - k > 0]
     """
-    A, discrete = _dynamics(R_or_sys, dt, domain)
-    if not A.field.parameters:
-        return [] if verdict(A, discrete) else [sympy.false]
-    field, products = exact_field(A.field), []
-    for f in real_factors(field, A.charpoly(), discrete):
+    data, discrete = _dynamics(R_or_sys, dt, domain)
+    if not data.field.parameters:
+        return [] if verdict(attrgetter("A"), data, discrete) else [sympy.false]
+    field, products = data.field, []
+    for f in real_factors(field, data.A.charpoly(), discrete):
         for x in [field.zero] if f is None else _lienard_chipart(field, f):
             products.append(field.signed_factors(x))
     # A factor whose sign one condition fixes need not appear in the others.

@@ -5,27 +5,25 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 import sympy
 
-from polysys.domains import Field, Matrix, join
-from polysys.domains.floats import check_accuracy, eigenvalues
-from polysys.domains.roots import closed_forms
+from polysys.accuracy import AS_GIVEN, Derived, settle
+from polysys.domains import join
+from polysys.domains.floats import doubles
 from polysys.errors import InputError, InputTypeError, SingularMatrixError
 from polysys.lifting.lifted import is_discrete, time_base
-from polysys.notation.reading import Ratio, Reading
+from polysys.notation.reading import Reading, require_tolerance
 from polysys.notation.substitution import substitute
-from polysys.polynomial.dense import MatrixPoly, block, pencil, vstack
+from polysys.polynomial.dense import MatrixPoly, pencil
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.matrix import Arguments, PolyMatrix
-from polysys.polynomial.null_space import left_null
-from polysys.polynomial.rational import lowest_terms
 from polysys.polynomial.two_variable import field_of
-from polysys.polynomial.zeros import zero_matrix
-from polysys.systems import interconnection, python_control
+from polysys.systems import interconnection, points, python_control
 from polysys.systems.minimal import minimal
-from polysys.systems.model import Labels, Model, model_of_ratios
+from polysys.systems.model import Labels, Matrices, Model
 from polysys.systems.realization import Realization
+from polysys.systems.response import Response
+from polysys.systems.transfer import coprime_fraction, model_of_ratios, ratios_of
 from polysys.values import Value
 
 
@@ -152,8 +150,7 @@ class PolySystem(Value):
         )
         if E is None:
             return cls._of(Model.of(Realization(dynamics, into, out, direct)), None, dt)
-        divisor = Divisor(MatrixPoly.of(-dynamics, reading.constant("E", n, n)), "s·E − A")
-        check_accuracy(divisor.error, "E")
+        divisor = Divisor.of(MatrixPoly.of(-dynamics, reading.constant("E", n, n)), "s·E − A")
         return cls._of(
             Model(divisor.R, MatrixPoly.of(into), MatrixPoly.of(out), direct, divisor), None, dt
         )
@@ -168,7 +165,7 @@ class PolySystem(Value):
         """
         arguments = Arguments({"G": G}, var=var, domain=domain).in_time(dt)
         model = model_of_ratios(
-            *arguments.rational("G"), arguments.sources["G"].shape, arguments.field
+            *arguments.rational("G"), arguments.sources["G"].shape, arguments.field, is_discrete(dt)
         )
         return cls._of(model, arguments.var, dt)
 
@@ -267,63 +264,61 @@ class PolySystem(Value):
     @property
     def order(self) -> int:
         """deg det R, the number of states. ``minimal().order`` is that of the transfer matrix."""
-        return self._model.realization.order
+        return self._model.order
 
     @property
     def is_proper(self) -> bool:
         """Whether the transfer matrix stays finite at infinity."""
-        return self._model.realization.D.degree < 1
+        return self._model.excess < 1
 
-    def _proper(self) -> Realization:
+    def _proper(self) -> Model:
         if not self.is_proper:
             raise InputError(
                 "the system is improper, so it has no state-space form; use to_tf() or "
                 "transfer_matrix(), close the loop first, or filter the derivative"
             )
-        return self._model.realization
+        return self._model
 
     def state_space(self) -> tuple[Any, Any, Any, Any]:
         """(A, B, C, D) in the system's own domain, on the state that `state_map` gives."""
-        found = self._proper()
+        found = self._proper().states
+        found = found.settled("the state-space form") if isinstance(found, Derived) else found
         return found.A.export(), found.B.export(), found.C.export(), found.D[0].export()
 
     def minimal(self, *, tol: float | None = None) -> PolySystem:
         """A system of least order with this transfer matrix.
 
-        For floats a mode is hidden if its coupling is below `tol`, relative and after balancing;
-        by default that is 1e-10, or less if the frequency response would change.
+        For floats a mode goes if it is hidden within rounding, and the frequency response of the
+        original data does not change. With `tol`, any mode goes whose coupling is below that,
+        relative and after balancing.
         """
-        reduced = minimal(self._model.realization, tol)
-        if reduced.order == self.order:
+        require_tolerance(tol)
+        model, discrete = self._model, is_discrete(self._dt)
+        if (reduced := minimal(model, discrete, tol)) is model:
             return self
-        return self._of(Model.of(reduced), self._var, self._dt, self._labels._replace(states=None))
+        if tol is None and not model.field.is_exact:
+            response = Response(model, discrete)
+            response.check(response.of(reduced.matrices), "the minimal model")
+        return self._of(reduced, self._var, self._dt, self._labels._replace(states=None))
 
     def poles(self) -> Any:
         """The zeros of det R, with multiplicity; ``minimal().poles()`` leaves out the hidden ones.
 
-        They come as a list of SymPy numbers or expressions, or for floats as an array.
+        They come as a list of SymPy numbers or expressions, or for doubles as an array.
         """
-        return _eigenvalues(self._model.realization.A)
+        return points.poles(self._model)
 
     def zeros(self) -> Any:
         """The points where [R, −P; Q, W] loses rank, with multiplicity, in the form of `poles`.
 
         ``minimal().zeros()`` gives the transmission zeros.
         """
-        model = self._model
-        if not model.field.is_exact and self.shape == (1, 1) and self.order <= 100:
-            numerator = model.transfer()[0].to(model.field)
-            if not numerator.is_zero():
-                return np.sort_complex(np.roots([C[0, 0] for C in numerator.coefficients[::-1]]))
-        return _eigenvalues(zero_matrix(block([[model.R, -model.P], [model.Q, model.W]])))
-
-    def _ratios(self) -> tuple[Field, list[Ratio]]:
-        N, chi = self._model.transfer()
-        return N.field, [lowest_terms(N.field, Ratio(f, chi)) for row in N.entries() for f in row]
+        return points.zeros(self._model)
 
     def transfer_matrix(self) -> sympy.Matrix:
         """Q·R⁻¹·P + W as a SymPy matrix, each entry in lowest terms."""
-        (exact, ratios), field, entries = self._ratios(), self._model.field, []
+        field, entries = self._model.field, []
+        exact, ratios = ratios_of(self._model, is_discrete(self._dt), field)
         for ratio in ratios:
             scale = exact.one
             if field.is_exact:
@@ -339,19 +334,24 @@ class PolySystem(Value):
 
     def left_fraction(self, *, tol: float | None = None) -> MatrixFraction:
         """Left coprime (N, D) with G = D⁻¹·N, and D row reduced. `tol` is as for `minimal`."""
-        N, D = _left_fraction(minimal(self._model.realization, tol), tol)
-        return MatrixFraction(self._wrap(N), self._wrap(D))
+        return self._fraction(tol, left=True)
 
     def right_fraction(self, *, tol: float | None = None) -> MatrixFraction:
         """Right coprime (N, D) with G = N·D⁻¹, and D column reduced. `tol` is as for `minimal`."""
-        N, D = _left_fraction(minimal(self._model.realization, tol).dual(), tol)
-        return MatrixFraction(self._wrap(N.T), self._wrap(D.T))
+        return self._fraction(tol, left=False)
+
+    def _fraction(self, tol: float | None, *, left: bool) -> MatrixFraction:
+        require_tolerance(tol)
+        N, D = coprime_fraction(self._model, is_discrete(self._dt), tol, left=left)
+        return MatrixFraction(self._wrap(N), self._wrap(D))
 
     def __call__(self, x: Any) -> Any:
         reading = Reading({}, {"the system": field_of(self._model.field), "x": x})
-        point = reading.constant("x", 1, 1)[0, 0]
+        point = reading.constant("x", 1, 1)
         try:
-            return self._model.to(reading.field).at(point).export()
+            return settle(
+                "the value", Matrices.at, self._model.matrices, point, aim=AS_GIVEN
+            ).export()
         except ZeroDivisionError:
             if (reduced := self.minimal()) is self:
                 raise SingularMatrixError(f"{x} is a pole of the system") from None
@@ -375,14 +375,19 @@ class PolySystem(Value):
             )
 
     def to_control(self) -> Any:
-        """This system, if proper and without parameters, as a python-control `StateSpace`."""
+        """This system, if proper and without parameters, as a python-control `StateSpace`.
+
+        The state is that of `state_space`, unless python-control would lose digits on it; it is
+        then scaled, or replaced.
+        """
         self._require_numbers()
         return python_control.state_space(self._proper(), self._dt, self._labels)
 
     def to_tf(self) -> Any:
         """This system as a python-control `TransferFunction`, which may be improper."""
         self._require_numbers()
-        return python_control.transfer_function(*self._ratios(), self.shape, self._dt, self._labels)
+        ratios = ratios_of(self._model, is_discrete(self._dt), doubles(self._model.field.is_real))
+        return python_control.transfer_function(*ratios, self.shape, self._dt, self._labels)
 
     def _together(self, other: Any) -> tuple[Model, Model, sympy.Symbol, Any]:
         """Both models over one field, with their indeterminate and time base."""
@@ -395,7 +400,10 @@ class PolySystem(Value):
             )
             shape = arguments.sources["the other operand"].shape
             model = model_of_ratios(
-                *arguments.rational("the other operand"), shape, arguments.field
+                *arguments.rational("the other operand"),
+                shape,
+                arguments.field,
+                is_discrete(self._dt),
             )
             other = self._of(model, self._var, None)
         other = as_system(other)
@@ -475,20 +483,6 @@ class PolySystem(Value):
 def _is_absent(direct: Any) -> bool:
     """A scalar 0 stands for a zero matrix of any shape, as in python-control."""
     return direct is None or (isinstance(direct, int | float) and direct == 0)
-
-
-def _eigenvalues(A: Matrix) -> Any:
-    if A.field.is_exact:
-        return closed_forms(A.field, A.charpoly())
-    return eigenvalues(A.data)
-
-
-def _left_fraction(found: Realization, tol: float | None) -> tuple[MatrixPoly, MatrixPoly]:
-    """X·(s·I − A) = D·C turns C·(s·I − A)⁻¹ into D⁻¹·X."""
-    n, outputs = found.order, found.C.shape[0]
-    K = left_null(vstack([pencil(found.A), MatrixPoly.of(-found.C)]), tol)
-    X, D = K.take(None, range(n)), K.take(None, range(n, n + outputs))
-    return X @ MatrixPoly.of(found.B) + D @ found.D, D
 
 
 def as_system(value: Any) -> PolySystem:

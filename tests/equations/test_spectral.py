@@ -49,10 +49,14 @@ def test_unequal_degrees_and_a_singular_leading_matrix(text, domain):
 
 def test_zeros_on_the_boundary():
     assert error(ps.spectral_factor("-s^2 (1 - s^2)"), PolyMatrix("s^2 + s")) < 1e-12
-    assert error(ps.spectral_factor("(s^2 + 1)^2 (4 - s^2)"), PolyMatrix("(s^2 + 1)(s + 2)")) < 1e-6
-    assert error(ps.spectral_factor("2 - z - 1/z", dt=True), PolyMatrix("z - 1")) < 1e-6
-    with pytest.warns(ps.IllConditionedWarning, match="boundary"):
-        assert error(ps.spectral_factor("(s^2 + 1)^4"), PolyMatrix("(s^2 + 1)^2")) < 1e-2
+    assert (
+        error(ps.spectral_factor("(s^2 + 1)^2 (4 - s^2)"), PolyMatrix("(s^2 + 1)(s + 2)")) < 1e-15
+    )
+    assert error(ps.spectral_factor("2 - z - 1/z", dt=True), PolyMatrix("z - 1")) < 1e-15
+    assert error(ps.spectral_factor("(s^2 + 1)^4"), PolyMatrix("(s^2 + 1)^2")) < 1e-15
+    with pytest.warns(ps.IllConditionedWarning, match="last digit"):
+        found = ps.spectral_factor("(s^2 + pi)^4", domain="float")
+    assert error(found, PolyMatrix("(s^2 + pi)^2", domain="float")) < 1e-2
 
 
 @pytest.mark.parametrize("domain", ["exact", "float"])

@@ -142,7 +142,13 @@ def test_a_leading_coefficient_that_is_singular_up_to_rounding():
     expected = U @ ps.solve_polynomial_lyapunov(R, sp.eye(3)).X @ V
     assert ps.state_map(U @ R @ V).shape == (5, 3)
     assert error(ps.solve_polynomial_lyapunov(U @ R @ V, np.eye(3)).X, expected) < 1e-12
-    assert ps.state_map([[s**2 + s + 1, 0], [0, (0.1 + 0.2 - 0.3) * s**2 + s + 1]]).shape[0] == 3
+
+
+def test_a_mode_stays_however_fast_it_is():
+    R = [[s**2 + s + 1, 0], [0, 1e-17 * s**2 + s + 1]]
+    assert ps.state_map(R).shape[0] == 4
+    assert ps.PolySystem(R).poles()[0] == pytest.approx(-1e17, rel=1e-12)
+    assert ps.Behavior(R, tol=1e-14).mcmillan_degree == 3
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e9])

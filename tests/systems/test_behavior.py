@@ -175,11 +175,10 @@ def ladder(n):
     return found.smallest_storage(jets(G, np.ones(n), np.zeros((n, 1)), n)), K.sum()
 
 
-def test_a_storage_function_is_accurate_or_warns():
-    ours, theirs = ladder(7)
+@pytest.mark.parametrize("order", [7, 10, 14])
+def test_a_storage_function_keeps_its_digits(order):
+    ours, theirs = ladder(order)
     assert ours == pytest.approx(theirs, rel=1e-6)
-    with pytest.warns(ps.IllConditionedWarning, match="in terms of w"):
-        ladder(10)
 
 
 def test_a_sharp_resonance_in_floating_point():

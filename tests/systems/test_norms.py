@@ -68,9 +68,13 @@ def test_hidden_modes_in_a_rotated_model_and_a_difference_that_cancels():
     assert ps.h2_norm_squared(model) == pytest.approx(0.5) and not ps.is_stable(model)
     G = PolySystem.from_control(random_system(5, 4, 1, 1, feedthrough=False))
     assert ps.h2_norm(G - G) == 0
-    assert ps.h2_norm(G - G * (1 + 2**-30)) == pytest.approx(
-        ps.h2_norm(G) * 2**-30, rel=1e-5, abs=0
+    assert ps.h2_norm(G - G * (1 + 2**-24)) == pytest.approx(
+        ps.h2_norm(G) * 2**-24, rel=1e-6, abs=0
     )
+    # The product is rounded, and here the difference is in its last seven digits.
+    with pytest.warns(ps.IllConditionedWarning, match="about [45] correct digits"):
+        found = ps.h2_norm(G - G * (1 + 2**-32))
+    assert found == pytest.approx(ps.h2_norm(G) * 2**-32, rel=1e-5, abs=0)
 
 
 @DOMAINS
@@ -202,8 +206,14 @@ def test_the_bicycle_is_stable_in_a_range_of_speeds(model):
 @pytest.mark.parametrize("design", [(8, 0.01), (5, 0.002)])
 def test_the_step_cost_of_a_narrow_filter(design, power):
     model = control.tf(*scipy.signal.butter(*design), True)
-    exact = ps.squared_error_integral(PolySystem.from_control(model, "exact"), power=power)
-    assert ps.squared_error_integral(model, power=power) == pytest.approx(float(exact), rel=1e-6)
+    b, a = (
+        PolyMatrix.from_coeffs(map(sp.Rational, p[0][0][::-1]), "z") for p in (model.num, model.den)
+    )
+    exact = ps.squared_error_integral(PolySystem(a, P=b, dt=True), power=power)
+    # It is right for the floats as given, but their last digit moves it by more than 0.01%.
+    with pytest.warns(ps.IllConditionedWarning, match=r"about [0-3] correct digits.*last digit"):
+        found = ps.squared_error_integral(model, power=power)
+    assert found == pytest.approx(float(exact), rel=1e-12)
 
 
 def test_conditions_on_complex_coefficients_are_real():

@@ -5,7 +5,7 @@ import sympy as sp
 
 import polysys as ps
 from polysys import PolySystem
-from polysys.domains.floats import SIX_DIGITS
+from polysys.accuracy.tolerances import SIX_DIGITS
 from tests.helpers import error, floats, k, s
 
 POINTS = 0.3j, 1 + 2j, 11j

@@ -1,0 +1,76 @@
+"""The relative error of a result, in a measure that no choice of units changes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from polysys.accuracy.tolerances import LARGE_ORDER, ROUNDING, SIX_DIGITS, ZERO_BITS
+from polysys.accuracy.units import natural_sizes
+from polysys.domains import Array
+from polysys.domains.floats import EPSILON
+from polysys.domains.layered import Logs
+from polysys.errors import IllConditionedWarning, warn
+
+EXACT_HELPS = 'Pass domain="exact" to compute without rounding'
+
+
+def check_accuracy(error: float, subject: str, remedy: str = EXACT_HELPS) -> None:
+    """Warn if the estimated relative `error` of a double leaves fewer than six digits."""
+    if not error <= SIX_DIGITS:
+        warn_of_digits(math.log2(error), subject, remedy)
+
+
+def warn_of_digits(log_error: float, subject: str, remedy: str) -> None:
+    digits = int(-log_error * math.log10(2)) if log_error < 0 else 0
+    message = f"{subject} is ill-conditioned: about {digits} correct digits are left. {remedy}"
+    warn(message, IllConditionedWarning)
+
+
+def warn_of_doubt(subject: str) -> None:
+    message = (
+        f"{subject} is in doubt: it rests on a rank or a degree that the last digit of the data "
+        'decides. It is that of the data as given; pass tol, or domain="exact"'
+    )
+    warn(message, IllConditionedWarning)
+
+
+def _log_error(size: Array, error: Array, by_norm: bool, unplaced: float) -> float:
+    """An entry is judged beside its row, its column and the powers next to it. If all those are
+    zero, it has the error `unplaced`."""
+    worst = float(error.max(initial=-np.inf))
+    if worst == -math.inf or not worst < math.inf:
+        return -math.inf if worst < 0 else math.inf
+    if (largest := float(size.max())) == -math.inf:
+        return unplaced
+    if by_norm or max(size.shape[1:]) > LARGE_ORDER:
+        return worst - largest
+    some = error > -np.inf
+    if size.size == 1:
+        return worst - largest
+    size = size.copy()
+    size[1:-1] = np.maximum(size[1:-1], (size[:-2] + size[2:]) / 2)
+    relative = error[some] - natural_sizes(size)[some]
+    return max(worst - largest, float(np.where(relative < np.inf, relative, unplaced).max()))
+
+
+def own_error(logs: Sequence[Logs], by_norm: bool, *, trusts_zeros: bool = False) -> float:
+    """log₂ of what our own rounding may have done to a matrix with these coefficients."""
+    size, _, radius = map(np.array, zip(*logs, strict=True))
+    whole = size.max(initial=-np.inf)
+    is_tiny = radius.max(initial=-np.inf) < (whole if whole > -np.inf else 0) - ZERO_BITS / 4
+    return _log_error(size, radius, by_norm, -math.inf if trusts_zeros and is_tiny else math.inf)
+
+
+def data_error(logs: Sequence[Logs], by_norm: bool) -> float:
+    """log₂ of what the last digit of the data does to it.
+
+    A row that is all noise, such as a pole at the origin, is judged beside the whole.
+    """
+    size, spread, _ = map(np.array, zip(*logs, strict=True))
+    content = np.where(size > spread + math.log2(ROUNDING / EPSILON), size, -np.inf)
+    return max(
+        _log_error(size, spread, True, -math.inf), _log_error(content, spread, by_norm, -math.inf)
+    )

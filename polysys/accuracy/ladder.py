@@ -1,0 +1,314 @@
+"""The ladder: one computation, repeated over finer fields until its result is settled.
+
+The first rung is double precision with error bounds. The others are balls of 256, 512, … bits, on
+the data and on copies of it with another last digit. A computation is any function of matrices over
+a field; it never sees the ladder, and says only `InDoubt` where its field cannot decide.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cached_property
+from typing import Any, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from polysys.accuracy import errors, units
+from polysys.accuracy import tolerances as limits
+from polysys.accuracy.tolerances import COEFFICIENTS, Aim
+from polysys.domains import Field, Matrix, join
+from polysys.domains.balls import Balls, watching
+from polysys.domains.bounded import Bounded
+from polysys.domains.floats import EPSILON, Floats
+from polysys.domains.layered import InDoubt, Logs
+from polysys.errors import InputError, PolysysError, TooLargeError
+from polysys.resources import OverBudget, budget
+from polysys.values import Value
+
+T = TypeVar("T")
+
+
+class Outcome(NamedTuple):
+    """A result in the field of the data."""
+
+    value: Any
+    log_error: float
+    remedy: str = errors.EXACT_HELPS
+
+
+class Derived(Value, Generic[T]):
+    """``compute(*data)``, which stays tied to its data, and so can be had in any precision.
+
+    Data is converted by its method ``to``; a `Derived` may itself be data. Over an exact field, or
+    on a rung, the result is computed at once.
+
+    `field` is that of the result, if that is not the data's. A user's `tol` takes the place of the
+    aim's tolerances. `check` judges a rounded result for which something was dropped, in the place
+    of the gap. `first` replaces the first rung: it returns a result and its error.
+    """
+
+    def __init__(
+        self,
+        compute: Callable[..., T],
+        *data: Any,
+        aim: Aim = COEFFICIENTS,
+        field: Field | None = None,
+        tol: float | None = None,
+        check: Callable[[T], bool] | None = None,
+        first: Callable[[], tuple[T, float]] | None = None,
+    ) -> None:
+        self._field = field or join(x.field for x in data if hasattr(x, "field"))
+        if not self._field.precision:
+            self._value = compute(*converted(data, self._field))
+            return
+        self._compute, self._data, self._aim, self._tol = compute, data, aim, tol
+        self._check, self._first = check, first
+        unit = EPSILON if tol is None else 2.0 ** max(1 - self._field.precision, -1000)
+        self._tolerances = [x / unit for x in (aim.tolerances if tol is None else [tol])]
+        self._least_bits, self._in_doubt = 0, False
+
+    @property
+    def field(self) -> Field:
+        return self._field
+
+    @property
+    def value(self) -> T:
+        """The result in the data's own field, with no warning."""
+        value: T = self._outcome.value if self._field.precision else self._value
+        return value
+
+    def settled(self, subject: str) -> T:
+        """The result, with a warning if the last digit of the data changes it."""
+        if precision := self._field.precision:
+            _, log_error, remedy = self._outcome
+            if not log_error <= math.log2(limits.SIX_DIGITS) + 53 - precision:
+                errors.warn_of_digits(log_error, subject, remedy)
+            elif self._in_doubt:
+                errors.warn_of_doubt(subject)
+        return self.value
+
+    def decided(self, subject: str) -> Self:
+        """This, once its ranks and degrees are settled, with a warning if they are in doubt."""
+        if self._field.precision:
+            _ = self.roughly
+            if self._in_doubt:
+                errors.warn_of_doubt(subject)
+        return self
+
+    @property
+    def roughly(self) -> T:
+        """For floats: the result on the lowest rung that can decide, whatever its error."""
+        return self._unrounded if self._rough is None else self._rough[0]
+
+    def to(self, field: Field) -> T:
+        value: Any
+        if not self._field.precision or field.precision or field.is_exact:
+            value = self.value
+        elif isinstance(field, Balls):
+            value = self._precise(field.bits)
+        else:
+            value = self.roughly
+        result: T = converted(value, field)
+        return result
+
+    @cached_property
+    def _rough(self) -> tuple[T] | None:
+        """The result on the first rung, if that could decide."""
+        if not (isinstance(self._field, Floats) and self._aim.rough and self._tol is None):
+            return None
+        with suppress(InDoubt), np.errstate(all="ignore"):
+            field = Bounded(self._field.is_real, limits.CLEAR)
+            return (self._compute(*converted(self._data, field)),)
+        return None
+
+    @cached_property
+    def _rungs(self) -> dict[int, T]:
+        return {}
+
+    def _precise(self, bits: int) -> T:
+        if bits < self._least_bits:
+            raise InDoubt
+        if bits not in self._rungs:
+            try:
+                self._rungs[bits] = self._decided(bits)
+            except InDoubt:
+                self._least_bits = bits + 1
+                raise
+        return self._rungs[bits]
+
+    def _decided(self, bits: int) -> T:
+        """With the first of the tolerances whose drops are credible. That one is then kept."""
+        for tolerance in (tolerances := self._tolerances):
+            field, is_last = (
+                Balls(bits, self._field.is_real, tolerance),
+                tolerance == tolerances[-1],
+            )
+            with watching() as decisions, np.errstate(all="ignore"):
+                try:
+                    value = self._compute(*(self._lifted(x, field) for x in self._data))
+                except (PolysysError, ZeroDivisionError) as refusal:
+                    credible = decisions.weakest > limits.GAP and isinstance(refusal, PolysysError)
+                    if is_last or not decisions.dropped or credible:
+                        raise
+                    continue
+            if self._aim.is_structure:
+                value = _cleaned(value, field, always=self._tol is not None)
+            if is_last or not decisions.dropped:
+                break
+            if self._check is None and decisions.weakest > limits.GAP:
+                break
+            if self._check and self._check(_rounded(value, self._field)):
+                break
+        if len(tolerances) > 1:
+            self._in_doubt = self._aim.is_structure and decisions.weakest < limits.NEAR
+        self._tolerances, self._check = [tolerance], None
+        return value
+
+    def _lifted(self, x: Any, field: Balls) -> Any:
+        blurs = self._aim.blurs or self._tol is not None
+        if not (blurs and hasattr(x, "coefficients") and x.coefficients and x.field.precision):
+            return converted(x, field)
+        sizes = iter(units.blur(x.coefficients))
+        return x.map(lambda M: field.converted(M, next(sizes)))
+
+    def _climb(self) -> T:
+        """The result on the first rung of balls that leaves it no error of our own."""
+        bits, precision = limits.FIRST_BITS, self._field.precision
+        while bits < 3 * precision + 64:
+            bits *= 2
+        surely, most = bits * limits.ZERO_BITS // limits.FIRST_BITS, max(limits.MOST_BITS, 8 * bits)
+        while bits <= most:
+            with suppress(InDoubt):
+                value = self._precise(bits)
+                own = (
+                    errors.own_error(logs, self._aim.by_norm, trusts_zeros=bits >= surely)
+                    for logs in _logs(value)
+                )
+                if max(own, default=-math.inf) < -precision - 2:
+                    return value
+            bits *= 2
+        raise OverBudget
+
+    @cached_property
+    def _unrounded(self) -> T:
+        try:
+            with budget(limits.MOST_WORK):
+                return self._climb()
+        except OverBudget:
+            raise TooLargeError(
+                "double precision cannot settle this problem, and more precision would exceed the "
+                'budget; use a smaller or a better conditioned model, or domain="exact"'
+            ) from None
+
+    def _first_outcome(self) -> Outcome | None:
+        if self._first and isinstance(self._field, Floats):
+            with suppress(InDoubt):
+                value, error = self._first()
+                return Outcome(value, math.log2(error) if error else -math.inf)
+        elif self._rough is not None:
+            own = (errors.own_error(logs, self._aim.by_norm) for logs in _logs(self._rough))
+            if (log_error := max(own, default=-math.inf)) < math.inf:
+                return Outcome(_rounded(self._rough[0], self._field), log_error)
+        return None
+
+    @cached_property
+    def _outcome(self) -> Outcome:
+        rough = self._first_outcome()
+        if rough is None:
+            value = self._unrounded
+        elif rough.log_error <= math.log2(_enough(self._aim, rough.value)):
+            return rough
+        else:
+            try:
+                with budget(limits.WORK):
+                    value = self._climb()
+            except OverBudget:
+                return rough._replace(remedy="More precision would exceed the budget at this size")
+        spreads = (errors.data_error(logs, self._aim.by_norm) for logs in _logs(value))
+        log_error = max(spreads, default=-math.inf) + math.log2(limits.SAFETY)
+        remedy = (
+            "The last digit of the data changes it that much; if the data is exact, pass "
+            'domain="exact"'
+        )
+        return Outcome(_rounded(value, self._field), log_error, remedy)
+
+
+def settle(subject: str, compute: Callable[..., T], *data: Any, **options: Any) -> T:
+    """``compute(*data)`` in the field of the data: right, or with a warning about `subject`."""
+    return Derived(compute, *data, **options).settled(subject)
+
+
+def _enough(aim: Aim, value: Any) -> float:
+    if aim.rough < limits.SIX_DIGITS and any(
+        max(part.shape) > limits.LARGE_ORDER for part in _parts(value)
+    ):
+        return limits.TRUSTED
+    return aim.rough
+
+
+def _mapped(value: Any, is_leaf: Callable[[Any], bool], change: Callable[[Any], Any]) -> Any:
+    """With `change` applied to the leaves of any tuples and dataclasses."""
+    if is_leaf(value):
+        return change(value)
+    if isinstance(value, tuple):
+        items = [_mapped(x, is_leaf, change) for x in value]
+        return type(value)(*items) if hasattr(value, "_fields") else tuple(items)
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        names = (field.name for field in dataclasses.fields(value))
+        return type(value)(*(_mapped(getattr(value, name), is_leaf, change) for name in names))
+    return value
+
+
+def _converts(value: Any) -> bool:
+    return hasattr(value, "to") and not isinstance(value, tuple | type)
+
+
+def _is_matrix(value: Any) -> bool:
+    """A constant or a polynomial one."""
+    return isinstance(value, Matrix) or hasattr(value, "coefficients")
+
+
+def converted(value: Any, field: Field) -> Any:
+    return _mapped(value, _converts, lambda x: x.to(field))
+
+
+def _parts(value: Any) -> list[Any]:
+    parts: list[Any] = []
+    _mapped(value, _is_matrix, parts.append)
+    return parts
+
+
+def _logs(value: Any) -> Iterator[list[Logs]]:
+    for part in _parts(value):
+        if logs := [M.logs() for M in getattr(part, "coefficients", [part])]:
+            yield logs
+
+
+def _rounded(value: Any, field: Field) -> Any:
+    """Poles are complex even if the data is real."""
+    if isinstance(field, Floats):
+        for part in _parts(value):
+            for M in getattr(part, "coefficients", [part]):
+                is_precise = isinstance(M.field, Balls)
+                if is_precise and -np.inf < units.log_sizes(M).max(initial=-np.inf) < -1022:
+                    raise InputError('the result is too small for a float; pass domain="exact"')
+    return _mapped(value, _converts, lambda x: x.to(field if x.field.is_real else field.complexes))
+
+
+def _cleaned(value: Any, field: Balls, *, always: bool) -> Any:
+    """With exact zeros for the entries that count as zero, if those stand apart from the rest."""
+
+    def clean(M: Any) -> Any:
+        if not isinstance(M, Matrix):
+            return M.map(clean)
+        own = field if M.field.is_real else field.complexes
+        return own.cleaned(M).to(M.field)
+
+    with watching() as decisions:
+        cleaned = _mapped(value, _is_matrix, clean)
+    if always or not decisions.dropped or decisions.weakest > limits.GAP:
+        return cleaned
+    return _cleaned(value, field.strict, always=True)

@@ -1,0 +1,89 @@
+"""Every tolerance and budget, each with its reason. All are relative."""
+
+from typing import NamedTuple
+
+from polysys.domains.floats import EPSILON
+
+# What is promised.
+
+SIX_DIGITS = 1e-6
+"""The error above which a double comes with a warning. A longer float may lose as many digits."""
+SAFETY = 2.0
+"""An error is stated as this many times the larger of the two that the copies show."""
+HOPELESS = 0.1
+"""The error, for a generic right-hand side, from which an equation counts as singular."""
+TRUSTED = 1e-10
+"""A first estimate in norm that needs no refinement. Four spare digits cover an unlucky probe."""
+
+# What counts as zero. A number's significance is its modulus over what the last digit of the data
+# does to it.
+
+ROUNDING = 1e-12
+"""Structure holds if changing the data by this much makes it hold: data has a history of a few
+thousand roundings."""
+LOOSE = 1e-10
+"""The same, for data that has typically come through an eigenvalue or a conversion routine."""
+CLEAR = 1e-7
+"""A double is nonzero beyond doubt if its error bound is this far below it."""
+GAP = 1e9
+"""A number is taken for zero only if all that are taken for nonzero are this significant. Without
+such a gap the data is merely sensitive, and nothing tells its noise from its content."""
+NEAR = 4.0
+"""A decision on a number of less significance is one that the last digit makes."""
+SURE = 100.0
+"""The same for a bound in doubles, which is to first order only."""
+
+# What the user must get right.
+
+CONSISTENCY = 1e-8
+"""Values that should satisfy an equation may miss it by this much: they are often typed."""
+ASYMMETRY = 100 * EPSILON
+"""A right-hand side that is Hermitian to this much gets a solution that is exactly so."""
+
+# What a model may lose.
+
+SAME_RESPONSE = 1e-9
+"""A mode that orthogonal steps find weak goes only if no value of the response changes by more."""
+WEAK_COUPLINGS = LOOSE, 1e-12, 1e-14
+"""The couplings under which such steps propose to drop a mode."""
+SHARED_POLES = 1e-6, 1e-8, *WEAK_COUPLINGS
+"""The same for a transfer matrix, whose entries hold copies of a pole that were rounded apart."""
+
+# The budget. A unit of work is a multiplication of 256 bits, and takes about 0.1 µs.
+
+FIRST_BITS, MOST_BITS = 256, 2**15
+ZERO_BITS = 1024
+"""A result that may be zero is followed to this precision, and must then be zero to a quarter of
+it, before it is given as zero."""
+WORK = 2e8
+"""For improving on an answer that double precision has, but with too few digits."""
+MOST_WORK = 4e9
+"""For a question to which double precision has no answer."""
+SMALL_ORDER = 20
+"""Up to here every entry of a Gramian and every Hankel value gets its six digits. They fall off
+exponentially, so beyond it that would put every model on the slow rungs."""
+LARGE_ORDER = 100
+"""Beyond this size any result is judged in norm, and a dense matrix gets no precise eigenvalues."""
+
+
+class Aim(NamedTuple):
+    """What kind of result is wanted."""
+
+    tolerances: tuple[float, ...]
+    """Tried in turn, until what one of them drops is credible. The last is 0: the data as given."""
+    rough: float
+    """The error up to which double precision will do; 0 if it is not to be tried."""
+    is_structure: bool = False
+    """Whether entries that count as zero become zero, and a decision in doubt draws a warning."""
+    by_norm: bool = False
+    blurs: bool = False
+    """Whether an entry is rounded relative to its row and column, as in a result of LAPACK's."""
+
+
+COEFFICIENTS = Aim((ROUNDING, 0), ROUNDING, is_structure=True)
+"""They are used again, so they must be as good as data."""
+LOOSELY = Aim((LOOSE, 0), ROUNDING, is_structure=True)
+FORMS = LOOSELY._replace(rough=0, blurs=True)
+VALUES = Aim((LOOSE, 0), SIX_DIGITS)
+AS_GIVEN = Aim((0,), SIX_DIGITS)
+IN_NORM = Aim((0,), SIX_DIGITS, by_norm=True)

@@ -1,0 +1,96 @@
+"""Taking the units out, by powers of two, so that no digit changes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from polysys.domains import Array, FloatMatrix, Matrix
+from polysys.domains.floats import routine
+from polysys.domains.layered import LayeredMatrix
+
+
+def log_sizes(M: Matrix) -> Array:
+    """log₂ of the moduli of a matrix of floats of any kind; −∞ for zero."""
+    if isinstance(M, LayeredMatrix):
+        return M.field.log_sizes(M.data)
+    with np.errstate(divide="ignore"):
+        logs: Array = np.log2(abs(M.data))
+    return logs
+
+
+def times_powers_of_two(M: Matrix, rows: Array | int, columns: Array | int) -> Matrix:
+    """diag(2^rows)·M·diag(2^columns), over any field of characteristic 0."""
+    if isinstance(M, LayeredMatrix):
+        return M.times_powers_of_two(rows, columns)
+    powers = np.broadcast_to(np.reshape(rows, (-1, 1)) + columns, M.shape)
+    if isinstance(M, FloatMatrix):
+        return FloatMatrix.of(M.data * np.ldexp(1.0, powers))
+    two = M.field(2)
+    scaled = zip(M.entries(), powers.ravel().tolist(), strict=True)
+    return M.field.matrix(*M.shape, [x * two**k if k >= 0 else x / two**-k for x, k in scaled])
+
+
+def balance(A: Array) -> tuple[Array, Array | None]:
+    """(D⁻¹·A·D, the diagonal of D), with rows and columns of like size; None for D = I."""
+    if len(A) < 2:
+        return A, None
+    balanced, _, _, d, info = routine("gebal", A)(A, scale=1, permute=0)
+    scales = d.tolist()
+    return (A, None) if info or max(scales) <= 4 * min(scales) else (balanced, d)
+
+
+def state_units(A: Matrix, B: Matrix, C: Matrix) -> Array:
+    """The e for which the states x/2ᵉ make the entries of a model of like size."""
+    a, b, c = log_sizes(A), log_sizes(B), log_sizes(C)
+    b, c = b.max(axis=1, initial=-np.inf), c.max(axis=0, initial=-np.inf)
+    if not np.isfinite(top := a.max(initial=-np.inf)):
+        return np.zeros(len(a), dtype=int)
+    sizes = np.exp2(a - top)
+    # The signals' own units drop out, since B and C are brought to the size of the balanced A.
+    alone, d = balance(sizes)
+    e = np.zeros(len(a)) if d is None else np.log2(d)
+    typical = alone.sum() / len(a)
+    b, c = (typical * np.exp2(v - _finite(v.max())) for v in (b - e, c + e))
+    d = balance(np.block([[alone, b[:, None]], [c, 0]]))[1]
+    units: Array = (e if d is None else e + np.log2(d[:-1] / d[-1])).astype(int)
+    return units
+
+
+def _finite(logs: Array) -> Array:
+    return np.where(np.isfinite(logs), logs, 0)
+
+
+def time_unit(coefficients: Sequence[Matrix]) -> int:
+    """The e for which the lowest and the highest coefficient of M(2ᵉ·s) are of like size."""
+    sizes = np.array([log_sizes(C).max(initial=-np.inf) for C in coefficients])
+    powers = np.flatnonzero(np.isfinite(sizes))
+    if len(powers) < 2:
+        return 0
+    return round(float(sizes[powers[0]] - sizes[powers[-1]]) / int(powers[-1] - powers[0]))
+
+
+def natural_sizes(logs: Array) -> Array:
+    """For each entry of these matrices, its row's unit times its column's; −∞ if one is empty.
+
+    These are Ruiz's scales, in logarithms. For a Gramian they are √(Wᵢᵢ·Wⱼⱼ).
+    """
+    rows, columns = (logs.max(axis=axis, keepdims=True) / 2 for axis in (-1, -2))
+    for _ in range(10):
+        rest = logs - _finite(rows) - _finite(columns)
+        rows = rows + _finite(rest.max(axis=-1, keepdims=True)) / 2
+        columns = columns + _finite(rest.max(axis=-2, keepdims=True)) / 2
+    sizes: Array = rows + columns
+    return sizes
+
+
+def blur(coefficients: Sequence[Matrix]) -> Array:
+    """What a user's ``tol`` is relative to: the largest entry of that power, free of units."""
+    logs = np.array([log_sizes(C) for C in coefficients])
+    if not logs.size:
+        return logs
+    powers = time_unit(coefficients) * np.arange(len(logs))[:, None, None]
+    units = _finite(natural_sizes((logs + powers).max(axis=0)))
+    sizes: Array = np.exp2((logs - units).max(axis=(1, 2), keepdims=True) + units)
+    return sizes

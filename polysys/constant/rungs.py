@@ -1,0 +1,190 @@
+"""Unique solutions on the rungs of the ladder: one operator, for any number of right-hand sides."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from polysys.accuracy import errors
+from polysys.accuracy.spectrum import rough_eigenvalues
+from polysys.accuracy.tolerances import HOPELESS, SAFETY, SIX_DIGITS, SMALL_ORDER, SURE
+from polysys.constant import exact, floating, precise
+from polysys.constant.bartels_stewart import BartelsStewart, Operator, noise
+from polysys.constant.equation import Equation
+from polysys.domains import Array, FloatMatrix, Matrix
+from polysys.domains.balls import Balls, watching
+from polysys.domains.bounded import Bounded
+from polysys.domains.floats import EPSILON, adjoint, doubles, norm, product
+from polysys.domains.layered import InDoubt, LayeredMatrix
+from polysys.errors import InputError
+
+View = Callable[[Matrix], Matrix]
+
+
+class Solver:
+    """For an exact field. The subclasses are for the rungs; `solver` chooses."""
+
+    def __init__(self, equation: Equation) -> None:
+        self.equation = equation
+
+    def solve(self, C: Matrix, view: View | None = None) -> Matrix:
+        """X for this right-hand side; ZeroDivisionError if the operator is singular.
+
+        `view` is what will be used of X, and so what must be accurate. None asks for every entry.
+        """
+        return exact.solve(replace(self.equation, C=C))
+
+    def require_regular(self) -> None:
+        """ZeroDivisionError if the last digit of the data can make the operator singular."""
+
+    def proves_stability(self) -> bool:
+        """For a Lyapunov equation: whether its factorisation shows that A is stable."""
+        return False
+
+
+class _OnRung(Solver):
+    @cached_property
+    def _doubles(self) -> tuple[Equation, Operator] | None:
+        """The equation in doubles, and its factorisation, if that has a digit to give."""
+        try:
+            rounded = self.equation.to(doubles(self.equation.field.is_real))
+            operator = floating.factor(rounded)
+        except (InputError, ZeroDivisionError):
+            return None
+        return (rounded, operator) if operator.condition < math.inf else None
+
+    def _generic(self) -> Matrix:
+        """A right-hand side that shows a singularity which the given one may hide."""
+        shape, field = self.equation.C.shape, self.equation.field
+        return FloatMatrix.of(noise(shape, False).round(3)).to(field)
+
+
+class _InDoubles(_OnRung):
+    def _factored(self) -> tuple[Equation, Operator]:
+        if self._doubles is None:
+            raise InDoubt
+        return self._doubles
+
+    @cached_property
+    def _error(self) -> float:
+        """That of the balanced X in norm, from the errors in A and B and from the solver's own."""
+        equation, (_, operator) = self.equation, self._factored()
+        left, right = operator.scales or (
+            np.ones(equation.A.shape[0]),
+            np.ones(equation.B.shape[0]),
+        )
+        losses = _loss(equation.A, 1 / left, left), _loss(equation.B, right, 1 / right)
+        return operator.condition * max(losses)
+
+    def solve(self, C: Matrix, view: View | None = None) -> Matrix:
+        field = C.field
+        assert isinstance(field, Bounded)
+        if not all(C.shape):
+            return C
+        (rounded, operator), values = self._factored(), C.data[0]
+        hermitian = rounded.is_lyapunov and floating.is_hermitian(values, operator)
+        X = operator.solve(values, hermitian)
+        X = (X + adjoint(X)) / 2 if hermitian else X
+        if view and self._error < SIX_DIGITS:
+            left, right = operator.scales or (np.ones(C.shape[0]), np.ones(C.shape[1]))
+            unit = np.outer(left, right)
+            error = max(self._error, operator.condition * _loss(C, 1 / left, 1 / right))
+            first = field.of(X, SAFETY * error * norm(X / unit) * unit)
+            seen = view(first)
+            assert isinstance(seen, LayeredMatrix)
+            if errors.own_error([seen.logs()], False) < math.log2(SIX_DIGITS / SURE):
+                return first
+        try:
+            X, samples = floating.careful(rounded, operator, values, X, hermitian, self._slack(C))
+        except ZeroDivisionError:
+            raise InDoubt from None
+        X = (X + adjoint(X)) / 2 if hermitian else X
+        return field.of(X, SAFETY * np.max([abs(E) for E in samples], axis=0))
+
+    def _slack(self, C: Matrix) -> Callable[[Array], Array]:
+        """What the errors in A, B and C leave of the residual."""
+        (A, a), (B, b) = (
+            (abs(M.data[0]), M.data[1].real) for M in (self.equation.A, self.equation.B)
+        )
+
+        def slack(X: Array) -> Array:
+            left, right = product(a, abs(X)), product(abs(X), b)
+            if self.equation.discrete:
+                left, right = product(left, B), product(A, right)
+            total: Array = left + right + C.data[1].real
+            return total
+
+        return slack
+
+    def require_regular(self) -> None:
+        if all(self.equation.C.shape) and not self._error < HOPELESS / SURE:
+            X = self.solve(self._generic())
+            assert isinstance(X, LayeredMatrix)
+            if not errors.own_error([X.logs()], True) < math.log2(HOPELESS / SURE):
+                raise InDoubt
+
+    def proves_stability(self) -> bool:
+        # Inertia cannot change on a path along which the Lyapunov operator stays regular.
+        n = self.equation.A.shape[0]
+        if not n or self._doubles is None or not self._error * n * SURE < HOPELESS:
+            return False
+        rounded, operator = self._doubles
+        if isinstance(operator, BartelsStewart):
+            return bool((operator.left.triangle().diagonal().real < 0).all())
+        return bool((abs(rough_eigenvalues(rounded.A.data)) < 1).all())
+
+
+def _loss(M: Matrix, rows: Array, columns: Array) -> float:
+    """The relative error in norm of a matrix with bounds, once it is scaled."""
+    value, bound = (norm(layer * rows[:, None] * columns) for layer in M.data)
+    return max(bound / value, EPSILON) if value else math.inf if bound else EPSILON
+
+
+class _InBalls(_OnRung):
+    @cached_property
+    def _strict(self) -> Equation:
+        field = self.equation.field
+        assert isinstance(field, Balls)
+        return self.equation.to(field.strict)
+
+    @cached_property
+    def _series(self) -> precise.Series | None:
+        is_small = max(self.equation.C.shape) <= SMALL_ORDER  # then the closed form is as fast
+        return None if is_small else precise.Series.of(self._strict)
+
+    def solve(self, C: Matrix, view: View | None = None) -> Matrix:
+        """By the fastest of three algorithms that applies."""
+        if not all(C.shape):
+            return C
+        equation, X = replace(self._strict, C=C.to(self._strict.field)), None
+        with watching():
+            if self._doubles and self._doubles[1].condition * EPSILON < HOPELESS:
+                X = precise.refined(equation, self._doubles[1])
+            if X is None:
+                X = self._series.sum(equation.C) if self._series else precise.closed_form(equation)
+        return X.to(C.field)
+
+    def require_regular(self) -> None:
+        if not all(self.equation.C.shape):
+            return
+        X = self.solve(self._generic())
+        assert isinstance(X, LayeredMatrix)
+        if not errors.data_error([X.logs()], False) < math.log2(HOPELESS):
+            raise ZeroDivisionError
+
+
+def solver(equation: Equation) -> Solver:
+    field = equation.field
+    kind = Solver if field.is_exact else _InBalls if isinstance(field, Balls) else _InDoubles
+    return kind(equation)
+
+
+def regular_solution(equation: Equation, view: View | None = None) -> Matrix:
+    """X; ZeroDivisionError if the equation is singular, or is so within rounding."""
+    operator = solver(equation)
+    operator.require_regular()
+    return operator.solve(equation.C, view)

@@ -1,0 +1,389 @@
+"""Multiple precision, on FLINT's `arb` and `acb`.
+
+The first layer is a ball round the true result for the data as given. If any of the data is
+rounded, two more layers hold the same computation on copies of it that are changed in the last
+digit. The ball says whether the precision is enough. The copies say how much of a number is only
+the data's rounding: its *significance* is its modulus over their distance from it. Neither depends
+on any units.
+"""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import flint
+import numpy as np
+import sympy
+
+from polysys.domains import copies
+from polysys.domains.bounded import regular_inverse
+from polysys.domains.field import Element
+from polysys.domains.floats import EPSILON, Array
+from polysys.domains.hessenberg import characteristic_polynomial
+from polysys.domains.layered import InDoubt, LayeredField, LayeredMatrix, Logs, Scalar, aligned
+from polysys.domains.matrix import Matrix
+from polysys.resources import spend
+
+_LOCK = threading.RLock()
+
+AMPLE = 2.0**42
+"""A significance that leaves nothing to look for among the other entries."""
+LEAST_LIBRARY_SIZE = 8
+"""Under this size, elimination is faster than showing in doubles that it is not needed."""
+
+
+class Precision:
+    """FLINT's working precision belongs to the process: set it under a lock, and put it back."""
+
+    __slots__ = ("_before", "_bits")
+
+    def __init__(self, bits: int) -> None:
+        self._bits = bits
+
+    def __enter__(self) -> None:
+        _LOCK.acquire()
+        self._before = flint.ctx.prec
+        flint.ctx.prec = self._bits
+
+    def __exit__(self, *_: object) -> None:
+        flint.ctx.prec = self._before
+        _LOCK.release()
+
+
+@dataclass
+class Decisions:
+    """What the tests for zero, and of signs, have met."""
+
+    dropped: bool = False
+    """Whether a number that is not zero for the data as given was taken for zero."""
+    weakest: float = math.inf
+    """The least significance of a number that was taken for nonzero."""
+    weakest_sign: float = math.inf
+    """The same, of a number whose sign was asked for."""
+
+
+_decisions: ContextVar[Decisions | None] = ContextVar("decisions", default=None)
+
+
+@contextmanager
+def watching() -> Iterator[Decisions]:
+    """Keep the decisions of a block, apart from those round it."""
+    token = _decisions.set(decisions := Decisions())
+    try:
+        yield decisions
+    finally:
+        _decisions.reset(token)
+
+
+def each(function: Callable[[Any], Any], a: Array) -> Array:
+    """`function` of each entry."""
+    return np.fromiter(map(function, a.flat), object, a.size).reshape(a.shape)
+
+
+def _table(function: Callable[[Any], float], a: Array) -> Array:
+    return np.fromiter(map(function, a.flat), float, a.size).reshape(a.shape)
+
+
+def _may_be_zero(x: Any) -> bool:
+    return bool(x.contains(0) and x.is_finite())
+
+
+def _double(x: Any) -> float:
+    return 0.0 if _may_be_zero(x) else float(x)
+
+
+def _log2(x: Any) -> float:
+    """Of the modulus of an `arb`'s midpoint."""
+    if 1e-300 < (size := abs(float(x))) < 1e300:
+        return math.log2(size)
+    if not x.mid().is_finite():
+        return math.inf
+    mantissa, exponent = x.mid().man_exp()
+    return math.log2(abs(int(mantissa))) + int(exponent) if mantissa else -math.inf
+
+
+class Balls(LayeredField):
+    """Numbers of `bits` bits. One whose significance is at most `tolerance` counts as zero.
+
+    So does one whose ball holds zero. To keep that from being a mere lack of precision, a number
+    that is tested and has lost half of its bits is `InDoubt`: such losses come step by step.
+    """
+
+    def __init__(self, bits: int, is_real: bool, tolerance: float = 0.0) -> None:
+        self.bits, self.is_real, self.tolerance = bits, is_real, tolerance
+        self.name, self._least_bits = f"{bits} bits", bits // 2
+        self.number, self._matrix = (
+            (flint.arb, flint.arb_mat) if is_real else (flint.acb, flint.acb_mat)
+        )
+        self._effort = max(bits / 256, (bits / 512) ** 1.6) * (1 if is_real else 3)
+
+    def __reduce__(self) -> tuple[Any, tuple[Hashable, ...]]:
+        return Balls, (self.bits, self.is_real, self.tolerance)
+
+    @property
+    def complexes(self) -> Balls:
+        return Balls(self.bits, False, self.tolerance)
+
+    @property
+    def strict(self) -> Balls:
+        return Balls(self.bits, self.is_real) if self.tolerance else self
+
+    @property
+    def unwatched(self) -> Balls:
+        """For residuals, which lose their bits on purpose."""
+        field = Balls(self.bits, self.is_real, self.tolerance)
+        field._least_bits = -(2**62)
+        return field
+
+    @cached_property
+    def zero(self) -> Element:
+        return self(0)
+
+    @cached_property
+    def one(self) -> Element:
+        return self(1)
+
+    def spend(self, operations: float) -> None:
+        spend(operations * self._effort)
+
+    def converted(self, M: Matrix, blur: Array | None = None) -> Matrix:
+        """With `blur`, every entry but a zero counts as rounded, in the last digit of that size."""
+        with Precision(self.bits):
+            if isinstance(M.field, Balls) and not M.field.precision:
+                return self.wrap(self._typed(M.data, M.field.is_real))
+            self.spend(20 * M.shape[0] * M.shape[1])
+            return self.wrap(self._typed(copies.layers(M, self.bits, blur), M.field.is_real))
+
+    def _typed(self, a: Array, is_real: bool) -> Array:
+        if is_real == self.is_real:
+            return a
+        return each(flint.acb if is_real else lambda x: x.real, a)
+
+    def from_sympy(self, expression: sympy.Expr) -> Element:
+        with Precision(self.bits):
+            x = copies.ball(expression, self.bits)
+        return Scalar(self, np.array([x.real if self.is_real else x], dtype=object))
+
+    def to_sympy(self, x: Element) -> sympy.Expr:
+        return copies.sympy_float(x.data[0], self.bits)
+
+    def pack(self, x: Element) -> list[Any]:
+        return [copies.packed(value) for value in x.data]
+
+    def unpack(self, packed: list[Any]) -> Element:
+        values = map(copies.unpacked, packed)
+        return Scalar(self, np.array([x.real if self.is_real else x for x in values], dtype=object))
+
+    def imaginary(self) -> Element:
+        return self.from_sympy(sympy.I)
+
+    def integers(self, values: Array) -> Array:
+        return each(self.number, values)[None]
+
+    def _entrywise(self, operation: Callable[..., Array], *arrays: Array) -> Array:
+        with Precision(self.bits):
+            result = operation(*arrays)
+        if result.size > 100:
+            self.spend(3 * result.size)
+        return result
+
+    def _watched(self, result: Array) -> Array:
+        """Of a sum. Between two tests, a long recursion could lose every bit unseen."""
+        is_lost = False
+        for x in result[0].flat if result.ndim > 1 else result[:1]:
+            if not x.is_zero():
+                if x.rel_accuracy_bits() >= self._least_bits // 2:
+                    return result
+                is_lost = is_lost or not x.contains(0)
+        if is_lost:
+            raise InDoubt
+        return result
+
+    def add(self, a: Array, b: Array) -> Array:
+        return self._watched(self._entrywise(np.add, a, b))
+
+    def subtract(self, a: Array, b: Array) -> Array:
+        return self._watched(self._entrywise(np.subtract, a, b))
+
+    def multiply(self, a: Array, b: Array) -> Array:
+        return self._entrywise(np.multiply, a, b)
+
+    def reciprocal(self, a: Array) -> Array:
+        if a.flat[0].contains(0):
+            raise ZeroDivisionError("division by zero")
+        return self._entrywise(np.divide, self.one.data, a)
+
+    def root(self, a: Array) -> Array:
+        with Precision(self.bits):
+            return each(lambda x: self.number(x.real.nonnegative_part().sqrt()), a)
+
+    def conjugated(self, a: Array) -> Array:
+        return self._entrywise(np.conjugate, a)
+
+    def shifted(self, a: Array, powers: Array) -> Array:
+        values, places = np.unique(powers, return_inverse=True)
+        factors = each(lambda k: flint.arb((1, int(k))), values)
+        return self.multiply(a, factors[places].reshape(powers.shape))
+
+    def held(self, layer: Array) -> Any:
+        """A layer as FLINT's matrix."""
+        return self._matrix(*layer.shape, layer.ravel().tolist())
+
+    def _layerwise(self, operation: Callable[[Any, Any], Any], A: Array, B: Array) -> Array:
+        shape = A.shape[1], B.shape[2]
+        left, right = ([self.held(layer) for layer in M] for M in (A, B))
+        count, results = max(len(A), len(B)), []
+        with Precision(self.bits):
+            for k in range(count):
+                results += operation(left[k % len(A)], right[k % len(B)]).entries()
+        return np.fromiter(results, object, len(results)).reshape(count, *shape)
+
+    def product(self, A: Array, B: Array) -> Array:
+        if A.shape[2] == 1:
+            return self.multiply(A, B)
+        m, k, n = *A.shape[1:], B.shape[2]
+        self.spend(max(len(A), len(B)) * (m * k * n / (1 + min(m, k, n) / 20) + 3 * (m + n) * k))
+        return self._watched(self._layerwise(lambda P, Q: P * Q, A, B))
+
+    def is_clearly_regular(self, A: Array) -> bool:
+        if A.shape[1] < LEAST_LIBRARY_SIZE or self.precision:
+            return False
+        values = np.array([self.doubles(layer[None]) for layer in A])
+        with np.errstate(all="ignore"):
+            bound = abs(values - values[0]).max(axis=0) + EPSILON * abs(values[0])
+            bound += np.exp2(self.logs(A[:1]).radius)
+            clear = min(1e-3, 0.01 / max(self.tolerance, 1))
+            return regular_inverse(values[0], bound, clear) is not None
+
+    def solution(self, A: Array, B: Array) -> Array | None:
+        n = A.shape[1]
+        if self.present(A).sum() < 2 * n or not self.is_clearly_regular(A):
+            return None
+        self.spend(max(len(A), len(B)) * n * n * (n + B.shape[2]))
+        try:  # preconditioned, so that the balls do not grow with every row
+            return self._layerwise(lambda P, Q: P.solve(Q, algorithm="precond"), A, B)
+        except ZeroDivisionError:
+            raise InDoubt from None
+
+    def characteristic_of(self, A: Array) -> Array:
+        with Precision(self.bits):
+            chi = np.array([characteristic_polynomial(layer, self) for layer in A], dtype=object)
+            for x in chi[0]:
+                self.is_nonzero(x)
+        return chi[:, None]
+
+    def present(self, a: Array) -> Array:
+        flags = np.fromiter((not x.is_zero() for x in a.flat), bool, a.size)
+        return np.asarray(flags.reshape(a.shape).any(axis=0))
+
+    def is_nonzero(self, x: Any) -> bool:
+        """For one ball."""
+        if not x.is_finite():
+            raise InDoubt
+        if x.contains(0):
+            return False
+        if x.rel_accuracy_bits() < self._least_bits:
+            raise InDoubt
+        return True
+
+    def _significance(self, layers: Array) -> float:
+        """0 for what is zero for the data as given."""
+        x = layers[0]
+        if not self.is_nonzero(x):
+            return 0.0
+        if len(layers) == 1:
+            return math.inf
+        distance = sum(abs(float(abs(y / x - 1))) for y in layers[1:])
+        return max(1 / distance, 1e-300) if distance > 0 else math.inf if distance == 0 else 1e-300
+
+    def _counts_as_zero(self, significance: float) -> bool:
+        is_zero = significance <= self.tolerance
+        if significance and (decisions := _decisions.get()):
+            decisions.dropped |= is_zero
+            decisions.weakest = min(decisions.weakest, math.inf if is_zero else significance)
+        return is_zero
+
+    def _significances(self, a: Array) -> Iterator[float]:
+        """Of a vector. An entry that has lost its bits counts as 0, if another can decide."""
+        best, lost = 0.0, False
+        for k, x in enumerate(a[0]):
+            try:
+                significance = 0.0 if x.is_zero() else self._significance(a[:, k])
+            except InDoubt:
+                significance, lost = 0.0, True
+            best = max(best, significance)
+            yield significance
+        if lost and best < AMPLE:
+            raise InDoubt
+
+    def vanishes(self, a: Array) -> bool:
+        best = 0.0
+        with Precision(self.bits):
+            for significance in self._significances(a):
+                if (best := max(best, significance)) > AMPLE:
+                    break
+        return self._counts_as_zero(best)
+
+    def pivot(self, a: Array, weights: Array | float) -> int | None:
+        with Precision(self.bits):
+            found = np.array(list(self._significances(a)))
+        if self._counts_as_zero(best := found.max(initial=0)):
+            return None
+        usable = (found > self.tolerance) & (found >= min(best, AMPLE) / 2**10)
+        return int(np.argmax(np.where(usable, self.log_sizes(a) - weights, -np.inf)))
+
+    def sign(self, x: Element) -> int:
+        """That for the data as given."""
+        with Precision(self.bits):
+            significance = self._significance(each(lambda y: y.real, x.data))
+        if significance and (decisions := _decisions.get()):
+            decisions.weakest_sign = min(decisions.weakest_sign, significance)
+        return 0 if not significance else 1 if x.data[0].real > 0 else -1
+
+    def uncertainty(self, x: Element) -> Element:
+        """The distance of the copies from the value, as an exact number."""
+        with Precision(self.bits):
+            total: Any = sum(abs(y - x.data[0]).mid() for y in x.data)
+            return Scalar(self, np.array([self.number(total.mid())], dtype=object))
+
+    def cleaned(self, M: Matrix) -> Matrix:
+        """With an exact zero for each entry that counts as zero."""
+        flat = M.data.reshape(len(M.data), -1).copy()
+        with Precision(self.bits):
+            for k in np.flatnonzero(self.present(flat)):
+                if self._counts_as_zero(self._significance(flat[:, k])):
+                    flat[:, k] = self.zero.data
+        return self.wrap(flat.reshape(M.data.shape))
+
+    def log_sizes(self, a: Array) -> Array:
+        with Precision(self.bits):
+            return _table(lambda x: -math.inf if _may_be_zero(x) else _log2(abs(x.mid())), a[0])
+
+    def logs(self, a: Array) -> Logs:
+        spread = np.full(a.shape[1:], -np.inf)
+        with Precision(self.bits):
+            for layer in a[1:]:
+                spread = np.maximum(spread, _table(lambda x: _log2(abs(x.mid())), layer - a[0]))
+        return Logs(self.log_sizes(a), spread, _table(lambda x: _log2(x.rad()), a[0]))
+
+    def doubles(self, a: Array) -> Array:
+        if self.is_real:
+            return _table(_double, a[0])
+        values: Array = _table(lambda x: _double(x.real), a[0]).astype(complex)
+        values.imag = _table(lambda x: _double(x.imag), a[0])
+        return values
+
+    def layers(self, M: Matrix) -> list[LayeredMatrix]:
+        """The computation on each copy of the data, by itself."""
+        return [self.strict.wrap(layer[None]) for layer in M.data]
+
+    def joined(self, layers: list[Any]) -> LayeredMatrix:
+        """The inverse of `layers`."""
+        return self.wrap(np.concatenate(aligned([M.data for M in layers])))

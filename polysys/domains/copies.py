@@ -1,0 +1,142 @@
+"""From data to balls: which number a float is, and its copies with another last digit.
+
+A float with a short decimal or binary expansion, such as 0.1, 404.01 or 63/64, was written down and
+not computed. It is that number, exactly. Any other is its own binary value, and counts as rounded.
+
+The change in a copy depends on the digits alone. So numbers that are equal, opposite or a power
+of two apart stay so, and a symmetry of the model is not mistaken for rounding.
+"""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from typing import Any
+
+import flint
+import numpy as np
+import sympy
+from mpmath import libmp
+
+from polysys.domains.finite import prime_field
+from polysys.domains.floats import Array
+from polysys.domains.matrix import Matrix
+from polysys.errors import InputError
+
+COPIES = 2
+SPARE_BITS = 13
+"""A float is short if it leaves this many bits unused. One computed float in 8000 is so."""
+
+
+def _change(mantissa: int, copy: int) -> float:
+    """Between one and two half-units in the last place, of either sign."""
+    draw = hash((abs(mantissa), copy, mantissa * mantissa)) % 2**20
+    return (1 + draw // 2 / 2**19) * (-1 if draw % 2 else 1)
+
+
+def _copies(x: Any, precision: int, blur: float | None) -> list[Any]:
+    """The layers of an `arb` whose midpoint is a float with so many bits."""
+    mantissa, exponent = map(int, x.mid().man_exp())
+    value, short = x.mid(), precision - SPARE_BITS
+    is_written = mantissa.bit_length() <= short
+    if not is_written:
+        raw = libmp.from_man_exp(mantissa, exponent)
+        text = libmp.to_str(raw, libmp.prec_to_dps(short) + 1)
+        if is_written := libmp.from_str(text, precision, "n") == raw:
+            value = flint.arb(text)
+    if not mantissa or (is_written and blur is None):
+        return [value]
+    unit = (value if blur is None else flint.arb(blur)) * flint.arb((1, -precision))
+    return [value, *(value + unit * _change(mantissa, k) for k in range(COPIES))]
+
+
+def _decimal(x: float) -> str | None:
+    """The text that a double was written as, if that is short and its binary expansion is not."""
+    return text if not _is_short(x) and float(text := f"{x:.12g}") == x else None
+
+
+def _odd_part(x: float) -> int:
+    mantissa = x.as_integer_ratio()[0]
+    return mantissa // (mantissa & -mantissa or 1)
+
+
+def _is_short(x: float) -> bool:
+    return _odd_part(x).bit_length() <= 53 - SPARE_BITS
+
+
+def _double_copies(x: float, _: int, blur: float | None) -> list[Any]:
+    """The same for a double, which Python prints and reads ten times faster."""
+    text = _decimal(x) if x else None
+    value = flint.arb(text or x)
+    if not x or (blur is None and (text or _is_short(x))):
+        return [value]
+    unit = (value if blur is None else flint.arb(blur)) * 2.0**-53
+    return [value, *(value + unit * _change(_odd_part(x), k) for k in range(COPIES))]
+
+
+def residues(M: Matrix) -> Matrix:
+    """Real doubles modulo a large prime, where ranks are almost surely those of the data."""
+    field = prime_field(2**61 - 1)
+    values, places = np.unique(M.data, return_inverse=True)
+    exact = (Fraction(_decimal(x) or x) for x in values.tolist())
+    images = [field(x.numerator) / field(x.denominator) for x in exact]
+    return field.matrix(*M.shape, [images[k] for k in places.flat])
+
+
+def layers(M: Matrix, bits: int, blur: Array | None) -> Array:
+    """Those of a matrix of exact numbers or of floats. FLINT's precision must be `bits`."""
+    field, count = M.field, M.shape[0] * M.shape[1]
+    if field.is_exact:
+        if field.is_native:
+            values = [flint.arb(x) for x in M.entries()]
+        else:
+            balls = (ball(field.to_sympy(x), bits) for x in M.entries())
+            values = [x.real if field.is_real else x for x in balls]
+        return np.fromiter(values, object, count).reshape(1, *M.shape)
+    read = _copies if M.data.dtype == object else _double_copies
+    numbers = M.data.ravel().tolist()
+    sizes = [None] * count if blur is None else blur.ravel().tolist()
+    parts = [
+        [
+            read(getattr(x, part), field.precision, size)
+            for x, size in zip(numbers, sizes, strict=True)
+        ]
+        for part in (["real"] if field.is_real else ["real", "imag"])
+    ]
+    depth = max((len(x) for part in parts for x in part), default=1)
+    tables = [[x[k % len(x)] for k in range(depth) for x in part] for part in parts]
+    flat = tables[0] if field.is_real else map(flint.acb, *tables)
+    return np.fromiter(flat, object, depth * count).reshape(depth, *M.shape)
+
+
+def ball(expression: sympy.Expr, bits: int) -> Any:
+    """An `acb` round an exact number. FLINT's precision must be `bits`."""
+    if names := ", ".join(sorted(map(str, expression.free_symbols))):
+        raise InputError(f"floating point needs numbers, but {names} has no value")
+    if expression.is_Rational:
+        return flint.acb(flint.arb(flint.fmpq(expression.p, expression.q)))
+    parts = []
+    for part in expression.evalf(libmp.prec_to_dps(bits) + 5, maxn=10**4 + bits).as_real_imag():
+        negative, mantissa, exponent, _ = part._mpf_ if part else libmp.fzero
+        x = flint.arb(((-1) ** negative * int(mantissa), int(exponent)))
+        parts.append(x * flint.arb(1, (1, -bits)))
+    return flint.acb(*parts)
+
+
+def rounded(x: Any, bits: int) -> tuple[int, int, int, int]:
+    """The midpoint of an `arb`, or 0 if it holds 0, to the nearest float of so many bits."""
+    mantissa, exponent = (0, 0) if x.contains(0) else map(int, x.mid().man_exp())
+    raw: tuple[int, int, int, int] = libmp.from_man_exp(mantissa, exponent, bits, "n")
+    return raw
+
+
+def sympy_float(x: Any, bits: int) -> sympy.Expr:
+    parts = (rounded(x.real, bits), 1), (rounded(x.imag, bits), sympy.I)
+    return sympy.Add(*(sympy.Float._new(raw, bits) * unit for raw, unit in parts if raw[1]))
+
+
+def packed(x: Any) -> list[Any]:
+    return [[tuple(map(int, y.man_exp())) for y in (p.mid(), p.rad())] for p in (x.real, x.imag)]
+
+
+def unpacked(parts: list[Any]) -> Any:
+    return flint.acb(*(flint.arb(*part) for part in parts))

@@ -1,0 +1,68 @@
+"""Floats with as many digits as the user asks for: ``domain="float(50)"``."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import Any
+
+import flint
+import sympy
+from mpmath import libmp
+
+from polysys.domains import copies
+from polysys.domains.balls import Balls, Precision, each
+from polysys.domains.field import Element
+from polysys.domains.floats import Array
+from polysys.domains.matrix import Matrix
+
+SPARE = 64
+"""The bits beyond its own with which a number is worked out before it is rounded."""
+
+
+class Digits(Balls):
+    """Like doubles, these hold data and results; the work between is done with more bits."""
+
+    def __init__(self, digits: int, is_real: bool) -> None:
+        super().__init__(libmp.dps_to_prec(digits), is_real)
+        self.digits, self.precision = digits, self.bits
+        self.name, self._least_bits = f"float({digits})", -(2**62)
+
+    def __reduce__(self) -> tuple[Any, tuple[Hashable, ...]]:
+        return Digits, (self.digits, self.is_real)
+
+    @property
+    def complexes(self) -> Digits:
+        return Digits(self.digits, False)
+
+    def _nearest(self, x: Any) -> Any:
+        """The nearest float, in a ball that holds x."""
+        if isinstance(x, flint.acb):
+            return flint.acb(self._nearest(x.real), self._nearest(x.imag))
+        negative, mantissa, exponent, length = copies.rounded(x, self.bits)
+        middle = (-1) ** negative * int(mantissa), int(exponent)
+        is_exact = not mantissa or x == flint.arb(middle)
+        return flint.arb(middle, 0 if is_exact else (1, int(exponent + length) - self.bits))
+
+    def converted(self, M: Matrix, blur: Array | None = None) -> Matrix:
+        if not isinstance(M.field, Balls) or 0 < M.field.precision < self.precision:
+            wide = Balls(self.bits + SPARE, M.field.is_real)
+            M = wide.matrix(*M.shape, [wide.from_sympy(M.field.exactly(x)) for x in M.entries()])
+        with Precision(self.bits):
+            return self.wrap(each(self._nearest, self._typed(M.data[:1], M.field.is_real)))
+
+    def from_sympy(self, expression: sympy.Expr) -> Element:
+        wide = Balls(self.bits + SPARE, self.is_real)
+        return self.convert(wide.from_sympy(expression), wide)
+
+    def decimals(self, x: Element) -> tuple[str, str]:
+        real, imaginary = (self._shortest(y) for y in (x.data[0].real, x.data[0].imag))
+        return real, imaginary
+
+    def _shortest(self, x: Any) -> str:
+        raw = copies.rounded(x, self.bits)
+        texts = (libmp.to_str(raw, self.digits + extra, min_fixed=-5) for extra in range(5))
+        return str(next(text for text in texts if libmp.from_str(text, self.bits, "n") == raw))
+
+    def exactly(self, x: Element) -> sympy.Expr:
+        real, imaginary = map(sympy.Rational, self.decimals(x))
+        return real + sympy.I * imaginary

@@ -1,0 +1,352 @@
+"""Numbers that carry their own uncertainty, and matrices of them.
+
+Each is an array whose first axis holds layers: the value, and what tells how far it can be
+trusted. A field supplies the arithmetic on such arrays, and the test for zero. With that, the
+algorithms for exact fields run on rounded data as they are.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from itertools import accumulate
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from polysys.domains.field import Element, Field
+from polysys.domains.floats import Array
+from polysys.domains.matrix import Index, Matrix, complement, selector
+from polysys.resources import progress
+
+
+class InDoubt(Exception):
+    """This precision cannot tell; a higher one may."""
+
+
+class Logs(NamedTuple):
+    """Binary logarithms of each entry's modulus, and of its two uncertainties; −∞ for zero."""
+
+    size: Array
+    spread: Array
+    """What the last digit of the data does to it."""
+    radius: Array
+    """What our own rounding may have done to it."""
+
+
+class Scalar:
+    """An element of a `LayeredField`."""
+
+    __slots__ = ("data", "field")
+    __array_ufunc__ = None
+
+    def __init__(self, field: LayeredField, data: Array) -> None:
+        self.field, self.data = field, data
+
+    def _of(self, other: Scalar | int) -> Array:
+        return (other if isinstance(other, Scalar) else self.field(other)).data
+
+    def __add__(self, other: Scalar | int) -> Scalar:
+        return Scalar(self.field, self.field.add(self.data, self._of(other)))
+
+    def __sub__(self, other: Scalar | int) -> Scalar:
+        return Scalar(self.field, self.field.subtract(self.data, self._of(other)))
+
+    def __rsub__(self, other: int) -> Scalar:
+        return self.field(other) - self
+
+    def __neg__(self) -> Scalar:
+        return 0 - self
+
+    def __mul__(self, other: Scalar | int) -> Scalar:
+        return Scalar(self.field, self.field.multiply(self.data, self._of(other)))
+
+    def __truediv__(self, other: Scalar | int) -> Scalar:
+        return self * Scalar(self.field, self.field.reciprocal(self._of(other)))
+
+    def __rtruediv__(self, other: int) -> Scalar:
+        return self.field(other) / self
+
+    def __pow__(self, exponent: int) -> Scalar:
+        power = self.field(1)
+        for bit in f"{exponent:b}":
+            power = power * power * self if bit == "1" else power * power
+        return power
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __eq__(self, other: Any) -> bool:
+        difference = self if isinstance(other, int) and not other else self - other
+        return self.field.vanishes(difference.data[:, None])
+
+    def __complex__(self) -> complex:
+        return complex(self.field.doubles(self.data[:, None])[0])
+
+    def __repr__(self) -> str:
+        return str(self.data[0])
+
+
+class LayeredMatrix(Matrix):
+    """A matrix over a `LayeredField`. Its data has the shape (layers, rows, columns)."""
+
+    __slots__ = ()
+    field: LayeredField
+
+    def like(self, data: Array) -> Self:
+        return type(self)(self.field, data, data.shape[1:])
+
+    def entries(self) -> list[Element]:
+        return [Scalar(self.field, x) for x in self._flat().T]
+
+    def _flat(self) -> Array:
+        flat: Array = self.data.reshape(len(self.data), self.shape[0] * self.shape[1])
+        return flat
+
+    def __getitem__(self, position: tuple[int, int]) -> Element:
+        return Scalar(self.field, self.data[:, position[0], position[1]])
+
+    def take(self, rows: Index, columns: Index = None) -> Self:
+        return self.like(self.data[:, selector(rows)][:, :, selector(columns)])
+
+    def reshape(self, rows: int, columns: int) -> Matrix:
+        columns = columns if columns >= 0 else self.shape[0] * self.shape[1] // rows
+        return self.like(self.data.reshape(len(self.data), rows, columns))
+
+    def split(self, sizes: Iterable[int]) -> list[Matrix]:
+        return [self.like(part) for part in np.split(self.data, list(accumulate(sizes)), 1)[:-1]]
+
+    def stacked(self, others: Sequence[Matrix]) -> Matrix:
+        return self.like(np.concatenate(aligned([M.data for M in (self, *others)]), axis=1))
+
+    @property
+    def T(self) -> Self:
+        return self.like(self.data.transpose(0, 2, 1))
+
+    def conjugate(self) -> Matrix:
+        return self if self.field.is_real else self.like(self.field.conjugated(self.data))
+
+    def __add__(self, other: Matrix) -> Self:
+        return self.like(self.field.add(self.data, other.data))
+
+    def __sub__(self, other: Matrix) -> Self:
+        return self.like(self.field.subtract(self.data, other.data))
+
+    def __neg__(self) -> Self:
+        return self.like(self.field.subtract(self.field.zero.data[:, None, None], self.data))
+
+    def scaled(self, scalar: Element) -> Self:
+        scalar = scalar if isinstance(scalar, Scalar) else self.field(scalar)
+        return self.like(self.field.multiply(self.data, scalar.data[:, None, None]))
+
+    __mul__ = scaled
+
+    def times_powers_of_two(self, rows: Array | int, columns: Array | int) -> Self:
+        """diag(2^rows)·self·diag(2^columns), which does not round."""
+        powers = np.broadcast_to(np.reshape(rows, (-1, 1)) + columns, self.shape)
+        return self.like(self.field.shifted(self.data, powers))
+
+    def __matmul__(self, other: Matrix) -> Matrix:
+        if not (all(self.shape) and other.shape[1]):
+            return self.field.zeros(self.shape[0], other.shape[1])
+        return self.like(self.field.product(self.data, other.data))
+
+    def is_zero(self) -> bool:
+        return self.field.vanishes(self._flat())
+
+    def nonzero_columns(self) -> list[bool]:
+        return [not self.field.vanishes(self.data[:, :, j]) for j in range(self.shape[1])]
+
+    def largest(self) -> tuple[int, int] | None:
+        """The place of a large entry that is not zero; None for the zero matrix."""
+        k = self.field.pivot(self._flat(), 0.0)
+        return None if k is None else divmod(k, self.shape[1])
+
+    def pivot(self) -> Element:
+        place = self.largest()
+        return self[place] if place else self.field.zero
+
+    def logs(self) -> Logs:
+        return self.field.logs(self.data)
+
+    def clear_denominators(self) -> tuple[Matrix, Element]:
+        return self, self.field.one
+
+    def _forward(self) -> tuple[Array, list[int], list[int], list[Scalar]]:
+        """Gauss: the rows with their pivots made 1, the pivots' rows and columns, and values."""
+        field, work, (m, n) = self.field, self.data.copy(), self.shape
+        logs = field.log_sizes(self.data)
+        logs = logs - np.nan_to_num(logs.max(axis=0, initial=-np.inf), neginf=0)
+        weights = np.nan_to_num(logs.max(axis=1, initial=-np.inf), neginf=0)
+        open_, rows, columns, values = list(range(m)), [], [], []
+        for j in progress(range(n), "elimination"):
+            if not open_:
+                break
+            if (k := field.pivot(work[:, open_, j], weights[open_])) is not None:
+                i = open_.pop(k)
+                rows.append(i)
+                columns.append(j)
+                values.append(Scalar(field, work[:, i, j].copy()))
+                inverse = field.reciprocal(values[-1].data)[:, None]
+                work[:, i, j:] = field.multiply(work[:, i, j:], inverse)
+                work[:, i, j] = field.one.data
+                self._clear(work, i, j, open_)
+            work[:, open_, j] = field.zero.data[:, None]
+        return work, rows, columns, values
+
+    def _clear(self, work: Array, i: int, j: int, rows: list[int]) -> None:
+        """Subtract row i from `rows`, to empty their column j. Entries that are absent are free."""
+        field = self.field
+        below = np.array(rows, dtype=int)[field.present(work[:, rows, j])]
+        right = j + 1 + np.flatnonzero(field.present(work[:, i, j + 1 :]))
+        if below.size and right.size:
+            update = field.multiply(work[:, below, j][:, :, None], work[:, i, right][:, None])
+            cells = slice(None), below[:, None], right
+            work[cells] = field.subtract(work[cells], update)
+        work[:, below, j] = field.zero.data[:, None]
+
+    def pivots(self) -> list[int]:
+        return list(range(self.shape[0])) if self._is_clearly_regular() else self._forward()[2]
+
+    def _is_clearly_regular(self) -> bool:
+        return 0 < self.shape[0] == self.shape[1] and self.field.is_clearly_regular(self.data)
+
+    def rref(self) -> tuple[Matrix, list[int]]:
+        if self._is_clearly_regular():
+            return self.field.eye(self.shape[0]), list(range(self.shape[0]))
+        work, rows, columns, _ = self._forward()
+        if not complement(columns, self.shape[1]):
+            return self.field.eye(len(columns)), columns
+        for k in reversed(range(1, len(rows))):
+            self._clear(work, rows[k], columns[k], rows[:k])
+        return self.like(work[:, rows]), columns
+
+    def solve(self, B: Matrix) -> Matrix:
+        if all(B.shape) and (X := self.field.solution(self.data, B.data)) is not None:
+            return self.like(X)
+        return super().solve(B)
+
+    def det(self) -> Element:
+        _, rows, _, values = self._forward()
+        if len(rows) < self.shape[0]:
+            return self.field.zero
+        value = self.field((-1) ** sum(a > b for k, a in enumerate(rows) for b in rows[k:]))
+        for x in values:
+            value = value * x
+        return value
+
+    def charpoly(self) -> Any:
+        return self.field.poly(self.like(self.field.characteristic_of(self.data)).entries())
+
+
+def aligned(arrays: Sequence[Array]) -> list[Array]:
+    """With the same number of layers. One layer stands for any number of equal ones."""
+    count = max(map(len, arrays))
+    return [x if len(x) == count else np.broadcast_to(x, (count, *x.shape[1:])) for x in arrays]
+
+
+class LayeredField(Field):
+    """A field of `Scalar`s. Its kernels work entry by entry on arrays, which they broadcast."""
+
+    is_exact = False
+
+    @abstractmethod
+    def integers(self, values: Array) -> Array:
+        """The layers of these integers."""
+
+    @abstractmethod
+    def add(self, a: Array, b: Array) -> Array: ...
+
+    @abstractmethod
+    def subtract(self, a: Array, b: Array) -> Array: ...
+
+    @abstractmethod
+    def multiply(self, a: Array, b: Array) -> Array: ...
+
+    @abstractmethod
+    def reciprocal(self, a: Array) -> Array: ...
+
+    @abstractmethod
+    def root(self, a: Array) -> Array:
+        """The square roots of real numbers, which are not negative but for their errors."""
+
+    @abstractmethod
+    def conjugated(self, a: Array) -> Array: ...
+
+    @abstractmethod
+    def shifted(self, a: Array, powers: Array) -> Array:
+        """a·2^powers."""
+
+    @abstractmethod
+    def product(self, A: Array, B: Array) -> Array:
+        """The matrix product."""
+
+    @abstractmethod
+    def is_clearly_regular(self, A: Array) -> bool:
+        """Whether a square matrix can be seen to be nonsingular, without elimination."""
+
+    @abstractmethod
+    def solution(self, A: Array, B: Array) -> Array | None:
+        """A⁻¹·B by a library's solver; None unless A is clearly regular."""
+
+    def characteristic_of(self, A: Array) -> Array:
+        """The coefficients of det(s·I − A), ascending, as a row."""
+        raise InDoubt
+
+    @abstractmethod
+    def present(self, a: Array) -> Array:
+        """Which entries are not zero by their very construction. This decides nothing."""
+
+    @abstractmethod
+    def vanishes(self, a: Array) -> bool:
+        """Whether all entries of a vector count as zero."""
+
+    @abstractmethod
+    def pivot(self, a: Array, weights: Array | float) -> int | None:
+        """The entry of a vector that is best to divide by, if it is first divided by 2^weights."""
+
+    @abstractmethod
+    def log_sizes(self, a: Array) -> Array: ...
+
+    @abstractmethod
+    def logs(self, a: Array) -> Logs: ...
+
+    @abstractmethod
+    def doubles(self, a: Array) -> Array:
+        """The values, rounded."""
+
+    def wrap(self, data: Array) -> LayeredMatrix:
+        return LayeredMatrix(self, data, data.shape[1:])
+
+    def __call__(self, integer: int) -> Scalar:
+        return Scalar(self, self.integers(np.array([int(integer)], dtype=object))[:, 0])
+
+    def convert(self, x: Element, source: Field) -> Element:
+        return source.matrix(1, 1, [x]).to(self)[0, 0]
+
+    def conjugate(self, x: Element) -> Element:
+        return x if self.is_real else Scalar(self, self.conjugated(x.data))
+
+    def sqrt(self, x: Element) -> Element:
+        return Scalar(self, self.root(x.data))
+
+    def matrix(self, rows: int, columns: int, entries: Sequence[Element]) -> Matrix:
+        if not entries:
+            return self.zeros(rows, columns)
+        data = np.array(aligned([x.data for x in entries])).T
+        return self.wrap(data.reshape(len(data), rows, columns))
+
+    def zeros(self, rows: int, columns: int) -> Matrix:
+        zero = self.zero.data
+        return self.wrap(np.broadcast_to(zero[:, None, None], (len(zero), rows, columns)))
+
+    def diagonal(self, entries: Sequence[Element]) -> Matrix:
+        n = len(entries)
+        line = self.matrix(1, n, entries).data[:, 0]
+        data = aligned([self.zeros(n, n).data, line])[0].copy()
+        data[:, range(n), range(n)] = line
+        return self.wrap(data)
+
+    def eye(self, n: int) -> Matrix:
+        data = self.zeros(n, n).data.copy()
+        data[:, range(n), range(n)] = self.one.data[:, None]
+        return self.wrap(data)

@@ -1,0 +1,166 @@
+"""Spectral factors in doubles: a Riccati equation finds one, and Newton's iteration refines it.
+
+Each Newton step is a polynomial Lyapunov equation. This is for the regular case, with no zero on
+or near the boundary, nor at infinity; anything else is `InDoubt`.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+
+from polysys.accuracy import errors
+from polysys.accuracy.spectrum import rough_eigenvalues
+from polysys.accuracy.tolerances import CLEAR, ROUNDING, SAFETY, SIX_DIGITS, SURE
+from polysys.accuracy.units import log_sizes
+from polysys.constant import floating
+from polysys.constant.bartels_stewart import noise
+from polysys.domains import Array, FloatMatrix, Matrix, hstack
+from polysys.domains.bounded import Bounded
+from polysys.domains.floats import EPSILON, adjoint, doubles, norm, power_of_two
+from polysys.domains.layered import InDoubt, Logs
+from polysys.lifting import window
+from polysys.lifting.lifted import Lifted, Pair
+from polysys.polynomial.dense import MatrixPoly
+from polysys.polynomial.division import ReducedDivisor
+from polysys.polynomial.laurent import Laurent, pairing
+
+MOST_STEPS = 6
+"""From a Riccati solution the iteration converges at once, or the problem is not easy."""
+
+
+def half_degrees(Z: MatrixPoly) -> list[int]:
+    """Those of the diagonal, which are the column degrees of any factor."""
+    diagonal = Z.map(
+        lambda C: C.reshape(1, C.shape[0] ** 2).take(
+            None, range(0, C.shape[0] ** 2, C.shape[0] + 1)
+        )
+    )
+    return [max(d, 0) // 2 for d in diagonal.column_degrees()]
+
+
+def factor(Z: Laurent, discrete: bool, anti: bool) -> tuple[MatrixPoly, float]:
+    """The normalised H, and its relative error."""
+    is_real = Z.field.is_real
+    Z = Z.to(Bounded(is_real, CLEAR)).to(doubles(is_real))  # which also checks the range
+    with np.errstate(all="ignore"):
+        try:
+            H, error = _stable_factor(Z.mirror(discrete) if anti else Z, discrete)
+        except (np.linalg.LinAlgError, ValueError, ZeroDivisionError):
+            raise InDoubt from None
+    if anti:
+        H = H.reverse(Z.power) if discrete else H.mirror()
+    Q, R = scipy.linalg.qr(H(H.field(discrete)).data)
+    phases = R.diagonal() / abs(R.diagonal())
+    return MatrixPoly.of(FloatMatrix.of(adjoint(Q * phases))) @ H, error
+
+
+def _rescaled(M: MatrixPoly, alpha: float, rows: Array | float, columns: Array) -> MatrixPoly:
+    """diag(rows)·M(α·s)·diag(columns)."""
+    units = np.outer(rows, columns)
+    scaled = [FloatMatrix.of(C.data * units * alpha**k) for k, C in enumerate(M.coefficients)]
+    return MatrixPoly(M.field, M.shape, scaled)
+
+
+def _stable_factor(Z: Laurent, discrete: bool) -> tuple[MatrixPoly, float]:
+    field, q, alpha = Z.field, Z.numerator.shape[0], 1.0
+    degrees = [Z.power] * q if discrete else half_degrees(Z.numerator)
+    if not sum(degrees):
+        raise InDoubt
+    if not discrete:
+        top = [(d, j) for j, d in enumerate(degrees)]
+        ends = Z[0], window.window_matrix(Z, top, top, False)
+        if not all(M.to(Bounded(field.is_real, CLEAR)).rank() == q for M in ends):
+            raise InDoubt
+        # The geometric mean of the zeros' moduli becomes 1.
+        low, high = (np.linalg.slogdet(M.data)[1] for M in ends)
+        alpha = 2.0 ** round((low - high) / (2 * sum(degrees)) / math.log(2))
+    timed = _rescaled(Z.numerator, alpha, 1.0, np.ones(q))
+    scale = power_of_two(np.sqrt(np.max([abs(C.data.diagonal()) for C in timed.coefficients], 0)))
+    Z = Laurent(_rescaled(timed, 1.0, 1 / scale, 1 / scale), Z.power)
+    chain = ReducedDivisor(MatrixPoly.eye(field, q).shift_columns(degrees), degrees)
+    H, error = _refined(
+        Z, _by_riccati(_weight(Z, chain, discrete), chain, discrete), degrees, discrete
+    )
+    zeros = rough_eigenvalues(ReducedDivisor(H, degrees).A.data)
+    if not (1 - abs(zeros) if discrete else -zeros.real / abs(zeros)).min() > SURE * SIX_DIGITS:
+        raise InDoubt
+    return _rescaled(H, 1 / alpha, 1.0, scale), error
+
+
+def _weight(Z: Laurent, chain: ReducedDivisor, discrete: bool) -> Matrix:
+    """A Hermitian W with Z = E~·W·E for the extended monomials E, positive on the leading ones."""
+    cells = chain.extended
+    if discrete:  # counted down from the leading monomials, which then carry Z₀
+        down = [(chain.degrees[j] - k, j) for k, j in cells]
+        W = window.window_matrix(Z.mirror(True), down, down, True)
+    else:
+        W = window.window_matrix(Z, cells, cells, False)
+    return (W + W.H) / 2
+
+
+def _by_riccati(W: Matrix, chain: ReducedDivisor, discrete: bool) -> MatrixPoly:
+    n, A, B = chain.order, chain.A.data, chain.B.data
+    Q, S, R = W.data[:n, :n], W.data[:n, n:], W.data[n:, n:]
+    if discrete:
+        X = scipy.linalg.solve_discrete_are(A, B, Q, R, s=S)
+        R, S = R + adjoint(B) @ X @ B, S + adjoint(A) @ X @ B
+    else:
+        S = S + scipy.linalg.solve_continuous_are(A, B, Q, R, s=S) @ B
+    root = scipy.linalg.cholesky(R)
+    lower = scipy.linalg.solve_triangular(root, adjoint(S), trans="C")
+    return chain.rows(hstack([FloatMatrix.of(lower), FloatMatrix.of(root)]))
+
+
+def _steps_from(
+    H: MatrixPoly, degrees: list[int], discrete: bool
+) -> Callable[[Laurent], MatrixPoly]:
+    """The map from a residual to the D with H~·D + D~·H equal to it, on one Schur form."""
+    divisor = ReducedDivisor(H, degrees)
+    lifted = Lifted(divisor, divisor, discrete, True)
+    operator = floating.factor(lifted.homogeneous())
+    if not operator.condition * EPSILON < SIX_DIGITS:
+        raise InDoubt
+
+    def step(residual: Laurent) -> MatrixPoly:
+        excess, rest = window.remove_excess(lifted, residual)
+        known, F = window.lift(lifted, rest)
+        pair = lifted.pair_of_state(FloatMatrix.of(operator.solve(F.data, False)))
+        X21, X12 = excess.plus(known).plus(pair)
+        return lifted.shared(Pair(*[(X21 + X12) / 2] * 2)).X12.truncated(degrees)
+
+    return step
+
+
+def _refined(
+    Z: Laurent, H: MatrixPoly, degrees: list[int], discrete: bool
+) -> tuple[MatrixPoly, float]:
+    for _ in range(MOST_STEPS):
+        step = _steps_from(H, degrees, discrete)
+        D = step(Z - pairing(H, H, discrete))
+        H = H + D
+        if norm(D.wide().data) < 10 * ROUNDING * norm(H.wide().data):
+            break
+    else:
+        raise InDoubt
+    # The residual may vanish by luck, so one of the size of its own rounding errors is tried too.
+    size = H.map(lambda C: FloatMatrix.of(abs(C.data)))
+    terms = Laurent(size.T) @ Laurent(size) if not discrete else pairing(size, size, True)
+    shaken = [
+        FloatMatrix.of(C.data * EPSILON * noise(C.shape, False, k)).to(H.field)
+        for k, C in enumerate(terms.numerator.coefficients)
+    ]
+    rounding = Laurent(MatrixPoly.of(*shaken), terms.power)
+    sample = step(rounding + rounding.para(discrete))
+    logs = [
+        Logs(
+            log_sizes(C),
+            np.full(C.shape, -np.inf),
+            np.maximum(log_sizes(D[k]), log_sizes(sample[k])),
+        )
+        for k, C in enumerate(H.coefficients)
+    ]
+    return H, SAFETY * 2 ** errors.own_error(logs, False)

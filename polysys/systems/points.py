@@ -1,0 +1,101 @@
+"""Poles and zeros."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from polysys.accuracy import AS_GIVEN, COEFFICIENTS, VALUES, settle
+from polysys.accuracy.spectrum import eigenvalues
+from polysys.domains import Matrix, block, vstack
+from polysys.domains.bounded import Bounded
+from polysys.domains.floats import Floats
+from polysys.domains.layered import LayeredMatrix
+from polysys.domains.matrix import complement
+from polysys.domains.roots import closed_forms
+from polysys.polynomial import dense
+from polysys.polynomial.dense import MatrixPoly
+from polysys.polynomial.zeros import zero_matrix
+from polysys.systems.model import Matrices, Model, rounded
+from polysys.systems.reachable import coupled_modes
+from polysys.systems.realization import Realization
+
+
+def poles(model: Model) -> Any:
+    if model.field.is_exact:
+        return closed_forms(model.field, rounded(model.states).A.charpoly())
+    return _exported(
+        settle("a pole", lambda found: eigenvalues(found.A), model.source, aim=AS_GIVEN)
+    )
+
+
+def zeros(model: Model) -> Any:
+    if model.field.is_exact:
+        return closed_forms(model.field, _of_system_matrix(model.matrices).charpoly())
+    aim = VALUES._replace(tolerances=COEFFICIENTS.tolerances)
+    return _exported(settle("a zero", _zeros_of_state, model.source, aim=aim))
+
+
+def _exported(column: Matrix) -> Any:
+    if isinstance(column.field, Floats):
+        return np.sort_complex(column.export()[:, 0])
+    ordered = sorted(column.entries(), key=lambda x: (complex(x).real, complex(x).imag))
+    return list(map(column.field.export, ordered))
+
+
+def _of_system_matrix(matrices: Matrices) -> Matrix:
+    R, P, Q, W = matrices
+    return zero_matrix(dense.block([[R, -P], [Q, W]]))
+
+
+def _zeros_of_state(found: Realization) -> Matrix:
+    """With no polynomial: the motion of the state while the output is held at zero."""
+    if found.D.degree > 0:
+        return eigenvalues(_of_system_matrix(Matrices.of(found)))
+    found = found.balanced()
+    S, n = block([[found.A, found.B], [found.C, found.D[0]]]), found.order
+    for _ in "outputs", "inputs":
+        S, n = _without_outputs(S, n)
+        S = S.T
+    return eigenvalues(S)
+
+
+def _without_outputs(S: Matrix, n: int) -> tuple[Matrix, int]:
+    """A system matrix [A, B; C, D] of order n with the same zeros, and no rows below A's."""
+    while S.shape[0] > n:
+        states, outputs, inputs = range(n), range(n, S.shape[0]), range(n, S.shape[1])
+        if place := _largest(S.take(outputs, inputs)):  # that output fixes that input
+            S = _eliminated(S, n + place[0], n + place[1])
+        elif not inputs and _sees_every_mode(S, n):
+            return S.field.zeros(0, 0), 0
+        elif place := _largest(S.take(outputs, states)):
+            # That output fixes the state j, and its derivative, which is zero too, takes its place.
+            i, j = n + place[0], place[1]
+            derivative = S.take([i], states) @ S.take(states)
+            kept = complement([j, i], S.shape[0])
+            S = _eliminated(vstack([S.take(kept), derivative, S.take([i])]), len(kept) + 1, j)
+            n -= 1
+        else:
+            return S.take(states), n
+    return S, n
+
+
+def _largest(M: Matrix) -> tuple[int, int] | None:
+    assert isinstance(M, LayeredMatrix)
+    return M.largest()
+
+
+def _eliminated(S: Matrix, i: int, j: int) -> Matrix:
+    """The Schur complement of the entry (i, j)."""
+    rows, columns = complement([i], S.shape[0]), complement([j], S.shape[1])
+    return S.take(rows, columns) - S.take(rows, [j]) @ S.take([i], columns).scaled(1 / S[i, j])
+
+
+def _sees_every_mode(S: Matrix, n: int) -> bool:
+    """On the first rung, where the n steps of elimination would leave it in doubt."""
+    if not isinstance(S.field, Bounded):
+        return False
+    C = S.take(range(n, S.shape[0]))
+    found = Realization(S.take(range(n)), S.field.eye(n), C, MatrixPoly(S.field, C.shape))
+    return bool(coupled_modes(found)[1].all())

@@ -1,0 +1,128 @@
+"""The reachable and observable part of a realisation, by elimination or by rotations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+import scipy.linalg
+
+from polysys.accuracy.spectrum import Modes, modes
+from polysys.accuracy.tolerances import CLEAR, LOOSE, SURE
+from polysys.domains import Array, FloatMatrix, Matrix, vstack
+from polysys.domains.bounded import Bounded
+from polysys.domains.floats import EPSILON, adjoint, norm, product
+from polysys.domains.layered import InDoubt, LayeredMatrix
+from polysys.systems.realization import Realization
+
+Space: TypeAlias = Callable[[Matrix, Matrix], tuple[Matrix, Matrix]]
+"""From (A, B) to a basis T of the span of B, A·B, A²·B, …, and a left inverse of T."""
+
+
+def by_elimination(A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
+    """A `Space` for exact fields and for balls. It keeps some of the states as they are."""
+    field, n = A.field, A.shape[0]
+    blocks = [B.T]
+    for _ in range(n - max(B.rank(), 1)):
+        blocks.append(blocks[-1] @ A.T)
+    reduced, pivots = vstack(blocks).rref()
+    has_sizes = not field.is_exact or (field.is_native and not field.characteristic)
+    return _bounded(reduced.T, pivots) if has_sizes else reduced.T, field.eye(n).take(pivots)
+
+
+def _bounded(T: Matrix, pivots: list[int]) -> Matrix:
+    """Exchange `pivots`, the rows where T is the identity, until no entry is large.
+
+    In the basis that elimination happens to find, a model might not survive being rounded.
+    """
+    units, r = T.field.eye(T.shape[1]), T.shape[1]
+    while 0 < r < T.shape[0]:
+        entries = T.field.doubles(T.data).flat if isinstance(T, LayeredMatrix) else T.entries()
+        size, place = max((abs(x), k) for k, x in enumerate(entries))
+        if size <= 4:
+            break
+        i, j = divmod(place, r)
+        T, pivots[j] = T - T.take(None, [j]) @ (T.take([i]) - units.take([j])) / T[i, j], i
+    return T
+
+
+def by_staircase(tol: float, A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
+    """A `Space` for doubles, with an orthonormal basis. Couplings under `tol` do not count."""
+    n, block = A.shape[0], _unit_columns(B.data)
+    T, floor = np.zeros((n, 0), dtype=A.data.dtype), tol
+    while block.size and T.shape[1] < n:
+        for _ in range(2):  # once is not enough where most of the block cancels
+            block = block - product(T, product(adjoint(T), block))
+        U, values, _ = scipy.linalg.svd(block, full_matrices=False)
+        new = U[:, values > floor][:, : n - T.shape[1]]
+        T, block, floor = np.hstack([T, new]), product(A.data, new), tol * norm(A.data)
+    return FloatMatrix.of(T), FloatMatrix.of(adjoint(T))
+
+
+def by_modes(tol: float, A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
+    """The same from the eigenvectors. A long staircase magnifies noise until it sees them all."""
+    T = np.eye(A.shape[0], dtype=A.data.dtype)
+    try:
+        left = modes(A.data, EPSILON * abs(A.data)).left if len(T) else T
+    except InDoubt:
+        return FloatMatrix.of(T), FloatMatrix.of(T)
+    hidden = adjoint(left[_couplings(left, B.data) < tol])
+    if count := hidden.shape[1]:
+        hidden = _unit_columns(hidden)
+        span = np.hstack([hidden.real, hidden.imag]) if A.field.is_real else hidden
+        T = scipy.linalg.svd(span)[0][:, count:]
+    return FloatMatrix.of(T), FloatMatrix.of(adjoint(T))
+
+
+def _unit_columns(B: Array) -> Array:
+    sizes = np.linalg.norm(B, axis=0)
+    scaled: Array = B[:, sizes > 0] / sizes[sizes > 0]
+    return scaled
+
+
+def _couplings(left: Array, B: Array) -> Array:
+    largest = abs(product(left, _unit_columns(B))).max(axis=1, initial=0)
+    cosines: Array = largest / np.linalg.norm(left, axis=1)
+    return cosines
+
+
+def reduction(full: Realization, space: Space = by_elimination) -> tuple[Realization, Matrix]:
+    """A minimal realisation, and a T that takes its states to states of `full` with that output."""
+    reached, T, _ = _reachable(full, space)
+    seen, _, back = _reachable(reached.dual(), space)
+    return full if seen.order == full.order else seen.dual(), T @ back.T
+
+
+def _reachable(full: Realization, space: Space) -> tuple[Realization, Matrix, Matrix]:
+    T, back = space(full.A, full.B)
+    if T.shape[1] == full.order:
+        return full, full.field.eye(full.order), full.field.eye(full.order)
+    C = full.C @ T
+    if isinstance(C, FloatMatrix):  # the next staircase would scale a row of rounding errors up
+        before, after = (np.linalg.norm(M.data, axis=1, keepdims=True) for M in (full.C, C))
+        C = FloatMatrix.of(C.data * (after > SURE * EPSILON * before))
+    return Realization(back @ full.A @ T, back @ full.B, C, full.D), T, back
+
+
+def coupled_modes(found: Realization) -> tuple[Array, Array]:
+    """On the first rung: the poles, and which of them are clearly both excited and seen."""
+    assert isinstance(found.field, Bounded)
+    if not found.order:
+        return np.zeros(0), np.zeros(0, dtype=bool)
+    found = found.balanced()
+    values, V, W, mixing = modes(found.A.data[0], found.A.data[1].real)
+    excited = _is_excited(Modes(values, V, W, mixing), found.B)
+    return values, excited & _is_excited(Modes(values, W.T, V.T, mixing.T), found.C.T)
+
+
+def _is_excited(found: Modes, B: Matrix) -> Array:
+    """To first order, an eigenvector takes in each other one by their mixing over their gap."""
+    gaps = abs(found.values[:, None] - found.values)
+    np.fill_diagonal(gaps, np.inf)
+    couplings, own = abs(product(found.left, B.data[0])), found.mixing.diagonal()
+    with np.errstate(all="ignore"):
+        taken_in = np.where(gaps > 0, (found.mixing + own[:, None] + own) / gaps, np.inf)
+        error = product(taken_in, couplings) + product(abs(found.left), 2 * B.data[1].real)
+    is_clear = np.asarray((error < CLEAR * couplings).any(axis=1))
+    return is_clear & (_couplings(found.left, B.data[0]) > 10 * LOOSE)

@@ -1,0 +1,177 @@
+"""Whether one model still describes another: both at points over the whole range of frequencies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+import scipy.linalg
+
+from polysys.accuracy import IN_NORM, Derived, check_accuracy
+from polysys.accuracy.spectrum import modes, rough_eigenvalues
+from polysys.accuracy.tolerances import (
+    CLEAR,
+    LARGE_ORDER,
+    ROUNDING,
+    SAFETY,
+    SAME_RESPONSE,
+    SIX_DIGITS,
+    SURE,
+)
+from polysys.accuracy.units import natural_sizes
+from polysys.domains import COMPLEXES, Array, FloatMatrix, Matrix
+from polysys.domains.balls import Balls
+from polysys.domains.floats import EPSILON, doubles
+from polysys.domains.layered import InDoubt
+from polysys.polynomial.dense import MatrixPoly
+from polysys.systems.model import Matrices, Model
+from polysys.systems.realization import Realization
+
+MOST_RESONANCES = 24
+DAMPING = 1e-4
+"""The points lie this far outside the boundary, for there may be poles on it."""
+
+
+class Response:
+    """That of a model, or of the `precise` matrices whose rounding it is."""
+
+    def __init__(
+        self, model: Model, discrete: bool, precise: Derived[Matrices] | None = None
+    ) -> None:
+        self.points = _points(_state_matrix(model), discrete)
+        self._values, self._noise = _accurately(model.matrices, self.points, precise)
+        self._peak = abs(self._values).max(axis=0)
+
+    def error(self, values: Array) -> float:
+        """Relative at each point, down to a millionth of the entry's peak."""
+        with np.errstate(divide="ignore"):  # an entry that is zero is judged beside the others
+            usual = np.exp2(natural_sizes(np.log2(self._peak))) if self._peak.size else self._peak
+        size = abs(self._values) + SIX_DIGITS * np.maximum(self._peak, usual)
+        misses = abs(values - self._values)
+        misses = np.where(self._is_noise() & (misses <= SURE * self._noise), 0, misses)
+        with np.errstate(all="ignore"):
+            error = float(np.where(misses == 0, 0, misses / size).max(initial=0))
+        return error if error < math.inf else math.inf
+
+    def _is_noise(self) -> Array:
+        """Which entries are zero but for rounding."""
+        return np.asarray((abs(self._values) <= SURE * self._noise).all(axis=0))
+
+    def of(self, other: Matrices) -> Array:
+        return _accurately(other, self.points)[0]
+
+    def of_entries(self, entries: Sequence[Matrices]) -> Array:
+        """For a 1×1 model of each entry, row after row."""
+        return np.stack([self.of(x)[:, 0, 0] for x in entries], axis=1).reshape(self._values.shape)
+
+    def through_hessenberg(self, found: Realization) -> Array:
+        """As python-control computes it with Slycot: orthogonally, and so blind to units."""
+        H, U = scipy.linalg.hessenberg(found.A.data, calc_q=True)
+        turned = map(FloatMatrix.of, (H, U.conj().T @ found.B.data, found.C.data @ U))
+        return _in_doubles(Matrices.of(Realization(*turned, found.D)), self.points)[0]  # type: ignore[call-arg,arg-type]
+
+    def is_kept_by(self, other: Matrices | Realization) -> bool:
+        """Whether a model with fewer modes has this response, also far below its peak.
+
+        Only what the last digit of the data can do is let pass, and not even that near the peak.
+        """
+        other = Matrices.of(other) if isinstance(other, Realization) else other
+        slack = 10 * SURE * self._noise
+        slack = np.where(self._is_noise(), slack, np.minimum(slack, SAME_RESPONSE * self._peak))
+        allowed = SAME_RESPONSE * abs(self._values) + slack
+        values, noise = _in_doubles(other, self.points)
+        if (abs(values - self._values) > allowed + SURE * noise).any():
+            return False
+        if not (noise <= allowed).all():
+            values = self.of(other)
+        return bool((abs(values - self._values) <= allowed).all())
+
+    def check(self, values: Array, subject: str) -> None:
+        """Warn if what was rounded to give these values no longer describes the system."""
+        check_accuracy(
+            SAFETY * self.error(values),
+            f"as a description of the system, {subject}",
+            "Its coefficients are right, but floats cannot hold enough of their digits; keep the "
+            'model in the form that it has, or work with domain="float(50)"',
+        )
+
+
+def _state_matrix(model: Model) -> Array:
+    source = model.source
+    A = source.A if isinstance(source, Realization) else source.roughly.A
+    array: Array = A.to(doubles(model.field.is_real)).data
+    return array
+
+
+def _points(A: Array, discrete: bool) -> Array:
+    """Beside the poles, and at every second octave from below the slowest to above the fastest."""
+
+    def rates(poles: Array) -> Array:
+        return np.log(poles[poles != 0].astype(complex)) if discrete else poles
+
+    every = rates(rough_eigenvalues(A))
+    floor = CLEAR * (1 if discrete else abs(every).max(initial=0))
+    if ((every != 0) & (abs(every) < floor)).any():
+        with suppress(InDoubt):  # an integrator that rounding has moved has no frequency
+            found = modes(A, EPSILON * abs(A))
+            gap = abs(found.values - discrete)
+            every = rates(found.values[(gap >= floor) | (gap > SURE * found.mixing.diagonal())])
+    sizes = abs(every[every != 0]) if every.any() else np.ones(1)
+    low, high = sizes.min() / 8, math.pi if discrete else 8 * sizes.max()
+    octaves = np.exp2(np.arange(math.log2(min(low, high / 8)), math.log2(high), 2)) * 0.97
+    resonances = np.unique(every.imag[abs(every.imag) > abs(every.real)])
+    is_real = A.dtype.kind != "c"
+    resonances = resonances[resonances > 0] if is_real else resonances
+    chosen = resonances[:: len(resonances) // MOST_RESONANCES + 1]
+    omega = np.concatenate([octaves, [0.93 * high], [] if is_real else -octaves, chosen])
+    points: Array = 1j * omega + DAMPING * abs(omega)
+    return np.exp(points) if discrete else points
+
+
+def _in_doubles(matrices: Matrices, points: Array) -> tuple[Array, Array]:
+    """The transfer matrix at the points, and how far rounding may move it."""
+    if len(points) > 1 and len(points) * matrices.R.shape[0] ** 2 > 2**19:
+        halves = (_in_doubles(matrices, half) for half in np.array_split(points, 2))
+        values, noise = map(np.concatenate, zip(*halves, strict=True))
+        return values, noise
+
+    def evaluated(M: MatrixPoly) -> tuple[Array, Array]:
+        value, size = np.zeros((len(points), *M.shape), complex), np.zeros((len(points), *M.shape))
+        for C in reversed(M.to(doubles(M.field.is_real)).coefficients):
+            value, size = value * x + C.data, size * abs(x) + EPSILON * abs(C.data)
+        return value, size
+
+    x = points[:, None, None]
+    with np.errstate(all="ignore"):
+        (R, dR), (P, dP), (Q, dQ), (W, dW) = map(evaluated, matrices)
+        try:
+            X, Y = np.linalg.solve(R, P), np.linalg.solve(R.swapaxes(1, 2), Q.swapaxes(1, 2))
+        except np.linalg.LinAlgError:
+            return W * np.nan, dW * np.nan
+        residual = abs(R @ X - P) + dR @ abs(X) + dP
+        return Q @ X + W, abs(Y).swapaxes(1, 2) @ residual + dQ @ abs(X) + dW
+
+
+def _accurately(
+    matrices: Matrices, points: Array, precise: Derived[Matrices] | None = None
+) -> tuple[Array, Array]:
+    """The same, with values that are right for the data as given wherever the budget allows."""
+    values, noise = _in_doubles(matrices, points)
+    size = abs(values) + SIX_DIGITS * abs(values).max(axis=0)
+    doubtful = ~(noise <= SURE * ROUNDING * size).all(axis=(1, 2))
+    if doubtful.any() and matrices.R.shape[0] <= LARGE_ORDER:
+        x = FloatMatrix.of(points[None, doubtful])
+        aim = IN_NORM._replace(rough=0)
+        found = Derived(_as_given, precise or matrices, x, field=COMPLEXES, aim=aim).value
+        values[doubtful] = [M.data for M in found]
+    return values, np.nan_to_num(noise, nan=0, posinf=0)
+
+
+def _as_given(matrices: Matrices, points: Matrix) -> tuple[Matrix, ...]:
+    """The copies with another last digit are not needed."""
+    field = points.field
+    assert isinstance(field, Balls)
+    first = Matrices(*(M.map(lambda C: field.layers(C)[0]) for M in matrices))
+    return tuple(map(first.at, field.layers(points)[0].T.split([1] * points.shape[1])))

@@ -1,0 +1,160 @@
+"""Between models and matrices of rational functions. Coefficients are exact, and rounded once."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from polysys.accuracy import COEFFICIENTS, Derived
+from polysys.accuracy.tolerances import ROUNDING, SHARED_POLES, SIX_DIGITS, WEAK_COUPLINGS
+from polysys.domains import REALS, Field, Poly, exact_field
+from polysys.errors import InputError
+from polysys.notation.reading import Ratio
+from polysys.polynomial.dense import MatrixPoly, block_diagonal, pencil, vstack
+from polysys.polynomial.null_space import left_null
+from polysys.polynomial.rational import lowest_terms, over_one_denominator
+from polysys.systems.minimal import minimal
+from polysys.systems.model import Matrices, Model, rounded
+from polysys.systems.realization import Realization
+from polysys.systems.response import Response
+
+EVEN_BITS = 16
+"""States whose units are within this many bits of each other are left as they are."""
+
+
+def model_of_ratios(
+    field: Field, ratios: list[Ratio], shape: tuple[int, int], target: Field, discrete: bool
+) -> Model:
+    """A minimal model over `target`, of the exact entries of a rational matrix, row after row."""
+    m, n = shape
+    if m > n:  # a denominator for each column gives fewer states
+        columns = [ratios[i * n + j] for j in range(n) for i in range(m)]
+        dual = model_of_ratios(field, columns, (n, m), target, discrete)
+        return Model(dual.R.T, dual.Q.T, dual.P.T, dual.W.T)
+    rows = [ratios[i * n : (i + 1) * n] for i in range(m)]
+    if all(x.denominator.degree() == 0 for x in ratios):
+        entries = [[x.numerator // x.denominator for x in row] for row in rows]
+        W = MatrixPoly.from_entries(field, entries, n)
+        static = Realization(field.zeros(0, 0), field.zeros(0, n), field.zeros(m, 0), W)
+        return Model.of(static.to(target))
+    # The least common multiple of rounded denominators would have clusters of roots, and round
+    # again. So for floats each different denominator gets a block of its own.
+    blocks = [
+        (i, part)
+        for i, row in enumerate(rows)
+        for part in ([row] if target.is_exact else _by_denominator(field, row))
+    ]
+    fractions = [over_one_denominator(field, part) for _, part in blocks]
+    R = block_diagonal([MatrixPoly.scalar(field, d) for _, d in fractions])
+    P = MatrixPoly.from_entries(field, [tops for tops, _ in fractions], n)
+    Q = MatrixPoly.of(field.eye(m).take(None, [i for i, _ in blocks]))
+    model = Model(R, P, Q, MatrixPoly(field, shape)).to(target)
+    if len(blocks) == 1 and (target.is_exact or P.degree < 1):
+        return model
+    reduced = minimal(model, discrete, None, WEAK_COUPLINGS if len(blocks) == 1 else SHARED_POLES)
+    if target.is_exact:
+        return _evened(reduced)
+    if reduced is model:
+        return model
+    response = Response(model, discrete)
+    return reduced if response.error(response.of(reduced.matrices)) < SIX_DIGITS / 100 else model
+
+
+def _evened(model: Model) -> Model:
+    """Rescale exact states of wildly different size, so that the model bears rounding."""
+    if model.field.characteristic or not model.field.is_native:
+        return model
+    try:
+        units = rounded(model.states).to(REALS).units()
+    except InputError:  # beyond the range of floats
+        return model
+    is_even = not units.size or np.ptp(units) < EVEN_BITS
+    return model if is_even else Model.of(rounded(model.states).in_units(units))
+
+
+def _by_denominator(field: Field, row: list[Ratio]) -> list[list[Ratio]]:
+    """Rows that sum to this one, each with a single denominator."""
+    zero = Ratio(field.poly([]), field.poly([field.one]))
+    parts: list[tuple[Poly, list[Ratio]]] = []
+    for j, x in enumerate(row):
+        if x.numerator.degree() >= 0:
+            monic = field.monic(x.denominator)
+            if (part := next((p for p in parts if p[0] == monic), None)) is None:
+                parts.append(part := (monic, [zero] * len(row)))
+            part[1][j] = x
+    return [entries for _, entries in parts]
+
+
+def transfer(model: Model) -> tuple[MatrixPoly, Poly]:
+    """The transfer matrix as N/χ over an exact field, with χ a multiple of det R."""
+    exact = model.to(exact_field(model.field))
+    if model.R.shape == (1, 1):
+        chi = exact.R.entries()[0][0]
+        return exact.Q @ exact.P + exact.W.times(chi), chi
+    if (exact.order, exact.excess) != (model.order, model.excess):  # they differ within rounding
+        return rounded(model.source).to(exact.field).transfer()
+    return rounded(exact.states).transfer()
+
+
+def ratios_of(model: Model, discrete: bool, target: Field) -> tuple[Field, list[Ratio]]:
+    """The entries in lowest terms over an exact field, with a warning if they do not bear being
+    rounded to `target`."""
+    N, chi = transfer(model)
+    field, tops = N.field, [f for row in N.entries() for f in row]
+    choices = [tops]
+    if not (model.field.is_exact or model.R.shape == (1, 1)):
+        # Leading coefficients that are only the data's rounding would be zeros near infinity.
+        aim = COEFFICIENTS._replace(tolerances=(ROUNDING,))
+        counts = Derived(Realization.relative_degrees, model.source, aim=aim).value.flat
+        shorter = [
+            f if f.degree() >= chi.degree() else field.poly(f.coeffs()[: chi.degree() - count])
+            for f, count in zip(tops, counts, strict=True)
+        ]
+        choices = choices if shorter == tops else [shorter, tops]
+    response = None if target.is_exact or not tops else Response(model, discrete)
+    for choice in choices:
+        ratios = [lowest_terms(field, Ratio(f, chi)) for f in choice]
+        if response is None:
+            return field, ratios
+        values = response.of_entries([_entry(field, x, target) for x in ratios])
+        if response.error(values) < SIX_DIGITS / 10:
+            break
+    assert response
+    response.check(values, "the transfer function")
+    return field, ratios
+
+
+def _entry(field: Field, x: Ratio, target: Field) -> Matrices:
+    N, D = (MatrixPoly.scalar(field, f).to(target) for f in (x.numerator, x.denominator))
+    return _of_fraction((N, D))
+
+
+def _of_fraction(fraction: tuple[MatrixPoly, MatrixPoly], left: bool = True) -> Matrices:
+    N, D = fraction
+    unit, zero = MatrixPoly.eye(D.field, D.shape[0]), MatrixPoly(D.field, N.shape)
+    return Matrices(D, N, unit, zero) if left else Matrices(D, unit, N, zero)
+
+
+def _fraction(found: Realization, left: bool) -> tuple[MatrixPoly, MatrixPoly]:
+    """X·(s·I − A) = D·C turns C·(s·I − A)⁻¹ into D⁻¹·X."""
+    if not left:
+        N, D = _fraction(found.dual(), True)
+        return N.T, D.T
+    n, outputs = found.order, found.C.shape[0]
+    K = left_null(vstack([pencil(found.A), MatrixPoly.of(-found.C)]))
+    X, D = K.take(None, range(n)), K.take(None, range(n, n + outputs))
+    return X @ MatrixPoly.of(found.B) + D @ found.D, D
+
+
+def coprime_fraction(
+    model: Model, discrete: bool, tol: float | None, *, left: bool
+) -> tuple[MatrixPoly, MatrixPoly]:
+    """(N, D), with the transfer matrix D⁻¹·N or N·D⁻¹."""
+    reduced = minimal(model, discrete, tol)
+    if model.field.is_exact:
+        return _fraction(rounded(reduced.states), left)
+    response = Response(model if tol is None else reduced, discrete)
+    fraction = Derived(
+        _fraction, reduced.source, left, check=lambda x: response.is_kept_by(_of_fraction(x, left))
+    ).settled("the fraction")
+    response.check(response.of(_of_fraction(fraction, left)), "the fraction")
+    return fraction
