@@ -134,7 +134,9 @@ def content(value):
     return repr(value), [repr(getattr(value, name)) for name in names]
 
 
-@pytest.mark.parametrize("domain", ["exact", "float", "GF(101)", "GF(2^89 - 1)", "GF(101^2)"])
+@pytest.mark.parametrize(
+    "domain", ["exact", "float", "float(30)", "GF(101)", "GF(2^89 - 1)", "GF(101^2)"]
+)
 def test_every_value_survives_pickling(domain):
     for value in values(domain):
         fresh = pickle.loads(pickle.dumps(value))

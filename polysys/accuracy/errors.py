@@ -37,9 +37,11 @@ def warn_of_doubt(subject: str) -> None:
     warn(message, IllConditionedWarning)
 
 
-def _log_error(size: Array, error: Array, by_norm: bool, unplaced: float) -> float:
+def _log_error(
+    size: Array, error: Array, by_norm: bool, unplaced: float, enough: float = -math.inf
+) -> float:
     """An entry is judged beside its row, its column and the powers next to it. If all those are
-    zero, it has the error `unplaced`."""
+    zero, it has the error `unplaced`. An error below `enough` may be overstated up to that."""
     worst = float(error.max(initial=-np.inf))
     if worst == -math.inf or not worst < math.inf:
         return -math.inf if worst < 0 else math.inf
@@ -48,20 +50,24 @@ def _log_error(size: Array, error: Array, by_norm: bool, unplaced: float) -> flo
     if by_norm or max(size.shape[1:]) > LARGE_ORDER:
         return worst - largest
     some = error > -np.inf
-    if size.size == 1:
-        return worst - largest
     size = size.copy()
     size[1:-1] = np.maximum(size[1:-1], (size[:-2] + size[2:]) / 2)
-    relative = error[some] - natural_sizes(size)[some]
+    relative = error[some] - size[some]
+    if min(size.shape[1:]) > 1 and not relative.max() < enough:
+        relative = error[some] - natural_sizes(size)[some]
     return max(worst - largest, float(np.where(relative < np.inf, relative, unplaced).max()))
 
 
-def own_error(logs: Sequence[Logs], by_norm: bool, *, trusts_zeros: bool = False) -> float:
+def own_error(
+    logs: Sequence[Logs], by_norm: bool, *, trusts_zeros: bool = False, enough: float = -math.inf
+) -> float:
     """log₂ of what our own rounding may have done to a matrix with these coefficients."""
     size, _, radius = map(np.array, zip(*logs, strict=True))
     whole = size.max(initial=-np.inf)
     is_tiny = radius.max(initial=-np.inf) < (whole if whole > -np.inf else 0) - ZERO_BITS / 4
-    return _log_error(size, radius, by_norm, -math.inf if trusts_zeros and is_tiny else math.inf)
+    return _log_error(
+        size, radius, by_norm, -math.inf if trusts_zeros and is_tiny else math.inf, enough
+    )
 
 
 def data_error(logs: Sequence[Logs], by_norm: bool) -> float:

@@ -100,7 +100,9 @@ class Derived(Value, Generic[T]):
 
     @property
     def roughly(self) -> T:
-        """For floats: the result on the lowest rung that can decide, whatever its error."""
+        """The result on the lowest rung that can decide, whatever its error: enough for a shape."""
+        if not self._field.precision:
+            return self._value
         return self._unrounded if self._rough is None else self._rough[0]
 
     def to(self, field: Field) -> T:
@@ -119,10 +121,14 @@ class Derived(Value, Generic[T]):
         """The result on the first rung, if that could decide."""
         if not (isinstance(self._field, Floats) and self._aim.rough and self._tol is None):
             return None
-        with suppress(InDoubt), np.errstate(all="ignore"):
-            field = Bounded(self._field.is_real, limits.CLEAR)
-            return (self._compute(*converted(self._data, field)),)
-        return None
+        field = Bounded(self._field.is_real, limits.CLEAR)
+        try:
+            with np.errstate(all="ignore"):
+                return (self._compute(*converted(self._data, field)),)
+        except PolysysError:
+            raise
+        except (InDoubt, np.linalg.LinAlgError):  # or an iteration of LAPACK's has failed
+            return None
 
     @cached_property
     def _rungs(self) -> dict[int, T]:
@@ -184,7 +190,9 @@ class Derived(Value, Generic[T]):
             with suppress(InDoubt):
                 value = self._precise(bits)
                 own = (
-                    errors.own_error(logs, self._aim.by_norm, trusts_zeros=bits >= surely)
+                    errors.own_error(
+                        logs, self._aim.by_norm, trusts_zeros=bits >= surely, enough=-precision - 2
+                    )
                     for logs in _logs(value)
                 )
                 if max(own, default=-math.inf) < -precision - 2:
@@ -209,7 +217,10 @@ class Derived(Value, Generic[T]):
                 value, error = self._first()
                 return Outcome(value, math.log2(error) if error else -math.inf)
         elif self._rough is not None:
-            own = (errors.own_error(logs, self._aim.by_norm) for logs in _logs(self._rough))
+            enough = math.log2(self._aim.rough)
+            own = (
+                errors.own_error(x, self._aim.by_norm, enough=enough) for x in _logs(self._rough)
+            )
             if (log_error := max(own, default=-math.inf)) < math.inf:
                 return Outcome(_rounded(self._rough[0], self._field), log_error)
         return None

@@ -1,5 +1,6 @@
 """Every tolerance and budget, each with its reason. All are relative."""
 
+import math
 from typing import NamedTuple
 
 from polysys.domains.floats import EPSILON
@@ -33,6 +34,16 @@ NEAR = 4.0
 SURE = 100.0
 """The same for a bound in doubles, which is to first order only."""
 
+# The constant solvers in doubles.
+
+GOOD_ROTATION = 1e3
+"""A discrete or generalised equation is turned by the first angle of this condition, if any."""
+CLUSTER_RADII = 1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, math.inf
+"""Shared eigenvalues are clustered ever more widely, for a defective one scatters by a root of the
+roundoff."""
+MOST_PROJECTOR = 1e5
+"""A cluster whose projector is larger than this has left out part of such a scatter."""
+
 # What the user must get right.
 
 CONSISTENCY = 1e-8
@@ -43,7 +54,7 @@ ASYMMETRY = 100 * EPSILON
 # What a model may lose.
 
 SAME_RESPONSE = 1e-9
-"""A mode that orthogonal steps find weak goes only if no value of the response changes by more."""
+"""A mode that is not exactly hidden goes only if no value on the boundary changes by more."""
 WEAK_COUPLINGS = LOOSE, 1e-12, 1e-14
 """The couplings under which such steps propose to drop a mode."""
 SHARED_POLES = 1e-6, 1e-8, *WEAK_COUPLINGS

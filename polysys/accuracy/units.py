@@ -52,9 +52,13 @@ def state_units(A: Matrix, B: Matrix, C: Matrix) -> Array:
     alone, d = balance(sizes)
     e = np.zeros(len(a)) if d is None else np.log2(d)
     typical = alone.sum() / len(a)
-    b, c = (typical * np.exp2(v - _finite(v.max())) for v in (b - e, c + e))
-    d = balance(np.block([[alone, b[:, None]], [c, 0]]))[1]
-    units: Array = (e if d is None else e + np.log2(d[:-1] / d[-1])).astype(int)
+    b, c = b - e, c + e
+    edges = [typical * np.exp2(v - _finite(v.max())) for v in (b, c)]
+    d = balance(np.block([[alone, edges[0][:, None]], [edges[1], 0]]))[1]
+    more = np.zeros(len(a)) if d is None else np.log2(d[:-1])
+    # A unit input moves the states by about 1: a matrix exponential that holds B needs that.
+    common = _finite((b - more).max() - top - np.log2(typical))
+    units: Array = (e + more + np.round(common)).astype(int)
     return units
 
 

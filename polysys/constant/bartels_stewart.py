@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.linalg
 
+from polysys.accuracy.tolerances import GOOD_ROTATION
 from polysys.accuracy.units import balance
 from polysys.constant import triangular
 from polysys.constant.equation import Equation, Rotation
@@ -131,7 +132,6 @@ class Vectorised(Operator):
         return x.reshape(C.shape)
 
 
-GOOD_ROTATION = 1e3
 _SLOPES = 0.62, -1.6, -0.27, 3.7, 0.11, -9.0, -0.62, 1.6
 
 

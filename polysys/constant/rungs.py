@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -31,10 +32,10 @@ class Solver:
     def __init__(self, equation: Equation) -> None:
         self.equation = equation
 
-    def solve(self, C: Matrix, view: View | None = None) -> Matrix:
+    def solve(self, C: Matrix, view: View | None = None, goal: float = SIX_DIGITS / SURE) -> Matrix:
         """X for this right-hand side; ZeroDivisionError if the operator is singular.
 
-        `view` is what will be used of X, and so what must be accurate. None asks for every entry.
+        `view` is what will be used of X, and so what must reach the `goal`; None asks for the most.
         """
         return exact.solve(replace(self.equation, C=C))
 
@@ -80,7 +81,7 @@ class _InDoubles(_OnRung):
         losses = _loss(equation.A, 1 / left, left), _loss(equation.B, right, 1 / right)
         return operator.condition * max(losses)
 
-    def solve(self, C: Matrix, view: View | None = None) -> Matrix:
+    def solve(self, C: Matrix, view: View | None = None, goal: float = SIX_DIGITS / SURE) -> Matrix:
         field = C.field
         assert isinstance(field, Bounded)
         if not all(C.shape):
@@ -94,10 +95,11 @@ class _InDoubles(_OnRung):
             unit = np.outer(left, right)
             error = max(self._error, operator.condition * _loss(C, 1 / left, 1 / right))
             first = field.of(X, SAFETY * error * norm(X / unit) * unit)
-            seen = view(first)
-            assert isinstance(seen, LayeredMatrix)
-            if errors.own_error([seen.logs()], False) < math.log2(SIX_DIGITS / SURE):
-                return first
+            with suppress(InDoubt):
+                seen, enough = view(first), math.log2(goal)
+                assert isinstance(seen, LayeredMatrix)
+                if errors.own_error([seen.logs()], False, enough=enough) < enough:
+                    return first
         try:
             X, samples = floating.careful(rounded, operator, values, X, hermitian, self._slack(C))
         except ZeroDivisionError:
@@ -156,7 +158,7 @@ class _InBalls(_OnRung):
         is_small = max(self.equation.C.shape) <= SMALL_ORDER  # then the closed form is as fast
         return None if is_small else precise.Series.of(self._strict)
 
-    def solve(self, C: Matrix, view: View | None = None) -> Matrix:
+    def solve(self, C: Matrix, view: View | None = None, goal: float = SIX_DIGITS / SURE) -> Matrix:
         """By the fastest of three algorithms that applies."""
         if not all(C.shape):
             return C

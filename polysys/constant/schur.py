@@ -15,7 +15,7 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
-from polysys.accuracy.tolerances import ROUNDING
+from polysys.accuracy.tolerances import CLUSTER_RADII, MOST_PROJECTOR, ROUNDING, SURE
 from polysys.constant import floating, kronecker, triangular
 from polysys.constant.bartels_stewart import Rotated, Side, equilibrated, noise
 from polysys.constant.equation import Equation, Solutions
@@ -29,8 +29,6 @@ from polysys.domains.floats import (
 )
 from polysys.resources import progress, require_memory
 
-RADII = 1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, math.inf
-MOST_PROJECTOR = 1e5
 LARGEST_CORE = 2500
 """The number of unknowns above which a core is not widened further."""
 
@@ -110,7 +108,7 @@ class Deflation:
         T, S = self.left.T, self.right.T
         # Rounding moves a cluster's block by up to the norm of its projector.
         self.cores = [
-            Core.of(T[r, r], S[c, c], floor * max(1, projector / 100))
+            Core.of(T[r, r], S[c, c], floor * max(1, projector / SURE))
             for (r, c), projector in zip(self.pairs, self.projectors, strict=True)
         ]
 
@@ -160,7 +158,7 @@ def _deflate(
     size = max(sum(side.size * math.sqrt(len(side.U)) for side in sides), least_size) or 1.0
     points = np.concatenate([forms[0][0].diagonal(), -forms[1][0].diagonal().conj()])
     distances, m, previous = abs(points[:, None] - points), len(A), None
-    for radius in RADII:
+    for radius in CLUSTER_RADII:
         count, labels = connected_components(
             distances <= max(radius, 10 * tol) * size, directed=False
         )
@@ -177,10 +175,9 @@ def _deflate(
         previous = labels
         parts = labels[:m], labels[m:]
         deflation = Deflation(*(Clustered(*f, p) for f, p in zip(forms, parts, strict=True)))
-        outside = max(
-            [deflation.growth() * size, *(p * 1e8 / MOST_PROJECTOR for p in deflation.projectors)]
-        )
-        if outside * max(100 * tol, 1e-9) < 1:
+        projectors = (p / (10 * CLUSTER_RADII[0] * MOST_PROJECTOR) for p in deflation.projectors)
+        outside = max([deflation.growth() * size, *projectors])
+        if outside * max(SURE * tol, CLUSTER_RADII[0]) < 1:
             break
     deflation.analyse(tol * size)
     inside = max((size / core.smallest for core in deflation.cores), default=0.0)
@@ -231,7 +228,7 @@ def _by_schur(equation: Equation, tol: float) -> tuple[Array, list[Piece], list[
     A, B, C, is_lyapunov = equation.A.data, equation.B.data, equation.C.data, equation.is_lyapunov
     rotated = None if equation.is_standard else Rotated(equation)
     if rotated:
-        if rotated.condition * tol > 1e-2:
+        if rotated.condition * tol * SURE > 1:
             raise ZeroDivisionError
         A, B, is_lyapunov = rotated.A, rotated.B, rotated.is_lyapunov
         C = product(product(rotated.left, C), rotated.right)

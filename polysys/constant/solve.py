@@ -57,7 +57,7 @@ def unique(equation: Equation, method: str = "auto") -> Matrix:
 def _in_doubles(equation: Equation) -> tuple[Matrix, float]:
     try:
         return floating.solve(equation)
-    except ZeroDivisionError:
+    except (ZeroDivisionError, InputError):  # singular, or near an end of the range
         raise InDoubt from None
 
 

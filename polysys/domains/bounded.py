@@ -151,6 +151,12 @@ class Bounded(LayeredField):
         return scaled
 
     def product(self, A: Array, B: Array) -> Array:
+        if (n := A.shape[1]) == A.shape[2] > 50 and not A[:, -1, 0].any():
+            diagonal = A.diagonal(0, 1, 2)
+            if np.count_nonzero(A) == np.count_nonzero(
+                diagonal
+            ):  # as leading coefficients often are
+                return self.multiply(diagonal.reshape(2, n, 1), B)
         size, bound = abs(A[0]), A[1].real
         bounds = product(bound + EPSILON * size, abs(B[0])) + product(size + bound, B[1].real)
         return np.array([product(A[0], B[0]), bounds])
@@ -180,6 +186,12 @@ class Bounded(LayeredField):
 
     def vanishes(self, a: Array) -> bool:
         return self._clear(a) is None
+
+    def nonzero_columns(self, A: Array) -> list[bool]:
+        clear = np.asarray((A[1].real < self.clear * abs(A[0])).any(axis=0))
+        if A[:, :, ~clear].any():
+            raise InDoubt
+        return list(clear.tolist())
 
     def pivot(self, a: Array, weights: Array | float) -> int | None:
         clear = self._clear(a)

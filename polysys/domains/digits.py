@@ -61,7 +61,8 @@ class Digits(Balls):
     def _shortest(self, x: Any) -> str:
         raw = copies.rounded(x, self.bits)
         texts = (libmp.to_str(raw, self.digits + extra, min_fixed=-5) for extra in range(5))
-        return str(next(text for text in texts if libmp.from_str(text, self.bits, "n") == raw))
+        text = next(text for text in texts if libmp.from_str(text, self.bits, "n") == raw)
+        return str(text).replace(".0e", "e")
 
     def exactly(self, x: Element) -> sympy.Expr:
         real, imaginary = map(sympy.Rational, self.decimals(x))

@@ -16,7 +16,7 @@ import numpy as np
 
 from polysys.domains.field import Element, Field
 from polysys.domains.floats import Array
-from polysys.domains.matrix import Index, Matrix, complement, selector
+from polysys.domains.matrix import Index, Matrix, complement, hstack, selector
 from polysys.resources import progress
 
 
@@ -154,7 +154,7 @@ class LayeredMatrix(Matrix):
         return self.field.vanishes(self._flat())
 
     def nonzero_columns(self) -> list[bool]:
-        return [not self.field.vanishes(self.data[:, :, j]) for j in range(self.shape[1])]
+        return self.field.nonzero_columns(self.data)
 
     def largest(self) -> tuple[int, int] | None:
         """The place of a large entry that is not zero; None for the zero matrix."""
@@ -164,6 +164,11 @@ class LayeredMatrix(Matrix):
     def pivot(self) -> Element:
         place = self.largest()
         return self[place] if place else self.field.zero
+
+    def trace(self) -> Element:
+        n = self.shape[0]
+        line = self.like(self.data.diagonal(0, 1, 2)[:, None])
+        return line[0, 0] if n == 1 else (line @ self.field.ones(n))[0, 0]
 
     def logs(self) -> Logs:
         return self.field.logs(self.data)
@@ -211,8 +216,13 @@ class LayeredMatrix(Matrix):
         return 0 < self.shape[0] == self.shape[1] and self.field.is_clearly_regular(self.data)
 
     def rref(self) -> tuple[Matrix, list[int]]:
-        if self._is_clearly_regular():
-            return self.field.eye(self.shape[0]), list(range(self.shape[0]))
+        m, n = self.shape
+        if 0 < m <= n and self.take(None, range(m))._is_clearly_regular():
+            unit, rest = self.field.eye(m), self.take(None, range(m, n))
+            if m == n:
+                return unit, list(range(m))
+            if (X := self.field.solution(self.data[:, :, :m], rest.data)) is not None:
+                return hstack([unit, self.like(X)]), list(range(m))
         work, rows, columns, _ = self._forward()
         if not complement(columns, self.shape[1]):
             return self.field.eye(len(columns)), columns
@@ -300,6 +310,9 @@ class LayeredField(Field):
     def vanishes(self, a: Array) -> bool:
         """Whether all entries of a vector count as zero."""
 
+    def nonzero_columns(self, A: Array) -> list[bool]:
+        return [not self.vanishes(A[:, :, j]) for j in range(A.shape[2])]
+
     @abstractmethod
     def pivot(self, a: Array, weights: Array | float) -> int | None:
         """The entry of a vector that is best to divide by, if it is first divided by 2^weights."""
@@ -338,6 +351,11 @@ class LayeredField(Field):
     def zeros(self, rows: int, columns: int) -> Matrix:
         zero = self.zero.data
         return self.wrap(np.broadcast_to(zero[:, None, None], (len(zero), rows, columns)))
+
+    def ones(self, n: int) -> Matrix:
+        """A column."""
+        one = self.one.data
+        return self.wrap(np.broadcast_to(one[:, None, None], (len(one), n, 1)))
 
     def diagonal(self, entries: Sequence[Element]) -> Matrix:
         n = len(entries)

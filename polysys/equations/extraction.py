@@ -47,7 +47,9 @@ def _semidefinite_factor(Z: MatrixPoly, given: Laurent, discrete: bool) -> Matri
     """Rounding the data may have pushed Z below zero where it touches; it is then lifted back."""
     for lift in (0, int(4 * NEAR), int(ROUNDING / EPSILON)):
         try:
-            return _stable_factor(Z + _uncertainty(Z, lift) if lift else Z)
+            return (
+                _magnified(_stable_factor(Z + _uncertainty(Z, lift))) if lift else _stable_factor(Z)
+            )
         except _Indefinite:
             if not lift:
                 require_positive(given, discrete)
@@ -67,6 +69,19 @@ def _uncertainty(Z: MatrixPoly, multiple: int) -> MatrixPoly:
         sizes = [field.uncertainty(C[j, j]) * factor for j in range(q)]
         coefficients.append(field.diagonal(sizes) * (0 if k % 2 else (-1) ** (k // 2)))
     return MatrixPoly(field, Z.shape, coefficients)
+
+
+def _magnified(H: MatrixPoly) -> MatrixPoly:
+    """A zero of multiplicity m moves by the m-th root of the lift. So the copies, whose lifts are
+    a few times larger, show only an m-th of the error."""
+    field, most = H.field, 2 * sum(H.column_degrees())
+    assert isinstance(field, Balls)
+
+    def magnified(C: Matrix) -> Matrix:
+        first = field.layers(C)[0]
+        return first + (C - first) * most
+
+    return H.map(magnified)
 
 
 def _stable_factor(Z: MatrixPoly) -> MatrixPoly:

@@ -11,7 +11,7 @@ import sympy
 from polysys.accuracy.spectrum import eigenvalues
 from polysys.accuracy.tolerances import CLEAR, ROUNDING
 from polysys.domains import with_atoms
-from polysys.domains.balls import Balls
+from polysys.domains.balls import Balls, watching
 from polysys.domains.floats import EPSILON
 from polysys.domains.hermitian import decided, is_semidefinite
 from polysys.domains.layered import InDoubt
@@ -66,11 +66,12 @@ def violating_frequency(Z: MatrixPoly) -> Any:
 
 
 def _on_rung(Z: MatrixPoly) -> float | None:
-    column = eigenvalues(zero_matrix(Z))
-    complexes, logs = column.field, column.logs()
+    with watching():  # a mark too many does no harm, so no tolerance is needed for these
+        column = eigenvalues(zero_matrix(Z.to(Z.field.strict)))
+    complexes, logs = Z.field.complexes, column.logs()
     if (logs.radius > logs.size + math.log2(CLEAR)).any() and not isinstance(complexes, Balls):
         raise InDoubt
-    zeros = complexes.doubles(column.data)[:, 0]
+    zeros = column.field.doubles(column.data)[:, 0]
     marks = np.unique([0, *zeros.imag[abs(zeros.real) <= 2 * CLEAR * abs(zeros)]])
     far = 3 * abs(zeros).max(initial=0) or 1.0
     low, high = marks[:-1], marks[1:]

@@ -17,7 +17,7 @@ def rank(M: MatrixPoly) -> int:
         e = time_unit(M.coefficients)
         unit = field(2) ** e if e >= 0 else 1 / field(2) ** -e
         found = M(unit * 830_003 / 1_000_003).rank()
-        return found if found == most else max(found, M(unit * -2_190_017 / 1_000_003).rank())
+        return found if found == most else max(found, 1, M(unit * -2_190_017 / 1_000_003).rank())
     with unrecorded():
         if M(field.sample(7)).rank() == most:
             return most

@@ -30,7 +30,11 @@ def prime_factor(M: MatrixPoly) -> tuple[MatrixPoly, MatrixPoly] | None:
     """For dependent rows that `suits_toeplitz`: a right prime N, and a G with M = N·G."""
     if not suits_toeplitz(M) or rank(M) == M.shape[0]:
         return None
-    N = left_null(left_null(M).T).T
+    K = left_null(M)
+    has_full_rank = M.shape[0] - K.shape[0] == M.shape[1]  # then the degrees differ by deg det G
+    if has_full_rank and sum(ColumnReduction(M).degrees) == sum(K.T.column_degrees()):
+        return M, MatrixPoly.eye(M.field, M.shape[1])
+    N = left_null(K.T).T
     if (G := least_degree(N, M)) is None:
         raise ZeroDivisionError  # decisions within a tolerance have contradicted each other
     return N, G

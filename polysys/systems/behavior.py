@@ -185,12 +185,12 @@ class Behavior(Value):
     @property
     def n_variables(self) -> int:
         """The number of components of w."""
-        return self._rows.value.shape[1]
+        return self._rows.roughly.shape[1]
 
     @property
     def n_outputs(self) -> int:
         """The rank of R."""
-        return self._rows.value.shape[0]
+        return self._rows.roughly.shape[0]
 
     @property
     def n_inputs(self) -> int:
@@ -200,7 +200,7 @@ class Behavior(Value):
     @property
     def mcmillan_degree(self) -> int:
         """The least dimension of a state."""
-        return sum(self._rows.value.T.column_degrees())
+        return self._ask(lambda R: sum(R.T.column_degrees()), subject="the order")
 
     @property
     def is_autonomous(self) -> bool:
@@ -370,7 +370,7 @@ class Behavior(Value):
     def conserved_quantities(self) -> tuple[QDF, ...]:
         """A basis of the forms that stay constant along an autonomous behaviour."""
         self._require_autonomous()
-        zero = self._wrap(MatrixPoly(self._rows.field, self._rows.value.shape))
+        zero = self._wrap(MatrixPoly(self._rows.field, self._rows.roughly.shape))
         found = polynomial_lyapunov_solutions(self.R, zero, dt=self._dt)
         return tuple(QDF._of(member._Y, self._dt) for member in found.basis)
 

@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 
 from polysys.accuracy import AS_GIVEN, IN_NORM, settle
-from polysys.accuracy.tolerances import SMALL_ORDER
+from polysys.accuracy.tolerances import SIX_DIGITS, SMALL_ORDER, SURE, TRUSTED
 from polysys.accuracy.units import times_powers_of_two
 from polysys.constant import rungs
 from polysys.constant import solve as constant
@@ -26,7 +26,7 @@ from polysys.systems.realization import Realization
 from polysys.systems.system import as_system
 
 
-def _gramian(A: Matrix, B: Matrix, discrete: bool) -> Matrix:
+def _gramian(A: Matrix, B: Matrix, discrete: bool, goal: float = SIX_DIGITS / SURE) -> Matrix:
     """Over an exact field, or on a rung."""
     equation = Equation(A, A.H, -(B @ B.H), discrete, True)
     solver = rungs.solver(equation)
@@ -38,7 +38,11 @@ def _gramian(A: Matrix, B: Matrix, discrete: bool) -> Matrix:
         raise UnstableError(message) from None
     if A.field.is_exact:
         return constant.solve(equation, "auto", "dlyap_solutions" if discrete else "lyap_solutions")
-    return solver.solve(equation.C, None if A.shape[0] <= SMALL_ORDER else lambda W: W)
+    return solver.solve(equation.C, (lambda W: W) if A.shape[0] <= SMALL_ORDER else _largest, goal)
+
+
+def _largest(W: Matrix) -> Matrix:
+    return W.field.matrix(1, 1, [W.pivot()])
 
 
 def _pair(found: Realization, kind: str) -> tuple[Matrix, Matrix]:
@@ -56,8 +60,9 @@ def _exact_factor(W: Matrix) -> sympy.Matrix:
 
 def _on_rung(found: Realization, kind: str, discrete: bool) -> Matrix:
     A, B = _pair(found, kind)
-    W = _gramian(A, B, discrete)
-    return factors.cholesky(W, A, B, discrete) if kind.endswith("f") and found.order else W
+    if not (kind.endswith("f") and found.order):
+        return _gramian(A, B, discrete)
+    return factors.cholesky(_gramian(A, B, discrete, TRUSTED), A, B, discrete)
 
 
 def _free_of_units(found: Realization, kind: str, discrete: bool) -> tuple[Matrix, Array]:

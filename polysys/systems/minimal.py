@@ -69,7 +69,7 @@ class _Search:
 
     @cached_property
     def _response(self) -> Response:
-        return Response(self._model, self._discrete)
+        return Response(self._model, self._discrete, beside_poles=True)
 
     @cached_property
     def _exact_order(self) -> int:
@@ -77,8 +77,11 @@ class _Search:
         if not (isinstance(self._model.field, Floats) and self._model.field.is_real):
             return 0
         try:
-            R, P, Q, W = (M.map(residues) for M in self._model.matrices)
-            found = Realization.of(R, P, Q, W)
+            if isinstance(given := self._model.source, Realization):
+                A, B, C = map(residues, (given.A, given.B, given.C))
+                found = Realization(A, B, C, given.D.map(residues))
+            else:
+                found = Realization.of(*(M.map(residues) for M in self._model.matrices))
         except SingularMatrixError:
             return 0
         return reduction(found)[0].order if found.order == self._model.order else 0

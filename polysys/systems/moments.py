@@ -141,7 +141,7 @@ def _essential(motion: Motion, C: Matrix, discrete: bool) -> tuple[Motion, Matri
 
 def _rounded_products(A1: Matrix, A2: Matrix, discrete: bool) -> Verdict:
     lam, mu = eigenvalues(A1), eigenvalues(A2)
-    ones = [M.field.from_integers(M.shape[0], 1, [1] * M.shape[0]) for M in (lam, mu)]
+    ones = [M.field.ones(M.shape[0]) for M in (lam, mu)]
     sums = lam @ mu.T if discrete else lam @ ones[1].T + ones[0] @ mu.T
     return inside(sums.reshape(lam.shape[0] * mu.shape[0], 1), discrete)
 

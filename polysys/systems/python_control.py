@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
-from polysys.accuracy import check_accuracy
-from polysys.accuracy.tolerances import SAFETY, SIX_DIGITS
+from polysys.accuracy.spectrum import rough_eigenvalues
+from polysys.accuracy.tolerances import SIX_DIGITS, TRUSTED
 from polysys.domains import COMPLEXES, Array, Field, FloatMatrix, Matrix, exact_field
 from polysys.errors import InputError, InputTypeError
 from polysys.notation.reading import Ratio, Reading
@@ -21,7 +22,7 @@ from polysys.systems.transfer import coprime_fraction, model_of_ratios
 
 WELL_SCALED, TOLERABLE = 6, 20
 """Bits between the states' units: up to where no routine minds, and up to where a state that the
-user knows is kept if it evaluates well. Beyond that the matrix exponential suffers too."""
+user knows is kept if it evaluates well."""
 
 
 def is_model(value: Any) -> bool:
@@ -103,28 +104,51 @@ def _realisations(model: Model, own: Realization, *, keep_own: bool) -> Iterator
             yield _in_doubles(found).balanced()
 
 
+def _simulates(found: Realization, units: Array) -> bool:
+    """Whether the matrix exponential, which python-control does not balance, bears these units."""
+    inputs = found.B.shape[1]
+    M = np.pad(np.hstack([found.A.data, found.B.data]), ((0, inputs), (0, 0)))
+    scales = np.exp2(np.append(units, [0] * inputs))
+    scales, rates = scales / scales[:, None], abs(rough_eigenvalues(found.A.data))
+    with np.errstate(all="ignore"):
+        for rate in (
+            np.quantile(rates[rates > 0], [0.1, 0.5], method="lower") if rates.any() else [1]
+        ):
+            plain, balanced = (
+                scipy.linalg.expm(M / rate) * scales,
+                scipy.linalg.expm(M * scales / rate),
+            )
+            if not abs(plain - balanced).max() <= TRUSTED * abs(balanced).max():
+                return False
+    return True
+
+
 def _usable(model: Model, discrete: bool) -> tuple[Realization, bool]:
     """A realisation that python-control can work with, and whether its state is the model's."""
     own = _in_doubles(rounded(model.states))
-    bits = np.ptp(own.units()) if own.order else 0
     if not (own.order and own.D.shape[0] * own.D.shape[1]):
         return own, True
-    if bits <= WELL_SCALED and model.is_state_space and not model.field.is_exact:
+    units = own.units()
+    bits = max(np.ptp(units), 0 if model.is_state_space else units.max())
+    is_plain = model.is_state_space or (model.R.degree < 2 and model.P.degree < 1)
+    if bits <= WELL_SCALED and is_plain and not model.field.is_exact:
         return own, True
-    response, choices, errors = Response(model, discrete), [], []
-    for found in _realisations(model, own, keep_own=bits <= TOLERABLE or model.is_state_space):
-        choices.append(found)
-        errors.append(SAFETY * response.error(response.through_hessenberg(found)))
-        if errors[-1] < SIX_DIGITS / 100:
+    response, choices = Response(model, discrete), []
+    may_stay = bits <= TOLERABLE or model.is_state_space
+    keep_own = may_stay and (discrete or bits <= WELL_SCALED or _simulates(own, units))
+    for found in _realisations(model, own, keep_own=keep_own):
+        values = response.through_hessenberg(found)
+        choices.append((response.error(values), found, values))
+        if choices[-1][0] < SIX_DIGITS / 100:
             break
-    # Another state is worth having only if it is much better.
-    k = next(k for k, error in enumerate(errors) if error <= 10 * min(errors))
-    check_accuracy(
-        errors[k],
+    least = min(error for error, _, _ in choices)  # another state must be much better to be taken
+    _, found, values = next(x for x in choices if x[0] <= 10 * least)
+    response.check(
+        values,
         "in python-control, the frequency response of this model",
         "Evaluate the PolySystem itself, or start from a model in state-space form or in sections",
     )
-    return choices[k], choices[k] is own
+    return found, found is own
 
 
 def state_space(model: Model, dt: Any, labels: Labels) -> Any:

@@ -64,12 +64,20 @@ def by_modes(tol: float, A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
     """The same from the eigenvectors. A long staircase magnifies noise until it sees them all."""
     T = np.eye(A.shape[0], dtype=A.data.dtype)
     try:
-        left = modes(A.data, EPSILON * abs(A.data)).left if len(T) else T
+        found = modes(A.data, EPSILON * abs(A.data)) if len(T) else None
     except InDoubt:
+        found = None
+    if found is None:
         return FloatMatrix.of(T), FloatMatrix.of(T)
-    hidden = adjoint(left[_couplings(left, B.data) < tol])
+    # Equal poles share an eigenspace, of which an input reaches one direction at most.
+    are_equal = abs(found.values[:, None] - found.values) <= tol * abs(found.values).max()
+    groups, inputs, parts = are_equal.argmax(axis=1), _unit_columns(B.data), []
+    for group in np.unique(groups):
+        space = np.linalg.qr(adjoint(found.left[groups == group]))[0]
+        U, couplings, _ = np.linalg.svd(adjoint(space) @ inputs)
+        parts.append(space @ U[:, int((couplings > tol).sum()) :])
+    hidden = np.hstack(parts)
     if count := hidden.shape[1]:
-        hidden = _unit_columns(hidden)
         span = np.hstack([hidden.real, hidden.imag]) if A.field.is_real else hidden
         T = scipy.linalg.svd(span)[0][:, count:]
     return FloatMatrix.of(T), FloatMatrix.of(adjoint(T))

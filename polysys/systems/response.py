@@ -35,14 +35,24 @@ DAMPING = 1e-4
 
 
 class Response:
-    """That of a model, or of the `precise` matrices whose rounding it is."""
+    """That of a model, or of the `precise` matrices whose rounding it is.
+
+    To judge whether a mode is hidden, it is taken `beside_poles` too. On the boundary alone, the
+    other modes of a diffusive model can stand in for any one.
+    """
 
     def __init__(
-        self, model: Model, discrete: bool, precise: Derived[Matrices] | None = None
+        self,
+        model: Model,
+        discrete: bool,
+        precise: Derived[Matrices] | None = None,
+        *,
+        beside_poles: bool = False,
     ) -> None:
-        self.points = _points(_state_matrix(model), discrete)
+        boundary, inner = _points(_state_matrix(model), discrete)
+        self.points, self._outer = np.append(boundary, inner if beside_poles else []), len(boundary)
         self._values, self._noise = _accurately(model.matrices, self.points, precise)
-        self._peak = abs(self._values).max(axis=0)
+        self._peak = abs(self._values[: self._outer]).max(axis=0)
 
     def error(self, values: Array) -> float:
         """Relative at each point, down to a millionth of the entry's peak."""
@@ -69,8 +79,8 @@ class Response:
     def through_hessenberg(self, found: Realization) -> Array:
         """As python-control computes it with Slycot: orthogonally, and so blind to units."""
         H, U = scipy.linalg.hessenberg(found.A.data, calc_q=True)
-        turned = map(FloatMatrix.of, (H, U.conj().T @ found.B.data, found.C.data @ U))
-        return _in_doubles(Matrices.of(Realization(*turned, found.D)), self.points)[0]  # type: ignore[call-arg,arg-type]
+        A, B, C = map(FloatMatrix.of, (H, U.conj().T @ found.B.data, found.C.data @ U))
+        return _in_doubles(Matrices.of(Realization(A, B, C, found.D)), self.points)[0]
 
     def is_kept_by(self, other: Matrices | Realization) -> bool:
         """Whether a model with fewer modes has this response, also far below its peak.
@@ -81,6 +91,7 @@ class Response:
         slack = 10 * SURE * self._noise
         slack = np.where(self._is_noise(), slack, np.minimum(slack, SAME_RESPONSE * self._peak))
         allowed = SAME_RESPONSE * abs(self._values) + slack
+        allowed[self._outer :] += SIX_DIGITS * abs(self._values[self._outer :])
         values, noise = _in_doubles(other, self.points)
         if (abs(values - self._values) > allowed + SURE * noise).any():
             return False
@@ -88,14 +99,17 @@ class Response:
             values = self.of(other)
         return bool((abs(values - self._values) <= allowed).all())
 
-    def check(self, values: Array, subject: str) -> None:
+    def check(self, values: Array, subject: str, remedy: str = "") -> None:
         """Warn if what was rounded to give these values no longer describes the system."""
-        check_accuracy(
-            SAFETY * self.error(values),
-            f"as a description of the system, {subject}",
-            "Its coefficients are right, but floats cannot hold enough of their digits; keep the "
-            'model in the form that it has, or work with domain="float(50)"',
-        )
+        if (error := SAFETY * self.error(values)) > SIX_DIGITS:
+            # The digits that are stated must also be ones that the original has.
+            check_accuracy(
+                max(error, self.error(self._values + self._noise)),
+                subject if remedy else f"as a description of the system, {subject}",
+                remedy
+                or "Its coefficients are right, but floats cannot hold enough of their digits; "
+                'keep the model in the form that it has, or work with domain="float(50)"',
+            )
 
 
 def _state_matrix(model: Model) -> Array:
@@ -105,8 +119,11 @@ def _state_matrix(model: Model) -> Array:
     return array
 
 
-def _points(A: Array, discrete: bool) -> Array:
-    """Beside the poles, and at every second octave from below the slowest to above the fastest."""
+def _points(A: Array, discrete: bool) -> tuple[Array, Array]:
+    """At the resonances, and at every second octave from below the slowest to above the fastest.
+
+    And apart from those, some beside the poles.
+    """
 
     def rates(poles: Array) -> Array:
         return np.log(poles[poles != 0].astype(complex)) if discrete else poles
@@ -127,7 +144,9 @@ def _points(A: Array, discrete: bool) -> Array:
     chosen = resonances[:: len(resonances) // MOST_RESONANCES + 1]
     omega = np.concatenate([octaves, [0.93 * high], [] if is_real else -octaves, chosen])
     points: Array = 1j * omega + DAMPING * abs(omega)
-    return np.exp(points) if discrete else points
+    some = np.unique(every[(every != 0) & ((every.imag >= 0) | (not is_real))])
+    inner = some[:: len(some) // MOST_RESONANCES + 1] * (0.96 - 0.09j)
+    return (np.exp(points), np.exp(inner)) if discrete else (points, inner)
 
 
 def _in_doubles(matrices: Matrices, points: Array) -> tuple[Array, Array]:

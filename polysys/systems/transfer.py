@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from polysys.accuracy import COEFFICIENTS, Derived
+from polysys.accuracy import COEFFICIENTS, Derived, settle
 from polysys.accuracy.tolerances import ROUNDING, SHARED_POLES, SIX_DIGITS, WEAK_COUPLINGS
-from polysys.domains import REALS, Field, Poly, exact_field
+from polysys.domains import COMPLEXES, REALS, Field, Poly, exact_field
+from polysys.domains.floats import Floats
 from polysys.errors import InputError
 from polysys.notation.reading import Ratio
 from polysys.polynomial.dense import MatrixPoly, block_diagonal, pencil, vstack
@@ -36,27 +37,42 @@ def model_of_ratios(
         W = MatrixPoly.from_entries(field, entries, n)
         static = Realization(field.zeros(0, 0), field.zeros(0, n), field.zeros(m, 0), W)
         return Model.of(static.to(target))
-    # The least common multiple of rounded denominators would have clusters of roots, and round
-    # again. So for floats each different denominator gets a block of its own.
-    blocks = [
-        (i, part)
-        for i, row in enumerate(rows)
-        for part in ([row] if target.is_exact else _by_denominator(field, row))
-    ]
-    fractions = [over_one_denominator(field, part) for _, part in blocks]
-    R = block_diagonal([MatrixPoly.scalar(field, d) for _, d in fractions])
-    P = MatrixPoly.from_entries(field, [tops for tops, _ in fractions], n)
-    Q = MatrixPoly.of(field.eye(m).take(None, [i for i, _ in blocks]))
-    model = Model(R, P, Q, MatrixPoly(field, shape)).to(target)
-    if len(blocks) == 1 and (target.is_exact or P.degree < 1):
+    model = (
+        _in_blocks(field, [[row] for row in rows], target)
+        if target.is_exact
+        else _of_floats(field, rows, target, discrete)
+    )
+    is_one_block = model.R.shape[0] == 1
+    if is_one_block and (target.is_exact or model.P.degree < 1):
         return model
-    reduced = minimal(model, discrete, None, WEAK_COUPLINGS if len(blocks) == 1 else SHARED_POLES)
+    reduced = minimal(model, discrete, None, WEAK_COUPLINGS if is_one_block else SHARED_POLES)
     if target.is_exact:
         return _evened(reduced)
     if reduced is model:
         return model
     response = Response(model, discrete)
     return reduced if response.error(response.of(reduced.matrices)) < SIX_DIGITS / 100 else model
+
+
+def _in_blocks(field: Field, parts: list[list[list[Ratio]]], target: Field) -> Model:
+    """Each output is the sum of its parts, and each part has a block with one denominator."""
+    outputs = [i for i, row in enumerate(parts) for _ in row]
+    fractions = [over_one_denominator(field, part) for row in parts for part in row]
+    R = block_diagonal([MatrixPoly.scalar(field, d) for _, d in fractions])
+    P = MatrixPoly.from_entries(field, [tops for tops, _ in fractions], len(fractions[0][0]))
+    Q = MatrixPoly.of(field.eye(len(parts)).take(None, outputs))
+    return Model(R, P, Q, MatrixPoly(field, (len(parts), P.shape[1]))).to(target)
+
+
+def _of_floats(field: Field, rows: list[list[Ratio]], target: Field, discrete: bool) -> Model:
+    """The least common multiple of rounded denominators would have clusters of roots, and round
+    again. So each gets a block of its own, or shares one if the response stays as it is."""
+    apart, shared = ([_by_denominator(field, row, tol) for row in rows] for tol in (0, ROUNDING))
+    model = _in_blocks(field, apart, target)
+    if sum(map(len, shared)) == sum(map(len, apart)) or not isinstance(target, Floats):
+        return model
+    smaller = _in_blocks(field, shared, target)
+    return smaller if Response(model, discrete).is_kept_by(smaller.matrices) else model
 
 
 def _evened(model: Model) -> Model:
@@ -71,16 +87,24 @@ def _evened(model: Model) -> Model:
     return model if is_even else Model.of(rounded(model.states).in_units(units))
 
 
-def _by_denominator(field: Field, row: list[Ratio]) -> list[list[Ratio]]:
-    """Rows that sum to this one, each with a single denominator."""
+def _by_denominator(field: Field, row: list[Ratio], tol: float) -> list[list[Ratio]]:
+    """Rows that sum to this one, each with a single denominator to within `tol`."""
+
+    def are_alike(f: Poly, g: Poly) -> bool:
+        f, g = field.monic(f), field.monic(g)
+        if not tol or f == g or f.degree() != g.degree():
+            return bool(f == g)
+        a, b = (MatrixPoly.scalar(field, h).wide().to(COMPLEXES).data for h in (f, g))
+        return bool(np.allclose(a, b, rtol=tol, atol=0))
+
     zero = Ratio(field.poly([]), field.poly([field.one]))
     parts: list[tuple[Poly, list[Ratio]]] = []
     for j, x in enumerate(row):
         if x.numerator.degree() >= 0:
-            monic = field.monic(x.denominator)
-            if (part := next((p for p in parts if p[0] == monic), None)) is None:
-                parts.append(part := (monic, [zero] * len(row)))
-            part[1][j] = x
+            if (part := next((p for p in parts if are_alike(p[0], x.denominator)), None)) is None:
+                parts.append(part := (x.denominator, [zero] * len(row)))
+            d = part[0]
+            part[1][j] = Ratio(x.numerator * (d[d.degree()] / x.denominator[d.degree()]), d)
     return [entries for _, entries in parts]
 
 
@@ -152,9 +176,13 @@ def coprime_fraction(
     reduced = minimal(model, discrete, tol)
     if model.field.is_exact:
         return _fraction(rounded(reduced.states), left)
+
+    def is_kept(fraction: tuple[MatrixPoly, MatrixPoly]) -> bool:
+        return Response(reduced, discrete, beside_poles=True).is_kept_by(
+            _of_fraction(fraction, left)
+        )
+
+    fraction = settle("the fraction", _fraction, reduced.source, left, check=is_kept)
     response = Response(model if tol is None else reduced, discrete)
-    fraction = Derived(
-        _fraction, reduced.source, left, check=lambda x: response.is_kept_by(_of_fraction(x, left))
-    ).settled("the fraction")
     response.check(response.of(_of_fraction(fraction, left)), "the fraction")
     return fraction

@@ -200,7 +200,8 @@ def test_scaling_does_not_change_a_solution_set(solutions, arguments):
 
 
 def test_beyond_the_range_of_floats():
-    for call in (lambda: ps.dlyap(1e200, 1e300), lambda: ps.lyap(-1e-200, 1e200)):
+    assert ps.dlyap(1e200, 1e300).item() == pytest.approx(-1e-100, rel=1e-15, abs=0)
+    for call in (lambda: ps.dlyap(1e200, 1e-100), lambda: ps.lyap(-1e-200, 1e200)):
         with pytest.raises(ps.InputError, match='domain="exact"'):
             call()
 

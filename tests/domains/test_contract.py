@@ -1,22 +1,30 @@
 """Every field keeps the same contract."""
 
 import pickle
+from dataclasses import replace
 
 import pytest
 import sympy as sp
 from hypothesis import given
 
 import polysys as ps
+from polysys.domains.balls import Balls
 from polysys.notation.reading import Reading
-from tests.helpers import KINDS, k, name_of, s, seeds, theta
+from tests.helpers import COMPLEX, KINDS, RATIONAL, k, name_of, s, seeds, theta
+
+BALLS = [
+    replace(kind, name=f"{kind.name} balls", domain="float(60)") for kind in (RATIONAL, COMPLEX)
+]
+RUNGS = [replace(kind, name=f"{kind.name} rung") for kind in (RATIONAL, COMPLEX)]
 
 
 def read(kind, **matrices):
     reading = Reading({}, matrices, domain=kind.domain)
-    return [reading.constant(name) for name in matrices]
+    field = Balls(256, reading.field.is_real) if kind in RUNGS else reading.field
+    return [reading.constant(name).to(field) for name in matrices]
 
 
-@pytest.mark.parametrize("kind", KINDS, ids=name_of)
+@pytest.mark.parametrize("kind", [*KINDS, *BALLS, *RUNGS], ids=name_of)
 @given(chance=seeds)
 def test_matrix_kernels_agree_with_sympy(kind, chance):
     n, m = chance.randint(0, 3), chance.randint(0, 3)
@@ -87,7 +95,12 @@ def test_symbols_keep_their_assumptions_and_text_finds_them():
 
 @pytest.mark.parametrize(
     ("domain", "cause"),
-    [("GF(6)", "not a power of a prime"), ("GF(1)", "not a power"), ("real", "domain must be")],
+    [
+        ("GF(6)", "not a power of a prime"),
+        ("GF(1)", "not a power"),
+        ("real", "domain must be"),
+        ("float(5)", "from 16 to 2000 digits"),
+    ],
 )
 def test_bad_domains(domain, cause):
     with pytest.raises(ps.InputError, match=cause):

@@ -135,6 +135,7 @@ STORED = [
     "[(1 + 2j)*z + sqrt(2)*pi]",
     "[0.1*s + 1e-300, -2.5e+20*s] over float",
     "[(0.5-1j)*s - 2j] over float",
+    "[0.333333333333333333333*s + 1e-400] over float(20)",
     "[3*x + 1] in x over GF(7)",
     "[(a + 1)*s + a] over GF(2^2) modulo a^2 + a + 1",
     "[m/(c + k)*s + n] with c, k, m positive; n integer",

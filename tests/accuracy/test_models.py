@@ -1,0 +1,184 @@
+"""Models as engineers have them, each against an answer that is known in closed form."""
+
+import math
+from functools import reduce
+from operator import mul
+
+import control
+import numpy as np
+import pytest
+import scipy.linalg
+import scipy.signal
+import sympy as sp
+
+import polysys as ps
+from polysys import Behavior, PolyMatrix, PolySystem
+from tests.helpers import error
+
+RATES = pytest.mark.parametrize("rate", [1e-5, 1, 2e3 * np.pi, 3e8])
+
+
+def scalar(descending, var="s"):
+    return PolyMatrix.from_coeffs(np.array(descending, dtype=float)[::-1], var)
+
+
+def descending(P):
+    return np.ravel(P.coeffs)[::-1]
+
+
+def heat(n):
+    return np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n)
+
+
+@RATES
+@pytest.mark.parametrize("order", [4, 11])
+def test_a_filter_is_the_same_at_any_speed(order, rate):
+    b, a = scipy.signal.butter(order, rate, analog=True)
+    G = PolySystem.from_control(control.tf(b, a))
+    behaviour, (N, D) = Behavior.from_system(G), G.left_fraction()
+    assert behaviour.is_controllable and behaviour.mcmillan_degree == G.minimal().order == order
+    assert descending(D) == pytest.approx(a, rel=1e-14, abs=0) and descending(N) == pytest.approx(
+        b, rel=1e-9, abs=0
+    )
+    assert ps.h2_norm_squared(G) == pytest.approx(
+        rate / (2 * order * np.sin(np.pi / 2 / order)), rel=1e-9, abs=0
+    )
+    for model in (G.to_control(), behaviour.to_system().to_control()):
+        assert abs(model(1j * rate)) == pytest.approx(0.5**0.5, rel=1e-9)
+        assert control.step_response(model, np.linspace(0, 200 / rate, 50)).outputs[
+            -1
+        ] == pytest.approx(1)
+    assert behaviour.dissipativity(ps.QDF.gain(1.001)) and not behaviour.dissipativity(
+        ps.QDF.gain(0.999)
+    )
+
+
+def test_a_state_that_python_control_can_use_is_kept():
+    G = PolySystem("2.5s^2 + 40s + 9e4", domain="float")
+    assert all(map(np.array_equal, control.ssdata(G.to_control()), G.state_space()))
+
+
+@pytest.mark.parametrize("period", [1e-3, 1e-4])
+def test_a_sampled_plant_keeps_its_order_even_where_no_fraction_can_hold_it(period):
+    poles = np.array([-1, -2, -5, -10, -20, -40.0])
+    G = PolySystem.from_control(control.c2d(control.ss(control.zpk([], poles, 8e4)), period))
+    behaviour = Behavior.from_system(G)
+    assert behaviour.mcmillan_degree == G.minimal().order == 6 and behaviour.is_controllable
+    assert np.log(G.poles().real) / period == pytest.approx(poles[::-1], rel=1e-8)
+    for call in (G.to_tf, G.left_fraction, behaviour.to_system, lambda: behaviour.R):
+        with pytest.warns(ps.IllConditionedWarning, match="as a description of the system"):
+            call()
+
+
+@pytest.mark.parametrize("order", [6, 12])
+def test_a_loop_with_a_delay_and_an_improper_controller(order):
+    plant = control.tf(*control.pade(0.01, order)) * control.tf(2, [2.3, 3.1, 1])
+    loop = ps.feedback(PolySystem.from_control(plant) * control.tf([0.5, 2, 1], [1, 0]))
+    a = np.polyadd(np.polymul(plant.den[0][0], [1, 0]), np.polymul(plant.num[0][0], [0.5, 2, 1]))
+    assert loop.order == order + 3 and loop.is_proper and ps.is_stable(loop)
+    true = ps.h2_norm_squared(PolySystem(scalar(a), P=scalar(plant.den[0][0]), domain="exact"))
+    assert ps.squared_error_integral(loop) == pytest.approx(float(true))
+
+
+@RATES
+def test_the_hankel_values_of_an_all_pass_are_ones(rate):
+    a = np.poly(-rate * np.arange(1, 15) ** 1.5)
+    G = control.tf(a * (-1) ** np.arange(15), a)
+    assert ps.hankel_singular_values(G) == pytest.approx(np.ones(14), rel=1e-9)
+
+
+def test_a_long_series_keeps_its_sections():
+    sos = scipy.signal.cheby1(44, 1, 0.25, output="sos")
+    G = reduce(mul, (PolySystem.from_control(control.tf(x[:3], x[3:], True)) for x in sos))
+    true = np.sort_complex(np.concatenate([np.roots(x[3:]) for x in sos]))
+    assert ps.is_stable(G) and G.poles() == pytest.approx(true, rel=1e-12)
+    gains = scipy.signal.sosfreqz(sos, 2**18)[1]
+    assert ps.h2_norm_squared(G) == pytest.approx(np.mean(abs(gains) ** 2), rel=1e-4)
+
+
+@pytest.mark.parametrize("n", [24, 130])
+def test_the_zeros_of_a_heat_chain_are_the_poles_of_its_ends(n):
+    i, j, unit = n // 3, n // 2 + 1, np.eye(n)
+    found = PolySystem.from_state_space(heat(n) * np.e, unit[:, [i]], unit[[j]]).zeros()
+    true = np.concatenate([np.linalg.eigvalsh(heat(k) * np.e) for k in (i, n - 1 - j)])
+    assert found == pytest.approx(np.sort(true), rel=1e-8)
+
+
+@pytest.mark.parametrize(("n", "source", "sensor"), [(11, 4, 9), (35, 12, 27), (119, 40, 90)])
+def test_modes_with_a_node_at_the_actuator_or_the_sensor_go(n, source, sensor):
+    unit = np.eye(n)
+    G = PolySystem.from_state_space(heat(n) * np.pi, unit[:, [source - 1]], unit[[sensor - 1]])
+    seen = [k for k in range(1, n + 1) if k * source % (n + 1) and k * sensor % (n + 1)]
+    true = np.pi * (2 * np.cos(np.array(seen[::-1]) * np.pi / (n + 1)) - 2)
+    assert G.minimal().poles() == pytest.approx(true, rel=1e-8)
+
+
+def test_a_mode_that_others_could_stand_in_for_stays():
+    G = sum(control.tf(1, [1, k / 3]) for k in range(1, 13))
+    assert PolySystem.from_control(G).minimal().order == 12
+
+
+@RATES
+def test_pole_placement_with_interlaced_roots(rate):
+    a, b = np.poly(-rate * np.arange(1, 8)), np.poly(-rate * np.arange(1.5, 7))
+    arguments = [scalar(f) for f in (a, b, np.poly([-2 * rate] * 13))]
+    found, true = ps.solve_ax_by(*arguments), ps.solve_ax_by(*arguments, domain="exact")
+    assert descending(found.Y) == pytest.approx(
+        descending(PolyMatrix(true.Y, domain="float")), rel=1e-9, abs=0
+    )
+
+
+def test_a_right_side_that_is_almost_a_multiple_is_refused_for_a_cause_that_is_there():
+    with pytest.raises(ps.NoSolutionError, match=r"common factor.* s \+ 12\.0"):
+        ps.solve_ax_by("(s + 12)(s + 1)", "(s + 12)(s + 3)", "(s + 15)^10", domain="float")
+
+
+@pytest.mark.parametrize("order", [18, 60])
+def test_butterworth_factors(order):
+    found = descending(ps.spectral_factor(f"1 + (-s^2)^{order}"))
+    angle = sp.pi / (2 * order)
+    ratios = [(sp.cos(k * angle) / sp.sin((k + 1) * angle)).evalf(30) for k in range(order)]
+    assert found[1:] == pytest.approx([float(x) for x in np.cumprod(ratios)], rel=1e-14)
+
+
+@pytest.mark.parametrize("moments", [2, 10])
+def test_daubechies_filters(moments):
+    z = sp.Symbol("z")
+    y = (2 - z - 1 / z) / 4
+    product = (
+        2 * (1 - y) ** moments * sum(math.comb(moments - 1 + k, k) * y**k for k in range(moments))
+    )
+    h = descending(ps.spectral_factor(sp.expand(product), dt=True))
+    assert np.correlate(h, h, "full")[len(h) - 1 :: 2] == pytest.approx(
+        np.eye(moments)[0], abs=1e-15
+    )
+    alternating = (-1.0) ** np.arange(len(h)) * h
+    assert abs(np.vander(np.linspace(-1, 1, len(h)), moments).T @ alternating).max() < 1e-14
+    if moments == 2:
+        assert h * 32**0.5 == pytest.approx(
+            [1 + 3**0.5, 3 + 3**0.5, 3 - 3**0.5, 1 - 3**0.5], rel=1e-15
+        )
+
+
+@pytest.mark.parametrize(
+    ("text", "dt"), [("[(s^2 + 2)^2, 1; 0, s^3 + s^2]", 0), ("[(z + 1)^3, z^3; 0, z(z^2 + 1)]", 1)]
+)
+def test_a_matrix_with_repeated_zeros_on_the_boundary(text, dt):
+    F = PolyMatrix(text)
+    H = ps.spectral_factor(ps.TwoVarPolyMatrix.from_factors(F, F), dt=dt)
+    unitary = H(3.0) @ np.linalg.inv(F(3.0))
+    assert error(unitary.T @ unitary, np.eye(2)) < 1e-14 and error(H, unitary @ F) < 1e-14
+
+
+@pytest.mark.parametrize("rate", [1, 2**20])
+def test_the_storage_of_a_ladder_of_order_twelve(rate):
+    T = np.eye(6) - np.eye(6, k=-1)
+    A, B = rate * np.block([[-0.5 * np.eye(6), -T], [T.T, -0.125 * np.eye(6)]]), np.eye(12, 1)
+    P = -scipy.linalg.solve_continuous_are(A / rate, B, 0 * A, [[2.0]], s=B / 2) / rate
+    jets = [[0, np.linalg.matrix_power(A, k)[0].sum()] for k in range(12)]
+    port = Behavior.from_system(control.ss(A, rate * B, B.T, 2))
+    found = port.dissipativity(ps.QDF.passivity())
+    assert found.has_nonnegative_storage
+    assert found.smallest_storage(jets) == pytest.approx(P.sum(), rel=1e-9, abs=0)
+    balance = found.smallest_storage.derivative() + found.dissipation_rate()
+    assert balance.is_equivalent(ps.QDF.passivity(), port)
