@@ -1,0 +1,203 @@
+"""The right answers, from partial fractions in 1000 bits. Nothing here comes from polysys.
+
+Each float is its binary value. With a `jitter`, each that is not short moves by up to half a unit
+in its last place: that is a model which the data could be the rounding of.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+from flint import acb, acb_mat, acb_poly, arb
+
+from benchmarks.sweep.models import Plant
+
+BITS = 1000
+
+
+def matrix(rows: Any) -> Any:
+    array = np.array(rows, dtype=object)
+    return acb_mat(*array.shape, array.ravel().tolist())
+
+
+def table(M: Any) -> Any:
+    return np.array(M.mid().entries(), dtype=object).reshape(M.nrows(), M.ncols())
+
+
+def solve(A: Any, B: Any) -> Any:
+    return table(matrix(A).solve(matrix(B), algorithm="approx"))
+
+
+def rounded(values: Any) -> Any:
+    return np.vectorize(complex, otypes=[complex])(values)
+
+
+def roots(descending: Any) -> list[Any]:
+    """As the eigenvalues of a companion matrix, once the variable is scaled."""
+    f = list(descending)
+    count = next(k for k, c in enumerate(reversed(f)) if abs(c) > 0)
+    f, n = f[: len(f) - count], len(f) - count - 1
+    if not n:
+        return [acb(0)] * count
+    unit = abs(f[-1] / f[0]).root(n).mid()
+    A = np.eye(n, k=-1, dtype=int).astype(object)
+    A[0] = [-c / f[0] / unit**k for k, c in enumerate(f[1:], 1)]
+    return [x.mid() * unit for x in matrix(A).eig(algorithm="approx")] + [acb(0)] * count
+
+
+def _companion(tops: list[Any], a: Any) -> tuple[Any, ...]:
+    """Of one input, and an output for each numerator."""
+    n = len(a) - 1
+    padded = np.array([[0] * (n + 1 - len(b)) + list(b) for b in tops], dtype=object) / a[0]
+    A = np.eye(n, k=-1, dtype=int).astype(object)
+    A[0] = -a[1:] / a[0]
+    return A, np.eye(n, 1, dtype=int), padded[:, 1:] + padded[:, :1] * A[0], padded[:, :1]
+
+
+def _series(first: tuple[Any, ...], last: tuple[Any, ...]) -> tuple[Any, ...]:
+    (A1, B1, C1, D1), (A2, B2, C2, D2) = first, last
+    A = np.block([[A1, np.zeros((len(A1), len(A2)), int)], [B2 @ C1, A2]])
+    return A, np.vstack([B1, B2 @ D1]), np.hstack([D2 @ C1, C2]), D2 @ D1
+
+
+class Oracle:
+    """G(x) = C·diag(1/(x − poles))·B + D."""
+
+    def __init__(self, plant: Plant, jitter: int = 0) -> None:
+        self.discrete, self._generator = bool(plant.dt), jitter and np.random.default_rng(jitter)
+        data = plant.data
+        self.is_scalar_fraction = plant.form == "tf" and len(data[0]) == 1
+        if plant.form == "tf":
+            self.a, inputs = self.read(data[1]), range(len(data[0][0]))
+            self.tops = [[self.read(b) for b in row] for row in data[0]]
+            columns = [_companion([row[j] for row in self.tops], self.a) for j in inputs]
+            parts = [self._modal(*column) for column in columns]
+            self.poles, self.C, self.D = (np.hstack([x[k] for x in parts]) for k in (0, 2, 3))
+            units = np.eye(len(parts), dtype=int)
+            self.B = np.vstack([x[1] * unit for x, unit in zip(parts, units, strict=True)])
+            self.state_space = columns[0]
+            return
+        if plant.form == "ss":
+            self.state_space = tuple(map(self.read, data))
+        elif plant.form == "second order":
+            M, D, K, B, C = map(self.read, data)
+            A = np.block([[0 * M, np.eye(len(M), dtype=int)], [-solve(M, K), -solve(M, D)]])
+            self.state_space = A, np.vstack([0 * B, solve(M, B)]), np.hstack([C, 0 * C]), 0 * C @ B
+        else:
+            parts = [_companion([self.read(b)], self.read(a)) for b, a in data]
+            self.state_space = reduce(_series, parts)
+        self.poles, self.B, self.C, self.D, self.V = self._modal(*self.state_space)
+
+    def read(self, array: Any) -> Any:
+        def number(x: float) -> Any:
+            is_short = float(f"{x:.12g}") == x or (math.frexp(x)[0] * 2**40).is_integer()
+            change = 0 if is_short or not self._generator else self._generator.uniform(-0.5, 0.5)
+            return acb(arb(x) + arb(math.ulp(x)) * change)
+
+        return np.vectorize(number, otypes=[object])(np.asarray(array, dtype=float))
+
+    @staticmethod
+    def _modal(A: Any, B: Any, C: Any, D: Any) -> tuple[Any, ...]:
+        values, V = matrix(A).mid().eig(right=True, algorithm="approx")
+        V = table(V)
+        return np.array([x.mid() for x in values], dtype=object), solve(V, B), C @ V, D, V
+
+    @cached_property
+    def is_stable(self) -> bool:
+        return all(abs(x) < 1 if self.discrete else x.real < 0 for x in self.poles)
+
+    @cached_property
+    def rates(self) -> Any:
+        poles = rounded(self.poles)
+        return np.log(poles[abs(poles) > 1e-9]) if self.discrete else poles
+
+    @cached_property
+    def points(self) -> Any:
+        sizes = abs(self.rates) if self.rates.size else np.ones(1)
+        omega = np.geomspace(sizes.min() / 5, 3.0 if self.discrete else 5 * sizes.max(), 9)
+        omega = np.concatenate([omega, 1.001 * np.sort(abs(self.rates.imag))[-1:]])
+        return np.exp(1j * omega) if self.discrete else 1j * omega
+
+    def at(self, x: complex) -> Any:
+        return self.C / (acb(x) - self.poles) @ self.B + self.D
+
+    @cached_property
+    def response(self) -> Any:
+        return rounded([self.at(x) for x in self.points])
+
+    def _kernel(self, power: int, others: Any = None) -> Any:
+        """∫ tᵏ·conj(eᵏ¹ᵗ)·eᵏ²ᵗ dt for each pair of modes, or the sum from t = 0; k is 0 or 1."""
+        left = np.conjugate(self.poles)[:, None]
+        right = self.poles if others is None else others
+        if self.discrete:
+            return (left * right) ** power / (1 - left * right) ** (power + 1)
+        return 1 / (-left - right) ** (power + 1)
+
+    def energy(self, B: Any, kernel: Any) -> Any:
+        return ((np.conjugate(self.C.T) @ self.C) * kernel * (np.conjugate(B) @ B.T)).sum()
+
+    @property
+    def h2_squared(self) -> Any:
+        return self.energy(self.B, self._kernel(0)) + (self.D * self.D).sum()
+
+    @property
+    def time_weighted(self) -> Any:
+        return self.energy(self.B, self._kernel(1) + self.discrete * self._kernel(0))
+
+    @property
+    def step_cost(self) -> Any:
+        return self.energy(self.B / (self.poles[:, None] - self.discrete), self._kernel(0))
+
+    def step(self, t: float) -> Any:
+        """At a time, or at a sample."""
+        growth = np.array([x ** int(t) if self.discrete else (x * t).exp() for x in self.poles])
+        return self.C * ((growth - 1) / (self.poles - self.discrete)) @ self.B + self.D
+
+    @cached_property
+    def _gramians(self) -> tuple[Any, Any]:
+        reach = self.B @ np.conjugate(self.B.T) * self._kernel(0).T
+        return reach, np.conjugate(self.C.T) @ self.C * self._kernel(0)
+
+    @cached_property
+    def gramian(self) -> Any:
+        return rounded(self.V @ self._gramians[0] @ np.conjugate(self.V.T)).real
+
+    @cached_property
+    def hankel(self) -> Any:
+        values = (
+            (matrix(self._gramians[0]) * matrix(self._gramians[1])).mid().eig(algorithm="approx")
+        )
+        return np.sort([float(abs(x).sqrt()) if abs(x) > 0 else 0.0 for x in values])[::-1]
+
+    @cached_property
+    def numerator(self) -> list[Any]:
+        """det G·det(x·I − A), descending, for a square G: by interpolation on a circle."""
+        n = len(self.poles)
+        radius = arb(1.25) * arb(float(np.exp(np.log(abs(rounded(self.poles)) + 1e-30).mean())))
+        xs = [radius * (acb(0, 2) * arb.pi() * k / (n + 1)).exp() for k in range(n + 1)]
+        values = [
+            matrix(self.C / (x - self.poles) @ self.B + self.D).mid().det()
+            * np.prod(x - self.poles)
+            for x in xs
+        ]
+        found = [sum(v / x**k for v, x in zip(values, xs, strict=True)).mid() for k in range(n + 1)]
+        floor = max(abs(v).mid() for v in values) * arb(2) ** (-BITS * 6 // 10)
+        found = [c if abs(c) * radius**k > floor else acb(0) for k, c in enumerate(found)]
+        return list(acb_poly(found).coeffs()[::-1])
+
+    @cached_property
+    def zeros(self) -> Any:
+        return rounded(roots(self.numerator))
+
+    def storage(self, gamma: float, x: Any) -> Any:
+        """The available storage for γ²·‖u‖² − ‖y‖², from the Hamiltonian's stable subspace."""
+        A, B, C, D = self.state_space
+        n, R = len(A), acb(gamma) ** 2 * np.eye(B.shape[1], dtype=int) - D.T @ D
+        F, outputs = A + B @ solve(R, D.T @ C), C.T @ C + C.T @ D @ solve(R, D.T @ C)
+        H = np.block([[F, B @ solve(R, B.T)], [-outputs, -F.T]])
+        values, V = matrix(H).mid().eig(right=True, algorithm="approx")
+        stable = table(V)[:, [k for k, value in enumerate(values) if value.real < 0]]
+        return (x.T @ stable[n:] @ solve(stable[:n], x))[0, 0]
