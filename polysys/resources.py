@@ -68,3 +68,9 @@ def spend(work: float) -> None:
         left[0] -= work
         if left[0] < 0:
             raise OverBudget
+
+
+def afford(work: float) -> None:
+    """Before a long run of steps that each spend, so that none is wasted."""
+    if (left := _left.get()) and left[0] < work:
+        raise OverBudget

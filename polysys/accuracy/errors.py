@@ -7,14 +7,25 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from polysys.accuracy.tolerances import LARGE_ORDER, ROUNDING, SIX_DIGITS, ZERO_BITS
+from polysys.accuracy.tolerances import ROUNDING, SIX_DIGITS, ZERO_BITS
 from polysys.accuracy.units import natural_sizes
 from polysys.domains import Array
 from polysys.domains.floats import EPSILON
 from polysys.domains.layered import Logs
-from polysys.errors import IllConditionedWarning, warn
+from polysys.errors import IllConditionedWarning, InputError, warn
 
 EXACT_HELPS = 'Pass domain="exact" to compute without rounding'
+
+
+class Contradiction(InputError, ZeroDivisionError):
+    """Decisions that were each within a tolerance do not fit together."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(
+            message
+            or "the ranks and degrees that the data has within its rounding contradict each other; "
+            'pass another tol, or domain="exact"'
+        )
 
 
 def check_accuracy(error: float, subject: str, remedy: str = EXACT_HELPS) -> None:
@@ -32,13 +43,13 @@ def warn_of_digits(log_error: float, subject: str, remedy: str) -> None:
 def warn_of_doubt(subject: str) -> None:
     message = (
         f"{subject} is in doubt: it rests on a rank or a degree that the last digit of the data "
-        'decides. It is that of the data as given; pass tol, or domain="exact"'
+        'decides. Pass tol, or domain="exact"'
     )
     warn(message, IllConditionedWarning)
 
 
 def _log_error(
-    size: Array, error: Array, by_norm: bool, unplaced: float, enough: float = -math.inf
+    size: Array, error: Array, entrywise: float, unplaced: float, enough: float = -math.inf
 ) -> float:
     """An entry is judged beside its row, its column and the powers next to it. If all those are
     zero, it has the error `unplaced`. An error below `enough` may be overstated up to that."""
@@ -47,7 +58,7 @@ def _log_error(
         return -math.inf if worst < 0 else math.inf
     if (largest := float(size.max())) == -math.inf:
         return unplaced
-    if by_norm or max(size.shape[1:]) > LARGE_ORDER:
+    if max(size.shape[1:]) > entrywise:
         return worst - largest
     some = error > -np.inf
     size = size.copy()
@@ -59,18 +70,18 @@ def _log_error(
 
 
 def own_error(
-    logs: Sequence[Logs], by_norm: bool, *, trusts_zeros: bool = False, enough: float = -math.inf
+    logs: Sequence[Logs], entrywise: float, *, trusts_zeros: bool = False, enough: float = -math.inf
 ) -> float:
     """log₂ of what our own rounding may have done to a matrix with these coefficients."""
     size, _, radius = map(np.array, zip(*logs, strict=True))
     whole = size.max(initial=-np.inf)
     is_tiny = radius.max(initial=-np.inf) < (whole if whole > -np.inf else 0) - ZERO_BITS / 4
     return _log_error(
-        size, radius, by_norm, -math.inf if trusts_zeros and is_tiny else math.inf, enough
+        size, radius, entrywise, -math.inf if trusts_zeros and is_tiny else math.inf, enough
     )
 
 
-def data_error(logs: Sequence[Logs], by_norm: bool) -> float:
+def data_error(logs: Sequence[Logs], entrywise: float) -> float:
     """log₂ of what the last digit of the data does to it.
 
     A row that is all noise, such as a pole at the origin, is judged beside the whole.
@@ -78,5 +89,19 @@ def data_error(logs: Sequence[Logs], by_norm: bool) -> float:
     size, spread, _ = map(np.array, zip(*logs, strict=True))
     content = np.where(size > spread + math.log2(ROUNDING / EPSILON), size, -np.inf)
     return max(
-        _log_error(size, spread, True, -math.inf), _log_error(content, spread, by_norm, -math.inf)
+        _log_error(size, spread, 0, -math.inf), _log_error(content, spread, entrywise, -math.inf)
     )
+
+
+def is_negligible(rest: Array, terms: Array, tolerance: float, claim: str) -> bool:
+    """Whether what is left of an identity is within `tolerance` of its terms, in any units.
+
+    Both are log₂ of the coefficients of a polynomial matrix. What is small only beside the whole
+    may be a library's noise, or may be content; it passes, with a warning about the `claim`.
+    """
+    if _log_error(terms, rest, math.inf, math.inf) <= math.log2(tolerance):
+        return True
+    if may_be_noise := _log_error(terms, rest, 0, math.inf) <= math.log2(ROUNDING):
+        message = f"{claim} only if its smallest terms are rounding errors; they were taken as such"
+        warn(message, IllConditionedWarning)
+    return may_be_noise

@@ -20,7 +20,7 @@ from polysys.accuracy import errors, units
 from polysys.accuracy import tolerances as limits
 from polysys.accuracy.tolerances import COEFFICIENTS, Aim
 from polysys.domains import Field, Matrix, join
-from polysys.domains.balls import Balls, watching
+from polysys.domains.balls import Balls, Decisions, watching
 from polysys.domains.bounded import Bounded
 from polysys.domains.floats import EPSILON, Floats
 from polysys.domains.layered import InDoubt, Logs
@@ -37,6 +37,14 @@ class Outcome(NamedTuple):
     value: Any
     log_error: float
     remedy: str = errors.EXACT_HELPS
+
+
+class _Attempt(NamedTuple):
+    """A result for which something was dropped, but not credibly."""
+
+    value: Any
+    tolerance: float
+    gap: float
 
 
 class Derived(Value, Generic[T]):
@@ -67,7 +75,7 @@ class Derived(Value, Generic[T]):
         self._compute, self._data, self._aim, self._tol = compute, data, aim, tol
         self._check, self._first = check, first
         unit = EPSILON if tol is None else 2.0 ** max(1 - self._field.precision, -1000)
-        self._tolerances = [x / unit for x in (aim.tolerances if tol is None else [tol])]
+        self._tolerances = [x / unit for x in (aim.tolerances if tol is None else [float(tol)])]
         self._least_bits, self._in_doubt = 0, False
 
     @property
@@ -147,30 +155,42 @@ class Derived(Value, Generic[T]):
 
     def _decided(self, bits: int) -> T:
         """With the first of the tolerances whose drops are credible. That one is then kept."""
-        for tolerance in (tolerances := self._tolerances):
-            field, is_last = (
-                Balls(bits, self._field.is_real, tolerance),
-                tolerance == tolerances[-1],
-            )
+        tolerances, doubted = self._tolerances, None
+        for tolerance in tolerances:
+            field = Balls(bits, self._field.is_real, tolerance)
             with watching() as decisions, np.errstate(all="ignore"):
                 try:
                     value = self._compute(*(self._lifted(x, field) for x in self._data))
-                except (PolysysError, ZeroDivisionError) as refusal:
-                    credible = decisions.weakest > limits.GAP and isinstance(refusal, PolysysError)
-                    if is_last or not decisions.dropped or credible:
+                except ZeroDivisionError:
+                    if tolerance != tolerances[-1] and decisions.dropped:
+                        continue
+                    if doubted:  # the data has been through decisions, and cannot be taken as given
+                        return self._keep(doubted.value, doubted.tolerance, in_doubt=True)
+                    raise
+                except PolysysError:
+                    is_credible = not decisions.dropped or decisions.weakest > limits.GAP
+                    if tolerance == tolerances[-1] or is_credible:
                         raise
                     continue
             if self._aim.is_structure:
                 value = _cleaned(value, field, always=self._tol is not None)
-            if is_last or not decisions.dropped:
+            if tolerance == tolerances[-1] or self._is_credible(value, decisions):
                 break
-            if self._check is None and decisions.weakest > limits.GAP:
-                break
-            if self._check and self._check(_rounded(value, self._field)):
-                break
-        if len(tolerances) > 1:
-            self._in_doubt = self._aim.is_structure and decisions.weakest < limits.NEAR
-        self._tolerances, self._check = [tolerance], None
+            doubted = _Attempt(value, tolerance, decisions.weakest)
+        if len(tolerances) == 1:
+            return value
+        in_doubt = self._aim.is_structure and decisions.weakest < limits.NEAR
+        if in_doubt and doubted and doubted.gap > self._aim.least_gap:
+            value, tolerance, _ = doubted
+        return self._keep(value, tolerance, in_doubt=in_doubt)
+
+    def _is_credible(self, value: T, decisions: Decisions) -> bool:
+        if decisions.dropped and self._check:
+            return self._check(_rounded(value, self._field))
+        return not decisions.dropped or decisions.weakest > limits.GAP
+
+    def _keep(self, value: T, tolerance: float, *, in_doubt: bool) -> T:
+        self._tolerances, self._check, self._in_doubt = [tolerance], None, in_doubt
         return value
 
     def _lifted(self, x: Any, field: Balls) -> Any:
@@ -191,7 +211,10 @@ class Derived(Value, Generic[T]):
                 value = self._precise(bits)
                 own = (
                     errors.own_error(
-                        logs, self._aim.by_norm, trusts_zeros=bits >= surely, enough=-precision - 2
+                        logs,
+                        self._aim.entrywise,
+                        trusts_zeros=bits >= surely,
+                        enough=-precision - 2,
                     )
                     for logs in _logs(value)
                 )
@@ -219,7 +242,7 @@ class Derived(Value, Generic[T]):
         elif self._rough is not None:
             enough = math.log2(self._aim.rough)
             own = (
-                errors.own_error(x, self._aim.by_norm, enough=enough) for x in _logs(self._rough)
+                errors.own_error(x, self._aim.entrywise, enough=enough) for x in _logs(self._rough)
             )
             if (log_error := max(own, default=-math.inf)) < math.inf:
                 return Outcome(_rounded(self._rough[0], self._field), log_error)
@@ -238,7 +261,7 @@ class Derived(Value, Generic[T]):
                     value = self._climb()
             except OverBudget:
                 return rough._replace(remedy="More precision would exceed the budget at this size")
-        spreads = (errors.data_error(logs, self._aim.by_norm) for logs in _logs(value))
+        spreads = (errors.data_error(logs, self._aim.entrywise) for logs in _logs(value))
         log_error = max(spreads, default=-math.inf) + math.log2(limits.SAFETY)
         remedy = (
             "The last digit of the data changes it that much; if the data is exact, pass "

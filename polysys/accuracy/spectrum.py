@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from polysys.accuracy.tolerances import LARGE_ORDER
+from polysys.accuracy.tolerances import LARGE_ORDER, ROUNDING, SIX_DIGITS, SMALL_ORDER
 from polysys.accuracy.units import balance
 from polysys.domains import Array, Matrix, vstack
 from polysys.domains.balls import Balls, watching
@@ -73,8 +73,21 @@ def is_large(A: LayeredMatrix) -> bool:
     return A.shape[0] > LARGE_ORDER and max(map(len, blocks(A))) > LARGE_ORDER
 
 
-def eigenvalues(A: Matrix) -> LayeredMatrix:
-    """As a column, for the data as given. Sections in series keep their own, block by block."""
+def _at_origin(A: Array, found: Modes) -> Array:
+    """Which eigenvalues are zero within the rounding of the entries, as a rigid body's are."""
+    sizes, bounds = abs(found.values), 2 * found.mixing.diagonal()
+    rounding = ROUNDING * (abs(found.left).T * product(abs(A), abs(found.right))).sum(axis=0)
+    flags: Array = (sizes <= 2 * bounds) & (
+        bounds <= np.minimum(rounding, SIX_DIGITS * sizes.max())
+    )
+    return flags
+
+
+def eigenvalues(A: Matrix, *, finds_origin: bool = False) -> LayeredMatrix:
+    """As a column, for the data as given. Sections in series keep their own, block by block.
+
+    With `finds_origin`, a large block does not go to balls for the digits of what is only noise.
+    """
     assert isinstance(A, LayeredMatrix)
     complexes = A.field.complexes
     parts = [complexes.zeros(0, 1)]
@@ -84,12 +97,18 @@ def eigenvalues(A: Matrix) -> LayeredMatrix:
             parts.append(block.to(complexes))
         elif isinstance(complexes, Bounded):
             found = modes(block.data[0], block.data[1].real)
-            parts.append(complexes.of(found.values[:, None], 2 * found.mixing.diagonal()[:, None]))
+            values, bounds = found.values.copy(), 2 * found.mixing.diagonal()
+            if finds_origin and len(states) > SMALL_ORDER:
+                flags = _at_origin(block.data[0], found)
+                values[flags] = bounds[flags] = 0
+            parts.append(complexes.of(values[:, None], bounds[:, None]))
         else:
             assert isinstance(A.field, Balls)
             with watching():
                 strict = A.field.strict
-                parts.append(roots(strict, block.to(strict).charpoly()).to(complexes))
+                chi, rounded = block.to(strict).charpoly(), strict.doubles(block.data)
+                guesses = rough_eigenvalues(np.where(np.isfinite(rounded), rounded, 0))
+                parts.append(roots(strict, chi, guesses).to(complexes))
     column = vstack(parts)
     assert isinstance(column, LayeredMatrix)
     return column

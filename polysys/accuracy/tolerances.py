@@ -24,6 +24,8 @@ ROUNDING = 1e-12
 thousand roundings."""
 LOOSE = 1e-10
 """The same, for data that has typically come through an eigenvalue or a conversion routine."""
+NOISE = 100 * EPSILON
+"""The same, for an order or a relative degree: to lose one changes the response."""
 CLEAR = 1e-7
 """A double is nonzero beyond doubt if its error bound is this far below it."""
 GAP = 1e9
@@ -73,8 +75,10 @@ MOST_WORK = 4e9
 SMALL_ORDER = 20
 """Up to here every entry of a Gramian and every Hankel value gets its six digits. They fall off
 exponentially, so beyond it that would put every model on the slow rungs."""
+MOST_UNKNOWNS = 64
+"""Up to here the solution set of a singular equation is checked by elimination in balls."""
 LARGE_ORDER = 100
-"""Beyond this size any result is judged in norm, and a dense matrix gets no precise eigenvalues."""
+"""Beyond this size a matrix is judged in norm, and its stability is left to doubles."""
 
 
 class Aim(NamedTuple):
@@ -86,15 +90,23 @@ class Aim(NamedTuple):
     """The error up to which double precision will do; 0 if it is not to be tried."""
     is_structure: bool = False
     """Whether entries that count as zero become zero, and a decision in doubt draws a warning."""
-    by_norm: bool = False
+    entrywise: float = LARGE_ORDER
+    """The size up to which each entry is judged. A larger matrix is judged in norm."""
+    least_gap: float = math.inf
+    """If the data as given leaves the structure in doubt, what holds with this gap is preferred."""
     blurs: bool = False
     """Whether an entry is rounded relative to its row and column, as in a result of LAPACK's."""
 
 
 COEFFICIENTS = Aim((ROUNDING, 0), ROUNDING, is_structure=True)
 """They are used again, so they must be as good as data."""
+DEGREES = COEFFICIENTS._replace(tolerances=(NOISE, 0))
+FACTORS = COEFFICIENTS._replace(least_gap=1 / SIX_DIGITS)
+"""Who asks for a common factor is better served by one that holds within rounding than by none."""
 LOOSELY = Aim((LOOSE, 0), ROUNDING, is_structure=True)
 FORMS = LOOSELY._replace(rough=0, blurs=True)
 VALUES = Aim((LOOSE, 0), SIX_DIGITS)
 AS_GIVEN = Aim((0,), SIX_DIGITS)
-IN_NORM = Aim((0,), SIX_DIGITS, by_norm=True)
+IN_NORM = AS_GIVEN._replace(entrywise=0)
+POINTS = AS_GIVEN._replace(entrywise=math.inf)
+"""Poles and zeros: the slowest matter most."""

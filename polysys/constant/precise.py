@@ -19,8 +19,8 @@ from polysys.domains.floats import norm
 from polysys.domains.layered import InDoubt, LayeredMatrix
 from polysys.resources import progress
 
-MOST_SQUARINGS = 120
-"""Enough for a margin of stability of 1e-30."""
+MOST_SQUARINGS = 80
+"""Enough for a margin of stability of 1e-20."""
 
 
 def _field(equation: Equation) -> Balls:
@@ -94,8 +94,6 @@ class Series:
     right: Matrix
     squares: list[tuple[Matrix, Matrix]]
     """(P, Q), (P², Q²), (P⁴, Q⁴), …, for as long as they count."""
-    is_robust: bool
-    """Whether it converges for the copies of the data too."""
 
     @classmethod
     def of(cls, equation: Equation) -> Series | None:
@@ -119,9 +117,7 @@ class Series:
         for _ in progress(range(MOST_SQUARINGS), "squaring"):
             logs = [field.logs(M.data[:1]) for M in (P, Q)]
             if max(max(x.size.max(), x.radius.max()) for x in logs) < negligible:
-                return cls(
-                    left, right, squares, bool(field.logs(P.data).spread.max() < negligible / 4)
-                )
+                return cls(left, right, squares)
             traces = field.matrix(1, 2, [P.trace() / m, Q.trace() / n])
             if field.log_sizes(traces.data).max() > 1:  # then an eigenvalue is beyond 1
                 return None

@@ -12,7 +12,7 @@ import numpy as np
 
 from polysys.accuracy import errors
 from polysys.accuracy.spectrum import rough_eigenvalues
-from polysys.accuracy.tolerances import HOPELESS, SAFETY, SIX_DIGITS, SMALL_ORDER, SURE
+from polysys.accuracy.tolerances import HOPELESS, LARGE_ORDER, SAFETY, SIX_DIGITS, SMALL_ORDER, SURE
 from polysys.constant import exact, floating, precise
 from polysys.constant.bartels_stewart import BartelsStewart, Operator, noise
 from polysys.constant.equation import Equation
@@ -39,8 +39,8 @@ class Solver:
         """
         return exact.solve(replace(self.equation, C=C))
 
-    def require_regular(self) -> None:
-        """ZeroDivisionError if the last digit of the data can make the operator singular."""
+    def require_regular(self, most: float = HOPELESS) -> None:
+        """ZeroDivisionError if the last digit of the data changes a generic solution by `most`."""
 
     def proves_stability(self) -> bool:
         """For a Lyapunov equation: whether its factorisation shows that A is stable."""
@@ -98,7 +98,7 @@ class _InDoubles(_OnRung):
             with suppress(InDoubt):
                 seen, enough = view(first), math.log2(goal)
                 assert isinstance(seen, LayeredMatrix)
-                if errors.own_error([seen.logs()], False, enough=enough) < enough:
+                if errors.own_error([seen.logs()], LARGE_ORDER, enough=enough) < enough:
                     return first
         try:
             X, samples = floating.careful(rounded, operator, values, X, hermitian, self._slack(C))
@@ -122,11 +122,11 @@ class _InDoubles(_OnRung):
 
         return slack
 
-    def require_regular(self) -> None:
-        if all(self.equation.C.shape) and not self._error < HOPELESS / SURE:
+    def require_regular(self, most: float = HOPELESS) -> None:
+        if all(self.equation.C.shape) and not self._error < most / SURE:
             X = self.solve(self._generic())
             assert isinstance(X, LayeredMatrix)
-            if not errors.own_error([X.logs()], True) < math.log2(HOPELESS / SURE):
+            if not errors.own_error([X.logs()], 0) < math.log2(most / SURE):
                 raise InDoubt
 
     def proves_stability(self) -> bool:
@@ -170,12 +170,12 @@ class _InBalls(_OnRung):
                 X = self._series.sum(equation.C) if self._series else precise.closed_form(equation)
         return X.to(C.field)
 
-    def require_regular(self) -> None:
+    def require_regular(self, most: float = HOPELESS) -> None:
         if not all(self.equation.C.shape):
             return
         X = self.solve(self._generic())
         assert isinstance(X, LayeredMatrix)
-        if not errors.data_error([X.logs()], False) < math.log2(HOPELESS):
+        if not errors.data_error([X.logs()], LARGE_ORDER) < math.log2(most):
             raise ZeroDivisionError
 
 

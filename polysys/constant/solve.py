@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
@@ -10,12 +11,19 @@ import numpy as np
 import scipy.linalg
 import sympy
 
-from polysys.accuracy import IN_NORM, LOOSELY, check_accuracy, settle
-from polysys.accuracy.tolerances import LARGE_ORDER, SIX_DIGITS
+from polysys.accuracy import AS_GIVEN, IN_NORM, LOOSELY, Derived, check_accuracy, settle
+from polysys.accuracy.tolerances import (
+    LARGE_ORDER,
+    LOOSE,
+    MOST_UNKNOWNS,
+    ROUNDING,
+    SIX_DIGITS,
+    SMALL_ORDER,
+)
 from polysys.constant import exact, floating, kronecker, rungs, schur
 from polysys.constant.equation import Equation, Solutions, may_vanish
-from polysys.domains import Matrix, exact_field
-from polysys.domains.floats import Floats, doubles
+from polysys.domains import Matrix, exact_field, hstack
+from polysys.domains.floats import EPSILON, Floats, doubles
 from polysys.domains.layered import InDoubt
 from polysys.errors import InputError, SingularEquationError, TooLargeError
 
@@ -79,9 +87,14 @@ def solutions(equation: Equation, method: str = "auto", tol: float | None = None
             f'method="{method}" is for exact fields; pass domain="exact", or use method="schur"'
         )
     if not isinstance(equation.field, Floats):
-        X, basis, distance, W = settle("the solution set", _least, equation, aim=LOOSELY, tol=tol)
-        return Solutions(X, len(basis), partial(list, basis), distance, W)
+        return _set_of(*settle("the solution set", _least, equation, aim=LOOSELY, tol=tol))
     found, error = schur.solutions(equation, tol, method)
+    if tol is None and method == "auto":
+        # Singular values judge in norm, and so take slow modes and small units for singularity.
+        if (found.dimension or not error <= SIX_DIGITS) and is_regular(equation, equation.C.shape):
+            return Solutions.only(unique(equation))
+        if found.dimension and (stricter := _stricter(equation, found)):
+            return stricter
     size = found.particular.data.size
     if size and (not found.dimension or (tol is None and size <= 10**4)):
         # The regular solver judges entry by entry, so it can tell mere grading from singularity.
@@ -96,22 +109,62 @@ def solutions(equation: Equation, method: str = "auto", tol: float | None = None
     return found
 
 
+def is_regular(equation: Equation | Derived[Equation], shape: tuple[int, int]) -> bool:
+    """For floats: whether it is small enough to try, and no rounding of the data is singular."""
+
+    def check(given: Equation) -> None:
+        rungs.solver(given).require_regular(EPSILON / ROUNDING)
+
+    try:
+        return max(shape) <= SMALL_ORDER and Derived(check, equation, aim=AS_GIVEN).roughly is None
+    except ZeroDivisionError:
+        return False
+
+
+def _stricter(equation: Equation, found: Solutions) -> Solutions | None:
+    """The set by elimination, where that is cheap, if it has fewer members than `found`."""
+    if math.prod(equation.C.shape) > MOST_UNKNOWNS:
+        return None
+    least = Derived(_least, equation, aim=IN_NORM._replace(tolerances=(LOOSE,), rough=0))
+    _, basis, _, certificate = least.roughly
+    is_empty = certificate is not None and found.certificate is None
+    if len(basis) < found.dimension or (len(basis) == found.dimension and is_empty):
+        return _set_of(*least.settled("the solution set"))
+    return None
+
+
+def _set_of(X: Matrix, basis: tuple[Matrix, ...], distance: Matrix, W: Matrix | None) -> Solutions:
+    return Solutions(X, len(basis), partial(list, basis), distance, W)
+
+
 def _least(equation: Equation) -> tuple[Matrix, tuple[Matrix, ...], Matrix, Matrix | None]:
-    """For long floats: the solution of least norm, a basis, the distance, and the certificate."""
+    """On balls: the solution of least norm, an orthonormal basis, the distance, the certificate."""
     field, (m, n), K = equation.field, equation.C.shape, kronecker.system(equation)
-    c, kernel = equation.C.reshape(m * n, 1), K.nullspace()
-
-    def projected(x: Matrix, N: Matrix) -> Matrix:
-        return N @ (N.H @ N).solve(N.H @ x)
-
-    w = projected(c, K.H.nullspace())
-    x = K.solve_any(c - w)[0]
-    X = (x - projected(x, kernel)).reshape(m, n)
-    basis = tuple(kernel.take(None, [k]).reshape(m, n) for k in range(kernel.shape[1]))
-    if w.is_zero():
+    c, kernel, cokernel = equation.C.reshape(m * n, 1), K.nullspace(), K.H.nullspace()
+    is_consistent = (cokernel.H @ c).is_zero()
+    w = c * 0 if is_consistent else _projected(c, _orthonormal(cokernel))
+    x, members = K.solve_any(c - w)[0], _orthonormal(kernel)
+    X = (x - _projected(x, members)).reshape(m, n)
+    basis = tuple(members.take(None, [k]).reshape(m, n) for k in range(kernel.shape[1]))
+    if is_consistent:
         return X, basis, field.zeros(1, 0), None
     distance = field.sqrt((w.H @ w)[0, 0])
     return X, basis, field.matrix(1, 1, [distance]), w.reshape(m, n) / distance
+
+
+def _projected(x: Matrix, Q: Matrix) -> Matrix:
+    return Q @ (Q.H @ x)
+
+
+def _orthonormal(N: Matrix) -> Matrix:
+    Q = N.take(None, [])
+    for k in range(N.shape[1]):
+        v = N.take(None, [k]) - _projected(N.take(None, [k]), Q)
+        try:
+            Q = hstack([Q, v.scaled(1 / N.field.sqrt((v.H @ v)[0, 0]))])
+        except ZeroDivisionError:  # the columns are independent, so the precision is to blame
+            raise InDoubt from None
+    return Q
 
 
 def _hermitian(found: Solutions, equation: Equation) -> Solutions:

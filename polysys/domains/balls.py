@@ -29,12 +29,14 @@ from polysys.domains.floats import EPSILON, Array
 from polysys.domains.hessenberg import characteristic_polynomial
 from polysys.domains.layered import InDoubt, LayeredField, LayeredMatrix, Logs, Scalar, aligned
 from polysys.domains.matrix import Matrix
-from polysys.resources import spend
+from polysys.resources import afford, spend
 
 _LOCK = threading.RLock()
 
 AMPLE = 2.0**42
 """A significance that leaves nothing to look for among the other entries."""
+AMPLE_BITS = 512
+"""A number that has this many left is not in doubt, however many it has lost."""
 LEAST_LIBRARY_SIZE = 8
 """Under this size, elimination is faster than showing in doubles that it is not needed."""
 
@@ -118,7 +120,7 @@ class Balls(LayeredField):
 
     def __init__(self, bits: int, is_real: bool, tolerance: float = 0.0) -> None:
         self.bits, self.is_real, self.tolerance = bits, is_real, tolerance
-        self.name, self._least_bits = f"{bits} bits", bits // 2
+        self.name, self._least_bits = f"{bits} bits", min(bits // 2, AMPLE_BITS)
         self.number, self._matrix = (
             (flint.arb, flint.arb_mat) if is_real else (flint.acb, flint.acb_mat)
         )
@@ -152,6 +154,9 @@ class Balls(LayeredField):
 
     def spend(self, operations: float) -> None:
         spend(operations * self._effort)
+
+    def afford(self, operations: float) -> None:
+        afford(operations * self._effort)
 
     def converted(self, M: Matrix, blur: Array | None = None) -> Matrix:
         """With `blur`, every entry but a zero counts as rounded, in the last digit of that size."""

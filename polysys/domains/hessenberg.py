@@ -18,6 +18,8 @@ def characteristic_polynomial(A: Array, field: Balls) -> list[Any]:
     present = field.present(A[None])
     H = (A.T if np.tril(present, -2).sum() > np.triu(present, 2).sum() else A).copy()
     n, zero = len(H), field.number(0)
+    if np.tril(present, -2).sum() > n * n / 4 < np.triu(present, 2).sum():
+        field.afford(6 * n**3)
     for j in progress(range(n - 2), "Hessenberg form"):
         rows = [i for i in range(j + 1, n) if field.is_nonzero(H[i, j])]
         if rows and (best := max(rows, key=lambda i: abs(H[i, j]).mid())) != j + 1:

@@ -8,20 +8,23 @@ from typing import Any
 import flint
 import numpy as np
 
-from polysys.domains.balls import Balls, Precision
+from polysys.domains.balls import Balls, Precision, each
 from polysys.domains.field import Poly
 from polysys.domains.floats import Array
 from polysys.domains.layered import InDoubt
 from polysys.domains.matrix import Matrix, vstack
 
+MOST_LIBRARY_DEGREE = 20
 
-def roots(field: Balls, f: Poly) -> Matrix:
-    """As a column, repeated by multiplicity."""
+
+def roots(field: Balls, f: Poly, guesses: Array) -> Matrix:
+    """As a column, repeated by multiplicity. The `guesses` are doubles, and may be far off."""
     complexes = field.complexes
     count = next(k for k, c in enumerate(f.coeffs()) if c != 0)
     parts, f = [complexes.zeros(count, 1)], field.poly(f.coeffs()[count:])
     with suppress(InDoubt):
-        return vstack([*parts, _simple_roots(field, f)])
+        largest = guesses[np.argsort(abs(guesses))][count:]
+        return vstack([*parts, _simple_roots(field, f, largest)])
     # Each round takes one off every multiplicity, so the roots that it loses are then simple.
     simple = f // (repeated := field.gcd(f, f.derivative()))
     while simple.degree() > 0:
@@ -34,30 +37,75 @@ def roots(field: Balls, f: Poly) -> Matrix:
     return column
 
 
-def _simple_roots(field: Balls, f: Poly) -> Matrix:
+def _simple_roots(field: Balls, f: Poly, guesses: Array | None = None) -> Matrix:
     """`InDoubt` if they cannot be told apart."""
     n, complexes = f.degree(), field.complexes
     if n < 1:
         return complexes.zeros(0, 1)
     row = field.matrix(1, n + 1, f.coeffs()).data[:, 0]
-    field.spend(1000 * len(row) * n * n)
     ends = field.log_sizes(row[:, [0, n]])
     if not np.isfinite(ends).all():
         raise InDoubt
     with Precision(field.bits):
         unit = flint.arb((1, round((ends[0] - ends[1]) / n)))
-        layers = [_isolated([c * unit**k for k, c in enumerate(cs)], field.bits) for cs in row]
-        layers[1:] = [_matched(layers[0], other) for other in layers[1:]]
+        start = each(flint.acb, np.exp(2j * np.pi * np.arange(n) / n))
+        layers: list[list[Any]] = []
+        if guesses is not None and len(guesses) == n:
+            start = np.where(guesses == 0, start, each(flint.acb, guesses) / unit)
+        for coefficients in row:
+            scaled = flint.acb_poly([c * unit**k for k, c in enumerate(coefficients)])
+            found = _by_library(scaled, field) or _by_aberth(scaled, start, field)
+            layers.append(_matched(layers[0], found) if layers else found)
+            start = np.array(layers[0], dtype=object)
         return complexes.wrap(np.array(layers, dtype=object)[:, :, None] * unit)
 
 
-def _isolated(coefficients: list[Any], bits: int) -> list[Any]:
-    least = 1 / flint.acb_poly(coefficients[::-1]).root_bound()
+def _by_library(f: Any, field: Balls) -> list[Any] | None:
+    """FLINT takes no starting points and few steps, so clusters and wide ranges defeat it."""
+    if f.degree() > MOST_LIBRARY_DEGREE:
+        return None
+    field.spend(100 * f.degree() ** 2)
+    least = 1 / flint.acb_poly(f.coeffs()[::-1]).root_bound()
     try:
-        tol = (least * flint.arb((1, -3 * bits // 4))).mid()
-        return list(flint.acb_poly(coefficients).roots(tol=tol, maxprec=2 * bits))
+        tol = (least * flint.arb((1, -3 * field.bits // 4))).mid()
+        return list(f.roots(tol=tol, maxprec=2 * field.bits))
     except ValueError:
-        raise InDoubt from None
+        return None
+
+
+def _by_aberth(f: Any, start: Array, field: Balls) -> list[Any]:
+    """Newton's iteration for all roots at once, each pushed away from the others."""
+    n, slope = f.degree(), f.derivative()
+    # Equal starting points would stay equal, and conjugate ones conjugate.
+    z = _midpoints(start * each(flint.acb, 1 + 1e-13 * np.exp(1j * np.arange(1, n + 1))))
+    moving = set(range(n))
+    for _ in range(field.bits):
+        field.spend(25 * len(moving) * n)
+        for i in sorted(moving):
+            if not abs((value := f(z[i])).mid()) > 4 * value.rad():
+                moving.remove(i)
+                continue
+            step = 1 / ((slope(z[i]) / value).mid() - (1 / (z[i] - np.delete(z, i))).sum())
+            if not step.is_finite():
+                raise InDoubt
+            if abs(step) < abs(z[i]) * flint.arb((1, -7 * field.bits // 8)):
+                moving.remove(i)
+            z[i] = (z[i] - step).mid()
+        if not moving:
+            break
+    # Discs of n times Weierstrass's corrections hold one root each, if they are disjoint.
+    found = []
+    for i in range(n):
+        distances = each(abs, z[i] - np.delete(z, i))
+        radius = flint.arb(0, (n * abs(f(z[i]) / f[n]) / distances.prod()).upper())
+        if not (radius.is_finite() and all(d > 2 * radius.rad() for d in distances)):
+            raise InDoubt
+        found.append(z[i] + flint.acb(radius, radius))
+    return found
+
+
+def _midpoints(z: Array) -> Array:
+    return each(lambda x: x.mid(), z)
 
 
 def _matched(first: list[Any], second: list[Any]) -> list[Any]:

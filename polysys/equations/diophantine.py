@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 
 from polysys import domains
-from polysys.accuracy import settle
+from polysys.accuracy import Contradiction, settle
 from polysys.domains import Assumptions
 from polysys.errors import NoSolutionError
 from polysys.polynomial.dense import MatrixPoly, hstack, vstack
@@ -132,8 +132,8 @@ def _obstruction(A: MatrixPoly, B: MatrixPoly, var: sympy.Symbol) -> str:
     if rank(both) > (r := rank(A)):
         return f"the left side has rank {r}, and the right side lies outside its range"
     factor = zero_matrix(A).charpoly() // zero_matrix(both).charpoly()
-    if factor.degree() < 1:  # decisions within a tolerance have contradicted each other
-        raise ZeroDivisionError
+    if factor.degree() < 1:
+        raise Contradiction
     place = f"the roots of {described(A.field, factor, var)}"
     return f"the left side has a common factor that the right side lacks, with zeros at {place}"
 

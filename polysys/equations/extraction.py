@@ -7,6 +7,7 @@ the boundary or at infinity, so none of them costs a digit. What is left at the 
 
 from __future__ import annotations
 
+from polysys.accuracy import Contradiction
 from polysys.accuracy.spectrum import eigenvalues
 from polysys.accuracy.tolerances import NEAR, ROUNDING
 from polysys.domains import Element, Matrix
@@ -53,7 +54,7 @@ def _semidefinite_factor(Z: MatrixPoly, given: Laurent, discrete: bool) -> Matri
         except _Indefinite:
             if not lift:
                 require_positive(given, discrete)
-    raise ZeroDivisionError
+    raise Contradiction
 
 
 def _uncertainty(Z: MatrixPoly, multiple: int) -> MatrixPoly:

@@ -14,7 +14,7 @@ import scipy.linalg
 
 from polysys.accuracy import errors
 from polysys.accuracy.spectrum import rough_eigenvalues
-from polysys.accuracy.tolerances import CLEAR, ROUNDING, SAFETY, SIX_DIGITS, SURE
+from polysys.accuracy.tolerances import CLEAR, LARGE_ORDER, ROUNDING, SAFETY, SIX_DIGITS, SURE
 from polysys.accuracy.units import log_sizes
 from polysys.constant import floating
 from polysys.constant.bartels_stewart import noise
@@ -163,4 +163,4 @@ def _refined(
         )
         for k, C in enumerate(H.coefficients)
     ]
-    return H, SAFETY * 2 ** errors.own_error(logs, False)
+    return H, SAFETY * 2 ** errors.own_error(logs, LARGE_ORDER)

@@ -30,11 +30,10 @@ def bilinear(P: MatrixPoly, degree: int, *, inverse: bool = False) -> MatrixPoly
     """
     field, sign = P.field, -1 if inverse else 1
     plus, minus = field.poly([field(sign), field.one]), field.poly([field.one, field(-sign)])
-    terms = (
-        MatrixPoly.of(C).times(plus**k * minus ** (degree - k))
-        for k, C in enumerate(P.coefficients)
-    )
-    return sum(terms, MatrixPoly(field, P.shape))
+    total, power = MatrixPoly(field, P.shape), field.poly([field.one])
+    for k in reversed(range(degree + 1)):  # Horner's rule
+        total, power = total.times(plus) + MatrixPoly.of(P[k]).times(power), power * minus
+    return total
 
 
 def violating_frequency(Z: MatrixPoly) -> Any:

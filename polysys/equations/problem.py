@@ -5,11 +5,13 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import sympy
 
+from polysys.accuracy.errors import is_negligible
 from polysys.accuracy.tolerances import ROUNDING
-from polysys.domains import COMPLEXES, Field, Matrix
-from polysys.domains.floats import norm
+from polysys.accuracy.units import log_sizes
+from polysys.domains import Field, Matrix
 from polysys.errors import InputError
 from polysys.lifting import window
 from polysys.lifting.lifted import Lifted, Pair, is_discrete
@@ -171,24 +173,30 @@ def read_laurent(
     return Laurent(MatrixPoly.of(*coefficients), power)
 
 
-def _is_negligible(skew: Matrix, beside: list[Matrix]) -> bool:
-    if skew.field.is_exact:
-        return skew.is_zero()
-    size, *sizes = (norm(M.to(COMPLEXES).data) for M in (skew, *beside))
-    return size <= ROUNDING * max(sizes)
+def _agree(first: list[Matrix], second: list[Matrix], claim: str) -> bool:
+    """Two lists of coefficients; for floats, within rounding."""
+    rest = [P - Q for P, Q in zip(first, second, strict=True)]
+    if (is_zero := all(C.is_zero() for C in rest)) or rest[0].field.is_exact:
+        return is_zero
+    left, *terms = (np.array(list(map(log_sizes, side))) for side in (rest, first, second))
+    tolerance = ROUNDING * 2.0 ** max(53 - rest[0].field.precision, -900)
+    return is_negligible(left, np.maximum(*terms), tolerance, claim)
 
 
 def require_hermitian(name: str, W: Matrix) -> None:
-    if not _is_negligible(W - W.H, [W]):
+    if not _agree([W], [W.H], f"{name} is Hermitian"):
         raise InputError(f"{name} must be Hermitian: equal to its conjugate transpose")
 
 
 def require_para_hermitian(Z: Laurent, discrete: bool) -> None:
-    skew = Z - Z.para(discrete)
-    for k, C in enumerate(skew.numerator.coefficients, -skew.power):
-        if not _is_negligible(C, [Z[k + i] for i in range(-2, 3)]):
-            meaning = "Z(1/z)ᴴ" if discrete else "Z(−s)ᴴ"
-            raise InputError(
-                f"Z must be para-Hermitian, that is equal to {meaning}, but they differ in "
-                f"power {k}"
-            )
+    mirrored, most = Z.para(discrete), max(Z.power, Z.numerator.degree - Z.power)
+    powers = range(-most if discrete else 0, most + 1)
+    if not _agree([Z[k] for k in powers], [mirrored[k] for k in powers], "Z is para-Hermitian"):
+        meaning, skew = "Z(1/z)ᴴ" if discrete else "Z(−s)ᴴ", Z - mirrored
+        differing = [k for k in powers if not skew[k].is_zero()]
+        if not Z.field.is_exact:
+            differing.sort(key=lambda k: -log_sizes(skew[k]).max())
+        raise InputError(
+            f"Z must be para-Hermitian, that is equal to {meaning}, but they differ in "
+            f"power {differing[0]}"
+        )

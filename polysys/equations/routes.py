@@ -11,15 +11,15 @@ import scipy.linalg
 
 from polysys.accuracy import AS_GIVEN, Derived, settle
 from polysys.accuracy.tolerances import SIX_DIGITS, SURE
-from polysys.accuracy.units import balance
+from polysys.accuracy.units import balance, times_powers_of_two
 from polysys.constant import rungs
 from polysys.constant import solve as constant
 from polysys.constant.equation import Equation, Solutions
 from polysys.constant.floating import is_hermitian
 from polysys.constant.solution_set import SolutionSet
-from polysys.domains import COMPLEXES, FloatMatrix, Matrix, hstack
+from polysys.domains import COMPLEXES, Array, FloatMatrix, Matrix, hstack
 from polysys.domains.containers import Container
-from polysys.domains.floats import EPSILON
+from polysys.domains.floats import EPSILON, Floats
 from polysys.equations import coefficients, partial_fractions
 from polysys.equations.problem import Problem
 from polysys.equations.solution import solution_of
@@ -92,11 +92,58 @@ def solve_or_explain(problem: Problem, method: str) -> Any:
 
 def solution_set(problem: Problem, method: str, tol: float | None) -> SolutionSet:
     constant.check_method(method, ("state", *constant.METHODS))
+    if isinstance(problem.field, Floats) and tol is None and method in ("auto", "state"):
+        # From the data, for the rounded state map may be singular where R is not.
+        shape = problem.left.reduced.order, problem.right.reduced.order
+        if constant.is_regular(Derived(_homogeneous, problem), shape):
+            only = partial(_always, solve_or_explain(problem, "state"))
+            return SolutionSet._of(Solutions.only(problem.field.zeros(*shape)), Container(), only)
     known, equation = settle("the equation on the state", _on_the_state, problem)
+    rows, columns = _units(equation)
+    equation = replace(
+        equation,
+        A=_in_units(equation.A, -rows, rows),
+        B=_in_units(equation.B, columns, -columns),
+        C=_in_units(equation.C, -rows, -columns),
+    )
     found = constant.solutions(equation, "auto" if method == "state" else method, tol)
     if problem.is_lyapunov:
         found = _hermitian_part(found, equation)
+    if rows.any() or columns.any():
+        W = found.certificate
+        found = replace(
+            found,
+            particular=_in_units(found.particular, rows, columns),
+            basis=partial(_basis_in_units, found, rows, columns),
+            certificate=None if W is None else _in_units(W, -rows, -columns),
+        )
     return SolutionSet._of(found, Container(), partial(_solution_of_state, problem, known))
+
+
+def _units(equation: Equation) -> tuple[Array, Array]:
+    """The powers of two in the rows and the columns of K, which the unit of time puts there."""
+
+    def of(A: Matrix) -> Array:
+        d = None if A.field.is_exact else balance(A.to(COMPLEXES).data)[1]
+        return np.zeros(A.shape[0], dtype=int) if d is None else np.log2(d).astype(int)
+
+    return (rows := of(equation.A)), rows if equation.is_lyapunov else of(equation.B.H)
+
+
+def _in_units(M: Matrix, rows: Array, columns: Array) -> Matrix:
+    return times_powers_of_two(M, rows, columns) if rows.any() or columns.any() else M
+
+
+def _basis_in_units(found: Solutions, rows: Array, columns: Array) -> list[Matrix]:
+    return [_in_units(K, rows, columns) for K in found.basis()]
+
+
+def _homogeneous(problem: Problem) -> Equation:
+    return problem.lifted.homogeneous()
+
+
+def _always(solution: Any, *_: Any) -> Any:
+    return solution
 
 
 def _solution_of_state(problem: Problem, known: Pair, K: Matrix, homogeneous: bool) -> Any:
@@ -135,16 +182,15 @@ def _hermitian_part(found: Solutions, equation: Equation) -> Solutions:
     else:  # the members have entries of size 1, so what is far below that here is rounding
         R, order = scipy.linalg.qr(columns.to(COMPLEXES).data, mode="r", pivoting=True)
         chosen = sorted(order[: int((abs(R.diagonal()) > 100 * SIX_DIGITS).sum())].tolist())
-    basis = [_tidied(spanning[k], equation.B) for k in chosen]
+    basis = [_tidied(spanning[k]) for k in chosen]
     return replace(found, dimension=len(basis), basis=partial(list, basis))
 
 
-def _tidied(K: Matrix, A: Matrix) -> Matrix:
+def _tidied(K: Matrix) -> Matrix:
     """Scaled so that an energy comes out positive: if exact, with 1 last on the diagonal."""
     diagonal = [K[k, k] for k in range(K.shape[0]) if K[k, k] != 0]
     if isinstance(K, FloatMatrix):  # the next call would take LAPACK's noise for data
-        d = balance(A.data)[1]
-        sizes = abs(K.data) * (1 if d is None else np.outer(d, d))
+        sizes = abs(K.data)
         K = FloatMatrix.of(K.data * (sizes > SURE * EPSILON * sizes.max()))
     if not K.field.is_exact:
         return -K if complex(K.trace()).real < 0 else K

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+import numpy as np
+
 from polysys import domains
+from polysys.accuracy.errors import is_negligible
 from polysys.accuracy.tolerances import CONSISTENCY
-from polysys.domains import COMPLEXES, Element, Field, Matrix
-from polysys.domains.floats import norm
+from polysys.accuracy.units import log_sizes
+from polysys.domains import Array, Element, Field, Matrix
 from polysys.polynomial.dense import MatrixPoly, monomials
 from polysys.polynomial.division import Divisor, ReducedDivisor
 from polysys.polynomial.laurent import Laurent
@@ -144,13 +147,18 @@ class Bivariate:
 
     def boundary_vanishes(self, discrete: bool, beside: Bivariate) -> bool:
         """Whether ∂Y = 0; for floats, up to what rounding leaves of Y and of `beside`."""
-        rest = self.boundary(discrete).numerator
-        if self.field.is_exact:
-            return rest.is_zero()
-        left, *terms = (
-            norm(M.to(COMPLEXES).data) for M in (rest.wide(), self.matrix, beside.matrix)
-        )
-        return left <= CONSISTENCY * sum(terms)
+        rest = self.boundary(discrete)
+        if self.field.is_exact or rest.numerator.is_zero():
+            return rest.numerator.is_zero()
+        terms: dict[int, Array] = {}
+        for i, part in (*enumerate(self.in_zeta()), *enumerate(beside.in_zeta())):
+            for j, C in enumerate(part.coefficients):
+                power = j - i if discrete else i + j
+                terms[power] = np.maximum(terms.get(power, -np.inf), log_sizes(C))
+        powers, none = range(min(terms), max(terms) + 1), np.full(self.shape, -np.inf)
+        left = np.array([log_sizes(rest[k]) for k in powers])
+        sizes = np.array([terms.get(k, none) for k in powers])
+        return is_negligible(left, sizes, CONSISTENCY, "the form is a derivative")
 
     def antiderivative(self, discrete: bool) -> Bivariate:
         """The quotient by ζ + η or ζη − 1. The division is exact when the boundary is zero."""

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import TypeVar
 
 from polysys.accuracy import Derived, settle
+from polysys.accuracy.tolerances import DEGREES
 from polysys.domains import Field, Matrix, hstack, vstack
 from polysys.errors import SingularMatrixError
 from polysys.notation.reading import require_square
@@ -196,7 +197,7 @@ class FloatDivisor(Divisor):
     """A divisor of floats. Its order is settled once, and each result comes from R as given."""
 
     def __init__(self, R: MatrixPoly, name: str) -> None:
-        self._R, self._derived = R, Derived(Divisor, R, name)
+        self._R, self._derived = R, Derived(Divisor, R, name, aim=DEGREES)
         rounded = self._derived.settled(f"the order of {name}")
         self._reduction, self._reduced = rounded._reduction, rounded._reduced
 

@@ -7,6 +7,7 @@ from typing import Any, Self
 import sympy
 
 from polysys.accuracy import settle
+from polysys.accuracy.tolerances import FACTORS
 from polysys.domains import Assumptions
 from polysys.polynomial.dense import MatrixPoly, vstack
 from polysys.polynomial.forms import Popov, RowReduced
@@ -115,7 +116,7 @@ def _basis(M: MatrixPoly) -> tuple[MatrixPoly, MatrixPoly]:
 def _divisor(A: Any, B: Any, transposed: bool, domain: Any, tol: float | None) -> CommonDivisor:
     arguments, M, split = _read(A, B, transposed, domain, tol)
     with Assumptions(M.field, *M.coefficients) as assumed:
-        G, U = settle("the common factor", _basis, M, tol=tol)
+        G, U = settle("the common factor", _basis, M, aim=FACTORS, tol=tol)
     X, Y = U.take(None, range(split)), U.take(None, range(split, M.shape[0]))
     return CommonDivisor._of(arguments, assumed, transposed, G, X, Y)
 
@@ -130,7 +131,7 @@ def _least_multiple(M: MatrixPoly, split: int) -> tuple[MatrixPoly, MatrixPoly, 
 def _multiple(A: Any, B: Any, transposed: bool, domain: Any, tol: float | None) -> CommonMultiple:
     arguments, M, split = _read(A, B, transposed, domain, tol)
     with Assumptions(M.field, *M.coefficients) as assumed:
-        parts = settle("the common multiple", _least_multiple, M, split, tol=tol)
+        parts = settle("the common multiple", _least_multiple, M, split, aim=FACTORS, tol=tol)
     return CommonMultiple._of(arguments, assumed, transposed, *parts)
 
 
@@ -237,7 +238,9 @@ def is_right_coprime(
     >>> is_right_coprime("[s, 0; 0, s + 1]", "[1, 1]")
     True
     """
-    return settle("the answer", is_right_prime, _read(A, B, False, domain, tol)[1], tol=tol)
+    return settle(
+        "the answer", is_right_prime, _read(A, B, False, domain, tol)[1], aim=FACTORS, tol=tol
+    )
 
 
 def is_left_coprime(A: Any, B: Any = None, *, domain: Any = None, tol: float | None = None) -> bool:
@@ -253,4 +256,6 @@ def is_left_coprime(A: Any, B: Any = None, *, domain: Any = None, tol: float | N
     >>> is_left_coprime("[s, 0; 0, s]", "[1; 1]")
     False
     """
-    return settle("the answer", is_right_prime, _read(A, B, True, domain, tol)[1], tol=tol)
+    return settle(
+        "the answer", is_right_prime, _read(A, B, True, domain, tol)[1], aim=FACTORS, tol=tol
+    )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from polysys import domains
+from polysys.accuracy import Contradiction
 from polysys.accuracy.units import time_unit, times_powers_of_two
 from polysys.domains import Matrix
 from polysys.domains.matrix import complement, inverse_permutation
@@ -52,7 +53,7 @@ def _from_toeplitz(M: MatrixPoly) -> MatrixPoly:
             stacked = solutions.take(inverse_permutation(pivots + free))
             K = in_time_unit(MatrixPoly.from_wide(stacked.T, n).T, -e)
             return K.map(lambda C: times_powers_of_two(C, 0, e * (np.array(first) // n)))
-    raise ZeroDivisionError  # decisions within a tolerance have contradicted each other
+    raise Contradiction
 
 
 def in_time_unit(M: MatrixPoly, e: int) -> MatrixPoly:

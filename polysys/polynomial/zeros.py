@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sympy
 
+from polysys.accuracy import Contradiction
 from polysys.domains import COMPLEXES, Field, Matrix, Poly
 from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor
@@ -14,10 +15,10 @@ from polysys.polynomial.reduction import ColumnReduction
 
 
 def left_inverse(M: MatrixPoly) -> MatrixPoly:
-    """An L of least degree with L·M = I; ZeroDivisionError unless M is right prime."""
+    """An L of least degree with L·M = I, for a right prime M."""
     L = least_degree(M.T, MatrixPoly.eye(M.field, M.shape[1]))
     if L is None:
-        raise ZeroDivisionError
+        raise Contradiction
     return L.T
 
 
@@ -36,7 +37,7 @@ def prime_factor(M: MatrixPoly) -> tuple[MatrixPoly, MatrixPoly] | None:
         return M, MatrixPoly.eye(M.field, M.shape[1])
     N = left_null(K.T).T
     if (G := least_degree(N, M)) is None:
-        raise ZeroDivisionError  # decisions within a tolerance have contradicted each other
+        raise Contradiction
     return N, G
 
 

@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 import sympy
 
-from polysys.accuracy import COEFFICIENTS, LOOSELY, VALUES, Derived, settle
-from polysys.accuracy.tolerances import CONSISTENCY
+from polysys.accuracy import COEFFICIENTS, LOOSELY, VALUES, Contradiction, Derived, settle
+from polysys.accuracy.tolerances import CONSISTENCY, FACTORS
 from polysys.domains import Assumptions, join
 from polysys.domains.matrix import complement
 from polysys.equations.sylvester import polynomial_lyapunov_solutions
@@ -308,7 +308,8 @@ class Behavior(Value):
     def __le__(self, other: Behavior) -> bool:
         _, first, second, _ = self._beside(other)
         require_shape("the other behaviour's R", second.shape, None, self.n_variables)
-        if settle("the inclusion", _implies, self._rows, other._rows, aim=LOOSELY, tol=self._tol):
+        aim = FACTORS._replace(tolerances=LOOSELY.tolerances)
+        if settle("the inclusion", _implies, self._rows, other._rows, aim=aim, tol=self._tol):
             return True
         may_be_near = self._tol is None and not first.field.is_exact
         if may_be_near and Derived(_implies, first, second, tol=CONSISTENCY).value:
@@ -407,7 +408,7 @@ def _autonomous_part(R: MatrixPoly) -> MatrixPoly:
     """With R = G·P and P·X = I, it is the w = X·v for which G·v = 0."""
     P = _controllable_part(R)
     if (G := least_degree(P.T, R.T)) is None:
-        raise ZeroDivisionError  # decisions within a tolerance have contradicted each other
+        raise Contradiction
     modes = Divisor(G.T)
     return relations(modes.A, modes.coordinates(left_inverse(P.T).T)[0], [0] * R.shape[1])
 

@@ -138,7 +138,8 @@ class Dissipativity(Value):
         ]
 
     def _form(self, compute: Callable[[_OnImage, MatrixPoly], Bivariate], largest: bool) -> QDF:
-        form = Derived(compute, self._image, self._factors[largest], aim=PRECISELY)
+        factor = self._factors[largest].decided("the storage function")
+        form = Derived(compute, self._image, factor, aim=PRECISELY)
         return QDF._tied(form, self._behavior.dt, "the form")
 
     @property

@@ -32,7 +32,7 @@ def cholesky(W: Matrix, A: Matrix, B: Matrix, discrete: bool) -> Matrix:
     # Hammarling's method is not refined, so it is judged by the Gramian, which is.
     square = product(adjoint(F), F)
     miss = field.of(square, abs(square - W.data[0]) + W.data[1].real)
-    error = 2 ** errors.own_error([miss.logs()], n > SMALL_ORDER)
+    error = 2 ** errors.own_error([miss.logs()], SMALL_ORDER)
     return field.of(F, np.full(F.shape, error * abs(F).max()))
 
 

@@ -123,7 +123,8 @@ def hankel_singular_values(sys: Any) -> Any:
     """σᵢ = √λᵢ(Wc·Wo), from the largest down, as floats.
 
     Each is right to six digits or more, however small, for rational data and for any data up to
-    order 20. Otherwise the errors are relative to the largest.
+    order 20. Otherwise the errors are relative to the largest. A warning is about the largest
+    only: the last digit of the data may well change a value that is far below it.
 
     Parameters
     ----------

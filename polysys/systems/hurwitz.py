@@ -9,11 +9,10 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from polysys.accuracy.spectrum import blocks, eigenvalues, is_large, rough_eigenvalues
-from polysys.accuracy.tolerances import CLEAR, NEAR, SMALL_ORDER, SURE
+from polysys.accuracy.spectrum import eigenvalues, is_large, rough_eigenvalues
+from polysys.accuracy.tolerances import CLEAR, NEAR, SURE
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
-from polysys.constant.precise import Series
 from polysys.domains import Element, Field, Matrix, Poly
 from polysys.domains.balls import watching
 from polysys.domains.bounded import Bounded
@@ -119,13 +118,6 @@ def stability(A: Matrix, discrete: bool) -> Verdict:
             return Verdict(bool((abs(poles) < 1 if discrete else poles.real < 0).all()), False)
     if isinstance(field, Bounded):
         raise InDoubt
-    if (
-        max(map(len, blocks(A)), default=0) > SMALL_ORDER
-    ):  # then clusters of roots take long to tell apart
-        strict = A.to(field.strict)
-        series = Series.of(Equation(strict, strict.H, strict, discrete, True))
-        if series and series.is_robust:
-            return Verdict(True, True)
     return inside(eigenvalues(A), discrete)
 
 

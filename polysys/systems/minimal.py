@@ -93,7 +93,7 @@ class _Search:
         model = self._model
         if model.order > 2 * SMALL_ORDER and 0 < best.order <= self._exact_order:
             return best
-        if model.order > LARGE_ORDER:
+        if model.order > LARGE_ORDER and isinstance(model.field, Floats):
             if best.order > self._exact_order > 0:
                 message = (
                     f"the least order is {self._exact_order} at most, but within the budget no "

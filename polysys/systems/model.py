@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from polysys.accuracy import AS_GIVEN, Derived
-from polysys.accuracy.tolerances import CLEAR
+from polysys.accuracy.tolerances import CLEAR, DEGREES
 from polysys.domains import COMPLEXES, Field, Matrix
 from polysys.domains.bounded import regular_inverse
 from polysys.domains.floats import EPSILON
@@ -126,7 +126,9 @@ class Model(Value):
         """The realisation on the state that `state_map` gives."""
         if isinstance(self._known, Realization | Derived):
             return self._known
-        return _tied(Derived(Realization.of, self._known or self.R, self.P, self.Q, self.W))
+        return _tied(
+            Derived(Realization.of, self._known or self.R, self.P, self.Q, self.W, aim=DEGREES)
+        )
 
     @cached_property
     def source(self) -> Source:
@@ -139,7 +141,7 @@ class Model(Value):
 
     @cached_property
     def by_rows(self) -> Source:
-        return _tied(Derived(Realization.by_rows, *self._matrices))
+        return _tied(Derived(Realization.by_rows, *self._matrices, aim=DEGREES))
 
     @cached_property
     def _degrees(self) -> tuple[int, int]:

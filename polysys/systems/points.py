@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from polysys.accuracy import AS_GIVEN, COEFFICIENTS, VALUES, settle
+from polysys.accuracy import settle
 from polysys.accuracy.spectrum import eigenvalues
+from polysys.accuracy.tolerances import DEGREES, POINTS
 from polysys.domains import Matrix, block, vstack
 from polysys.domains.bounded import Bounded
 from polysys.domains.floats import Floats
@@ -25,15 +26,13 @@ from polysys.systems.realization import Realization
 def poles(model: Model) -> Any:
     if model.field.is_exact:
         return closed_forms(model.field, rounded(model.states).A.charpoly())
-    return _exported(
-        settle("a pole", lambda found: eigenvalues(found.A), model.source, aim=AS_GIVEN)
-    )
+    return _exported(settle("a pole", _poles_of_state, model.source, aim=POINTS))
 
 
 def zeros(model: Model) -> Any:
     if model.field.is_exact:
         return closed_forms(model.field, _of_system_matrix(model.matrices).charpoly())
-    aim = VALUES._replace(tolerances=COEFFICIENTS.tolerances)
+    aim = POINTS._replace(tolerances=DEGREES.tolerances)
     return _exported(settle("a zero", _zeros_of_state, model.source, aim=aim))
 
 
@@ -49,6 +48,10 @@ def _of_system_matrix(matrices: Matrices) -> Matrix:
     return zero_matrix(dense.block([[R, -P], [Q, W]]))
 
 
+def _poles_of_state(found: Realization) -> Matrix:
+    return eigenvalues(found.A, finds_origin=True)
+
+
 def _zeros_of_state(found: Realization) -> Matrix:
     """With no polynomial: the motion of the state while the output is held at zero."""
     if found.D.degree > 0:
@@ -58,7 +61,7 @@ def _zeros_of_state(found: Realization) -> Matrix:
     for _ in "outputs", "inputs":
         S, n = _without_outputs(S, n)
         S = S.T
-    return eigenvalues(S)
+    return eigenvalues(S, finds_origin=True)
 
 
 def _without_outputs(S: Matrix, n: int) -> tuple[Matrix, int]:

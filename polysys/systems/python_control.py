@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -151,6 +152,18 @@ def _usable(model: Model, discrete: bool) -> tuple[Realization, bool]:
     return found, found is own
 
 
+@contextmanager
+def _explaining(shape: tuple[int, int]) -> Iterator[None]:
+    """python-control holds some systems without signals, and stumbles over others."""
+    try:
+        yield
+    except (IndexError, ValueError):
+        if all(shape):
+            raise
+        message = "python-control cannot hold this system, for it is {}×{}".format(*shape)
+        raise InputError(message) from None
+
+
 def state_space(model: Model, dt: Any, labels: Labels) -> Any:
     import control
 
@@ -158,7 +171,8 @@ def state_space(model: Model, dt: Any, labels: Labels) -> Any:
     if not is_own or len(labels.states or ()) != found.order:
         labels = labels._replace(states=None)
     matrices = (M.export() for M in (found.A, found.B, found.C, found.D[0]))
-    return control.StateSpace(*matrices, dt, remove_useless_states=False, **_options(labels))
+    with _explaining(found.D.shape):
+        return control.StateSpace(*matrices, dt, remove_useless_states=False, **_options(labels))
 
 
 def transfer_function(
@@ -171,6 +185,7 @@ def transfer_function(
         arrays = [_real(field.matrix(1, len(c), c))[0] for c in lists]
         return [arrays[i * shape[1] : (i + 1) * shape[1]] for i in range(shape[0])]
 
-    return control.TransferFunction(
-        table("numerator"), table("denominator"), dt, **_options(labels._replace(states=None))
-    )
+    with _explaining(shape):
+        return control.TransferFunction(
+            table("numerator"), table("denominator"), dt, **_options(labels._replace(states=None))
+        )

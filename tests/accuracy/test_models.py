@@ -182,3 +182,122 @@ def test_the_storage_of_a_ladder_of_order_twelve(rate):
     assert found.smallest_storage(jets) == pytest.approx(P.sum(), rel=1e-9, abs=0)
     balance = found.smallest_storage.derivative() + found.dissipation_rate()
     assert balance.is_equivalent(ps.QDF.passivity(), port)
+
+
+def ladder_of(capacities):
+    """A thermal ladder that is cooled at its first node only."""
+    K = heat(len(capacities))
+    K[-1, -1] = -1
+    return K / capacities[:, None]
+
+
+@pytest.mark.parametrize("n", [30, 120])
+def test_the_slowest_pole_of_a_stiff_ladder(n):
+    capacities = np.random.default_rng(0).permutation(np.logspace(-8, 8, n))
+    nodes = np.arange(1, n + 1)
+    times = np.minimum.outer(nodes, nodes) * np.sqrt(np.outer(capacities, capacities))
+    G = PolySystem.from_state_space(ladder_of(capacities), np.eye(n, 1), np.eye(1, n))
+    slowest = -1 / np.linalg.eigvalsh(times)[-1]
+    assert G.poles()[-1] == pytest.approx(slowest, rel=1e-9, abs=0)
+
+
+def test_the_poles_of_convection_and_diffusion():
+    n = 110
+    A = 1.9 * np.eye(n, k=1) + 0.1 * np.eye(n, k=-1) - 2 * np.eye(n)
+    expected = -2 - 2 * math.sqrt(0.19) * np.cos(np.arange(1, n + 1) * np.pi / (n + 1))
+    poles = PolySystem.from_state_space(A, np.eye(n, 1), np.eye(1, n)).poles()
+    assert poles == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize("n", [30, 200])
+def test_an_insulated_rod_has_a_pole_at_the_origin(n):
+    A = heat(n)
+    A[0, 0] = A[-1, -1] = -1
+    poles = PolySystem.from_state_space(A * np.pi, np.eye(n, 1), np.eye(1, n)).poles()
+    expected = -4 * np.pi * np.sin(np.arange(n)[::-1] * np.pi / (2 * n)) ** 2
+    assert poles == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def test_proportional_damping_makes_a_cluster_of_zeros():
+    n, k = 8, np.linspace(1e6, 3e6, 8) * np.pi
+    K = np.diag(k + np.append(k[1:], 0)) - np.diag(k[1:], 1) - np.diag(k[1:], -1)
+    R = PolyMatrix.from_coeffs([K, K * 1e-4, np.eye(n)])
+    G = PolySystem(R, P=np.eye(n)[:, -1:], Q=np.eye(1, n))
+    assert G.zeros() == pytest.approx([-1e4] * (n - 1), rel=1e-12)
+
+
+def test_a_parasitic_capacitance_keeps_its_mode():
+    large, small = 1e-3, 1e-15
+    E = [[large + small, -large], [-large, large + small]]
+    G = PolySystem.from_state_space(-np.eye(2) / 50, [[1 / 50], [0]], [[0, 1.0]], E=E)
+    with pytest.warns(ps.IllConditionedWarning, match="about [23] correct digits"):
+        assert G.poles() == pytest.approx([-1 / (50 * small), -1 / (100 * large)], rel=1e-3)
+
+
+@pytest.mark.parametrize("rate", [1e-12, 1e-6, 2e3 * np.pi, 1e9 * np.pi, 1e15])
+def test_two_undamped_modes_conserve_two_energies(rate):
+    R = reduce(np.polymul, [[1, 0, rate**2], [1, 0, 4.1 * rate**2], [1, 0.3 * rate]])
+    forms = Behavior(scalar(R)).conserved_quantities()
+    values = [
+        [
+            [Q([w**k * math.cos(t + k * np.pi / 2) for k in range(5)]) for t in (0.3, 1.1)]
+            for w in (rate, math.sqrt(4.1) * rate)
+        ]
+        for Q in forms
+    ]
+    before, after = np.moveaxis(values, -1, 0)
+    assert len(forms) == np.linalg.matrix_rank(before / abs(before).max()) == 2
+    assert after == pytest.approx(before, abs=1e-9 * abs(before).max())
+
+
+@pytest.mark.parametrize(
+    ("R", "dt"), [("(z - 0.9999)(z - 0.9997)(z - 0.993)", True), ("1e-6*s^2 + 1e6*s + 1e-3", 0)]
+)
+def test_slow_modes_do_not_make_an_equation_singular(R, dt):
+    found = ps.polynomial_lyapunov_solutions(R, Q=1, dt=dt, domain="float")
+    assert found.dimension == 0 and found.is_consistent
+    assert error(found.particular.X, ps.solve_polynomial_lyapunov(R, Q=1, dt=dt).X) < 1e-9
+    assert not Behavior(R, dt=dt, domain="float").conserved_quantities()
+
+
+def test_solution_sets_of_sampled_and_of_graded_models():
+    A = np.array([[2.987, -2.974032, 0.98703198], [1, 0, 0], [0, 1, 0]])
+    found = ps.dlyap_solutions(A, np.eye(3))
+    expected = np.array(ps.dlyap(A, np.eye(3), domain="exact"), dtype=float)
+    assert found.dimension == 0 and found.particular == pytest.approx(expected, rel=1e-9)
+    assert ps.lyap_solutions(np.diag([0, -1.0]), np.diag([1e-14, 1])).is_consistent is False
+    assert ps.dlyap_solutions(scipy.linalg.block_diag(A, 1), np.diag([1, 1, 1, 0])).dimension == 1
+
+
+@pytest.mark.parametrize(
+    "power",
+    [
+        "[0.5e-6*(zeta + eta) + 50, 0; 0, 1e10*(zeta + eta)]",
+        "0.5e9*(zeta + eta) + 0.5*zeta*eta*(zeta + eta) + 2*zeta*eta",
+    ],
+)
+def test_dissipation_is_not_lost_beside_a_stiff_spring(power):
+    with pytest.raises(ps.NoSolutionError, match="not a derivative"):
+        ps.QDF(power, domain="float").antiderivative()
+
+
+def test_an_identity_that_holds_only_in_norm_draws_a_warning():
+    with pytest.warns(ps.IllConditionedWarning, match="is a derivative only if"):
+        assert ps.QDF("zeta + eta + 1e-20", domain="float").antiderivative().signature() == (1, 0)
+    with pytest.warns(ps.IllConditionedWarning, match="para-Hermitian only if"):
+        ps.spectral_factor("1 + 1e-13*s - 1e-26*s^2", domain="float")
+
+
+def test_a_common_factor_among_close_roots_is_found():
+    rng = np.random.default_rng(3)
+    shared, first, second = (-rng.uniform(1, 9, k) for k in (3, 5, 5))
+    a, b = (scalar(np.poly(np.append(shared, own))) for own in (first, second))
+    with pytest.warns(ps.IllConditionedWarning):
+        G = ps.gcrd(a, b).G
+    assert descending(G) == pytest.approx(np.poly(shared), rel=1e-5)
+
+
+def test_python_control_cannot_hold_every_system_without_inputs():
+    G = PolySystem.from_state_space([[-1.5]], np.zeros((1, 0)), [[1.0]])
+    with pytest.raises(ps.InputError, match="it is 1×0"):
+        G.to_tf()
