@@ -11,7 +11,7 @@ from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
-from flint import acb, acb_mat, acb_poly, arb
+from flint import acb, acb_mat, acb_poly, arb, ctx
 
 from benchmarks.sweep.models import Plant
 
@@ -198,6 +198,7 @@ class Oracle:
         n, R = len(A), acb(gamma) ** 2 * np.eye(B.shape[1], dtype=int) - D.T @ D
         F, outputs = A + B @ solve(R, D.T @ C), C.T @ C + C.T @ D @ solve(R, D.T @ C)
         H = np.block([[F, B @ solve(R, B.T)], [-outputs, -F.T]])
-        values, V = matrix(H).mid().eig(right=True, algorithm="approx")
-        stable = table(V)[:, [k for k, value in enumerate(values) if value.real < 0]]
-        return (x.T @ stable[n:] @ solve(stable[:n], x))[0, 0]
+        with ctx.workprec(2 * BITS):  # the entries of H may span 300 decades
+            values, V = matrix(H).mid().eig(right=True, algorithm="approx")
+            stable = table(V)[:, [k for k, value in enumerate(values) if value.real < 0]]
+            return (x.T @ stable[n:] @ solve(stable[:n], x))[0, 0]
