@@ -42,8 +42,8 @@ def warn_of_digits(log_error: float, subject: str, remedy: str) -> None:
 
 def warn_of_doubt(subject: str) -> None:
     message = (
-        f"{subject} is in doubt: it rests on a rank or a degree that the last digit of the data "
-        'decides. Pass tol, or domain="exact"'
+        f"{subject} is in doubt: it rests on a rank, a degree or a sign that the last digit of the "
+        'data decides. If the data is exact, pass domain="exact"'
     )
     warn(message, IllConditionedWarning)
 

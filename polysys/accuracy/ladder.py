@@ -131,12 +131,14 @@ class Derived(Value, Generic[T]):
             return None
         field = Bounded(self._field.is_real, limits.CLEAR)
         try:
-            with np.errstate(all="ignore"):
-                return (self._compute(*converted(self._data, field)),)
+            with watching() as decisions, np.errstate(all="ignore"):
+                value = self._compute(*converted(self._data, field))
         except PolysysError:
             raise
         except (InDoubt, np.linalg.LinAlgError):  # or an iteration of LAPACK's has failed
             return None
+        self._in_doubt |= decisions.in_doubt
+        return (value,)
 
     @cached_property
     def _rungs(self) -> dict[int, T]:
@@ -177,6 +179,7 @@ class Derived(Value, Generic[T]):
             if tolerance == tolerances[-1] or self._is_credible(value, decisions):
                 break
             doubted = _Attempt(value, tolerance, decisions.weakest)
+        self._in_doubt |= decisions.in_doubt
         if len(tolerances) == 1:
             return value
         in_doubt = self._aim.is_structure and decisions.weakest < limits.NEAR
@@ -190,7 +193,8 @@ class Derived(Value, Generic[T]):
         return not decisions.dropped or decisions.weakest > limits.GAP
 
     def _keep(self, value: T, tolerance: float, *, in_doubt: bool) -> T:
-        self._tolerances, self._check, self._in_doubt = [tolerance], None, in_doubt
+        self._tolerances, self._check = [tolerance], None
+        self._in_doubt |= in_doubt
         return value
 
     def _lifted(self, x: Any, field: Balls) -> Any:

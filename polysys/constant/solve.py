@@ -6,6 +6,7 @@ import math
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -13,6 +14,7 @@ import sympy
 
 from polysys.accuracy import AS_GIVEN, IN_NORM, LOOSELY, Derived, check_accuracy, settle
 from polysys.accuracy.tolerances import (
+    GAP,
     LARGE_ORDER,
     LOOSE,
     MOST_UNKNOWNS,
@@ -23,6 +25,7 @@ from polysys.accuracy.tolerances import (
 from polysys.constant import exact, floating, kronecker, rungs, schur
 from polysys.constant.equation import Equation, Solutions, may_vanish
 from polysys.domains import Matrix, exact_field, hstack
+from polysys.domains.balls import note_doubt, watching
 from polysys.domains.floats import EPSILON, Floats, doubles
 from polysys.domains.layered import InDoubt
 from polysys.errors import InputError, SingularEquationError, TooLargeError
@@ -125,11 +128,20 @@ def _stricter(equation: Equation, found: Solutions) -> Solutions | None:
     """The set by elimination, where that is cheap, if it has fewer members than `found`."""
     if math.prod(equation.C.shape) > MOST_UNKNOWNS:
         return None
-    least = Derived(_least, equation, aim=IN_NORM._replace(tolerances=(LOOSE,), rough=0))
-    _, basis, _, certificate = least.roughly
+
+    def judged(given: Equation) -> tuple[Any, ...]:
+        with watching() as decisions:
+            least = _least(given)
+        if len(least[1]) > found.dimension or (decisions.dropped and decisions.weakest < GAP):
+            note_doubt()
+        return least
+
+    aim = IN_NORM._replace(tolerances=(LOOSE,), rough=0)
+    _, basis, _, certificate = (least := Derived(judged, equation, aim=aim)).roughly
     is_empty = certificate is not None and found.certificate is None
     if len(basis) < found.dimension or (len(basis) == found.dimension and is_empty):
         return _set_of(*least.settled("the solution set"))
+    least.decided("the solution set")
     return None
 
 
@@ -219,6 +231,8 @@ def _cause(equation: Equation, var: sympy.Symbol) -> str:
         return "E is singular to working precision"
     gaps = abs(np.outer(lam, mu) - 1 if equation.discrete else np.add.outer(lam, mu))
     i, j = np.unravel_index(gaps.argmin(), gaps.shape)
+    if gaps[i, j] > SIX_DIGITS * (1 if equation.discrete else max(abs(lam).max(), abs(mu).max())):
+        return f"the eigenvalues are so sensitive that the data's rounding can make {relation}"
     first, second = (f"{x.real:.6g}" if not x.imag else f"{x:.6g}" for x in (lam[i], mu[j]))
     return (
         f"{relation} to working precision; the nearest eigenvalues are λ = {first} and μ = {second}"

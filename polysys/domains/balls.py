@@ -69,6 +69,8 @@ class Decisions:
     """The least significance of a number that was taken for nonzero."""
     weakest_sign: float = math.inf
     """The same, of a number whose sign was asked for."""
+    in_doubt: bool = False
+    """Whether the computation went on past a question that the last digit decides."""
 
 
 _decisions: ContextVar[Decisions | None] = ContextVar("decisions", default=None)
@@ -82,6 +84,11 @@ def watching() -> Iterator[Decisions]:
         yield decisions
     finally:
         _decisions.reset(token)
+
+
+def note_doubt() -> None:
+    if decisions := _decisions.get():
+        decisions.in_doubt = True
 
 
 def each(function: Callable[[Any], Any], a: Array) -> Array:
@@ -357,6 +364,11 @@ class Balls(LayeredField):
         with Precision(self.bits):
             total: Any = sum(abs(y - x.data[0]).mid() for y in x.data)
             return Scalar(self, np.array([self.number(total.mid())], dtype=object))
+
+    def in_order(self, column: Matrix) -> Matrix:
+        """With each layer sorted by itself, by its real parts."""
+        order = np.argsort(_table(lambda x: float(x.real), column.data), axis=1, kind="stable")
+        return self.wrap(np.take_along_axis(column.data, order, axis=1))
 
     def cleaned(self, M: Matrix) -> Matrix:
         """With an exact zero for each entry that counts as zero."""

@@ -17,9 +17,11 @@ import numpy as np
 import sympy
 from mpmath import libmp
 
+from polysys.domains.field import Field
 from polysys.domains.finite import prime_field
-from polysys.domains.floats import Array
+from polysys.domains.floats import Array, FloatMatrix
 from polysys.domains.matrix import Matrix
+from polysys.domains.rationals import RATIONALS
 from polysys.errors import InputError
 
 COPIES = 2
@@ -73,11 +75,29 @@ def _double_copies(x: float, _: int, blur: float | None) -> list[Any]:
     return [value, *(value + unit * _change(_odd_part(x), k) for k in range(COPIES))]
 
 
+def _fraction(x: float) -> Fraction:
+    return Fraction(_decimal(x) or x)
+
+
+def as_given(M: Matrix, field: Field) -> Matrix:
+    """The numbers that the entries are, in their exact field. Printed decimals would not do: twice
+    a long float does not print as twice its text."""
+    if not isinstance(M, FloatMatrix):
+        return M.to(field)
+
+    def exact(values: Array) -> Matrix:
+        ratios = (_fraction(x).as_integer_ratio() for x in values.ravel().tolist())
+        return RATIONALS.matrix(*M.shape, [flint.fmpq(*x) for x in ratios]).to(field)
+
+    real = exact(M.data.real)
+    return real if M.field.is_real else real + exact(M.data.imag) * field.imaginary()
+
+
 def residues(M: Matrix) -> Matrix:
     """Real doubles modulo a large prime, where ranks are almost surely those of the data."""
     field = prime_field(2**61 - 1)
     values, places = np.unique(M.data, return_inverse=True)
-    exact = (Fraction(_decimal(x) or x) for x in values.tolist())
+    exact = map(_fraction, values.tolist())
     images = [field(x.numerator) / field(x.denominator) for x in exact]
     return field.matrix(*M.shape, [images[k] for k in places.flat])
 

@@ -42,9 +42,9 @@ class _Solution(Value):
     def _Y(self) -> Bivariate:
         problem = self._problem
         if problem.field.is_exact or not self._is_unique:
-            Y = settle("Y", _lift_of_pair, problem, self._pair)
+            Y = settle("the form Y", _lift_of_pair, problem, self._pair)
         else:  # from the data, for the rounded pair may have too little of it left
-            Y = settle("Y", _lift_of_problem, problem, aim=AS_GIVEN)
+            Y = settle("the form Y", _lift_of_problem, problem, aim=AS_GIVEN)
         if problem.is_lyapunov and not isinstance(problem.given, Bivariate):
             return Y.hermitian_part()  # which rounding would spoil
         return Y

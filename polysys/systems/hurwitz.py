@@ -14,7 +14,7 @@ from polysys.accuracy.tolerances import CLEAR, NEAR, SURE
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
 from polysys.domains import Element, Field, Matrix, Poly
-from polysys.domains.balls import watching
+from polysys.domains.balls import Balls, note_doubt, watching
 from polysys.domains.bounded import Bounded
 from polysys.domains.layered import InDoubt, LayeredMatrix
 from polysys.equations.positivity import bilinear
@@ -92,10 +92,13 @@ def inside(points: Matrix, discrete: bool) -> Verdict:
         if (margins > bounds).all() or (margins <= -bounds).any():
             return Verdict(bool((margins > bounds).all()), True)
         raise InDoubt
-    verdicts = set()
-    for x in points.entries():
+    field, verdicts = points.field, set()
+    assert isinstance(field, Balls)
+    column = [1 - x * field.conjugate(x) if discrete else -x for x in points.entries()]
+    # In a cloud of roots each may move far, while the edge of the cloud stays where it is.
+    for margin in field.in_order(field.matrix(len(column), 1, column)).entries():
         with watching() as decisions:
-            sign = points.field.sign(1 - x * points.field.conjugate(x) if discrete else -x)
+            sign = field.sign(margin)
         verdicts.add(Verdict(sign == 1, decisions.weakest_sign > NEAR))
     worst_first = Verdict(False, True), Verdict(False, False), Verdict(True, False)
     return next((verdict for verdict in worst_first if verdict in verdicts), Verdict(True, True))
@@ -126,6 +129,8 @@ def require_stable(A: Matrix, discrete: bool, *, surely: bool) -> None:
     holds, is_sure = stability(A, discrete)
     if not holds or (surely and not is_sure):
         raise UnstableError(worst_mode(A, discrete))
+    if not is_sure:
+        note_doubt()
 
 
 def worst_mode(A: Matrix, discrete: bool) -> str:

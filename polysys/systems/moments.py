@@ -13,6 +13,7 @@ from polysys.accuracy.spectrum import eigenvalues
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
 from polysys.domains import Matrix
+from polysys.domains.balls import note_doubt
 from polysys.domains.bounded import Bounded
 from polysys.domains.floats import Floats
 from polysys.domains.layered import InDoubt
@@ -66,6 +67,8 @@ class Cost:
             cost = self._without_hidden_modes() if is_reduced else self
             converges, is_sure = cost._converges()
             if converges and (is_sure or is_reduced):
+                if not is_sure:
+                    note_doubt()
                 try:
                     return cost._total()
                 except ZeroDivisionError:  # with parameters, a product of modes is constant

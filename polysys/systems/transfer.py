@@ -7,6 +7,7 @@ import numpy as np
 from polysys.accuracy import COEFFICIENTS, Derived, settle
 from polysys.accuracy.tolerances import ROUNDING, SHARED_POLES, SIX_DIGITS, WEAK_COUPLINGS
 from polysys.domains import COMPLEXES, REALS, Field, Poly, exact_field
+from polysys.domains.copies import as_given
 from polysys.domains.floats import Floats
 from polysys.errors import InputError
 from polysys.notation.reading import Ratio
@@ -110,13 +111,22 @@ def _by_denominator(field: Field, row: list[Ratio], tol: float) -> list[list[Rat
 
 def transfer(model: Model) -> tuple[MatrixPoly, Poly]:
     """The transfer matrix as N/χ over an exact field, with χ a multiple of det R."""
-    exact = model.to(exact_field(model.field))
+    exact = model if model.field.is_exact else _exactly(model)
     if model.R.shape == (1, 1):
         chi = exact.R.entries()[0][0]
         return exact.Q @ exact.P + exact.W.times(chi), chi
     if (exact.order, exact.excess) != (model.order, model.excess):  # they differ within rounding
-        return rounded(model.source).to(exact.field).transfer()
+        exact = _exactly(Model.of(rounded(model.source)))
     return rounded(exact.states).transfer()
+
+
+def _exactly(model: Model) -> Model:
+    field = exact_field(model.field)
+    R, P, Q, W = (
+        MatrixPoly(field, M.shape, [as_given(C, field) for C in M.coefficients])
+        for M in model.matrices
+    )
+    return Model(R, P, Q, W, Realization(-R[0], P[0], Q[0], W) if model.is_state_space else None)
 
 
 def ratios_of(model: Model, discrete: bool, target: Field) -> tuple[Field, list[Ratio]]:

@@ -301,3 +301,34 @@ def test_python_control_cannot_hold_every_system_without_inputs():
     G = PolySystem.from_state_space([[-1.5]], np.zeros((1, 0)), [[1.0]])
     with pytest.raises(ps.InputError, match="it is 1×0"):
         G.to_tf()
+
+
+@pytest.mark.parametrize("units", [np.ones(5), 2.0 ** np.arange(5)])
+def test_the_angle_of_a_motor_stays_hidden_in_its_speed(units):
+    A = np.zeros((5, 5))  # current, and the angle and speed of the motor and of its load
+    A[0] = np.array([-1.2, 0, -0.052, 0, 0]) / 2.3e-3
+    A[2] = np.array([0.052, -410, -1e-5, 410, 0]) / 3.1e-5
+    A[4] = np.array([0, 410, 0, -410, -1e-5]) / 7e-4
+    A[1, 2] = A[3, 4] = 1
+    B, C = np.eye(5, 1) / 2.3e-3, np.eye(1, 5, 4)
+    G = PolySystem.from_state_space(A * units / units[:, None], B / units[:, None], C * units)
+    assert len(G.to_tf().poles()) == 4
+    assert G.to_tf().dcgain() == pytest.approx(0.052 / (0.052**2 + 1.2 * 2e-5), rel=1e-9)
+
+
+def test_a_norm_that_the_last_digit_can_make_infinite_is_in_doubt():
+    b = [1.7533108058596545e-06, 1.718975906993456e-05, -1.9591597489951323e-07]
+    b += [-1.7047866683236505e-05, -1.699287217647294e-06]
+    a = [1.0, -4.812238043215755, 9.392788946417799, -9.297993411702807, 4.666574315430971]
+    a += [-0.9491318069302063]
+    with pytest.warns(ps.IllConditionedWarning, match="H2 norm is in doubt"):
+        assert ps.h2_norm(control.tf(b, a, 1e-4)) == pytest.approx(0.24192, rel=1e-4)
+
+
+def test_an_equation_that_is_too_sensitive_says_so():
+    a = [1.0, -4.999363463246906, 9.997454792330183, -9.996183596997632, 4.997456669992347]
+    R = scalar([*a, -0.9993644020779905], "z")
+    with pytest.raises(ps.SingularEquationError, match="so sensitive"):
+        ps.solve_polynomial_lyapunov(R, 1.0, dt=True)
+    with pytest.warns(ps.IllConditionedWarning):
+        ps.polynomial_lyapunov_solutions(R, 1.0, dt=True)
