@@ -96,10 +96,10 @@ def inside(points: Matrix, discrete: bool) -> Verdict:
     assert isinstance(field, Balls)
     column = [1 - x * field.conjugate(x) if discrete else -x for x in points.entries()]
     # In a cloud of roots each may move far, while the edge of the cloud stays where it is.
-    for margin in field.in_order(field.matrix(len(column), 1, column)).entries():
+    for k, margin in enumerate(field.in_order(field.matrix(len(column), 1, column)).entries()):
         with watching() as decisions:
             sign = field.sign(margin)
-        verdicts.add(Verdict(sign == 1, decisions.weakest_sign > NEAR))
+        verdicts.add(Verdict(sign == 1, decisions.weakest_sign > (1 if k else NEAR)))
     worst_first = Verdict(False, True), Verdict(False, False), Verdict(True, False)
     return next((verdict for verdict in worst_first if verdict in verdicts), Verdict(True, True))
 

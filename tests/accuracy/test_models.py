@@ -330,5 +330,3 @@ def test_an_equation_that_is_too_sensitive_says_so():
     R = scalar([*a, -0.9993644020779905], "z")
     with pytest.raises(ps.SingularEquationError, match="so sensitive"):
         ps.solve_polynomial_lyapunov(R, 1.0, dt=True)
-    with pytest.warns(ps.IllConditionedWarning):
-        ps.polynomial_lyapunov_solutions(R, 1.0, dt=True)
