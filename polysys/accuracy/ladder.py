@@ -170,8 +170,7 @@ class Derived(Value, Generic[T]):
                         return self._keep(doubted.value, doubted.tolerance, in_doubt=True)
                     raise
                 except PolysysError:
-                    is_credible = not decisions.dropped or decisions.weakest > limits.GAP
-                    if tolerance == tolerances[-1] or is_credible:
+                    if tolerance == tolerances[-1] or _has_gap(decisions):
                         raise
                     continue
             if self._aim.is_structure:
@@ -190,7 +189,7 @@ class Derived(Value, Generic[T]):
     def _is_credible(self, value: T, decisions: Decisions) -> bool:
         if decisions.dropped and self._check:
             return self._check(_rounded(value, self._field))
-        return not decisions.dropped or decisions.weakest > limits.GAP
+        return _has_gap(decisions)
 
     def _keep(self, value: T, tolerance: float, *, in_doubt: bool) -> T:
         self._tolerances, self._check = [tolerance], None
@@ -279,6 +278,11 @@ def settle(subject: str, compute: Callable[..., T], *data: Any, **options: Any) 
     return Derived(compute, *data, **options).settled(subject)
 
 
+def _has_gap(decisions: Decisions) -> bool:
+    """Whether what was taken for zero, if anything, stands apart from all that was not."""
+    return not decisions.dropped or decisions.weakest > limits.GAP
+
+
 def _enough(aim: Aim, value: Any) -> float:
     if aim.rough < limits.SIX_DIGITS and any(
         max(part.shape) > limits.LARGE_ORDER for part in _parts(value)
@@ -347,6 +351,6 @@ def _cleaned(value: Any, field: Balls, *, always: bool) -> Any:
 
     with watching() as decisions:
         cleaned = _mapped(value, _is_matrix, clean)
-    if always or not decisions.dropped or decisions.weakest > limits.GAP:
+    if always or _has_gap(decisions):
         return cleaned
     return _cleaned(value, field.strict, always=True)

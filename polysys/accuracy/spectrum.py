@@ -69,7 +69,7 @@ def blocks(A: LayeredMatrix) -> list[list[int]]:
 
 
 def is_large(A: LayeredMatrix) -> bool:
-    """Whether precise eigenvalues are beyond the budget."""
+    """Whether its stability is left to doubles."""
     return A.shape[0] > LARGE_ORDER and max(map(len, blocks(A))) > LARGE_ORDER
 
 

@@ -14,7 +14,7 @@ from polysys.constant import exact
 from polysys.constant.bartels_stewart import Operator, noise
 from polysys.constant.equation import Equation
 from polysys.domains import Array, Element, Matrix
-from polysys.domains.balls import Balls, Precision, each
+from polysys.domains.balls import Balls, Precision, each, midpoints
 from polysys.domains.floats import norm
 from polysys.domains.layered import InDoubt, LayeredMatrix
 from polysys.resources import progress
@@ -51,7 +51,7 @@ def _iterated(equation: Equation, operator: Operator, X: Matrix, steps: int) -> 
     field = _field(equation)
     unit = np.outer(*operator.scales) if operator.scales else np.ones(X.shape)
     weights = np.log2(unit)
-    X, last = field.wrap(each(lambda x: x.mid(), X.data)), math.inf
+    X, last = field.wrap(midpoints(X.data)), math.inf
     size = float((field.log_sizes(X.data) - weights).max())
     for _ in progress(range(steps), "refinement"):
         residual = equation.C - equation.left_side(X)
@@ -67,7 +67,7 @@ def _iterated(equation: Equation, operator: Operator, X: Matrix, steps: int) -> 
             return None
         change = field.wrap(each(field.number, correction)[None]).times_powers_of_two(int(top), 0)
         X, last, size = (
-            field.wrap(each(lambda x: x.mid(), (X + change).data)),
+            field.wrap(midpoints((X + change).data)),
             step,
             max(size, step),
         )

@@ -15,7 +15,6 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import flint
@@ -96,6 +95,10 @@ def each(function: Callable[[Any], Any], a: Array) -> Array:
     return np.fromiter(map(function, a.flat), object, a.size).reshape(a.shape)
 
 
+def midpoints(a: Array) -> Array:
+    return each(lambda x: x.mid(), a)
+
+
 def _table(function: Callable[[Any], float], a: Array) -> Array:
     return np.fromiter(map(function, a.flat), float, a.size).reshape(a.shape)
 
@@ -150,14 +153,6 @@ class Balls(LayeredField):
         field = Balls(self.bits, self.is_real, self.tolerance)
         field._least_bits = -(2**62)
         return field
-
-    @cached_property
-    def zero(self) -> Element:
-        return self(0)
-
-    @cached_property
-    def one(self) -> Element:
-        return self(1)
 
     def spend(self, operations: float) -> None:
         spend(operations * self._effort)

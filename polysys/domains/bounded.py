@@ -8,7 +8,6 @@ clear of its bound. Anything between is `InDoubt`, so a decision made here needs
 from __future__ import annotations
 
 from collections.abc import Hashable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -64,14 +63,6 @@ class Bounded(LayeredField):
     @property
     def complexes(self) -> Bounded:
         return Bounded(False, self.clear)
-
-    @cached_property
-    def zero(self) -> Element:
-        return self(0)
-
-    @cached_property
-    def one(self) -> Element:
-        return self(1)
 
     def of(self, values: Array, bounds: Array) -> LayeredMatrix:
         return self.wrap(np.array([values, bounds], dtype=self._type))

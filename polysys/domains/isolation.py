@@ -8,7 +8,7 @@ from typing import Any
 import flint
 import numpy as np
 
-from polysys.domains.balls import Balls, Precision, each
+from polysys.domains.balls import Balls, Precision, each, midpoints
 from polysys.domains.field import Poly
 from polysys.domains.floats import Array
 from polysys.domains.layered import InDoubt
@@ -77,7 +77,7 @@ def _by_aberth(f: Any, start: Array, field: Balls) -> list[Any]:
     """Newton's iteration for all roots at once, each pushed away from the others."""
     n, slope = f.degree(), f.derivative()
     # Equal starting points would stay equal, and conjugate ones conjugate.
-    z = _midpoints(start * each(flint.acb, 1 + 1e-13 * np.exp(1j * np.arange(1, n + 1))))
+    z = midpoints(start * each(flint.acb, 1 + 1e-13 * np.exp(1j * np.arange(1, n + 1))))
     moving = set(range(n))
     for _ in range(field.bits):
         field.spend(25 * len(moving) * n)
@@ -102,10 +102,6 @@ def _by_aberth(f: Any, start: Array, field: Balls) -> list[Any]:
             raise InDoubt
         found.append(z[i] + flint.acb(radius, radius))
     return found
-
-
-def _midpoints(z: Array) -> Array:
-    return each(lambda x: x.mid(), z)
 
 
 def _matched(first: list[Any], second: list[Any]) -> list[Any]:

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple, Self
 
@@ -258,6 +259,14 @@ class LayeredField(Field):
     """A field of `Scalar`s. Its kernels work entry by entry on arrays, which they broadcast."""
 
     is_exact = False
+
+    @cached_property
+    def zero(self) -> Element:
+        return self(0)
+
+    @cached_property
+    def one(self) -> Element:
+        return self(1)
 
     @abstractmethod
     def integers(self, values: Array) -> Array:

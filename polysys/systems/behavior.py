@@ -430,7 +430,7 @@ def _implies(first: MatrixPoly, second: MatrixPoly) -> bool:
 
 def _as_system(R: MatrixPoly, inputs: list[int]) -> Matrices:
     D, N = R.take(None, complement(inputs, R.shape[1])), -R.take(None, inputs)
-    return Matrices(D, N, MatrixPoly.eye(R.field, R.shape[0]), MatrixPoly(R.field, N.shape))
+    return Matrices.of_fraction(N, D)
 
 
 def _lyapunov_function(R: MatrixPoly, Q: MatrixPoly, dt: Any) -> Bivariate:

@@ -17,7 +17,7 @@ from polysys.equations import extraction
 from polysys.equations.positivity import violating_frequency
 from polysys.errors import NoSolutionError
 from polysys.polynomial.bivariate import Bivariate
-from polysys.polynomial.dense import MatrixPoly, monomials
+from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.laurent import Laurent
 from polysys.polynomial.rank import rank
 from polysys.polynomial.reduction import ColumnReduction
@@ -65,7 +65,7 @@ class _OnImage(NamedTuple):
         """Put ℓ = L·w, and reduce that along the behaviour."""
         form = form.hermitian_part()
         cells = [(k, j) for k in range(form.degrees[0] + 1) for j in range(form.shape[0])]
-        rows = monomials(form.field, cells, form.shape[0]) @ left_inverse(self.M)
+        rows = form.left_monomials() @ left_inverse(self.M)
         G, jets = Kernel(self.R).coordinates(rows)
         # A state needs derivatives of w below the degree of R, and each further derivative of ℓ one
         # more of the input. Beyond that G meets only what counts as zero.

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import flint
 import numpy as np
@@ -13,7 +12,7 @@ from polysys.accuracy import errors
 from polysys.accuracy.tolerances import FIRST_BITS, SIX_DIGITS, SMALL_ORDER, ZERO_BITS
 from polysys.accuracy.units import balance
 from polysys.domains import Array, Matrix
-from polysys.domains.balls import Balls, Precision, each
+from polysys.domains.balls import Balls, Precision, each, midpoints
 from polysys.domains.bounded import Bounded
 from polysys.domains.floats import EPSILON, adjoint, norm, product
 from polysys.domains.layered import InDoubt, LayeredMatrix
@@ -74,20 +73,16 @@ def _shifted_cholesky(field: Balls, W: LayeredMatrix) -> Matrix:
         roots = [
             flint.arb((1, math.ceil(x / 2))) if x > -math.inf else flint.arb(0) for x in shifts
         ]
-        work, F = each(_mid, W.data[0]), field.zeros(n, n).data[0].copy()
+        work, F = midpoints(W.data[0]), field.zeros(n, n).data[0].copy()
         for k in progress(range(n), "Cholesky factor"):
             pivot = (work[k, k].real + roots[k] ** 2).mid()
             if pivot > 0:
                 root = pivot.sqrt().mid()
-                F[k, k], F[k, k + 1 :] = field.number(root), each(_mid, work[k, k + 1 :] / root)
+                F[k, k], F[k, k + 1 :] = field.number(root), midpoints(work[k, k + 1 :] / root)
                 for i in range(k + 1, n):
                     work[i, i:] -= F[k, i:] * (F[k, i] if field.is_real else F[k, i].conjugate())
         radii = np.array([field.number(flint.arb(0, 2 * x)) for x in roots], dtype=object)
         return field.wrap(np.where(np.tri(n, k=-1, dtype=bool), F, F + radii)[None])
-
-
-def _mid(x: Any) -> Any:
-    return x.mid()
 
 
 def singular_values(first: Matrix, second: Matrix, for_doubles: bool) -> Matrix:

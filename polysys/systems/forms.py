@@ -71,7 +71,12 @@ class BDF(Value):
 
     @classmethod
     def _tied(cls, form: Derived[Bivariate], dt: Any, subject: str) -> Self:
-        made = cls._of(form.settled(subject), dt)
+        form.settled(subject)
+        return cls._holding(form, dt)
+
+    @classmethod
+    def _holding(cls, form: Derived[Bivariate], dt: Any) -> Self:
+        made = cls._of(form.value, dt)
         made._form = made._form if form.field.is_exact else form
         return made
 
@@ -85,10 +90,7 @@ class BDF(Value):
         if not any(isinstance(x, Derived) for x in data):
             field = join(x.field for x in data if hasattr(x, "field"))
             return self._of(operation(*converted(data, field)), dt)
-        form = Derived(_prepared, type(self), operation, *data, aim=AS_GIVEN)
-        made = self._of(form.value, dt)
-        made._form = made._form if form.field.is_exact else form
-        return made
+        return self._holding(Derived(_prepared, type(self), operation, *data, aim=AS_GIVEN), dt)
 
     @property
     def Phi(self) -> TwoVarPolyMatrix:

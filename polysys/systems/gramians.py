@@ -72,7 +72,8 @@ def _free_of_units(found: Realization, kind: str, discrete: bool) -> tuple[Matri
 
 
 def _hankel(found: Realization, discrete: bool, for_doubles: bool) -> Matrix:
-    reach, sight = (_on_rung(found.balanced(), kind, discrete) for kind in ("cf", "of"))
+    balanced = found.balanced()
+    reach, sight = (_on_rung(balanced, kind, discrete) for kind in ("cf", "of"))
     return (
         factors.singular_values(sight, reach, for_doubles)
         if found.order

@@ -56,6 +56,12 @@ class Matrices(NamedTuple):
     def of(cls, found: Realization) -> Matrices:
         return cls(pencil(found.A), MatrixPoly.of(found.B), MatrixPoly.of(found.C), found.D)
 
+    @classmethod
+    def of_fraction(cls, N: MatrixPoly, D: MatrixPoly, left: bool = True) -> Matrices:
+        """D⁻¹·N, or N·D⁻¹."""
+        unit, zero = MatrixPoly.eye(D.field, D.shape[0]), MatrixPoly(D.field, N.shape)
+        return cls(D, N, unit, zero) if left else cls(D, unit, N, zero)
+
     def at(self, point: Matrix) -> Matrix:
         """The transfer matrix at the entry of a 1×1 matrix; ZeroDivisionError at a pole."""
         R, P, Q, W = (M(point[0, 0]) for M in self)

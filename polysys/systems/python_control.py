@@ -16,7 +16,7 @@ from polysys.domains import COMPLEXES, Array, Field, FloatMatrix, Matrix, exact_
 from polysys.errors import InputError, InputTypeError
 from polysys.notation.reading import Ratio, Reading
 from polysys.polynomial.dense import MatrixPoly
-from polysys.systems.model import Labels, Model, rounded
+from polysys.systems.model import Labels, Matrices, Model, rounded
 from polysys.systems.realization import Realization
 from polysys.systems.response import Response
 from polysys.systems.transfer import coprime_fraction, model_of_ratios
@@ -100,7 +100,7 @@ def _realisations(model: Model, own: Realization, *, keep_own: bool) -> Iterator
     yield own.balanced()
     if model.field.is_exact:  # a basis from exact elimination may not bear rounding
         N, D = coprime_fraction(model, False, None, left=True)
-        found = Realization.by_rows(D, N, MatrixPoly.eye(D.field, D.shape[0]), N * 0)
+        found = Realization.by_rows(*Matrices.of_fraction(N, D))
         if found.order == own.order:
             yield _in_doubles(found).balanced()
 

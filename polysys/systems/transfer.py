@@ -159,13 +159,7 @@ def ratios_of(model: Model, discrete: bool, target: Field) -> tuple[Field, list[
 
 def _entry(field: Field, x: Ratio, target: Field) -> Matrices:
     N, D = (MatrixPoly.scalar(field, f).to(target) for f in (x.numerator, x.denominator))
-    return _of_fraction((N, D))
-
-
-def _of_fraction(fraction: tuple[MatrixPoly, MatrixPoly], left: bool = True) -> Matrices:
-    N, D = fraction
-    unit, zero = MatrixPoly.eye(D.field, D.shape[0]), MatrixPoly(D.field, N.shape)
-    return Matrices(D, N, unit, zero) if left else Matrices(D, unit, N, zero)
+    return Matrices.of_fraction(N, D)
 
 
 def _fraction(found: Realization, left: bool) -> tuple[MatrixPoly, MatrixPoly]:
@@ -189,10 +183,10 @@ def coprime_fraction(
 
     def is_kept(fraction: tuple[MatrixPoly, MatrixPoly]) -> bool:
         return Response(reduced, discrete, beside_poles=True).is_kept_by(
-            _of_fraction(fraction, left)
+            Matrices.of_fraction(*fraction, left)
         )
 
     fraction = settle("the fraction", _fraction, reduced.source, left, check=is_kept)
     response = Response(model if tol is None else reduced, discrete)
-    response.check(response.of(_of_fraction(fraction, left)), "the fraction")
+    response.check(response.of(Matrices.of_fraction(*fraction, left)), "the fraction")
     return fraction
