@@ -69,6 +69,8 @@ class Derived(Value, Generic[T]):
         first: Callable[[], tuple[T, float]] | None = None,
     ) -> None:
         self._field = field or join(x.field for x in data if hasattr(x, "field"))
+        self._weakest = math.inf
+        """The least significance of a number that was taken for nonzero, here or for the data."""
         if not self._field.precision:
             self._value = compute(*converted(data, self._field))
             return
@@ -170,11 +172,12 @@ class Derived(Value, Generic[T]):
                         return self._keep(doubted.value, doubted.tolerance, in_doubt=True)
                     raise
                 except PolysysError:
-                    if tolerance == tolerances[-1] or _has_gap(decisions):
+                    if tolerance == tolerances[-1] or _has_gap(decisions, self._inherited()):
                         raise
                     continue
+            self._weakest = min(decisions.weakest, self._inherited())
             if self._aim.is_structure:
-                value = _cleaned(value, field, always=self._tol is not None)
+                value = _cleaned(value, field, self._weakest, always=self._tol is not None)
             if tolerance == tolerances[-1] or self._is_credible(value, decisions):
                 break
             doubted = _Attempt(value, tolerance, decisions.weakest)
@@ -189,7 +192,11 @@ class Derived(Value, Generic[T]):
     def _is_credible(self, value: T, decisions: Decisions) -> bool:
         if decisions.dropped and self._check:
             return self._check(_rounded(value, self._field))
-        return _has_gap(decisions)
+        return _has_gap(decisions, self._weakest)
+
+    def _inherited(self) -> float:
+        """A weak pivot passes its noise on to large entries, which must not be taken for zeros."""
+        return min((x._weakest for x in self._data if isinstance(x, Derived)), default=math.inf)
 
     def _keep(self, value: T, tolerance: float, *, in_doubt: bool) -> T:
         self._tolerances, self._check = [tolerance], None
@@ -278,9 +285,9 @@ def settle(subject: str, compute: Callable[..., T], *data: Any, **options: Any) 
     return Derived(compute, *data, **options).settled(subject)
 
 
-def _has_gap(decisions: Decisions) -> bool:
+def _has_gap(decisions: Decisions, earlier: float) -> bool:
     """Whether what was taken for zero, if anything, stands apart from all that was not."""
-    return not decisions.dropped or decisions.weakest > limits.GAP
+    return not decisions.dropped or min(decisions.weakest, earlier) > limits.GAP
 
 
 def _enough(aim: Aim, value: Any) -> float:
@@ -340,7 +347,7 @@ def _rounded(value: Any, field: Field) -> Any:
     return _mapped(value, _converts, lambda x: x.to(field if x.field.is_real else field.complexes))
 
 
-def _cleaned(value: Any, field: Balls, *, always: bool) -> Any:
+def _cleaned(value: Any, field: Balls, weakest: float, *, always: bool) -> Any:
     """With exact zeros for the entries that count as zero, if those stand apart from the rest."""
 
     def clean(M: Any) -> Any:
@@ -351,6 +358,6 @@ def _cleaned(value: Any, field: Balls, *, always: bool) -> Any:
 
     with watching() as decisions:
         cleaned = _mapped(value, _is_matrix, clean)
-    if always or _has_gap(decisions):
+    if always or _has_gap(decisions, weakest):
         return cleaned
-    return _cleaned(value, field.strict, always=True)
+    return _cleaned(value, field.strict, weakest, always=True)

@@ -35,6 +35,8 @@ NEAR = 4.0
 """A decision on a number of less significance is one that the last digit makes."""
 SURE = 100.0
 """The same for a bound in doubles, which is to first order only."""
+ALMOST_DEPENDENT = 1e-5
+"""A basis whose leading coefficients are this near to dependent is given other pivots."""
 
 # The constant solvers in doubles.
 

@@ -75,17 +75,22 @@ def time_unit(coefficients: Sequence[Matrix]) -> int:
     return round(float(sizes[powers[0]] - sizes[powers[-1]]) / int(powers[-1] - powers[0]))
 
 
-def natural_sizes(logs: Array) -> Array:
-    """For each entry of these matrices, its row's unit times its column's; −∞ if one is empty.
+def scales(logs: Array) -> tuple[Array, Array]:
+    """The units of the rows and of the columns of these matrices; −∞ for an empty one.
 
-    These are Ruiz's scales, in logarithms. For a Gramian they are √(Wᵢᵢ·Wⱼⱼ).
+    These are Ruiz's scales, in logarithms. For a Gramian they are √Wᵢᵢ.
     """
     rows, columns = (logs.max(axis=axis, keepdims=True) / 2 for axis in (-1, -2))
     for _ in range(10):
         rest = logs - _finite(rows) - _finite(columns)
         rows = rows + _finite(rest.max(axis=-1, keepdims=True)) / 2
         columns = columns + _finite(rest.max(axis=-2, keepdims=True)) / 2
-    sizes: Array = rows + columns
+    return rows, columns
+
+
+def natural_sizes(logs: Array) -> Array:
+    """For each entry, its row's unit times its column's."""
+    sizes: Array = np.add(*scales(logs))
     return sizes
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,6 +31,7 @@ from polysys.polynomial.divisors import is_right_prime
 from polysys.polynomial.least_degree import least_degree
 from polysys.polynomial.matrix import Arguments, PolyMatrix
 from polysys.polynomial.null_space import left_null
+from polysys.polynomial.pivoting import steadied
 from polysys.polynomial.rank import rank
 from polysys.polynomial.relations import relations
 from polysys.polynomial.zeros import left_inverse, row_basis, zero_matrix
@@ -163,19 +165,42 @@ class Behavior(Value):
     @property
     def R(self) -> PolyMatrix:
         """A minimal kernel representation: row reduced, and of full row rank."""
-        R = self._rows.settled("R")
-        self._check_rounding(None, "R")
-        return self._wrap(R)
+        return self._wrap(self._checked(None, "R"))
 
-    def _check_rounding(self, inputs: list[int] | None, subject: str) -> None:
-        """Warn if the rounded R has another frequency response than the R of the data."""
-        if self._rows.field.is_exact or not (self.n_inputs and self.n_outputs):
-            return
-        free = list(self.partition()[0]) if inputs is None else inputs
-        precise = Derived(_as_system, self._rows, free, aim=COEFFICIENTS._replace(tolerances=(0,)))
-        rounded = _as_system(self._rows.value, free)
-        response = Response(Model(*rounded), is_discrete(self._dt), precise)
-        response.check(response.of(rounded), subject)
+    @property
+    def _has_response(self) -> bool:
+        return bool(self._rows.field.precision and self.n_inputs and self.n_outputs)
+
+    def _response(self, rows: Derived[MatrixPoly], inputs: list[int]) -> Response:
+        precise = Derived(_as_system, rows, inputs, aim=COEFFICIENTS._replace(tolerances=(0,)))
+        return Response(Model(*_as_system(rows.value, inputs)), is_discrete(self._dt), precise)
+
+    @cached_property
+    def _own_response(self) -> Response:
+        return self._response(self._rows, list(self.partition()[0]))
+
+    @cached_property
+    def _sizes(self) -> tuple[dict[int, float], dict[int, float]]:
+        """`Response.sizes`, by the numbers of the variables."""
+        inputs, outputs = self.partition()
+        rows, columns = self._own_response.sizes()
+        return dict(zip(outputs, rows, strict=True)), dict(zip(inputs, columns, strict=True))
+
+    @cached_property
+    def _steady(self) -> Derived[MatrixPoly]:
+        """The R that users get."""
+        has_choice = self._has_response and self.n_outputs > 1
+        return steadied(self._rows, self._sizes[0]) if has_choice else self._rows
+
+    def _checked(self, inputs: list[int] | None, subject: str) -> MatrixPoly:
+        """R, with a warning if rounding gives it another frequency response than the data has."""
+        R = self._steady.settled(subject)
+        if self._has_response:
+            free = list(self.partition()[0]) if inputs is None else inputs
+            is_own = inputs is None and self._steady is self._rows
+            response = self._own_response if is_own else self._response(self._steady, free)
+            response.check(response.of(_as_system(R, free)), subject)
+        return R
 
     @property
     def dt(self) -> Any:
@@ -236,7 +261,14 @@ class Behavior(Value):
 
     def image(self) -> PolyMatrix:
         """The M, of full column rank everywhere, whose w = M(d/dt)·ℓ are the controllable part."""
-        return self._derived("the image", image_of)
+        if not self._has_response:
+            return self._derived("the image", image_of)
+        columns = Derived(_image_columns, self._rows, tol=self._tol).decided("the image")
+        M = steadied(columns, self._sizes[1]).settled("the image").T
+        D, N = (M.take(part) for part in self.partition())
+        response = self._own_response
+        response.check(response.of(Matrices.of_fraction(N, D, left=False)), "the image")
+        return self._wrap(M)
 
     def _indices(self, name: str, given: Sequence[int] | int) -> list[int]:
         values = list(given) if np.iterable(given) else [given]
@@ -345,8 +377,7 @@ class Behavior(Value):
                 f"the variables {free} are not a set of inputs: there must be {self.n_inputs}, and "
                 f"all free. One choice is {list(self.partition()[0])}"
             )
-        R, P, _, _ = _as_system(self._rows.settled("the system"), free)
-        self._check_rounding(free, "the fraction")
+        R, P, _, _ = _as_system(self._checked(free, "the fraction"), free)
         return PolySystem(self._wrap(R), P=self._wrap(P), dt=self._dt)
 
     def _require_autonomous(self) -> None:
@@ -392,12 +423,20 @@ class Behavior(Value):
         require_shape("supply", form.shape, self.n_variables, self.n_variables)
         return Dissipativity._of(self, form)
 
+    @property
+    def _shown(self) -> PolyMatrix:
+        return self._wrap(self._steady.value)
+
     def __repr__(self) -> str:
         signals = f"{self.n_inputs} input(s), {self.n_outputs} output(s)"
-        return f"<Behavior with {signals}, dt={self._dt}>\nR =\n{self._rounded}"
+        return f"<Behavior with {signals}, dt={self._dt}>\nR =\n{self._shown}"
 
     def _repr_latex_(self) -> str:
-        return f"${self._rounded._repr_latex_().strip('$')} w = 0$"
+        return f"${self._shown._repr_latex_().strip('$')} w = 0$"
+
+
+def _image_columns(R: MatrixPoly) -> MatrixPoly:
+    return image_of(R).T
 
 
 def _controllable_part(R: MatrixPoly) -> MatrixPoly:

@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from polysys.accuracy.spectrum import eigenvalues, is_large, rough_eigenvalues
-from polysys.accuracy.tolerances import CLEAR, NEAR, SURE
+from polysys.accuracy.tolerances import CLEAR, NEAR, SIX_DIGITS, SURE
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
 from polysys.domains import Element, Field, Matrix, Poly
@@ -143,7 +143,9 @@ def worst_mode(A: Matrix, discrete: bool) -> str:
         column = eigenvalues(A)
         values = column.field.doubles(column.data)[:, 0]
     worst = values[np.argmax(abs(values) if discrete else values.real)] + 0.0
-    return f"the pole {worst if worst.imag else worst.real:.6g} is not stable to working precision"
+    is_beyond = (abs(worst) - 1 if discrete else worst.real) > SIX_DIGITS * abs(values).max()
+    verdict = "is unstable" if is_beyond else "is not stable to working precision"
+    return f"the pole {worst if worst.imag else worst.real:.6g} {verdict}"
 
 
 def unstable_factor(field: Field, chi: Poly, discrete: bool) -> str:

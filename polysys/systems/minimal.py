@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -21,7 +21,15 @@ from polysys.domains.floats import Floats
 from polysys.domains.layered import InDoubt
 from polysys.errors import IllConditionedWarning, SingularMatrixError, warn
 from polysys.systems.model import Matrices, Model, rounded
-from polysys.systems.reachable import by_modes, by_staircase, coupled_modes, reduction
+from polysys.systems.reachable import (
+    Space,
+    by_elimination,
+    by_interpolation,
+    by_modes,
+    by_staircase,
+    coupled_modes,
+    reduction,
+)
 from polysys.systems.realization import Realization
 from polysys.systems.response import Response
 
@@ -36,21 +44,18 @@ def minimal(
     if model.field.is_exact:
         reduced = _eliminated(rounded(model.states))
         return model if reduced.order == model.order else Model.of(reduced)
-    if tol is None and _is_clearly_minimal(model):
-        return model
-    search, best = _Search(model, discrete, tol, couplings), model
-    # Elimination keeps exact zeros, and so relative degrees, but only rotations are fast at size.
-    ways = [search.by_elimination, search.by_staircase, search.by_modes]
-    for way in ways if model.order <= SMALL_ORDER else [*ways[1:], ways[0]]:
-        if (found := way(best)).order < best.order:
-            best = found
-            if tol is None and _is_clearly_minimal(best):
-                break
+    response = cache(lambda: Response(model, discrete, beside_poles=True))
+    best = model
+    while tol is not None or not _is_clearly_minimal(best):
+        search = _Search(best, discrete, tol, couplings, response)
+        start, best = best, search.smallest()
+        if best is start or not search.has_refused:  # else a second step may reach what was refused
+            break
     return best
 
 
-def _eliminated(found: Realization) -> Realization:
-    return reduction(found.balanced())[0].balanced()
+def _eliminated(found: Realization, space: Space = by_elimination) -> Realization:
+    return reduction(found.balanced(), space)[0].balanced()
 
 
 def _is_clearly_minimal(model: Model) -> bool:
@@ -63,13 +68,30 @@ class _Search:
     """Each way takes the best model so far, and gives one that may be smaller."""
 
     def __init__(
-        self, model: Model, discrete: bool, tol: float | None, couplings: Sequence[float]
+        self,
+        model: Model,
+        discrete: bool,
+        tol: float | None,
+        couplings: Sequence[float],
+        original: Callable[[], Response],
     ) -> None:
         self._model, self._discrete, self._tol, self._couplings = model, discrete, tol, couplings
+        self._original = original
+        self.has_refused = False
+        """Whether elimination found modes hidden within rounding, but may not drop them."""
 
-    @cached_property
-    def _response(self) -> Response:
-        return Response(self._model, self._discrete, beside_poles=True)
+    def smallest(self) -> Model:
+        best = self._model
+        # Elimination keeps exact zeros, and so relative degrees; only rotations are fast at size.
+        ways = [self.by_elimination, self.by_staircase, self.by_modes, self.by_interpolation]
+        if best.order > SMALL_ORDER:
+            ways = [self.by_staircase, self.by_modes, self.by_elimination]
+        for way in ways:
+            if (found := way(best)).order < best.order:
+                best = found
+                if self._tol is None and _is_clearly_minimal(best):
+                    break
+        return best
 
     @cached_property
     def _exact_order(self) -> int:
@@ -87,7 +109,9 @@ class _Search:
         return reduction(found)[0].order if found.order == self._model.order else 0
 
     def _is_kept_by(self, found: Realization) -> bool:
-        return self._response.is_kept_by(found)
+        is_kept = self._original().is_kept_by(found)
+        self.has_refused |= not is_kept
+        return is_kept
 
     def by_elimination(self, best: Model) -> Model:
         model = self._model
@@ -105,6 +129,14 @@ class _Search:
         aim = LOOSELY._replace(rough=0)
         found = Derived(_eliminated, model.source, aim=aim, tol=tol, check=self._is_kept_by)
         return Model.of(found)
+
+    def by_interpolation(self, best: Model) -> Model:
+        """For modes that are hidden within rounding, but whose elimination spoilt the response."""
+        if not self.has_refused:
+            return best
+        aim = LOOSELY._replace(rough=0, tolerances=(*WEAK_COUPLINGS, 0))
+        data = self._model.source, partial(by_interpolation, self._discrete)
+        return Model.of(Derived(_eliminated, *data, aim=aim, check=self._is_kept_by))
 
     def by_staircase(self, best: Model) -> Model:
         return self._by_rotations(by_staircase, best)
@@ -129,7 +161,7 @@ class _Search:
 
     def _will_do(self, found: Realization) -> bool:
         """Rotations leave noise where the response is tiny; an exact rank excuses that."""
-        response = self._response
+        response = self._original()
         return response.is_kept_by(found) or (
             found.order == self._exact_order > 0
             and response.error(response.of(Matrices.of(found))) < SIX_DIGITS / 10

@@ -8,8 +8,9 @@ from typing import TypeAlias
 import numpy as np
 import scipy.linalg
 
-from polysys.accuracy.spectrum import Modes, modes
+from polysys.accuracy.spectrum import Modes, modes, rough_eigenvalues
 from polysys.accuracy.tolerances import CLEAR, LOOSE, SURE
+from polysys.accuracy.units import times_powers_of_two
 from polysys.domains import Array, FloatMatrix, Matrix, vstack
 from polysys.domains.bounded import Bounded
 from polysys.domains.floats import EPSILON, adjoint, norm, product
@@ -22,13 +23,38 @@ Space: TypeAlias = Callable[[Matrix, Matrix], tuple[Matrix, Matrix]]
 
 def by_elimination(A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
     """A `Space` for exact fields and for balls. It keeps some of the states as they are."""
-    field, n = A.field, A.shape[0]
     blocks = [B.T]
-    for _ in range(n - max(B.rank(), 1)):
+    for _ in range(A.shape[0] - max(B.rank(), 1)):
         blocks.append(blocks[-1] @ A.T)
-    reduced, pivots = vstack(blocks).rref()
+    return _row_space(vstack(blocks))
+
+
+def by_interpolation(discrete: bool, A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
+    """The same for balls, from resolvents at the frequencies of the poles.
+
+    If the space is invariant only within rounding, powers of A keep the response at infinity and
+    lose the slow modes. Resolvents keep it over the whole range.
+    """
+    assert isinstance(A, LayeredMatrix)
+    field, n, blocks = A.field, A.shape[0], [B]
+    rates = abs(rough_eigenvalues(field.doubles(A.data)) - discrete)
+    octaves = np.log2(rates[rates > 0]) if rates.any() else np.zeros(1)
+    crowding = np.zeros(len(octaves))
+    for _ in range(n - max(B.rank(), 1)):
+        # The first few must cover the range, however few are needed.
+        octave = octaves[crowding.argmin()]
+        crowding += 1 / (0.1 + abs(octaves - octave))
+        # Outside the stable region, and unlike any pole that was written down.
+        rate = times_powers_of_two(field.eye(n), round(octave), 0) * 1021 / 1019
+        blocks.append((rate + field.eye(n) * int(discrete) - A).solve(blocks[-1]))
+    return _row_space(vstack([block.T for block in blocks]))
+
+
+def _row_space(rows: Matrix) -> tuple[Matrix, Matrix]:
+    field, (reduced, pivots) = rows.field, rows.rref()
     has_sizes = not field.is_exact or (field.is_native and not field.characteristic)
-    return _bounded(reduced.T, pivots) if has_sizes else reduced.T, field.eye(n).take(pivots)
+    T = _bounded(reduced.T, pivots) if has_sizes else reduced.T
+    return T, field.eye(rows.shape[1]).take(pivots)
 
 
 def _bounded(T: Matrix, pivots: list[int]) -> Matrix:

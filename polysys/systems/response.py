@@ -9,7 +9,7 @@ from contextlib import suppress
 import numpy as np
 import scipy.linalg
 
-from polysys.accuracy import IN_NORM, Derived, check_accuracy
+from polysys.accuracy import AS_GIVEN, IN_NORM, Derived, check_accuracy
 from polysys.accuracy.spectrum import modes, rough_eigenvalues
 from polysys.accuracy.tolerances import (
     CLEAR,
@@ -20,7 +20,7 @@ from polysys.accuracy.tolerances import (
     SIX_DIGITS,
     SURE,
 )
-from polysys.accuracy.units import natural_sizes
+from polysys.accuracy.units import natural_sizes, scales
 from polysys.domains import COMPLEXES, Array, FloatMatrix, Matrix
 from polysys.domains.balls import Balls
 from polysys.domains.floats import EPSILON, doubles
@@ -49,10 +49,12 @@ class Response:
         *,
         beside_poles: bool = False,
     ) -> None:
-        boundary, inner = _points(_state_matrix(model), discrete)
+        boundary, inner = _points(_state_matrix(model, precise), discrete)
         self.points, self._outer = np.append(boundary, inner if beside_poles else []), len(boundary)
         self._values, self._noise = _accurately(model.matrices, self.points, precise)
         self._peak = abs(self._values[: self._outer]).max(axis=0)
+        # The entries that are zero but for rounding. Our own rounding of a model is no such excuse.
+        self._is_noise = (abs(self._values) <= SURE * self._noise).all(axis=0) & (precise is None)
 
     def error(self, values: Array) -> float:
         """Relative at each point, down to a millionth of the entry's peak."""
@@ -60,14 +62,17 @@ class Response:
             usual = np.exp2(natural_sizes(np.log2(self._peak))) if self._peak.size else self._peak
         size = abs(self._values) + SIX_DIGITS * np.maximum(self._peak, usual)
         misses = abs(values - self._values)
-        misses = np.where(self._is_noise() & (misses <= SURE * self._noise), 0, misses)
+        misses = np.where(self._is_noise & (misses <= SURE * self._noise), 0, misses)
         with np.errstate(all="ignore"):
             error = float(np.where(misses == 0, 0, misses / size).max(initial=0))
         return error if error < math.inf else math.inf
 
-    def _is_noise(self) -> Array:
-        """Which entries are zero but for rounding."""
-        return np.asarray((abs(self._values) <= SURE * self._noise).all(axis=0))
+    def sizes(self) -> tuple[list[float], list[float]]:
+        """log₂ of the size of each output, and of the effect of each input, at most frequencies."""
+        with np.errstate(divide="ignore"):
+            logs = np.sort(np.log2(abs(self._values[: self._outer])), axis=0)[self._outer // 2]
+        outputs, inputs = (np.nan_to_num(x, neginf=0).ravel().tolist() for x in scales(logs))
+        return outputs, inputs
 
     def of(self, other: Matrices) -> Array:
         return _accurately(other, self.points)[0]
@@ -89,7 +94,7 @@ class Response:
         """
         other = Matrices.of(other) if isinstance(other, Realization) else other
         slack = 10 * SURE * self._noise
-        slack = np.where(self._is_noise(), slack, np.minimum(slack, SAME_RESPONSE * self._peak))
+        slack = np.where(self._is_noise, slack, np.minimum(slack, SAME_RESPONSE * self._peak))
         allowed = SAME_RESPONSE * abs(self._values) + slack
         allowed[self._outer :] += SIX_DIGITS * abs(self._values[self._outer :])
         values, noise = _in_doubles(other, self.points)
@@ -112,11 +117,15 @@ class Response:
             )
 
 
-def _state_matrix(model: Model) -> Array:
-    source = model.source
+def _state_matrix(model: Model, precise: Derived[Matrices] | None) -> Array:
+    source = Derived(_realised, precise, aim=AS_GIVEN) if precise else model.source
     A = source.A if isinstance(source, Realization) else source.roughly.A
     array: Array = A.to(doubles(model.field.is_real)).data
     return array
+
+
+def _realised(matrices: Matrices) -> Realization:
+    return Realization.by_rows(*matrices)
 
 
 def _points(A: Array, discrete: bool) -> tuple[Array, Array]:

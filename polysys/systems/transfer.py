@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from polysys.accuracy import COEFFICIENTS, Derived, settle
+from polysys.accuracy import COEFFICIENTS, Derived
 from polysys.accuracy.tolerances import ROUNDING, SHARED_POLES, SIX_DIGITS, WEAK_COUPLINGS
 from polysys.domains import COMPLEXES, REALS, Field, Poly, exact_field
 from polysys.domains.copies import as_given
 from polysys.domains.floats import Floats
 from polysys.errors import InputError
 from polysys.notation.reading import Ratio
-from polysys.polynomial.dense import MatrixPoly, block_diagonal, pencil, vstack
+from polysys.polynomial.dense import MatrixPoly, block_diagonal, hstack, pencil, vstack
 from polysys.polynomial.null_space import left_null
+from polysys.polynomial.pivoting import steadied
 from polysys.polynomial.rational import lowest_terms, over_one_denominator
 from polysys.systems.minimal import minimal
 from polysys.systems.model import Matrices, Model, rounded
@@ -162,15 +163,12 @@ def _entry(field: Field, x: Ratio, target: Field) -> Matrices:
     return Matrices.of_fraction(N, D)
 
 
-def _fraction(found: Realization, left: bool) -> tuple[MatrixPoly, MatrixPoly]:
-    """X·(s·I − A) = D·C turns C·(s·I − A)⁻¹ into D⁻¹·X."""
-    if not left:
-        N, D = _fraction(found.dual(), True)
-        return N.T, D.T
+def _left_fraction(found: Realization) -> MatrixPoly:
+    """[N D]. X·(s·I − A) = D·C turns C·(s·I − A)⁻¹ into D⁻¹·X."""
     n, outputs = found.order, found.C.shape[0]
     K = left_null(vstack([pencil(found.A), MatrixPoly.of(-found.C)]))
     X, D = K.take(None, range(n)), K.take(None, range(n, n + outputs))
-    return X @ MatrixPoly.of(found.B) + D @ found.D, D
+    return hstack([X @ MatrixPoly.of(found.B) + D @ found.D, D])
 
 
 def coprime_fraction(
@@ -178,15 +176,24 @@ def coprime_fraction(
 ) -> tuple[MatrixPoly, MatrixPoly]:
     """(N, D), with the transfer matrix D⁻¹·N or N·D⁻¹."""
     reduced = minimal(model, discrete, tol)
+    p, m = model.W.shape if left else model.W.shape[::-1]
+
+    def compute(found: Realization) -> MatrixPoly:
+        return _left_fraction(found if left else found.dual())
+
+    def split(rows: MatrixPoly) -> tuple[MatrixPoly, MatrixPoly]:
+        N, D = rows.take(None, range(m)), rows.take(None, range(m, m + p))
+        return (N, D) if left else (N.T, D.T)
+
+    def is_kept(rows: MatrixPoly) -> bool:
+        fraction = Matrices.of_fraction(*split(rows), left)
+        return Response(reduced, discrete, beside_poles=True).is_kept_by(fraction)
+
     if model.field.is_exact:
-        return _fraction(rounded(reduced.states), left)
-
-    def is_kept(fraction: tuple[MatrixPoly, MatrixPoly]) -> bool:
-        return Response(reduced, discrete, beside_poles=True).is_kept_by(
-            Matrices.of_fraction(*fraction, left)
-        )
-
-    fraction = settle("the fraction", _fraction, reduced.source, left, check=is_kept)
+        return split(compute(rounded(reduced.states)))
     response = Response(model if tol is None else reduced, discrete)
-    response.check(response.of(Matrices.of_fraction(*fraction, left)), "the fraction")
-    return fraction
+    rows = Derived(compute, reduced.source, check=is_kept).decided("the fraction")
+    sizes = dict(enumerate(response.sizes()[0 if left else 1], m)) if m and p else {}
+    N, D = split((steadied(rows, sizes) if sizes else rows).settled("the fraction"))
+    response.check(response.of(Matrices.of_fraction(N, D, left)), "the fraction")
+    return N, D

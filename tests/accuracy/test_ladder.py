@@ -12,7 +12,8 @@ import scipy.sparse
 import sympy as sp
 
 import polysys as ps
-from polysys.accuracy import Derived, tolerances
+from polysys.accuracy import AS_GIVEN, Derived, tolerances
+from polysys.domains import FloatMatrix, hstack
 from tests.helpers import error
 from tests.systems.test_system import random_system
 
@@ -138,3 +139,14 @@ def test_numpys_print_options_change_no_number():
 def test_a_zero_is_followed_until_it_is_one():
     G = ps.PolySystem.from_control(control.tf(*scipy.signal.butter(5, 0.3), True))
     assert ps.h2_norm(G - G) == 0 and not ps.hankel_singular_values(G - G).any()
+
+
+def test_a_large_entry_with_the_noise_of_a_weak_pivot_is_not_taken_for_zero():
+    def divided(M):
+        gap = M.take(None, [1]) - M.take(None, [0])
+        return hstack([M.take(None, [0]), gap.inverse()])
+
+    M = FloatMatrix.of(np.array([[1 / 3, 1 / 3 + 1e-14]]))
+    later = Derived(lambda X: X, Derived(divided, M, aim=AS_GIVEN))
+    with pytest.warns(ps.IllConditionedWarning, match="correct digits"):
+        assert later.settled("it").data[0, 1] == pytest.approx(1e14, rel=0.01)
