@@ -1,6 +1,49 @@
 """Polynomial-matrix systems: exactly, with parameters, or in floating point."""
 
-from polysys.constant.api import (
+from polysys.algebra.checkers import (
+    is_column_reduced,
+    is_hermite,
+    is_popov,
+    is_row_reduced,
+    is_smith,
+    is_smith_mcmillan,
+    is_unimodular,
+)
+from polysys.algebra.diophantine import (
+    DiophantineSolution,
+    solve_ax,
+    solve_ax_by,
+    solve_ax_yb,
+    solve_xa_yb,
+)
+from polysys.algebra.gcd import (
+    CommonDivisor,
+    CommonMultiple,
+    gcld,
+    gcrd,
+    is_left_coprime,
+    is_right_coprime,
+    lclm,
+    lcrm,
+)
+from polysys.algebra.kernels import left_kernel, right_kernel, unimodular_completion
+from polysys.algebra.normal_forms import (
+    ColumnForm,
+    RowForm,
+    SmithForm,
+    SmithMcMillanForm,
+    column_reduce,
+    hermite_form,
+    popov_form,
+    row_reduce,
+    smith_form,
+    smith_mcmillan_form,
+)
+from polysys.behaviors.behavior import Behavior
+from polysys.behaviors.cost_form import cost_form
+from polysys.behaviors.differential_forms import BDF, QDF
+from polysys.behaviors.dissipativity import Dissipativity
+from polysys.constant.matrix_equations import (
     dlyap,
     dlyap_solutions,
     lyap,
@@ -9,21 +52,23 @@ from polysys.constant.api import (
     sylvester_solutions,
 )
 from polysys.constant.solution_set import SolutionSet
-from polysys.equations.diophantine import (
-    DiophantineSolution,
-    solve_ax,
-    solve_ax_by,
-    solve_ax_yb,
-    solve_xa_yb,
+from polysys.costs.gramians import gramian, hankel_singular_values
+from polysys.costs.integrals import cost_integral, cross_cost_integral
+from polysys.costs.norms import (
+    h2_inner,
+    h2_norm,
+    h2_norm_squared,
+    squared_error_integral,
+    time_weighted_cost,
 )
-from polysys.equations.solution import LyapunovSolution, SylvesterSolution
-from polysys.equations.spectral import spectral_factor
-from polysys.equations.sylvester import (
+from polysys.equations.polynomial_equations import (
     polynomial_lyapunov_solutions,
     polynomial_sylvester_solutions,
     solve_polynomial_lyapunov,
     solve_polynomial_sylvester,
 )
+from polysys.equations.results import LyapunovSolution, SylvesterSolution
+from polysys.equations.spectral import spectral_factor
 from polysys.errors import (
     IllConditionedWarning,
     InfiniteNormWarning,
@@ -42,54 +87,10 @@ from polysys.errors import (
 from polysys.lifting.canonical import is_canonical, state_map
 from polysys.lifting.shift import LyapunovOperator, ShiftOperator, SylvesterOperator
 from polysys.plotting import plot_cost, plot_running_cost, plot_zeros
-from polysys.polynomial.checkers import (
-    is_column_reduced,
-    is_hermite,
-    is_popov,
-    is_row_reduced,
-    is_smith,
-    is_smith_mcmillan,
-    is_unimodular,
-)
-from polysys.polynomial.divisors import (
-    CommonDivisor,
-    CommonMultiple,
-    gcld,
-    gcrd,
-    is_left_coprime,
-    is_right_coprime,
-    lclm,
-    lcrm,
-)
-from polysys.polynomial.kernels import left_kernel, right_kernel, unimodular_completion
-from polysys.polynomial.matrix import PolyMatrix, left_divide, right_divide
-from polysys.polynomial.normal_forms import (
-    ColumnForm,
-    RowForm,
-    SmithForm,
-    SmithMcMillanForm,
-    column_reduce,
-    hermite_form,
-    popov_form,
-    row_reduce,
-    smith_form,
-    smith_mcmillan_form,
-)
-from polysys.polynomial.two_variable import TwoVarPolyMatrix
-from polysys.systems.behavior import Behavior
-from polysys.systems.costs import cost_form, cost_integral, cross_cost_integral
-from polysys.systems.dissipativity import Dissipativity
-from polysys.systems.forms import BDF, QDF
-from polysys.systems.gramians import gramian, hankel_singular_values
-from polysys.systems.norms import (
-    h2_inner,
-    h2_norm,
-    h2_norm_squared,
-    squared_error_integral,
-    time_weighted_cost,
-)
+from polysys.polynomial.poly_matrix import PolyMatrix, left_divide, right_divide
+from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix
+from polysys.systems.poly_system import MatrixFraction, PolySystem, feedback
 from polysys.systems.stability import is_stable, stability_conditions
-from polysys.systems.system import MatrixFraction, PolySystem, feedback
 
 __version__ = "0.1.0"
 

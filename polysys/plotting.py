@@ -10,20 +10,20 @@ import scipy.linalg
 import sympy
 
 from polysys.accuracy import VALUES, Derived
-from polysys.accuracy.spectrum import rough_eigenvalues
+from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.accuracy.tolerances import ROUNDING, SIX_DIGITS
 from polysys.constant.equation import Equation
+from polysys.costs.initial import derivatives_of, initial_state, table_of
+from polysys.costs.integrals import cost_integral
+from polysys.costs.norms import h2_norm_squared
 from polysys.domains import COMPLEXES, Array
 from polysys.errors import InputError
-from polysys.lifting.lifted import is_discrete
 from polysys.notation.reading import Reading
-from polysys.polynomial.matrix import Arguments
-from polysys.polynomial.two_variable import read_factors
-from polysys.systems.costs import cost_integral
-from polysys.systems.initial import derivatives_of, initial_state, table_of
-from polysys.systems.norms import h2_norm_squared
+from polysys.notation.time_base import is_discrete
+from polysys.polynomial.poly_matrix import Arguments
+from polysys.polynomial.two_var_poly_matrix import read_factors
+from polysys.systems.poly_system import PolySystem
 from polysys.systems.stability import stability_conditions
-from polysys.systems.system import PolySystem
 
 UNSTABLE = "0.85"
 

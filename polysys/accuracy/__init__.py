@@ -1,6 +1,6 @@
 """The rule for floating point: units, one ladder of precisions, its budget, and every tolerance."""
 
-from polysys.accuracy.errors import Contradiction, check_accuracy
+from polysys.accuracy.estimates import Contradiction, check_accuracy
 from polysys.accuracy.ladder import Derived, settle
 from polysys.accuracy.tolerances import AS_GIVEN, COEFFICIENTS, IN_NORM, LOOSELY, VALUES
 

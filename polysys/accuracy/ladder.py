@@ -16,7 +16,7 @@ from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from polysys.accuracy import errors, units
+from polysys.accuracy import estimates, units
 from polysys.accuracy import tolerances as limits
 from polysys.accuracy.tolerances import COEFFICIENTS, Aim
 from polysys.domains import Field, Matrix, join
@@ -31,12 +31,12 @@ from polysys.values import Value
 T = TypeVar("T")
 
 
-class Outcome(NamedTuple):
+class Estimate(NamedTuple):
     """A result in the field of the data."""
 
     value: Any
     log_error: float
-    remedy: str = errors.EXACT_HELPS
+    remedy: str = estimates.EXACT_HELPS
 
 
 class _Attempt(NamedTuple):
@@ -95,9 +95,9 @@ class Derived(Value, Generic[T]):
         if precision := self._field.precision:
             _, log_error, remedy = self._outcome
             if not log_error <= math.log2(limits.SIX_DIGITS) + 53 - precision:
-                errors.warn_of_digits(log_error, subject, remedy)
+                estimates.warn_of_digits(log_error, subject, remedy)
             elif self._in_doubt:
-                errors.warn_of_doubt(subject)
+                estimates.warn_of_doubt(subject)
         return self.value
 
     def decided(self, subject: str) -> Self:
@@ -105,7 +105,7 @@ class Derived(Value, Generic[T]):
         if self._field.precision:
             _ = self.roughly
             if self._in_doubt:
-                errors.warn_of_doubt(subject)
+                estimates.warn_of_doubt(subject)
         return self
 
     @property
@@ -220,7 +220,7 @@ class Derived(Value, Generic[T]):
             with suppress(InDoubt):
                 value = self._precise(bits)
                 own = (
-                    errors.own_error(
+                    estimates.own_error(
                         logs,
                         self._aim.entrywise,
                         trusts_zeros=bits >= surely,
@@ -244,22 +244,23 @@ class Derived(Value, Generic[T]):
                 'budget; use a smaller or a better conditioned model, or domain="exact"'
             ) from None
 
-    def _first_outcome(self) -> Outcome | None:
+    def _first_outcome(self) -> Estimate | None:
         if self._first and isinstance(self._field, Floats):
             with suppress(InDoubt):
                 value, error = self._first()
-                return Outcome(value, math.log2(error) if error else -math.inf)
+                return Estimate(value, math.log2(error) if error else -math.inf)
         elif self._rough is not None:
             enough = math.log2(self._aim.rough)
             own = (
-                errors.own_error(x, self._aim.entrywise, enough=enough) for x in _logs(self._rough)
+                estimates.own_error(x, self._aim.entrywise, enough=enough)
+                for x in _logs(self._rough)
             )
             if (log_error := max(own, default=-math.inf)) < math.inf:
-                return Outcome(_rounded(self._rough[0], self._field), log_error)
+                return Estimate(_rounded(self._rough[0], self._field), log_error)
         return None
 
     @cached_property
-    def _outcome(self) -> Outcome:
+    def _outcome(self) -> Estimate:
         rough = self._first_outcome()
         if rough is None:
             value = self._unrounded
@@ -271,13 +272,13 @@ class Derived(Value, Generic[T]):
                     value = self._climb()
             except OverBudget:
                 return rough._replace(remedy="More precision would exceed the budget at this size")
-        spreads = (errors.data_error(logs, self._aim.entrywise) for logs in _logs(value))
+        spreads = (estimates.data_error(logs, self._aim.entrywise) for logs in _logs(value))
         log_error = max(spreads, default=-math.inf) + math.log2(limits.SAFETY)
         remedy = (
             "The last digit of the data changes it that much; if the data is exact, pass "
             'domain="exact"'
         )
-        return Outcome(_rounded(value, self._field), log_error, remedy)
+        return Estimate(_rounded(value, self._field), log_error, remedy)
 
 
 def settle(subject: str, compute: Callable[..., T], *data: Any, **options: Any) -> T:

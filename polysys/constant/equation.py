@@ -92,7 +92,7 @@ class Rotation:
 
 
 @dataclass(frozen=True)
-class Solutions:
+class AffineSpace:
     """Every solution of an equation."""
 
     particular: Matrix
@@ -105,7 +105,7 @@ class Solutions:
     certificate: Matrix | None = None
 
     @classmethod
-    def only(cls, X: Matrix) -> Solutions:
+    def only(cls, X: Matrix) -> AffineSpace:
         return cls(X, 0, list, X.field.zeros(1, 0))
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from polysys.constant.equation import Equation, Solutions, unmet
+from polysys.constant.equation import AffineSpace, Equation, unmet
 from polysys.domains import Matrix, kron
 from polysys.resources import require_memory
 
@@ -40,7 +40,7 @@ def solve_symmetric(equation: Equation) -> Matrix:
     return (spread @ x).reshape(n, n)
 
 
-def solutions(equation: Equation) -> Solutions:
+def solutions(equation: Equation) -> AffineSpace:
     (m, n), K = equation.C.shape, system(equation)
     c, annihilators = equation.C.reshape(m * n, 1), K.T.nullspace().T
     conditions, chosen = unmet(equation.field, (annihilators @ c).entries())
@@ -48,7 +48,7 @@ def solutions(equation: Equation) -> Solutions:
     rows = K.T.pivots()
     X = K.take(rows).solve_any(c.take(rows))[0].reshape(m, n)
     W = None if chosen is None else annihilators.take([chosen]).reshape(m, n).conjugate()
-    return Solutions(X, m * n - len(rows), partial(_kernel, K, m, n), conditions, W)
+    return AffineSpace(X, m * n - len(rows), partial(_kernel, K, m, n), conditions, W)
 
 
 def _kernel(K: Matrix, m: int, n: int) -> list[Matrix]:

@@ -10,12 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from polysys.accuracy import errors
-from polysys.accuracy.spectrum import rough_eigenvalues
+from polysys.accuracy import estimates
+from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.accuracy.tolerances import HOPELESS, LARGE_ORDER, SAFETY, SIX_DIGITS, SMALL_ORDER, SURE
-from polysys.constant import exact, floating, precise
-from polysys.constant.bartels_stewart import BartelsStewart, Operator, noise
 from polysys.constant.equation import Equation
+from polysys.constant.exact import exactly
+from polysys.constant.floating import in_balls, in_doubles
+from polysys.constant.floating.bartels_stewart import BartelsStewart, FactoredOperator, noise
 from polysys.domains import Array, FloatMatrix, Matrix
 from polysys.domains.balls import Balls, watching
 from polysys.domains.bounded import Bounded
@@ -37,7 +38,7 @@ class Solver:
 
         `view` is what will be used of X, and so what must reach the `goal`; None asks for the most.
         """
-        return exact.solve(replace(self.equation, C=C))
+        return exactly.solve(replace(self.equation, C=C))
 
     def require_regular(self, most: float = HOPELESS) -> None:
         """ZeroDivisionError if the last digit of the data changes a generic solution by `most`."""
@@ -49,11 +50,11 @@ class Solver:
 
 class _OnRung(Solver):
     @cached_property
-    def _doubles(self) -> tuple[Equation, Operator] | None:
+    def _doubles(self) -> tuple[Equation, FactoredOperator] | None:
         """The equation in doubles, and its factorisation, if that has a digit to give."""
         try:
             rounded = self.equation.to(doubles(self.equation.field.is_real))
-            operator = floating.factor(rounded)
+            operator = in_doubles.factor(rounded)
         except (InputError, ZeroDivisionError):
             return None
         return (rounded, operator) if operator.condition < math.inf else None
@@ -65,7 +66,7 @@ class _OnRung(Solver):
 
 
 class _InDoubles(_OnRung):
-    def _factored(self) -> tuple[Equation, Operator]:
+    def _factored(self) -> tuple[Equation, FactoredOperator]:
         if self._doubles is None:
             raise InDoubt
         return self._doubles
@@ -87,7 +88,7 @@ class _InDoubles(_OnRung):
         if not all(C.shape):
             return C
         (rounded, operator), values = self._factored(), C.data[0]
-        hermitian = rounded.is_lyapunov and floating.is_hermitian(values, operator)
+        hermitian = rounded.is_lyapunov and in_doubles.is_hermitian(values, operator)
         X = operator.solve(values, hermitian)
         X = (X + adjoint(X)) / 2 if hermitian else X
         if view and self._error < SIX_DIGITS:
@@ -98,10 +99,10 @@ class _InDoubles(_OnRung):
             with suppress(InDoubt):
                 seen, enough = view(first), math.log2(goal)
                 assert isinstance(seen, LayeredMatrix)
-                if errors.own_error([seen.logs()], LARGE_ORDER, enough=enough) < enough:
+                if estimates.own_error([seen.logs()], LARGE_ORDER, enough=enough) < enough:
                     return first
         try:
-            X, samples = floating.careful(rounded, operator, values, X, hermitian, self._slack(C))
+            X, samples = in_doubles.careful(rounded, operator, values, X, hermitian, self._slack(C))
         except ZeroDivisionError:
             raise InDoubt from None
         X = (X + adjoint(X)) / 2 if hermitian else X
@@ -126,7 +127,7 @@ class _InDoubles(_OnRung):
         if all(self.equation.C.shape) and not self._error < most / SURE:
             X = self.solve(self._generic())
             assert isinstance(X, LayeredMatrix)
-            if not errors.own_error([X.logs()], 0) < math.log2(most / SURE):
+            if not estimates.own_error([X.logs()], 0) < math.log2(most / SURE):
                 raise InDoubt
 
     def proves_stability(self) -> bool:
@@ -154,9 +155,9 @@ class _InBalls(_OnRung):
         return self.equation.to(field.strict)
 
     @cached_property
-    def _series(self) -> precise.Series | None:
+    def _series(self) -> in_balls.Doubling | None:
         is_small = max(self.equation.C.shape) <= SMALL_ORDER  # then the closed form is as fast
-        return None if is_small else precise.Series.of(self._strict)
+        return None if is_small else in_balls.Doubling.of(self._strict)
 
     def solve(self, C: Matrix, view: View | None = None, goal: float = SIX_DIGITS / SURE) -> Matrix:
         """By the fastest of three algorithms that applies."""
@@ -165,9 +166,9 @@ class _InBalls(_OnRung):
         equation, X = replace(self._strict, C=C.to(self._strict.field)), None
         with watching():
             if self._doubles and self._doubles[1].condition * EPSILON < HOPELESS:
-                X = precise.refined(equation, self._doubles[1])
+                X = in_balls.refined(equation, self._doubles[1])
             if X is None:
-                X = self._series.sum(equation.C) if self._series else precise.closed_form(equation)
+                X = self._series.sum(equation.C) if self._series else in_balls.closed_form(equation)
         return X.to(C.field)
 
     def require_regular(self, most: float = HOPELESS) -> None:
@@ -175,7 +176,7 @@ class _InBalls(_OnRung):
             return
         X = self.solve(self._generic())
         assert isinstance(X, LayeredMatrix)
-        if not errors.data_error([X.logs()], LARGE_ORDER) < math.log2(most):
+        if not estimates.data_error([X.logs()], LARGE_ORDER) < math.log2(most):
             raise ZeroDivisionError
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import sympy
 
-from polysys.constant.equation import Solutions, may_vanish
+from polysys.constant.equation import AffineSpace, may_vanish
 from polysys.domains import Matrix, exact_field, with_atoms
 from polysys.domains.containers import Container
 from polysys.errors import InputError, ShapeError, SingularEquationError
@@ -36,14 +36,14 @@ class SolutionSet(Value):
     [ b]])
     """
 
-    _found: Solutions
+    _found: AffineSpace
     _container: Container
     _wrap: Callable[[Matrix, bool], Any] | None
 
     @classmethod
     def _of(
         cls,
-        found: Solutions,
+        found: AffineSpace,
         container: Container,
         wrap: Callable[[Matrix, bool], Any] | None = None,
     ) -> SolutionSet:

@@ -13,7 +13,7 @@ from polysys.domains.digits import Digits
 from polysys.domains.field import Field
 from polysys.domains.finite import GaloisField, field_of_context, finite_field, prime_field
 from polysys.domains.floats import COMPLEXES, REALS
-from polysys.domains.functions import function_field
+from polysys.domains.function_field import function_field
 from polysys.domains.generators import atoms_of
 from polysys.domains.rationals import RATIONALS
 from polysys.errors import InputError

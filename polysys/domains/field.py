@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 
 import sympy
 
+from polysys.domains.dense_poly import DensePoly
 from polysys.domains.matrix import ArrayMatrix, Matrix
-from polysys.domains.univariate import DensePoly
 
 Element: TypeAlias = Any
 """A member of a field. It has + - * / ** and ==, also with an `int`."""

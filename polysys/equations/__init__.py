@@ -1,1 +1,1 @@
-"""Polynomial Sylvester, Lyapunov and Diophantine equations, and spectral factorisation."""
+"""Polynomial Sylvester and Lyapunov equations, and spectral factorisation."""

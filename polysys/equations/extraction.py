@@ -8,7 +8,7 @@ the boundary or at infinity, so none of them costs a digit. What is left at the 
 from __future__ import annotations
 
 from polysys.accuracy import Contradiction
-from polysys.accuracy.spectrum import eigenvalues
+from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.accuracy.tolerances import NEAR, ROUNDING
 from polysys.domains import Element, Matrix
 from polysys.domains.balls import Balls, watching
@@ -17,10 +17,10 @@ from polysys.domains.hermitian import squares
 from polysys.equations.newton import half_degrees
 from polysys.equations.positivity import bilinear, require_positive
 from polysys.lifting.window import window_matrix
-from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.laurent import Laurent
 from polysys.polynomial.reduction import Step
+from polysys.polynomial.univariate import Univariate
 from polysys.resources import progress
 
 
@@ -28,7 +28,7 @@ class _Indefinite(Exception):
     """A step has met what a semidefinite matrix cannot have."""
 
 
-def factor(Z: Laurent, discrete: bool, anti: bool) -> MatrixPoly:
+def factor(Z: Laurent, discrete: bool, anti: bool) -> Univariate:
     """The normalised H with H~·H = Z, for a nonsingular Z of balls."""
     field, degree = Z.field, Z.power
     assert isinstance(field, Balls)
@@ -41,10 +41,10 @@ def factor(Z: Laurent, discrete: bool, anti: bool) -> MatrixPoly:
     points = (1, H.field.one / 2 if anti else 2) if discrete else (0, -1 if anti else 1)
     value = H(H.field.one * points[0])
     value = value if value.to(field.complexes).rank() == H.shape[0] else H(H.field.one * points[1])
-    return (MatrixPoly.of(_cholesky(value.H @ value) @ value.inverse()) @ H).to(field)
+    return (Univariate.of(_cholesky(value.H @ value) @ value.inverse()) @ H).to(field)
 
 
-def _semidefinite_factor(Z: MatrixPoly, given: Laurent, discrete: bool) -> MatrixPoly:
+def _semidefinite_factor(Z: Univariate, given: Laurent, discrete: bool) -> Univariate:
     """Rounding the data may have pushed Z below zero where it touches; it is then lifted back."""
     for lift in (0, int(4 * NEAR), int(ROUNDING / EPSILON)):
         try:
@@ -57,7 +57,7 @@ def _semidefinite_factor(Z: MatrixPoly, given: Laurent, discrete: bool) -> Matri
     raise Contradiction
 
 
-def _uncertainty(Z: MatrixPoly, multiple: int) -> MatrixPoly:
+def _uncertainty(Z: Univariate, multiple: int) -> Univariate:
     """A diagonal that is positive on the axis: a multiple of what the last digit does to Z's.
 
     The multiple differs among the copies, so that its effect is counted as an error.
@@ -69,10 +69,10 @@ def _uncertainty(Z: MatrixPoly, multiple: int) -> MatrixPoly:
     for k, C in enumerate(Z.coefficients):
         sizes = [field.uncertainty(C[j, j]) * factor for j in range(q)]
         coefficients.append(field.diagonal(sizes) * (0 if k % 2 else (-1) ** (k // 2)))
-    return MatrixPoly(field, Z.shape, coefficients)
+    return Univariate(field, Z.shape, coefficients)
 
 
-def _magnified(H: MatrixPoly) -> MatrixPoly:
+def _magnified(H: Univariate) -> Univariate:
     """A zero of multiplicity m moves by the m-th root of the lift. So the copies, whose lifts are
     a few times larger, show only an m-th of the error."""
     field, most = H.field, 2 * sum(H.column_degrees())
@@ -85,10 +85,10 @@ def _magnified(H: MatrixPoly) -> MatrixPoly:
     return H.map(magnified)
 
 
-def _stable_factor(Z: MatrixPoly) -> MatrixPoly:
+def _stable_factor(Z: Univariate) -> Univariate:
     field, q = Z.field, Z.shape[0]
     assert isinstance(field, Balls)
-    highest, right = half_degrees(Z), MatrixPoly.eye(field, q)
+    highest, right = half_degrees(Z), Univariate.eye(field, q)
     # Invariant: the given Z is right~·Z·right, and deg Z[i, j] ≤ degrees[i] + degrees[j].
     Z, degrees, right = _without_zeros_at_infinity(Z, highest, right)
     while found := _dependency(Z[0], degrees):
@@ -103,12 +103,12 @@ def _stable_factor(Z: MatrixPoly) -> MatrixPoly:
             monic = Z.field.poly([Z.field.one])
             for zero in zeros:
                 monic = monic.left_shift(1) - monic * zero
-            Z, right = MatrixPoly.of(Z[Z.degree] * (-1) ** degrees[0]), right.times(monic)
+            Z, right = Univariate.of(Z[Z.degree] * (-1) ** degrees[0]), right.times(monic)
         for zero in progress(zeros if q > 1 else [], "spectral factor"):
             if not (found := _dependency(Z(zero), degrees)):
                 raise _Indefinite
             Z, degrees, right = _without_zero(Z, degrees, right, zero, *found)
-        return (MatrixPoly.of(_cholesky(Z[0])) @ right).truncated(highest)
+        return (Univariate.of(_cholesky(Z[0])) @ right).truncated(highest)
 
 
 def _dependency(L: Matrix, degrees: list[int]) -> tuple[Matrix, int] | None:
@@ -131,19 +131,19 @@ def _lowered(degrees: list[int], j: int) -> list[int]:
     return [d - (k == j) for k, d in enumerate(degrees)]
 
 
-def _within(Z: MatrixPoly, degrees: list[int]) -> MatrixPoly:
+def _within(Z: Univariate, degrees: list[int]) -> Univariate:
     """The para-Hermitian part, without what counted as zero above the degrees."""
     rows = [
         [Z.field.poly(f.coeffs()[: di + dj + 1]) for f, dj in zip(row, degrees, strict=True)]
         for row, di in zip(Z.entries(), degrees, strict=True)
     ]
-    Z = MatrixPoly.from_entries(Z.field, rows, len(degrees))
+    Z = Univariate.from_entries(Z.field, rows, len(degrees))
     return (Z + Z.mirror().H) / 2
 
 
 def _without_zeros_at_infinity(
-    Z: MatrixPoly, degrees: list[int], right: MatrixPoly
-) -> tuple[MatrixPoly, list[int], MatrixPoly]:
+    Z: Univariate, degrees: list[int], right: Univariate
+) -> tuple[Univariate, list[int], Univariate]:
     while True:
         if _within(Z, degrees) != Z:
             raise _Indefinite
@@ -152,25 +152,25 @@ def _without_zeros_at_infinity(
             return Z, degrees, right
         step, degrees = Step(found[0], degrees), _lowered(degrees, found[1])
         Z = step.apply(step.apply(Z).mirror().H)
-        right = step.inverse().apply(MatrixPoly.eye(Z.field, len(degrees))) @ right
+        right = step.inverse().apply(Univariate.eye(Z.field, len(degrees))) @ right
 
 
 def _without_zero(
-    Z: MatrixPoly, degrees: list[int], right: MatrixPoly, zero: Element, N: Matrix, j: int
-) -> tuple[MatrixPoly, list[int], MatrixPoly]:
+    Z: Univariate, degrees: list[int], right: Univariate, zero: Element, N: Matrix, j: int
+) -> tuple[Univariate, list[int], Univariate]:
     field = Z.field
     column = field.diagonal([field(k == j) for k in range(len(degrees))])
     others = field.eye(len(degrees)) - column
     for _side in "columns", "rows":
-        mixed, carry, quotient = Z @ MatrixPoly.of(N), field.zeros(*Z.shape), []
+        mixed, carry, quotient = Z @ Univariate.of(N), field.zeros(*Z.shape), []
         for C in reversed(mixed.coefficients):  # Horner's rule, on column j
             quotient.append(carry + C @ others)
             carry = carry * zero + C @ column
         if not carry.is_zero():
             raise _Indefinite
-        Z = MatrixPoly(field, Z.shape, quotient[::-1]).mirror().H
-    linear = MatrixPoly.of(others - column * zero, column)
-    return Z, _lowered(degrees, j), linear @ MatrixPoly.of(N.inverse()) @ right
+        Z = Univariate(field, Z.shape, quotient[::-1]).mirror().H
+    linear = Univariate.of(others - column * zero, column)
+    return Z, _lowered(degrees, j), linear @ Univariate.of(N.inverse()) @ right
 
 
 def _stable_half(zeros: Matrix, count: int) -> list[Element]:

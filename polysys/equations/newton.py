@@ -12,27 +12,27 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
-from polysys.accuracy import errors
-from polysys.accuracy.spectrum import rough_eigenvalues
+from polysys.accuracy import estimates
+from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.accuracy.tolerances import CLEAR, LARGE_ORDER, ROUNDING, SAFETY, SIX_DIGITS, SURE
 from polysys.accuracy.units import log_sizes
-from polysys.constant import floating
-from polysys.constant.bartels_stewart import noise
+from polysys.constant.floating import in_doubles
+from polysys.constant.floating.bartels_stewart import noise
 from polysys.domains import Array, FloatMatrix, Matrix, hstack
 from polysys.domains.bounded import Bounded
 from polysys.domains.floats import EPSILON, adjoint, doubles, norm, power_of_two
 from polysys.domains.layered import InDoubt, Logs
 from polysys.lifting import window
 from polysys.lifting.lifted import Lifted, Pair
-from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import ReducedDivisor
 from polysys.polynomial.laurent import Laurent, pairing
+from polysys.polynomial.univariate import Univariate
 
 MOST_STEPS = 6
 """From a Riccati solution the iteration converges at once, or the problem is not easy."""
 
 
-def half_degrees(Z: MatrixPoly) -> list[int]:
+def half_degrees(Z: Univariate) -> list[int]:
     """Those of the diagonal, which are the column degrees of any factor."""
     diagonal = Z.map(
         lambda C: C.reshape(1, C.shape[0] ** 2).take(
@@ -42,7 +42,7 @@ def half_degrees(Z: MatrixPoly) -> list[int]:
     return [max(d, 0) // 2 for d in diagonal.column_degrees()]
 
 
-def factor(Z: Laurent, discrete: bool, anti: bool) -> tuple[MatrixPoly, float]:
+def factor(Z: Laurent, discrete: bool, anti: bool) -> tuple[Univariate, float]:
     """The normalised H, and its relative error."""
     is_real = Z.field.is_real
     Z = Z.to(Bounded(is_real, CLEAR)).to(doubles(is_real))  # which also checks the range
@@ -55,17 +55,17 @@ def factor(Z: Laurent, discrete: bool, anti: bool) -> tuple[MatrixPoly, float]:
         H = H.reverse(Z.power) if discrete else H.mirror()
     Q, R = scipy.linalg.qr(H(H.field(discrete)).data)
     phases = R.diagonal() / abs(R.diagonal())
-    return MatrixPoly.of(FloatMatrix.of(adjoint(Q * phases))) @ H, error
+    return Univariate.of(FloatMatrix.of(adjoint(Q * phases))) @ H, error
 
 
-def _rescaled(M: MatrixPoly, alpha: float, rows: Array | float, columns: Array) -> MatrixPoly:
+def _rescaled(M: Univariate, alpha: float, rows: Array | float, columns: Array) -> Univariate:
     """diag(rows)·M(α·s)·diag(columns)."""
     units = np.outer(rows, columns)
     scaled = [FloatMatrix.of(C.data * units * alpha**k) for k, C in enumerate(M.coefficients)]
-    return MatrixPoly(M.field, M.shape, scaled)
+    return Univariate(M.field, M.shape, scaled)
 
 
-def _stable_factor(Z: Laurent, discrete: bool) -> tuple[MatrixPoly, float]:
+def _stable_factor(Z: Laurent, discrete: bool) -> tuple[Univariate, float]:
     field, q, alpha = Z.field, Z.numerator.shape[0], 1.0
     degrees = [Z.power] * q if discrete else half_degrees(Z.numerator)
     if not sum(degrees):
@@ -81,7 +81,7 @@ def _stable_factor(Z: Laurent, discrete: bool) -> tuple[MatrixPoly, float]:
     timed = _rescaled(Z.numerator, alpha, 1.0, np.ones(q))
     scale = power_of_two(np.sqrt(np.max([abs(C.data.diagonal()) for C in timed.coefficients], 0)))
     Z = Laurent(_rescaled(timed, 1.0, 1 / scale, 1 / scale), Z.power)
-    chain = ReducedDivisor(MatrixPoly.eye(field, q).shift_columns(degrees), degrees)
+    chain = ReducedDivisor(Univariate.eye(field, q).shift_columns(degrees), degrees)
     H, error = _refined(
         Z, _by_riccati(_weight(Z, chain, discrete), chain, discrete), degrees, discrete
     )
@@ -102,7 +102,7 @@ def _weight(Z: Laurent, chain: ReducedDivisor, discrete: bool) -> Matrix:
     return (W + W.H) / 2
 
 
-def _by_riccati(W: Matrix, chain: ReducedDivisor, discrete: bool) -> MatrixPoly:
+def _by_riccati(W: Matrix, chain: ReducedDivisor, discrete: bool) -> Univariate:
     n, A, B = chain.order, chain.A.data, chain.B.data
     Q, S, R = W.data[:n, :n], W.data[:n, n:], W.data[n:, n:]
     if discrete:
@@ -116,16 +116,16 @@ def _by_riccati(W: Matrix, chain: ReducedDivisor, discrete: bool) -> MatrixPoly:
 
 
 def _steps_from(
-    H: MatrixPoly, degrees: list[int], discrete: bool
-) -> Callable[[Laurent], MatrixPoly]:
+    H: Univariate, degrees: list[int], discrete: bool
+) -> Callable[[Laurent], Univariate]:
     """The map from a residual to the D with H~·D + D~·H equal to it, on one Schur form."""
     divisor = ReducedDivisor(H, degrees)
     lifted = Lifted(divisor, divisor, discrete, True)
-    operator = floating.factor(lifted.homogeneous())
+    operator = in_doubles.factor(lifted.homogeneous())
     if not operator.condition * EPSILON < SIX_DIGITS:
         raise InDoubt
 
-    def step(residual: Laurent) -> MatrixPoly:
+    def step(residual: Laurent) -> Univariate:
         excess, rest = window.remove_excess(lifted, residual)
         known, F = window.lift(lifted, rest)
         pair = lifted.pair_of_state(FloatMatrix.of(operator.solve(F.data, False)))
@@ -136,8 +136,8 @@ def _steps_from(
 
 
 def _refined(
-    Z: Laurent, H: MatrixPoly, degrees: list[int], discrete: bool
-) -> tuple[MatrixPoly, float]:
+    Z: Laurent, H: Univariate, degrees: list[int], discrete: bool
+) -> tuple[Univariate, float]:
     for _ in range(MOST_STEPS):
         step = _steps_from(H, degrees, discrete)
         D = step(Z - pairing(H, H, discrete))
@@ -153,7 +153,7 @@ def _refined(
         FloatMatrix.of(C.data * EPSILON * noise(C.shape, False, k)).to(H.field)
         for k, C in enumerate(terms.numerator.coefficients)
     ]
-    rounding = Laurent(MatrixPoly.of(*shaken), terms.power)
+    rounding = Laurent(Univariate.of(*shaken), terms.power)
     sample = step(rounding + rounding.para(discrete))
     logs = [
         Logs(
@@ -163,4 +163,4 @@ def _refined(
         )
         for k, C in enumerate(H.coefficients)
     ]
-    return H, SAFETY * 2 ** errors.own_error(logs, LARGE_ORDER)
+    return H, SAFETY * 2 ** estimates.own_error(logs, LARGE_ORDER)

@@ -10,11 +10,11 @@ from __future__ import annotations
 
 from polysys.domains import Poly, vstack
 from polysys.lifting.lifted import Lifted, Pair
-from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import ReducedDivisor
+from polysys.polynomial.univariate import Univariate
 
 
-def solve(lifted: Lifted, Z: MatrixPoly) -> Pair:
+def solve(lifted: Lifted, Z: Univariate) -> Pair:
     """For Z within the window; ZeroDivisionError if the equation is singular."""
     X12 = _unknown(lifted.left, lifted.right, Z)
     return Pair(
@@ -26,14 +26,14 @@ def _determinant(R: ReducedDivisor) -> Poly:
     return R.A.charpoly() * R.R.leading_columns(R.degrees).det()
 
 
-def _unknown(left: ReducedDivisor, right: ReducedDivisor, Z: MatrixPoly) -> MatrixPoly:
+def _unknown(left: ReducedDivisor, right: ReducedDivisor, Z: Univariate) -> Univariate:
     field, chi2, n = Z.field, _determinant(right), right.order
     chi1 = chi2 if left is right else _determinant(left)
-    u = field.inverse_modulo(MatrixPoly.scalar(field, chi1).mirror().H.entries()[0][0], chi2)
+    u = field.inverse_modulo(Univariate.scalar(field, chi1).mirror().H.entries()[0][0], chi2)
     half = right.divide(Z.times(chi2))[0]
     M = left.divide(half.mirror().H.times(chi1))[0].mirror().H
     if M.is_zero() or not n:
-        return MatrixPoly(field, Z.shape)
+        return Univariate(field, Z.shape)
     # Only the first few terms at infinity matter, for X12 is their product with R2.
     count, length = right.R.degree, M.degree + 1
     series = (u.left_shift(length + count) // chi2).coeffs()
@@ -45,4 +45,4 @@ def _unknown(left: ReducedDivisor, right: ReducedDivisor, Z: MatrixPoly) -> Matr
         (field.matrix(1, length, h[k : k + length]) @ stacked).reshape(*Z.shape)
         for k in range(count)
     ]
-    return (MatrixPoly.of(*terms[::-1]) @ right.R).shift(-count).scaled(1 / (d * e))
+    return (Univariate.of(*terms[::-1]) @ right.R).shift(-count).scaled(1 / (d * e))

@@ -8,35 +8,35 @@ from typing import Any
 import numpy as np
 import sympy
 
-from polysys.accuracy.spectrum import eigenvalues
+from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.accuracy.tolerances import CLEAR, ROUNDING
+from polysys.algebra.zeros import zero_matrix
 from polysys.domains import with_atoms
 from polysys.domains.balls import Balls, watching
+from polysys.domains.exact_roots import separating_points
 from polysys.domains.floats import EPSILON
 from polysys.domains.hermitian import decided, is_semidefinite
 from polysys.domains.layered import InDoubt
-from polysys.domains.roots import separating_points
 from polysys.errors import NoSolutionError
-from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.determinant import echelon
 from polysys.polynomial.laurent import Laurent
-from polysys.polynomial.zeros import zero_matrix
+from polysys.polynomial.univariate import Univariate
 
 
-def bilinear(P: MatrixPoly, degree: int, *, inverse: bool = False) -> MatrixPoly:
+def bilinear(P: Univariate, degree: int, *, inverse: bool = False) -> Univariate:
     """(1 − s)^degree·P((1 + s)/(1 − s)), which takes the unit disc to the left half-plane.
 
     The `inverse` is (z + 1)^degree·P((z − 1)/(z + 1)).
     """
     field, sign = P.field, -1 if inverse else 1
     plus, minus = field.poly([field(sign), field.one]), field.poly([field.one, field(-sign)])
-    total, power = MatrixPoly(field, P.shape), field.poly([field.one])
+    total, power = Univariate(field, P.shape), field.poly([field.one])
     for k in reversed(range(degree + 1)):  # Horner's rule
-        total, power = total.times(plus) + MatrixPoly.of(P[k]).times(power), power * minus
+        total, power = total.times(plus) + Univariate.of(P[k]).times(power), power * minus
     return total
 
 
-def violating_frequency(Z: MatrixPoly) -> Any:
+def violating_frequency(Z: Univariate) -> Any:
     """An ω at which Z(jω) has a negative eigenvalue, or None. It is rational for exact Z.
 
     The eigenvalues change sign only where the rank drops, so one point between each two such
@@ -64,7 +64,7 @@ def violating_frequency(Z: MatrixPoly) -> Any:
     return None
 
 
-def _on_rung(Z: MatrixPoly) -> float | None:
+def _on_rung(Z: Univariate) -> float | None:
     with watching():  # a mark too many does no harm, so no tolerance is needed for these
         column = eigenvalues(zero_matrix(Z.to(Z.field.strict)))
     complexes, logs = Z.field.complexes, column.logs()

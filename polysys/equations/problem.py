@@ -8,32 +8,33 @@ from typing import Any
 import numpy as np
 import sympy
 
-from polysys.accuracy.errors import is_negligible
+from polysys.accuracy.estimates import is_negligible
 from polysys.accuracy.tolerances import ROUNDING
 from polysys.accuracy.units import log_sizes
 from polysys.domains import Field, Matrix
 from polysys.errors import InputError
 from polysys.lifting import window
-from polysys.lifting.lifted import Lifted, Pair, is_discrete
+from polysys.lifting.lifted import Lifted, Pair
 from polysys.lifting.shift import require_odd_characteristic
 from polysys.notation.reading import require_shape
+from polysys.notation.time_base import is_discrete
 from polysys.polynomial.bivariate import Bivariate
-from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.laurent import Laurent, pairing
-from polysys.polynomial.matrix import Arguments
-from polysys.polynomial.two_variable import TwoVarPolyMatrix, field_of, read_factors
+from polysys.polynomial.poly_matrix import Arguments
+from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, field_of, read_factors
+from polysys.polynomial.univariate import Univariate
 
 
 @dataclass(frozen=True)
-class Factored:
+class Product:
     """M(ζ)ᴴ·N(η), with the weight in N."""
 
-    M: MatrixPoly
-    N: MatrixPoly
+    M: Univariate
+    N: Univariate
 
-    def to(self, field: Field) -> Factored:
-        return Factored(self.M.to(field), self.N.to(field))
+    def to(self, field: Field) -> Product:
+        return Product(self.M.to(field), self.N.to(field))
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Problem:
 
     left: Divisor
     right: Divisor
-    given: Laurent | Factored | Bivariate
+    given: Laurent | Product | Bivariate
     discrete: bool
     is_lyapunov: bool
     var: sympy.Symbol
@@ -64,11 +65,11 @@ class Problem:
 
     def homogeneous(self) -> Problem:
         shape = self.left.reduced.size, self.right.reduced.size
-        return replace(self, given=Laurent(MatrixPoly(self.field, shape)))
+        return replace(self, given=Laurent(Univariate(self.field, shape)))
 
     def Z(self) -> Laurent:
         given = self.given
-        if isinstance(given, Factored):
+        if isinstance(given, Product):
             return pairing(given.M, given.N, self.discrete)
         return given.boundary(self.discrete) if isinstance(given, Bivariate) else given
 
@@ -76,7 +77,7 @@ class Problem:
         """The lift of Z that `Y` refers to."""
         given = self.given
         if not isinstance(given, Laurent):
-            return Bivariate.product(given.M, given.N) if isinstance(given, Factored) else given
+            return Bivariate.product(given.M, given.N) if isinstance(given, Product) else given
         in_eta = Bivariate.of_eta(given.polynomial_part())
         in_zeta = Bivariate.of_eta(given.para(self.discrete).polynomial_part()).star
         if self.discrete:
@@ -87,7 +88,7 @@ class Problem:
 
     def reduced_Z(self) -> Laurent:
         """V1~·Z·V2, the right-hand side for the column-reduced R1·V1 and R2·V2."""
-        if isinstance(self.given, Factored):
+        if isinstance(self.given, Product):
             return pairing(self.given.M @ self.left.V, self.given.N @ self.right.V, self.discrete)
         Z, left = self.Z(), Laurent(self.left.V).para(self.discrete)
         return left @ Z @ Laurent(self.right.V)
@@ -95,11 +96,11 @@ class Problem:
     def canonical_form(self) -> tuple[Pair, Matrix]:
         """In reduced coordinates, a pair and the F for which the rest of Z is S1~·F·S2."""
         lifted, given = self.lifted, self.given
-        if isinstance(given, Factored):
+        if isinstance(given, Product):
             (C1, T1), (C2, T2) = self.left.coordinates(given.M), self.right.coordinates(given.N)
             if T1.is_zero() and T2.is_zero():
                 F, (m, n) = C1.H @ C2, (lifted.left.size, lifted.right.size)
-                nothing = Pair(MatrixPoly(self.field, (n, m)), MatrixPoly(self.field, (m, n)))
+                nothing = Pair(Univariate(self.field, (n, m)), Univariate(self.field, (m, n)))
                 return nothing, (F + F.H) / 2 if self.is_lyapunov else F
         excess, Z = window.remove_excess(lifted, self.reduced_Z())
         pair, F = window.lift(lifted, Z)
@@ -139,12 +140,12 @@ def read_problem(
     left = arguments.divisor(names[0])
     right = left if is_lyapunov else arguments.divisor(names[1])
     shape = left.reduced.size, right.reduced.size
-    given: Laurent | Factored | Bivariate
+    given: Laurent | Product | Bivariate
     if Z is None:
         M, N, W = read_factors(arguments, factors[0], factors[-1], shape)
         if is_lyapunov and W is not None:
             require_hermitian("weight", W)
-        given = Factored(M, N if W is None else MatrixPoly.of(W) @ N)
+        given = Product(M, N if W is None else Univariate.of(W) @ N)
     elif lifted:
         require_shape("Z", Z.shape, *shape)
         given = Z._poly.to(field)
@@ -170,7 +171,7 @@ def read_laurent(
     if not power:
         return Laurent(arguments.polynomial(name, rows, columns))
     require_shape(name, coefficients[0].shape, rows, columns)
-    return Laurent(MatrixPoly.of(*coefficients), power)
+    return Laurent(Univariate.of(*coefficients), power)
 
 
 def _agree(first: list[Matrix], second: list[Matrix], claim: str) -> bool:

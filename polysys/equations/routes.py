@@ -12,17 +12,17 @@ import scipy.linalg
 from polysys.accuracy import AS_GIVEN, Derived, settle
 from polysys.accuracy.tolerances import SIX_DIGITS, SURE
 from polysys.accuracy.units import balance, times_powers_of_two
+from polysys.constant import dispatch as constant
 from polysys.constant import rungs
-from polysys.constant import solve as constant
-from polysys.constant.equation import Equation, Solutions
-from polysys.constant.floating import is_hermitian
+from polysys.constant.equation import AffineSpace, Equation
+from polysys.constant.floating.in_doubles import is_hermitian
 from polysys.constant.solution_set import SolutionSet
 from polysys.domains import COMPLEXES, Array, FloatMatrix, Matrix, hstack
 from polysys.domains.containers import Container
 from polysys.domains.floats import EPSILON, Floats
-from polysys.equations import coefficients, partial_fractions
+from polysys.equations import matching, partial_fractions
 from polysys.equations.problem import Problem
-from polysys.equations.solution import solution_of
+from polysys.equations.results import solution_of
 from polysys.errors import InputError
 from polysys.lifting import faddeev, window
 from polysys.lifting.lifted import Lifted, Pair
@@ -43,7 +43,7 @@ def choose(lifted: Lifted) -> str:
         return "state"
     if field.parameters or not field.is_native:
         return "state" if max(side.R.degree for side in sides) < 2 else "coefficients"
-    count, order = coefficients.unknowns(lifted), max(side.order for side in sides)
+    count, order = matching.unknowns(lifted), max(side.order for side in sides)
     if field.characteristic or lifted.discrete:
         most = 6 if field.characteristic else 24
         return "coefficients" if count <= max(most * order, 60) else "state"
@@ -59,7 +59,7 @@ def solve(problem: Problem, method: str) -> Pair:
     if method in ("coefficients", "partial fractions"):
         known, Z = window.remove_excess(lifted, problem.reduced_Z())
         pair = (
-            coefficients.solve(lifted, Z)
+            matching.solve(lifted, Z)
             if method == "coefficients"
             else partial_fractions.solve(lifted, Z.numerator)
         )
@@ -97,7 +97,7 @@ def solution_set(problem: Problem, method: str, tol: float | None) -> SolutionSe
         shape = problem.left.reduced.order, problem.right.reduced.order
         if constant.is_regular(Derived(_homogeneous, problem), shape):
             only = partial(_always, solve_or_explain(problem, "state"))
-            return SolutionSet._of(Solutions.only(problem.field.zeros(*shape)), Container(), only)
+            return SolutionSet._of(AffineSpace.only(problem.field.zeros(*shape)), Container(), only)
     known, equation = settle("the equation on the state", _on_the_state, problem)
     rows, columns = _units(equation)
     equation = replace(
@@ -134,7 +134,7 @@ def _in_units(M: Matrix, rows: Array, columns: Array) -> Matrix:
     return times_powers_of_two(M, rows, columns) if rows.any() or columns.any() else M
 
 
-def _basis_in_units(found: Solutions, rows: Array, columns: Array) -> list[Matrix]:
+def _basis_in_units(found: AffineSpace, rows: Array, columns: Array) -> list[Matrix]:
     return [_in_units(K, rows, columns) for K in found.basis()]
 
 
@@ -164,7 +164,7 @@ def _pair_of_state(problem: Problem, K: Matrix, known: Pair | None) -> Pair:
     return problem.finish(pair if known is None else problem.lifted.shared(known.plus(pair)))
 
 
-def _hermitian_part(found: Solutions, equation: Equation) -> Solutions:
+def _hermitian_part(found: AffineSpace, equation: Equation) -> AffineSpace:
     """X21 = X12 exactly for the Hermitian K. They form a space over the real numbers."""
     if not found.dimension:
         return found

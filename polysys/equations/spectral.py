@@ -12,16 +12,16 @@ from polysys.equations import extraction, newton
 from polysys.equations.positivity import require_positive
 from polysys.equations.problem import read_laurent, require_para_hermitian
 from polysys.errors import InputError, NoSolutionError, SingularMatrixError
-from polysys.lifting.lifted import is_discrete
 from polysys.notation.reading import require_square
-from polysys.polynomial.dense import MatrixPoly
+from polysys.notation.time_base import is_discrete
 from polysys.polynomial.laurent import Laurent
-from polysys.polynomial.matrix import Arguments, PolyMatrix
+from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
 from polysys.polynomial.rank import rank
-from polysys.polynomial.two_variable import TwoVarPolyMatrix, field_of
+from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, field_of
+from polysys.polynomial.univariate import Univariate
 
 
-def _factor(Z: Laurent, discrete: bool, anti: bool) -> MatrixPoly:
+def _factor(Z: Laurent, discrete: bool, anti: bool) -> Univariate:
     field = doubles(Z.field.is_real) if Z.field.is_exact else Z.field
     if not Z.numerator.shape[0]:
         return Z.numerator.to(field)

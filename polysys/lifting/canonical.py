@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 from polysys.accuracy import settle
-from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor
-from polysys.polynomial.matrix import Arguments, PolyMatrix
-from polysys.polynomial.two_variable import TwoVarPolyMatrix, with_divisors
+from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
+from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, with_divisors
+from polysys.polynomial.univariate import Univariate
 
 
 def is_canonical(D: Any, R: Any) -> bool:
@@ -39,7 +39,7 @@ def is_canonical(D: Any, R: Any) -> bool:
     return _is_canonical(Y.tall(), right) and _is_canonical(Y.star.tall(), left)
 
 
-def _is_canonical(D: MatrixPoly, divisor: Divisor) -> bool:
+def _is_canonical(D: Univariate, divisor: Divisor) -> bool:
     return settle("the answer", lambda D, R: bool(R.divide(D)[0].is_zero()), D, divisor)
 
 

@@ -6,48 +6,21 @@ pair in D·Y + R1(ζ)ᴴ·X12(η) + X21(ζ)ᴴ·R2(η) = Φ, and D = 0 leaves R1
 
 from __future__ import annotations
 
-import numbers
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from polysys.constant import kronecker
 from polysys.constant.equation import Equation
 from polysys.constant.rungs import regular_solution
 from polysys.domains import Field, Matrix, hstack
-from polysys.errors import InputError
 from polysys.polynomial.bivariate import Bivariate
-from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor, ReducedDivisor
-
-
-def is_discrete(dt: Any) -> bool:
-    """Read python-control's time base: 0 or None is continuous, True or a period is discrete."""
-    if dt is not None and not (isinstance(dt, numbers.Real | np.bool_) and 0 <= float(dt) < np.inf):
-        raise InputError(
-            f"dt must be 0 or None (continuous), or True or a period (discrete); got {dt!r}"
-        )
-    return bool(dt)
-
-
-def time_base(dt: Any) -> Any:
-    """`dt` in the types that python-control takes."""
-    discrete = is_discrete(dt)
-    return (
-        dt
-        if dt is None or type(dt) in (bool, int, float)
-        else bool(dt)
-        if isinstance(dt, np.bool_)
-        else float(dt)
-        if discrete
-        else 0
-    )
+from polysys.polynomial.univariate import Univariate
 
 
 class Pair(NamedTuple):
-    X21: MatrixPoly
-    X12: MatrixPoly
+    X21: Univariate
+    X12: Univariate
 
     def plus(self, other: Pair) -> Pair:
         return Pair(self.X21 + other.X21, self.X12 + other.X12)
@@ -56,7 +29,7 @@ class Pair(NamedTuple):
         return Pair(self.X21.to(field), self.X12.to(field))
 
 
-def two_sided(R1: MatrixPoly, R2: MatrixPoly, pair: Pair) -> Bivariate:
+def two_sided(R1: Univariate, R2: Univariate, pair: Pair) -> Bivariate:
     """R1(ζ)ᴴ·X12(η) + X21(ζ)ᴴ·R2(η)."""
     return Bivariate.product(R1, pair.X12) + Bivariate.product(pair.X21, R2)
 
@@ -139,7 +112,7 @@ class Lifted:
         first, second = self.left.B.H @ K, K @ self.right.B
         return hstack([first.reshape(1, -1), second.reshape(1, -1)])
 
-    def _from_limits(self, G21: MatrixPoly, G12: MatrixPoly) -> Pair:
+    def _from_limits(self, G21: Univariate, G12: Univariate) -> Pair:
         if not self.discrete:
             return Pair(-G21, -G12)
         # Both products with z hold the term R1ᴴ·c·R2, which is to count once.
@@ -153,7 +126,7 @@ class Lifted:
         if not self.discrete:
             return pair
         c12, c21 = self.right.divide(pair.X12)[0][0], self.left.divide(pair.X21)[0][0]
-        S = MatrixPoly.of(-c21 if self.field.characteristic == 2 else (c12.H - c21) / 2)
+        S = Univariate.of(-c21 if self.field.characteristic == 2 else (c12.H - c21) / 2)
         return pair.plus(Pair(S @ self.left.R, -(S.H @ self.right.R)))
 
 

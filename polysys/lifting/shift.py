@@ -8,17 +8,18 @@ from typing import Any
 import sympy
 
 from polysys.accuracy import AS_GIVEN, settle
+from polysys.constant.dispatch import singular_error
 from polysys.constant.equation import Equation
-from polysys.constant.solve import singular_error
 from polysys.domains import Field, Poly, exact_field
 from polysys.errors import InputError
 from polysys.lifting import faddeev
-from polysys.lifting.lifted import Lifted, Pair, is_discrete, lifted_solution, two_sided
+from polysys.lifting.lifted import Lifted, Pair, lifted_solution, two_sided
 from polysys.notation.reading import require_shape
+from polysys.notation.time_base import is_discrete
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
-from polysys.polynomial.matrix import Arguments, PolyMatrix
-from polysys.polynomial.two_variable import TwoVarPolyMatrix, field_of
+from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
+from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, field_of
 from polysys.values import Value
 
 

@@ -10,12 +10,12 @@ from collections.abc import Sequence
 
 from polysys.domains import Matrix, vstack
 from polysys.lifting.lifted import Lifted, Pair
-from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor, ReducedDivisor
 from polysys.polynomial.laurent import Laurent, pairing
+from polysys.polynomial.univariate import Univariate
 
 
-def left_side(R1: MatrixPoly, R2: MatrixPoly, pair: Pair, discrete: bool) -> Laurent:
+def left_side(R1: Univariate, R2: Univariate, pair: Pair, discrete: bool) -> Laurent:
     """R1~·X12 + X21~·R2."""
     return pairing(R1, pair.X12, discrete) + pairing(pair.X21, R2, discrete)
 
@@ -27,7 +27,7 @@ def remove_excess(lifted: Lifted, Z: Laurent) -> tuple[Pair, Laurent]:
         pair = Pair(_polynomial_part(right, left, Z.para(True)), _polynomial_part(left, right, Z))
     else:
         # P is the polynomial part of R1~⁻¹·Z·R2⁻¹, which the two unknowns share equally.
-        P = MatrixPoly(lifted.field, Z.numerator.shape)
+        P = Univariate(lifted.field, Z.numerator.shape)
         if Z.numerator.degree >= min(left.degrees, default=0) + min(right.degrees, default=0):
             P = left.divide(right.divide(Z.numerator)[0].mirror().H)[0].mirror().H
         half = P * 0 if lifted.field.characteristic == 2 else P / 2
@@ -35,7 +35,7 @@ def remove_excess(lifted: Lifted, Z: Laurent) -> tuple[Pair, Laurent]:
     return pair, Z - left_side(left.R, right.R, pair, lifted.discrete)
 
 
-def _polynomial_part(left: ReducedDivisor, right: ReducedDivisor, Z: Laurent) -> MatrixPoly:
+def _polynomial_part(left: ReducedDivisor, right: ReducedDivisor, Z: Laurent) -> Univariate:
     """That of R1~⁻¹·Z₊, where Z₊ is what Z has above the window. It leaves no such powers."""
     above = Z.polynomial_part().above(right.degrees)
     if above.is_zero():

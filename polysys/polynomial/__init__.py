@@ -1,1 +1,1 @@
-"""Polynomial matrices in one and two variables, and their algebra."""
+"""Polynomial matrices in one and two variables: the values, their arithmetic and division."""

@@ -7,13 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from polysys import domains
-from polysys.accuracy.errors import is_negligible
+from polysys.accuracy.estimates import is_negligible
 from polysys.accuracy.tolerances import CONSISTENCY
 from polysys.accuracy.units import log_sizes
 from polysys.domains import Array, Element, Field, Matrix
-from polysys.polynomial.dense import MatrixPoly, monomials
 from polysys.polynomial.division import Divisor, ReducedDivisor
 from polysys.polynomial.laurent import Laurent
+from polysys.polynomial.univariate import Univariate, monomials
 
 
 class Bivariate:
@@ -29,13 +29,13 @@ class Bivariate:
         )
 
     @classmethod
-    def product(cls, M: MatrixPoly, N: MatrixPoly, weight: Matrix | None = None) -> Bivariate:
+    def product(cls, M: Univariate, N: Univariate, weight: Matrix | None = None) -> Bivariate:
         """M(ζ)ᴴ·weight·N(η), where ᴴ leaves ζ alone."""
         right = N.wide() if weight is None else weight @ N.wide()
         return cls((M.shape[1], N.shape[1]), M.wide().H @ right)
 
     @classmethod
-    def of_eta(cls, N: MatrixPoly) -> Bivariate:
+    def of_eta(cls, N: Univariate) -> Bivariate:
         return cls(N.shape, N.wide())
 
     @property
@@ -106,41 +106,41 @@ class Bivariate:
         """(ζ + η)·self, or (ζη − 1)·self."""
         return self.shift(1, 1) - self if discrete else self.shift(1, 0) + self.shift(0, 1)
 
-    def tall(self) -> MatrixPoly:
+    def tall(self) -> Univariate:
         """The coefficients of 1, ζ, ζ², …, one below the other, as a polynomial matrix in η."""
-        return MatrixPoly.from_wide(self.matrix, self.shape[1])
+        return Univariate.from_wide(self.matrix, self.shape[1])
 
-    def in_zeta(self) -> list[MatrixPoly]:
+    def in_zeta(self) -> list[Univariate]:
         """The coefficients of 1, ζ, ζ², …, each a polynomial matrix in η."""
         parts = self.matrix.split([self.shape[0]] * (self.degrees[0] + 1))
-        return [MatrixPoly.from_wide(part, self.shape[1]) for part in parts]
+        return [Univariate.from_wide(part, self.shape[1]) for part in parts]
 
-    def at_zero(self) -> MatrixPoly:
+    def at_zero(self) -> Univariate:
         """Y(0, s)."""
-        return MatrixPoly(self.field, self.shape) if self.is_zero() else self.in_zeta()[0]
+        return Univariate(self.field, self.shape) if self.is_zero() else self.in_zeta()[0]
 
     @classmethod
-    def from_zeta(cls, field: Field, shape: tuple[int, int], parts: list[MatrixPoly]) -> Bivariate:
+    def from_zeta(cls, field: Field, shape: tuple[int, int], parts: list[Univariate]) -> Bivariate:
         length = max((part.degree + 1 for part in parts), default=0)
         rows = [field.zeros(0, length * shape[1]), *(part.wide(length) for part in parts)]
         return cls(shape, domains.vstack(rows))
 
-    def left_monomials(self) -> MatrixPoly:
+    def left_monomials(self) -> Univariate:
         """[I; s·I; …], so that self = left_monomials(ζ)ᴴ·tall(η)."""
         cells = [(k, j) for k in range(self.degrees[0] + 1) for j in range(self.shape[0])]
         return monomials(self.field, cells, self.shape[0])
 
-    def times(self, N: MatrixPoly) -> Bivariate:
+    def times(self, N: Univariate) -> Bivariate:
         """self·N(η)."""
         return Bivariate((self.shape[0], N.shape[1]), (self.tall() @ N).wide())
 
-    def congruence(self, M: MatrixPoly, N: MatrixPoly) -> Bivariate:
+    def congruence(self, M: Univariate, N: Univariate) -> Bivariate:
         """M(ζ)ᴴ·self·N(η)."""
         return self.times(N).star.times(M).star
 
     def boundary(self, discrete: bool) -> Laurent:
         """∂Y: Y(−s, s), or Y(1/z, z)."""
-        total = Laurent(MatrixPoly(self.field, self.shape))
+        total = Laurent(Univariate(self.field, self.shape))
         for i, part in enumerate(self.in_zeta()):
             total += Laurent(part, i) if discrete else Laurent((-part if i % 2 else part).shift(i))
         return total
@@ -162,13 +162,13 @@ class Bivariate:
 
     def antiderivative(self, discrete: bool) -> Bivariate:
         """The quotient by ζ + η or ζη − 1. The division is exact when the boundary is zero."""
-        parts, carry, quotient = self.in_zeta(), MatrixPoly(self.field, self.shape), []
+        parts, carry, quotient = self.in_zeta(), Univariate(self.field, self.shape), []
         for part in parts[:-1] if discrete else parts[:0:-1]:
             carry = carry.shift(1) - part if discrete else part - carry.shift(1)
             quotient.append(carry)
         # Each power that the exact quotient lacks holds, in floating point, only rounding errors.
         length = self.degrees[1]
-        quotient = [MatrixPoly(self.field, self.shape, P.coefficients[:length]) for P in quotient]
+        quotient = [Univariate(self.field, self.shape, P.coefficients[:length]) for P in quotient]
         return Bivariate.from_zeta(self.field, self.shape, quotient if discrete else quotient[::-1])
 
     def divide(self, divisor: Divisor | ReducedDivisor) -> tuple[Bivariate, Bivariate]:
@@ -184,7 +184,7 @@ class Bivariate:
     ) -> Matrix:
         """The K with self mod (R1, R2) = S1(ζ)ᴴ·K·S2(η)."""
         half = right.coordinates(self.tall())[0]
-        return left.coordinates(MatrixPoly.from_wide(half.H, self.shape[0]))[0].H
+        return left.coordinates(Univariate.from_wide(half.H, self.shape[0]))[0].H
 
 
 def _used(matrix: Matrix, width: int) -> int:

@@ -6,39 +6,39 @@ import operator
 
 from polysys.domains import Poly, exact_field
 from polysys.domains.elimination import Echelon, bareiss
-from polysys.polynomial.dense import MatrixPoly, hstack
+from polysys.polynomial.univariate import Univariate, hstack
 
 
-def echelon(M: MatrixPoly) -> Echelon:
+def echelon(M: Univariate) -> Echelon:
     """The row echelon form of M over the rational functions."""
     one = M.field.poly([M.field.one])
     return bareiss(M.entries(), one, operator.floordiv, lambda f: f.degree() + 1)
 
 
-def determinant(M: MatrixPoly) -> MatrixPoly:
+def determinant(M: Univariate) -> Univariate:
     """det M as a 1×1 matrix. Floats are read as decimals, and the result is rounded once."""
     field = exact_field(M.field)
     form = echelon(M.to(field))
     value = form.minor if len(form.pivots) == M.shape[0] else field.poly([])
-    return MatrixPoly.scalar(field, value).to(M.field)
+    return Univariate.scalar(field, value).to(M.field)
 
 
-def scaled_inverse(M: MatrixPoly) -> tuple[list[list[Poly]], Poly] | None:
+def scaled_inverse(M: Univariate) -> tuple[list[list[Poly]], Poly] | None:
     """The entries of adj M, and det M; None if M is singular."""
     n = M.shape[0]
-    form = echelon(hstack([M, MatrixPoly.eye(M.field, n)]))
+    form = echelon(hstack([M, Univariate.eye(M.field, n)]))
     return ([row[n:] for row in form.rows], form.minor) if form.pivots == list(range(n)) else None
 
 
-def adjugate(M: MatrixPoly) -> MatrixPoly:
+def adjugate(M: Univariate) -> Univariate:
     field, n = exact_field(M.field), M.shape[0]
     exact = M.to(field)
     if (inverse := scaled_inverse(exact)) is not None:
-        return MatrixPoly.from_entries(field, inverse[0], n).to(M.field)
+        return Univariate.from_entries(field, inverse[0], n).to(M.field)
 
     def cofactor(i: int, j: int) -> Poly:
         minor = exact.take([k for k in range(n) if k != i], [k for k in range(n) if k != j])
         return determinant(minor).entries()[0][0] * field((-1) ** (i + j))
 
     rows = [[cofactor(j, i) for j in range(n)] for i in range(n)]
-    return MatrixPoly.from_entries(field, rows, n).to(M.field)
+    return Univariate.from_entries(field, rows, n).to(M.field)

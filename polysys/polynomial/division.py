@@ -12,8 +12,8 @@ from polysys.accuracy.tolerances import DEGREES
 from polysys.domains import Field, Matrix, hstack, vstack
 from polysys.errors import SingularMatrixError
 from polysys.notation.reading import require_square
-from polysys.polynomial.dense import MatrixPoly, monomials
 from polysys.polynomial.reduction import ColumnReduction
+from polysys.polynomial.univariate import Univariate, monomials
 from polysys.values import Value
 
 T = TypeVar("T")
@@ -26,14 +26,14 @@ class ReducedDivisor(Value):
     the sᵏ·eⱼ with k below degree j, ordered by k and then by j.
     """
 
-    def __init__(self, R: MatrixPoly, degrees: list[int]) -> None:
+    def __init__(self, R: Univariate, degrees: list[int]) -> None:
         self._R, self._degrees = R, degrees
 
     def to(self, field: Field) -> ReducedDivisor:
         return self if field == self.field else ReducedDivisor(self._R.to(field), self._degrees)
 
     @property
-    def R(self) -> MatrixPoly:
+    def R(self) -> Univariate:
         return self._R
 
     @property
@@ -93,25 +93,25 @@ class ReducedDivisor(Value):
         return self.extended_coordinates[1].take(self._successors)
 
     @cached_property
-    def S(self) -> MatrixPoly:
+    def S(self) -> Univariate:
         return monomials(self.field, self.states, self.size)
 
-    def rows(self, C: Matrix) -> MatrixPoly:
+    def rows(self, C: Matrix) -> Univariate:
         """C·S, or C times the `extended` monomials if it has that many columns."""
         place = {cell: i for i, cell in enumerate(self.extended[: C.shape[1]])}
         powers = range(max(self._degrees, default=0) + 1)
         index = [place.get((k, j), len(place)) for k in powers for j in range(self.size)]
         padded = hstack([C, self.field.zeros(C.shape[0], 1)])
-        return MatrixPoly.from_wide(padded.take(None, index), self.size)
+        return Univariate.from_wide(padded.take(None, index), self.size)
 
-    def divide(self, D: MatrixPoly) -> tuple[MatrixPoly, MatrixPoly]:
+    def divide(self, D: Univariate) -> tuple[Univariate, Univariate]:
         """The T and the canonical remainder with D = T·R + remainder."""
         field = self.field
         if all(a < b for a, b in zip(D.column_degrees(), self._degrees, strict=True)):
-            return MatrixPoly(field, D.shape), D
+            return Univariate(field, D.shape), D
         if D.shape == (1, 1) and field.is_native:
             T, rest = divmod(D.entries()[0][0], self._R.entries()[0][0])
-            return MatrixPoly.scalar(field, T), MatrixPoly.scalar(field, rest)
+            return Univariate.scalar(field, T), Univariate.scalar(field, rest)
         # With every column raised to the same degree, this is ordinary long division.
         top = max(self._degrees)
         gaps = [top - d for d in self._degrees]
@@ -121,10 +121,10 @@ class ReducedDivisor(Value):
             quotient.append(remainder.pop() @ self._leading_inverse)
             for k, C in enumerate(lower, len(remainder) - top):
                 remainder[k] = remainder[k] - quotient[-1] @ C
-        rest = MatrixPoly(field, D.shape, remainder).shift_columns([-gap for gap in gaps])
-        return MatrixPoly(field, D.shape, quotient[::-1]), rest
+        rest = Univariate(field, D.shape, remainder).shift_columns([-gap for gap in gaps])
+        return Univariate(field, D.shape, quotient[::-1]), rest
 
-    def coordinates(self, D: MatrixPoly) -> tuple[Matrix, MatrixPoly]:
+    def coordinates(self, D: Univariate) -> tuple[Matrix, Univariate]:
         """The constant C and the T with D = C·S + T·R."""
         T, remainder = self.divide(D)
         return remainder.pick(self.states), T
@@ -133,7 +133,7 @@ class ReducedDivisor(Value):
 class Divisor(Value):
     """Any nonsingular R. It divides through its column-reduced form R·V."""
 
-    def __init__(self, R: MatrixPoly, name: str = "R") -> None:
+    def __init__(self, R: Univariate, name: str = "R") -> None:
         require_square(name, R.shape)
         self._R, self._reduction = R, ColumnReduction(R)
         if self._reduction.vanished:
@@ -144,7 +144,7 @@ class Divisor(Value):
         self._reduced = ReducedDivisor(self._reduction.form, self._reduction.degrees)
 
     @staticmethod
-    def of(R: MatrixPoly, name: str = "R") -> Divisor:
+    def of(R: Univariate, name: str = "R") -> Divisor:
         """For an R in any field, floats included."""
         return FloatDivisor(R, name) if R.field.precision else Divisor(R, name)
 
@@ -158,7 +158,7 @@ class Divisor(Value):
         return made
 
     @property
-    def R(self) -> MatrixPoly:
+    def R(self) -> Univariate:
         return self._R
 
     @property
@@ -170,11 +170,11 @@ class Divisor(Value):
         return self._reduced
 
     @property
-    def V(self) -> MatrixPoly:
+    def V(self) -> Univariate:
         return self._reduction.V
 
     @property
-    def V_inverse(self) -> MatrixPoly:
+    def V_inverse(self) -> Univariate:
         return self._reduction.V_inverse
 
     @property
@@ -182,21 +182,21 @@ class Divisor(Value):
         return self._reduced.A
 
     @cached_property
-    def S(self) -> MatrixPoly:
+    def S(self) -> Univariate:
         return self._reduced.S @ self.V_inverse
 
-    def divide(self, D: MatrixPoly) -> tuple[MatrixPoly, MatrixPoly]:
+    def divide(self, D: Univariate) -> tuple[Univariate, Univariate]:
         T, remainder = self._reduced.divide(D @ self.V)
         return T, D if T.is_zero() else remainder @ self.V_inverse
 
-    def coordinates(self, D: MatrixPoly) -> tuple[Matrix, MatrixPoly]:
+    def coordinates(self, D: Univariate) -> tuple[Matrix, Univariate]:
         return self._reduced.coordinates(D @ self.V)
 
 
 class FloatDivisor(Divisor):
     """A divisor of floats. Its order is settled once, and each result comes from R as given."""
 
-    def __init__(self, R: MatrixPoly, name: str) -> None:
+    def __init__(self, R: Univariate, name: str) -> None:
         self._R, self._derived = R, Derived(Divisor, R, name, aim=DEGREES)
         rounded = self._derived.settled(f"the order of {name}")
         self._reduction, self._reduced = rounded._reduction, rounded._reduced
@@ -210,11 +210,11 @@ class FloatDivisor(Divisor):
         return settle(subject, part, self)
 
     @cached_property
-    def V(self) -> MatrixPoly:
+    def V(self) -> Univariate:
         return self._settled("the reduction", lambda R: R.V)
 
     @cached_property
-    def V_inverse(self) -> MatrixPoly:
+    def V_inverse(self) -> Univariate:
         return self._settled("the reduction", lambda R: R.V_inverse)
 
     @cached_property
@@ -222,11 +222,11 @@ class FloatDivisor(Divisor):
         return self._settled("the state matrix", lambda R: R.A)
 
     @cached_property
-    def S(self) -> MatrixPoly:
+    def S(self) -> Univariate:
         return self._settled("the state map", lambda R: R.S)
 
-    def divide(self, D: MatrixPoly) -> tuple[MatrixPoly, MatrixPoly]:
+    def divide(self, D: Univariate) -> tuple[Univariate, Univariate]:
         return settle("the division", Divisor.divide, self, D)
 
-    def coordinates(self, D: MatrixPoly) -> tuple[Matrix, MatrixPoly]:
+    def coordinates(self, D: Univariate) -> tuple[Matrix, Univariate]:
         return settle("the division", Divisor.coordinates, self, D)

@@ -5,14 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from polysys.domains import Field, Matrix
-from polysys.polynomial.dense import MatrixPoly
+from polysys.polynomial.univariate import Univariate
 
 
 @dataclass(frozen=True)
 class Laurent:
     """numerator / z^power."""
 
-    numerator: MatrixPoly
+    numerator: Univariate
     power: int = 0
 
     def __getitem__(self, k: int) -> Matrix:
@@ -38,7 +38,7 @@ class Laurent:
     def to(self, field: Field) -> Laurent:
         return Laurent(self.numerator.to(field), self.power)
 
-    def polynomial_part(self) -> MatrixPoly:
+    def polynomial_part(self) -> Univariate:
         return self.numerator.shift(-self.power)
 
     def mirror(self, discrete: bool) -> Laurent:
@@ -54,6 +54,6 @@ class Laurent:
         return Laurent(mirrored.numerator.H, mirrored.power)
 
 
-def pairing(M: MatrixPoly, N: MatrixPoly, discrete: bool) -> Laurent:
+def pairing(M: Univariate, N: Univariate, discrete: bool) -> Laurent:
     """M~·N."""
     return Laurent(M).para(discrete) @ Laurent(N)

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from polysys.accuracy.units import time_unit
 from polysys.domains.assumptions import unrecorded
-from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.reduction import ColumnReduction
+from polysys.polynomial.univariate import Univariate
 
 
-def rank(M: MatrixPoly) -> int:
+def rank(M: Univariate) -> int:
     """The rank over the rational functions, which is the rank at all but a few points."""
     field, most = M.field, min(M.shape)
     if M.is_zero():

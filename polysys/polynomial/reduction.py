@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from polysys.domains import Field, Matrix
-from polysys.polynomial.dense import MatrixPoly
+from polysys.polynomial.univariate import Univariate
 from polysys.values import Value
 
 
@@ -19,8 +19,8 @@ class Step:
     N: Matrix
     degrees: Sequence[int]
 
-    def apply(self, M: MatrixPoly) -> MatrixPoly:
-        top, N = max(self.degrees), MatrixPoly.of(self.N)
+    def apply(self, M: Univariate) -> Univariate:
+        top, N = max(self.degrees), Univariate.of(self.N)
         aligned = M.shift_columns([top - d for d in self.degrees])
         return (aligned @ N).shift_columns([d - top for d in self.degrees])
 
@@ -34,7 +34,7 @@ class ColumnReduction(Value):
     Columns keep their places; `kept` lists the nonzero ones.
     """
 
-    def __init__(self, M: MatrixPoly) -> None:
+    def __init__(self, M: Univariate) -> None:
         self._steps: list[Step] = []
         degrees = M.column_degrees()
         while True:  # each step lowers the sum of the degrees
@@ -55,7 +55,7 @@ class ColumnReduction(Value):
         self._form = M if M.field.is_exact or not self._steps else M.truncated(degrees)
         self._degrees = degrees
 
-    def _normalised(self, M: MatrixPoly, before: Sequence[int]) -> MatrixPoly:
+    def _normalised(self, M: Univariate, before: Sequence[int]) -> Univariate:
         """Give changed columns a leading entry 1, or their coefficients would swell."""
         field, degrees = M.field, M.column_degrees()
         leading = M.leading_columns(degrees)
@@ -65,7 +65,7 @@ class ColumnReduction(Value):
         ]
         last, scaling = self._steps[-1], field.diagonal(scales)
         self._steps[-1] = Step(last.N @ scaling, last.degrees)
-        return M @ MatrixPoly.of(scaling)
+        return M @ Univariate.of(scaling)
 
     def to(self, field: Field) -> ColumnReduction:
         """The same reduction over another field, with no decision made again."""
@@ -75,7 +75,7 @@ class ColumnReduction(Value):
         return made
 
     @property
-    def form(self) -> MatrixPoly:
+    def form(self) -> Univariate:
         return self._form
 
     @property
@@ -91,15 +91,15 @@ class ColumnReduction(Value):
         return [j for j, d in enumerate(self._degrees) if d < 0]
 
     @cached_property
-    def V(self) -> MatrixPoly:
-        V = MatrixPoly.eye(self._form.field, self._form.shape[1])
+    def V(self) -> Univariate:
+        V = Univariate.eye(self._form.field, self._form.shape[1])
         for step in self._steps:
             V = step.apply(V)
         return V
 
     @cached_property
-    def V_inverse(self) -> MatrixPoly:
-        inverse = MatrixPoly.eye(self._form.field, self._form.shape[1])
+    def V_inverse(self) -> Univariate:
+        inverse = Univariate.eye(self._form.field, self._form.shape[1])
         for step in reversed(self._steps):
             inverse = step.inverse().apply(inverse)
         return inverse

@@ -1,1 +1,1 @@
-"""Systems and behaviours: their costs, norms, stability and quadratic forms."""
+"""`PolySystem`: conversion, connection, realisation and stability."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from polysys.accuracy.spectrum import eigenvalues, is_large, rough_eigenvalues
+from polysys.accuracy.eigenvalues import eigenvalues, is_large, rough_eigenvalues
 from polysys.accuracy.tolerances import CLEAR, NEAR, SIX_DIGITS, SURE
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
@@ -19,7 +19,7 @@ from polysys.domains.bounded import Bounded
 from polysys.domains.layered import InDoubt, LayeredMatrix
 from polysys.equations.positivity import bilinear
 from polysys.errors import InputError, UnstableError
-from polysys.polynomial.dense import MatrixPoly
+from polysys.polynomial.univariate import Univariate
 
 
 def require_ordered(field: Field) -> None:
@@ -36,7 +36,7 @@ def real_factors(field: Field, f: Poly, discrete: bool) -> Iterator[Poly | None]
         if discrete:
             degree, g = (
                 g.degree(),
-                bilinear(MatrixPoly.scalar(field, g), g.degree()).entries()[0][0],
+                bilinear(Univariate.scalar(field, g), g.degree()).entries()[0][0],
             )
             if g.degree() < degree:
                 yield None

@@ -2,26 +2,10 @@
 
 from __future__ import annotations
 
-import math
-from typing import Any
-
-from polysys.errors import InputError, ShapeError, SingularMatrixError
-from polysys.polynomial.dense import MatrixPoly, block, block_diagonal, hstack, vstack
+from polysys.errors import ShapeError, SingularMatrixError
 from polysys.polynomial.division import Divisor
+from polysys.polynomial.univariate import Univariate, block, block_diagonal, hstack, vstack
 from polysys.systems.model import Model
-
-
-def common_time_base(first: Any, second: Any) -> Any:
-    """python-control's rule: None fits any time base, and True any period."""
-    if first is None or (first is True and second):
-        return first if second is None else second
-    if (
-        second is None
-        or (second is True and first)
-        or (first is not True and second is not True and math.isclose(first, second))
-    ):
-        return first
-    raise InputError(f"the systems have different time bases, dt={first} and dt={second}")
 
 
 def _copies(model: Model, count: int) -> Model:
@@ -42,7 +26,7 @@ def _spread(model: Model, shape: tuple[int, int]) -> Model:
         return model
     field, (p, m) = model.field, shape
     column, row = (
-        MatrixPoly.of(field.from_integers(a, b, [1] * (a * b))) for a, b in ((p, 1), (1, m))
+        Univariate.of(field.from_integers(a, b, [1] * (a * b))) for a, b in ((p, 1), (1, m))
     )
     return Model(model.R, model.P @ row, column @ model.Q, column @ model.W @ row)
 
@@ -60,7 +44,7 @@ def series(first: Model, last: Model) -> Model:
     first, last = _copies(first, last.W.shape[1]), _copies(last, first.W.shape[0])
     if first.W.shape[0] != last.W.shape[1]:
         raise ShapeError(f"a {_size(first)} system cannot feed a {_size(last)} one")
-    zero = MatrixPoly(first.field, (first.R.shape[0], last.R.shape[0]))
+    zero = Univariate(first.field, (first.R.shape[0], last.R.shape[0]))
     R = block([[first.R, zero], [-(last.P @ first.Q), last.R]])
     return Model(
         R, vstack([first.P, last.P @ first.W]), hstack([last.W @ first.Q, last.Q]), last.W @ first.W
@@ -76,13 +60,13 @@ def feedback(forward: Model, back: Model) -> Model:
             f"around a {_size(forward)} system the return path must be {m}×{p}, but it is "
             f"{_size(back)}"
         )
-    loop, identity = series(forward, back), MatrixPoly.eye(field, m)
+    loop, identity = series(forward, back), Univariate.eye(field, m)
     R = block([[loop.R, -loop.P], [-loop.Q, identity - loop.W]])
-    P = vstack([MatrixPoly(field, (loop.R.shape[0], m)), identity])
-    Q = hstack([forward.Q, MatrixPoly(field, (p, back.R.shape[0])), forward.W])
+    P = vstack([Univariate(field, (loop.R.shape[0], m)), identity])
+    Q = hstack([forward.Q, Univariate(field, (p, back.R.shape[0])), forward.W])
     try:
         # Floats are reduced on the side that suits them, when the model is asked for its state.
-        closed = Model(R, P, Q, MatrixPoly(field, (p, m)), Divisor(R) if field.is_exact else None)
+        closed = Model(R, P, Q, Univariate(field, (p, m)), Divisor(R) if field.is_exact else None)
         _ = field.is_exact or closed.source
     except SingularMatrixError:
         raise SingularMatrixError(

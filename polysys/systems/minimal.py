@@ -20,7 +20,7 @@ from polysys.domains.copies import residues
 from polysys.domains.floats import Floats
 from polysys.domains.layered import InDoubt
 from polysys.errors import IllConditionedWarning, SingularMatrixError, warn
-from polysys.systems.model import Matrices, Model, rounded
+from polysys.systems.model import Model, Rosenbrock, rounded
 from polysys.systems.reachable import (
     Space,
     by_elimination,
@@ -164,5 +164,5 @@ class _Search:
         response = self._original()
         return response.is_kept_by(found) or (
             found.order == self._exact_order > 0
-            and response.error(response.of(Matrices.of(found))) < SIX_DIGITS / 10
+            and response.error(response.of(Rosenbrock.of(found))) < SIX_DIGITS / 10
         )

@@ -12,8 +12,8 @@ from polysys.domains import COMPLEXES, Field, Matrix
 from polysys.domains.bounded import regular_inverse
 from polysys.domains.floats import EPSILON
 from polysys.errors import InputError
-from polysys.polynomial.dense import MatrixPoly, pencil
 from polysys.polynomial.division import Divisor
+from polysys.polynomial.univariate import Univariate, pencil
 from polysys.systems.realization import Realization
 from polysys.values import Value
 
@@ -46,20 +46,20 @@ class Labels(NamedTuple):
         return cls(name, *found)
 
 
-class Matrices(NamedTuple):
-    R: MatrixPoly
-    P: MatrixPoly
-    Q: MatrixPoly
-    W: MatrixPoly
+class Rosenbrock(NamedTuple):
+    R: Univariate
+    P: Univariate
+    Q: Univariate
+    W: Univariate
 
     @classmethod
-    def of(cls, found: Realization) -> Matrices:
-        return cls(pencil(found.A), MatrixPoly.of(found.B), MatrixPoly.of(found.C), found.D)
+    def of(cls, found: Realization) -> Rosenbrock:
+        return cls(pencil(found.A), Univariate.of(found.B), Univariate.of(found.C), found.D)
 
     @classmethod
-    def of_fraction(cls, N: MatrixPoly, D: MatrixPoly, left: bool = True) -> Matrices:
+    def of_fraction(cls, N: Univariate, D: Univariate, left: bool = True) -> Rosenbrock:
         """D⁻¹·N, or N·D⁻¹."""
-        unit, zero = MatrixPoly.eye(D.field, D.shape[0]), MatrixPoly(D.field, N.shape)
+        unit, zero = Univariate.eye(D.field, D.shape[0]), Univariate(D.field, N.shape)
         return cls(D, N, unit, zero) if left else cls(D, unit, N, zero)
 
     def at(self, point: Matrix) -> Matrix:
@@ -73,36 +73,36 @@ class Model(Value):
 
     def __init__(
         self,
-        R: MatrixPoly,
-        P: MatrixPoly,
-        Q: MatrixPoly,
-        W: MatrixPoly,
+        R: Univariate,
+        P: Univariate,
+        Q: Univariate,
+        W: Univariate,
         known: Divisor | Source | None = None,
     ) -> None:
-        self._matrices, self._known = Matrices(R, P, Q, W), known
+        self._matrices, self._known = Rosenbrock(R, P, Q, W), known
 
     @classmethod
     def of(cls, source: Source) -> Model:
-        return cls(*Matrices.of(rounded(source)), source)
+        return cls(*Rosenbrock.of(rounded(source)), source)
 
     @property
-    def matrices(self) -> Matrices:
+    def matrices(self) -> Rosenbrock:
         return self._matrices
 
     @property
-    def R(self) -> MatrixPoly:
+    def R(self) -> Univariate:
         return self._matrices.R
 
     @property
-    def P(self) -> MatrixPoly:
+    def P(self) -> Univariate:
         return self._matrices.P
 
     @property
-    def Q(self) -> MatrixPoly:
+    def Q(self) -> Univariate:
         return self._matrices.Q
 
     @property
-    def W(self) -> MatrixPoly:
+    def W(self) -> Univariate:
         return self._matrices.W
 
     @property
@@ -173,7 +173,7 @@ def _tied(derived: Derived[Realization]) -> Source:
     return derived.value if derived.field.is_exact else derived.decided("the order of the system")
 
 
-def _is_plainly_reduced(R: MatrixPoly) -> bool:
+def _is_plainly_reduced(R: Univariate) -> bool:
     """Whether its columns need no reduction."""
     leading = R.leading_columns(R.column_degrees()).to(COMPLEXES).data
     return not leading.size or regular_inverse(leading, EPSILON * abs(leading), CLEAR) is not None

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from polysys.accuracy.spectrum import rough_eigenvalues
+from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.accuracy.tolerances import SIX_DIGITS, TRUSTED
 from polysys.domains import COMPLEXES, Array, Field, FloatMatrix, Matrix, exact_field
 from polysys.errors import InputError, InputTypeError
 from polysys.notation.reading import Ratio, Reading
-from polysys.polynomial.dense import MatrixPoly
-from polysys.systems.model import Labels, Matrices, Model, rounded
+from polysys.polynomial.univariate import Univariate
+from polysys.systems.model import Labels, Model, Rosenbrock, rounded
 from polysys.systems.realization import Realization
 from polysys.systems.response import Response
 from polysys.systems.transfer import coprime_fraction, model_of_ratios
@@ -37,7 +37,7 @@ def read(model: Any, domain: Any) -> Model:
         reading = Reading({}, {name: getattr(model, name) for name in "ABCD"}, domain=domain)
         A, B, C, D = map(reading.constant, "ABCD")
         n, (p, m) = A.shape[0], D.shape
-        return Model.of(Realization(A, B.reshape(n, m), C.reshape(p, n), MatrixPoly.of(D)))
+        return Model.of(Realization(A, B.reshape(n, m), C.reshape(p, n), Univariate.of(D)))
     if isinstance(model, control.TransferFunction):
         cells = [(i, j) for i in range(model.noutputs) for j in range(model.ninputs)]
         arrays = {
@@ -88,7 +88,7 @@ def _options(labels: Labels) -> dict[str, Any]:
 
 def _in_doubles(found: Realization) -> Realization:
     A, B, C, D = (FloatMatrix.of(_real(M)) for M in (found.A, found.B, found.C, found.D[0]))
-    return Realization(A, B, C, MatrixPoly.of(D))
+    return Realization(A, B, C, Univariate.of(D))
 
 
 def _realisations(model: Model, own: Realization, *, keep_own: bool) -> Iterator[Realization]:
@@ -100,7 +100,7 @@ def _realisations(model: Model, own: Realization, *, keep_own: bool) -> Iterator
     yield own.balanced()
     if model.field.is_exact:  # a basis from exact elimination may not bear rounding
         N, D = coprime_fraction(model, False, None, left=True)
-        found = Realization.by_rows(*Matrices.of_fraction(N, D))
+        found = Realization.by_rows(*Rosenbrock.of_fraction(N, D))
         if found.order == own.order:
             yield _in_doubles(found).balanced()
 

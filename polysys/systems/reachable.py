@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 import scipy.linalg
 
-from polysys.accuracy.spectrum import Modes, modes, rough_eigenvalues
+from polysys.accuracy.eigenvalues import Modes, modes, rough_eigenvalues
 from polysys.accuracy.tolerances import CLEAR, LOOSE, SURE
 from polysys.accuracy.units import times_powers_of_two
 from polysys.domains import Array, FloatMatrix, Matrix, vstack

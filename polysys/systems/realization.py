@@ -8,8 +8,8 @@ import numpy as np
 
 from polysys.accuracy.units import state_units, times_powers_of_two
 from polysys.domains import Array, Field, Matrix, Poly
-from polysys.polynomial.dense import MatrixPoly
 from polysys.polynomial.division import Divisor
+from polysys.polynomial.univariate import Univariate
 
 
 @dataclass(frozen=True)
@@ -19,11 +19,11 @@ class Realization:
     A: Matrix
     B: Matrix
     C: Matrix
-    D: MatrixPoly
+    D: Univariate
 
     @classmethod
     def of(
-        cls, R: Divisor | MatrixPoly, P: MatrixPoly, Q: MatrixPoly, W: MatrixPoly
+        cls, R: Divisor | Univariate, P: Univariate, Q: Univariate, W: Univariate
     ) -> Realization:
         """Q·R⁻¹·P + W. With Q = C·S + T·R, the state map gives Q·R⁻¹ = C·(s·I − A)⁻¹·B + T."""
         R = R if isinstance(R, Divisor) else Divisor(R)
@@ -32,11 +32,11 @@ class Realization:
         for coefficient in reversed(P.coefficients):  # Horner: divide B·P(s) by s·I − A
             quotient.append(B)
             B = A @ B + R.reduced.B @ coefficient
-        rest = MatrixPoly(A.field, B.shape, quotient[::-1])
-        return cls(A, B, C, MatrixPoly.of(C) @ rest + T @ P + W)
+        rest = Univariate(A.field, B.shape, quotient[::-1])
+        return cls(A, B, C, Univariate.of(C) @ rest + T @ P + W)
 
     @classmethod
-    def by_rows(cls, R: MatrixPoly, P: MatrixPoly, Q: MatrixPoly, W: MatrixPoly) -> Realization:
+    def by_rows(cls, R: Univariate, P: Univariate, Q: Univariate, W: Univariate) -> Realization:
         """On the state map of Rᵀ. A left fraction's own coefficients are then the entries."""
         return cls.of(R.T, Q.T, P.T, W.T).dual()
 
@@ -70,13 +70,13 @@ class Realization:
         """For floats, with the states scaled so that the entries are of like size."""
         return self if self.field.is_exact else self.in_units(self.units())
 
-    def transfer(self) -> tuple[MatrixPoly, Poly]:
+    def transfer(self) -> tuple[Univariate, Poly]:
         """The numerator over det(s·I − A), and that determinant."""
         chi, coefficients, X = self.A.charpoly(), [], self.B
         for k in reversed(range(self.order)):
             coefficients.append(self.C @ X)
             X = self.A @ X + self.B * chi[k] if k else X
-        return MatrixPoly(self.field, self.D.shape, coefficients[::-1]) + self.D.times(chi), chi
+        return Univariate(self.field, self.D.shape, coefficients[::-1]) + self.D.times(chi), chi
 
     def relative_degrees(self) -> Array:
         """How many leading Markov parameters of each entry count as zero."""

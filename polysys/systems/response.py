@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from polysys.accuracy import AS_GIVEN, IN_NORM, Derived, check_accuracy
-from polysys.accuracy.spectrum import modes, rough_eigenvalues
+from polysys.accuracy.eigenvalues import modes, rough_eigenvalues
 from polysys.accuracy.tolerances import (
     CLEAR,
     LARGE_ORDER,
@@ -25,8 +25,8 @@ from polysys.domains import COMPLEXES, Array, FloatMatrix, Matrix
 from polysys.domains.balls import Balls
 from polysys.domains.floats import EPSILON, doubles
 from polysys.domains.layered import InDoubt
-from polysys.polynomial.dense import MatrixPoly
-from polysys.systems.model import Matrices, Model
+from polysys.polynomial.univariate import Univariate
+from polysys.systems.model import Model, Rosenbrock
 from polysys.systems.realization import Realization
 
 MOST_RESONANCES = 24
@@ -45,7 +45,7 @@ class Response:
         self,
         model: Model,
         discrete: bool,
-        precise: Derived[Matrices] | None = None,
+        precise: Derived[Rosenbrock] | None = None,
         *,
         beside_poles: bool = False,
     ) -> None:
@@ -74,10 +74,10 @@ class Response:
         outputs, inputs = (np.nan_to_num(x, neginf=0).ravel().tolist() for x in scales(logs))
         return outputs, inputs
 
-    def of(self, other: Matrices) -> Array:
+    def of(self, other: Rosenbrock) -> Array:
         return _accurately(other, self.points)[0]
 
-    def of_entries(self, entries: Sequence[Matrices]) -> Array:
+    def of_entries(self, entries: Sequence[Rosenbrock]) -> Array:
         """For a 1×1 model of each entry, row after row."""
         return np.stack([self.of(x)[:, 0, 0] for x in entries], axis=1).reshape(self._values.shape)
 
@@ -85,14 +85,14 @@ class Response:
         """As python-control computes it with Slycot: orthogonally, and so blind to units."""
         H, U = scipy.linalg.hessenberg(found.A.data, calc_q=True)
         A, B, C = map(FloatMatrix.of, (H, U.conj().T @ found.B.data, found.C.data @ U))
-        return _in_doubles(Matrices.of(Realization(A, B, C, found.D)), self.points)[0]
+        return _in_doubles(Rosenbrock.of(Realization(A, B, C, found.D)), self.points)[0]
 
-    def is_kept_by(self, other: Matrices | Realization) -> bool:
+    def is_kept_by(self, other: Rosenbrock | Realization) -> bool:
         """Whether a model with fewer modes has this response, also far below its peak.
 
         Only what the last digit of the data can do is let pass, and not even that near the peak.
         """
-        other = Matrices.of(other) if isinstance(other, Realization) else other
+        other = Rosenbrock.of(other) if isinstance(other, Realization) else other
         slack = 10 * SURE * self._noise
         slack = np.where(self._is_noise, slack, np.minimum(slack, SAME_RESPONSE * self._peak))
         allowed = SAME_RESPONSE * abs(self._values) + slack
@@ -117,14 +117,14 @@ class Response:
             )
 
 
-def _state_matrix(model: Model, precise: Derived[Matrices] | None) -> Array:
+def _state_matrix(model: Model, precise: Derived[Rosenbrock] | None) -> Array:
     source = Derived(_realised, precise, aim=AS_GIVEN) if precise else model.source
     A = source.A if isinstance(source, Realization) else source.roughly.A
     array: Array = A.to(doubles(model.field.is_real)).data
     return array
 
 
-def _realised(matrices: Matrices) -> Realization:
+def _realised(matrices: Rosenbrock) -> Realization:
     return Realization.by_rows(*matrices)
 
 
@@ -158,14 +158,14 @@ def _points(A: Array, discrete: bool) -> tuple[Array, Array]:
     return (np.exp(points), np.exp(inner)) if discrete else (points, inner)
 
 
-def _in_doubles(matrices: Matrices, points: Array) -> tuple[Array, Array]:
+def _in_doubles(matrices: Rosenbrock, points: Array) -> tuple[Array, Array]:
     """The transfer matrix at the points, and how far rounding may move it."""
     if len(points) > 1 and len(points) * matrices.R.shape[0] ** 2 > 2**19:
         halves = (_in_doubles(matrices, half) for half in np.array_split(points, 2))
         values, noise = map(np.concatenate, zip(*halves, strict=True))
         return values, noise
 
-    def evaluated(M: MatrixPoly) -> tuple[Array, Array]:
+    def evaluated(M: Univariate) -> tuple[Array, Array]:
         value, size = np.zeros((len(points), *M.shape), complex), np.zeros((len(points), *M.shape))
         for C in reversed(M.to(doubles(M.field.is_real)).coefficients):
             value, size = value * x + C.data, size * abs(x) + EPSILON * abs(C.data)
@@ -183,7 +183,7 @@ def _in_doubles(matrices: Matrices, points: Array) -> tuple[Array, Array]:
 
 
 def _accurately(
-    matrices: Matrices, points: Array, precise: Derived[Matrices] | None = None
+    matrices: Rosenbrock, points: Array, precise: Derived[Rosenbrock] | None = None
 ) -> tuple[Array, Array]:
     """The same, with values that are right for the data as given wherever the budget allows."""
     values, noise = _in_doubles(matrices, points)
@@ -197,9 +197,9 @@ def _accurately(
     return values, np.nan_to_num(noise, nan=0, posinf=0)
 
 
-def _as_given(matrices: Matrices, points: Matrix) -> tuple[Matrix, ...]:
+def _as_given(matrices: Rosenbrock, points: Matrix) -> tuple[Matrix, ...]:
     """The copies with another last digit are not needed."""
     field = points.field
     assert isinstance(field, Balls)
-    first = Matrices(*(M.map(lambda C: field.layers(C)[0]) for M in matrices))
+    first = Rosenbrock(*(M.map(lambda C: field.layers(C)[0]) for M in matrices))
     return tuple(map(first.at, field.layers(points)[0].T.split([1] * points.shape[1])))

@@ -12,11 +12,11 @@ import sympy
 from polysys.accuracy import AS_GIVEN, settle
 from polysys.domains import Element, Field, Matrix, Poly
 from polysys.errors import IllConditionedWarning, InputError, warn
-from polysys.lifting.lifted import is_discrete
-from polysys.polynomial.matrix import Arguments
+from polysys.notation.time_base import is_discrete
+from polysys.polynomial.poly_matrix import Arguments
 from polysys.systems import python_control
 from polysys.systems.hurwitz import is_stable_polynomial, real_factors, routh_column, stability
-from polysys.systems.system import PolySystem
+from polysys.systems.poly_system import PolySystem
 
 
 def _dynamics(R_or_sys: Any, dt: Any, domain: Any) -> tuple[Any, bool]:

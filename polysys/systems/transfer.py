@@ -6,17 +6,17 @@ import numpy as np
 
 from polysys.accuracy import COEFFICIENTS, Derived
 from polysys.accuracy.tolerances import ROUNDING, SHARED_POLES, SIX_DIGITS, WEAK_COUPLINGS
+from polysys.algebra.minimal_basis import left_null
+from polysys.algebra.pivoting import steadied
 from polysys.domains import COMPLEXES, REALS, Field, Poly, exact_field
 from polysys.domains.copies import as_given
 from polysys.domains.floats import Floats
 from polysys.errors import InputError
 from polysys.notation.reading import Ratio
-from polysys.polynomial.dense import MatrixPoly, block_diagonal, hstack, pencil, vstack
-from polysys.polynomial.null_space import left_null
-from polysys.polynomial.pivoting import steadied
 from polysys.polynomial.rational import lowest_terms, over_one_denominator
+from polysys.polynomial.univariate import Univariate, block_diagonal, hstack, pencil, vstack
 from polysys.systems.minimal import minimal
-from polysys.systems.model import Matrices, Model, rounded
+from polysys.systems.model import Model, Rosenbrock, rounded
 from polysys.systems.realization import Realization
 from polysys.systems.response import Response
 
@@ -36,7 +36,7 @@ def model_of_ratios(
     rows = [ratios[i * n : (i + 1) * n] for i in range(m)]
     if all(x.denominator.degree() == 0 for x in ratios):
         entries = [[x.numerator // x.denominator for x in row] for row in rows]
-        W = MatrixPoly.from_entries(field, entries, n)
+        W = Univariate.from_entries(field, entries, n)
         static = Realization(field.zeros(0, 0), field.zeros(0, n), field.zeros(m, 0), W)
         return Model.of(static.to(target))
     model = (
@@ -60,10 +60,10 @@ def _in_blocks(field: Field, parts: list[list[list[Ratio]]], target: Field) -> M
     """Each output is the sum of its parts, and each part has a block with one denominator."""
     outputs = [i for i, row in enumerate(parts) for _ in row]
     fractions = [over_one_denominator(field, part) for row in parts for part in row]
-    R = block_diagonal([MatrixPoly.scalar(field, d) for _, d in fractions])
-    P = MatrixPoly.from_entries(field, [tops for tops, _ in fractions], len(fractions[0][0]))
-    Q = MatrixPoly.of(field.eye(len(parts)).take(None, outputs))
-    return Model(R, P, Q, MatrixPoly(field, (len(parts), P.shape[1]))).to(target)
+    R = block_diagonal([Univariate.scalar(field, d) for _, d in fractions])
+    P = Univariate.from_entries(field, [tops for tops, _ in fractions], len(fractions[0][0]))
+    Q = Univariate.of(field.eye(len(parts)).take(None, outputs))
+    return Model(R, P, Q, Univariate(field, (len(parts), P.shape[1]))).to(target)
 
 
 def _of_floats(field: Field, rows: list[list[Ratio]], target: Field, discrete: bool) -> Model:
@@ -96,7 +96,7 @@ def _by_denominator(field: Field, row: list[Ratio], tol: float) -> list[list[Rat
         f, g = field.monic(f), field.monic(g)
         if not tol or f == g or f.degree() != g.degree():
             return bool(f == g)
-        a, b = (MatrixPoly.scalar(field, h).wide().to(COMPLEXES).data for h in (f, g))
+        a, b = (Univariate.scalar(field, h).wide().to(COMPLEXES).data for h in (f, g))
         return bool(np.allclose(a, b, rtol=tol, atol=0))
 
     zero = Ratio(field.poly([]), field.poly([field.one]))
@@ -110,7 +110,7 @@ def _by_denominator(field: Field, row: list[Ratio], tol: float) -> list[list[Rat
     return [entries for _, entries in parts]
 
 
-def transfer(model: Model) -> tuple[MatrixPoly, Poly]:
+def transfer(model: Model) -> tuple[Univariate, Poly]:
     """The transfer matrix as N/χ over an exact field, with χ a multiple of det R."""
     exact = model if model.field.is_exact else _exactly(model)
     if model.R.shape == (1, 1):
@@ -124,7 +124,7 @@ def transfer(model: Model) -> tuple[MatrixPoly, Poly]:
 def _exactly(model: Model) -> Model:
     field = exact_field(model.field)
     R, P, Q, W = (
-        MatrixPoly(field, M.shape, [as_given(C, field) for C in M.coefficients])
+        Univariate(field, M.shape, [as_given(C, field) for C in M.coefficients])
         for M in model.matrices
     )
     return Model(R, P, Q, W, Realization(-R[0], P[0], Q[0], W) if model.is_state_space else None)
@@ -158,35 +158,35 @@ def ratios_of(model: Model, discrete: bool, target: Field) -> tuple[Field, list[
     return field, ratios
 
 
-def _entry(field: Field, x: Ratio, target: Field) -> Matrices:
-    N, D = (MatrixPoly.scalar(field, f).to(target) for f in (x.numerator, x.denominator))
-    return Matrices.of_fraction(N, D)
+def _entry(field: Field, x: Ratio, target: Field) -> Rosenbrock:
+    N, D = (Univariate.scalar(field, f).to(target) for f in (x.numerator, x.denominator))
+    return Rosenbrock.of_fraction(N, D)
 
 
-def _left_fraction(found: Realization) -> MatrixPoly:
+def _left_fraction(found: Realization) -> Univariate:
     """[N D]. X·(s·I − A) = D·C turns C·(s·I − A)⁻¹ into D⁻¹·X."""
     n, outputs = found.order, found.C.shape[0]
-    K = left_null(vstack([pencil(found.A), MatrixPoly.of(-found.C)]))
+    K = left_null(vstack([pencil(found.A), Univariate.of(-found.C)]))
     X, D = K.take(None, range(n)), K.take(None, range(n, n + outputs))
-    return hstack([X @ MatrixPoly.of(found.B) + D @ found.D, D])
+    return hstack([X @ Univariate.of(found.B) + D @ found.D, D])
 
 
 def coprime_fraction(
     model: Model, discrete: bool, tol: float | None, *, left: bool
-) -> tuple[MatrixPoly, MatrixPoly]:
+) -> tuple[Univariate, Univariate]:
     """(N, D), with the transfer matrix D⁻¹·N or N·D⁻¹."""
     reduced = minimal(model, discrete, tol)
     p, m = model.W.shape if left else model.W.shape[::-1]
 
-    def compute(found: Realization) -> MatrixPoly:
+    def compute(found: Realization) -> Univariate:
         return _left_fraction(found if left else found.dual())
 
-    def split(rows: MatrixPoly) -> tuple[MatrixPoly, MatrixPoly]:
+    def split(rows: Univariate) -> tuple[Univariate, Univariate]:
         N, D = rows.take(None, range(m)), rows.take(None, range(m, m + p))
         return (N, D) if left else (N.T, D.T)
 
-    def is_kept(rows: MatrixPoly) -> bool:
-        fraction = Matrices.of_fraction(*split(rows), left)
+    def is_kept(rows: Univariate) -> bool:
+        fraction = Rosenbrock.of_fraction(*split(rows), left)
         return Response(reduced, discrete, beside_poles=True).is_kept_by(fraction)
 
     if model.field.is_exact:
@@ -195,5 +195,5 @@ def coprime_fraction(
     rows = Derived(compute, reduced.source, check=is_kept).decided("the fraction")
     sizes = dict(enumerate(response.sizes()[0 if left else 1], m)) if m and p else {}
     N, D = split((steadied(rows, sizes) if sizes else rows).settled("the fraction"))
-    response.check(response.of(Matrices.of_fraction(N, D, left)), "the fraction")
+    response.check(response.of(Rosenbrock.of_fraction(N, D, left)), "the fraction")
     return N, D

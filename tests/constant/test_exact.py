@@ -6,8 +6,8 @@ import sympy as sp
 from hypothesis import given
 
 import polysys as ps
-from polysys.constant import companion as kernels
-from polysys.constant import semicyclic
+from polysys.constant.exact import companion as kernels
+from polysys.constant.exact import semicyclic
 from polysys.notation.reading import Reading
 from tests.helpers import KINDS, Kind, companion, disguised, jordan_block, name_of, s, seeds
 

@@ -9,7 +9,7 @@ import pytest
 import sympy as sp
 from hypothesis import given
 
-from polysys.accuracy.spectrum import eigenvalues
+from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.domains import RATIONALS, FloatMatrix
 from polysys.domains.balls import Balls, watching
 from polysys.domains.bounded import Bounded

@@ -1,0 +1,1 @@
+"""Normal forms, kernels, divisors, zeros and Diophantine equations."""

@@ -1,0 +1,265 @@
+"""Linear polynomial equations. Each is A·X = B for some stacking of its unknowns."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from polysys import domains
+from polysys.accuracy import Contradiction, settle
+from polysys.algebra.least_degree import least_degree
+from polysys.algebra.minimal_basis import left_null
+from polysys.algebra.zeros import described, zero_matrix
+from polysys.domains import Assumptions
+from polysys.errors import NoSolutionError
+from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
+from polysys.polynomial.rank import rank
+from polysys.polynomial.univariate import Univariate, hstack, vstack
+from polysys.values import Value
+
+
+class DiophantineSolution(Value):
+    """A solution of least degree of a linear polynomial equation, and all the others.
+
+    Examples
+    --------
+    >>> solution = solve_ax_by("s^2", "s + 1", 1)
+    >>> solution.X, solution.Y
+    (PolyMatrix('[1]'), PolyMatrix('[-s + 1]'))
+    >>> other = solution.general("s")
+    >>> other.X * "s^2" + other.Y * "s + 1" == 1
+    True
+    """
+
+    _A: PolyMatrix
+    _stacked: PolyMatrix
+    """The solution of the stacked equation `_A`·X = B."""
+    _layout: str
+    _shapes: tuple[tuple[int, int], ...]
+    _tol: float | None
+
+    def _unknown(self, k: int) -> PolyMatrix:
+        if k >= len(self._shapes):
+            raise AttributeError("A·X = B has no unknown Y")
+        heights = [
+            m * n if self._layout == "entries" else n if self._layout == "rows" else m
+            for m, n in self._shapes
+        ]
+        part = self._stacked._poly.take(range(sum(heights[:k]), sum(heights[: k + 1])))
+        if self._layout == "entries":
+            part = part.map(lambda C: C.reshape(*self._shapes[k]))
+        return self._stacked._like(part.T if self._layout == "rows" else part)
+
+    @property
+    def X(self) -> PolyMatrix:
+        """The first unknown."""
+        return self._unknown(0)
+
+    @property
+    def Y(self) -> PolyMatrix:
+        """The second unknown, if the equation has one."""
+        return self._unknown(1)
+
+    @cached_property
+    def _kernel(self) -> PolyMatrix:
+        A = self._A._poly
+        with Assumptions(A.field) as assumed:
+            K = settle("the kernel", left_null, A.T, tol=self._tol).T
+        return PolyMatrix._of(K, self._A.var, assumed)
+
+    @property
+    def kernel(self) -> PolyMatrix:
+        """A minimal basis K of the homogeneous solutions, worked out on first use.
+
+        All solutions are [X; Y] + K·T; for X·A + Y·B = C they are [X, Y] + T·K. For A·X + Y·B = C
+        each column of K holds the entries of an X and then of a Y, row after row.
+        """
+        return self._kernel.T if self._layout == "rows" else self._kernel
+
+    def general(self, T: Any) -> DiophantineSolution:
+        """The solution for this polynomial matrix `T`; see `kernel`."""
+        arguments = Arguments({"T": T, "K": self._kernel, "X": self._stacked})
+        shape = self._kernel.shape[1], self._stacked.shape[1]
+        free = (
+            arguments.polynomial("T", *shape[::-1]).T
+            if self._layout == "rows"
+            else arguments.polynomial("T", *shape)
+        )
+        other = DiophantineSolution.__new__(DiophantineSolution)
+        vars(other).update(vars(self))
+        other._stacked = arguments.wrap(
+            arguments.polynomial("X") + arguments.polynomial("K") @ free, self._stacked._assumed
+        )
+        return other
+
+    @property
+    def nonzero(self) -> tuple[sympy.Expr, ...]:
+        """The factors in the parameters that were taken to be nonzero."""
+        if not self._A._poly.field.parameters:
+            return ()
+        return tuple(dict.fromkeys(self._stacked.nonzero + self._kernel.nonzero))
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{'XY'[k]} =\n{self._unknown(k)}" for k in range(len(self._shapes)))
+
+
+def _solve(
+    arguments: Arguments,
+    A: Univariate,
+    B: Univariate,
+    layout: str,
+    shapes: list[tuple[int, int]],
+    tol: float | None,
+) -> DiophantineSolution:
+    with Assumptions(A.field, *A.coefficients, *B.coefficients) as assumed:
+        X = settle("the equation", _solution, A, B, arguments.var, tol=tol)
+    made = DiophantineSolution.__new__(DiophantineSolution)
+    made._A, made._stacked = arguments.wrap(A), arguments.wrap(X, assumed)
+    made._layout, made._shapes, made._tol = layout, tuple(shapes), tol
+    return made
+
+
+def _solution(A: Univariate, B: Univariate, var: sympy.Symbol) -> Univariate:
+    if (X := least_degree(A, B)) is None:
+        raise NoSolutionError(f"the equation has no polynomial solution: {_obstruction(A, B, var)}")
+    return X
+
+
+def _obstruction(A: Univariate, B: Univariate, var: sympy.Symbol) -> str:
+    both = hstack([A, B])
+    if rank(both) > (r := rank(A)):
+        return f"the left side has rank {r}, and the right side lies outside its range"
+    factor = zero_matrix(A).charpoly() // zero_matrix(both).charpoly()
+    if factor.degree() < 1:
+        raise Contradiction
+    place = f"the roots of {described(A.field, factor, var)}"
+    return f"the left side has a common factor that the right side lacks, with zeros at {place}"
+
+
+def solve_ax(
+    A: Any, B: Any, *, domain: Any = None, tol: float | None = None
+) -> DiophantineSolution:
+    """A·X = B, for a polynomial X whose columns have the least degrees.
+
+    Parameters
+    ----------
+    A, B : PolyMatrix or what it takes
+        Of any shapes that fit, and any rank.
+    domain : str or SymPy domain, optional
+        As for `PolyMatrix`.
+    tol : float, optional
+        As for `row_reduce`.
+
+    Returns
+    -------
+    DiophantineSolution
+
+    Raises
+    ------
+    NoSolutionError
+        With the obstruction: a rank, or a common factor.
+
+    Examples
+    --------
+    >>> solve_ax("[s, s + 1]", 1)
+    X =
+    [-1;
+      1]
+    """
+    arguments = Arguments({"A": A, "B": B}, domain=domain, tol=tol)
+    left = arguments.polynomial("A")
+    right = arguments.polynomial("B", left.shape[0])
+    return _solve(arguments, left, right, "columns", [(left.shape[1], right.shape[1])], tol)
+
+
+def solve_ax_by(
+    A: Any, B: Any, C: Any, *, domain: Any = None, tol: float | None = None
+) -> DiophantineSolution:
+    """A·X + B·Y = C, with the least degrees in the columns of [X; Y].
+
+    Parameters
+    ----------
+    A, B, C : PolyMatrix or what it takes
+    domain, tol : optional
+        As for `solve_ax`.
+
+    Returns
+    -------
+    DiophantineSolution
+
+    Examples
+    --------
+    >>> solve_ax_by("s^2 - 1", 1, "(s + 2)^3")
+    X =
+    [s + 6]
+    Y =
+    [13*s + 14]
+    """
+    arguments = Arguments({"A": A, "B": B, "C": C}, domain=domain, tol=tol)
+    first = arguments.polynomial("A")
+    second, right = (arguments.polynomial(name, first.shape[0]) for name in "BC")
+    shapes = [(P.shape[1], right.shape[1]) for P in (first, second)]
+    return _solve(arguments, hstack([first, second]), right, "columns", shapes, tol)
+
+
+def solve_xa_yb(
+    A: Any, B: Any, C: Any, *, domain: Any = None, tol: float | None = None
+) -> DiophantineSolution:
+    """X·A + Y·B = C, with the least degrees in the rows of [X, Y].
+
+    Parameters
+    ----------
+    A, B, C : PolyMatrix or what it takes
+    domain, tol : optional
+        As for `solve_ax`.
+
+    Returns
+    -------
+    DiophantineSolution
+
+    Examples
+    --------
+    >>> print(solve_xa_yb("[s, 0]", "[1, 1]", "[s + 2, 2]").Y)
+    [2]
+    """
+    arguments = Arguments({"A": A, "B": B, "C": C}, domain=domain, tol=tol)
+    first = arguments.polynomial("A")
+    second, right = (arguments.polynomial(name, None, first.shape[1]) for name in "BC")
+    shapes = [(right.shape[0], P.shape[0]) for P in (first, second)]
+    return _solve(arguments, vstack([first, second]).T, right.T, "rows", shapes, tol)
+
+
+def solve_ax_yb(
+    A: Any, B: Any, C: Any, *, domain: Any = None, tol: float | None = None
+) -> DiophantineSolution:
+    """A·X + Y·B = C, with the least degree of X and Y together.
+
+    Parameters
+    ----------
+    A, B, C : PolyMatrix or what it takes
+    domain, tol : optional
+        As for `solve_ax`.
+
+    Returns
+    -------
+    DiophantineSolution
+
+    Examples
+    --------
+    >>> print(solve_ax_yb("[s, 0; 0, s]", "s + 1", "[1; s]").Y)
+    [1;
+     0]
+    """
+    arguments = Arguments({"A": A, "B": B, "C": C}, domain=domain, tol=tol)
+    first, second, field = arguments.polynomial("A"), arguments.polynomial("B"), arguments.field
+    m, n = first.shape[0], second.shape[1]
+    right = arguments.polynomial("C", m, n).map(lambda M: M.reshape(m * n, 1))
+    left = [
+        first.map(lambda M: domains.kron(M, field.eye(n))),
+        second.map(lambda M: domains.kron(field.eye(m), M.T)),
+    ]
+    return _solve(
+        arguments, hstack(left), right, "entries", [(first.shape[1], n), (m, second.shape[0])], tol
+    )

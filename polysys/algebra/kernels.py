@@ -1,0 +1,108 @@
+"""Minimal bases of kernels, and completion to a unimodular matrix."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import sympy
+
+from polysys.accuracy import settle
+from polysys.algebra.minimal_basis import left_null
+from polysys.algebra.zeros import completion, described, zero_matrix
+from polysys.domains import Assumptions
+from polysys.errors import NoSolutionError
+from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
+from polysys.polynomial.rank import rank
+from polysys.polynomial.univariate import Univariate, vstack
+
+
+def left_kernel(M: Any, *, domain: Any = None, tol: float | None = None) -> PolyMatrix:
+    """K with K·M = 0, whose rows are a minimal basis: row reduced, and of full rank everywhere.
+
+    Parameters
+    ----------
+    M : PolyMatrix or what it takes
+    domain : str or SymPy domain, optional
+        As for `PolyMatrix`.
+    tol : float, optional
+        As for `row_reduce`.
+
+    Returns
+    -------
+    PolyMatrix
+        Its ``row_degrees`` are the left minimal indices, and its ``nonzero`` lists what was assumed
+        of parameters.
+
+    Examples
+    --------
+    >>> print(left_kernel("[s^2 - 1; s + 1]"))
+    [-1, s - 1]
+    """
+    arguments = Arguments({"M": M}, domain=domain, tol=tol)
+    given = arguments.polynomial("M")
+    with Assumptions(given.field, *given.coefficients) as assumed:
+        K = settle("the kernel", left_null, given, tol=tol)
+    return arguments.wrap(K, assumed)
+
+
+def right_kernel(M: Any, *, domain: Any = None, tol: float | None = None) -> PolyMatrix:
+    """K with M·K = 0, whose columns are a minimal basis.
+
+    Parameters
+    ----------
+    M, domain, tol
+        As for `left_kernel`.
+
+    Returns
+    -------
+    PolyMatrix
+
+    Examples
+    --------
+    >>> right_kernel("[1, s, s^2]").column_degrees
+    (1, 1)
+    """
+    arguments = Arguments({"M": M}, domain=domain, tol=tol)
+    return left_kernel(arguments.wrap(arguments.polynomial("M").T), tol=tol).T
+
+
+def unimodular_completion(M: Any, *, domain: Any = None, tol: float | None = None) -> PolyMatrix:
+    """A unimodular [M; C] for a wide M, or [M, C] for a tall one.
+
+    Parameters
+    ----------
+    M : PolyMatrix or what it takes
+        Prime: of full rank at every point.
+    domain, tol : optional
+        As for `row_reduce`.
+
+    Returns
+    -------
+    PolyMatrix
+
+    Raises
+    ------
+    NoSolutionError
+        If M is not prime.
+
+    Examples
+    --------
+    >>> unimodular_completion("[s^2, s + 1]").det().degree
+    0
+    """
+    arguments = Arguments({"M": M}, domain=domain, tol=tol)
+    given = arguments.polynomial("M")
+    if given.shape[0] > given.shape[1]:
+        return unimodular_completion(arguments.wrap(given.T), tol=tol).T
+    with Assumptions(given.field, *given.coefficients) as assumed:
+        rows = settle("the completion", _completion, given, arguments.var, tol=tol)
+    return arguments.wrap(vstack([given, rows]), assumed)
+
+
+def _completion(M: Univariate, var: sympy.Symbol) -> Univariate:
+    if (r := rank(M)) < M.shape[0]:
+        raise NoSolutionError(f"M is not prime: its rank is only {r}")
+    if (zeros := zero_matrix(M)).shape[0]:
+        factor = described(M.field, zeros.charpoly(), var)
+        raise NoSolutionError(f"M is not prime: it loses rank at the roots of {factor}")
+    return completion(M)

@@ -1,0 +1,106 @@
+"""Row reduction and, over exact fields, the Popov and Hermite forms."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import accumulate, pairwise
+
+from polysys.algebra.minimal_basis import left_null
+from polysys.algebra.relations import relations
+from polysys.algebra.zeros import left_inverse, prime_factor
+from polysys.polynomial.determinant import echelon, scaled_inverse
+from polysys.polynomial.division import Divisor
+from polysys.polynomial.reduction import ColumnReduction
+from polysys.polynomial.univariate import Univariate, block_diagonal, vstack
+from polysys.values import Value
+
+
+class RowReduced(Value):
+    """U·M = form: `basis`, which is row reduced, on top of zero rows."""
+
+    def __init__(self, M: Univariate) -> None:
+        self._M, self._factors = M, prime_factor(M)
+        self._reduction = ColumnReduction((self._factors[1] if self._factors else M).T)
+
+    @cached_property
+    def basis(self) -> Univariate:
+        form = self._reduction.form.T
+        return form.take(self._reduction.kept) if self._reduction.vanished else form
+
+    @property
+    def form(self) -> Univariate:
+        (m, n), basis = self._M.shape, self.basis
+        return vstack([basis, Univariate(basis.field, (m - basis.shape[0], n))])
+
+    @property
+    def U(self) -> Univariate:
+        U, vanished = self._reduction.V.T, self._reduction.vanished
+        U = U.take(self._reduction.kept + vanished) if vanished else U
+        if self._factors is None:
+            return U
+        return vstack([U @ left_inverse(self._factors[0]), left_null(self._M)])
+
+
+class Popov(Value):
+    """U·M = form, in Popov form for these shifts; in Hermite form if `shifts` is None."""
+
+    def __init__(self, M: Univariate, shifts: Sequence[int] | None) -> None:
+        self._reduced = RowReduced(M)
+        N, field = self._reduced.basis, M.field
+        (r, n), spread = N.shape, N.shape[0] * max(N.degree, 0) + 1
+        self._pivots = list(range(n)) if r == n else _pivot_columns(N, shifts, spread)
+        shifts = [spread * (n - j) for j in range(n)] if shifts is None else shifts
+        divisor = Divisor(N.take(None, self._pivots))
+        C = divisor.coordinates(Univariate.eye(field, r))[0]
+        self._square = relations(divisor.reduced.A, C, [shifts[j] for j in self._pivots])
+        rows = self._square if r == n else self._transform @ N
+        self._form = (
+            rows if r == M.shape[0] else vstack([rows, Univariate(field, (M.shape[0] - r, n))])
+        )
+
+    @property
+    def form(self) -> Univariate:
+        return self._form
+
+    @cached_property
+    def _transform(self) -> Univariate:
+        # By the adjugate, whose coefficients are small: long division would cancel at every step.
+        field, r = self._square.field, len(self._pivots)
+        inverse = scaled_inverse(self._reduced.basis.take(None, self._pivots))
+        assert inverse
+        adjugate, det = inverse
+        rows = [
+            [
+                sum((f * adjugate[k][j] for k, f in enumerate(row)), field.poly([])) // det
+                for j in range(r)
+            ]
+            for row in self._square.entries()
+        ]
+        return Univariate.from_entries(field, rows, r)
+
+    @property
+    def U(self) -> Univariate:
+        return padded(self._transform, self._form.shape[0]) @ self._reduced.U
+
+
+def _pivot_columns(N: Univariate, shifts: Sequence[int] | None, spread: int) -> list[int]:
+    if shifts is None:
+        return echelon(N).pivots
+    # No entry of the form has degree `spread`, so wider gaps between shifts change nothing.
+    levels = sorted(set(shifts))
+    narrow = dict(
+        zip(
+            levels,
+            accumulate((min(b - a, spread) for a, b in pairwise(levels)), initial=0),
+            strict=False,
+        )
+    )
+    reduction = ColumnReduction(N.shift_columns([narrow[x] for x in shifts]).T)
+    n, leading = N.shape[1], reduction.form.leading_columns(reduction.degrees).T
+    return sorted(n - 1 - j for j in leading.take(None, range(n)[::-1]).pivots())
+
+
+def padded(U: Univariate, size: int) -> Univariate:
+    extra = size - U.shape[0]
+    return block_diagonal([U, Univariate.eye(U.field, extra)]) if extra else U

@@ -1,0 +1,67 @@
+"""The finite zeros of any polynomial matrix, and the common factor that holds them."""
+
+from __future__ import annotations
+
+import sympy
+
+from polysys.accuracy import Contradiction
+from polysys.algebra.least_degree import least_degree
+from polysys.algebra.minimal_basis import left_null, suits_toeplitz
+from polysys.domains import COMPLEXES, Field, Matrix, Poly
+from polysys.polynomial.division import Divisor
+from polysys.polynomial.rank import rank
+from polysys.polynomial.reduction import ColumnReduction
+from polysys.polynomial.univariate import Univariate
+
+
+def left_inverse(M: Univariate) -> Univariate:
+    """An L of least degree with L·M = I, for a right prime M."""
+    L = least_degree(M.T, Univariate.eye(M.field, M.shape[1]))
+    if L is None:
+        raise Contradiction
+    return L.T
+
+
+def completion(M: Univariate) -> Univariate:
+    """Rows that are the identity on the null space of M, and so complete a left prime M."""
+    return left_inverse(left_null(M.T).T)
+
+
+def prime_factor(M: Univariate) -> tuple[Univariate, Univariate] | None:
+    """For dependent rows that `suits_toeplitz`: a right prime N, and a G with M = N·G."""
+    if not suits_toeplitz(M) or rank(M) == M.shape[0]:
+        return None
+    K = left_null(M)
+    has_full_rank = M.shape[0] - K.shape[0] == M.shape[1]  # then the degrees differ by deg det G
+    if has_full_rank and sum(ColumnReduction(M).degrees) == sum(K.T.column_degrees()):
+        return M, Univariate.eye(M.field, M.shape[1])
+    N = left_null(K.T).T
+    if (G := least_degree(N, M)) is None:
+        raise Contradiction
+    return N, G
+
+
+def row_basis(M: Univariate) -> Univariate:
+    """A row-reduced matrix of full row rank, whose rows span the same module as those of M."""
+    factors = prime_factor(M)
+    reduction = ColumnReduction((factors[1] if factors else M).T)
+    return reduction.form.T.take(reduction.kept)
+
+
+def zero_matrix(M: Univariate) -> Matrix:
+    """A constant matrix whose eigenvalues are the points where M loses rank, with multiplicity."""
+    tall = M if M.shape[0] >= M.shape[1] else M.T
+    columns = row_basis(tall.T).T
+    square = columns if columns.shape[0] == columns.shape[1] else row_basis(columns).T
+    if square.shape[0] != square.shape[1]:  # a tolerance made the two disagree on the rank
+        return zero_matrix(square)
+    return Divisor(square, "the matrix").A
+
+
+def described(field: Field, f: Poly, var: sympy.Symbol) -> sympy.Expr:
+    """A monic polynomial for a message: factored if it is exact, and else to six digits."""
+    if field.is_exact:
+        shown = field.poly_to_sympy(f, var)
+        return shown if field.characteristic else sympy.factor(shown)
+    lower = (COMPLEXES.to_sympy(complex(c)).n(6) * var**k for k, c in enumerate(f.coeffs()[:-1]))
+    return sympy.Add(var ** f.degree(), *lower)

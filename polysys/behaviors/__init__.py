@@ -1,0 +1,1 @@
+"""Behaviours, quadratic differential forms and dissipativity."""

@@ -1,0 +1,480 @@
+"""`Behavior`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import sympy
+
+from polysys.accuracy import COEFFICIENTS, LOOSELY, VALUES, Contradiction, Derived, settle
+from polysys.accuracy.tolerances import CONSISTENCY, FACTORS
+from polysys.algebra.gcd import is_right_prime
+from polysys.algebra.least_degree import least_degree
+from polysys.algebra.minimal_basis import left_null
+from polysys.algebra.pivoting import steadied
+from polysys.algebra.relations import relations
+from polysys.algebra.zeros import left_inverse, row_basis, zero_matrix
+from polysys.behaviors.differential_forms import QDF
+from polysys.behaviors.dissipativity import Dissipativity
+from polysys.behaviors.row_module import RowModule, image_of
+from polysys.costs.integrals import Output, form_of_cost
+from polysys.domains import Assumptions, join
+from polysys.domains.matrix import complement
+from polysys.equations.polynomial_equations import polynomial_lyapunov_solutions
+from polysys.errors import (
+    IllConditionedWarning,
+    InputError,
+    InputTypeError,
+    PolysysError,
+    UnstableError,
+    warn,
+)
+from polysys.notation.reading import require_shape
+from polysys.notation.time_base import common_time_base, is_discrete, time_base
+from polysys.polynomial.bivariate import Bivariate
+from polysys.polynomial.division import Divisor
+from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
+from polysys.polynomial.rank import rank
+from polysys.polynomial.univariate import Univariate, vstack
+from polysys.systems.hurwitz import require_ordered, require_stable
+from polysys.systems.model import Model, Rosenbrock
+from polysys.systems.poly_system import PolySystem, as_system
+from polysys.systems.response import Response
+from polysys.systems.stability import verdict
+from polysys.values import Value
+
+T = TypeVar("T")
+
+
+class Behavior(Value):
+    """The smooth w with R(d/dt)·w = 0; in discrete time, the w(0), w(1), … with R(σ)·w = 0.
+
+    ``==`` and ``<=`` compare the sets of trajectories, and ``&`` intersects them. Variables are
+    numbered from 0. With parameters, structure is that of generic values.
+
+    Parameters
+    ----------
+    R : PolyMatrix or what it takes
+        Of any shape and rank.
+    dt : 0, None, True or float
+        python-control's time base.
+    domain, tol : optional
+        As for `row_reduce`.
+
+    Examples
+    --------
+    >>> B = Behavior("[(s + 1)(s + 2), -(s + 1)]")
+    >>> B.is_controllable, B.is_stabilizable
+    (False, True)
+    >>> B.controllable_part() == Behavior("[s + 2, -1]")
+    True
+    """
+
+    _rows: Derived[Univariate]
+    """A row-reduced R. For floats it stays tied to the data, so no answer rests on its rounding."""
+    _var: sympy.Symbol
+    _dt: Any
+    _tol: float | None
+
+    def __init__(
+        self, R: Any, *, dt: Any = 0, domain: Any = None, tol: float | None = None
+    ) -> None:
+        arguments = Arguments({"R": R}, domain=domain, tol=tol).in_time(dt)
+        earlier = R._assumed if isinstance(R, PolyMatrix) else None
+        self._set(arguments.polynomial("R"), arguments.var, dt, tol, earlier)
+
+    def _set(
+        self,
+        R: Univariate | Derived[Univariate],
+        var: sympy.Symbol,
+        dt: Any,
+        tol: float | None,
+        earlier: Assumptions | None,
+    ) -> None:
+        self._var, self._dt, self._tol = var, time_base(dt), tol
+        data = R.to(R.field).coefficients if R.field.is_exact else ()
+        with Assumptions(R.field, *data, earlier=earlier) as self._assumed:
+            self._rows = Derived(row_basis, R, tol=tol).decided("the behaviour")
+
+    @classmethod
+    def _of(
+        cls,
+        rows: Callable[..., Univariate],
+        data: tuple[Any, ...],
+        var: sympy.Symbol,
+        dt: Any,
+        tol: float | None = None,
+        earlier: Assumptions | None = None,
+    ) -> Behavior:
+        """That of ``rows(*data)``, with all that is assumed of parameters on the way."""
+        made = cls.__new__(cls)
+        with Assumptions(
+            join(x.field for x in data if hasattr(x, "field")), earlier=earlier
+        ) as assumed:
+            R = Derived(rows, *data, tol=tol).decided("the behaviour")
+        made._set(R, var, dt, tol, assumed)
+        return made
+
+    @classmethod
+    def from_image(cls, M: Any, *, dt: Any = 0, domain: Any = None) -> Behavior:
+        """The w = `M`(d/dt)·ℓ, for every ℓ. `dt` and `domain` are as for the class."""
+        arguments = Arguments({"M": M}, domain=domain).in_time(dt)
+        given = arguments.polynomial("M")
+        earlier = Assumptions(given.field, *given.coefficients)
+        return cls._of(left_null, (given,), arguments.var, dt, None, earlier)
+
+    @classmethod
+    def from_system(cls, sys: Any) -> Behavior:
+        """The pairs w = (u, y) of `sys`, a `PolySystem` or a python-control model."""
+        system = as_system(sys)
+        model, (p, m) = system._model, system.shape
+        q, field = model.R.shape[0], model.field
+        rows = [
+            [-model.P, Univariate(field, (q, p)), model.R],
+            [model.W, -Univariate.eye(field, p), model.Q],
+        ]
+        full = cls(PolyMatrix.block([[system._wrap(M) for M in row] for row in rows]), dt=system.dt)
+        return full.eliminate(range(m + p, m + p + q))
+
+    def _wrap(self, M: Univariate) -> PolyMatrix:
+        return PolyMatrix._of(M, self._var, self._assumed)
+
+    def _ask(self, question: Callable[..., T], *data: Any, subject: str = "the answer") -> T:
+        return settle(subject, question, self._rows, *data, tol=self._tol)
+
+    def _derived(self, subject: str, compute: Callable[[Univariate], Univariate]) -> PolyMatrix:
+        """A matrix that is computed from R, with all that is assumed of parameters on the way."""
+        with Assumptions(self._rows.field, earlier=self._assumed) as assumed:
+            M = self._ask(compute, subject=subject)
+        return PolyMatrix._of(M, self._var, assumed)
+
+    def _like(self, rows: Callable[..., Univariate], *data: Any) -> Behavior:
+        return self._of(rows, (self._rows, *data), self._var, self._dt, self._tol, self._assumed)
+
+    @property
+    def nonzero(self) -> tuple[sympy.Expr, ...]:
+        """The factors in the parameters that were taken to be nonzero, for R and its modes."""
+        if not self._rows.field.parameters:
+            return ()
+        return self._derived("the modes", lambda R: Univariate.of(zero_matrix(R))).nonzero
+
+    @property
+    def R(self) -> PolyMatrix:
+        """A minimal kernel representation: row reduced, and of full row rank."""
+        return self._wrap(self._checked(None, "R"))
+
+    @property
+    def _has_response(self) -> bool:
+        return bool(self._rows.field.precision and self.n_inputs and self.n_outputs)
+
+    def _response(self, rows: Derived[Univariate], inputs: list[int]) -> Response:
+        precise = Derived(_as_system, rows, inputs, aim=COEFFICIENTS._replace(tolerances=(0,)))
+        return Response(Model(*_as_system(rows.value, inputs)), is_discrete(self._dt), precise)
+
+    @cached_property
+    def _own_response(self) -> Response:
+        return self._response(self._rows, list(self.partition()[0]))
+
+    @cached_property
+    def _sizes(self) -> tuple[dict[int, float], dict[int, float]]:
+        """`Response.sizes`, by the numbers of the variables."""
+        inputs, outputs = self.partition()
+        rows, columns = self._own_response.sizes()
+        return dict(zip(outputs, rows, strict=True)), dict(zip(inputs, columns, strict=True))
+
+    @cached_property
+    def _steady(self) -> Derived[Univariate]:
+        """The R that users get."""
+        has_choice = self._has_response and self.n_outputs > 1
+        return steadied(self._rows, self._sizes[0]) if has_choice else self._rows
+
+    def _checked(self, inputs: list[int] | None, subject: str) -> Univariate:
+        """R, with a warning if rounding gives it another frequency response than the data has."""
+        R = self._steady.settled(subject)
+        if self._has_response:
+            free = list(self.partition()[0]) if inputs is None else inputs
+            is_own = inputs is None and self._steady is self._rows
+            response = self._own_response if is_own else self._response(self._steady, free)
+            response.check(response.of(_as_system(R, free)), subject)
+        return R
+
+    @property
+    def dt(self) -> Any:
+        """The time base."""
+        return self._dt
+
+    @property
+    def n_variables(self) -> int:
+        """The number of components of w."""
+        return self._rows.roughly.shape[1]
+
+    @property
+    def n_outputs(self) -> int:
+        """The rank of R."""
+        return self._rows.roughly.shape[0]
+
+    @property
+    def n_inputs(self) -> int:
+        """The number of free variables."""
+        return self.n_variables - self.n_outputs
+
+    @property
+    def mcmillan_degree(self) -> int:
+        """The least dimension of a state."""
+        return self._ask(lambda R: sum(R.T.column_degrees()), subject="the order")
+
+    @property
+    def is_autonomous(self) -> bool:
+        """Whether there is no free variable."""
+        return not self.n_inputs
+
+    @property
+    def is_controllable(self) -> bool:
+        """Whether R has the same rank at every point."""
+        return self._ask(lambda R: not zero_matrix(R).shape[0], subject="controllability")
+
+    @property
+    def is_stabilizable(self) -> bool:
+        """Whether R loses rank at stable points only."""
+        modes = Derived(zero_matrix, self._rows, tol=self._tol).decided("stabilisability")
+        return verdict(lambda A: A, modes, is_discrete(self._dt))
+
+    @property
+    def is_stable(self) -> bool:
+        """Whether every trajectory tends to zero, which only an autonomous behaviour can do."""
+        return self.is_autonomous and self.is_stabilizable
+
+    def controllable_part(self) -> Behavior:
+        """The largest controllable behaviour within this one."""
+        return self._like(_controllable_part)
+
+    def autonomous_part(self) -> Behavior:
+        """An autonomous behaviour whose direct sum with the controllable part is this one.
+
+        It is not unique, but its modes are: they are the points where R loses rank.
+        """
+        return self._like(_autonomous_part)
+
+    def image(self) -> PolyMatrix:
+        """The M, of full column rank everywhere, whose w = M(d/dt)·ℓ are the controllable part."""
+        if not self._has_response:
+            return self._derived("the image", image_of)
+        columns = Derived(_image_columns, self._rows, tol=self._tol).decided("the image")
+        M = steadied(columns, self._sizes[1]).settled("the image").T
+        D, N = (M.take(part) for part in self.partition())
+        response = self._own_response
+        response.check(response.of(Rosenbrock.of_fraction(N, D, left=False)), "the image")
+        return self._wrap(M)
+
+    def _indices(self, name: str, given: Sequence[int] | int) -> list[int]:
+        values = list(given) if np.iterable(given) else [given]
+        size = self.n_variables
+        found = [int(k) % size for k in values if hasattr(k, "__index__") and -size <= k < size]
+        if len(set(found)) == len(values):
+            return found
+        raise InputError(
+            f"{name} must be distinct numbers of variables, from 0 to {size - 1}; got {given!r}"
+        )
+
+    def eliminate(self, latent: Sequence[int] | int) -> Behavior:
+        """The behaviour of the other variables, once those numbered in `latent` are eliminated."""
+        return self._like(_eliminated, self._indices("latent", latent))
+
+    def is_observable(self, latent: Sequence[int] | int) -> bool:
+        """Whether the variables numbered in `latent` are determined by the others."""
+        hidden = self._indices("latent", latent)
+        return self._ask(lambda R: is_right_prime(R.take(None, hidden)), subject="observability")
+
+    @property
+    def _rounded(self) -> PolyMatrix:
+        return self._wrap(self._rows.value)
+
+    def _beside(self, other: Behavior) -> tuple[Arguments, Univariate, Univariate, Any]:
+        if not isinstance(other, Behavior):
+            raise InputTypeError(
+                f"the other operand must be a Behavior, not a {type(other).__name__}"
+            )
+        arguments = Arguments(
+            {"the behaviour": self._rounded, "the other behaviour": other._rounded}
+        )
+        first, second = (
+            arguments.polynomial("the behaviour"),
+            arguments.polynomial("the other behaviour"),
+        )
+        return arguments, first, second, common_time_base(self._dt, other._dt)
+
+    def interconnect(
+        self, other: Behavior, shared: Sequence[tuple[int, int]] | None = None
+    ) -> Behavior:
+        """This and `other`, where each pair (i, j) in `shared` equates a variable of each.
+
+        The variables are this behaviour's, followed by those of `other` that are not shared. By
+        default all are shared, which is ``self & other``.
+        """
+        arguments, _, second, dt = self._beside(other)
+        if shared is None:
+            require_shape("the other behaviour's R", second.shape, None, self.n_variables)
+            shared = [(k, k) for k in range(self.n_variables)]
+        try:
+            pairs = [(i, j) for i, j in shared]
+        except (TypeError, ValueError):
+            raise InputError(
+                f"shared must be pairs of numbers of variables, as in [(0, 1)]; got {shared!r}"
+            ) from None
+        theirs = other._indices("shared", [j for _, j in pairs])
+        ours = [self._indices("shared", [i])[0] for i, _ in pairs]
+        place = dict(zip(theirs, ours, strict=True))
+        extra = complement(theirs, other.n_variables)
+        place |= {j: self.n_variables + k for k, j in enumerate(extra)}
+        places = [place[j] for j in range(other.n_variables)]
+        data = self._rows, other._rows, places, self.n_variables + len(extra)
+        return self._of(_joined, data, arguments.var, dt, self._tol)
+
+    def __and__(self, other: Behavior) -> Behavior:
+        return self.interconnect(other)
+
+    def __le__(self, other: Behavior) -> bool:
+        _, first, second, _ = self._beside(other)
+        require_shape("the other behaviour's R", second.shape, None, self.n_variables)
+        aim = FACTORS._replace(tolerances=LOOSELY.tolerances)
+        if settle("the inclusion", _implies, self._rows, other._rows, aim=aim, tol=self._tol):
+            return True
+        may_be_near = self._tol is None and not first.field.is_exact
+        if may_be_near and Derived(_implies, first, second, tol=CONSISTENCY).value:
+            message = "the behaviours differ by little more than rounding; tol decides such cases"
+            warn(message, IllConditionedWarning)
+        return False
+
+    def __lt__(self, other: Behavior) -> bool:
+        return self <= other and not other <= self
+
+    def __eq__(self, other: object) -> bool:
+        try:
+            return isinstance(other, Behavior) and self <= other and other <= self
+        except PolysysError:
+            return False
+
+    def __hash__(self) -> int:
+        return hash((self.n_variables, self.n_outputs))
+
+    def partition(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """(inputs, outputs) with a proper transfer matrix; early variables go to the inputs."""
+        outputs = self._ask(lambda R: RowModule(R).outputs, subject="the partition")
+        return tuple(complement(outputs, self.n_variables)), tuple(outputs)
+
+    def to_system(self, inputs: Sequence[int] | int | None = None) -> PolySystem:
+        """The system from these `inputs`, by default `partition`'s, to the other variables."""
+        free = self._indices("inputs", self.partition()[0] if inputs is None else inputs)
+        others = complement(free, self.n_variables)
+        if len(free) != self.n_inputs or self._ask(lambda R: rank(R.take(None, others))) < len(
+            others
+        ):
+            raise InputError(
+                f"the variables {free} are not a set of inputs: there must be {self.n_inputs}, and "
+                f"all free. One choice is {list(self.partition()[0])}"
+            )
+        R, P, _, _ = _as_system(self._checked(free, "the fraction"), free)
+        return PolySystem(self._wrap(R), P=self._wrap(P), dt=self._dt)
+
+    def _require_autonomous(self) -> None:
+        if not self.is_autonomous:
+            raise InputError(
+                f"the behaviour must be autonomous, but it has {self.n_inputs} input(s)"
+            )
+
+    def lyapunov_function(self, Q: Any = None) -> QDF:
+        """The V that is positive along a stable behaviour, with dV/dt = −‖Q(d/dt)·w‖².
+
+        `Q` is the identity by default. V is positive if Q sees every mode, and non-negative
+        otherwise. With parameters that holds where `stability_conditions` do.
+        """
+        self._require_autonomous()
+        identity = self._wrap(Univariate.eye(self._rows.field, self.n_variables))
+        arguments = Arguments({"R": self._rounded, "Q": identity if Q is None else Q})
+        require_ordered(arguments.field)
+        data = self._rows, arguments.polynomial("Q", None, self.n_variables), self._dt
+        return QDF._tied(Derived(_lyapunov_function, *data, aim=VALUES), self._dt, "the function")
+
+    def conserved_quantities(self) -> tuple[QDF, ...]:
+        """A basis of the forms that stay constant along an autonomous behaviour."""
+        self._require_autonomous()
+        zero = self._wrap(Univariate(self._rows.field, self._rows.roughly.shape))
+        found = polynomial_lyapunov_solutions(self.R, zero, dt=self._dt)
+        return tuple(QDF._of(member._Y, self._dt) for member in found.basis)
+
+    def dissipativity(self, supply: Any) -> Dissipativity:
+        """Whether ∫ `supply` dt ≥ 0 on trajectories of compact support, with the storage functions.
+
+        The behaviour must be controllable and in continuous time. `supply` is a `QDF` or what it
+        takes; see `QDF.passivity` and `QDF.gain`.
+        """
+        if is_discrete(self._dt):
+            raise InputError("dissipativity is available in continuous time only")
+        if not self.is_controllable:
+            raise InputError(
+                "dissipativity needs a controllable behaviour; see controllable_part()"
+            )
+        form = supply if isinstance(supply, QDF) else QDF(supply)
+        common_time_base(self._dt, form.dt)
+        require_shape("supply", form.shape, self.n_variables, self.n_variables)
+        return Dissipativity._of(self, form)
+
+    @property
+    def _shown(self) -> PolyMatrix:
+        return self._wrap(self._steady.value)
+
+    def __repr__(self) -> str:
+        signals = f"{self.n_inputs} input(s), {self.n_outputs} output(s)"
+        return f"<Behavior with {signals}, dt={self._dt}>\nR =\n{self._shown}"
+
+    def _repr_latex_(self) -> str:
+        return f"${self._shown._repr_latex_().strip('$')} w = 0$"
+
+
+def _image_columns(R: Univariate) -> Univariate:
+    return image_of(R).T
+
+
+def _controllable_part(R: Univariate) -> Univariate:
+    return left_null(image_of(R))
+
+
+def _autonomous_part(R: Univariate) -> Univariate:
+    """With R = G·P and P·X = I, it is the w = X·v for which G·v = 0."""
+    P = _controllable_part(R)
+    if (G := least_degree(P.T, R.T)) is None:
+        raise Contradiction
+    modes = Divisor(G.T)
+    return relations(modes.A, modes.coordinates(left_inverse(P.T).T)[0], [0] * R.shape[1])
+
+
+def _eliminated(R: Univariate, hidden: list[int]) -> Univariate:
+    return left_null(R.take(None, hidden)) @ R.take(None, complement(hidden, R.shape[1]))
+
+
+def _joined(first: Univariate, second: Univariate, places: list[int], size: int) -> Univariate:
+    units = first.field.eye(size)
+    own = first @ Univariate.of(units.take(range(first.shape[1])))
+    return vstack([own, second @ Univariate.of(units.take(places))])
+
+
+def _implies(first: Univariate, second: Univariate) -> bool:
+    """Whether the rows of `second` are combinations of those of `first`."""
+    return least_degree(first.T, second.T) is not None
+
+
+def _as_system(R: Univariate, inputs: list[int]) -> Rosenbrock:
+    D, N = R.take(None, complement(inputs, R.shape[1])), -R.take(None, inputs)
+    return Rosenbrock.of_fraction(N, D)
+
+
+def _lyapunov_function(R: Univariate, Q: Univariate, dt: Any) -> Bivariate:
+    divisor = Divisor(R)
+    try:
+        require_stable(divisor.A, is_discrete(dt), surely=False)
+    except UnstableError as reason:
+        raise UnstableError(f"there is no Lyapunov function: {reason}") from None
+    return form_of_cost(Output(divisor, Q), None, dt, 0)

@@ -1,0 +1,35 @@
+"""A cost as a quadratic differential form."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from polysys.accuracy import VALUES, Derived
+from polysys.behaviors.differential_forms import QDF
+from polysys.costs.integrals import cost_arguments, form_of_cost, weighted_output
+
+
+def cost_form(
+    R: Any, Q: Any, *, weight: Any = None, dt: Any = 0, power: int = 0, domain: Any = None
+) -> QDF:
+    """J = Σ w⁽ⁱ⁾(0)ᴴ·Ψᵢⱼ·w⁽ʲ⁾(0): the cost of `cost_integral`, as a form in the initial values.
+
+    Without a power of t, Ψ is −Y of the polynomial Lyapunov equation.
+
+    Parameters
+    ----------
+    R, Q, weight, dt, power, domain
+        As for `cost_integral`.
+
+    Returns
+    -------
+    QDF
+        Call it on initial values, or take its ``coefficient_matrix()`` or its ``Phi``.
+
+    Examples
+    --------
+    >>> print(cost_form("s^2 + s + 1", 1))
+    w^2 + w*w′ + 1/2*w′^2
+    """
+    output, W = weighted_output(cost_arguments({"R": R, "Q": Q}, {"weight": weight}, dt, domain))
+    return QDF._tied(Derived(form_of_cost, output, W, dt, power, aim=VALUES), dt, "the cost")

@@ -1,0 +1,443 @@
+"""Bilinear and quadratic differential forms."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from operator import add, neg, sub
+from typing import Any, Self, TypeVar
+
+import sympy
+
+from polysys.accuracy import AS_GIVEN, Derived, settle
+from polysys.accuracy.ladder import converted
+from polysys.accuracy.tolerances import FORMS
+from polysys.behaviors.row_module import RowModule
+from polysys.costs.initial import derivatives_of, table_of
+from polysys.domains import Matrix, join, vstack
+from polysys.domains.hermitian import decided, is_semidefinite, signs, squares, unit_squares
+from polysys.errors import InputError, InputTypeError, NoSolutionError, ShapeError
+from polysys.notation import printer
+from polysys.notation.reading import Reading, require_count, require_shape, require_square
+from polysys.notation.time_base import common_time_base, is_discrete
+from polysys.polynomial.bivariate import Bivariate
+from polysys.polynomial.poly_matrix import PolyMatrix
+from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, field_of, free_variable
+from polysys.polynomial.univariate import Univariate
+from polysys.values import Value
+
+T = TypeVar("T")
+
+
+class BDF(Value):
+    """L(v, w) = Σ (dⁱv/dtⁱ)ᴴ·Φᵢⱼ·(dʲw/dtʲ), the bilinear differential form of Φ(ζ, η).
+
+    ``form(v, w)`` is its value on two lists of derivatives [v, v′, …]; ``form(v, w, t)`` is its
+    value on two SymPy trajectories in t. Forms have ``+``, ``-``, ``==`` and ``*`` by a scalar.
+
+    Parameters
+    ----------
+    Phi : TwoVarPolyMatrix or what it takes
+    dt : 0, None, True or float
+        In discrete time, shifts take the place of derivatives.
+    domain : str or SymPy domain, optional
+        As for `PolyMatrix`.
+
+    Examples
+    --------
+    >>> print(BDF("zeta - eta").derivative())
+    -v*w″ + v″*w
+    """
+
+    _form: Bivariate | Derived[Bivariate]
+    """A form that was computed from floats stays tied to them. In derivatives of w it may cancel
+    so much that its rounded coefficients would give no digit of its values."""
+    _dt: Any
+
+    def __init__(self, Phi: Any, *, dt: Any = 0, domain: Any = None) -> None:
+        is_discrete(dt)
+        given = TwoVarPolyMatrix(Phi.Phi if isinstance(Phi, BDF) else Phi, domain=domain)
+        self._form, self._dt = self._prepared(given._poly), dt
+
+    @classmethod
+    def _prepared(cls, Phi: Bivariate) -> Bivariate:
+        return Phi
+
+    @classmethod
+    def _of(cls, Phi: Bivariate, dt: Any) -> Self:
+        made = cls.__new__(cls)
+        made._form, made._dt = cls._prepared(Phi), dt
+        return made
+
+    @classmethod
+    def _tied(cls, form: Derived[Bivariate], dt: Any, subject: str) -> Self:
+        form.settled(subject)
+        return cls._holding(form, dt)
+
+    @classmethod
+    def _holding(cls, form: Derived[Bivariate], dt: Any) -> Self:
+        made = cls._of(form.value, dt)
+        made._form = made._form if form.field.is_exact else form
+        return made
+
+    @property
+    def _Phi(self) -> Bivariate:
+        return self._form.value if isinstance(self._form, Derived) else self._form
+
+    def _like(self, dt: Any, operation: Callable[..., Bivariate], *data: Any) -> Self:
+        """The form ``operation(self, *data)``."""
+        data = self._form, *data
+        if not any(isinstance(x, Derived) for x in data):
+            field = join(x.field for x in data if hasattr(x, "field"))
+            return self._of(operation(*converted(data, field)), dt)
+        return self._holding(Derived(_prepared, type(self), operation, *data, aim=AS_GIVEN), dt)
+
+    @property
+    def Phi(self) -> TwoVarPolyMatrix:
+        """The two-variable matrix."""
+        return TwoVarPolyMatrix._of(self._Phi)
+
+    @property
+    def dt(self) -> Any:
+        """The time base."""
+        return self._dt
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The shape of Φ."""
+        return self._Phi.shape
+
+    def coefficient_matrix(self) -> Any:
+        """The block matrix of the Φᵢⱼ."""
+        return self._Phi.matrix.export()
+
+    def derivative(self) -> Self:
+        """The form of (ζ + η)·Φ; in discrete time the difference, (ζη − 1)·Φ."""
+        return self._like(self._dt, Bivariate.derivative, is_discrete(self._dt))
+
+    def boundary(self) -> PolyMatrix:
+        """∂Φ(s) = Φ(−s, s), in continuous time."""
+        if is_discrete(self._dt):
+            raise InputError(
+                "Φ(1/z, z) is not a polynomial; pass Phi itself to the solvers, or to "
+                "spectral_factor"
+            )
+        return PolyMatrix._of(self._Phi.boundary(False).numerator, free_variable(self._Phi))
+
+    def antiderivative(self) -> Self:
+        """The form whose derivative is this one. It exists exactly when ∂Φ = 0."""
+        discrete = is_discrete(self._dt)
+        if not self._Phi.boundary_vanishes(discrete, self._Phi):
+            raise NoSolutionError("the form is not a derivative, for ∂Φ is not zero")
+        return self._like(self._dt, Bivariate.antiderivative, discrete)
+
+    def _jets(self, w: Any, t: Any, side: int) -> Any:
+        """A trajectory as its list of derivatives."""
+        if t is None:
+            if isinstance(w, sympy.Basic | sympy.MatrixBase) and any(
+                x.name == "t" for x in w.free_symbols
+            ):
+                raise InputError("for a trajectory, pass its time symbol as well")
+            return w
+        if not isinstance(t, sympy.Symbol):
+            raise InputTypeError(f"t must be a SymPy symbol; got {t!r}")
+        entries = list(w) if hasattr(w, "__len__") and not isinstance(w, str) else [w]
+        if len(entries) != self.shape[side]:
+            raise ShapeError(
+                f"the trajectory must have {self.shape[side]} component(s), but it has "
+                f"{len(entries)}"
+            )
+        column = sympy.Matrix(
+            [
+                x
+                if isinstance(x, sympy.Expr)
+                else Reading({}, {"w": x}).constant("w", 1, 1).to_sympy()[0]
+                for x in entries
+            ]
+        )
+        steps = range(self._Phi.degrees[side] + 1)
+        parts = (
+            column.subs(t, t + k) if is_discrete(self._dt) else column.diff(t, k) for k in steps
+        )
+        return sympy.Matrix.vstack(sympy.zeros(0, 1), *parts)
+
+    def _value(self, v: Any, w: Any, t: Any) -> Any:
+        v, w = self._jets(v, t, 0), self._jets(w, t, 1)
+        if t is not None:
+            return (v.T.xreplace({sympy.I: -sympy.I}) * self._Phi.matrix.to_sympy() * w)[0].expand()
+        (v, known_v), (w, known_w) = table_of(v, "v"), table_of(w, "w")
+        reading = Reading({}, {"Phi": field_of(self._Phi.field), "v": v, "w": w})
+        W, columns = self._Phi.matrix.to(reading.field), []
+        for name, side, known, used in (("v", 0, known_v, W.T), ("w", 1, known_w, W)):
+            given, needed = derivatives_of(reading, name, self.shape[side]), used.nonzero_columns()
+            known = known or [True] * given.shape[0]
+            if any(need and (k >= len(known) or not known[k]) for k, need in enumerate(needed)):
+                raise InputError(
+                    "too few values: the form needs derivatives up to order "
+                    f"{self._Phi.degrees[side]}"
+                )
+            columns.append(
+                vstack([given, reading.field.zeros(len(needed), 1)]).take(range(len(needed)))
+            )
+        if isinstance(self._form, Derived):
+            value = settle("the value", _between, self._form, *columns, aim=AS_GIVEN)
+        else:
+            value = columns[0].H @ W @ columns[1]
+        return reading.field.export(value[0, 0])
+
+    def __call__(self, v: Any, w: Any, t: Any = None) -> Any:
+        return self._value(v, w, t)
+
+    def _beside(self, other: Any) -> tuple[Bivariate | Derived[Bivariate], Any]:
+        """The other form, and the common time base."""
+        if isinstance(other, int) and other == 0:
+            return self._Phi * 0, self._dt
+        other = other if isinstance(other, BDF) else type(self)(other, dt=self._dt)
+        require_shape("the other form", other.shape, *self.shape)
+        return other._form, common_time_base(self._dt, other._dt)
+
+    def __add__(self, other: Any) -> Self:
+        second, dt = self._beside(other)
+        return self._like(dt, add, second)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> Self:
+        second, dt = self._beside(other)
+        return self._like(dt, sub, second)
+
+    def __rsub__(self, other: Any) -> Self:
+        return (-self).__add__(other)
+
+    def __neg__(self) -> Self:
+        return self._like(self._dt, neg)
+
+    def __mul__(self, scalar: Any) -> Self:
+        return self._times(lambda Phi: Phi * scalar)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, scalar: Any) -> Self:
+        return self._times(lambda Phi: Phi / scalar)
+
+    def _times(self, scale: Callable[[TwoVarPolyMatrix], TwoVarPolyMatrix]) -> Self:
+        if isinstance(self._form, Derived):
+            factor = scale(TwoVarPolyMatrix(1, domain=self._form.field))._poly
+            if (factor.shape, factor.degrees) == ((1, 1), (0, 0)):
+                return self._like(self._dt, _scaled, factor.matrix)
+        return self._of(scale(self.Phi)._poly, self._dt)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, BDF) and bool(self._dt) == bool(other._dt) and self.Phi == other.Phi
+        )
+
+    def __hash__(self) -> int:
+        return hash(self.Phi)
+
+    def _names(self, letter: str, side: int, latex: bool) -> list[str]:
+        size, names = self.shape[side], []
+        for k in range(self._Phi.degrees[side] + 1):
+            for j in range(size):
+                name = (
+                    letter
+                    if size == 1
+                    else f"{letter}_{{{j + 1}}}"
+                    if latex
+                    else f"{letter}{j + 1}"
+                )
+                if is_discrete(self._dt):
+                    names.append(f"{name}(t+{k})" if k else f"{name}(t)")
+                elif latex:
+                    names.append("{" + name + ("'" * k if k < 4 else f"^{{({k})}}") + "}")
+                else:
+                    names.append(name + (["", "′", "″", "‴"][k] if k < 4 else f"^({k})"))
+        return names
+
+    def _terms(self, latex: bool) -> tuple[printer.Terms, list[str]]:
+        left, right = self._names("v", 0, latex), self._names("w", 1, latex)
+        if not self._Phi.field.is_real:
+            left = [rf"\overline{{{x}}}" if latex else f"conj({x})" for x in left]
+        places = range(len(left) + len(right))
+        terms = [
+            ([int(k in (i, len(left) + j)) for k in places], c)
+            for i, row in enumerate(self._Phi.matrix.rows())
+            for j, c in enumerate(row)
+            if c != 0
+        ]
+        return terms, left + right
+
+    def __str__(self) -> str:
+        return printer.polynomial_text(self._Phi.field, *self._terms(latex=False))
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self}>"
+
+    def _repr_latex_(self) -> str:
+        return f"${printer.polynomial_latex(self._Phi.field, *self._terms(latex=True))}$"
+
+
+class QDF(BDF):
+    """Q(w) = Σ (dⁱw/dtⁱ)ᴴ·Φᵢⱼ·(dʲw/dtʲ), the quadratic differential form of Φ(ζ, η).
+
+    ``form([w, w′, …])`` is its value on a list of derivatives, and ``form(w, t)`` on a SymPy
+    trajectory in t. It has the methods of `BDF` too.
+
+    Parameters
+    ----------
+    Phi : TwoVarPolyMatrix or what it takes
+        Square. Only its Hermitian part counts, and that is what is kept.
+    dt, domain : optional
+        As for `BDF`.
+
+    Examples
+    --------
+    >>> from polysys import Behavior
+    >>> energy = QDF("(m*zeta*eta + k)/2")
+    >>> print(energy)
+    k/2*w^2 + m/2*w′^2
+    >>> energy.derivative().is_equivalent(QDF("-c*zeta*eta"), Behavior("m*s^2 + c*s + k"))
+    True
+    """
+
+    @classmethod
+    def _prepared(cls, Phi: Bivariate) -> Bivariate:
+        require_square("Phi", Phi.shape)
+        if Phi.field.characteristic == 2:
+            raise InputError("a quadratic form needs division by 2, which characteristic 2 lacks")
+        return Phi.hermitian_part()
+
+    @classmethod
+    def passivity(cls, ports: int = 1) -> QDF:
+        """The supply rate uᵀ·y, on w = (u, y) with so many `ports`."""
+        require_count("ports", ports)
+        half, zero = sympy.eye(int(ports)) / 2, sympy.zeros(int(ports))
+        return cls(sympy.Matrix.vstack(zero.row_join(half), half.row_join(zero)))
+
+    @classmethod
+    def gain(cls, gamma: Any, inputs: int = 1, outputs: int = 1) -> QDF:
+        """The supply rate `gamma`²·‖u‖² − ‖y‖² on w = (u, y), for `inputs` and `outputs`."""
+        bound = Reading({}, {"gamma": gamma}).constant("gamma", 1, 1)
+        field = bound.field
+        require_count("inputs", inputs)
+        require_count("outputs", outputs)
+        if not (bound - bound.H).is_zero():
+            raise InputError(f"gamma must be real; got {gamma}")
+        W = field.diagonal([bound[0, 0] ** 2] * inputs + [-field.one] * outputs)
+        return cls._of(Bivariate(W.shape, W), 0)
+
+    def __call__(self, w: Any, t: Any = None) -> Any:  # type: ignore[override]
+        value = self._value(w, w, t)
+        return value.real if isinstance(value, complex) else value
+
+    def signature(self) -> tuple[int, int]:
+        """The numbers of positive and of negative squares in the coefficient matrix."""
+        found = settle("the signature", lambda Phi: signs(Phi.matrix), self._form, aim=FORMS)
+        decided(None if None in found else True, "the signature")
+        return found.count(1), found.count(-1)
+
+    def factorization(self) -> tuple[PolyMatrix, Any]:
+        """The canonical (F, Σ) with Φ = F(ζ)ᴴ·Σ·F(η): Σ is diagonal, and F has the fewest rows.
+
+        For floats Σ holds ±1. For exact data it holds weights of those signs, which keeps square
+        roots out of F.
+        """
+        if self._Phi.field.is_exact:
+            F, weights = squares(self._Phi.matrix)
+        else:
+            F, found = settle(
+                "the factor", lambda Phi: unit_squares(Phi.matrix), self._form, aim=FORMS
+            )
+            weights = list(map(F.field, found))
+        factor = PolyMatrix._of(Univariate.from_wide(F, self.shape[0]), free_variable(self._Phi))
+        return factor, F.field.diagonal(weights).export()
+
+    def _along(self, along: Any, question: Callable[..., T], *data: Any) -> Derived[T]:
+        """``question(R, form, *data)``, for the R of a behaviour."""
+        if along is None:
+            return Derived(
+                question,
+                Univariate(self._Phi.field, (0, self.shape[0])),
+                self._form,
+                *data,
+                aim=FORMS,
+            )
+        if not hasattr(along, "_rows"):
+            raise InputTypeError(f"along must be a Behavior, not a {type(along).__name__}")
+        common_time_base(self._dt, along.dt)
+        if along.n_variables != self.shape[0]:
+            raise ShapeError(
+                f"the form has {self.shape[0]} variable(s), but the behaviour has "
+                f"{along.n_variables}"
+            )
+        return Derived(question, along._rows, self._form, *data, aim=FORMS, tol=along._tol)
+
+    def reduce(self, along: Any) -> QDF:
+        """The form with the same values `along` a behaviour, in its free variables alone."""
+        return self._tied(self._along(along, _reduced), self._dt, "the reduced form")
+
+    def is_equivalent(self, other: Any, along: Any = None) -> bool:
+        """Whether this form and `other` agree `along` a behaviour, or on every trajectory."""
+        return self._along(along, _agree, self._beside(other)[0]).settled("the equivalence")
+
+    def is_nonnegative(self, along: Any = None) -> bool:
+        """Whether the form is nowhere negative on any trajectory `along` a behaviour, or on all."""
+        return self._along(along, _is_nonnegative).settled("the sign of the form")
+
+    def is_positive(self, along: Any = None) -> bool:
+        """Whether it is non-negative `along` a behaviour, and zero for all time only on w = 0."""
+        return self._along(along, _is_positive).settled("the sign of the form")
+
+    def _terms(self, latex: bool) -> tuple[printer.Terms, list[str]]:
+        if not self._Phi.field.is_real:
+            terms, names = super()._terms(latex)
+            return terms, [name.replace("{v", "{w").replace("(v", "(w") for name in names]
+        names = self._names("w", 0, latex)
+        terms = [
+            ([(k == i) + (k == j) for k in range(len(names))], c if i == j else c * 2)
+            for i, row in enumerate(self._Phi.matrix.rows())
+            for j, c in enumerate(row[i:], i)
+            if c != 0
+        ]
+        return terms, names
+
+
+def _prepared(kind: type[BDF], operation: Callable[..., Bivariate], *data: Any) -> Bivariate:
+    return kind._prepared(operation(*data))
+
+
+def _scaled(Phi: Bivariate, factor: Matrix) -> Bivariate:
+    return Phi.scaled(factor[0, 0])
+
+
+def _between(Phi: Bivariate, v: Matrix, w: Matrix) -> Matrix:
+    """The columns are as long as the rounded Φ needs, which may differ by zeros."""
+    rows, columns = (
+        range(min(x.shape[0], k)) for x, k in zip((v, w), Phi.matrix.shape, strict=True)
+    )
+    return v.take(rows).H @ Phi.matrix.take(rows, columns) @ w.take(columns)
+
+
+def _in_free_variables(R: Univariate, Phi: Bivariate) -> tuple[Matrix, Univariate]:
+    """The form's matrix in coordinates that are free along R·w = 0, and those."""
+    G, jets = RowModule(R).coordinates(Phi.left_monomials())
+    return G.H @ Phi.matrix @ G, jets
+
+
+def _reduced(R: Univariate, Phi: Bivariate) -> Bivariate:
+    W, jets = _in_free_variables(R, Phi)
+    return Bivariate.product(jets, jets, W).hermitian_part()
+
+
+def _agree(R: Univariate, first: Bivariate, second: Bivariate) -> bool:
+    return _in_free_variables(R, first - second)[0].is_zero()
+
+
+def _is_nonnegative(R: Univariate, Phi: Bivariate) -> bool:
+    return decided(is_semidefinite(_in_free_variables(R, Phi)[0]), "the sign of the form")
+
+
+def _is_positive(R: Univariate, Phi: Bivariate) -> bool:
+    W, jets = _in_free_variables(R, Phi)
+    if not decided(is_semidefinite(W), "the sign of the form"):
+        return False
+    return RowModule(R).stacked(Univariate.of(squares(W)[0]) @ jets).is_zero

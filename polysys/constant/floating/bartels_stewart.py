@@ -1,0 +1,259 @@
+"""Floating-point operators, factored once so that each further solve is cheap."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+import scipy.linalg
+
+from polysys.accuracy.tolerances import GOOD_ROTATION
+from polysys.accuracy.units import balance
+from polysys.constant.equation import Equation, Rotation
+from polysys.constant.floating import triangular
+from polysys.domains import Array, FloatMatrix, Matrix
+from polysys.domains.floats import (
+    adjoint,
+    norm,
+    power_of_two,
+    product,
+    routine,
+)
+
+
+def noise(shape: tuple[int, ...], hermitian: bool, seed: int = 0) -> Array:
+    """Seeded random entries of variance about 1."""
+    small = shape[0] * shape[1] <= 128 * 128
+    return (
+        _cached_noise(shape, hermitian, seed).copy("F") if small else _noise(shape, hermitian, seed)
+    )
+
+
+def _noise(shape: tuple[int, ...], hermitian: bool, seed: int) -> Array:
+    R = np.random.default_rng(seed).uniform(-1.7, 1.7, shape[::-1]).T
+    R += np.copysign(0.1, R)  # no entry near 0, since a 1×1 probe has only the one
+    return np.asfortranarray(np.triu(R) + np.triu(R, 1).T) if hermitian else R
+
+
+_cached_noise = lru_cache(maxsize=32)(_noise)
+
+
+class FactoredOperator:
+    """The map X ↦ C of an equation, factored."""
+
+    condition: float
+    """A typical relative error of `solve`, in units of the roundoff, after balancing."""
+    scales: tuple[Array, Array] | None = None
+    """(left, right): X is diag(left)·X̂·diag(right), for the balanced unknown X̂."""
+
+    def solve(self, C: Array, hermitian: bool) -> Array:
+        """X. `hermitian` says that C is, and that the equation is a Lyapunov equation."""
+        raise NotImplementedError
+
+
+class Side:
+    """A = D·U·T·Uᴴ·D⁻¹, with D diagonal and U unitary; T is a vector if it is diagonal."""
+
+    def __init__(self, A: Array, *, is_balanced: bool = False) -> None:
+        self.d: Array | None = None
+        if A[-1, 0] == A[0, -1].conjugate() and (adjoint(A) == A).all():
+            self.T, self.U = scipy.linalg.eigh(
+                A, driver="evd" if len(A) > 1 else "ev", check_finite=False
+            )
+        else:
+            if not is_balanced:  # balancing a computed matrix would magnify its rounding errors
+                A, self.d = balance(A)
+            self.T, self.U = triangular.schur(A)
+        self.size = norm(A) / math.sqrt(len(A))
+
+    def triangle(self) -> Array:
+        return self.T if self.T.ndim == 2 else np.diag(self.T).astype(self.U.dtype)
+
+    def scale(self) -> Array:
+        return np.ones(len(self.U)) if self.d is None else self.d
+
+
+class BartelsStewart(FactoredOperator):
+    """X ↦ A·X + X·B, through Schur forms of A and Bᴴ: one form if those are the same."""
+
+    def __init__(self, A: Array, B: Array, is_lyapunov: bool, *, is_balanced: bool = False) -> None:
+        self.left = Side(A, is_balanced=is_balanced)
+        self.right = self.left if is_lyapunov else Side(adjoint(B), is_balanced=is_balanced)
+        if self.left.d is not None or self.right.d is not None:
+            self.scales = self.left.scale(), self.right.scale()
+        # Rounding errors are much like random ones, so one random right-hand side shows their
+        # growth.
+        probe = noise((len(A), len(B)), is_lyapunov).astype(A.dtype, copy=False)
+        is_faithful = self._substitute(probe, is_lyapunov)
+        self.condition = norm(probe) / math.sqrt(probe.size) * (self.left.size + self.right.size)
+        if not (is_faithful and self.condition > 0):
+            self.condition = math.inf
+
+    def _substitute(self, C: Array, hermitian: bool) -> bool:
+        """False if LAPACK solved another equation, one that is further from singular."""
+        left, right = self.left, self.right
+        if left.T.ndim == right.T.ndim == 1:
+            C /= left.T[:, None] + right.T
+            return True
+        if hermitian and left is right:
+            return triangular.lyapunov(left.T, C)
+        return triangular.sylvester(left.triangle(), right.triangle(), C)
+
+    def solve(self, C: Array, hermitian: bool) -> Array:
+        U, V = self.left.U, self.right.U
+        if self.scales:
+            C = C / self.scales[0][:, None] / self.scales[1]
+        C = product(product(adjoint(U), C), V)
+        self._substitute(C, hermitian)
+        X = product(product(U, C), adjoint(V))
+        return X * self.scales[0][:, None] * self.scales[1] if self.scales else X
+
+
+class Vectorised(FactoredOperator):
+    """The Kronecker system, by LU: the least overhead for a tiny discrete equation."""
+
+    def __init__(self, equation: Equation) -> None:
+        P1, Q1, P2, Q2 = (M.data for M in equation.terms())
+        size = len(P1) * len(Q1)
+        first, second = (
+            np.multiply.outer(P, Q).transpose(0, 3, 1, 2) for P, Q in ((P1, Q1), (P2, Q2))
+        )
+        K = (first + second).reshape(size, size)
+        self._lu, self._pivots, singular = routine("getrf", K)(K)
+        self.condition = math.inf
+        if not singular:
+            growth = norm(self.solve(noise((len(P1), len(Q1)), False), False))
+            self.condition = growth * (norm(P1) * norm(Q1) + norm(P2) * norm(Q2)) / size
+
+    def solve(self, C: Array, hermitian: bool) -> Array:
+        x: Array = routine("getrs", self._lu)(self._lu, self._pivots, C.ravel())[0]
+        return x.reshape(C.shape)
+
+
+_SLOPES = 0.62, -1.6, -0.27, 3.7, 0.11, -9.0, -0.62, 1.6
+
+
+class StandardForm:
+    """A discrete or generalised equation as A·X̂ + X̂·B = left·C·right, with X = columns·X̂·rows.
+
+    Of the combinations of the two terms, a well-conditioned one is inverted, so E itself is not
+    unless it is such a one. There is one whenever the operator is well conditioned.
+    ZeroDivisionError if all are singular.
+    """
+
+    def __init__(self, equation: Equation) -> None:
+        balanced, (a, b), (self.columns, self.rows) = equilibrated(equation)
+        P1, Q1, P2, Q2 = (M.data for M in balanced.terms())
+        # The first two angles turn a Lyapunov equation into a Lyapunov equation.
+        angles = [(1.0, 1.0), (1.0, -1.0)] if equation.discrete else [(1.0, 0.0), (0.0, 1.0)]
+        for ratio in ((norm(P2), norm(P1)), (norm(Q1), norm(Q2))):
+            angles += [(1.0, slope * ratio[0] / ratio[1]) for slope in _SLOPES if all(ratio)]
+        terms = FloatMatrix.of(P1), FloatMatrix.of(Q1), FloatMatrix.of(P2), FloatMatrix.of(Q2)
+        self.condition = math.inf
+        for k, (c, s) in enumerate(angles):
+            symmetric = equation.is_lyapunov and k < 2
+            try:
+                rotation = Rotation.of(terms, c, s, symmetric=symmetric)
+            except ZeroDivisionError:
+                continue
+            left = norm(rotation.left.data) * (abs(s) * norm(P1) + c * norm(P2)) / (c * c + s * s)
+            right = norm(rotation.right.data) * (c * norm(Q1) + abs(s) * norm(Q2))
+            condition = left / len(P1) * right / len(Q1)
+            if condition < self.condition:
+                self.condition, self.is_lyapunov, best = condition, symmetric, rotation
+                first = (
+                    norm(rotation.left.data) * (c * norm(P1) + abs(s) * norm(P2)) / (c * c + s * s)
+                )
+                second = norm(rotation.right.data) * (abs(s) * norm(Q1) + c * norm(Q2))
+                # What the errors in the new A and B are relative to: A + I may be all cancellation.
+                self.size = first / len(P1) + second / len(Q1)
+            if condition < GOOD_ROTATION:
+                break
+        if self.condition == math.inf:
+            raise ZeroDivisionError
+        self.A, self.B = best.A.data, best.B.data
+        self.left, self.right = best.left.data * a, b[:, None] * best.right.data
+
+
+def equilibrated(equation: Equation) -> tuple[Equation, tuple[Array, Array], tuple[Array, Array]]:
+    """The balanced equation, the (a, b) with its C = a·C·b, and the (c, r) with X = c·X̂·r."""
+    A, B, C, E, F = equation.A, equation.B, equation.C, equation.E, equation.F
+    a, columns = _pencil_scales(A.data, E.data if E else None)
+    b, rows = (
+        (a, columns) if equation.is_lyapunov else _pencil_scales(B.data.T, F.data.T if F else None)
+    )
+
+    def scaled(M: Matrix, left: Array, right: Array) -> Matrix:
+        return (
+            M
+            if (left == 1).all() and (right == 1).all()
+            else FloatMatrix.of(left[:, None] * M.data * right)
+        )
+
+    balanced = replace(
+        equation,
+        A=scaled(A, a, columns),
+        B=scaled(B, rows, b),
+        C=scaled(C, a, b),
+        E=E and scaled(E, a, columns),
+        F=F and scaled(F, rows, b),
+    )
+    return balanced, (a, b), (columns, rows)
+
+
+def _pencil_scales(A: Array, E: Array | None) -> tuple[Array, Array]:
+    """Factors for the rows and for the columns of the pencil."""
+    if E is None:
+        d = balance(A)[1]
+        return (np.ones(len(A)),) * 2 if d is None else (1 / d, d)
+    # Ward's fit of log|entry| = row + column undoes any scaling, but tiny entries mislead it. A few
+    # of Sinkhorn's steps mend that; many would drive the entries of a triangular pencil to zero.
+    present = np.array([A, E]) != 0
+    logs = np.log2(abs(np.array([A, E])), where=present, out=np.zeros(present.shape))
+    shifts = {
+        (0, 2): np.zeros((1, len(A), 1)),
+        (0, 1): np.zeros((1, 1, len(A))),
+        (1, 2): np.zeros((2, 1, 1)),
+    }
+    for _ in range(50):
+        moved = 0.0
+        for axes, shift in shifts.items():
+            mean = logs.sum(axis=axes, keepdims=True) / np.maximum(
+                present.sum(axis=axes, keepdims=True), 1
+            )
+            logs, shift[...], moved = (
+                logs - mean * present,
+                shift + mean,
+                max(moved, abs(mean).max()),
+            )
+        if moved < 0.1:
+            break
+    rows, columns = np.exp2(-shifts[0, 2].ravel()), np.exp2(-shifts[0, 1].ravel())
+    sizes = sum(M / (M.max() or 1) for M in np.exp2(logs) * present)
+    for _ in range(4):
+        r = np.where((sums := np.sum(sizes, axis=1)) > 0, sums, 1)
+        c = np.where((sums := np.sum(sizes / r[:, None], axis=0)) > 0, sums, 1)
+        sizes, rows, columns = sizes / r[:, None] / c, rows / r, columns / c
+    return power_of_two(rows), power_of_two(columns)
+
+
+class Transformed(FactoredOperator):
+    """Bartels and Stewart's method on the `StandardForm` equation."""
+
+    def __init__(self, equation: Equation) -> None:
+        self._rotated = rotated = StandardForm(equation)
+        self._inner = BartelsStewart(rotated.A, rotated.B, rotated.is_lyapunov, is_balanced=True)
+        del rotated.A, rotated.B
+        size = self._inner.left.size + self._inner.right.size
+        cancellation = max(rotated.size / size, 1) if size else math.inf
+        self.condition = self._inner.condition * max(rotated.condition, 1) * cancellation
+        self.scales = rotated.columns, rotated.rows
+
+    def solve(self, C: Array, hermitian: bool) -> Array:
+        rotated = self._rotated
+        X = self._inner.solve(product(product(rotated.left, C), rotated.right), hermitian)
+        X *= rotated.columns[:, None]
+        X *= rotated.rows
+        return X

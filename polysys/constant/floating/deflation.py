@@ -1,0 +1,305 @@
+"""Singular equations in floating point: Dinčić's Schur approach.
+
+The shared eigenvalues are reordered into clusters. Block back substitution then meets regular
+equations, but for one small core per cluster, which singular values solve. A defective eigenvalue
+scatters by a root of the roundoff, so the clusters are widened until all outside the cores is
+well conditioned. A cluster that is too wide costs only time.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import scipy.linalg
+
+from polysys.accuracy.tolerances import CLUSTER_RADII, MOST_PROJECTOR, ROUNDING, SURE
+from polysys.constant import kronecker
+from polysys.constant.equation import AffineSpace, Equation
+from polysys.constant.floating import in_doubles, triangular
+from polysys.constant.floating.bartels_stewart import Side, StandardForm, equilibrated, noise
+from polysys.domains import Array, FloatMatrix, Matrix
+from polysys.domains.floats import (
+    EPSILON,
+    adjoint,
+    norm,
+    product,
+    routine,
+)
+from polysys.resources import progress, require_memory
+
+LARGEST_CORE = 2500
+"""The number of unknowns above which a core is not widened further."""
+
+
+class Clustered:
+    """One side: A·U = U·T, with T triangular and its clusters first."""
+
+    def __init__(self, T: Array, U: Array, labels: Array) -> None:
+        self.spans: list[slice] = []
+        for label in range(labels.max() + 1):
+            chosen = (labels >= 0) & (labels <= label)
+            count = int(chosen.sum())
+            if not chosen[:count].all():
+                T, U, *_, info = routine("trsen", T)(chosen, T, U, job="N")
+                if info:
+                    raise np.linalg.LinAlgError("the Schur form could not be reordered")
+                labels = np.concatenate([labels[chosen], labels[~chosen]])
+            self.spans.append(slice(self.spans[-1].stop if self.spans else 0, count))
+        self.T, self.U = T, U
+
+    def subspaces(self, span: slice) -> tuple[Array, Array, float]:
+        """Bases of a cluster's right and left invariant subspaces, and its projector's norm."""
+        T, before, after = self.T, slice(span.start), slice(span.stop, None)
+        flipped = -adjoint(T[span, span])[::-1, ::-1]  # upper triangular again
+        R, L = -T[before, span][:, ::-1], adjoint(T[span, after])[::-1].copy()
+        triangular.sylvester(T[before, before], flipped, R)
+        triangular.sylvester(-adjoint(T[after, after])[::-1, ::-1], T[span, span], L)
+        R, L = R[:, ::-1], L[::-1]
+        right = self.U[:, span] + product(self.U[:, before], R)
+        left = self.U[:, span] + product(self.U[:, after], L)
+        return right, left, math.hypot(1, norm(R)) * math.hypot(1, norm(L))
+
+
+@dataclass
+class Core:
+    """T·Y + Y·Sᴴ on one cluster, by the singular values of its Kronecker matrix."""
+
+    shape: tuple[int, int]
+    inverse: Array | None = None
+    """The pseudo-inverse, and bases of the two null spaces; None if the operator is all zero."""
+    kernel: Array | None = None
+    cokernel: Array | None = None
+    smallest: float = math.inf
+
+    @classmethod
+    def of(cls, T: Array, S: Array, floor: float) -> Core:
+        (a, b), centre = (len(T), len(S)), T.trace() / len(T)
+        if norm(T - centre * np.eye(a)) + norm(adjoint(S) + centre * np.eye(b)) <= floor:
+            return cls((a, b))
+        require_memory(
+            160 * (a * b) ** 2, f"a cluster of {a} and {b} eigenvalues", 'pass domain="exact"'
+        )
+        U, values, Vh = scipy.linalg.svd(np.kron(T, np.eye(b)) + np.kron(np.eye(a), S.conj()))
+        r = int((values > floor).sum())
+        inverse = product(adjoint(Vh[:r]) / values[:r], adjoint(U[:, :r]))
+        return cls((a, b), inverse, adjoint(Vh[r:]), U[:, r:], values[r - 1] if r else math.inf)
+
+    @property
+    def nullity(self) -> int:
+        return self.shape[0] * self.shape[1] if self.kernel is None else int(self.kernel.shape[1])
+
+    def solve(self, D: Array) -> Array:
+        return 0 * D if self.inverse is None else (self.inverse @ D.ravel()).reshape(self.shape)
+
+
+class Deflation:
+    """The operator in the clustered Schur bases of A and of Bᴴ."""
+
+    def __init__(self, left: Clustered, right: Clustered) -> None:
+        self.left, self.right = left, right
+        self.pairs = list(zip(left.spans, right.spans, strict=True))
+        self.bases = [(left.subspaces(r), right.subspaces(c)) for r, c in self.pairs]
+        self.projectors = [max(a[2], b[2]) for a, b in self.bases]
+        self.cores = [Core((r.stop - r.start, c.stop - c.start)) for r, c in self.pairs]
+
+    def analyse(self, floor: float) -> None:
+        T, S = self.left.T, self.right.T
+        # Rounding moves a cluster's block by up to the norm of its projector.
+        self.cores = [
+            Core.of(T[r, r], S[c, c], floor * max(1, projector / SURE))
+            for (r, c), projector in zip(self.pairs, self.projectors, strict=True)
+        ]
+
+    def substitute(self, Y: Array) -> None:
+        """Overwrite the right-hand side with a solution, from the last block row to the first."""
+        T, S = self.left.T, self.right.T
+        rest = slice(self.pairs[-1][0].stop if self.pairs else 0, None)
+        triangular.sylvester(T[rest, rest], S, Y[rest])
+        for (r, c), core in zip(self.pairs[::-1], self.cores[::-1], strict=True):
+            row, before, after = Y[r], slice(c.start), slice(c.stop, None)
+            row -= product(T[r, r.stop :], Y[r.stop :])
+            triangular.sylvester(T[r, r], S[after, after], row[:, after])
+            row[:, : c.stop] -= product(row[:, after], adjoint(S[: c.stop, after]))
+            row[:, c] = core.solve(row[:, c])
+            row[:, before] -= product(row[:, c], adjoint(S[before, c]))
+            triangular.sylvester(T[r, r], S[before, before], row[:, before])
+
+    def growth(self) -> float:
+        """How much the substitution amplifies a random right-hand side."""
+        probe = noise((len(self.left.T), len(self.right.T)), False).astype(self.left.T.dtype)
+        self.substitute(probe)
+        return norm(probe)
+
+    def solve(self, C: Array) -> Array:
+        Y = product(product(adjoint(self.left.U), C), self.right.U).astype(self.left.T.dtype)
+        self.substitute(Y)
+        return product(product(self.left.U, Y), adjoint(self.right.U))
+
+
+Piece = tuple[Array, Array | None, Array]
+"""(U, N, V) stands for the U·Y·Vᴴ whose Y are the columns of N; for all Y if N is None."""
+
+
+def _deflate(
+    A: Array, B: Array, is_lyapunov: bool, tol: float, least_size: float
+) -> tuple[Deflation, float]:
+    """The narrowest clusters that will do, and the relative error that they leave."""
+    from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
+
+    sides = [Side(A, is_balanced=True)]
+    sides.append(sides[0] if is_lyapunov else Side(adjoint(B), is_balanced=True))
+    forms = [(side.triangle(), side.U) for side in sides]
+    forms = [
+        scipy.linalg.rsf2csf(T, U, check_finite=False) if T.dtype.kind != "c" else (T, U)
+        for T, U in forms
+    ]
+    size = max(sum(side.size * math.sqrt(len(side.U)) for side in sides), least_size) or 1.0
+    points = np.concatenate([forms[0][0].diagonal(), -forms[1][0].diagonal().conj()])
+    distances, m, previous = abs(points[:, None] - points), len(A), None
+    for radius in CLUSTER_RADII:
+        count, labels = connected_components(
+            distances <= max(radius, 10 * tol) * size, directed=False
+        )
+        shared = np.intersect1d(labels[:m], labels[m:])
+        renumbered = np.full(count, -1)
+        renumbered[shared] = np.arange(len(shared))
+        labels = renumbered[labels]
+        if previous is not None:
+            cores = np.bincount(labels[:m] + 1)[1:] * np.bincount(labels[m:] + 1)[1:]
+            if np.array_equal(labels, previous):
+                continue
+            if cores.max(initial=0) > LARGEST_CORE:
+                break
+        previous = labels
+        parts = labels[:m], labels[m:]
+        deflation = Deflation(*(Clustered(*f, p) for f, p in zip(forms, parts, strict=True)))
+        projectors = (p / (10 * CLUSTER_RADII[0] * MOST_PROJECTOR) for p in deflation.projectors)
+        outside = max([deflation.growth() * size, *projectors])
+        if outside * max(SURE * tol, CLUSTER_RADII[0]) < 1:
+            break
+    deflation.analyse(tol * size)
+    inside = max((size / core.smallest for core in deflation.cores), default=0.0)
+    return deflation, EPSILON * max(outside, inside)
+
+
+def solutions(
+    equation: Equation, tol: float | None = None, method: str = "auto"
+) -> tuple[AffineSpace, float]:
+    """Every solution, and the estimated error. The particular one has the least Frobenius norm."""
+    tol, C = ROUNDING if tol is None else tol, equation.C.data
+    if not C.size:
+        return AffineSpace.only(equation.C), 0.0
+    # Every decision is made on the balanced equation. Only "least" refers to the user's own.
+    balanced, (a, b), (columns, rows) = equilibrated(equation)
+    with np.errstate(all="ignore"):
+        try:
+            X, kernel, cokernel, error = (_by_kronecker if method == "kronecker" else _by_schur)(
+                balanced, tol
+            )
+        except ZeroDivisionError:  # a singular pencil, which has no Schur form to deflate
+            X, kernel, cokernel, error = _by_kronecker(balanced, tol)
+    # What no X can remove of the residual is its part in the adjoint's null space.
+    W = _project(cokernel, balanced.C.data - in_doubles.apply(balanced, X))
+    size = norm(in_doubles.magnitude(balanced, X) + abs(balanced.C.data))
+    consistent, is_real = norm(W) <= 10 * max(tol, error) * size, equation.field.is_real
+
+    kernel = [(columns[:, None] * U, N, rows[:, None] * V) for U, N, V in kernel]
+    X = columns[:, None] * X * rows
+    X = X - _project(kernel, X)
+    X = X.real.copy() if is_real else X
+    if equation.is_lyapunov and in_doubles.is_hermitian(C):
+        X = (X + adjoint(X)) / 2
+    found = FloatMatrix.of(X), _count(kernel), partial(_basis, kernel, is_real)
+    if consistent:
+        return AffineSpace(*found, equation.field.zeros(1, 0)), error
+    W = _project([(a[:, None] * U, N, b[:, None] * V) for U, N, V in cokernel], C)
+    W = W.real if is_real else W
+    distance = FloatMatrix.of(np.full((1, 1), norm(W), dtype=C.dtype))
+    return AffineSpace(*found, distance, FloatMatrix.of(W / norm(W))), error
+
+
+def _count(pieces: list[Piece]) -> int:
+    return sum(U.shape[1] * V.shape[1] if N is None else N.shape[1] for U, N, V in pieces)
+
+
+def _by_schur(equation: Equation, tol: float) -> tuple[Array, list[Piece], list[Piece], float]:
+    A, B, C, is_lyapunov = equation.A.data, equation.B.data, equation.C.data, equation.is_lyapunov
+    rotated = None if equation.is_standard else StandardForm(equation)
+    if rotated:
+        if rotated.condition * tol * SURE > 1:
+            raise ZeroDivisionError
+        A, B, is_lyapunov = rotated.A, rotated.B, rotated.is_lyapunov
+        C = product(product(rotated.left, C), rotated.right)
+    deflation, error = _deflate(A, B, is_lyapunov, tol, rotated.size if rotated else 0.0)
+    X = deflation.solve(C)
+    both = [
+        (a, b, core)
+        for (a, b), core in zip(deflation.bases, deflation.cores, strict=True)
+        if core.nullity
+    ]
+    kernel: list[Piece] = [(a[0], core.kernel, b[0]) for a, b, core in both]
+    cokernel: list[Piece] = [(a[1], core.cokernel, b[1]) for a, b, core in both]
+    if rotated:
+        columns, rows = rotated.columns[:, None], rotated.rows[:, None]
+        X, error = columns * X * rows.T, error * max(1, rotated.condition)
+        kernel = [(columns * U, N, rows * V) for U, N, V in kernel]
+        cokernel = [(adjoint(rotated.left) @ U, N, rotated.right @ V) for U, N, V in cokernel]
+    return X, kernel, cokernel, error
+
+
+def _by_kronecker(equation: Equation, tol: float) -> tuple[Array, list[Piece], list[Piece], float]:
+    C, (m, n) = equation.C.data, equation.C.shape
+    U, values, Vh = scipy.linalg.svd(kronecker.system(equation).data)
+    P1, Q1, P2, Q2 = (scipy.linalg.norm(M.data, 2) for M in equation.terms())
+    size = P1 * Q1 + P2 * Q2
+    r = int((values > tol * size).sum())
+    X = (adjoint(Vh[:r]) @ (adjoint(U[:, :r]) @ C.ravel() / values[:r])).reshape(m, n)
+    kernel, cokernel = (
+        [(np.eye(m), N, np.eye(n))] if r < m * n else [] for N in (adjoint(Vh[r:]), U[:, r:])
+    )
+    return X, list(kernel), list(cokernel), EPSILON * size / values[r - 1] if r else 0.0
+
+
+def _span(pieces: list[Piece]) -> Array:
+    """The matrices that the pieces stand for, as columns of norm 1."""
+    count = _count(pieces)
+    size = len(pieces[0][0]) * len(pieces[0][2])
+    require_memory(
+        80 * size * count,
+        f"a basis of {count} solutions",
+        'domain="exact" gives the dimension without it',
+    )
+    columns = []
+    for U, N, V in progress(pieces, "basis"):
+        if N is None:
+            columns.append(np.kron(U, V.conj()))
+        else:
+            columns += [
+                product(U @ y.reshape(U.shape[1], -1), adjoint(V)).reshape(-1, 1) for y in N.T
+            ]
+    stacked = np.hstack(columns)
+    return stacked / np.linalg.norm(stacked, axis=0)  # type: ignore[no-any-return]
+
+
+def _project(pieces: list[Piece], X: Array) -> Array:
+    """The orthogonal projection of X on the span of the pieces."""
+    if not pieces:
+        return 0 * X
+    if len(pieces) == 1 and pieces[0][1] is None:
+        U, V = (scipy.linalg.qr(M, mode="economic")[0] for M in pieces[0][::2])
+        return product(product(U, product(product(adjoint(U), X), V)), adjoint(V))
+    Q = scipy.linalg.qr(_span(pieces), mode="economic", check_finite=False)[0]
+    return product(Q, product(adjoint(Q), X.reshape(-1, 1))).reshape(X.shape)
+
+
+def _basis(pieces: list[Piece], is_real: bool) -> list[Matrix]:
+    """An orthonormal basis."""
+    if not pieces:
+        return []
+    Q = scipy.linalg.qr(_span(pieces), mode="economic")[0]
+    if is_real and Q.dtype.kind == "c":
+        Q = scipy.linalg.svd(np.hstack([Q.real, Q.imag]), full_matrices=False)[0][:, : Q.shape[1]]
+    return [FloatMatrix.of(column.reshape(len(pieces[0][0]), -1)) for column in Q.T]

@@ -1,0 +1,233 @@
+"""The public solvers of constant equations."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from polysys.constant.dispatch import solutions, solve
+from polysys.constant.equation import Equation
+from polysys.constant.solution_set import SolutionSet
+from polysys.errors import InputError
+from polysys.notation.reading import Reading
+
+
+def _sylvester(
+    A: Any, B: Any, C: Any, domain: Any, tol: float | None = None
+) -> tuple[Reading, Equation]:
+    reading = Reading({}, {"A": A, "B": B, "C": C}, domain=domain, tol=tol, borrow=True)
+    left, right = reading.square("A"), reading.square("B")
+    return reading, Equation(left, right, reading.constant("C", left.shape[0], right.shape[0]))
+
+
+def _lyapunov(
+    A: Any, Q: Any, C: Any, E: Any, discrete: bool, domain: Any, tol: float | None = None
+) -> tuple[Reading, Equation]:
+    if C is not None and E is not None:
+        raise InputError("C and E cannot both be given")
+    reading = Reading({}, {"A": A, "Q": Q, "C": C, "E": E}, domain=domain, tol=tol, borrow=True)
+    left = reading.square("A")
+    if C is not None:
+        right = reading.square("Q")
+        constant = -reading.constant("C", left.shape[0], right.shape[0])
+        return reading, Equation(left, right.H if discrete else right, constant, discrete)
+    mass = None if E is None else reading.constant("E", *left.shape)
+    constant = -reading.constant("Q", *left.shape)
+    return reading, Equation(left, left.H, constant, discrete, True, mass, mass and mass.H)
+
+
+def solve_sylvester(A: Any, B: Any, C: Any, *, method: str = "auto", domain: Any = None) -> Any:
+    """A·X + X·B = C.
+
+    It has a unique solution exactly when no eigenvalues of A and B sum to zero.
+
+    Parameters
+    ----------
+    A, B, C : matrix
+        Of sizes m×m, n×n and m×n.
+    method : {"auto", "bezout", "krylov", "jordan", "kronecker", "schur"}
+        "schur" is for floats. On floats, "bezout", "krylov" and "jordan" compute exactly and round.
+    domain : str or SymPy domain, optional
+        ``"exact"``, ``"float"``, ``"GF(7)"`` and the like. By default the entries decide.
+
+    Returns
+    -------
+    matrix
+        X: a `sympy.Matrix` for exact data, an array for floats, or else the arguments' own type.
+
+    Raises
+    ------
+    SingularEquationError
+        If there is no solution, or many. See `sylvester_solutions`.
+
+    Warns
+    -----
+    IllConditionedWarning
+        If a floating-point X may have fewer than six correct digits.
+
+    Examples
+    --------
+    >>> solve_sylvester([[1, 2], [0, 3]], "[k]", [[1], [1]])
+    Matrix([
+    [1/(k + 3)],
+    [1/(k + 3)]])
+    """
+    reading, equation = _sylvester(A, B, C, domain)
+    return reading.container.export(solve(equation, method, "sylvester_solutions"))
+
+
+def lyap(
+    A: Any, Q: Any, C: Any = None, E: Any = None, *, method: str = "auto", domain: Any = None
+) -> Any:
+    """A·X + X·Aᴴ + Q = 0; with C, A·X + X·Q + C = 0; with E, A·X·Eᴴ + E·X·Aᴴ + Q = 0.
+
+    These are python-control's equations. Q need not be Hermitian; if it is, X is exactly so.
+
+    Parameters
+    ----------
+    A, Q : matrix
+    C, E : matrix, optional
+        At most one of them.
+    method, domain : optional
+        As for `solve_sylvester`, whose results, errors and warnings this shares.
+
+    Returns
+    -------
+    matrix
+
+    Examples
+    --------
+    >>> lyap("[0, 1; -k, -c]", [[0, 0], [0, 1]])
+    Matrix([
+    [1/(2*c*k),       0],
+    [        0, 1/(2*c)]])
+    """
+    reading, equation = _lyapunov(A, Q, C, E, False, domain)
+    return reading.container.export(solve(equation, method, "lyap_solutions"))
+
+
+def dlyap(
+    A: Any, Q: Any, C: Any = None, E: Any = None, *, method: str = "auto", domain: Any = None
+) -> Any:
+    """A·X·Aᴴ − X + Q = 0; with C, A·X·Qᴴ − X + C = 0; with E, A·X·Aᴴ − E·X·Eᴴ + Q = 0.
+
+    These are python-control's equations. They are singular when λ·μ = 1 for two eigenvalues.
+
+    Parameters
+    ----------
+    A, Q : matrix
+    C, E : matrix, optional
+        At most one of them.
+    method, domain : optional
+        As for `solve_sylvester`, whose results, errors and warnings this shares.
+
+    Returns
+    -------
+    matrix
+
+    Examples
+    --------
+    >>> dlyap("1/2", 3)
+    Matrix([[4]])
+    """
+    reading, equation = _lyapunov(A, Q, C, E, True, domain)
+    return reading.container.export(solve(equation, method, "dlyap_solutions"))
+
+
+def sylvester_solutions(
+    A: Any, B: Any, C: Any, *, method: str = "auto", domain: Any = None, tol: float | None = None
+) -> SolutionSet:
+    """Every X with A·X + X·B = C, also where A and −B share eigenvalues.
+
+    Parameters
+    ----------
+    A, B, C : matrix
+        Symbols in C give the conditions for consistency as expressions.
+    method : {"auto", "bezout", "krylov", "jordan", "kronecker", "schur"}
+        On exact data "auto" needs no eigenvalues; "bezout" and "krylov" are the same with that
+        solver for the regular part. "jordan" gives Dinčić's particular solution. On floats "auto"
+        is "schur", and the particular solution is the one of least Frobenius norm.
+    domain : str or SymPy domain, optional
+        As for `solve_sylvester`.
+    tol : float, optional
+        For floats: a singular value of the balanced operator counts as zero below tol·(‖A‖ + ‖B‖),
+        in Frobenius norms. The default is 1e-12; and then an equation in up to 10,000 unknowns that
+        `solve_sylvester` solves without a warning counts as regular.
+
+    Returns
+    -------
+    SolutionSet
+
+    Examples
+    --------
+    >>> found = sylvester_solutions([[1]], [[-1]], [[1]])
+    >>> found.is_consistent, found.certificate
+    (False, Matrix([[1]]))
+    """
+    reading, equation = _sylvester(A, B, C, domain, tol)
+    return SolutionSet._of(solutions(equation, method, tol), reading.container)
+
+
+def lyap_solutions(
+    A: Any,
+    Q: Any,
+    C: Any = None,
+    E: Any = None,
+    *,
+    method: str = "auto",
+    domain: Any = None,
+    tol: float | None = None,
+) -> SolutionSet:
+    """Every X with A·X + X·Aᴴ + Q = 0, or with another of the equations of `lyap`.
+
+    All matrices count, not only the Hermitian ones.
+
+    Parameters
+    ----------
+    A, Q, C, E : matrix
+        As for `lyap`.
+    method, domain, tol : optional
+        As for `sylvester_solutions`.
+
+    Returns
+    -------
+    SolutionSet
+
+    Examples
+    --------
+    >>> lyap_solutions([[0, 1], [-1, 0]], [[1, 0], [0, -1]])
+    <SolutionSet of dimension 2>
+    """
+    reading, equation = _lyapunov(A, Q, C, E, False, domain, tol)
+    return SolutionSet._of(solutions(equation, method, tol), reading.container)
+
+
+def dlyap_solutions(
+    A: Any,
+    Q: Any,
+    C: Any = None,
+    E: Any = None,
+    *,
+    method: str = "auto",
+    domain: Any = None,
+    tol: float | None = None,
+) -> SolutionSet:
+    """Every X with A·X·Aᴴ − X + Q = 0, or with another of the equations of `dlyap`.
+
+    Parameters
+    ----------
+    A, Q, C, E : matrix
+        As for `dlyap`.
+    method, domain, tol : optional
+        As for `sylvester_solutions`.
+
+    Returns
+    -------
+    SolutionSet
+
+    Examples
+    --------
+    >>> dlyap_solutions([[1]], [[1]]).is_consistent
+    False
+    """
+    reading, equation = _lyapunov(A, Q, C, E, True, domain, tol)
+    return SolutionSet._of(solutions(equation, method, tol), reading.container)

@@ -1,0 +1,1 @@
+"""Cost integrals, norms and Gramians."""

@@ -1,0 +1,154 @@
+"""Gramians, their Cholesky factors, and Hankel singular values."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import sympy
+
+from polysys.accuracy import AS_GIVEN, IN_NORM, settle
+from polysys.accuracy.tolerances import SIX_DIGITS, SMALL_ORDER, SURE, TRUSTED
+from polysys.accuracy.units import times_powers_of_two
+from polysys.constant import dispatch as constant
+from polysys.constant import rungs
+from polysys.constant.equation import Equation
+from polysys.costs import square_roots
+from polysys.domains import Array, Matrix
+from polysys.domains.exact_roots import square_roots_of_roots
+from polysys.domains.floats import Floats, doubles
+from polysys.domains.hermitian import squares
+from polysys.errors import InputError, UnstableError
+from polysys.notation.time_base import is_discrete
+from polysys.systems.hurwitz import require_stable
+from polysys.systems.model import rounded
+from polysys.systems.poly_system import as_system
+from polysys.systems.realization import Realization
+
+
+def _gramian(A: Matrix, B: Matrix, discrete: bool, goal: float = SIX_DIGITS / SURE) -> Matrix:
+    """Over an exact field, or on a rung."""
+    equation = Equation(A, A.H, -(B @ B.H), discrete, True)
+    solver = rungs.solver(equation)
+    try:
+        if not solver.proves_stability():
+            require_stable(A, discrete, surely=False)
+    except UnstableError as reason:
+        message = f"the Gramian diverges: {reason}. If that mode is hidden, use minimal()"
+        raise UnstableError(message) from None
+    if A.field.is_exact:
+        return constant.solve(equation, "auto", "dlyap_solutions" if discrete else "lyap_solutions")
+    return solver.solve(equation.C, (lambda W: W) if A.shape[0] <= SMALL_ORDER else _largest, goal)
+
+
+def _largest(W: Matrix) -> Matrix:
+    return W.field.matrix(1, 1, [W.pivot()])
+
+
+def _pair(found: Realization, kind: str) -> tuple[Matrix, Matrix]:
+    return (found.A, found.B) if kind[0] == "c" else (found.A.H, found.C.H)
+
+
+def _exact_factor(W: Matrix) -> sympy.Matrix:
+    """A semidefinite matrix gives up its squares in the order of its diagonal."""
+    (rows, weights), F = squares(W), sympy.zeros(*W.shape)
+    for row, weight in zip(rows.to_sympy().tolist(), weights, strict=True):
+        k = next(j for j, x in enumerate(row) if x != 0)
+        F[k, :] = sympy.sqrt(W.field.to_sympy(weight)) * sympy.Matrix([row])
+    return F
+
+
+def _on_rung(found: Realization, kind: str, discrete: bool) -> Matrix:
+    A, B = _pair(found, kind)
+    if not (kind.endswith("f") and found.order):
+        return _gramian(A, B, discrete)
+    return square_roots.cholesky(_gramian(A, B, discrete, TRUSTED), A, B, discrete)
+
+
+def _free_of_units(found: Realization, kind: str, discrete: bool) -> tuple[Matrix, Array]:
+    """The result on the balanced states, where its error is judged, and their units."""
+    units = found.units()
+    return _on_rung(found.in_units(units), kind, discrete), units if kind[0] == "c" else -units
+
+
+def _hankel(found: Realization, discrete: bool, for_doubles: bool) -> Matrix:
+    balanced = found.balanced()
+    reach, sight = (_on_rung(balanced, kind, discrete) for kind in ("cf", "of"))
+    return (
+        square_roots.singular_values(sight, reach, for_doubles)
+        if found.order
+        else found.field.zeros(0, 1)
+    )
+
+
+def gramian(sys: Any, kind: str) -> Any:
+    """Wc with A·Wc + Wc·Aᴴ + B·Bᴴ = 0, or Wo with Aᴴ·Wo + Wo·A + Cᴴ·C = 0; or their discrete forms.
+
+    The state is that of ``state_space()``, which for a state-space model is its own.
+
+    Parameters
+    ----------
+    sys : PolySystem, python-control model, or rational matrix in s
+    kind : {"c", "o", "cf", "of"}
+        Controllability or observability. With "f", the upper triangular F with W = Fᴴ·F.
+
+    Returns
+    -------
+    matrix
+
+    Raises
+    ------
+    UnstableError
+        If A is not stable.
+
+    Examples
+    --------
+    >>> gramian("1/(s^2 + c*s + k)", "c")
+    Matrix([
+    [1/(2*c*k),       0],
+    [        0, 1/(2*c)]])
+    """
+    if kind not in ("c", "o", "cf", "of"):
+        raise InputError(f'kind must be "c", "o", "cf" or "of"; got {kind!r}')
+    system = as_system(sys)
+    model, discrete = system._proper(), is_discrete(system.dt)
+    if model.field.is_exact:
+        W = _gramian(*_pair(rounded(model.states), kind), discrete)
+        return _exact_factor(W) if kind.endswith("f") else W.export()
+    aim = IN_NORM if kind.endswith("f") or model.order > SMALL_ORDER else AS_GIVEN
+    W, units = settle("the Gramian", _free_of_units, model.states, kind, discrete, aim=aim)
+    return times_powers_of_two(W, 0 if kind.endswith("f") else units, units).export()
+
+
+def hankel_singular_values(sys: Any) -> Any:
+    """σᵢ = √λᵢ(Wc·Wo), from the largest down, as floats.
+
+    Each is right to six digits or more, however small, for rational data and for any data up to
+    order 20. Otherwise the errors are relative to the largest. A warning is about the largest
+    only: the last digit of the data may well change a value that is far below it.
+
+    Parameters
+    ----------
+    sys : PolySystem, python-control model, or rational matrix in s
+        Stable, and without parameters.
+
+    Returns
+    -------
+    numpy.ndarray
+        For ``"float(50)"`` and the like, a list of SymPy Floats.
+
+    Examples
+    --------
+    >>> hankel_singular_values("1/(s + 2)")
+    array([0.25])
+    """
+    system = as_system(sys)
+    system._require_numbers()
+    model, discrete = system._proper(), is_discrete(system.dt)
+    if model.field.is_native:
+        Wc, Wo = (_gramian(*_pair(rounded(model.states), kind), discrete) for kind in "co")
+        return np.array(square_roots_of_roots((Wc @ Wo).charpoly()))
+    field = doubles(model.field.is_real) if model.field.is_exact else model.field
+    data = model.source, discrete, isinstance(field, Floats)
+    values = settle("the largest Hankel value", _hankel, *data, field=field, aim=IN_NORM).export()
+    return values[:, 0].real if isinstance(field, Floats) else values.flat()

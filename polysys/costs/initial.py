@@ -1,0 +1,110 @@
+"""From the values w(0), w′(0), … to the state."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+import sympy
+
+from polysys.accuracy.tolerances import CONSISTENCY, SURE
+from polysys.accuracy.units import log_sizes, natural_sizes
+from polysys.domains import Matrix, vstack
+from polysys.domains.bounded import Bounded
+from polysys.domains.layered import InDoubt, LayeredMatrix
+from polysys.domains.matrix import complement
+from polysys.errors import InputError, ShapeError
+from polysys.notation.reading import Reading
+from polysys.polynomial.division import Divisor
+from polysys.polynomial.univariate import Univariate
+
+
+def table_of(values: Any, name: str) -> tuple[Any, list[bool] | None]:
+    """The values as a matrix with a row for each derivative, and which of them are given."""
+    if not isinstance(values, list | tuple):
+        return values, None
+    rows = []
+    for value in values:
+        if isinstance(value, sympy.MatrixBase):
+            rows.append(value.flat())
+        else:
+            rows.append(
+                np.ravel(value)
+                if isinstance(value, np.ndarray)
+                else value
+                if isinstance(value, list | tuple)
+                else [value]
+            )
+    if len({len(row) for row in rows}) > 1:
+        raise ShapeError(
+            f"{name}: each derivative needs one value for every variable; use None for one "
+            "that is not known"
+        )
+    known = [x is not None for row in rows for x in row]
+    return [
+        row if isinstance(row, np.ndarray) else [0 if x is None else x for x in row] for row in rows
+    ], known
+
+
+def derivatives_of(reading: Reading, name: str, size: int) -> Matrix:
+    """The table as one column: w(0), then w′(0), and so on."""
+    table = reading.constant(name)
+    count = table.shape[0] * table.shape[1]
+    if count and table.shape[1] != size and not (size == 1 and table.shape[0] == 1):
+        raise ShapeError(
+            f"{name} must be [w, w′, …], each with {size} value(s), but each has {table.shape[1]}"
+            + ("; for w alone, write [[w1, w2, ...]]" if table.shape[1] == 1 else "")
+        )
+    return table.reshape(count, 1)
+
+
+def initial_state(given: Matrix, name: str, known: list[bool] | None, divisor: Divisor) -> Matrix:
+    """The x(0) for which w⁽ᵏ⁾(0) = C·Aᵏ·x(0) has the `given` values, as from `derivatives_of`."""
+    field, q, n, A = given.field, divisor.reduced.size, divisor.reduced.order, divisor.A
+    blocks, C = [field.zeros(0, n)], divisor.coordinates(Univariate.eye(field, q))[0]
+    for _ in range(given.shape[0] // max(q, 1)):
+        blocks.append(C)
+        C = C @ A
+    rows = [k for k in range(given.shape[0]) if known is None or known[k]]
+    M, values = vstack(blocks).take(rows), given.take(rows)
+    independent = M.T.pivots()
+    if (found := len(independent)) < n:
+        raise InputError(
+            f"{name} holds too few values: they fix {found} of the {n} states. Give w and its "
+            f"derivatives up to order {divisor.S.degree}"
+        )
+    x = M.take(independent).solve(values.take(independent))
+    if wrong := _contradictions(M, x, values, complement(independent, len(rows))):
+        order, j = divmod(rows[wrong[0]], q)
+        raise InputError(
+            f"{name} contradicts the equation R·w = 0: {name}[{order}][{j}] is "
+            f"{_shown(values, wrong[0])}, but the other values make it "
+            f"{_shown(M @ x, wrong[0])}. Pass None for a value that follows from "
+            "the others"
+        )
+    return x
+
+
+def _shown(column: Matrix, k: int) -> Any:
+    if isinstance(column, LayeredMatrix):
+        return column.field.doubles(column.data)[k, 0]
+    return column.field.export(column[k, 0])
+
+
+def _contradictions(M: Matrix, x: Matrix, values: Matrix, rows: list[int]) -> list[int]:
+    """Those of `rows` in which M·x is not `values`; for floats, the last first."""
+    misfit = (M @ x - values).take(rows)
+    if not isinstance(misfit, LayeredMatrix):
+        return [k for k, error in zip(rows, misfit.entries(), strict=True) if error != 0]
+    if not rows:
+        return []
+    # A state that is zero beside the others may have come as rounding noise.
+    units = natural_sizes(log_sizes(M))
+    terms = np.where(units > -np.inf, units + log_sizes(x).T, -np.inf).max(axis=1, initial=-np.inf)
+    size, spread, radius = (logs[:, 0] for logs in misfit.logs())
+    allowed = np.maximum(terms[rows], log_sizes(values)[rows, 0]) + math.log2(CONSISTENCY) + 1
+    if (radius > allowed).any() and isinstance(M.field, Bounded):
+        raise InDoubt
+    is_wrong = size > np.maximum(allowed, spread + math.log2(SURE))
+    return [rows[k] for k in np.flatnonzero(is_wrong)[::-1]]

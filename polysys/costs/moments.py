@@ -1,0 +1,180 @@
+"""Weighted integrals of a quadratic form along free motions of the state."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import comb
+from typing import Any
+
+import sympy
+
+from polysys.accuracy.eigenvalues import eigenvalues
+from polysys.constant import rungs
+from polysys.constant.equation import Equation
+from polysys.domains import Matrix
+from polysys.domains.balls import note_doubt
+from polysys.domains.bounded import Bounded
+from polysys.domains.floats import Floats
+from polysys.domains.layered import InDoubt
+from polysys.errors import UnstableError
+from polysys.lifting import faddeev
+from polysys.lifting.lifted import Lifted
+from polysys.notation.reading import require_count
+from polysys.polynomial.division import ReducedDivisor
+from polysys.polynomial.univariate import Univariate, pencil
+from polysys.systems.hurwitz import (
+    Verdict,
+    inside,
+    is_stable_polynomial,
+    require_stable,
+    stability,
+    worst_mode,
+)
+from polysys.systems.reachable import coupled_modes, reduction
+from polysys.systems.realization import Realization
+
+
+@dataclass(frozen=True)
+class Motion:
+    """x′ = A·x, or x(t + 1) = A·x(t), from each column of `start`."""
+
+    A: Matrix
+    start: Matrix
+
+
+@dataclass(frozen=True)
+class Cost:
+    """The integral or the sum of Σₖ weights[k]·tᵏ·x1ᴴ·F·x2, for each pair of starts.
+
+    It is over an exact field, or on a rung.
+    """
+
+    first: Motion
+    second: Motion
+    F: Matrix
+    discrete: bool
+    weights: list[int]
+
+    @cached_property
+    def _solver(self) -> rungs.Solver:
+        same = self.first is self.second
+        return rungs.solver(Equation(self.first.A.H, self.second.A, self.F, self.discrete, same))
+
+    def value(self) -> Matrix:
+        """Modes that do not show in the cost need not be stable."""
+        for is_reduced in (False, True):
+            cost = self._without_hidden_modes() if is_reduced else self
+            converges, is_sure = cost._converges()
+            if converges and (is_sure or is_reduced):
+                if not is_sure:
+                    note_doubt()
+                try:
+                    return cost._total()
+                except ZeroDivisionError:  # with parameters, a product of modes is constant
+                    pass
+        sides = cost.first.A, cost.second.A
+        worst = sides[stability(sides[0], self.discrete) == (True, True)]
+        raise UnstableError(worst_mode(worst, self.discrete))
+
+    def value_if_stable(self, *, surely: bool) -> Matrix:
+        """`UnstableError` unless every mode is stable; see `require_stable`."""
+        if not (self.first is self.second and self._solver.proves_stability()):
+            for motion in {id(x): x for x in (self.first, self.second)}.values():
+                require_stable(motion.A, self.discrete, surely=surely)
+        return self._total()
+
+    def _converges(self) -> Verdict:
+        """Whether every product of two modes decays, or may do so for some parameters."""
+        A1, A2 = self.first.A, self.second.A
+        if self.first is self.second:
+            is_proved = self._solver.proves_stability()
+            return Verdict(True, True) if is_proved else stability(A1, self.discrete)
+        verdicts = [stability(A, self.discrete) for A in (A1, A2)]
+        if not (A1.shape[0] and A2.shape[0]):
+            return Verdict(True, True)
+        if verdicts[0] == verdicts[1]:
+            return verdicts[0]
+        return (_exact_products if A1.field.is_exact else _rounded_products)(A1, A2, self.discrete)
+
+    def _without_hidden_modes(self) -> Cost:
+        """Those that no start excites, or that F does not see."""
+        same = self.first is self.second
+        first, T = _essential(self.first, self.F.H, self.discrete)
+        F = T.H @ self.F
+        second, T = (first, T) if same else _essential(self.second, F, self.discrete)
+        F = F @ T
+        return replace(self, first=first, second=second, F=(F + F.H) / 2 if same else F)
+
+    def _total(self) -> Matrix:
+        """Each moment solves a Sylvester equation whose right-hand side holds the lower ones."""
+        A1, A2, F, same = self.first.A.H, self.second.A, self.F, self.first is self.second
+
+        def view(M: Matrix) -> Matrix:
+            return self.first.start.H @ M @ self.second.start
+
+        found: list[Matrix] = []
+        for k in range(len(self.weights)):
+            if k and self.discrete:
+                F = A1 @ sum((M * comb(k, j) for j, M in enumerate(found)), F * 0) @ A2
+            elif k:
+                F = found[-1] * k
+            F = (F + F.H) / 2 if same and k else F
+            found.append(self._solver.solve(-F, view if len(self.weights) == 1 else None))
+        terms = [view(M) * weight for M, weight in zip(found, self.weights, strict=True) if weight]
+        return sum(terms[1:], terms[0])
+
+
+def _essential(motion: Motion, C: Matrix, discrete: bool) -> tuple[Motion, Matrix]:
+    """The part of the motion that shows in C·x, and the map from its states to the whole's."""
+    field = C.field
+    full = Realization(
+        motion.A, motion.start, C, Univariate(field, (C.shape[0], motion.start.shape[1]))
+    )
+    if isinstance(field, Bounded):  # which can show that there is nothing to gain, and no more
+        poles, is_coupled = coupled_modes(full)
+        if not (is_coupled | (abs(poles) < 1 if discrete else poles.real < 0)).all():
+            raise InDoubt
+        if not is_coupled.all() and not stability(motion.A, discrete).is_sure:
+            raise InDoubt
+        return motion, field.eye(full.order)
+    found, T = reduction(full)
+    return Motion(found.A, found.B), T
+
+
+def _rounded_products(A1: Matrix, A2: Matrix, discrete: bool) -> Verdict:
+    lam, mu = eigenvalues(A1), eigenvalues(A2)
+    ones = [M.field.ones(M.shape[0]) for M in (lam, mu)]
+    sums = lam @ mu.T if discrete else lam @ ones[1].T + ones[0] @ mu.T
+    return inside(sums.reshape(lam.shape[0] * mu.shape[0], 1), discrete)
+
+
+def _exact_products(A1: Matrix, A2: Matrix, discrete: bool) -> Verdict:
+    field = A1.field
+    left, right = (ReducedDivisor(pencil(A), [1] * A.shape[0]) for A in (A1, A2))
+    chi = faddeev.characteristic_polynomial(Lifted(left, right, discrete, False))
+    products = field.poly([])
+    for c in reversed(chi.coeffs()):  # from the roots λ·μ − 1 to the roots λ·μ
+        products = products * field.poly([field(-discrete), field.one]) + field.poly([c])
+    return Verdict(
+        is_stable_polynomial(field, products, discrete, thorough=False) is not False, True
+    )
+
+
+def power_weights(power: Any, delay: int = 0) -> list[int]:
+    """The coefficients of (t + delay)^power."""
+    require_count("power", power)
+    return [comb(power, k) * delay ** (power - k) for k in range(power + 1)]
+
+
+def trace(M: Matrix) -> Matrix:
+    """As a 1×1 matrix."""
+    return M.field.matrix(1, 1, [M.trace()])
+
+
+def real_part(value: Matrix) -> Any:
+    """The entry of a 1×1 matrix that is real but for rounding, as users get it."""
+    exported = value.field.export(value[0, 0])
+    if value.field.is_exact:
+        return exported
+    return float(exported.real) if isinstance(value.field, Floats) else sympy.re(exported)

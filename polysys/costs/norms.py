@@ -1,0 +1,304 @@
+"""H2 norms and inner products, and the costs of impulse and step responses."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sympy
+
+from polysys.accuracy import AS_GIVEN, settle
+from polysys.costs.moments import Cost, Motion, power_weights, real_part, trace
+from polysys.domains import Element, Matrix, hstack
+from polysys.domains.floats import Floats
+from polysys.equations import matching
+from polysys.errors import InfiniteNormWarning, ShapeError, UnstableError, warn
+from polysys.lifting.lifted import Lifted
+from polysys.notation.time_base import is_discrete
+from polysys.polynomial.division import ReducedDivisor
+from polysys.polynomial.laurent import pairing
+from polysys.polynomial.univariate import Univariate
+from polysys.systems.hurwitz import (
+    is_stable_polynomial,
+    require_ordered,
+    require_stable,
+    unstable_factor,
+)
+from polysys.systems.minimal import minimal
+from polysys.systems.model import Model
+from polysys.systems.poly_system import as_system
+from polysys.systems.realization import Realization
+from polysys.systems.transfer import transfer
+
+
+def _require_square_integrable(excess: int, discrete: bool) -> None:
+    """`excess` is the degree of the polynomial part; −1 if there is none."""
+    if excess > 0:
+        raise UnstableError("the system is improper")
+    if excess == 0 and not discrete:
+        raise UnstableError(
+            "the system has a direct feedthrough, so its impulse response holds an impulse"
+        )
+
+
+def _stable_fraction(model: Model, discrete: bool) -> tuple[Univariate, ReducedDivisor]:
+    """The transfer matrix's entries as one column N over a stable scalar, in lowest terms."""
+    (N, a), field = transfer(model), model.field
+    tops, common = [f for row in N.entries() for f in row], a
+    for f in tops:
+        common = field.gcd(common, f) if common.degree() else common
+    tops, a = [f // common for f in tops], a // common
+    _require_square_integrable(max((f.degree() for f in tops), default=-1) - a.degree(), discrete)
+    if is_stable_polynomial(field, a, discrete, thorough=False) is False:
+        raise UnstableError(unstable_factor(field, a, discrete))
+    column = Univariate.from_entries(field, [[f] for f in tops], 1)
+    return column, ReducedDivisor(Univariate.scalar(field, a), [a.degree()])
+
+
+def _exact_inner(first: Model, second: Model, discrete: bool) -> Element:
+    """Through the scalar equation a1~·x12 + x21~·a2 = N1~·N2, whatever the number of signals.
+
+    It splits G1~·G2 into a stable part x12/a2 and an unstable one, and the inner product is the
+    first term of the stable part at infinity.
+    """
+    field, (N1, left) = first.field, _stable_fraction(first, discrete)
+    N2, right = (N1, left) if second is first else _stable_fraction(second, discrete)
+    if N1.is_zero() or N2.is_zero():
+        return field.zero
+    lifted = Lifted(left, right, discrete, second is first)
+    M, b, _, x12 = matching.system(lifted, pairing(N1, N2, discrete))
+    # Cramer's rule, for only the highest coefficient of x12 is wanted.
+    k, n = x12.places(0, 0).stop - 1, M.shape[0]
+    if (determinant := M.det()) == 0:
+        raise UnstableError("two poles are mirror images of each other, so not all are stable")
+    replaced = hstack([M, b]).take(None, [n if j == k else j for j in range(n)])
+    return replaced.det() / determinant / right.R[right.order][0, 0]
+
+
+def _without_hidden_modes(
+    subject: str, compute: Callable[..., Matrix], models: Sequence[Model], discrete: bool
+) -> Matrix:
+    """``compute(surely, *realisations)``; of minimal ones, unless the models are surely stable."""
+    try:
+        return settle(subject, compute, True, *(x.source for x in models), aim=AS_GIVEN)
+    except UnstableError:
+        sources = (minimal(model, discrete).source for model in models)
+        return settle(subject, compute, False, *sources, aim=AS_GIVEN)
+
+
+def _impulse_cost(
+    first: Realization, second: Realization, discrete: bool, weights: list[int]
+) -> Cost:
+    one = first.balanced()
+    other = one if second is first else second.balanced()
+    motion = Motion(one.A, one.B)
+    motions = motion, motion if other is one else Motion(other.A, other.B)
+    return Cost(*motions, one.C.H @ other.C, discrete, weights)
+
+
+def _inner(models: Sequence[Model], discrete: bool, *, root: bool = False) -> Matrix:
+    """Of two models, or of one with itself, as a 1×1 matrix. For floats, its `root` if asked."""
+    field = models[0].field
+    require_ordered(field)
+    if field.is_exact:
+        return field.matrix(1, 1, [_exact_inner(models[0], models[-1], discrete)])
+    for model in models:
+        _require_square_integrable(model.excess, discrete)
+
+    def compute(surely: bool, *parts: Realization) -> Matrix:
+        strict = _impulse_cost(parts[0], parts[-1], discrete, [1]).value_if_stable(surely=surely)
+        value = (strict + parts[0].D[0].H @ parts[-1].D[0]).trace()
+        return strict.field.matrix(1, 1, [strict.field.sqrt(value) if root else value])
+
+    subject = "the H2 norm" if len(models) == 1 else "the inner product"
+    return _without_hidden_modes(subject, compute, models, discrete)
+
+
+def _norm(sys: Any, *, root: bool) -> Any:
+    system = as_system(sys)
+    try:
+        return real_part(_inner([system._model], is_discrete(system.dt), root=root))
+    except UnstableError as reason:
+        warn(f"the H2 norm is infinite: {reason}", InfiniteNormWarning)
+        return math.inf if isinstance(system._model.field, Floats) else sympy.oo
+
+
+def h2_norm_squared(sys: Any) -> Any:
+    """‖G‖₂² = ∫₀^∞ trace(gᴴ·g) dt for the impulse response g; in discrete time, Σ trace(gₖᴴ·gₖ).
+
+    It is the norm of the transfer matrix, so hidden modes do not count. With parameters it is one
+    reduced fraction, which holds where `stability_conditions` do.
+
+    Parameters
+    ----------
+    sys : PolySystem, python-control model, or rational matrix in s
+
+    Returns
+    -------
+    SymPy expression, or float
+        Infinity if the norm is infinite.
+
+    Warns
+    -----
+    InfiniteNormWarning
+        With the reason: an unstable pole, a feedthrough in continuous time, or an improper system.
+
+    Examples
+    --------
+    >>> h2_norm_squared("K/(T*s + 1)")
+    K**2/(2*T)
+    """
+    return _norm(sys, root=False)
+
+
+def h2_norm(sys: Any) -> Any:
+    """‖G‖₂, the square root of `h2_norm_squared`.
+
+    Parameters
+    ----------
+    sys : PolySystem, python-control model, or rational matrix in s
+
+    Returns
+    -------
+    SymPy expression, or float
+
+    Examples
+    --------
+    >>> h2_norm("1/(s^2 + s + 1)")
+    sqrt(2)/2
+    """
+    system = as_system(sys)
+    if not system._model.field.is_exact:  # whose square may be beyond the range of floats
+        return _norm(system, root=True)
+    squared = h2_norm_squared(system)
+    # SymPy would search a long number for square factors.
+    is_long = squared.is_Rational and squared.p.bit_length() + squared.q.bit_length() > 2000
+    return sympy.sqrt(squared, evaluate=not is_long)
+
+
+def h2_inner(sys1: Any, sys2: Any) -> Any:
+    """⟨G1, G2⟩ = ∫₀^∞ trace(g1ᴴ·g2) dt for the impulse responses; in discrete time, the sum.
+
+    Parameters
+    ----------
+    sys1, sys2 : PolySystem, python-control model, or rational matrix in s
+        Of the same shape and time base.
+
+    Returns
+    -------
+    SymPy expression, float or complex
+
+    Raises
+    ------
+    UnstableError
+        If one of them has an infinite norm.
+
+    Examples
+    --------
+    >>> h2_inner("1/(s + a)", "1/(s + b)")
+    1/(a + b)
+    """
+    first, second, _, dt = as_system(sys1)._together(sys2)
+    if first.W.shape != second.W.shape:
+        raise ShapeError("sys1 is {}×{}, but sys2 is {}×{}".format(*first.W.shape, *second.W.shape))
+    try:
+        return first.field.export(_inner([first, second], is_discrete(dt))[0, 0])
+    except UnstableError as reason:
+        raise UnstableError(f"the inner product needs finite norms, but {reason}") from None
+
+
+def _weighted(found: Realization, discrete: bool, weights: list[int], surely: bool) -> Matrix:
+    cost = _impulse_cost(found, found, discrete, weights)
+    return trace(cost.value() if found.field.is_exact else cost.value_if_stable(surely=surely))
+
+
+def time_weighted_cost(sys: Any, power: int = 1) -> Any:
+    """∫₀^∞ t^power·‖g(t)‖² dt for the impulse response g; in discrete time, Σ k^power·‖gₖ‖².
+
+    A formula in parameters holds where `stability_conditions` do.
+
+    Parameters
+    ----------
+    sys : PolySystem, python-control model, or rational matrix in s
+    power : int
+        With 0 this is the squared H2 norm.
+
+    Returns
+    -------
+    SymPy expression, or float
+
+    Raises
+    ------
+    UnstableError
+        If the cost diverges.
+
+    Examples
+    --------
+    >>> time_weighted_cost("1/(s + a)", 2)
+    1/(4*a**3)
+    """
+    system = as_system(sys)
+    discrete, model = is_discrete(system.dt), system._model
+    weights = power_weights(power, delay=discrete)  # the state first moves one step after the pulse
+    if not power:
+        return real_part(_inner([model], discrete))
+    require_ordered(model.field)
+    _require_square_integrable(model.excess, discrete)
+
+    def compute(surely: bool, found: Realization) -> Matrix:
+        return _weighted(found, discrete, weights, surely)
+
+    try:
+        return real_part(_without_hidden_modes("the cost", compute, [model], discrete))
+    except UnstableError as reason:
+        raise UnstableError(f"the cost diverges: {reason}") from None
+
+
+def squared_error_integral(sys: Any, *, power: int = 0) -> Any:
+    """∫₀^∞ t^power·‖y(t) − y(∞)‖² dt for a unit step; in discrete time, the sum over samples.
+
+    For a loop that tracks without offset this is the integral of the squared error, whether `sys`
+    leads to the output or to the error. A constant offset is not counted. With several inputs the
+    costs of their steps are added. A formula in parameters holds where `stability_conditions` do.
+
+    Parameters
+    ----------
+    sys : PolySystem, python-control model, or rational matrix in s
+    power : int
+        The power of t.
+
+    Returns
+    -------
+    SymPy expression, or float
+
+    Raises
+    ------
+    UnstableError
+        If the response does not settle.
+
+    Examples
+    --------
+    >>> squared_error_integral("1/(s^2 + 2zeta*s + 1)")
+    (4*zeta**2 + 1)/(4*zeta)
+    """
+    system = as_system(sys)
+    require_ordered(system._model.field)
+    if not system.is_proper:
+        raise UnstableError("the cost diverges: the system is improper")
+    discrete, weights = is_discrete(system.dt), power_weights(power)
+
+    def compute(surely: bool, found: Realization) -> Matrix:
+        field, found = found.field, found.balanced()
+        require_stable(found.A, discrete, surely=surely)
+        # The distance from the final state moves freely, from this start.
+        start = (found.A - field.eye(found.order) * int(discrete)).solve(found.B)
+        error = Realization(found.A, start, found.C, found.D * 0)
+        if field.is_exact and not power:
+            return _inner([Model.of(error)], discrete)
+        return _weighted(error, discrete, weights, surely)
+
+    try:
+        return real_part(_without_hidden_modes("the cost", compute, [system._model], discrete))
+    except UnstableError as reason:
+        raise UnstableError(f"the step response does not settle: {reason}") from None

@@ -1,0 +1,170 @@
+"""What the polynomial solvers return."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, Self
+
+import sympy
+
+from polysys.accuracy import AS_GIVEN, settle
+from polysys.domains import Matrix
+from polysys.equations import matching
+from polysys.equations.problem import Problem, Product
+from polysys.errors import InputError
+from polysys.lifting.lifted import Lifted, Pair, lifted_solution, two_sided
+from polysys.lifting.window import left_side
+from polysys.polynomial.bivariate import Bivariate
+from polysys.polynomial.determinant import determinant
+from polysys.polynomial.division import Divisor
+from polysys.polynomial.laurent import Laurent
+from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
+from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix
+from polysys.polynomial.univariate import Univariate
+from polysys.values import Value
+
+
+class _Solution(Value):
+    _problem: Problem
+    _pair: Pair
+    _is_unique: bool
+
+    @classmethod
+    def _of(cls, problem: Problem, pair: Pair, is_unique: bool) -> Self:
+        made = cls.__new__(cls)
+        made._problem, made._pair, made._is_unique = problem, pair, is_unique
+        return made
+
+    def _wrap(self, M: Univariate) -> PolyMatrix:
+        return PolyMatrix._of(M, self._problem.var)
+
+    @cached_property
+    def _Y(self) -> Bivariate:
+        problem = self._problem
+        if problem.field.is_exact or not self._is_unique:
+            Y = settle("the form Y", _lift_of_pair, problem, self._pair)
+        else:  # from the data, for the rounded pair may have too little of it left
+            Y = settle("the form Y", _lift_of_problem, problem, aim=AS_GIVEN)
+        if problem.is_lyapunov and not isinstance(problem.given, Bivariate):
+            return Y.hermitian_part()  # which rounding would spoil
+        return Y
+
+    @property
+    def Y(self) -> TwoVarPolyMatrix:
+        """The canonical solution of the lifted equation, worked out on first use."""
+        return TwoVarPolyMatrix._of(self._Y)
+
+    def residual(self) -> PolyMatrix:
+        """The left side minus the right; in discrete time, times a power of z."""
+        problem = self._problem
+        left = left_side(problem.left.R, problem.right.R, self._pair, problem.discrete)
+        return self._wrap((left - problem.Z()).numerator)
+
+    @cached_property
+    def _nonzero(self) -> tuple[sympy.Expr, ...]:
+        problem, field = self._problem, self._problem.field
+        if not field.parameters:
+            return ()
+        given = problem.given
+        data = [given.M, given.N] if isinstance(given, Product) else [problem.Z().numerator]
+        polys = [*self._pair, problem.left.R, problem.right.R, *data]
+        values = [C.clear_denominators()[1] for P in polys for C in P.coefficients]
+        # The equation is regular, and of this order, exactly where the one for the determinants is.
+        scalars = [Divisor(determinant(side.R)).reduced for side in (problem.left, problem.right)]
+        scalar = Lifted(scalars[0], scalars[1], problem.discrete, problem.is_lyapunov)
+        resultant: Matrix = matching.system(scalar, Laurent(Univariate(field, (1, 1))))[0]
+        values += [resultant.det(), *(side.R[side.order][0, 0] for side in scalars)]
+        factors = field.parameter_factors(x for x in values if x != 0)
+        return tuple(sorted(factors, key=sympy.default_sort_key))
+
+    @property
+    def nonzero(self) -> tuple[sympy.Expr, ...]:
+        """The factors, in the parameters, that must not vanish for this answer to hold.
+
+        They are those of the denominators, of the leading coefficients of the determinants, and of
+        the resultant that makes the equation regular.
+        """
+        return self._nonzero
+
+    def noncanonical(self, S: Any) -> Self:
+        """Another solution: X21 + S·R1 and X12 − S~·R2, for a polynomial `S`.
+
+        In a Lyapunov equation S~ must be −S. In discrete time S must be constant.
+        """
+        arguments = Arguments(
+            {"S": S, "X": self._wrap(self._pair.X21), "R": self._wrap(self._problem.left.R)}
+        )
+        problem, pair = self._problem.to(arguments.field), self._pair.to(arguments.field)
+        free = arguments.polynomial("S", *pair.X21.shape)
+        if problem.discrete and free.degree > 0:
+            raise InputError("in discrete time S must be constant, or S~ is not a polynomial")
+        if problem.is_lyapunov and free.mirror().H != -free:
+            raise InputError("S must be skew: S~ = −S")
+        change = Pair(free @ problem.left.R, -(free.mirror().H @ problem.right.R))
+        return self._of(problem, pair.plus(change), self._is_unique)
+
+
+def _lift_of_pair(problem: Problem, pair: Pair) -> Bivariate:
+    rest = problem.Phi() - two_sided(problem.left.R, problem.right.R, pair)
+    return rest.antiderivative(problem.discrete).modulo(problem.left, problem.right)
+
+
+def _lift_of_problem(problem: Problem) -> Bivariate:
+    sides = problem.left, problem.right
+    return lifted_solution(problem.Phi(), *sides, problem.discrete, problem.is_lyapunov)
+
+
+class SylvesterSolution(_Solution):
+    """(X21, X12) with R1~·X12 + X21~·R2 = Z, as `solve_polynomial_sylvester` returns it.
+
+    Examples
+    --------
+    >>> from polysys import solve_polynomial_sylvester
+    >>> solution = solve_polynomial_sylvester("s + 1", "s + 2", 3)
+    >>> solution.X21, solution.X12, solution.residual().is_zero
+    (PolyMatrix('[1]'), PolyMatrix('[1]'), True)
+    """
+
+    @property
+    def X21(self) -> PolyMatrix:
+        """The unknown that multiplies R2."""
+        return self._wrap(self._pair.X21)
+
+    @property
+    def X12(self) -> PolyMatrix:
+        """The unknown that multiplies R1~."""
+        return self._wrap(self._pair.X12)
+
+    def __repr__(self) -> str:
+        return f"X21 =\n{self.X21}\nX12 =\n{self.X12}"
+
+    def _repr_latex_(self) -> str:
+        X21, X12 = (X._repr_latex_().strip("$") for X in (self.X21, self.X12))
+        return rf"$X_{{21}} = {X21}, \quad X_{{12}} = {X12}$"
+
+
+class LyapunovSolution(_Solution):
+    """X with R~·X + X~·R = Z, as `solve_polynomial_lyapunov` returns it.
+
+    Examples
+    --------
+    >>> from polysys import solve_polynomial_lyapunov
+    >>> solve_polynomial_lyapunov("m*s^2 + c*s + k", Q=1).nonzero
+    (c, k, m)
+    """
+
+    @property
+    def X(self) -> PolyMatrix:
+        """The unknown."""
+        return self._wrap(self._pair.X12)
+
+    def __repr__(self) -> str:
+        return f"X =\n{self.X}"
+
+    def _repr_latex_(self) -> str:
+        return f"$X = {self.X._repr_latex_().strip('$')}$"
+
+
+def solution_of(problem: Problem, pair: Pair, *, is_unique: bool = False) -> Any:
+    kind = LyapunovSolution if problem.is_lyapunov else SylvesterSolution
+    return kind._of(problem, pair, is_unique)

@@ -1,0 +1,514 @@
+"""`PolyMatrix`, and the reading of a call's polynomial arguments."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self
+
+import sympy
+
+from polysys.accuracy import settle
+from polysys.domains import Assumptions, Field, FloatMatrix, Poly, exact_field
+from polysys.domains.floats import EPSILON, Floats
+from polysys.errors import (
+    InputError,
+    InputTypeError,
+    PolysysError,
+    PolysysWarning,
+    ShapeError,
+    warn,
+)
+from polysys.notation import printer
+from polysys.notation.reading import (
+    Ratio,
+    Reading,
+    as_symbol,
+    require_shape,
+    require_square,
+    require_tolerance,
+)
+from polysys.notation.sources import Source
+from polysys.polynomial import determinant, univariate
+from polysys.polynomial.division import Divisor
+from polysys.polynomial.rank import rank
+from polysys.polynomial.rational import over_one_denominator
+from polysys.polynomial.substitution import substitute
+from polysys.polynomial.univariate import Univariate
+from polysys.values import Value
+
+
+class Arguments(Reading):
+    """A `Reading` that hands out polynomial matrices, and wraps results for the user."""
+
+    def in_time(self, dt: Any) -> Self:
+        """For a dynamic model: name a missing indeterminate, and doubt a z in continuous time."""
+        if self.is_constant and dt:
+            self.var = sympy.Symbol("z")
+        elif self.var.name == "z" and not self.is_constant and dt is not None and not dt:
+            warn(
+                "the model is in z, but dt=0 makes it continuous; pass dt=True for discrete time, "
+                "or dt=None if z does stand for d/dt",
+                PolysysWarning,
+            )
+        return self
+
+    def polynomial(
+        self, name: str, rows: int | None = None, columns: int | None = None
+    ) -> Univariate:
+        if name not in self:
+            raise InputTypeError(f"{name} must be a polynomial matrix, not None")
+        M = Univariate(self.field, self.sources[name].shape, self.coefficients(name))
+        if self.sources[name].is_vector and rows == M.shape[1] != 1 and columns in (None, 1):
+            M = M.T
+        require_shape(name, M.shape, rows, columns)
+        return M
+
+    def rational(self, name: str) -> tuple[Field, list[Ratio]]:
+        """The entries of a rational matrix, row after row, over an exact field."""
+        if name in self and self.sources[name].expressions is not None:
+            return self.ratios(name)
+        M = self.polynomial(name).to(exact_field(self.field))
+        return M.field, [Ratio(f, M.field.poly([M.field.one])) for row in M.entries() for f in row]
+
+    def numerator(self, name: str) -> tuple[Univariate, Poly]:
+        """A rational matrix as N/d, with d its least common denominator."""
+        (field, ratios), (m, n) = self.rational(name), self.sources[name].shape
+        tops, d = over_one_denominator(field, ratios)
+        return Univariate.from_entries(field, [tops[i * n : (i + 1) * n] for i in range(m)], n), d
+
+    def divisor(self, name: str) -> Divisor:
+        return Divisor.of(self.polynomial(name), name)
+
+    def wrap(self, M: Univariate, assumed: Assumptions | None = None) -> PolyMatrix:
+        return PolyMatrix._of(M, self.var, assumed)
+
+
+class PolyMatrix(Value):
+    """P(s) = P₀ + P₁·s + … + P_d·s^d, a matrix of polynomials.
+
+    It has ``+ - @ ** ==``, ``*`` and ``/`` by a scalar, ``D % R`` and ``divmod(D, R)``. ``P(x)``
+    is its value at a point, ``P[i, j]`` an entry as a SymPy expression, and a slice is again a
+    `PolyMatrix`. ``str(P)`` reads back equal, and is the form to store.
+
+    Parameters
+    ----------
+    entries : str, SymPy matrix or expression, nested list or array
+        Text such as ``"[2s+1, s^2-1; 1, s]"`` may be in the style of MATLAB, Python, SymPy,
+        Mathematica or LaTeX.
+    var : str or sympy.Symbol, optional
+        The indeterminate. By default ``s`` if that appears, else ``z`` or ``xi``.
+    domain : str or SymPy domain, optional
+        ``"exact"``, ``"float"``, ``"GF(7)"`` and the like. By default the entries decide.
+
+    Examples
+    --------
+    >>> R = PolyMatrix("[2s+1, s^2-1; 1, s]")
+    >>> print(R.det())
+    [s^2 + s + 1]
+    >>> print(PolyMatrix("[s^2, 0]") % R)
+    [0, -1]
+    """
+
+    _poly: Univariate
+    _var: sympy.Symbol
+    _assumed: Assumptions | None = None
+
+    def __init__(self, entries: Any, var: Any = None, *, domain: Any = None) -> None:
+        if var is not None and isinstance(entries, PolyMatrix):
+            entries = PolyMatrix._of(entries._poly, as_symbol(var))
+        arguments = Arguments({"entries": entries}, var=var, domain=domain)
+        self._poly, self._var = arguments.polynomial("entries"), arguments.var
+
+    @classmethod
+    def _of(
+        cls, M: Univariate, var: sympy.Symbol, assumed: Assumptions | None = None
+    ) -> PolyMatrix:
+        made = cls.__new__(cls)
+        made._poly, made._var, made._assumed = M, var, assumed
+        return made
+
+    def _as_source(self) -> Source:
+        M = self._poly
+        return Source(
+            M.shape,
+            M.coefficients,
+            field=M.field,
+            has_floats=not M.field.is_exact,
+            variables=(self._var,),
+            binds_variables=M.degree > 0,
+        )
+
+    @classmethod
+    def from_coeffs(
+        cls, coeffs: Iterable[Any], var: Any = "s", *, domain: Any = None
+    ) -> PolyMatrix:
+        """coeffs[0] + coeffs[1]·s + …, from constant matrices or scalars in ascending powers.
+
+        `var` and `domain` are as for the class.
+        """
+        if isinstance(coeffs, str) or not isinstance(coeffs, Iterable):
+            raise InputTypeError("coeffs must be a list of matrices, in ascending powers")
+        named = {f"coeffs[{k}]": C for k, C in enumerate(coeffs)}
+        if not named:
+            raise ShapeError("coeffs is empty, so the matrix has no shape")
+        reading, symbol = Reading({}, named, domain=domain), as_symbol(var)
+        if symbol.name in {x.name for x in reading.field.parameters}:
+            raise InputError(f"the coefficients must be constant, but they depend on {symbol}")
+        shape = reading.constant("coeffs[0]").shape
+        return cls._of(Univariate.of(*(reading.constant(name, *shape) for name in named)), symbol)
+
+    @classmethod
+    def block(cls, rows: Sequence[Sequence[Any]]) -> PolyMatrix:
+        """The matrix made of these `rows` of blocks."""
+        names = [[f"block [{i}, {j}]" for j in range(len(row))] for i, row in enumerate(rows)]
+        if not (names and all(names)):
+            raise ShapeError("there is nothing to stack")
+        arguments = Arguments(
+            {n: x for ns, r in zip(names, rows, strict=True) for n, x in zip(ns, r, strict=True)}
+        )
+        stacked = []
+        for row in names:
+            height = arguments.polynomial(row[0]).shape[0]
+            stacked.append(univariate.hstack([arguments.polynomial(name, height) for name in row]))
+            require_shape(
+                f"row {len(stacked) - 1} of blocks", stacked[-1].shape, None, stacked[0].shape[1]
+            )
+        return arguments.wrap(univariate.vstack(stacked))
+
+    @classmethod
+    def hstack(cls, *parts: Any) -> PolyMatrix:
+        """[P₁ P₂ …], from the `parts`."""
+        return cls.block([parts])
+
+    @classmethod
+    def vstack(cls, *parts: Any) -> PolyMatrix:
+        """[P₁; P₂; …], from the `parts`."""
+        return cls.block([[part] for part in parts])
+
+    @classmethod
+    def diag(cls, *parts: Any) -> PolyMatrix:
+        """The block-diagonal matrix of the `parts`."""
+        if not parts:
+            raise ShapeError("there is nothing to stack")
+        arguments = Arguments({f"block {k}": part for k, part in enumerate(parts)})
+        return arguments.wrap(
+            univariate.block_diagonal(
+                [arguments.polynomial(f"block {k}") for k in range(len(parts))]
+            )
+        )
+
+    @property
+    def var(self) -> sympy.Symbol:
+        """The indeterminate."""
+        return self._var
+
+    @property
+    def domain(self) -> str:
+        """The kind of the coefficients: "exact", "float" or the name of a finite field."""
+        return self._poly.field.name
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(rows, columns)."""
+        return self._poly.shape
+
+    @property
+    def degree(self) -> int:
+        """The highest power; −1 for the zero matrix."""
+        return self._poly.degree
+
+    @property
+    def coeffs(self) -> list[Any]:
+        """[P₀, …, P_d]; the zero matrix has the one coefficient 0."""
+        return [M.export() for M in self._poly.coefficients or [self._poly[0]]]
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether every entry is zero."""
+        return self._poly.is_zero()
+
+    @property
+    def nonzero(self) -> tuple[sympy.Expr, ...]:
+        """The factors in the parameters that were taken to be nonzero to get this matrix."""
+        found = Assumptions(self._poly.field, *self._poly.coefficients).factors()
+        return tuple(dict.fromkeys(found + (self._assumed.factors() if self._assumed else ())))
+
+    @property
+    def T(self) -> PolyMatrix:
+        """The transpose."""
+        return PolyMatrix._of(self._poly.T, self._var, self._assumed)
+
+    @property
+    def row_degrees(self) -> tuple[int, ...]:
+        """The degree of each row; −1 for a zero row."""
+        return tuple(self._poly.T.column_degrees())
+
+    @property
+    def column_degrees(self) -> tuple[int, ...]:
+        """The degree of each column; −1 for a zero column."""
+        return tuple(self._poly.column_degrees())
+
+    def leading_row_matrix(self) -> Any:
+        """The constant matrix of each row's highest coefficients."""
+        return self._poly.T.leading_columns(self.row_degrees).T.export()
+
+    def leading_column_matrix(self) -> Any:
+        """The constant matrix of each column's highest coefficients."""
+        return self._poly.leading_columns(self.column_degrees).export()
+
+    def _like(self, M: Univariate) -> PolyMatrix:
+        return PolyMatrix._of(M, self._var)
+
+    def _square(self) -> Univariate:
+        require_square("the matrix", self.shape)
+        return self._poly
+
+    def rank(self, *, tol: float | None = None) -> int:
+        """The rank over the rational functions. `tol` is the relative tolerance for floats."""
+        require_tolerance(tol)
+        return settle("the rank", rank, self._poly, tol=tol)
+
+    def det(self) -> PolyMatrix:
+        """The determinant, as a 1×1 matrix. For floats it is exact, then rounded."""
+        return self._like(determinant.determinant(self._square()))
+
+    def adjugate(self) -> PolyMatrix:
+        """The adj P with P·adj P = det P·I."""
+        return self._like(determinant.adjugate(self._square()))
+
+    def inverse(self) -> PolyMatrix:
+        """P⁻¹, for a unimodular P."""
+        divisor = Divisor.of(self._poly, "the matrix")
+        if order := divisor.reduced.order:
+            raise InputError(
+                f"the matrix is not unimodular: its determinant has degree {order}, so its "
+                "inverse is not polynomial; see adjugate() and PolySystem"
+            )
+        return self._like(settle("the inverse", _unimodular_inverse, divisor))
+
+    def para_conjugate(self) -> PolyMatrix:
+        """P~(s) = P(−s)ᴴ. For discrete time see `reciprocal`."""
+        return self._like(self._poly.mirror().H)
+
+    def reciprocal(self) -> PolyMatrix:
+        """z^d·P(1/z)ᴴ, for P of degree d: the discrete para-conjugate, made polynomial."""
+        return self._like(self._poly.reverse(self.degree).H)
+
+    def subs(self, *values: Any, **named: Any) -> PolyMatrix:
+        """This matrix with `values` for parameters: a dict, a name and a value, or `named`."""
+        (entries,), domain = substitute(
+            [self.to_sympy()], self._poly.field, self._var, values, named
+        )
+        return PolyMatrix(entries, self._var, domain=domain)
+
+    def to_sympy(self) -> sympy.Matrix:
+        """The entries as SymPy expressions."""
+        field = self._poly.field
+        entries = [field.poly_to_sympy(f, self._var) for row in self._poly.entries() for f in row]
+        return sympy.Matrix(*self.shape, entries)
+
+    def __call__(self, x: Any) -> Any:
+        reading = Reading({}, {"P": self, "x": x})
+        return self._poly.to(reading.field)(reading.constant("x", 1, 1)[0, 0]).export()
+
+    def __getitem__(self, key: Any) -> Any:
+        rows, columns = key if isinstance(key, tuple) and len(key) == 2 else (key, slice(None))
+        part = self._like(
+            self._poly.take(_indices(rows, self.shape[0]), _indices(columns, self.shape[1]))
+        )
+        return (
+            part
+            if any(isinstance(k, slice | Iterable) for k in (rows, columns))
+            else part.to_sympy()[0]
+        )
+
+    def _binary(
+        self, other: Any, combine: Callable[[Univariate, Univariate], Univariate]
+    ) -> PolyMatrix:
+        if isinstance(other, Value) and not isinstance(other, PolyMatrix):
+            return NotImplemented  # type: ignore[no-any-return]
+        arguments = Arguments({"the matrix": self, "the other operand": other})
+        return arguments.wrap(
+            combine(*map(arguments.polynomial, ("the matrix", "the other operand")))
+        )
+
+    def __add__(self, other: Any) -> PolyMatrix:
+        return self if isinstance(other, int) and other == 0 else self._binary(other, _add)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> PolyMatrix:
+        return self._binary(other, lambda P, Q: _add(P, -Q))
+
+    def __rsub__(self, other: Any) -> PolyMatrix:
+        return self._binary(other, lambda P, Q: _add(-P, Q))
+
+    def __neg__(self) -> PolyMatrix:
+        return self._like(-self._poly)
+
+    def __matmul__(self, other: Any) -> PolyMatrix:
+        return self._binary(other, _multiply)
+
+    def __rmatmul__(self, other: Any) -> PolyMatrix:
+        return self._binary(other, lambda P, Q: _multiply(Q, P))
+
+    def __mul__(self, other: Any) -> PolyMatrix:
+        return self._binary(other, _scale)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> PolyMatrix:
+        return self._binary(other, _divide_by_scalar)
+
+    def __pow__(self, exponent: int) -> PolyMatrix:
+        if not hasattr(exponent, "__index__"):
+            raise InputTypeError(f"the exponent must be an integer; got {exponent!r}")
+        base = self._square() if exponent >= 0 else self.inverse()._poly
+        power = Univariate.eye(base.field, base.shape[0])
+        for bit in f"{abs(operator.index(exponent)):b}":
+            power = power @ power @ base if bit == "1" else power @ power
+        return self._like(power)
+
+    def __divmod__(self, R: Any) -> tuple[PolyMatrix, PolyMatrix]:
+        return right_divide(self, R)
+
+    def __rdivmod__(self, D: Any) -> tuple[PolyMatrix, PolyMatrix]:
+        return right_divide(D, self)
+
+    def __floordiv__(self, R: Any) -> PolyMatrix:
+        return right_divide(self, R)[0]
+
+    def __mod__(self, R: Any) -> PolyMatrix:
+        return right_divide(self, R)[1]
+
+    def __rmod__(self, D: Any) -> PolyMatrix:
+        return right_divide(D, self)[1]
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, int) and other == 0:
+            return self.is_zero
+        try:
+            arguments = Arguments({"P": self, "Q": other})
+            return arguments.polynomial("P") == arguments.polynomial("Q")
+        except PolysysError:
+            return False
+
+    def __hash__(self) -> int:
+        return hash((self.shape, self.degree))
+
+    def _terms(self) -> list[list[printer.Terms]]:
+        return [
+            [[((k,), c) for k, c in enumerate(f.coeffs())][::-1] for f in row]
+            for row in self._poly.entries()
+        ]
+
+    def __str__(self) -> str:
+        return printer.matrix_text(self._poly.field, self._terms(), self.shape[1], [self._var.name])
+
+    def __repr__(self) -> str:
+        return constructor_call("PolyMatrix", str(self))
+
+    def _repr_latex_(self) -> str:
+        return f"${printer.matrix_latex(self._poly.field, self._terms(), [self._var.name])}$"
+
+
+def constructor_call(name: str, text: str) -> str:
+    """name('text'), with a line for each row."""
+    lines = text.split("\n")
+    return f"{name}(" + ("\n" + " " * (len(name) + 1)).join(map(repr, lines)) + ")"
+
+
+def right_divide(D: Any, R: Any) -> tuple[PolyMatrix, PolyMatrix]:
+    """D = T·R + D′, with D′·R⁻¹ strictly proper. This is ``divmod(D, R)``.
+
+    Parameters
+    ----------
+    D, R : PolyMatrix or what it takes
+        R is any nonsingular matrix with as many columns as D.
+
+    Returns
+    -------
+    T, remainder : PolyMatrix
+
+    Examples
+    --------
+    >>> right_divide("s^3", "s^2 + 1")
+    (PolyMatrix('[s]'), PolyMatrix('[-s]'))
+    """
+    arguments = Arguments({"D": D, "R": R})
+    divisor = arguments.divisor("R")
+    T, remainder = divisor.divide(arguments.polynomial("D", None, divisor.reduced.size))
+    return arguments.wrap(T), arguments.wrap(remainder)
+
+
+def left_divide(D: Any, R: Any) -> tuple[PolyMatrix, PolyMatrix]:
+    """D = R·T + D′, with R⁻¹·D′ strictly proper.
+
+    Parameters
+    ----------
+    D, R : PolyMatrix or what it takes
+        R is any nonsingular matrix with as many rows as D.
+
+    Returns
+    -------
+    T, remainder : PolyMatrix
+
+    Examples
+    --------
+    >>> left_divide("[s^2, 1]", "s + 1")
+    (PolyMatrix('[s - 1, 0]'), PolyMatrix('[1, 1]'))
+    """
+    arguments = Arguments({"D": D, "R": R})
+    divisor = arguments.polynomial("R")
+    dividend = arguments.polynomial("D", divisor.shape[0])
+    require_square("R", divisor.shape)
+    T, remainder = right_divide(arguments.wrap(dividend.T), arguments.wrap(divisor.T))
+    return T.T, remainder.T
+
+
+def _unimodular_inverse(divisor: Divisor) -> Univariate:
+    return divisor.V @ Univariate.of(divisor.reduced.R[0].inverse())
+
+
+def _indices(key: Any, length: int) -> list[int]:
+    everything = range(length)
+    if isinstance(key, slice):
+        return list(everything[key])
+    try:
+        return [everything[k] for k in (key if isinstance(key, Iterable) else [key])]
+    except IndexError:
+        raise IndexError(f"index {key} is out of range for length {length}") from None
+
+
+def _add(P: Univariate, Q: Univariate) -> Univariate:
+    require_shape("the other term", Q.shape, *P.shape)
+    return P + Q
+
+
+def _multiply(P: Univariate, Q: Univariate) -> Univariate:
+    require_shape("the right factor", Q.shape, P.shape[1], None)
+    product = P @ Q
+    if not isinstance(P.field, Floats):
+        return product
+    # What rounding leaves of terms that cancel would be data to the next call, and raise degrees.
+    left, right = (M.map(lambda C: FloatMatrix.of(abs(C.data))) for M in (P, Q))
+    terms = left @ right
+    kept = [
+        FloatMatrix.of(C.data * ~(abs(C.data) < 2 * EPSILON * terms[k].data))
+        for k, C in enumerate(product.coefficients)
+    ]
+    return Univariate(P.field, product.shape, kept)
+
+
+def _scale(P: Univariate, Q: Univariate) -> Univariate:
+    if (1, 1) not in (P.shape, Q.shape):
+        raise ShapeError("* multiplies by a scalar; use @ for the product of two matrices")
+    P, Q = (P, Q) if Q.shape == (1, 1) else (Q, P)
+    return P.times(Q.entries()[0][0])
+
+
+def _divide_by_scalar(P: Univariate, Q: Univariate) -> Univariate:
+    if Q.shape != (1, 1) or Q.degree != 0:
+        raise InputError("/ divides by a nonzero constant; use divmod for polynomials")
+    return P.scaled(P.field.one / Q[0][0, 0])

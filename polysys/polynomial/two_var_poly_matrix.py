@@ -1,0 +1,342 @@
+"""`TwoVarPolyMatrix`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import sympy
+
+from polysys import domains
+from polysys.accuracy import settle
+from polysys.domains import Matrix
+from polysys.errors import InputError, InputTypeError, PolysysError, ShapeError
+from polysys.notation import printer
+from polysys.notation.reading import Reading, as_symbol, blaming, require_shape
+from polysys.notation.sources import Source, source_of
+from polysys.polynomial.bivariate import Bivariate
+from polysys.polynomial.division import Divisor
+from polysys.polynomial.poly_matrix import Arguments, PolyMatrix, constructor_call
+from polysys.polynomial.univariate import Univariate
+from polysys.values import Value
+
+Variables = tuple[sympy.Symbol, sympy.Symbol]
+
+
+class TwoVarPolyMatrix(Value):
+    """Y(ζ, η) = Σ Yᵢⱼ·ζⁱ·ηʲ, a matrix of polynomials in two variables.
+
+    It has ``+ - @ ==``, ``*`` and ``/`` by a scalar, and ``Y % (R1, R2)`` for the canonical
+    representative; ``Y % R`` is ``Y % (R, R)``. ``Y(a, b)`` is its value at a point.
+
+    Parameters
+    ----------
+    entries : str, SymPy matrix or expression, nested list or array
+        As for `PolyMatrix`.
+    vars : pair of str or sympy.Symbol, optional
+        The indeterminates, by default ``zeta`` and ``eta``. A result whose parameters have those
+        names is in ``zeta_`` and ``eta_``.
+    domain : str or SymPy domain, optional
+        As for `PolyMatrix`.
+
+    Examples
+    --------
+    >>> Y = TwoVarPolyMatrix("zeta^2 eta + 1")
+    >>> print(Y % ("s^2 + 1", "s - 3"))
+    [-2]
+    """
+
+    _poly: Bivariate
+    _vars: Variables
+
+    def __init__(self, entries: Any, vars: Any = None, *, domain: Any = None) -> None:
+        if vars is not None and (
+            isinstance(vars, str) or not hasattr(vars, "__len__") or len(vars) != 2
+        ):
+            raise InputTypeError(f"vars must be a pair of names or symbols; got {vars!r}")
+        stated = () if vars is None else tuple(map(as_symbol, vars))
+        if isinstance(entries, TwoVarPolyMatrix):
+            field = Reading({}, {"entries": field_of(entries)}, domain=domain).field
+            self._poly, self._vars = entries._poly.to(field), stated or entries._vars
+        else:
+            self._poly, self._vars = _read(entries, stated, domain)
+        taken = {x.name for x in self._poly.field.parameters}
+        if self._vars[0].name == self._vars[1].name or taken & {x.name for x in self._vars}:
+            raise InputError(
+                "the two indeterminates must differ, from each other and from the parameters"
+            )
+
+    @classmethod
+    def _of(cls, Y: Bivariate, like: Variables | None = None) -> TwoVarPolyMatrix:
+        taken, names = {x.name for x in Y.field.parameters}, ["zeta", "eta"]
+        while taken.intersection(names):
+            names = [name + "_" for name in names]
+        made = cls.__new__(cls)
+        usable = like and not taken & {x.name for x in like}
+        made._poly, made._vars = (
+            Y,
+            like if like and usable else (sympy.Symbol(names[0]), sympy.Symbol(names[1])),
+        )
+        return made
+
+    @classmethod
+    def from_factors(cls, M: Any, N: Any, weight: Any = None) -> TwoVarPolyMatrix:
+        """M(ζ)ᵀ·weight·N(η). Complex coefficients of `M` are conjugated."""
+        arguments = Arguments({"M": M, "N": N}, {"weight": weight})
+        return cls._of(Bivariate.product(*read_factors(arguments, "M", "N")))
+
+    @property
+    def vars(self) -> Variables:
+        """The indeterminates (ζ, η)."""
+        return self._vars
+
+    @property
+    def domain(self) -> str:
+        """The kind of the coefficients, as for `PolyMatrix`."""
+        return self._poly.field.name
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(rows, columns)."""
+        return self._poly.shape
+
+    @property
+    def degrees(self) -> tuple[int, int]:
+        """The highest powers of ζ and of η; −1 for the zero matrix."""
+        return self._poly.degrees
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether every entry is zero."""
+        return self._poly.is_zero()
+
+    @property
+    def T(self) -> TwoVarPolyMatrix:
+        """Y(η, ζ)ᵀ: the variables swap too, so that a symmetric Y equals ``Y.T``."""
+        return self._like(Bivariate((self.shape[1], self.shape[0]), self._poly.matrix.T))
+
+    def coefficient_matrix(self) -> Any:
+        """The block matrix whose block (i, j) is Yᵢⱼ."""
+        return self._poly.matrix.export()
+
+    def factors(self) -> tuple[PolyMatrix, PolyMatrix]:
+        """The M and N with the fewest rows for which Y = M(ζ)ᵀ·N(η), as in `from_factors`."""
+        left, right = settle("the factorisation", _rank_factors, self._poly.matrix)
+        var = free_variable(self._poly)
+        M, N = (
+            Univariate.from_wide(left.H, self.shape[0]),
+            Univariate.from_wide(right, self.shape[1]),
+        )
+        return PolyMatrix._of(M, var), PolyMatrix._of(N, var)
+
+    def to_sympy(self) -> sympy.Matrix:
+        """The entries as SymPy expressions."""
+        (zeta, eta), field = self._vars, self._poly.field
+        entries = [
+            sympy.Add(*(field.to_sympy(c) * zeta**i * eta**j for (i, j), c in terms))
+            for row in self._terms()
+            for terms in row
+        ]
+        return sympy.Matrix(*self.shape, entries)
+
+    def _like(self, Y: Bivariate) -> TwoVarPolyMatrix:
+        return TwoVarPolyMatrix._of(Y, self._vars)
+
+    def __call__(self, zeta: Any, eta: Any) -> Any:
+        reading = Reading({}, {"Y": field_of(self), "zeta": zeta, "eta": eta})
+        a, b = (reading.constant(name, 1, 1)[0, 0] for name in ("zeta", "eta"))
+        parts = [part(b) for part in self._poly.to(reading.field).in_zeta()]
+        return Univariate(reading.field, self.shape, parts)(a).export()
+
+    def __getitem__(self, key: Any) -> Any:
+        part = self.to_sympy()[key]
+        return (
+            TwoVarPolyMatrix(part, self._vars, domain=self._poly.field) if part.is_Matrix else part
+        )
+
+    def _binary(
+        self, other: Any, combine: Callable[[Bivariate, Bivariate], Bivariate]
+    ) -> TwoVarPolyMatrix:
+        if not isinstance(other, TwoVarPolyMatrix):
+            finite = self._poly.field.characteristic
+            other = TwoVarPolyMatrix(other, self._vars, domain=self._poly.field if finite else None)
+        field = domains.join([self._poly.field, other._poly.field])
+        return self._like(combine(self._poly.to(field), other._poly.to(field)))
+
+    def __add__(self, other: Any) -> TwoVarPolyMatrix:
+        return self if isinstance(other, int) and other == 0 else self._binary(other, _add)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> TwoVarPolyMatrix:
+        return self._binary(other, lambda P, Q: _add(P, -Q))
+
+    def __rsub__(self, other: Any) -> TwoVarPolyMatrix:
+        return self._binary(other, lambda P, Q: _add(-P, Q))
+
+    def __neg__(self) -> TwoVarPolyMatrix:
+        return self._like(-self._poly)
+
+    def __mul__(self, other: Any) -> TwoVarPolyMatrix:
+        return self._binary(other, _scale)
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> TwoVarPolyMatrix:
+        return self._binary(other, _divide_by_scalar)
+
+    def __matmul__(self, other: Any) -> TwoVarPolyMatrix:
+        return self._binary(other, _multiply)
+
+    def __rmatmul__(self, other: Any) -> TwoVarPolyMatrix:
+        return self._binary(other, lambda P, Q: _multiply(Q, P))
+
+    def __mod__(self, pair: Any) -> TwoVarPolyMatrix:
+        Y, left, right = with_divisors(self, pair)
+        return self._like(settle("the remainder", Bivariate.modulo, Y, left, right))
+
+    def __eq__(self, other: object) -> bool:
+        try:
+            return (self if isinstance(other, int) and other == 0 else self - other).is_zero
+        except PolysysError:
+            return False
+
+    def __hash__(self) -> int:
+        return hash((self.shape, self.degrees))
+
+    def _terms(self) -> list[list[printer.Terms]]:
+        (m, n), (a, b), rows = self.shape, self.degrees, self._poly.matrix.rows()
+        powers = sorted(
+            ((i, j) for i in range(a + 1) for j in range(b + 1)), key=lambda p: (-sum(p), -p[0])
+        )
+        return [
+            [[((i, j), rows[i * m + r][j * n + c]) for i, j in powers] for c in range(n)]
+            for r in range(m)
+        ]
+
+    def __str__(self) -> str:
+        names = [x.name for x in self._vars]
+        return printer.matrix_text(self._poly.field, self._terms(), self.shape[1], names)
+
+    def __repr__(self) -> str:
+        return constructor_call("TwoVarPolyMatrix", str(self))
+
+    def _repr_latex_(self) -> str:
+        names = [x.name for x in self._vars]
+        return f"${printer.matrix_latex(self._poly.field, self._terms(), names)}$"
+
+
+def field_of(value: TwoVarPolyMatrix | domains.Field) -> Source:
+    """Lets a value that is already read take part in the choice of a call's field."""
+    field = value._poly.field if isinstance(value, TwoVarPolyMatrix) else value
+    return Source((0, 0), [], field=field, has_floats=not field.is_exact)
+
+
+def with_divisors(Y: TwoVarPolyMatrix, pair: Any) -> tuple[Bivariate, Divisor, Divisor]:
+    """Y and the (R1, R2) that it is reduced by, over one field. A single R stands for both."""
+    R1, R2 = pair if isinstance(pair, tuple) and len(pair) == 2 else (pair, pair)
+    arguments = Arguments({"R1": R1, "R2": R2}, {"Y": field_of(Y)})
+    left, right = arguments.divisor("R1"), arguments.divisor("R2")
+    require_shape("Y", Y.shape, left.reduced.size, right.reduced.size)
+    return Y._poly.to(arguments.field), left, right
+
+
+def free_variable(Y: Bivariate) -> sympy.Symbol:
+    """s, unless a parameter of Y has that name."""
+    taken, name = {x.name for x in Y.field.parameters}, "s"
+    while name in taken:
+        name += "_"
+    return sympy.Symbol(name)
+
+
+def read_factors(
+    arguments: Arguments,
+    left: str,
+    right: str,
+    columns: tuple[int | None, int | None] = (None, None),
+) -> tuple[Univariate, Univariate, Matrix | None]:
+    """The M, N and weight of M(ζ)ᴴ·weight·N(η). A scalar weight is a multiple of the identity."""
+    M, N = (
+        arguments.polynomial(left, None, columns[0]),
+        arguments.polynomial(right, None, columns[1]),
+    )
+    if "weight" in arguments and arguments.sources["weight"].shape != (1, 1):
+        return M, N, arguments.constant("weight", M.shape[0], N.shape[0])
+    require_shape(right, N.shape, M.shape[0], None)
+    if "weight" in arguments:
+        return M, N, arguments.field.eye(M.shape[0]) * arguments.constant("weight")[0, 0]
+    return M, N, None
+
+
+def _read(
+    entries: Any, stated: tuple[sympy.Symbol, ...], domain: Any
+) -> tuple[Bivariate, Variables]:
+    """Read the entries as polynomials in η, with ζ as a parameter; then sort by powers of ζ."""
+    with blaming("entries"):
+        source = source_of(entries, tuple(x.name for x in stated) or ("zeta", "eta"))
+    if source.variables and source.binds_variables and len(source.variables) != 2:
+        raise InputError("entries is in one variable; see TwoVarPolyMatrix.from_factors")
+    names = stated or (
+        source.variables if len(source.variables) == 2 else sympy.symbols("zeta eta")
+    )
+    if source.expressions is None:
+        return Bivariate(
+            source.shape, Reading({}, {"entries": entries}, domain=domain).constant("entries")
+        ), names
+    present = {x.name: x for entry in source.expressions for x in entry.free_symbols}
+    zeta, eta = (present.get(x.name, x) for x in names)
+    if "s" in present and not (stated or source.variables or present.keys() & {"zeta", "eta"}):
+        raise InputError("entries is in s, not in zeta and eta; see TwoVarPolyMatrix.from_factors")
+    exact = Arguments(
+        {"entries": Source(source.shape, expressions=source.expressions)}, var=eta, domain="exact"
+    )
+    wide = exact.polynomial("entries").wide()
+    try:
+        tall = Arguments({"entries": wide.to_sympy()}, var=zeta, domain="exact").polynomial(
+            "entries"
+        )
+    except InputError as error:
+        raise InputError(f"entries must be polynomials in {zeta} and {eta}: {error}") from None
+    matrix = tall.T.wide().T.to_sympy()
+    source.shape, source.expressions, source.variables, shape = (
+        matrix.shape,
+        matrix.flat(),
+        (),
+        source.shape,
+    )
+    return Bivariate(shape, Reading({}, {"entries": source}, domain=domain).constant("entries")), (
+        zeta,
+        eta,
+    )
+
+
+def _rank_factors(W: Matrix) -> tuple[Matrix, Matrix]:
+    reduced, pivots = W.rref()
+    return W.take(None, pivots), reduced
+
+
+def _add(P: Bivariate, Q: Bivariate) -> Bivariate:
+    require_shape("the other term", Q.shape, *P.shape)
+    return P + Q
+
+
+def _multiply(P: Bivariate, Q: Bivariate) -> Bivariate:
+    require_shape("the right factor", Q.shape, P.shape[1], None)
+    total = Bivariate((P.shape[0], Q.shape[1]), P.field.zeros(0, 0))
+    for i, part in enumerate(Q.in_zeta()):
+        total += P.times(part).shift(i, 0)
+    return total
+
+
+def _scale(P: Bivariate, Q: Bivariate) -> Bivariate:
+    if (1, 1) not in (P.shape, Q.shape):
+        raise ShapeError("* multiplies by a scalar; use @ for the product of two matrices")
+    P, Q = (P, Q) if Q.shape == (1, 1) else (Q, P)
+    n = P.shape[1]
+    return _multiply(P, Bivariate((n, n), domains.kron(Q.matrix, P.field.eye(n))))
+
+
+def _divide_by_scalar(P: Bivariate, Q: Bivariate) -> Bivariate:
+    if (Q.shape, Q.degrees) != ((1, 1), (0, 0)):
+        raise InputError("/ divides by a nonzero constant")
+    return P.scaled(P.field.one / Q.matrix[0, 0])

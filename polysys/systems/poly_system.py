@@ -1,0 +1,528 @@
+"""`PolySystem`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import sympy
+
+from polysys.accuracy import AS_GIVEN, Derived, settle
+from polysys.domains import join
+from polysys.domains.floats import doubles
+from polysys.errors import InputError, InputTypeError, SingularMatrixError
+from polysys.notation.reading import Reading, require_tolerance
+from polysys.notation.time_base import common_time_base, is_discrete, time_base
+from polysys.polynomial.division import Divisor
+from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
+from polysys.polynomial.substitution import substitute
+from polysys.polynomial.two_var_poly_matrix import field_of
+from polysys.polynomial.univariate import Univariate, pencil
+from polysys.systems import interconnection, poles, python_control
+from polysys.systems.minimal import minimal
+from polysys.systems.model import Labels, Model, Rosenbrock
+from polysys.systems.realization import Realization
+from polysys.systems.response import Response
+from polysys.systems.transfer import coprime_fraction, model_of_ratios, ratios_of
+from polysys.values import Value
+
+
+class MatrixFraction(NamedTuple):
+    """G = D⁻¹·N from ``left_fraction()``, or G = N·D⁻¹ from ``right_fraction()``.
+
+    Examples
+    --------
+    >>> N, D = PolySystem("s^2 - 1", P="s - 1").left_fraction()
+    >>> print(N, D)
+    [1] [s + 1]
+    """
+
+    N: PolyMatrix
+    D: PolyMatrix
+
+
+class PolySystem(Value):
+    """R·w = P·u, y = Q·w + W·u: a linear system with transfer matrix Q·R⁻¹·P + W.
+
+    A left fraction D⁻¹·N is ``PolySystem(D, P=N)``, a right one ``PolySystem(D, Q=N)``, and a
+    second-order model has R = M·s² + D·s + K. ``G(x)`` is the transfer matrix at a point. ``+``,
+    ``-`` and ``*`` connect systems as in python-control, so ``G * K`` feeds K's output to G; the
+    other operand may be a python-control model, a gain, or a rational matrix such as
+    ``"kp + ki/s + kd*s"``.
+
+    Parameters
+    ----------
+    R : PolyMatrix or what it takes
+        Nonsingular.
+    P, Q, W : PolyMatrix or what it takes, optional
+        P and Q are the identity by default, and W is zero.
+    dt : 0, None, True or float
+        python-control's time base. None fits any other, and on its own counts as continuous.
+    domain : str or SymPy domain, optional
+        As for `PolyMatrix`.
+    name : str, optional
+    inputs, outputs : sequence of str, optional
+        The signals' labels.
+
+    Examples
+    --------
+    >>> plant = PolySystem("m*s^2 + c*s")
+    >>> (plant * "kp + kd*s").feedback().transfer_matrix()
+    Matrix([[(kd*s + kp)/(kp + m*s**2 + s*(c + kd))]])
+    """
+
+    _model: Model
+    _var: sympy.Symbol
+    _dt: Any
+    _labels: Labels
+
+    def __init__(
+        self,
+        R: Any,
+        *,
+        P: Any = None,
+        Q: Any = None,
+        W: Any = None,
+        dt: Any = 0,
+        domain: Any = None,
+        name: str | None = None,
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
+    ) -> None:
+        dt = time_base(dt)
+        given = {"R": R, "P": P, "Q": Q, "W": W}
+        arguments = Arguments(given, domain=domain).in_time(dt)
+        divisor, field = arguments.divisor("R"), arguments.field
+        q = divisor.R.shape[0]
+        into = Univariate.eye(field, q) if P is None else arguments.polynomial("P", q)
+        out = Univariate.eye(field, q) if Q is None else arguments.polynomial("Q", None, q)
+        shape = out.shape[0], into.shape[1]
+        direct = Univariate(field, shape) if _is_absent(W) else arguments.polynomial("W", *shape)
+        self._model, self._var, self._dt = (
+            Model(divisor.R, into, out, direct, divisor),
+            arguments.var,
+            dt,
+        )
+        self._labels = Labels.checked(name, inputs, outputs, shape)
+
+    @classmethod
+    def _of(
+        cls, model: Model, var: sympy.Symbol | None, dt: Any, labels: Labels | None = None
+    ) -> PolySystem:
+        made = cls.__new__(cls)
+        made._var = var if var is not None else sympy.Symbol("z" if is_discrete(dt) else "s")
+        if made._var.name in {x.name for x in model.field.parameters}:
+            raise InputError(
+                f"{made._var} is the system's indeterminate, so it cannot be a parameter"
+            )
+        made._model, made._dt, made._labels = model, time_base(dt), labels or Labels()
+        return made
+
+    @classmethod
+    def from_state_space(
+        cls,
+        A: Any,
+        B: Any,
+        C: Any,
+        D: Any = None,
+        E: Any = None,
+        *,
+        dt: Any = 0,
+        domain: Any = None,
+    ) -> PolySystem:
+        """`E`·x′ = `A`·x + `B`·u, y = `C`·x + `D`·u.
+
+        E may be singular. `dt` and `domain` are as for the class.
+        """
+        reading = Reading(
+            {}, {"A": A, "B": B, "C": C, "D": None if _is_absent(D) else D, "E": E}, domain=domain
+        )
+        field, dynamics = reading.field, reading.square("A")
+        n = dynamics.shape[0]
+        if not n and "D" in reading:  # a static gain, whose empty B and C need have no shape
+            p, m = reading.constant("D").shape
+            into, out = field.zeros(0, m), field.zeros(p, 0)
+        else:
+            into, out = reading.constant("B", n), reading.constant("C", None, n)
+        shape = out.shape[0], into.shape[1]
+        direct = Univariate.of(
+            reading.constant("D", *shape) if "D" in reading else field.zeros(*shape)
+        )
+        if E is None:
+            return cls._of(Model.of(Realization(dynamics, into, out, direct)), None, dt)
+        divisor = Divisor.of(Univariate.of(-dynamics, reading.constant("E", n, n)), "s·E − A")
+        return cls._of(
+            Model(divisor.R, Univariate.of(into), Univariate.of(out), direct, divisor), None, dt
+        )
+
+    @classmethod
+    def from_transfer_matrix(
+        cls, G: Any, var: Any = None, *, dt: Any = 0, domain: Any = None
+    ) -> PolySystem:
+        """A minimal system with the rational matrix `G`, in SymPy or as text. It may be improper.
+
+        `var` and `domain` are as for `PolyMatrix`, and `dt` as for the class.
+        """
+        arguments = Arguments({"G": G}, var=var, domain=domain).in_time(dt)
+        model = model_of_ratios(
+            *arguments.rational("G"), arguments.sources["G"].shape, arguments.field, is_discrete(dt)
+        )
+        return cls._of(model, arguments.var, dt)
+
+    @classmethod
+    def from_control(cls, sys: Any, domain: Any = None) -> PolySystem:
+        """The `StateSpace` or `TransferFunction` `sys`, with its time base and labels.
+
+        With `domain` ``"exact"``, each float is the decimal that it prints as.
+        """
+        return cls._of(
+            python_control.read(sys, domain), None, sys.dt, python_control.labels_of(sys)
+        )
+
+    def named(
+        self,
+        name: str | None = None,
+        *,
+        inputs: Sequence[str] | None = None,
+        outputs: Sequence[str] | None = None,
+    ) -> PolySystem:
+        """This system with a new `name`, or new labels for its `inputs` or `outputs`."""
+        old = self._labels
+        new = Labels.checked(
+            name or old.name, inputs or old.inputs, outputs or old.outputs, self.shape
+        )
+        return self._of(self._model, self._var, self._dt, new._replace(states=old.states))
+
+    def _wrap(self, M: Univariate) -> PolyMatrix:
+        return PolyMatrix._of(M, self._var)
+
+    @property
+    def R(self) -> PolyMatrix:
+        """The matrix of R·w = P·u."""
+        return self._wrap(self._model.R)
+
+    @property
+    def P(self) -> PolyMatrix:
+        """The matrix of the input."""
+        return self._wrap(self._model.P)
+
+    @property
+    def Q(self) -> PolyMatrix:
+        """The matrix of the output."""
+        return self._wrap(self._model.Q)
+
+    @property
+    def W(self) -> PolyMatrix:
+        """The direct term."""
+        return self._wrap(self._model.W)
+
+    @property
+    def dt(self) -> Any:
+        """The time base."""
+        return self._dt
+
+    @property
+    def var(self) -> sympy.Symbol:
+        """The indeterminate."""
+        return self._var
+
+    @property
+    def domain(self) -> str:
+        """The kind of the coefficients, as for `PolyMatrix`."""
+        return self._model.field.name
+
+    @property
+    def parameters(self) -> tuple[sympy.Symbol, ...]:
+        """The symbols in the coefficients, by name."""
+        if not self._model.field.parameters:
+            return ()
+        present = set().union(
+            *(M.to_sympy().free_symbols for M in (self.R, self.P, self.Q, self.W))
+        )
+        return tuple(sorted(present - {self._var}, key=str))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(outputs, inputs)."""
+        return self._model.W.shape
+
+    @property
+    def name(self) -> str | None:
+        """The system's name, if it has one."""
+        return self._labels.name
+
+    @property
+    def input_labels(self) -> tuple[str, ...] | None:
+        """The inputs' names, if they have any."""
+        return self._labels.inputs
+
+    @property
+    def output_labels(self) -> tuple[str, ...] | None:
+        """The outputs' names, if they have any."""
+        return self._labels.outputs
+
+    @property
+    def order(self) -> int:
+        """deg det R, the number of states. ``minimal().order`` is that of the transfer matrix."""
+        return self._model.order
+
+    @property
+    def is_proper(self) -> bool:
+        """Whether the transfer matrix stays finite at infinity."""
+        return self._model.excess < 1
+
+    def _proper(self) -> Model:
+        if not self.is_proper:
+            raise InputError(
+                "the system is improper, so it has no state-space form; use to_tf() or "
+                "transfer_matrix(), close the loop first, or filter the derivative"
+            )
+        return self._model
+
+    def state_space(self) -> tuple[Any, Any, Any, Any]:
+        """(A, B, C, D) in the system's own domain, on the state that `state_map` gives."""
+        found = self._proper().states
+        found = found.settled("the state-space form") if isinstance(found, Derived) else found
+        return found.A.export(), found.B.export(), found.C.export(), found.D[0].export()
+
+    def minimal(self, *, tol: float | None = None) -> PolySystem:
+        """A system of least order with this transfer matrix.
+
+        For floats a mode goes if it is hidden within rounding, and the frequency response of the
+        original data does not change. With `tol`, any mode goes whose coupling is below that,
+        relative and after balancing.
+        """
+        require_tolerance(tol)
+        model, discrete = self._model, is_discrete(self._dt)
+        if (reduced := minimal(model, discrete, tol)) is model:
+            return self
+        if tol is None and not model.field.is_exact:
+            response = Response(model, discrete)
+            response.check(response.of(reduced.matrices), "the minimal model")
+        return self._of(reduced, self._var, self._dt, self._labels._replace(states=None))
+
+    def poles(self) -> Any:
+        """The zeros of det R, with multiplicity; ``minimal().poles()`` leaves out the hidden ones.
+
+        They come as a list of SymPy numbers or expressions, or for doubles as an array.
+        """
+        return poles.poles(self._model)
+
+    def zeros(self) -> Any:
+        """The points where [R, −P; Q, W] loses rank, with multiplicity, in the form of `poles`.
+
+        ``minimal().zeros()`` gives the transmission zeros.
+        """
+        return poles.zeros(self._model)
+
+    def transfer_matrix(self) -> sympy.Matrix:
+        """Q·R⁻¹·P + W as a SymPy matrix, each entry in lowest terms."""
+        field, entries = self._model.field, []
+        exact, ratios = ratios_of(self._model, is_discrete(self._dt), field)
+        for ratio in ratios:
+            scale = exact.one
+            if field.is_exact:
+                scale = exact.clear_denominators(
+                    ratio.numerator.coeffs() + ratio.denominator.coeffs()
+                )[1]
+            top, bottom = (
+                self._wrap(Univariate.scalar(exact, f * scale).to(field))[0, 0]
+                for f in (ratio.numerator, ratio.denominator)
+            )
+            entries.append(top / bottom)
+        return sympy.Matrix(*self.shape, entries)
+
+    def left_fraction(self, *, tol: float | None = None) -> MatrixFraction:
+        """Left coprime (N, D) with G = D⁻¹·N, and D row reduced. `tol` is as for `minimal`."""
+        return self._fraction(tol, left=True)
+
+    def right_fraction(self, *, tol: float | None = None) -> MatrixFraction:
+        """Right coprime (N, D) with G = N·D⁻¹, and D column reduced. `tol` is as for `minimal`."""
+        return self._fraction(tol, left=False)
+
+    def _fraction(self, tol: float | None, *, left: bool) -> MatrixFraction:
+        require_tolerance(tol)
+        N, D = coprime_fraction(self._model, is_discrete(self._dt), tol, left=left)
+        return MatrixFraction(self._wrap(N), self._wrap(D))
+
+    def __call__(self, x: Any) -> Any:
+        reading = Reading({}, {"the system": field_of(self._model.field), "x": x})
+        point = reading.constant("x", 1, 1)
+        try:
+            return settle(
+                "the value", Rosenbrock.at, self._model.matrices, point, aim=AS_GIVEN
+            ).export()
+        except ZeroDivisionError:
+            if (reduced := self.minimal()) is self:
+                raise SingularMatrixError(f"{x} is a pole of the system") from None
+            return reduced(x)
+
+    def subs(self, *values: Any, **named: Any) -> PolySystem:
+        """This system with `values` for parameters: a dict, a name and a value, or `named`."""
+        given = [M.to_sympy() for M in (self.R, self.P, self.Q, self.W)]
+        found, domain = substitute(given, self._model.field, self._var, values, named)
+        R, P, Q, W = (PolyMatrix(M, self._var, domain=domain) for M in found)
+        system = PolySystem(R, P=P, Q=Q, W=W, dt=self._dt)
+        return self._of(system._model, self._var, self._dt, self._labels)
+
+    def _require_numbers(self) -> None:
+        if self._model.field.characteristic:
+            raise InputError(f"python-control has no models over {self.domain}")
+        if parameters := self.parameters:
+            raise InputError(
+                f"the system still has the parameters {', '.join(map(str, parameters))}; give them "
+                f"values first, as in subs({parameters[0]}=1.0)"
+            )
+
+    def to_control(self) -> Any:
+        """This system, if proper and without parameters, as a python-control `StateSpace`.
+
+        The state is that of `state_space`, unless python-control would lose digits on it; it is
+        then scaled, or replaced.
+        """
+        self._require_numbers()
+        return python_control.state_space(self._proper(), self._dt, self._labels)
+
+    def to_tf(self) -> Any:
+        """This system as a python-control `TransferFunction`, which may be improper."""
+        self._require_numbers()
+        ratios = ratios_of(self._model, is_discrete(self._dt), doubles(self._model.field.is_real))
+        return python_control.transfer_function(*ratios, self.shape, self._dt, self._labels)
+
+    def _together(self, other: Any) -> tuple[Model, Model, sympy.Symbol, Any]:
+        """Both models over one field, with their indeterminate and time base."""
+        if not isinstance(other, PolySystem) and not python_control.is_model(other):
+            arguments = Arguments(
+                {
+                    "the system": self._wrap(pencil(self._model.field.eye(1))),
+                    "the other operand": other,
+                }
+            )
+            shape = arguments.sources["the other operand"].shape
+            model = model_of_ratios(
+                *arguments.rational("the other operand"),
+                shape,
+                arguments.field,
+                is_discrete(self._dt),
+            )
+            other = self._of(model, self._var, None)
+        other = as_system(other)
+        moving = [G._var for G in (self, other) if not G._model.is_static] or [self._var]
+        dt = common_time_base(self._dt, other._dt)
+        field = join([self._model.field, other._model.field])
+        if {x.name for x in moving} - {"s", "z", "xi"} and moving[0].name != moving[-1].name:
+            raise InputError(
+                f"the systems are in different indeterminates, {moving[0]} and {moving[1]}"
+            )
+        return self._model.to(field), other._model.to(field), moving[0], dt
+
+    def __add__(self, other: Any) -> PolySystem:
+        first, second, var, dt = self._together(other)
+        return self._of(interconnection.parallel(first, second), var, dt)
+
+    __radd__ = __add__
+
+    def __neg__(self) -> PolySystem:
+        return self._of(
+            self._model.negated(), self._var, self._dt, self._labels._replace(name=None)
+        )
+
+    def __sub__(self, other: Any) -> PolySystem:
+        first, second, var, dt = self._together(other)
+        return self._of(interconnection.parallel(first, second.negated()), var, dt)
+
+    def __rsub__(self, other: Any) -> PolySystem:
+        return (-self).__add__(other)
+
+    def __mul__(self, other: Any) -> PolySystem:
+        last, first, var, dt = self._together(other)
+        return self._of(interconnection.series(first, last), var, dt)
+
+    def __rmul__(self, other: Any) -> PolySystem:
+        first, last, var, dt = self._together(other)
+        return self._of(interconnection.series(first, last), var, dt)
+
+    __matmul__, __rmatmul__ = __mul__, __rmul__
+
+    def __truediv__(self, gain: Any) -> PolySystem:
+        return self.__mul__(self._wrap(Univariate.eye(self._model.field, 1)) / gain)
+
+    def __eq__(self, other: object) -> bool:
+        """Whether the four matrices and the time base agree, not just the transfer matrix."""
+        return (
+            isinstance(other, PolySystem)
+            and self._dt == other._dt
+            and all(getattr(self, name) == getattr(other, name) for name in "RPQW")
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.R, self.shape))
+
+    def feedback(self, other: Any = 1, sign: int = -1) -> PolySystem:
+        """The loop with `other` in the return path: (I − `sign`·G·K)⁻¹·G."""
+        if sign not in (1, -1):
+            raise InputError(f"sign must be 1 or -1; got {sign!r}")
+        forward, back, var, dt = self._together(other)
+        model = interconnection.feedback(forward, back if sign == 1 else back.negated())
+        return self._of(model, var, dt, self._labels._replace(name=None, states=None))
+
+    def __repr__(self) -> str:
+        name, (p, m) = f" {self.name}" if self.name else "", self.shape
+        title = f"<PolySystem{name}: {p}×{m}, order {self.order}, dt={self._dt}>"
+        if self._model.R.shape[0] > 8:
+            return title
+        return "\n".join([title, *(f"{name} =\n{getattr(self, name)}" for name in "RPQW")])
+
+    def _repr_latex_(self) -> str | None:
+        if self._model.R.shape[0] > 8:
+            return None
+        R, P, Q, W = (getattr(self, name)._repr_latex_().strip("$") for name in "RPQW")
+        return rf"${R} w = {P} u, \quad y = {Q} w + {W} u$"
+
+
+def _is_absent(direct: Any) -> bool:
+    """A scalar 0 stands for a zero matrix of any shape, as in python-control."""
+    return direct is None or (isinstance(direct, int | float) and direct == 0)
+
+
+def as_system(value: Any) -> PolySystem:
+    """A `PolySystem`, a python-control model, or a rational matrix in continuous time."""
+    if isinstance(value, PolySystem):
+        return value
+    if python_control.is_model(value):
+        return PolySystem.from_control(value)
+    if isinstance(value, PolyMatrix):
+        raise InputTypeError("a PolyMatrix is not a system; use PolySystem(R) for R⁻¹")
+    system = PolySystem.from_transfer_matrix(value, dt=None)
+    if system.var.name == "z":
+        raise InputError(
+            "for a matrix in z, give the time base: PolySystem.from_transfer_matrix(G, dt=True)"
+        )
+    return PolySystem._of(system._model, system.var, 0)
+
+
+def feedback(sys1: Any, sys2: Any = 1, sign: int = -1) -> PolySystem:
+    """(I − sign·G1·G2)⁻¹·G1: the loop of `sys1`, with `sys2` in the return path.
+
+    Parameters
+    ----------
+    sys1, sys2 : PolySystem, python-control model, gain or rational matrix
+        They may be improper. A 1×1 block acts on each signal.
+    sign : {-1, 1}
+
+    Returns
+    -------
+    PolySystem
+        With every mode of the loop, so that `is_stable` is internal stability.
+
+    Examples
+    --------
+    >>> feedback("1/s", "k").transfer_matrix()
+    Matrix([[1/(k + s)]])
+    """
+    if isinstance(sys2, PolySystem) or python_control.is_model(sys2):
+        back = as_system(sys2)
+        if not (isinstance(sys1, PolySystem) or python_control.is_model(sys1)):
+            _, model, var, dt = back._together(sys1)
+            return PolySystem._of(model, var, dt).feedback(back, sign)
+    return as_system(sys1).feedback(sys2, sign)
