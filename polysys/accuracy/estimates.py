@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
 from polysys.accuracy.tolerances import ROUNDING, SIX_DIGITS, ZERO_BITS
-from polysys.accuracy.units import natural_sizes
-from polysys.domains import Array
+from polysys.accuracy.units import log_sizes, natural_sizes, time_unit
+from polysys.domains import Array, Matrix
+from polysys.domains.balls import Balls, dropping, watching
 from polysys.domains.floats import EPSILON
 from polysys.domains.layered import Logs
 from polysys.errors import IllConditionedWarning, InputError, warn
@@ -105,3 +107,42 @@ def is_negligible(rest: Array, terms: Array, tolerance: float, claim: str) -> bo
         message = f"{claim} only if its smallest terms are rounding errors; they were taken as such"
         warn(message, IllConditionedWarning)
     return may_be_noise
+
+
+def loses_little(before: Sequence[Matrix], after: Sequence[Matrix]) -> bool:
+    """Whether the coefficients that became zero were negligible beside their rows and columns."""
+    if not after or before[0].shape != after[0].shape or not all(after[0].shape):
+        return True
+    logs = np.array([log_sizes(C) for C in before])
+    kept = np.full(logs.shape, -np.inf)
+    kept[: len(after)] = [log_sizes(C) for C in after]
+    powers = time_unit(after) * np.arange(len(logs))[:, None, None]
+    natural = natural_sizes((kept + powers).max(axis=0))
+    is_large = logs + powers > np.where(natural > -np.inf, natural + math.log2(SIX_DIGITS), np.inf)
+    return not (is_large & (kept == -np.inf)).any()
+
+
+def verify_product_is_zero(first: Sequence[Matrix], second: Sequence[Matrix]) -> None:
+    """For two polynomial matrices: withdraw the trust in what was dropped, unless it is.
+
+    Noise that is divided by a tiny entry of the data becomes large. It still has no significance,
+    but to take it for zero spoils the result.
+    """
+    if not (first and second and (decisions := dropping()) and isinstance(first[0].field, Balls)):
+        return
+    tolerant = first[0].field
+    with watching():
+        second = [tolerant.cleaned(B) for B in second]
+    field, shape = tolerant.strict, (first[0].shape[0], second[0].shape[1])
+    rest = [field.zeros(*shape)] * (len(first) + len(second) - 1)
+    terms = np.full((len(rest), *shape), -np.inf)
+    for (i, A), (j, B) in product(enumerate(first), enumerate(second)):
+        rest[i + j] = rest[i + j] + A.to(field) @ B.to(field)
+        terms[i + j] = np.maximum(
+            terms[i + j], (log_sizes(A)[:, :, None] + log_sizes(B)).max(axis=1)
+        )
+    powers = time_unit(second) * np.arange(len(rest))[:, None, None]
+    left = np.array([log_sizes(C) for C in rest])
+    terms, left = ((logs + powers).max(axis=0, keepdims=True) for logs in (terms, left))
+    if _log_error(terms, left, math.inf, -math.inf) > math.log2(SIX_DIGITS):
+        decisions.weakest = 0

@@ -55,7 +55,8 @@ class Derived(Value, Generic[T]):
 
     `field` is that of the result, if that is not the data's. A user's `tol` takes the place of the
     aim's tolerances. `check` judges a rounded result for which something was dropped, in the place
-    of the gap. `first` replaces the first rung: it returns a result and its error.
+    of the gap; `verify` does so beside it. `first` replaces the first rung: it returns a result and
+    its error.
     """
 
     def __init__(
@@ -66,6 +67,7 @@ class Derived(Value, Generic[T]):
         field: Field | None = None,
         tol: float | None = None,
         check: Callable[[T], bool] | None = None,
+        verify: Callable[[T], bool] | None = None,
         first: Callable[[], tuple[T, float]] | None = None,
     ) -> None:
         self._field = field or join(x.field for x in data if hasattr(x, "field"))
@@ -75,7 +77,7 @@ class Derived(Value, Generic[T]):
             self._value = compute(*converted(data, self._field))
             return
         self._compute, self._data, self._aim, self._tol = compute, data, aim, tol
-        self._check, self._first = check, first
+        self._check, self._verify, self._first = check, verify, first
         unit = EPSILON if tol is None else 2.0 ** max(1 - self._field.precision, -1000)
         self._tolerances = [x / unit for x in (aim.tolerances if tol is None else [float(tol)])]
         self._least_bits, self._in_doubt = 0, False
@@ -178,7 +180,11 @@ class Derived(Value, Generic[T]):
             self._weakest = min(decisions.weakest, self._inherited())
             if self._aim.is_structure:
                 value = _cleaned(value, field, self._weakest, always=self._tol is not None)
-            if tolerance == tolerances[-1] or self._is_credible(value, decisions):
+            if tolerance == tolerances[-1]:
+                break
+            if self._is_refuted(value):
+                continue
+            if self._is_credible(value, decisions):
                 break
             doubted = _Attempt(value, tolerance, decisions.weakest)
         self._in_doubt |= decisions.in_doubt
@@ -188,6 +194,9 @@ class Derived(Value, Generic[T]):
         if in_doubt and doubted and doubted.gap > self._aim.least_gap:
             value, tolerance, _ = doubted
         return self._keep(value, tolerance, in_doubt=in_doubt)
+
+    def _is_refuted(self, value: T) -> bool:
+        return self._verify is not None and not self._verify(_rounded(value, self._field))
 
     def _is_credible(self, value: T, decisions: Decisions) -> bool:
         if decisions.dropped and self._check:
@@ -199,7 +208,7 @@ class Derived(Value, Generic[T]):
         return min((x._weakest for x in self._data if isinstance(x, Derived)), default=math.inf)
 
     def _keep(self, value: T, tolerance: float, *, in_doubt: bool) -> T:
-        self._tolerances, self._check = [tolerance], None
+        self._tolerances, self._check, self._verify = [tolerance], None, None
         self._in_doubt |= in_doubt
         return value
 
@@ -349,13 +358,18 @@ def _rounded(value: Any, field: Field) -> Any:
 
 
 def _cleaned(value: Any, field: Balls, weakest: float, *, always: bool) -> Any:
-    """With exact zeros for the entries that count as zero, if those stand apart from the rest."""
+    """With exact zeros for the entries that count as zero, if those stand apart from the rest.
 
-    def clean(M: Any) -> Any:
-        if not isinstance(M, Matrix):
-            return M.map(clean)
-        own = field if M.field.is_real else field.complexes
-        return own.cleaned(M).to(M.field)
+    They must be small too. Large ones share the noise of one multiplier, and cannot all vanish.
+    """
+
+    def clean(part: Any) -> Any:
+        own = field if part.field.is_real else field.complexes
+        if isinstance(part, Matrix):
+            return own.cleaned(part).to(part.field)
+        cleaned = part.map(clean)
+        is_safe = always or estimates.loses_little(part.coefficients, cleaned.coefficients)
+        return cleaned if is_safe else part
 
     with watching() as decisions:
         cleaned = _mapped(value, _is_matrix, clean)

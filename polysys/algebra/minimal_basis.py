@@ -6,6 +6,7 @@ import numpy as np
 
 from polysys import domains
 from polysys.accuracy import Contradiction
+from polysys.accuracy.estimates import verify_product_is_zero
 from polysys.accuracy.units import time_unit, times_powers_of_two
 from polysys.algebra.relations import relations
 from polysys.domains import Matrix
@@ -68,8 +69,12 @@ def left_null(M: Univariate) -> Univariate:
     """A minimal basis of the rows p with p·M = 0."""
     if M.is_zero():
         return Univariate.eye(M.field, M.shape[0])
-    if suits_toeplitz(M):
-        return _from_toeplitz(M.T).T
+    K = _from_toeplitz(M.T).T if suits_toeplitz(M) else _from_relations(M)
+    verify_product_is_zero(K.coefficients, M.coefficients)
+    return K
+
+
+def _from_relations(M: Univariate) -> Univariate:
     reduction = ColumnReduction(M)
     reduced = reduction.form.take(None, reduction.kept)
     degrees = reduced.column_degrees()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -38,7 +38,7 @@ from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
 from polysys.polynomial.rank import rank
-from polysys.polynomial.univariate import Univariate, vstack
+from polysys.polynomial.univariate import Univariate, block, vstack
 from polysys.systems.hurwitz import require_ordered, require_stable
 from polysys.systems.model import Model, Rosenbrock
 from polysys.systems.poly_system import PolySystem, as_system
@@ -93,11 +93,12 @@ class Behavior(Value):
         dt: Any,
         tol: float | None,
         earlier: Assumptions | None,
+        verify: Callable[[Univariate], bool] | None = None,
     ) -> None:
         self._var, self._dt, self._tol = var, time_base(dt), tol
         data = R.to(R.field).coefficients if R.field.is_exact else ()
         with Assumptions(R.field, *data, earlier=earlier) as self._assumed:
-            self._rows = Derived(row_basis, R, tol=tol).decided("the behaviour")
+            self._rows = Derived(row_basis, R, tol=tol, verify=verify).decided("the behaviour")
 
     @classmethod
     def _of(
@@ -108,14 +109,15 @@ class Behavior(Value):
         dt: Any,
         tol: float | None = None,
         earlier: Assumptions | None = None,
+        verify: Callable[[Univariate], bool] | None = None,
     ) -> Behavior:
         """That of ``rows(*data)``, with all that is assumed of parameters on the way."""
         made = cls.__new__(cls)
         with Assumptions(
             join(x.field for x in data if hasattr(x, "field")), earlier=earlier
         ) as assumed:
-            R = Derived(rows, *data, tol=tol).decided("the behaviour")
-        made._set(R, var, dt, tol, assumed)
+            R = Derived(rows, *data, tol=tol, verify=verify).decided("the behaviour")
+        made._set(R, var, dt, tol, assumed, verify)
         return made
 
     @classmethod
@@ -130,14 +132,9 @@ class Behavior(Value):
     def from_system(cls, sys: Any) -> Behavior:
         """The pairs w = (u, y) of `sys`, a `PolySystem` or a python-control model."""
         system = as_system(sys)
-        model, (p, m) = system._model, system.shape
-        q, field = model.R.shape[0], model.field
-        rows = [
-            [-model.P, Univariate(field, (q, p)), model.R],
-            [model.W, -Univariate.eye(field, p), model.Q],
-        ]
-        full = cls(PolyMatrix.block([[system._wrap(M) for M in row] for row in rows]), dt=system.dt)
-        return full.eliminate(range(m + p, m + p + q))
+        model, var, dt = system._model, system.var, system.dt
+        verify = _SystemCheck(model, is_discrete(dt))
+        return cls._of(_of_model, (model.tied,), var, dt, None, _assumed_by(model), verify)
 
     def _wrap(self, M: Univariate) -> PolyMatrix:
         return PolyMatrix._of(M, self._var, self._assumed)
@@ -151,8 +148,20 @@ class Behavior(Value):
             M = self._ask(compute, subject=subject)
         return PolyMatrix._of(M, self._var, assumed)
 
-    def _like(self, rows: Callable[..., Univariate], *data: Any) -> Behavior:
-        return self._of(rows, (self._rows, *data), self._var, self._dt, self._tol, self._assumed)
+    def _like(
+        self, rows: Callable[..., Univariate], *data: Any, showing: Sequence[int] | None = None
+    ) -> Behavior:
+        """That of ``rows(R, *data)``, which must hold for the variables in `showing`."""
+        verify = None if showing is None else partial(self._satisfies, showing)
+        given = self._rows, *data
+        return self._of(rows, given, self._var, self._dt, self._tol, self._assumed, verify)
+
+    def _satisfies(self, variables: Sequence[int], R: Univariate) -> bool:
+        if not self._has_response:
+            return True
+        full = R @ Univariate.of(R.field.eye(self.n_variables).take(variables))
+        inputs, outputs = self._partition.value
+        return self._own_response.satisfies(full.take(None, inputs), full.take(None, outputs))
 
     @property
     def nonzero(self) -> tuple[sympy.Expr, ...]:
@@ -176,13 +185,13 @@ class Behavior(Value):
 
     @cached_property
     def _own_response(self) -> Response:
-        return self._response(self._rows, list(self.partition()[0]))
+        return self._response(self._rows, self._partition.value[0])
 
     @cached_property
     def _sizes(self) -> tuple[dict[int, float], dict[int, float]]:
-        """`Response.sizes`, by the numbers of the variables."""
-        inputs, outputs = self.partition()
-        rows, columns = self._own_response.sizes()
+        """`Response.signal_sizes`, by the numbers of the variables."""
+        inputs, outputs = self._partition.value
+        rows, columns = self._own_response.signal_sizes()
         return dict(zip(outputs, rows, strict=True)), dict(zip(inputs, columns, strict=True))
 
     @cached_property
@@ -195,7 +204,7 @@ class Behavior(Value):
         """R, with a warning if rounding gives it another frequency response than the data has."""
         R = self._steady.settled(subject)
         if self._has_response:
-            free = list(self.partition()[0]) if inputs is None else inputs
+            free = self._partition.value[0] if inputs is None else inputs
             is_own = inputs is None and self._steady is self._rows
             response = self._own_response if is_own else self._response(self._steady, free)
             response.check(response.of(_as_system(R, free)), subject)
@@ -249,7 +258,7 @@ class Behavior(Value):
 
     def controllable_part(self) -> Behavior:
         """The largest controllable behaviour within this one."""
-        return self._like(_controllable_part)
+        return self._like(_controllable_part, showing=range(self.n_variables))
 
     def autonomous_part(self) -> Behavior:
         """An autonomous behaviour whose direct sum with the controllable part is this one.
@@ -281,7 +290,8 @@ class Behavior(Value):
 
     def eliminate(self, latent: Sequence[int] | int) -> Behavior:
         """The behaviour of the other variables, once those numbered in `latent` are eliminated."""
-        return self._like(_eliminated, self._indices("latent", latent))
+        hidden = self._indices("latent", latent)
+        return self._like(_eliminated, hidden, showing=complement(hidden, self.n_variables))
 
     def is_observable(self, latent: Sequence[int] | int) -> bool:
         """Whether the variables numbered in `latent` are determined by the others."""
@@ -362,8 +372,12 @@ class Behavior(Value):
 
     def partition(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """(inputs, outputs) with a proper transfer matrix; early variables go to the inputs."""
-        outputs = self._ask(lambda R: RowModule(R).outputs, subject="the partition")
-        return tuple(complement(outputs, self.n_variables)), tuple(outputs)
+        inputs, outputs = self._partition.settled("the partition")
+        return tuple(inputs), tuple(outputs)
+
+    @cached_property
+    def _partition(self) -> Derived[tuple[list[int], list[int]]]:
+        return Derived(_partition, self._rows, tol=self._tol)
 
     def to_system(self, inputs: Sequence[int] | int | None = None) -> PolySystem:
         """The system from these `inputs`, by default `partition`'s, to the other variables."""
@@ -432,6 +446,39 @@ class Behavior(Value):
 
     def _repr_latex_(self) -> str:
         return f"${self._shown._repr_latex_().strip('$')} w = 0$"
+
+
+def _of_model(matrices: Rosenbrock) -> Univariate:
+    """The equations in (u, y, w), with w eliminated."""
+    R, P, Q, W = matrices
+    (p, m), q, field = W.shape, R.shape[0], R.field
+    full = block([[-P, Univariate(field, (q, p)), R], [W, -Univariate.eye(field, p), Q]])
+    return _eliminated(full, list(range(m + p, m + p + q)))
+
+
+def _assumed_by(model: Model) -> Assumptions:
+    return Assumptions(model.field, *(C for M in model.matrices for C in M.coefficients))
+
+
+class _SystemCheck(Value):
+    """Whether the pairs (u, y) of a model satisfy the equations that were found for them."""
+
+    def __init__(self, model: Model, discrete: bool) -> None:
+        self._model, self._discrete = model, discrete
+
+    @cached_property
+    def _response(self) -> Response:
+        return Response(self._model, self._discrete)
+
+    def __call__(self, R: Univariate) -> bool:
+        p, m = self._model.W.shape
+        parts = R.take(None, range(m)), R.take(None, range(m, m + p))
+        return not (m and p) or self._response.satisfies(*parts)
+
+
+def _partition(R: Univariate) -> tuple[list[int], list[int]]:
+    outputs = RowModule(R).outputs
+    return complement(outputs, R.shape[1]), outputs
 
 
 def _image_columns(R: Univariate) -> Univariate:

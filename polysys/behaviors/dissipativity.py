@@ -11,7 +11,9 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from polysys.accuracy import COEFFICIENTS, Derived, settle
+from polysys.accuracy import COEFFICIENTS, LOOSELY, Derived, settle
+from polysys.accuracy.estimates import warn_of_doubt
+from polysys.accuracy.tolerances import LOOSE
 from polysys.algebra.zeros import left_inverse
 from polysys.behaviors.differential_forms import QDF
 from polysys.behaviors.row_module import RowModule, image_of
@@ -27,6 +29,10 @@ from polysys.polynomial.univariate import Univariate
 from polysys.values import Value
 
 PRECISELY = COEFFICIENTS._replace(rough=0)
+
+
+WITHIN_ROUNDING = LOOSELY._replace(tolerances=(LOOSE,))
+"""A supply that just touches zero, as that of a lossless part does, may be rounded below it."""
 
 
 class _OnImage(NamedTuple):
@@ -77,6 +83,10 @@ class _OnImage(NamedTuple):
         return Bivariate.product(jets, jets, G.H @ form.matrix @ G).hermitian_part()
 
 
+def _violating_frequency(image: _OnImage) -> Any:
+    return violating_frequency(image.Z)
+
+
 class Dissipativity(Value):
     """d/dt storage + dissipation rate = supply, along a behaviour: see `Behavior.dissipativity`.
 
@@ -100,9 +110,11 @@ class Dissipativity(Value):
         made, subject = cls.__new__(cls), "dissipativity"
         made._behavior = behavior
         made._image = Derived(_OnImage.of, behavior._rows, supply._form, tol=behavior._tol)
-        made._frequency = settle(
-            subject, lambda x: violating_frequency(x.Z), made._image.decided(subject)
-        )
+        image = made._image.decided(subject)
+        made._frequency = settle(subject, _violating_frequency, image)
+        may_be_near = made._frequency is not None and not image.field.is_exact
+        if may_be_near and Derived(_violating_frequency, image, aim=WITHIN_ROUNDING).value is None:
+            warn_of_doubt(subject)
         return made
 
     @property

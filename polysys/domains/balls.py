@@ -85,6 +85,12 @@ def watching() -> Iterator[Decisions]:
         _decisions.reset(token)
 
 
+def dropping() -> Decisions | None:
+    """The decisions of this block, if a tolerance has dropped anything in it."""
+    decisions = _decisions.get()
+    return decisions if decisions and decisions.dropped else None
+
+
 def note_doubt() -> None:
     if decisions := _decisions.get():
         decisions.in_doubt = True

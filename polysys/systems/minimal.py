@@ -12,15 +12,22 @@ from functools import cache, cached_property, partial
 
 import numpy as np
 
-from polysys.accuracy import LOOSELY, Derived
-from polysys.accuracy.tolerances import CLEAR, LARGE_ORDER, SIX_DIGITS, SMALL_ORDER, WEAK_COUPLINGS
-from polysys.domains import Matrix
+from polysys.accuracy import AS_GIVEN, COEFFICIENTS, LOOSELY, Derived
+from polysys.accuracy.tolerances import (
+    CLEAR,
+    LARGE_ORDER,
+    NOISE,
+    SIX_DIGITS,
+    SMALL_ORDER,
+    WEAK_COUPLINGS,
+)
+from polysys.domains import FloatMatrix, Matrix
 from polysys.domains.bounded import Bounded
 from polysys.domains.copies import residues
 from polysys.domains.floats import Floats
 from polysys.domains.layered import InDoubt
 from polysys.errors import IllConditionedWarning, SingularMatrixError, warn
-from polysys.systems.model import Model, Rosenbrock, rounded
+from polysys.systems.model import Model, Rosenbrock, States, rounded
 from polysys.systems.reachable import (
     Space,
     by_elimination,
@@ -56,6 +63,18 @@ def minimal(
 
 def _eliminated(found: Realization, space: Space = by_elimination) -> Realization:
     return reduction(found.balanced(), space)[0].balanced()
+
+
+def _without_noise(found: Realization) -> Realization:
+    """Rotations leave noise where there should be zeros, and the next call would divide by it."""
+    A, B, C = found.A.data, found.B.data, found.C.data
+    sizes = (
+        abs(A).max(initial=0),
+        abs(B).max(axis=0, initial=0),
+        abs(C).max(axis=1, initial=0)[:, None],
+    )
+    A, B, C = (M * (abs(M) > NOISE * size) for M, size in zip((A, B, C), sizes, strict=True))
+    return Realization(FloatMatrix.of(A), FloatMatrix.of(B), FloatMatrix.of(C), found.D)
 
 
 def _is_clearly_minimal(model: Model) -> bool:
@@ -136,7 +155,20 @@ class _Search:
             return best
         aim = LOOSELY._replace(rough=0, tolerances=(*WEAK_COUPLINGS, 0))
         data = self._model.source, partial(by_interpolation, self._discrete)
-        return Model.of(Derived(_eliminated, *data, aim=aim, check=self._is_kept_by))
+        found = Derived(_eliminated, *data, aim=aim, check=self._is_kept_by)
+        return self._model_of(found) if found.roughly.order < best.order else best
+
+    def _model_of(self, found: States) -> Model:
+        """What a projection leaves of a Markov parameter that was zero would be zeros far out."""
+        if rounded(found).order <= 2 * SMALL_ORDER and self._tol is None:
+            counts = Derived(Realization.relative_degrees, self._model.source, aim=AS_GIVEN).value
+            counts = np.where(counts < rounded(found).order, counts, 0)
+            if counts.any():
+                aim = COEFFICIENTS._replace(rough=0)
+                mended = Derived(Realization.with_relative_degrees, found, counts, aim=aim)
+                if self._original().is_kept_by(mended.value):
+                    return Model.of(mended)
+        return Model.of(found)
 
     def by_staircase(self, best: Model) -> Model:
         return self._by_rotations(by_staircase, best)
@@ -154,8 +186,9 @@ class _Search:
             found = reduction(balanced, partial(space, coupling))[0]
             if found.order == best.order:
                 break
-            if found.order not in tried and (self._tol is not None or self._will_do(found)):
-                return Model.of(found)
+            for choice in () if found.order in tried else (_without_noise(found), found):
+                if self._tol is not None or self._will_do(choice):
+                    return self._model_of(choice)
             tried.add(found.order)
         return best
 

@@ -17,7 +17,7 @@ from polysys.polynomial.univariate import Univariate, pencil
 from polysys.systems.realization import Realization
 from polysys.values import Value
 
-Source: TypeAlias = Realization | Derived[Realization]
+States: TypeAlias = Realization | Derived[Realization]
 """A realisation as data for the ladder: given, or tied to what was given."""
 
 
@@ -62,6 +62,10 @@ class Rosenbrock(NamedTuple):
         unit, zero = Univariate.eye(D.field, D.shape[0]), Univariate(D.field, N.shape)
         return cls(D, N, unit, zero) if left else cls(D, unit, N, zero)
 
+    @property
+    def field(self) -> Field:
+        return self.R.field
+
     def at(self, point: Matrix) -> Matrix:
         """The transfer matrix at the entry of a 1×1 matrix; ZeroDivisionError at a pole."""
         R, P, Q, W = (M(point[0, 0]) for M in self)
@@ -77,12 +81,12 @@ class Model(Value):
         P: Univariate,
         Q: Univariate,
         W: Univariate,
-        known: Divisor | Source | None = None,
+        known: Divisor | States | None = None,
     ) -> None:
         self._matrices, self._known = Rosenbrock(R, P, Q, W), known
 
     @classmethod
-    def of(cls, source: Source) -> Model:
+    def of(cls, source: States) -> Model:
         return cls(*Rosenbrock.of(rounded(source)), source)
 
     @property
@@ -123,12 +127,25 @@ class Model(Value):
         R, P, Q, W = (M.to(field) for M in self._matrices)
         return Model(R, P, Q, W, self.states.to(field) if self.is_state_space else None)
 
+    @property
+    def tied(self) -> Rosenbrock | Derived[Rosenbrock]:
+        """The matrices as data for the ladder: unrounded, if they were computed."""
+        if isinstance(self._known, Derived):
+            return Derived(Rosenbrock.of, self._known, aim=AS_GIVEN)
+        return self._matrices
+
+    def dual(self) -> Model:
+        """With the transposed transfer matrix."""
+        if isinstance(self._known, Derived):
+            return Model.of(Derived(Realization.dual, self._known, aim=AS_GIVEN))
+        return Model(self.R.T, self.Q.T, self.P.T, self.W.T)
+
     def negated(self) -> Model:
         known = self._known if isinstance(self._known, Divisor) else None
         return Model(self.R, self.P, -self.Q, -self.W, known)
 
     @cached_property
-    def states(self) -> Source:
+    def states(self) -> States:
         """The realisation on the state that `state_map` gives."""
         if isinstance(self._known, Realization | Derived):
             return self._known
@@ -137,7 +154,7 @@ class Model(Value):
         )
 
     @cached_property
-    def source(self) -> Source:
+    def source(self) -> States:
         """Where any state will do: for floats, the realisation that takes least arithmetic."""
         if self.field.is_exact or self.is_state_space:
             return self.states
@@ -146,7 +163,7 @@ class Model(Value):
         return self.by_rows if _is_plainly_reduced(self.R.T) else self.states
 
     @cached_property
-    def by_rows(self) -> Source:
+    def by_rows(self) -> States:
         return _tied(Derived(Realization.by_rows, *self._matrices, aim=DEGREES))
 
     @cached_property
@@ -165,11 +182,11 @@ class Model(Value):
         return self._degrees[1]
 
 
-def rounded(source: Source) -> Realization:
+def rounded(source: States) -> Realization:
     return source.value if isinstance(source, Derived) else source
 
 
-def _tied(derived: Derived[Realization]) -> Source:
+def _tied(derived: Derived[Realization]) -> States:
     return derived.value if derived.field.is_exact else derived.decided("the order of the system")
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from polysys.accuracy.units import state_units, times_powers_of_two
-from polysys.domains import Array, Field, Matrix, Poly
+from polysys.domains import Array, Field, Matrix, Poly, hstack, vstack
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.univariate import Univariate
 
@@ -77,6 +77,19 @@ class Realization:
             coefficients.append(self.C @ X)
             X = self.A @ X + self.B * chi[k] if k else X
         return Univariate(self.field, self.D.shape, coefficients[::-1]) + self.D.times(chi), chi
+
+    def with_relative_degrees(self, counts: Array) -> Realization:
+        """With the least change of C that makes so many leading Markov parameters zero."""
+        powers, rows = [self.B], self.C.split([1] * self.C.shape[0])
+        for _ in range(counts.max() - 1):
+            powers.append(self.A @ powers[-1])
+        for i in np.flatnonzero(counts.any(axis=1)):
+            K = hstack(
+                [X.take(None, np.flatnonzero(counts[i] > k).tolist()) for k, X in enumerate(powers)]
+            )
+            K = K.take(None, K.pivots())
+            rows[i] = rows[i] - rows[i] @ K @ (K.H @ K).solve(K.H)
+        return Realization(self.A, self.B, vstack(rows), self.D)
 
     def relative_degrees(self) -> Array:
         """How many leading Markov parameters of each entry count as zero."""

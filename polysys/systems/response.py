@@ -58,16 +58,27 @@ class Response:
 
     def error(self, values: Array) -> float:
         """Relative at each point, down to a millionth of the entry's peak."""
-        with np.errstate(divide="ignore"):  # an entry that is zero is judged beside the others
-            usual = np.exp2(natural_sizes(np.log2(self._peak))) if self._peak.size else self._peak
-        size = abs(self._values) + SIX_DIGITS * np.maximum(self._peak, usual)
+        size = self._sizes()
         misses = abs(values - self._values)
         misses = np.where(self._is_noise & (misses <= SURE * self._noise), 0, misses)
         with np.errstate(all="ignore"):
             error = float(np.where(misses == 0, 0, misses / size).max(initial=0))
         return error if error < math.inf else math.inf
 
-    def sizes(self) -> tuple[list[float], list[float]]:
+    def _sizes(self) -> Array:
+        with np.errstate(divide="ignore"):  # an entry that is zero is judged beside the others
+            usual = np.exp2(natural_sizes(np.log2(self._peak))) if self._peak.size else self._peak
+        sizes: Array = abs(self._values) + SIX_DIGITS * np.maximum(self._peak, usual)
+        return sizes
+
+    def satisfies(self, inputs: Univariate, outputs: Univariate) -> bool:
+        """Whether inputs·u + outputs·y = 0 at every point, up to the rounding of its terms."""
+        (U, dU), (Y, dY) = _at(inputs, self.points), _at(outputs, self.points)
+        terms = (dU + dY @ self._sizes()) / EPSILON
+        allowed = SIX_DIGITS * terms + SURE * dY @ (self._noise * self._is_noise) / EPSILON
+        return not (abs(U + Y @ self._values) > allowed).any()
+
+    def signal_sizes(self) -> tuple[list[float], list[float]]:
         """log₂ of the size of each output, and of the effect of each input, at most frequencies."""
         with np.errstate(divide="ignore"):
             logs = np.sort(np.log2(abs(self._values[: self._outer])), axis=0)[self._outer // 2]
@@ -158,6 +169,16 @@ def _points(A: Array, discrete: bool) -> tuple[Array, Array]:
     return (np.exp(points), np.exp(inner)) if discrete else (points, inner)
 
 
+def _at(M: Univariate, points: Array) -> tuple[Array, Array]:
+    """The values, and what the last digits of the terms come to."""
+    x, shape = points[:, None, None], (len(points), *M.shape)
+    value, error = np.zeros(shape, complex), np.zeros(shape)
+    with np.errstate(all="ignore"):
+        for C in reversed(M.to(doubles(M.field.is_real)).coefficients):
+            value, error = value * x + C.data, error * abs(x) + EPSILON * abs(C.data)
+    return value, error
+
+
 def _in_doubles(matrices: Rosenbrock, points: Array) -> tuple[Array, Array]:
     """The transfer matrix at the points, and how far rounding may move it."""
     if len(points) > 1 and len(points) * matrices.R.shape[0] ** 2 > 2**19:
@@ -165,15 +186,8 @@ def _in_doubles(matrices: Rosenbrock, points: Array) -> tuple[Array, Array]:
         values, noise = map(np.concatenate, zip(*halves, strict=True))
         return values, noise
 
-    def evaluated(M: Univariate) -> tuple[Array, Array]:
-        value, size = np.zeros((len(points), *M.shape), complex), np.zeros((len(points), *M.shape))
-        for C in reversed(M.to(doubles(M.field.is_real)).coefficients):
-            value, size = value * x + C.data, size * abs(x) + EPSILON * abs(C.data)
-        return value, size
-
-    x = points[:, None, None]
     with np.errstate(all="ignore"):
-        (R, dR), (P, dP), (Q, dQ), (W, dW) = map(evaluated, matrices)
+        (R, dR), (P, dP), (Q, dQ), (W, dW) = (_at(M, points) for M in matrices)
         try:
             X, Y = np.linalg.solve(R, P), np.linalg.solve(R.swapaxes(1, 2), Q.swapaxes(1, 2))
         except np.linalg.LinAlgError:

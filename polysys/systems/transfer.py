@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from polysys.accuracy import COEFFICIENTS, Derived
-from polysys.accuracy.tolerances import ROUNDING, SHARED_POLES, SIX_DIGITS, WEAK_COUPLINGS
+from polysys.accuracy.tolerances import ROUNDING, SHARED_POLES, SIX_DIGITS
 from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.pivoting import steadied
 from polysys.domains import COMPLEXES, REALS, Field, Poly, exact_field
@@ -31,8 +31,7 @@ def model_of_ratios(
     m, n = shape
     if m > n:  # a denominator for each column gives fewer states
         columns = [ratios[i * n + j] for j in range(n) for i in range(m)]
-        dual = model_of_ratios(field, columns, (n, m), target, discrete)
-        return Model(dual.R.T, dual.Q.T, dual.P.T, dual.W.T)
+        return model_of_ratios(field, columns, (n, m), target, discrete).dual()
     rows = [ratios[i * n : (i + 1) * n] for i in range(m)]
     if all(x.denominator.degree() == 0 for x in ratios):
         entries = [[x.numerator // x.denominator for x in row] for row in rows]
@@ -47,7 +46,8 @@ def model_of_ratios(
     is_one_block = model.R.shape[0] == 1
     if is_one_block and (target.is_exact or model.P.degree < 1):
         return model
-    reduced = minimal(model, discrete, None, WEAK_COUPLINGS if is_one_block else SHARED_POLES)
+    # Rotations judge in norm, and would take the small coefficients of one fraction for noise.
+    reduced = minimal(model, discrete, None, () if is_one_block else SHARED_POLES)
     if target.is_exact:
         return _evened(reduced)
     if reduced is model:
@@ -193,7 +193,7 @@ def coprime_fraction(
         return split(compute(rounded(reduced.states)))
     response = Response(model if tol is None else reduced, discrete)
     rows = Derived(compute, reduced.source, check=is_kept).decided("the fraction")
-    sizes = dict(enumerate(response.sizes()[0 if left else 1], m)) if m and p else {}
+    sizes = dict(enumerate(response.signal_sizes()[0 if left else 1], m)) if m and p else {}
     N, D = split((steadied(rows, sizes) if sizes else rows).settled("the fraction"))
     response.check(response.of(Rosenbrock.of_fraction(N, D, left)), "the fraction")
     return N, D

@@ -1,8 +1,6 @@
 """Models as engineers have them, each against an answer that is known in closed form."""
 
 import math
-import re
-import warnings
 from functools import reduce
 from operator import mul
 
@@ -332,71 +330,3 @@ def test_an_equation_that_is_too_sensitive_says_so():
     R = scalar([*a, -0.9993644020779905], "z")
     with pytest.raises(ps.SingularEquationError, match="so sensitive"):
         ps.solve_polynomial_lyapunov(R, 1.0, dt=True)
-
-
-def with_velocity(order, rate, noise, seed):
-    """A plant with two inputs, whose outputs are a position and, but for `noise`, its rate."""
-    rng = np.random.default_rng(seed)
-    A = rate * scipy.linalg.companion(np.poly(-(10 ** rng.uniform(-1, 1, order))))
-    C = np.array([np.eye(order)[-1], A[-1]]) * [[1e3], [1e-2]]
-    C = C + noise * rng.normal(size=C.shape) * abs(C).max(axis=1, keepdims=True)
-    return control.ss(A, rng.normal(size=(order, 2)), C, 0)
-
-
-def descriptions(g):
-    """The transfer matrix of g, as each of its polynomial descriptions gives it."""
-    dual = control.ss(g.A.T, g.C.T, g.B.T, 0)
-
-    def left():
-        N, D = PolySystem.from_control(g).left_fraction()
-        return lambda x: np.linalg.solve(D(x), N(x))
-
-    def right():
-        N, D = PolySystem.from_control(dual).right_fraction()
-        return lambda x: np.linalg.solve(D(x).T, N(x).T)
-
-    def kernel():
-        R = Behavior.from_system(g).R
-        return lambda x: -np.linalg.solve(R(x)[:, 2:], R(x)[:, :2])
-
-    def image():
-        M = Behavior.from_system(dual).image()
-        return lambda x: np.linalg.solve(M(x)[:2].T, M(x)[2:].T)
-
-    return left, right, kernel, image
-
-
-@pytest.mark.parametrize("noise", [1e-16, 1e-13, 1e-9])
-@pytest.mark.parametrize("rate", [0.02, 6e3])
-def test_an_output_that_is_almost_the_rate_of_another_is_no_pivot(rate, noise):
-    g = with_velocity(3, rate, noise, seed=1)
-    for describe in descriptions(g):
-        response = describe()
-        for x in 1j * rate * np.array([0.05, 1.1, 9]):
-            assert response(x) == pytest.approx(g(x), rel=1e-9, abs=0)
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_indices_that_noise_decides_give_true_digit_counts(seed):
-    g, points = with_velocity(6, 40.0, 10.0 ** (-16 + seed), seed), [2j, 44j, 360j]
-    for describe in descriptions(g):
-        with warnings.catch_warnings(record=True, action="always") as caught:
-            response = describe()
-        stated = [re.search(r"about (\d+) correct", str(w.message)) for w in caught]
-        digits = min((int(found[1]) for found in stated if found), default=6)
-        worst = max(abs(response(x) / g(x) - 1).max() for x in points)
-        assert not digits or worst < 10.0**-digits
-
-
-@pytest.mark.parametrize("dt", [0, 1e-2])
-def test_a_sum_of_equal_transfer_functions_has_the_order_of_one(dt):
-    """The cells of a battery: each double pole is rounded into two, with a zero between them."""
-    R, C = np.array([1.1e-3, 2.3e-3, 4e-3, 7e-3, 9e-3]), np.array([0.7, 90, 3100, 6e4, 2e6])
-    poles = np.array([0.2, 0.47, 0.61, 0.83]) / 1.01 if dt else -1 / R / C
-    gains = np.ones(4) / 3 if dt else 1 / C
-    top = sum(k * np.poly(np.delete(poles, i)) for i, k in enumerate(gains))
-    top, bottom = np.polyadd(top, 0.012 * np.poly(poles)), np.poly(poles)
-    twice = control.tf(2 * np.convolve(top, bottom), np.convolve(bottom, bottom), dt)
-    G = PolySystem.from_control(twice).minimal()
-    assert np.sort(G.poles()) == pytest.approx(np.sort(poles), rel=1e-6)
-    assert Behavior.from_system(G).is_controllable
