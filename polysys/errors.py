@@ -6,9 +6,14 @@ from types import FrameType
 
 from numpy.linalg import LinAlgError
 
+from polysys.console import printable
+
 
 class PolysysError(Exception):
     """Base of every error that polysys raises."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class InputError(PolysysError, ValueError):
@@ -50,6 +55,9 @@ class TooLargeError(PolysysError, MemoryError):
 class PolysysWarning(UserWarning):
     """Base of every warning that polysys gives."""
 
+    def __str__(self) -> str:
+        return printable(super().__str__())
+
 
 class IllConditionedWarning(PolysysWarning, RuntimeWarning):
     """A floating-point answer may have fewer than six correct digits."""
@@ -64,5 +72,6 @@ def warn(message: str, category: type[PolysysWarning]) -> None:
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(("polysys.", "functools")):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)

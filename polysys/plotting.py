@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,14 +18,15 @@ from polysys.costs.integrals import cost_integral
 from polysys.costs.norms import h2_norm_squared
 from polysys.domains import COMPLEXES, Array
 from polysys.errors import InputError
-from polysys.notation.reading import Reading
 from polysys.notation.time_base import is_discrete
-from polysys.polynomial.poly_matrix import Arguments
-from polysys.polynomial.two_var_poly_matrix import read_factors
+from polysys.polynomial.arguments import Arguments
+from polysys.resources import one_at_a_time
 from polysys.systems.poly_system import PolySystem
 from polysys.systems.stability import stability_conditions
 
 UNSTABLE = "0.85"
+FASTEST, SLOWEST = 1e-3, 1e-9
+"""For the length of a figure: the least modulus of a discrete pole, and the least rate of decay."""
 
 
 def _axes(ax: Any) -> Any:
@@ -39,6 +40,7 @@ def _label(name: object) -> str:
     return str(name).replace("$", r"\$")
 
 
+@one_at_a_time
 def _on_grid(expression: Any, names: list[str], grid: list[Array]) -> Array:
     present = {x.name: x for x in expression.free_symbols}
     if extra := sorted(present.keys() - set(names)):
@@ -53,6 +55,12 @@ def _on_grid(expression: Any, names: list[str], grid: list[Array]) -> Array:
         return np.broadcast_to(
             sympy.lambdify(dummies, plain.xreplace(numbers), "numpy")(*grid), grid[0].shape
         )
+
+
+def _listed(conditions: Any) -> Sequence[Any]:
+    if conditions is None:
+        return ()
+    return conditions if isinstance(conditions, list | tuple) else [conditions]
 
 
 def plot_cost(
@@ -89,13 +97,11 @@ def plot_cost(
     """
     title = "cost"
     if isinstance(cost, PolySystem):
-        cost, stable, title = (
-            h2_norm_squared(cost),
-            cost if stable is None else stable,
-            "squared H2 norm",
-        )
+        stable = cost if stable is None else stable
+        cost = h2_norm_squared(cost)
+        title = "squared H2 norm"
     if not isinstance(cost, sympy.Expr):
-        cost = Reading({}, {"cost": cost}, domain="exact").constant("cost", 1, 1).to_sympy()[0]
+        cost = Arguments({}, {"cost": cost}, domain="exact").constant("cost", 1, 1).to_sympy()[0]
     names = [str(name) for name in ranges]
     if len(names) not in (1, 2) or not all(len(r) == 2 and r[0] < r[1] for r in ranges.values()):
         raise InputError("ranges must map one or two parameters to intervals (low, high)")
@@ -104,18 +110,17 @@ def plot_cost(
     grid = list(np.meshgrid(*(np.linspace(float(a), float(b), points) for a, b in ranges.values())))
     values = _on_grid(cost, names, grid).real
     unstable = values < 0 if stable is None else np.zeros(values.shape, dtype=bool)
-    for condition in (
-        () if stable is None else stable if isinstance(stable, list | tuple) else [stable]
-    ):
-        unstable |= ~_on_grid(sympy.true if condition is True else condition, names, grid).astype(
-            bool
-        )
+    for condition in _listed(stable):
+        holds = _on_grid(sympy.true if condition is True else condition, names, grid)
+        unstable |= ~holds.astype(bool)
     shown = np.ma.masked_where(unstable | ~np.isfinite(values), values)
     if not shown.count():
         raise InputError("no point in these ranges is stable")
-    best, ax = np.unravel_index(shown.argmin(), shown.shape), _axes(ax)
+    best = np.unravel_index(shown.argmin(), shown.shape)
+    ax = _axes(ax)
     # The cost is infinite at the boundary, which would flatten everything of interest.
-    low, high = shown.min(), float(np.quantile(shown.compressed(), 0.85))
+    low = shown.min()
+    high = float(np.quantile(shown.compressed(), 0.85))
     high = high if high > low else low + 1
     place = ", ".join(
         f"{_label(name)} = {x[best]:.3g}" for name, x in zip(names, grid, strict=True)
@@ -189,15 +194,17 @@ def plot_running_cost(
     total = cost_integral(R, Q, initial, weight=weight, dt=dt)
     values, known = table_of(initial, "initial")
     arguments = Arguments({"R": R, "Q": Q}, {"initial": values, "weight": weight}, domain="float")
-    divisor, discrete = arguments.divisor("R"), is_discrete(dt)
-    output, _, W = read_factors(arguments, "Q", "Q")
+    divisor = arguments.divisor("R")
+    discrete = is_discrete(dt)
+    output, _, W = arguments.factors("Q", "Q")
     A, C = divisor.A.data, divisor.coordinates(output)[0].data
     poles = rough_eigenvalues(A)
-    rates = -np.log(abs(poles) + 1e-3) if discrete else -poles.real
+    rates = -np.log(abs(poles) + FASTEST) if discrete else -poles.real
     if duration is None:
-        duration = 5 / min(rates[rates > 1e-9], default=1.0)
+        duration = 5 / min(rates[rates > SLOWEST], default=1.0)
     if discrete:
-        time, step = np.arange(max(int(duration), 8) + 1), A
+        time = np.arange(max(int(duration), 8) + 1)
+        step = A
     else:
         time = np.linspace(
             0, duration, int(np.clip(20 * duration * abs(poles).max(initial=0), 500, 20000))
@@ -211,7 +218,8 @@ def plot_running_cost(
     y = np.array(states) @ C.T
     rate = (y.conj() * (y if W is None else y @ W.data.T)).sum(axis=1).real
     running = rate.cumsum() if discrete else (rate.cumsum() - (rate + rate[0]) / 2) * time[1]
-    ax, style = _axes(ax), ".-" if discrete else "-"
+    ax = _axes(ax)
+    style = ".-" if discrete else "-"
     for k, signal in enumerate(y.real.T, 1):
         ax.plot(time, signal, style, linewidth=1, label=f"y{k}" if y.shape[1] > 1 else "y")
     ax.plot(time, running, style, color="black", linewidth=2, label="running cost")
@@ -245,7 +253,8 @@ def plot_zeros(R1: Any, R2: Any = None, *, dt: Any = 0, ax: Any = None) -> Any:
     >>> plot_zeros("(s - 1)(s^2 + s + 1)", "(s + 1)(s + 3)").get_xlabel()
     'real part'
     """
-    discrete, arguments = is_discrete(dt), Arguments({"R1": R1, "R2": R1 if R2 is None else R2})
+    discrete = is_discrete(dt)
+    arguments = Arguments({"R1": R1, "R2": R1 if R2 is None else R2})
     if arguments.field.parameters or arguments.field.characteristic:
         raise InputError("only real or complex numbers can be drawn; give the parameters values")
     left, right = (arguments.divisor(name).A for name in ("R1", "R2"))
@@ -260,7 +269,8 @@ def plot_zeros(R1: Any, R2: Any = None, *, dt: Any = 0, ax: Any = None) -> Any:
     else:
         gaps = abs(lam[:, None] - mirrored).min(axis=1, initial=np.inf)
         meeting = lam[gaps <= SIX_DIGITS * abs(lam).max(initial=0)]
-    ax, names = _axes(ax), ("R", "R") if R2 is None else ("R1", "R2")
+    ax = _axes(ax)
+    names = ("R", "R") if R2 is None else ("R1", "R2")
     if discrete:
         circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))
         ax.plot(circle.real, circle.imag, color="0.6", linewidth=1)

@@ -1,15 +1,18 @@
-"""Time and memory: progress bars, a count of work, and refusal of what cannot fit."""
+"""What a process shares: progress bars, a lock, a count of work, and its memory."""
 
 import os
 import sys
+import threading
 import time
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import TypeVar
+from functools import cache, wraps
+from typing import Any, ParamSpec, TypeVar
 
 from polysys.errors import TooLargeError
 
+P = ParamSpec("P")
 T = TypeVar("T")
 
 QUIET_SECONDS = 2.0
@@ -23,14 +26,38 @@ def progress(steps: Collection[T], label: str) -> Iterator[T]:
     for done, step in enumerate(remaining, 1):
         yield step
         if time.monotonic() - start > QUIET_SECONDS and _someone_is_watching():
-            from tqdm.auto import tqdm
-
-            yield from tqdm(remaining, desc=label, initial=done, total=len(steps), leave=False)
+            yield from _bar()(remaining, desc=label, initial=done, total=len(steps), leave=False)
             return
 
 
+@cache
+def _bar() -> Any:
+    """tqdm's own class would start a thread, and its lock fix multiprocessing's start method."""
+    from tqdm.auto import tqdm
+
+    return type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": threading.RLock()})
+
+
 def _someone_is_watching() -> bool:
-    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    try:
+        return "ipykernel" in sys.modules or sys.stderr.isatty()
+    except (AttributeError, OSError, ValueError):  # no stream, a log's stand-in, or a closed one
+        return False
+
+
+PRECISION_LOCK = threading.RLock()
+"""The working precisions of FLINT and of mpmath belong to the process."""
+
+
+def one_at_a_time(function: Callable[P, T]) -> Callable[P, T]:
+    """For work on SymPy's expressions, any step of which may set mpmath's precision for a while."""
+
+    @wraps(function)
+    def locked(*arguments: P.args, **options: P.kwargs) -> T:
+        with PRECISION_LOCK:
+            return function(*arguments, **options)
+
+    return locked
 
 
 def require_memory(size: float, work: str, instead: str) -> None:

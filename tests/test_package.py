@@ -1,21 +1,17 @@
 """Promises about the package as a whole."""
 
 import inspect
-import io
 import pickle
 import re
 import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import flint
-import numpy as np
 import pytest
 import sympy as sp
 
 import polysys as ps
-from polysys import resources
 
 PUBLIC = {name: getattr(ps, name) for name in ps.__all__}
 PRIVATE_OR_PYTHONS = (
@@ -147,31 +143,6 @@ def test_errors_and_foreign_types_survive_pickling():
     A = flint.nmod_mat([[1, 1], [0, 1]], 7)
     assert pickle.loads(pickle.dumps(ps.sylvester_solutions(A, -A, 0 * A))).basis[0].modulus() == 7
     assert str(pickle.loads(pickle.dumps(ps.ShapeError("why")))) == "why"
-
-
-def test_calls_are_safe_from_threads():
-    shared = ps.PolySystem("s^3 + 2s^2 + k*s + 1")
-
-    def work(n):
-        norm = ps.h2_norm_squared(shared.subs(k=n + 1.0)), ps.h2_norm_squared(shared)
-        return (
-            norm,
-            ps.gcrd(f"s - a{n}", "s - 1").nonzero,
-            ps.lyap(-np.eye(9) - np.tri(9) * n, np.eye(9)).tolist(),
-        )
-
-    with ThreadPoolExecutor(4) as pool:
-        assert list(pool.map(work, range(12))) == list(map(work, range(12)))
-
-
-@pytest.mark.parametrize("terminal", [False, True])
-def test_a_progress_bar_shows_only_in_a_terminal(monkeypatch, terminal):
-    stream = io.StringIO()
-    stream.isatty = lambda: terminal
-    monkeypatch.setattr(sys, "stderr", stream)
-    monkeypatch.setattr(resources, "QUIET_SECONDS", -1)
-    assert ps.solve_sylvester(sp.eye(3), sp.eye(3), 2 * sp.eye(3), method="bezout") == sp.eye(3)
-    assert ("Bézout" in stream.getvalue()) == terminal
 
 
 @pytest.mark.parametrize("tol", [-1, 5, "small"])

@@ -1,6 +1,6 @@
 """The rule for floating point: units, one ladder of precisions, its budget, and every tolerance."""
 
-from polysys.accuracy.estimates import Contradiction, check_accuracy
+from polysys.accuracy.estimates import check_accuracy
 from polysys.accuracy.ladder import Derived, settle
 from polysys.accuracy.tolerances import AS_GIVEN, COEFFICIENTS, IN_NORM, LOOSELY, VALUES
 
@@ -10,7 +10,6 @@ __all__ = [
     "IN_NORM",
     "LOOSELY",
     "VALUES",
-    "Contradiction",
     "Derived",
     "check_accuracy",
     "settle",

@@ -13,8 +13,9 @@ from polysys.domains import Array, Matrix, vstack
 from polysys.domains.ball_roots import roots
 from polysys.domains.balls import Balls, watching
 from polysys.domains.bounded import Bounded
+from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON, adjoint, power_of_two, product, routine
-from polysys.domains.layered import InDoubt, LayeredMatrix
+from polysys.domains.layered import LayeredMatrix
 
 
 def rough_eigenvalues(A: Array) -> Array:
@@ -52,7 +53,8 @@ def modes(A: Array, bound: Array) -> Modes:
         *_, W, info = routine("gesv", V)(V, np.eye(len(A), dtype=V.dtype))
         if info:
             raise InDoubt
-    V, W = V * d[:, None], W / d
+    V = V * d[:, None]
+    W = W / d
     slack = abs(product(A, V) - V * values) + product(bound + EPSILON * abs(A), abs(V))
     return Modes(values, V, W, product(abs(W), slack))
 
@@ -75,7 +77,8 @@ def is_large(A: LayeredMatrix) -> bool:
 
 def _at_origin(A: Array, found: Modes) -> Array:
     """Which eigenvalues are zero within the rounding of the entries, as a rigid body's are."""
-    sizes, bounds = abs(found.values), 2 * found.mixing.diagonal()
+    sizes = abs(found.values)
+    bounds = 2 * found.mixing.diagonal()
     rounding = ROUNDING * (abs(found.left).T * product(abs(A), abs(found.right))).sum(axis=0)
     flags: Array = (sizes <= 2 * bounds) & (
         bounds <= np.minimum(rounding, SIX_DIGITS * sizes.max())
@@ -97,7 +100,8 @@ def eigenvalues(A: Matrix, *, finds_origin: bool = False) -> LayeredMatrix:
             parts.append(block.to(complexes))
         elif isinstance(complexes, Bounded):
             found = modes(block.data[0], block.data[1].real)
-            values, bounds = found.values.copy(), 2 * found.mixing.diagonal()
+            values = found.values.copy()
+            bounds = 2 * found.mixing.diagonal()
             if finds_origin and len(states) > SMALL_ORDER:
                 flags = _at_origin(block.data[0], found)
                 values[flags] = bounds[flags] = 0
@@ -106,7 +110,8 @@ def eigenvalues(A: Matrix, *, finds_origin: bool = False) -> LayeredMatrix:
             assert isinstance(A.field, Balls)
             with watching():
                 strict = A.field.strict
-                chi, rounded = block.to(strict).charpoly(), strict.doubles(block.data)
+                chi = block.to(strict).charpoly()
+                rounded = strict.doubles(block.data)
                 guesses = rough_eigenvalues(np.where(np.isfinite(rounded), rounded, 0))
                 parts.append(roots(strict, chi, guesses).to(complexes))
     column = vstack(parts)

@@ -8,26 +8,15 @@ from itertools import product
 
 import numpy as np
 
-from polysys.accuracy.tolerances import ROUNDING, SIX_DIGITS, ZERO_BITS
+from polysys.accuracy.tolerances import NOISE, ROUNDING, SIX_DIGITS, ZERO_BITS
 from polysys.accuracy.units import log_sizes, natural_sizes, time_unit
-from polysys.domains import Array, Matrix
+from polysys.domains import Array, FloatMatrix, Matrix
 from polysys.domains.balls import Balls, dropping, watching
 from polysys.domains.floats import EPSILON
 from polysys.domains.layered import Logs
-from polysys.errors import IllConditionedWarning, InputError, warn
+from polysys.errors import IllConditionedWarning, warn
 
 EXACT_HELPS = 'Pass domain="exact" to compute without rounding'
-
-
-class Contradiction(InputError, ZeroDivisionError):
-    """Decisions that were each within a tolerance do not fit together."""
-
-    def __init__(self, message: str = "") -> None:
-        super().__init__(
-            message
-            or "the ranks and degrees that the data has within its rounding contradict each other; "
-            'pass another tol, or domain="exact"'
-        )
 
 
 def check_accuracy(error: float, subject: str, remedy: str = EXACT_HELPS) -> None:
@@ -133,7 +122,8 @@ def verify_product_is_zero(first: Sequence[Matrix], second: Sequence[Matrix]) ->
     tolerant = first[0].field
     with watching():
         second = [tolerant.cleaned(B) for B in second]
-    field, shape = tolerant.strict, (first[0].shape[0], second[0].shape[1])
+    field = tolerant.strict
+    shape = (first[0].shape[0], second[0].shape[1])
     rest = [field.zeros(*shape)] * (len(first) + len(second) - 1)
     terms = np.full((len(rest), *shape), -np.inf)
     for (i, A), (j, B) in product(enumerate(first), enumerate(second)):
@@ -146,3 +136,24 @@ def verify_product_is_zero(first: Sequence[Matrix], second: Sequence[Matrix]) ->
     terms, left = ((logs + powers).max(axis=0, keepdims=True) for logs in (terms, left))
     if _log_error(terms, left, math.inf, -math.inf) > math.log2(SIX_DIGITS):
         decisions.weakest = 0
+
+
+def agree(first: list[Matrix], second: list[Matrix], claim: str) -> bool:
+    """Two lists of coefficients; for floats, within rounding."""
+    rest = [P - Q for P, Q in zip(first, second, strict=True)]
+    if (is_zero := all(C.is_zero() for C in rest)) or rest[0].field.is_exact:
+        return is_zero
+    left, *terms = (np.array(list(map(log_sizes, side))) for side in (rest, first, second))
+    tolerance = ROUNDING * 2.0 ** max(53 - rest[0].field.precision, -900)
+    return is_negligible(left, np.maximum(*terms), tolerance, claim)
+
+
+def without_noise(M: Matrix, axis: int | None = None) -> Matrix:
+    """Without LAPACK's noise where there should be zeros, which the next call would take for data.
+
+    Entries are judged beside the largest of all, or along an `axis`.
+    """
+    if not isinstance(M, FloatMatrix):
+        return M
+    sizes = abs(M.data)
+    return FloatMatrix.of(M.data * (sizes > NOISE * sizes.max(axis, keepdims=True, initial=0)))

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cached_property
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -22,11 +22,12 @@ from polysys.accuracy.tolerances import COEFFICIENTS, Aim
 from polysys.domains import Field, Matrix, join
 from polysys.domains.balls import Balls, Decisions, watching
 from polysys.domains.bounded import Bounded
+from polysys.domains.failures import Contradiction, InDoubt, Singular
 from polysys.domains.floats import EPSILON, Floats
-from polysys.domains.layered import InDoubt, Logs
+from polysys.domains.layered import Logs
 from polysys.errors import InputError, PolysysError, TooLargeError
 from polysys.resources import OverBudget, budget
-from polysys.values import Value
+from polysys.values import Value, cached_property
 
 T = TypeVar("T")
 
@@ -92,6 +93,11 @@ class Derived(Value, Generic[T]):
         value: T = self._outcome.value if self._field.precision else self._value
         return value
 
+    @property
+    def tied(self) -> T | Self:
+        """As data for later work. An exact result needs no tie."""
+        return self if self._field.precision else self._value
+
     def settled(self, subject: str) -> T:
         """The result, with a warning if the last digit of the data changes it."""
         if precision := self._field.precision:
@@ -148,26 +154,33 @@ class Derived(Value, Generic[T]):
     def _rungs(self) -> dict[int, T]:
         return {}
 
+    @cached_property
+    def _lock(self) -> threading.RLock:
+        """The first rung of balls fixes the tolerance for the others."""
+        return threading.RLock()
+
     def _precise(self, bits: int) -> T:
-        if bits < self._least_bits:
-            raise InDoubt
-        if bits not in self._rungs:
-            try:
-                self._rungs[bits] = self._decided(bits)
-            except InDoubt:
-                self._least_bits = bits + 1
-                raise
-        return self._rungs[bits]
+        with self._lock:
+            if bits < self._least_bits:
+                raise InDoubt
+            if bits not in self._rungs:
+                try:
+                    self._rungs[bits] = self._decided(bits)
+                except InDoubt:
+                    self._least_bits = bits + 1
+                    raise
+            return self._rungs[bits]
 
     def _decided(self, bits: int) -> T:
         """With the first of the tolerances whose drops are credible. That one is then kept."""
-        tolerances, doubted = self._tolerances, None
+        tolerances = self._tolerances
+        doubted = None
         for tolerance in tolerances:
             field = Balls(bits, self._field.is_real, tolerance)
             with watching() as decisions, np.errstate(all="ignore"):
                 try:
                     value = self._compute(*(self._lifted(x, field) for x in self._data))
-                except ZeroDivisionError:
+                except (Singular, Contradiction):
                     if tolerance != tolerances[-1] and decisions.dropped:
                         continue
                     if doubted:  # the data has been through decisions, and cannot be taken as given
@@ -208,7 +221,9 @@ class Derived(Value, Generic[T]):
         return min((x._weakest for x in self._data if isinstance(x, Derived)), default=math.inf)
 
     def _keep(self, value: T, tolerance: float, *, in_doubt: bool) -> T:
-        self._tolerances, self._check, self._verify = [tolerance], None, None
+        self._tolerances = [tolerance]
+        self._check = None
+        self._verify = None
         self._in_doubt |= in_doubt
         return value
 
@@ -221,10 +236,12 @@ class Derived(Value, Generic[T]):
 
     def _climb(self) -> T:
         """The result on the first rung of balls that leaves it no error of our own."""
-        bits, precision = limits.FIRST_BITS, self._field.precision
+        bits = limits.FIRST_BITS
+        precision = self._field.precision
         while bits < 3 * precision + 64:
             bits *= 2
-        surely, most = bits * limits.ZERO_BITS // limits.FIRST_BITS, max(limits.MOST_BITS, 8 * bits)
+        surely = bits * limits.ZERO_BITS // limits.FIRST_BITS
+        most = max(limits.MOST_BITS, 8 * bits)
         while bits <= most:
             with suppress(InDoubt):
                 value = self._precise(bits)
@@ -255,7 +272,7 @@ class Derived(Value, Generic[T]):
 
     def _first_outcome(self) -> Estimate | None:
         if self._first and isinstance(self._field, Floats):
-            with suppress(InDoubt):
+            with suppress(InDoubt, Singular, np.linalg.LinAlgError):
                 value, error = self._first()
                 return Estimate(value, math.log2(error) if error else -math.inf)
         elif self._rough is not None:
@@ -293,6 +310,13 @@ class Derived(Value, Generic[T]):
 def settle(subject: str, compute: Callable[..., T], *data: Any, **options: Any) -> T:
     """``compute(*data)`` in the field of the data: right, or with a warning about `subject`."""
     return Derived(compute, *data, **options).settled(subject)
+
+
+def holds_within(tolerance: float, claim: Callable[..., bool], *data: Any) -> bool:
+    """Whether floats are near data for which a `claim` holds. Exact data is near no other."""
+    aim = Aim((tolerance,), limits.ROUNDING)
+    is_exact = all(x.field.is_exact for x in data)
+    return not is_exact and Derived(claim, *data, aim=aim).value
 
 
 def _has_gap(decisions: Decisions, earlier: float) -> bool:

@@ -42,6 +42,8 @@ ALMOST_DEPENDENT = 1e-5
 
 GOOD_ROTATION = 1e3
 """A discrete or generalised equation is turned by the first angle of this condition, if any."""
+MODERATE = 1e50
+"""A right-hand side within this factor of 1 is not scaled."""
 CLUSTER_RADII = 1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, math.inf
 """Shared eigenvalues are clustered ever more widely, for a defective one scatters by a root of the
 roundoff."""
@@ -59,6 +61,10 @@ ASYMMETRY = 100 * EPSILON
 
 SAME_RESPONSE = 1e-9
 """A mode that is not exactly hidden goes only if no value on the boundary changes by more."""
+NO_WARNING = SIX_DIGITS / 10
+"""A rounded form with this error in its response is safely clear of a warning."""
+SPARE_DIGITS = SIX_DIGITS / 100
+"""The same for a model that stands for the data, and so must leave room for later errors."""
 WEAK_COUPLINGS = LOOSE, 1e-12, 1e-14
 """The couplings under which such steps propose to drop a mode."""
 SHARED_POLES = 1e-6, 1e-8, *WEAK_COUPLINGS

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from polysys.domains import Array, FloatMatrix, Matrix
+from polysys.domains import COMPLEXES, Array, FloatMatrix, Matrix
 from polysys.domains.floats import routine
 from polysys.domains.layered import LayeredMatrix
 
@@ -22,6 +22,8 @@ def log_sizes(M: Matrix) -> Array:
 
 def times_powers_of_two(M: Matrix, rows: Array | int, columns: Array | int) -> Matrix:
     """diag(2^rows)·M·diag(2^columns), over any field of characteristic 0."""
+    if not (np.any(rows) or np.any(columns)):
+        return M
     if isinstance(M, LayeredMatrix):
         return M.times_powers_of_two(rows, columns)
     powers = np.broadcast_to(np.reshape(rows, (-1, 1)) + columns, M.shape)
@@ -41,8 +43,16 @@ def balance(A: Array) -> tuple[Array, Array | None]:
     return (A, None) if info or max(scales) <= 4 * min(scales) else (balanced, d)
 
 
+def balancing_units(A: Matrix) -> Array:
+    """The exponents of `balance`; zeros for exact data, which needs none."""
+    d = None if A.field.is_exact else balance(A.to(COMPLEXES).data)[1]
+    return np.zeros(A.shape[0], dtype=int) if d is None else np.log2(d).astype(int)
+
+
 def state_units(A: Matrix, B: Matrix, C: Matrix) -> Array:
     """The e for which the states x/2ᵉ make the entries of a model of like size."""
+    if A.field.is_exact:
+        return np.zeros(A.shape[0], dtype=int)
     a, b, c = log_sizes(A), log_sizes(B), log_sizes(C)
     b, c = b.max(axis=1, initial=-np.inf), c.max(axis=0, initial=-np.inf)
     if not np.isfinite(top := a.max(initial=-np.inf)):
@@ -52,7 +62,8 @@ def state_units(A: Matrix, B: Matrix, C: Matrix) -> Array:
     alone, d = balance(sizes)
     e = np.zeros(len(a)) if d is None else np.log2(d)
     typical = alone.sum() / len(a)
-    b, c = b - e, c + e
+    b = b - e
+    c = c + e
     edges = [typical * np.exp2(v - _finite(v.max())) for v in (b, c)]
     d = balance(np.block([[alone, edges[0][:, None]], [edges[1], 0]]))[1]
     more = np.zeros(len(a)) if d is None else np.log2(d[:-1])
@@ -68,6 +79,8 @@ def _finite(logs: Array) -> Array:
 
 def time_unit(coefficients: Sequence[Matrix]) -> int:
     """The e for which the lowest and the highest coefficient of M(2ᵉ·s) are of like size."""
+    if not coefficients or coefficients[0].field.is_exact:
+        return 0
     sizes = np.array([log_sizes(C).max(initial=-np.inf) for C in coefficients])
     powers = np.flatnonzero(np.isfinite(sizes))
     if len(powers) < 2:

@@ -12,7 +12,7 @@ from polysys.algebra.gcd import is_right_prime
 from polysys.algebra.normal_forms import read_shifts
 from polysys.domains import COMPLEXES, exact_field
 from polysys.domains.floats import norm
-from polysys.polynomial.poly_matrix import Arguments
+from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.univariate import Univariate
 
 
@@ -126,7 +126,8 @@ def is_hermite(M: Any) -> bool:
 
 
 def _is_chain(M: Univariate, rounded: bool) -> bool:
-    field, rows = M.field, M.entries()
+    field = M.field
+    rows = M.entries()
     if any(f.degree() >= 0 for i, row in enumerate(rows) for j, f in enumerate(row) if i != j):
         return False
     diagonal = [rows[k][k] for k in range(min(M.shape))]

@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import sympy
 
 from polysys import domains
-from polysys.accuracy import Contradiction, settle
+from polysys.accuracy import settle
 from polysys.algebra.least_degree import least_degree
 from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.zeros import described, zero_matrix
 from polysys.domains import Assumptions
+from polysys.domains.failures import Contradiction
 from polysys.errors import NoSolutionError
-from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
+from polysys.messages import brief
+from polysys.polynomial.arguments import Arguments
+from polysys.polynomial.poly_matrix import PolyMatrix, wrapped
 from polysys.polynomial.rank import rank
 from polysys.polynomial.univariate import Univariate, hstack, vstack
-from polysys.values import Value
+from polysys.values import Value, cached_property
 
 
 class DiophantineSolution(Value):
@@ -44,8 +46,7 @@ class DiophantineSolution(Value):
         if k >= len(self._shapes):
             raise AttributeError("A·X = B has no unknown Y")
         heights = [
-            m * n if self._layout == "entries" else n if self._layout == "rows" else m
-            for m, n in self._shapes
+            {"entries": m * n, "rows": n, "columns": m}[self._layout] for m, n in self._shapes
         ]
         part = self._stacked._poly.take(range(sum(heights[:k]), sum(heights[: k + 1])))
         if self._layout == "entries":
@@ -89,8 +90,10 @@ class DiophantineSolution(Value):
         )
         other = DiophantineSolution.__new__(DiophantineSolution)
         vars(other).update(vars(self))
-        other._stacked = arguments.wrap(
-            arguments.polynomial("X") + arguments.polynomial("K") @ free, self._stacked._assumed
+        other._stacked = wrapped(
+            arguments,
+            arguments.polynomial("X") + arguments.polynomial("K") @ free,
+            self._stacked._assumed,
         )
         return other
 
@@ -116,8 +119,10 @@ def _solve(
     with Assumptions(A.field, *A.coefficients, *B.coefficients) as assumed:
         X = settle("the equation", _solution, A, B, arguments.var, tol=tol)
     made = DiophantineSolution.__new__(DiophantineSolution)
-    made._A, made._stacked = arguments.wrap(A), arguments.wrap(X, assumed)
-    made._layout, made._shapes, made._tol = layout, tuple(shapes), tol
+    made._A, made._stacked = wrapped(arguments, A), wrapped(arguments, X, assumed)
+    made._layout = layout
+    made._shapes = tuple(shapes)
+    made._tol = tol
     return made
 
 
@@ -134,7 +139,7 @@ def _obstruction(A: Univariate, B: Univariate, var: sympy.Symbol) -> str:
     factor = zero_matrix(A).charpoly() // zero_matrix(both).charpoly()
     if factor.degree() < 1:
         raise Contradiction
-    place = f"the roots of {described(A.field, factor, var)}"
+    place = f"the roots of {brief(described(A.field, factor, var))}"
     return f"the left side has a common factor that the right side lacks, with zeros at {place}"
 
 
@@ -253,8 +258,11 @@ def solve_ax_yb(
      0]
     """
     arguments = Arguments({"A": A, "B": B, "C": C}, domain=domain, tol=tol)
-    first, second, field = arguments.polynomial("A"), arguments.polynomial("B"), arguments.field
-    m, n = first.shape[0], second.shape[1]
+    first = arguments.polynomial("A")
+    second = arguments.polynomial("B")
+    field = arguments.field
+    m = first.shape[0]
+    n = second.shape[1]
     right = arguments.polynomial("C", m, n).map(lambda M: M.reshape(m * n, 1))
     left = [
         first.map(lambda M: domains.kron(M, field.eye(n))),

@@ -12,7 +12,8 @@ from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.popov import Popov, RowReduced
 from polysys.algebra.zeros import zero_matrix
 from polysys.domains import Assumptions
-from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
+from polysys.polynomial.arguments import Arguments
+from polysys.polynomial.poly_matrix import PolyMatrix, wrapped
 from polysys.polynomial.rank import rank
 from polysys.polynomial.univariate import Univariate, vstack
 from polysys.values import Value
@@ -26,7 +27,7 @@ class _Cofactors(Value):
         cls, arguments: Arguments, assumed: Assumptions, transposed: bool, *parts: Univariate
     ) -> Self:
         made = cls.__new__(cls)
-        made._parts = tuple(arguments.wrap(P.T if transposed else P, assumed) for P in parts)
+        made._parts = tuple(wrapped(arguments, P.T if transposed else P, assumed) for P in parts)
         return made
 
     @property
@@ -123,7 +124,8 @@ def _divisor(A: Any, B: Any, transposed: bool, domain: Any, tol: float | None) -
 
 def _least_multiple(M: Univariate, split: int) -> tuple[Univariate, Univariate, Univariate]:
     K = left_null(M)
-    X, Y = K.take(None, range(split)), -K.take(None, range(split, M.shape[0]))
+    X = K.take(None, range(split))
+    Y = -K.take(None, range(split, M.shape[0]))
     L, U = _basis(X @ M.take(range(split)))
     return L, U @ X, U @ Y
 

@@ -11,7 +11,9 @@ from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.zeros import completion, described, zero_matrix
 from polysys.domains import Assumptions
 from polysys.errors import NoSolutionError
-from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
+from polysys.messages import brief
+from polysys.polynomial.arguments import Arguments
+from polysys.polynomial.poly_matrix import PolyMatrix, wrapped
 from polysys.polynomial.rank import rank
 from polysys.polynomial.univariate import Univariate, vstack
 
@@ -39,10 +41,13 @@ def left_kernel(M: Any, *, domain: Any = None, tol: float | None = None) -> Poly
     [-1, s - 1]
     """
     arguments = Arguments({"M": M}, domain=domain, tol=tol)
-    given = arguments.polynomial("M")
-    with Assumptions(given.field, *given.coefficients) as assumed:
-        K = settle("the kernel", left_null, given, tol=tol)
-    return arguments.wrap(K, assumed)
+    return _left_kernel(arguments, arguments.polynomial("M"), tol)
+
+
+def _left_kernel(arguments: Arguments, M: Univariate, tol: float | None) -> PolyMatrix:
+    with Assumptions(M.field, *M.coefficients) as assumed:
+        K = settle("the kernel", left_null, M, tol=tol)
+    return wrapped(arguments, K, assumed)
 
 
 def right_kernel(M: Any, *, domain: Any = None, tol: float | None = None) -> PolyMatrix:
@@ -63,7 +68,7 @@ def right_kernel(M: Any, *, domain: Any = None, tol: float | None = None) -> Pol
     (1, 1)
     """
     arguments = Arguments({"M": M}, domain=domain, tol=tol)
-    return left_kernel(arguments.wrap(arguments.polynomial("M").T), tol=tol).T
+    return _left_kernel(arguments, arguments.polynomial("M").T, tol).T
 
 
 def unimodular_completion(M: Any, *, domain: Any = None, tol: float | None = None) -> PolyMatrix:
@@ -92,11 +97,11 @@ def unimodular_completion(M: Any, *, domain: Any = None, tol: float | None = Non
     """
     arguments = Arguments({"M": M}, domain=domain, tol=tol)
     given = arguments.polynomial("M")
-    if given.shape[0] > given.shape[1]:
-        return unimodular_completion(arguments.wrap(given.T), tol=tol).T
-    with Assumptions(given.field, *given.coefficients) as assumed:
-        rows = settle("the completion", _completion, given, arguments.var, tol=tol)
-    return arguments.wrap(vstack([given, rows]), assumed)
+    is_tall = given.shape[0] > given.shape[1]
+    wide = given.T if is_tall else given
+    with Assumptions(wide.field, *wide.coefficients) as assumed:
+        whole = vstack([wide, settle("the completion", _completion, wide, arguments.var, tol=tol)])
+    return wrapped(arguments, whole.T if is_tall else whole, assumed)
 
 
 def _completion(M: Univariate, var: sympy.Symbol) -> Univariate:
@@ -104,5 +109,5 @@ def _completion(M: Univariate, var: sympy.Symbol) -> Univariate:
         raise NoSolutionError(f"M is not prime: its rank is only {r}")
     if (zeros := zero_matrix(M)).shape[0]:
         factor = described(M.field, zeros.charpoly(), var)
-        raise NoSolutionError(f"M is not prime: it loses rank at the roots of {factor}")
+        raise NoSolutionError(f"M is not prime: it loses rank at the roots of {brief(factor)}")
     return completion(M)

@@ -11,25 +11,30 @@ from polysys.resources import require_memory
 
 def least_degree(A: Univariate, B: Univariate) -> Univariate | None:
     """An X with A·X = B whose every column has the least degree; None if there is no X."""
-    field, (m, n), r = A.field, A.shape, rank(A)
+    field = A.field
+    m, n = A.shape
+    r = rank(A)
     X = Univariate(field, (n, B.shape[1]))
     if B.is_zero() or not r:
         return X if B.is_zero() else None
     if rank(hstack([A, B])) > r:
         return None
-    e = 0 if field.is_exact else time_unit(A.coefficients)  # which steers the choice of pivots
+    e = time_unit(A.coefficients)  # which steers the choice of pivots
     A, B = in_time_unit(A, e), in_time_unit(B, e)
-    pending, units = list(range(B.shape[1])), field.eye(B.shape[1])
+    pending = list(range(B.shape[1]))
+    units = field.eye(B.shape[1])
     degree = max(min(B.column_degrees()) - A.degree, 0)
     bound = B.degree + r * A.degree  # if there is a solution, there is one of this degree
     while pending:
         height = max(B.degree, A.degree + degree) + 1
         require_memory(64 * m * height * n * (degree + 1), "this equation", "reduce its size")
-        T, b = toeplitz(A, degree, height), B.take(None, pending).T.wide(height).T
+        T = toeplitz(A, degree, height)
+        b = B.take(None, pending).T.wide(height).T
         x, failed = T.solve_any(b)  # with the lowest powers that will do, whatever `degree` is
         solved = [k for k in range(len(pending)) if k not in failed]
         found = x.take(None, solved) @ units.take([pending[k] for k in solved])
-        X, pending = X + Univariate.from_wide(found.T, n).T, [pending[k] for k in failed]
+        X = X + Univariate.from_wide(found.T, n).T
+        pending = [pending[k] for k in failed]
         if pending and degree >= bound:
             return None
         degree = min(2 * degree + 1, bound)

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from polysys import domains
-from polysys.accuracy import Contradiction
 from polysys.accuracy.estimates import verify_product_is_zero
 from polysys.accuracy.units import time_unit, times_powers_of_two
 from polysys.algebra.relations import relations
 from polysys.domains import Matrix
+from polysys.domains.failures import Contradiction
 from polysys.domains.matrix import complement, inverse_permutation
 from polysys.polynomial.division import ReducedDivisor
 from polysys.polynomial.rank import rank
@@ -37,7 +37,10 @@ def suits_toeplitz(M: Univariate) -> bool:
 
 def _from_toeplitz(M: Univariate) -> Univariate:
     """The right null space: for each column of M, the first of its shifts that is dependent."""
-    field, n, r, e = M.field, M.shape[1], rank(M), time_unit(M.coefficients)
+    field = M.field
+    n = M.shape[1]
+    r = rank(M)
+    e = time_unit(M.coefficients)
     if r == n:
         return Univariate(field, (n, 0))
     M, bound = in_time_unit(M, e), sum(sorted(M.T.column_degrees())[-r:])
@@ -82,6 +85,7 @@ def _from_relations(M: Univariate) -> Univariate:
     # degrees of the whole kernel, and their Popov form makes it minimal.
     rows = reduced.leading_columns(degrees).T.pivots()
     others = complement(rows, M.shape[0])
-    N, D = ReducedDivisor(reduced.take(rows), degrees), reduced.take(others)
+    N = ReducedDivisor(reduced.take(rows), degrees)
+    D = reduced.take(others)
     P = relations(N.A, N.coordinates(D)[0], [0] * len(others))
     return hstack([-N.divide(P @ D)[0], P]).take(None, inverse_permutation(rows + others))

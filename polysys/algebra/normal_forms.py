@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import sympy
@@ -13,9 +13,11 @@ from polysys.algebra.popov import Popov, RowReduced
 from polysys.algebra.smith import Smith
 from polysys.domains import Assumptions, Field, exact_field
 from polysys.errors import InputError
-from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
+from polysys.messages import brief
+from polysys.polynomial.arguments import Arguments
+from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.univariate import Univariate
-from polysys.values import Value
+from polysys.values import Value, cached_property
 
 
 class _Form(Value):
@@ -57,7 +59,7 @@ class _Form(Value):
         return [self._part("form"), self._U]
 
     def __repr__(self) -> str:
-        return f"form =\n{self.form}"  # type: ignore[attr-defined]
+        return f"form =\n{self._part('form')}"
 
 
 class RowForm(_Form):
@@ -156,8 +158,10 @@ class SmithMcMillanForm(_TwoSided):
     _denominator: Univariate
 
     def _fractions(self) -> list[list[sympy.Expr]]:
-        form, d = self._work.form.entries(), self._denominator.entries()[0][0]
-        field, pairs = self._denominator.field, []
+        form = self._work.form.entries()
+        d = self._denominator.entries()[0][0]
+        field = self._denominator.field
+        pairs = []
         for f in (row[k] for k, row in enumerate(form) if k < len(row) and row[k].degree() >= 0):
             parts = (Univariate.scalar(field, field.monic(g // field.gcd(f, d))) for g in (f, d))
             pairs.append([PolyMatrix._of(P.to(self._field), self._var)[0, 0] for P in parts])
@@ -181,11 +185,18 @@ class SmithMcMillanForm(_TwoSided):
             form[k, k] = top / bottom
         return form
 
+    def __repr__(self) -> str:
+        return f"form =\n{brief(self.form)}"
+
 
 def read_shifts(shifts: Sequence[int] | None, width: int) -> list[int]:
-    values = [0] * width if shifts is None else list(shifts) if hasattr(shifts, "__len__") else None
-    if values is None or len(values) != width or not all(hasattr(x, "__index__") for x in values):
-        raise InputError(f"shifts must be {width} integers, one for each column; got {shifts!r}")
+    if shifts is None:
+        return [0] * width
+    values: list[Any] = list(shifts) if hasattr(shifts, "__len__") else [None]
+    if len(values) != width or not all(hasattr(x, "__index__") for x in values):
+        raise InputError(
+            f"shifts must be {width} integers, one for each column; got {brief(shifts)}"
+        )
     return list(map(int, values))
 
 

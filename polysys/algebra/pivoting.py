@@ -41,11 +41,13 @@ def _leading(K: Univariate) -> Matrix:
 
 def _with_large_pivots(K: Univariate, sizes: dict[int, float]) -> Univariate:
     """From the lowest degree up, each row is reduced by those before it, and then picks a pivot."""
-    degrees, n = K.T.column_degrees(), K.shape[1]
+    degrees = K.T.column_degrees()
+    n = K.shape[1]
     done: dict[int, tuple[Univariate, int]] = {}
     free = dict(sizes)
     for i in sorted(range(len(degrees)), key=degrees.__getitem__):
-        row, d = K.take([i]), degrees[i]
+        row = K.take([i])
+        d = degrees[i]
         cells = [(k, p, j) for p, j in done.values() for k in range(p.degree, d + 1)]
         if places := [k * n + j for k, _, j in cells]:
             shifts = domains.vstack([p.shift(k - p.degree).wide(d + 1) for k, p, _ in cells])

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from itertools import accumulate, pairwise
 
 from polysys.algebra.minimal_basis import left_null
@@ -13,14 +12,15 @@ from polysys.polynomial.determinant import echelon, scaled_inverse
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.reduction import ColumnReduction
 from polysys.polynomial.univariate import Univariate, block_diagonal, vstack
-from polysys.values import Value
+from polysys.values import Value, cached_property
 
 
 class RowReduced(Value):
     """U·M = form: `basis`, which is row reduced, on top of zero rows."""
 
     def __init__(self, M: Univariate) -> None:
-        self._M, self._factors = M, prime_factor(M)
+        self._M = M
+        self._factors = prime_factor(M)
         self._reduction = ColumnReduction((self._factors[1] if self._factors else M).T)
 
     @cached_property
@@ -30,12 +30,14 @@ class RowReduced(Value):
 
     @property
     def form(self) -> Univariate:
-        (m, n), basis = self._M.shape, self.basis
+        m, n = self._M.shape
+        basis = self.basis
         return vstack([basis, Univariate(basis.field, (m - basis.shape[0], n))])
 
     @property
     def U(self) -> Univariate:
-        U, vanished = self._reduction.V.T, self._reduction.vanished
+        U = self._reduction.V.T
+        vanished = self._reduction.vanished
         U = U.take(self._reduction.kept + vanished) if vanished else U
         if self._factors is None:
             return U
@@ -47,8 +49,10 @@ class Popov(Value):
 
     def __init__(self, M: Univariate, shifts: Sequence[int] | None) -> None:
         self._reduced = RowReduced(M)
-        N, field = self._reduced.basis, M.field
-        (r, n), spread = N.shape, N.shape[0] * max(N.degree, 0) + 1
+        N = self._reduced.basis
+        field = M.field
+        r, n = N.shape
+        spread = N.shape[0] * max(N.degree, 0) + 1
         self._pivots = list(range(n)) if r == n else _pivot_columns(N, shifts, spread)
         shifts = [spread * (n - j) for j in range(n)] if shifts is None else shifts
         divisor = Divisor(N.take(None, self._pivots))
@@ -66,7 +70,8 @@ class Popov(Value):
     @cached_property
     def _transform(self) -> Univariate:
         # By the adjugate, whose coefficients are small: long division would cancel at every step.
-        field, r = self._square.field, len(self._pivots)
+        field = self._square.field
+        r = len(self._pivots)
         inverse = scaled_inverse(self._reduced.basis.take(None, self._pivots))
         assert inverse
         adjugate, det = inverse
@@ -97,7 +102,8 @@ def _pivot_columns(N: Univariate, shifts: Sequence[int] | None, spread: int) -> 
         )
     )
     reduction = ColumnReduction(N.shift_columns([narrow[x] for x in shifts]).T)
-    n, leading = N.shape[1], reduction.form.leading_columns(reduction.degrees).T
+    n = N.shape[1]
+    leading = reduction.form.leading_columns(reduction.degrees).T
     return sorted(n - 1 - j for j in leading.take(None, range(n)[::-1]).pivots())
 
 

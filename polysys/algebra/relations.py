@@ -19,7 +19,8 @@ def relations(A: Matrix, C: Matrix, shifts: Sequence[int]) -> Univariate:
     The monomials sᵏ·eⱼ are taken in the order of (k + shifts[j], j). The first of each column that
     depends on those before it is the pivot of a row, and the dependence is the rest of that row.
     """
-    field, (m, n) = A.field, C.shape
+    field = A.field
+    m, n = C.shape
     powers = [[row] for row in C.split([1] * m)]
     independent: list[tuple[int, int]] = []
     rows: dict[int, list[Poly]] = {}

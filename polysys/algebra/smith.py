@@ -15,24 +15,25 @@ class Smith(Value):
     """U·M·V = form. Hermite forms of the rows and the columns in turn make the matrix diagonal."""
 
     def __init__(self, M: Univariate) -> None:
-        field, rows = M.field, RowReduced(M)
+        field = M.field
+        rows = RowReduced(M)
         r = rows.basis.shape[0]
         columns = RowReduced(rows.basis.T)
         # Each side is a list of row operations, the right one on the transpose.
         self._sides: tuple[list[RowReduced | Popov | Univariate], ...] = [rows], [columns]
-        work, side = columns.basis.entries(), 1
+        work = columns.basis.entries()
+        side = 1
         while any(work[i][j].degree() >= 0 for i in range(r) for j in range(r) if i != j):
             hermite = Popov(Univariate.from_entries(field, work, r), None)
             self._sides[side].append(hermite)
-            work, side = (
-                [list(column) for column in zip(*hermite.form.entries(), strict=True)],
-                1 - side,
-            )
+            work = [list(column) for column in zip(*hermite.form.entries(), strict=True)]
+            side = 1 - side
             # A pivot 1 stands alone in its column, and clears its row at no cost.
             clearing = Univariate.eye(field, r).entries()
             for i, j in combinations(range(r), 2):
                 if work[i][i].degree() == 0:
-                    clearing[j][i], work[j][i] = -work[j][i], field.poly([])
+                    clearing[j][i] = -work[j][i]
+                    work[j][i] = field.poly([])
             self._sides[side].append(Univariate.from_entries(field, clearing, r))
         diagonal, U, V = _divisibility_chain(field, [work[i][i] for i in range(r)])
         self._sides[0].append(U)
@@ -64,11 +65,10 @@ def _divisibility_chain(
     field: Field, given: list[Poly]
 ) -> tuple[list[Poly], Univariate, Univariate]:
     """Monic d₁ | d₂ | …, and U and V with U·diag(given)·Vᵀ = diag(d)."""
-    r, one = len(given), field.poly([field.one])
-    order, units = (
-        sorted(range(len(given)), key=lambda i: given[i].degree()),
-        Univariate.eye(field, r),
-    )
+    r = len(given)
+    one = field.poly([field.one])
+    order = sorted(range(len(given)), key=lambda i: given[i].degree())
+    units = Univariate.eye(field, r)
     d = [field.monic(given[i]) for i in order]
     if order == list(range(r)) and d == given and all((g % f).degree() < 0 for f, g in pairwise(d)):
         return d, units, units

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import sympy
 
-from polysys.accuracy import Contradiction
 from polysys.algebra.least_degree import least_degree
 from polysys.algebra.minimal_basis import left_null, suits_toeplitz
 from polysys.domains import COMPLEXES, Field, Matrix, Poly
+from polysys.domains.failures import Contradiction
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.rank import rank
 from polysys.polynomial.reduction import ColumnReduction
 from polysys.polynomial.univariate import Univariate
+from polysys.resources import one_at_a_time
 
 
 def left_inverse(M: Univariate) -> Univariate:
@@ -58,6 +59,7 @@ def zero_matrix(M: Univariate) -> Matrix:
     return Divisor(square, "the matrix").A
 
 
+@one_at_a_time
 def described(field: Field, f: Poly, var: sympy.Symbol) -> sympy.Expr:
     """A monic polynomial for a message: factored if it is exact, and else to six digits."""
     if field.is_exact:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 import sympy
 
-from polysys.accuracy import COEFFICIENTS, LOOSELY, VALUES, Contradiction, Derived, settle
+from polysys.accuracy import COEFFICIENTS, LOOSELY, VALUES, Derived, settle
 from polysys.accuracy.tolerances import CONSISTENCY, FACTORS
 from polysys.algebra.gcd import is_right_prime
 from polysys.algebra.least_degree import least_degree
@@ -22,8 +22,10 @@ from polysys.behaviors.dissipativity import Dissipativity
 from polysys.behaviors.row_module import RowModule, image_of
 from polysys.costs.integrals import Output, form_of_cost
 from polysys.domains import Assumptions, join
+from polysys.domains.failures import Contradiction
 from polysys.domains.matrix import complement
-from polysys.equations.polynomial_equations import polynomial_lyapunov_solutions
+from polysys.equations.problem import Problem
+from polysys.equations.routes import solution_set
 from polysys.errors import (
     IllConditionedWarning,
     InputError,
@@ -32,11 +34,15 @@ from polysys.errors import (
     UnstableError,
     warn,
 )
-from polysys.notation.reading import require_shape
+from polysys.lifting.shift import require_odd_characteristic
+from polysys.messages import brief
+from polysys.notation.checks import require_shape
 from polysys.notation.time_base import common_time_base, is_discrete, time_base
+from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
-from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
+from polysys.polynomial.laurent import Laurent
+from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.rank import rank
 from polysys.polynomial.univariate import Univariate, block, vstack
 from polysys.systems.hurwitz import require_ordered, require_stable
@@ -44,7 +50,7 @@ from polysys.systems.model import Model, Rosenbrock
 from polysys.systems.poly_system import PolySystem, as_system
 from polysys.systems.response import Response
 from polysys.systems.stability import verdict
-from polysys.values import Value
+from polysys.values import Value, cached_property
 
 T = TypeVar("T")
 
@@ -95,8 +101,10 @@ class Behavior(Value):
         earlier: Assumptions | None,
         verify: Callable[[Univariate], bool] | None = None,
     ) -> None:
-        self._var, self._dt, self._tol = var, time_base(dt), tol
-        data = R.to(R.field).coefficients if R.field.is_exact else ()
+        self._var = var
+        self._dt = time_base(dt)
+        self._tol = tol
+        data = R.to(R.field).coefficients if R.field.parameters else ()
         with Assumptions(R.field, *data, earlier=earlier) as self._assumed:
             self._rows = Derived(row_basis, R, tol=tol, verify=verify).decided("the behaviour")
 
@@ -285,7 +293,8 @@ class Behavior(Value):
         if len(set(found)) == len(values):
             return found
         raise InputError(
-            f"{name} must be distinct numbers of variables, from 0 to {size - 1}; got {given!r}"
+            f"{name} must be distinct numbers of variables, from 0 to {size - 1}; "
+            f"got {brief(given)}"
         )
 
     def eliminate(self, latent: Sequence[int] | int) -> Behavior:
@@ -310,10 +319,8 @@ class Behavior(Value):
         arguments = Arguments(
             {"the behaviour": self._rounded, "the other behaviour": other._rounded}
         )
-        first, second = (
-            arguments.polynomial("the behaviour"),
-            arguments.polynomial("the other behaviour"),
-        )
+        first = arguments.polynomial("the behaviour")
+        second = arguments.polynomial("the other behaviour")
         return arguments, first, second, common_time_base(self._dt, other._dt)
 
     def interconnect(
@@ -332,7 +339,7 @@ class Behavior(Value):
             pairs = [(i, j) for i, j in shared]
         except (TypeError, ValueError):
             raise InputError(
-                f"shared must be pairs of numbers of variables, as in [(0, 1)]; got {shared!r}"
+                f"shared must be pairs of numbers of variables, as in [(0, 1)]; got {brief(shared)}"
             ) from None
         theirs = other._indices("shared", [j for _, j in pairs])
         ours = [self._indices("shared", [i])[0] for i, _ in pairs]
@@ -390,8 +397,8 @@ class Behavior(Value):
                 f"the variables {free} are not a set of inputs: there must be {self.n_inputs}, and "
                 f"all free. One choice is {list(self.partition()[0])}"
             )
-        R, P, _, _ = _as_system(self._checked(free, "the fraction"), free)
-        return PolySystem(self._wrap(R), P=self._wrap(P), dt=self._dt)
+        matrices = _as_system(self._checked(free, "the fraction"), free)
+        return PolySystem._of(Model(*matrices, Divisor.of(matrices.R)), self._var, self._dt)
 
     def _require_autonomous(self) -> None:
         if not self.is_autonomous:
@@ -415,8 +422,11 @@ class Behavior(Value):
     def conserved_quantities(self) -> tuple[QDF, ...]:
         """A basis of the forms that stay constant along an autonomous behaviour."""
         self._require_autonomous()
-        zero = self._wrap(Univariate(self._rows.field, self._rows.roughly.shape))
-        found = polynomial_lyapunov_solutions(self.R, zero, dt=self._dt)
+        R = Divisor.of(self._checked(None, "R"))
+        require_odd_characteristic(R.field)
+        zero = Laurent(Univariate(R.field, R.R.shape))
+        problem = Problem(R, R, zero, is_discrete(self._dt), True, self._var)
+        found = solution_set(problem, "auto", None)
         return tuple(QDF._of(member._Y, self._dt) for member in found.basis)
 
     def dissipativity(self, supply: Any) -> Dissipativity:
@@ -451,7 +461,9 @@ class Behavior(Value):
 def _of_model(matrices: Rosenbrock) -> Univariate:
     """The equations in (u, y, w), with w eliminated."""
     R, P, Q, W = matrices
-    (p, m), q, field = W.shape, R.shape[0], R.field
+    p, m = W.shape
+    q = R.shape[0]
+    field = R.field
     full = block([[-P, Univariate(field, (q, p)), R], [W, -Univariate.eye(field, p), Q]])
     return _eliminated(full, list(range(m + p, m + p + q)))
 
@@ -514,7 +526,8 @@ def _implies(first: Univariate, second: Univariate) -> bool:
 
 
 def _as_system(R: Univariate, inputs: list[int]) -> Rosenbrock:
-    D, N = R.take(None, complement(inputs, R.shape[1])), -R.take(None, inputs)
+    D = R.take(None, complement(inputs, R.shape[1]))
+    N = -R.take(None, inputs)
     return Rosenbrock.of_fraction(N, D)
 
 

@@ -12,17 +12,21 @@ from polysys.accuracy import AS_GIVEN, Derived, settle
 from polysys.accuracy.ladder import converted
 from polysys.accuracy.tolerances import FORMS
 from polysys.behaviors.row_module import RowModule
+from polysys.console import printable
 from polysys.costs.initial import derivatives_of, table_of
 from polysys.domains import Matrix, join, vstack
 from polysys.domains.hermitian import decided, is_semidefinite, signs, squares, unit_squares
 from polysys.errors import InputError, InputTypeError, NoSolutionError, ShapeError
+from polysys.messages import brief
 from polysys.notation import printer
-from polysys.notation.reading import Reading, require_count, require_shape, require_square
+from polysys.notation.checks import require_count, require_shape, require_square
 from polysys.notation.time_base import common_time_base, is_discrete
+from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.poly_matrix import PolyMatrix
-from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, field_of, free_variable
+from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, free_variable
 from polysys.polynomial.univariate import Univariate
+from polysys.resources import PRECISION_LOCK
 from polysys.values import Value
 
 T = TypeVar("T")
@@ -56,7 +60,8 @@ class BDF(Value):
     def __init__(self, Phi: Any, *, dt: Any = 0, domain: Any = None) -> None:
         is_discrete(dt)
         given = TwoVarPolyMatrix(Phi.Phi if isinstance(Phi, BDF) else Phi, domain=domain)
-        self._form, self._dt = self._prepared(given._poly), dt
+        self._form = self._prepared(given._poly)
+        self._dt = dt
 
     @classmethod
     def _prepared(cls, Phi: Bivariate) -> Bivariate:
@@ -65,7 +70,8 @@ class BDF(Value):
     @classmethod
     def _of(cls, Phi: Bivariate, dt: Any) -> Self:
         made = cls.__new__(cls)
-        made._form, made._dt = cls._prepared(Phi), dt
+        made._form = cls._prepared(Phi)
+        made._dt = dt
         return made
 
     @classmethod
@@ -76,7 +82,8 @@ class BDF(Value):
     @classmethod
     def _holding(cls, form: Derived[Bivariate], dt: Any) -> Self:
         made = cls._of(form.value, dt)
-        made._form = made._form if form.field.is_exact else form
+        if isinstance(form.tied, Derived):
+            made._form = form
         return made
 
     @property
@@ -130,16 +137,10 @@ class BDF(Value):
             raise NoSolutionError("the form is not a derivative, for ∂Φ is not zero")
         return self._like(self._dt, Bivariate.antiderivative, discrete)
 
-    def _jets(self, w: Any, t: Any, side: int) -> Any:
+    def _jets(self, w: Any, t: sympy.Symbol, side: int) -> sympy.Matrix:
         """A trajectory as its list of derivatives."""
-        if t is None:
-            if isinstance(w, sympy.Basic | sympy.MatrixBase) and any(
-                x.name == "t" for x in w.free_symbols
-            ):
-                raise InputError("for a trajectory, pass its time symbol as well")
-            return w
         if not isinstance(t, sympy.Symbol):
-            raise InputTypeError(f"t must be a SymPy symbol; got {t!r}")
+            raise InputTypeError(f"t must be a SymPy symbol; got {brief(t)}")
         entries = list(w) if hasattr(w, "__len__") and not isinstance(w, str) else [w]
         if len(entries) != self.shape[side]:
             raise ShapeError(
@@ -150,7 +151,7 @@ class BDF(Value):
             [
                 x
                 if isinstance(x, sympy.Expr)
-                else Reading({}, {"w": x}).constant("w", 1, 1).to_sympy()[0]
+                else Arguments({}, {"w": x}).constant("w", 1, 1).to_sympy()[0]
                 for x in entries
             ]
         )
@@ -161,14 +162,21 @@ class BDF(Value):
         return sympy.Matrix.vstack(sympy.zeros(0, 1), *parts)
 
     def _value(self, v: Any, w: Any, t: Any) -> Any:
-        v, w = self._jets(v, t, 0), self._jets(w, t, 1)
         if t is not None:
-            return (v.T.xreplace({sympy.I: -sympy.I}) * self._Phi.matrix.to_sympy() * w)[0].expand()
+            whole = self._Phi.matrix
+            with PRECISION_LOCK:
+                left = self._jets(v, t, 0).T.xreplace({sympy.I: -sympy.I})
+                return (left * whole.to_sympy() * self._jets(w, t, 1))[0].expand()
+        symbolic = (x for x in (v, w) if isinstance(x, sympy.Basic | sympy.MatrixBase))
+        if any(symbol.name == "t" for x in symbolic for symbol in x.free_symbols):
+            raise InputError("for a trajectory, pass its time symbol as well")
         (v, known_v), (w, known_w) = table_of(v, "v"), table_of(w, "w")
-        reading = Reading({}, {"Phi": field_of(self._Phi.field), "v": v, "w": w})
-        W, columns = self._Phi.matrix.to(reading.field), []
+        arguments = Arguments({}, {"Phi": self._Phi.field, "v": v, "w": w})
+        W = self._Phi.matrix.to(arguments.field)
+        columns = []
         for name, side, known, used in (("v", 0, known_v, W.T), ("w", 1, known_w, W)):
-            given, needed = derivatives_of(reading, name, self.shape[side]), used.nonzero_columns()
+            given = derivatives_of(arguments, name, self.shape[side])
+            needed = used.nonzero_columns()
             known = known or [True] * given.shape[0]
             if any(need and (k >= len(known) or not known[k]) for k, need in enumerate(needed)):
                 raise InputError(
@@ -176,13 +184,13 @@ class BDF(Value):
                     f"{self._Phi.degrees[side]}"
                 )
             columns.append(
-                vstack([given, reading.field.zeros(len(needed), 1)]).take(range(len(needed)))
+                vstack([given, arguments.field.zeros(len(needed), 1)]).take(range(len(needed)))
             )
         if isinstance(self._form, Derived):
             value = settle("the value", _between, self._form, *columns, aim=AS_GIVEN)
         else:
             value = columns[0].H @ W @ columns[1]
-        return reading.field.export(value[0, 0])
+        return arguments.field.export(value[0, 0])
 
     def __call__(self, v: Any, w: Any, t: Any = None) -> Any:
         return self._value(v, w, t)
@@ -235,16 +243,12 @@ class BDF(Value):
         return hash(self.Phi)
 
     def _names(self, letter: str, side: int, latex: bool) -> list[str]:
-        size, names = self.shape[side], []
+        size = self.shape[side]
+        names = []
         for k in range(self._Phi.degrees[side] + 1):
             for j in range(size):
-                name = (
-                    letter
-                    if size == 1
-                    else f"{letter}_{{{j + 1}}}"
-                    if latex
-                    else f"{letter}{j + 1}"
-                )
+                index = f"_{{{j + 1}}}" if latex else str(j + 1)
+                name = letter if size == 1 else letter + index
                 if is_discrete(self._dt):
                     names.append(f"{name}(t+{k})" if k else f"{name}(t)")
                 elif latex:
@@ -267,7 +271,7 @@ class BDF(Value):
         return terms, left + right
 
     def __str__(self) -> str:
-        return printer.polynomial_text(self._Phi.field, *self._terms(latex=False))
+        return printable(printer.polynomial_text(self._Phi.field, *self._terms(latex=False)))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self}>"
@@ -310,18 +314,19 @@ class QDF(BDF):
     def passivity(cls, ports: int = 1) -> QDF:
         """The supply rate uᵀ·y, on w = (u, y) with so many `ports`."""
         require_count("ports", ports)
-        half, zero = sympy.eye(int(ports)) / 2, sympy.zeros(int(ports))
+        half = sympy.eye(int(ports)) / 2
+        zero = sympy.zeros(int(ports))
         return cls(sympy.Matrix.vstack(zero.row_join(half), half.row_join(zero)))
 
     @classmethod
     def gain(cls, gamma: Any, inputs: int = 1, outputs: int = 1) -> QDF:
         """The supply rate `gamma`²·‖u‖² − ‖y‖² on w = (u, y), for `inputs` and `outputs`."""
-        bound = Reading({}, {"gamma": gamma}).constant("gamma", 1, 1)
+        bound = Arguments({}, {"gamma": gamma}).constant("gamma", 1, 1)
         field = bound.field
         require_count("inputs", inputs)
         require_count("outputs", outputs)
         if not (bound - bound.H).is_zero():
-            raise InputError(f"gamma must be real; got {gamma}")
+            raise InputError(f"gamma must be real; got {brief(gamma)}")
         W = field.diagonal([bound[0, 0] ** 2] * inputs + [-field.one] * outputs)
         return cls._of(Bivariate(W.shape, W), 0)
 

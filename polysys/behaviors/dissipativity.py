@@ -8,31 +8,29 @@ dissipative exactly when ∂Φ(jω) ≥ 0, and each factorisation ∂Φ = H~·H 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
-from polysys.accuracy import COEFFICIENTS, LOOSELY, Derived, settle
+from polysys.accuracy import COEFFICIENTS, Derived, settle
 from polysys.accuracy.estimates import warn_of_doubt
+from polysys.accuracy.ladder import holds_within
 from polysys.accuracy.tolerances import LOOSE
 from polysys.algebra.zeros import left_inverse
 from polysys.behaviors.differential_forms import QDF
 from polysys.behaviors.row_module import RowModule, image_of
-from polysys.domains.floats import doubles
+from polysys.console import printable
+from polysys.domains.floats import floats_for
 from polysys.equations import extraction
 from polysys.equations.positivity import violating_frequency
 from polysys.errors import NoSolutionError
+from polysys.messages import brief
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.laurent import Laurent
 from polysys.polynomial.rank import rank
 from polysys.polynomial.reduction import ColumnReduction
 from polysys.polynomial.univariate import Univariate
-from polysys.values import Value
+from polysys.values import Value, cached_property
 
 PRECISELY = COEFFICIENTS._replace(rough=0)
-
-
-WITHIN_ROUNDING = LOOSELY._replace(tolerances=(LOOSE,))
-"""A supply that just touches zero, as that of a lossless part does, may be rounded below it."""
 
 
 class _OnImage(NamedTuple):
@@ -50,7 +48,8 @@ class _OnImage(NamedTuple):
         return cls(R, M, Phi, Phi.boundary(False).numerator)
 
     def factor(self, anti: bool) -> Univariate:
-        Z, size = self.Z, self.Z.shape[0]
+        Z = self.Z
+        size = self.Z.shape[0]
         if Z.is_zero():
             return Univariate(Z.field, (0, size))
         if rank(Z) == size:
@@ -75,7 +74,8 @@ class _OnImage(NamedTuple):
         G, jets = RowModule(self.R).coordinates(rows)
         # A state needs derivatives of w below the degree of R, and each further derivative of ℓ one
         # more of the input. Beyond that G meets only what counts as zero.
-        degrees, used = self.M.column_degrees(), form.matrix.nonzero_columns()
+        degrees = self.M.column_degrees()
+        used = form.matrix.nonzero_columns()
         excess = [k - degrees[j] for (k, j), needed in zip(cells, used, strict=False) if needed]
         highest = max([self.R.degree - 1, *excess])
         kept = [i for i, d in enumerate(jets.T.column_degrees()) if d <= highest]
@@ -85,6 +85,10 @@ class _OnImage(NamedTuple):
 
 def _violating_frequency(image: _OnImage) -> Any:
     return violating_frequency(image.Z)
+
+
+def _is_dissipative(image: _OnImage) -> bool:
+    return violating_frequency(image.Z) is None
 
 
 class Dissipativity(Value):
@@ -107,13 +111,14 @@ class Dissipativity(Value):
 
     @classmethod
     def _of(cls, behavior: Any, supply: QDF) -> Dissipativity:
-        made, subject = cls.__new__(cls), "dissipativity"
+        made = cls.__new__(cls)
+        subject = "dissipativity"
         made._behavior = behavior
         made._image = Derived(_OnImage.of, behavior._rows, supply._form, tol=behavior._tol)
         image = made._image.decided(subject)
         made._frequency = settle(subject, _violating_frequency, image)
-        may_be_near = made._frequency is not None and not image.field.is_exact
-        if may_be_near and Derived(_violating_frequency, image, aim=WITHIN_ROUNDING).value is None:
+        # A supply that just touches zero, as that of a lossless part does, may be rounded below it.
+        if made._frequency is not None and holds_within(LOOSE, _is_dissipative, image):
             warn_of_doubt(subject)
         return made
 
@@ -140,10 +145,9 @@ class Dissipativity(Value):
         """The Hurwitz factor and its mirror image, each worked out when it is first used."""
         if not self.is_dissipative:
             raise NoSolutionError(
-                f"there is no storage function: supply is extracted at ω = {self._frequency}"
+                f"there is no storage function: supply is extracted at ω = {brief(self._frequency)}"
             )
-        field = self._image.field
-        field = doubles(field.is_real) if field.is_exact and not self.is_lossless else field
+        field = self._image.field if self.is_lossless else floats_for(self._image.field)
         return [
             Derived(_OnImage.factor, self._image, anti, aim=PRECISELY, field=field)
             for anti in (False, True)
@@ -177,8 +181,6 @@ class Dissipativity(Value):
         return self.is_dissipative and self.largest_storage.is_nonnegative(self._behavior)
 
     def __repr__(self) -> str:
-        return (
-            "<dissipative>"
-            if self
-            else f"<not dissipative: supply is extracted at ω = {self._frequency}>"
-        )
+        if self:
+            return "<dissipative>"
+        return printable(f"<not dissipative: supply is extracted at ω = {brief(self._frequency)}>")

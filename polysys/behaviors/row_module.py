@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 from polysys import domains
 from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.zeros import row_basis
@@ -11,7 +9,7 @@ from polysys.domains import Matrix
 from polysys.domains.matrix import complement
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.univariate import Univariate, monomials, vstack
-from polysys.values import Value
+from polysys.values import Value, cached_property
 
 
 class RowModule(Value):
@@ -59,7 +57,8 @@ class RowModule(Value):
 
         They are a state of the outputs, and the derivatives of the inputs.
         """
-        field, inputs = D.field, complement(self.outputs, self.size)
+        field = D.field
+        inputs = complement(self.outputs, self.size)
         C, T = self.divisor.coordinates(D.take(None, self.outputs))
         rest = D.take(None, inputs) - T @ self._R.take(None, inputs)
         cells = [(k, j) for k in range(rest.degree + 1) for j in inputs]

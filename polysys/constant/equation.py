@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import sympy
-
 from polysys.domains import Element, Field, Matrix, Poly
+from polysys.domains.failures import Singular
+from polysys.domains.solvability import may_vanish, may_vanish_together
+from polysys.values import cached_property
 
 
 @dataclass(slots=True)
@@ -32,7 +33,9 @@ class Equation:
         return not self.discrete and self.E is None
 
     def to(self, field: Field) -> Equation:
-        A, C, E = self.A.to(field), self.C.to(field), self.E and self.E.to(field)
+        A = self.A.to(field)
+        C = self.C.to(field)
+        E = self.E and self.E.to(field)
         if self.is_lyapunov:
             return Equation(A, A.H, C, self.discrete, True, E, E and E.H)
         return Equation(
@@ -77,12 +80,12 @@ class Rotation:
     ) -> Rotation:
         """Rotate both pencils, which scales the equation by c² + s², and invert one side of each.
 
-        ZeroDivisionError if this angle will not do. `symmetric` promises that B will be Aᴴ.
+        `Singular` if this angle will not do. `symmetric` promises that B will be Aᴴ.
         """
         P1, Q1, P2, Q2 = terms
         scale = c * c + s * s
         if scale == 0:
-            raise ZeroDivisionError
+            raise Singular
         left = (P1 * s + P2 * c).inverse()
         A = left @ (P1 * c - P2 * s)
         if symmetric:  # then the two inverted sides are adjoint, but for a sign
@@ -104,20 +107,26 @@ class AffineSpace:
     """A row of what must vanish, but does not."""
     certificate: Matrix | None = None
 
+    @cached_property
+    def may_be_consistent(self) -> bool:
+        """False if the conditions hold for no values of the parameters."""
+        if not (self.conditions.field.parameters and self.conditions.shape[1]):
+            return not self.conditions.shape[1]
+        field = self.conditions.field
+        return may_vanish_together(list(self.conditions.to_sympy()), field.characteristic)
+
     @classmethod
     def only(cls, X: Matrix) -> AffineSpace:
         return cls(X, 0, list, X.field.zeros(1, 0))
-
-
-def may_vanish(condition: sympy.Expr) -> bool:
-    return bool(condition.free_symbols) and sympy.numer(condition).is_zero is not False
 
 
 def unmet(field: Field, values: list[Element]) -> tuple[Matrix, int | None]:
     """The nonzero `values` as a row, and the place of one that cannot vanish, or of the first."""
     places = [k for k, x in enumerate(values) if x != 0]
     numbers = (
-        k for k in places if not (field.parameters and may_vanish(field.to_sympy(values[k])))
+        k
+        for k in places
+        if not (field.parameters and may_vanish(field.to_sympy(values[k]), field.characteristic))
     )
     row = field.matrix(1, len(places), [values[k] for k in places])
     return row, next(numbers, places[0] if places else None)

@@ -30,9 +30,11 @@ def solve(equation: Equation) -> Matrix:
 
 def solve_symmetric(equation: Equation) -> Matrix:
     """A real Lyapunov equation with symmetric C, in the n(n + 1)/2 entries of one triangle."""
-    field, n = equation.field, equation.C.shape[0]
+    field = equation.field
+    n = equation.C.shape[0]
     pairs = [(i, j) for i in range(n) for j in range(i, n)]
-    upper, place = [i * n + j for i, j in pairs], {pair: k for k, pair in enumerate(pairs)}
+    upper = [i * n + j for i, j in pairs]
+    place = {pair: k for k, pair in enumerate(pairs)}
     spread = field.eye(len(pairs)).take(
         [place[min(i, j), max(i, j)] for i in range(n) for j in range(n)]
     )
@@ -41,8 +43,10 @@ def solve_symmetric(equation: Equation) -> Matrix:
 
 
 def solutions(equation: Equation) -> AffineSpace:
-    (m, n), K = equation.C.shape, system(equation)
-    c, annihilators = equation.C.reshape(m * n, 1), K.T.nullspace().T
+    m, n = equation.C.shape
+    K = system(equation)
+    c = equation.C.reshape(m * n, 1)
+    annihilators = K.T.nullspace().T
     conditions, chosen = unmet(equation.field, (annihilators @ c).entries())
     # The independent rows alone give a solution that is right wherever the conditions vanish.
     rows = K.T.pivots()

@@ -8,31 +8,31 @@ from polysys.constant.dispatch import solutions, solve
 from polysys.constant.equation import Equation
 from polysys.constant.solution_set import SolutionSet
 from polysys.errors import InputError
-from polysys.notation.reading import Reading
+from polysys.polynomial.arguments import Arguments
 
 
 def _sylvester(
     A: Any, B: Any, C: Any, domain: Any, tol: float | None = None
-) -> tuple[Reading, Equation]:
-    reading = Reading({}, {"A": A, "B": B, "C": C}, domain=domain, tol=tol, borrow=True)
-    left, right = reading.square("A"), reading.square("B")
-    return reading, Equation(left, right, reading.constant("C", left.shape[0], right.shape[0]))
+) -> tuple[Arguments, Equation]:
+    arguments = Arguments({}, {"A": A, "B": B, "C": C}, domain=domain, tol=tol, borrow=True)
+    left, right = arguments.square("A"), arguments.square("B")
+    return arguments, Equation(left, right, arguments.constant("C", left.shape[0], right.shape[0]))
 
 
 def _lyapunov(
     A: Any, Q: Any, C: Any, E: Any, discrete: bool, domain: Any, tol: float | None = None
-) -> tuple[Reading, Equation]:
+) -> tuple[Arguments, Equation]:
     if C is not None and E is not None:
         raise InputError("C and E cannot both be given")
-    reading = Reading({}, {"A": A, "Q": Q, "C": C, "E": E}, domain=domain, tol=tol, borrow=True)
-    left = reading.square("A")
+    arguments = Arguments({}, {"A": A, "Q": Q, "C": C, "E": E}, domain=domain, tol=tol, borrow=True)
+    left = arguments.square("A")
     if C is not None:
-        right = reading.square("Q")
-        constant = -reading.constant("C", left.shape[0], right.shape[0])
-        return reading, Equation(left, right.H if discrete else right, constant, discrete)
-    mass = None if E is None else reading.constant("E", *left.shape)
-    constant = -reading.constant("Q", *left.shape)
-    return reading, Equation(left, left.H, constant, discrete, True, mass, mass and mass.H)
+        right = arguments.square("Q")
+        constant = -arguments.constant("C", left.shape[0], right.shape[0])
+        return arguments, Equation(left, right.H if discrete else right, constant, discrete)
+    mass = None if E is None else arguments.constant("E", *left.shape)
+    constant = -arguments.constant("Q", *left.shape)
+    return arguments, Equation(left, left.H, constant, discrete, True, mass, mass and mass.H)
 
 
 def solve_sylvester(A: Any, B: Any, C: Any, *, method: str = "auto", domain: Any = None) -> Any:
@@ -71,8 +71,8 @@ def solve_sylvester(A: Any, B: Any, C: Any, *, method: str = "auto", domain: Any
     [1/(k + 3)],
     [1/(k + 3)]])
     """
-    reading, equation = _sylvester(A, B, C, domain)
-    return reading.container.export(solve(equation, method, "sylvester_solutions"))
+    arguments, equation = _sylvester(A, B, C, domain)
+    return arguments.container.export(solve(equation, method, "sylvester_solutions"))
 
 
 def lyap(
@@ -101,8 +101,8 @@ def lyap(
     [1/(2*c*k),       0],
     [        0, 1/(2*c)]])
     """
-    reading, equation = _lyapunov(A, Q, C, E, False, domain)
-    return reading.container.export(solve(equation, method, "lyap_solutions"))
+    arguments, equation = _lyapunov(A, Q, C, E, False, domain)
+    return arguments.container.export(solve(equation, method, "lyap_solutions"))
 
 
 def dlyap(
@@ -129,8 +129,8 @@ def dlyap(
     >>> dlyap("1/2", 3)
     Matrix([[4]])
     """
-    reading, equation = _lyapunov(A, Q, C, E, True, domain)
-    return reading.container.export(solve(equation, method, "dlyap_solutions"))
+    arguments, equation = _lyapunov(A, Q, C, E, True, domain)
+    return arguments.container.export(solve(equation, method, "dlyap_solutions"))
 
 
 def sylvester_solutions(
@@ -163,8 +163,8 @@ def sylvester_solutions(
     >>> found.is_consistent, found.certificate
     (False, Matrix([[1]]))
     """
-    reading, equation = _sylvester(A, B, C, domain, tol)
-    return SolutionSet._of(solutions(equation, method, tol), reading.container)
+    arguments, equation = _sylvester(A, B, C, domain, tol)
+    return SolutionSet._of(solutions(equation, method, tol), arguments.container)
 
 
 def lyap_solutions(
@@ -197,8 +197,8 @@ def lyap_solutions(
     >>> lyap_solutions([[0, 1], [-1, 0]], [[1, 0], [0, -1]])
     <SolutionSet of dimension 2>
     """
-    reading, equation = _lyapunov(A, Q, C, E, False, domain, tol)
-    return SolutionSet._of(solutions(equation, method, tol), reading.container)
+    arguments, equation = _lyapunov(A, Q, C, E, False, domain, tol)
+    return SolutionSet._of(solutions(equation, method, tol), arguments.container)
 
 
 def dlyap_solutions(
@@ -229,5 +229,5 @@ def dlyap_solutions(
     >>> dlyap_solutions([[1]], [[1]]).is_consistent
     False
     """
-    reading, equation = _lyapunov(A, Q, C, E, True, domain, tol)
-    return SolutionSet._of(solutions(equation, method, tol), reading.container)
+    arguments, equation = _lyapunov(A, Q, C, E, True, domain, tol)
+    return SolutionSet._of(solutions(equation, method, tol), arguments.container)

@@ -6,7 +6,6 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -20,9 +19,11 @@ from polysys.constant.floating.bartels_stewart import BartelsStewart, FactoredOp
 from polysys.domains import Array, FloatMatrix, Matrix
 from polysys.domains.balls import Balls, watching
 from polysys.domains.bounded import Bounded
+from polysys.domains.failures import InDoubt, NotConverged, Singular
 from polysys.domains.floats import EPSILON, adjoint, doubles, norm, product
-from polysys.domains.layered import InDoubt, LayeredMatrix
+from polysys.domains.layered import LayeredMatrix
 from polysys.errors import InputError
+from polysys.values import cached_property
 
 View = Callable[[Matrix], Matrix]
 
@@ -34,14 +35,14 @@ class Solver:
         self.equation = equation
 
     def solve(self, C: Matrix, view: View | None = None, goal: float = SIX_DIGITS / SURE) -> Matrix:
-        """X for this right-hand side; ZeroDivisionError if the operator is singular.
+        """X for this right-hand side; `Singular` if the operator is singular.
 
         `view` is what will be used of X, and so what must reach the `goal`; None asks for the most.
         """
         return exactly.solve(replace(self.equation, C=C))
 
     def require_regular(self, most: float = HOPELESS) -> None:
-        """ZeroDivisionError if the last digit of the data changes a generic solution by `most`."""
+        """`Singular` if the last digit of the data changes a generic solution by `most`."""
 
     def proves_stability(self) -> bool:
         """For a Lyapunov equation: whether its factorisation shows that A is stable."""
@@ -55,13 +56,14 @@ class _OnRung(Solver):
         try:
             rounded = self.equation.to(doubles(self.equation.field.is_real))
             operator = in_doubles.factor(rounded)
-        except (InputError, ZeroDivisionError):
+        except (InputError, Singular):
             return None
         return (rounded, operator) if operator.condition < math.inf else None
 
     def _generic(self) -> Matrix:
         """A right-hand side that shows a singularity which the given one may hide."""
-        shape, field = self.equation.C.shape, self.equation.field
+        shape = self.equation.C.shape
+        field = self.equation.field
         return FloatMatrix.of(noise(shape, False).round(3)).to(field)
 
 
@@ -74,7 +76,8 @@ class _InDoubles(_OnRung):
     @cached_property
     def _error(self) -> float:
         """That of the balanced X in norm, from the errors in A and B and from the solver's own."""
-        equation, (_, operator) = self.equation, self._factored()
+        equation = self.equation
+        _, operator = self._factored()
         left, right = operator.scales or (
             np.ones(equation.A.shape[0]),
             np.ones(equation.B.shape[0]),
@@ -87,7 +90,8 @@ class _InDoubles(_OnRung):
         assert isinstance(field, Bounded)
         if not all(C.shape):
             return C
-        (rounded, operator), values = self._factored(), C.data[0]
+        rounded, operator = self._factored()
+        values = C.data[0]
         hermitian = rounded.is_lyapunov and in_doubles.is_hermitian(values, operator)
         X = operator.solve(values, hermitian)
         X = (X + adjoint(X)) / 2 if hermitian else X
@@ -97,13 +101,14 @@ class _InDoubles(_OnRung):
             error = max(self._error, operator.condition * _loss(C, 1 / left, 1 / right))
             first = field.of(X, SAFETY * error * norm(X / unit) * unit)
             with suppress(InDoubt):
-                seen, enough = view(first), math.log2(goal)
+                seen = view(first)
+                enough = math.log2(goal)
                 assert isinstance(seen, LayeredMatrix)
                 if estimates.own_error([seen.logs()], LARGE_ORDER, enough=enough) < enough:
                     return first
         try:
             X, samples = in_doubles.careful(rounded, operator, values, X, hermitian, self._slack(C))
-        except ZeroDivisionError:
+        except Singular:
             raise InDoubt from None
         X = (X + adjoint(X)) / 2 if hermitian else X
         return field.of(X, SAFETY * np.max([abs(E) for E in samples], axis=0))
@@ -144,7 +149,9 @@ class _InDoubles(_OnRung):
 def _loss(M: Matrix, rows: Array, columns: Array) -> float:
     """The relative error in norm of a matrix with bounds, once it is scaled."""
     value, bound = (norm(layer * rows[:, None] * columns) for layer in M.data)
-    return max(bound / value, EPSILON) if value else math.inf if bound else EPSILON
+    if not value:
+        return math.inf if bound else EPSILON
+    return max(bound / value, EPSILON)
 
 
 class _InBalls(_OnRung):
@@ -160,16 +167,17 @@ class _InBalls(_OnRung):
         return None if is_small else in_balls.Doubling.of(self._strict)
 
     def solve(self, C: Matrix, view: View | None = None, goal: float = SIX_DIGITS / SURE) -> Matrix:
-        """By the fastest of three algorithms that applies."""
         if not all(C.shape):
             return C
-        equation, X = replace(self._strict, C=C.to(self._strict.field)), None
         with watching():
-            if self._doubles and self._doubles[1].condition * EPSILON < HOPELESS:
-                X = in_balls.refined(equation, self._doubles[1])
-            if X is None:
-                X = self._series.sum(equation.C) if self._series else in_balls.closed_form(equation)
+            X = self._fastest(replace(self._strict, C=C.to(self._strict.field)))
         return X.to(C.field)
+
+    def _fastest(self, equation: Equation) -> Matrix:
+        if self._doubles and self._doubles[1].condition * EPSILON < HOPELESS:
+            with suppress(NotConverged):
+                return in_balls.refined(equation, self._doubles[1])
+        return self._series.sum(equation.C) if self._series else in_balls.closed_form(equation)
 
     def require_regular(self, most: float = HOPELESS) -> None:
         if not all(self.equation.C.shape):
@@ -177,17 +185,18 @@ class _InBalls(_OnRung):
         X = self.solve(self._generic())
         assert isinstance(X, LayeredMatrix)
         if not estimates.data_error([X.logs()], LARGE_ORDER) < math.log2(most):
-            raise ZeroDivisionError
+            raise Singular
 
 
 def solver(equation: Equation) -> Solver:
     field = equation.field
-    kind = Solver if field.is_exact else _InBalls if isinstance(field, Balls) else _InDoubles
-    return kind(equation)
+    if field.is_exact:
+        return Solver(equation)
+    return _InBalls(equation) if isinstance(field, Balls) else _InDoubles(equation)
 
 
 def regular_solution(equation: Equation, view: View | None = None) -> Matrix:
-    """X; ZeroDivisionError if the equation is singular, or is so within rounding."""
+    """X; `Singular` if the equation is singular, or is so within rounding."""
     operator = solver(equation)
     operator.require_regular()
     return operator.solve(equation.C, view)

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 from typing import Any
 
 import sympy
 
-from polysys.constant.equation import AffineSpace, may_vanish
+from polysys.constant.equation import AffineSpace
 from polysys.domains import Matrix, exact_field, with_atoms
 from polysys.domains.containers import Container
 from polysys.errors import InputError, ShapeError, SingularEquationError
-from polysys.notation.reading import Reading
+from polysys.messages import brief
 from polysys.notation.sources import Source
-from polysys.values import Value
+from polysys.polynomial.arguments import Arguments
+from polysys.values import Value, cached_property
 
 
 class SolutionSet(Value):
@@ -73,9 +73,7 @@ class SolutionSet(Value):
         """Whether a solution exists; None if that depends on parameters, through `conditions`."""
         if not self._found.conditions.shape[1]:
             return True
-        if not self._found.conditions.field.parameters:
-            return False
-        return None if all(map(may_vanish, self.conditions)) else False
+        return None if self._found.may_be_consistent else False
 
     @property
     def dimension(self) -> int:
@@ -104,7 +102,8 @@ class SolutionSet(Value):
             raise SingularEquationError("the equation has no solution; its certificate proves that")
         X = self._found.particular
         if coefficients is None:
-            prefix, taken = "t", {x.name for x in X.field.parameters}
+            prefix = "t"
+            taken = {x.name for x in X.field.parameters}
             while taken & {f"{prefix}{k}" for k in range(self.dimension)}:
                 prefix += "_"
             coefficients = sympy.symbols(f"{prefix}:{self.dimension}")
@@ -117,14 +116,14 @@ class SolutionSet(Value):
         if len(coefficients) != self.dimension:
             raise ShapeError(f"{self.dimension} coefficient(s) are needed; got {len(coefficients)}")
         given = {"X": Source(X.shape, [X], field=X.field), "coefficients": [list(coefficients)]}
-        reading = Reading({}, given)
-        X = X.to(reading.field)
-        for t, N in zip(reading.constant("coefficients").entries(), self._basis, strict=True):
-            X = X + N.to(reading.field) * t
+        arguments = Arguments({}, given)
+        X = X.to(arguments.field)
+        for t, N in zip(arguments.constant("coefficients").entries(), self._basis, strict=True):
+            X = X + N.to(arguments.field) * t
         return self._export(X)
 
     def __repr__(self) -> str:
         if self.is_consistent is False:
             return f"<SolutionSet: empty; the homogeneous equation has dimension {self.dimension}>"
-        conditions = "" if self.is_consistent else f", where {list(self.conditions)} vanish"
+        conditions = "" if self.is_consistent else f", where {brief(list(self.conditions))} vanish"
         return f"<SolutionSet of dimension {self.dimension}{conditions}>"

@@ -10,16 +10,19 @@ import sympy
 from polysys.accuracy import AS_GIVEN, IN_NORM, settle
 from polysys.accuracy.tolerances import SIX_DIGITS, SMALL_ORDER, SURE, TRUSTED
 from polysys.accuracy.units import times_powers_of_two
-from polysys.constant import dispatch as constant
 from polysys.constant import rungs
+from polysys.constant.diagnosis import singular_error
 from polysys.constant.equation import Equation
 from polysys.costs import square_roots
 from polysys.domains import Array, Matrix
 from polysys.domains.exact_roots import square_roots_of_roots
-from polysys.domains.floats import Floats, doubles
+from polysys.domains.failures import Singular
+from polysys.domains.floats import floats_for
 from polysys.domains.hermitian import squares
 from polysys.errors import InputError, UnstableError
+from polysys.messages import brief
 from polysys.notation.time_base import is_discrete
+from polysys.resources import one_at_a_time
 from polysys.systems.hurwitz import require_stable
 from polysys.systems.model import rounded
 from polysys.systems.poly_system import as_system
@@ -36,9 +39,13 @@ def _gramian(A: Matrix, B: Matrix, discrete: bool, goal: float = SIX_DIGITS / SU
     except UnstableError as reason:
         message = f"the Gramian diverges: {reason}. If that mode is hidden, use minimal()"
         raise UnstableError(message) from None
-    if A.field.is_exact:
-        return constant.solve(equation, "auto", "dlyap_solutions" if discrete else "lyap_solutions")
-    return solver.solve(equation.C, (lambda W: W) if A.shape[0] <= SMALL_ORDER else _largest, goal)
+    view = (lambda W: W) if A.shape[0] <= SMALL_ORDER else _largest
+    try:
+        return solver.solve(equation.C, view, goal)
+    except Singular:  # with parameters, two modes may be mirror images for all their values
+        raise singular_error(
+            equation, "dlyap_solutions" if discrete else "lyap_solutions"
+        ) from None
 
 
 def _largest(W: Matrix) -> Matrix:
@@ -49,9 +56,11 @@ def _pair(found: Realization, kind: str) -> tuple[Matrix, Matrix]:
     return (found.A, found.B) if kind[0] == "c" else (found.A.H, found.C.H)
 
 
+@one_at_a_time
 def _exact_factor(W: Matrix) -> sympy.Matrix:
     """A semidefinite matrix gives up its squares in the order of its diagonal."""
-    (rows, weights), F = squares(W), sympy.zeros(*W.shape)
+    rows, weights = squares(W)
+    F = sympy.zeros(*W.shape)
     for row, weight in zip(rows.to_sympy().tolist(), weights, strict=True):
         k = next(j for j, x in enumerate(row) if x != 0)
         F[k, :] = sympy.sqrt(W.field.to_sympy(weight)) * sympy.Matrix([row])
@@ -71,11 +80,11 @@ def _free_of_units(found: Realization, kind: str, discrete: bool) -> tuple[Matri
     return _on_rung(found.in_units(units), kind, discrete), units if kind[0] == "c" else -units
 
 
-def _hankel(found: Realization, discrete: bool, for_doubles: bool) -> Matrix:
+def _hankel(found: Realization, discrete: bool, precision: int) -> Matrix:
     balanced = found.balanced()
     reach, sight = (_on_rung(balanced, kind, discrete) for kind in ("cf", "of"))
     return (
-        square_roots.singular_values(sight, reach, for_doubles)
+        square_roots.singular_values(sight, reach, precision <= 53)
         if found.order
         else found.field.zeros(0, 1)
     )
@@ -109,9 +118,10 @@ def gramian(sys: Any, kind: str) -> Any:
     [        0, 1/(2*c)]])
     """
     if kind not in ("c", "o", "cf", "of"):
-        raise InputError(f'kind must be "c", "o", "cf" or "of"; got {kind!r}')
+        raise InputError(f'kind must be "c", "o", "cf" or "of"; got {brief(kind)}')
     system = as_system(sys)
-    model, discrete = system._proper(), is_discrete(system.dt)
+    model = system._proper()
+    discrete = is_discrete(system.dt)
     if model.field.is_exact:
         W = _gramian(*_pair(rounded(model.states), kind), discrete)
         return _exact_factor(W) if kind.endswith("f") else W.export()
@@ -144,11 +154,12 @@ def hankel_singular_values(sys: Any) -> Any:
     """
     system = as_system(sys)
     system._require_numbers()
-    model, discrete = system._proper(), is_discrete(system.dt)
+    model = system._proper()
+    discrete = is_discrete(system.dt)
     if model.field.is_native:
         Wc, Wo = (_gramian(*_pair(rounded(model.states), kind), discrete) for kind in "co")
         return np.array(square_roots_of_roots((Wc @ Wo).charpoly()))
-    field = doubles(model.field.is_real) if model.field.is_exact else model.field
-    data = model.source, discrete, isinstance(field, Floats)
-    values = settle("the largest Hankel value", _hankel, *data, field=field, aim=IN_NORM).export()
-    return values[:, 0].real if isinstance(field, Floats) else values.flat()
+    field = floats_for(model.field)
+    data = model.source, discrete, field.precision
+    values = settle("the largest Hankel value", _hankel, *data, field=field, aim=IN_NORM)
+    return field.reals.export_all(values.to(field.reals).entries())

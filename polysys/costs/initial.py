@@ -12,10 +12,11 @@ from polysys.accuracy.tolerances import CONSISTENCY, SURE
 from polysys.accuracy.units import log_sizes, natural_sizes
 from polysys.domains import Matrix, vstack
 from polysys.domains.bounded import Bounded
-from polysys.domains.layered import InDoubt, LayeredMatrix
+from polysys.domains.failures import InDoubt
+from polysys.domains.layered import LayeredMatrix
 from polysys.domains.matrix import complement
 from polysys.errors import InputError, ShapeError
-from polysys.notation.reading import Reading
+from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.univariate import Univariate
 
@@ -24,18 +25,7 @@ def table_of(values: Any, name: str) -> tuple[Any, list[bool] | None]:
     """The values as a matrix with a row for each derivative, and which of them are given."""
     if not isinstance(values, list | tuple):
         return values, None
-    rows = []
-    for value in values:
-        if isinstance(value, sympy.MatrixBase):
-            rows.append(value.flat())
-        else:
-            rows.append(
-                np.ravel(value)
-                if isinstance(value, np.ndarray)
-                else value
-                if isinstance(value, list | tuple)
-                else [value]
-            )
+    rows = [_as_row(value) for value in values]
     if len({len(row) for row in rows}) > 1:
         raise ShapeError(
             f"{name}: each derivative needs one value for every variable; use None for one "
@@ -47,9 +37,17 @@ def table_of(values: Any, name: str) -> tuple[Any, list[bool] | None]:
     ], known
 
 
-def derivatives_of(reading: Reading, name: str, size: int) -> Matrix:
+def _as_row(value: Any) -> Any:
+    if isinstance(value, sympy.MatrixBase):
+        return value.flat()
+    if isinstance(value, np.ndarray):
+        return np.ravel(value)
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def derivatives_of(arguments: Arguments, name: str, size: int) -> Matrix:
     """The table as one column: w(0), then w′(0), and so on."""
-    table = reading.constant(name)
+    table = arguments.constant(name)
     count = table.shape[0] * table.shape[1]
     if count and table.shape[1] != size and not (size == 1 and table.shape[0] == 1):
         raise ShapeError(
@@ -61,8 +59,12 @@ def derivatives_of(reading: Reading, name: str, size: int) -> Matrix:
 
 def initial_state(given: Matrix, name: str, known: list[bool] | None, divisor: Divisor) -> Matrix:
     """The x(0) for which w⁽ᵏ⁾(0) = C·Aᵏ·x(0) has the `given` values, as from `derivatives_of`."""
-    field, q, n, A = given.field, divisor.reduced.size, divisor.reduced.order, divisor.A
-    blocks, C = [field.zeros(0, n)], divisor.coordinates(Univariate.eye(field, q))[0]
+    field = given.field
+    q = divisor.reduced.size
+    n = divisor.reduced.order
+    A = divisor.A
+    blocks = [field.zeros(0, n)]
+    C = divisor.coordinates(Univariate.eye(field, q))[0]
     for _ in range(given.shape[0] // max(q, 1)):
         blocks.append(C)
         C = C @ A
@@ -79,17 +81,11 @@ def initial_state(given: Matrix, name: str, known: list[bool] | None, divisor: D
         order, j = divmod(rows[wrong[0]], q)
         raise InputError(
             f"{name} contradicts the equation R·w = 0: {name}[{order}][{j}] is "
-            f"{_shown(values, wrong[0])}, but the other values make it "
-            f"{_shown(M @ x, wrong[0])}. Pass None for a value that follows from "
+            f"{field.shown(values[wrong[0], 0])}, but the other values make it "
+            f"{field.shown((M @ x)[wrong[0], 0])}. Pass None for a value that follows from "
             "the others"
         )
     return x
-
-
-def _shown(column: Matrix, k: int) -> Any:
-    if isinstance(column, LayeredMatrix):
-        return column.field.doubles(column.data)[k, 0]
-    return column.field.export(column[k, 0])
 
 
 def _contradictions(M: Matrix, x: Matrix, values: Matrix, rows: list[int]) -> list[int]:

@@ -12,10 +12,9 @@ from polysys.domains import Field, Matrix
 from polysys.equations.problem import require_hermitian
 from polysys.errors import UnstableError
 from polysys.notation.time_base import is_discrete
+from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
-from polysys.polynomial.poly_matrix import Arguments
-from polysys.polynomial.two_var_poly_matrix import read_factors
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.hurwitz import require_ordered
 
@@ -58,7 +57,7 @@ def cost_arguments(
 def weighted_output(arguments: Arguments) -> tuple[Output, Matrix | None]:
     """That of R and Q, and its Hermitian weight."""
     divisor = arguments.divisor("R")
-    Q, _, weight = read_factors(arguments, "Q", "Q", (divisor.reduced.size,) * 2)
+    Q, _, weight = arguments.factors("Q", "Q", (divisor.reduced.size,) * 2)
     if weight is not None:
         require_hermitian("weight", weight)
     return Output(divisor, Q), weight
@@ -169,14 +168,12 @@ def cross_cost_integral(
     >>> cross_cost_integral("s + a", 1, [1], "s + b", 1, [1])
     1/(a + b)
     """
-    (values1, known1), (values2, known2) = (
-        table_of(initial1, "initial1"),
-        table_of(initial2, "initial2"),
-    )
+    values1, known1 = table_of(initial1, "initial1")
+    values2, known2 = table_of(initial2, "initial2")
     constants = {"initial1": values1, "initial2": values2, "weight": weight}
     arguments = cost_arguments({"R1": R1, "Q1": Q1, "R2": R2, "Q2": Q2}, constants, dt, domain)
     left, right = arguments.divisor("R1"), arguments.divisor("R2")
-    M, N, W = read_factors(arguments, "Q1", "Q2", (left.reduced.size, right.reduced.size))
+    M, N, W = arguments.factors("Q1", "Q2", (left.reduced.size, right.reduced.size))
     outputs = (
         Output(left, M).started(arguments, "initial1", known1),
         Output(right, N).started(arguments, "initial2", known2),

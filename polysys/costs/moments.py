@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import comb
 from typing import Any
-
-import sympy
 
 from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.constant import rungs
@@ -15,12 +12,11 @@ from polysys.constant.equation import Equation
 from polysys.domains import Matrix
 from polysys.domains.balls import note_doubt
 from polysys.domains.bounded import Bounded
-from polysys.domains.floats import Floats
-from polysys.domains.layered import InDoubt
+from polysys.domains.failures import InDoubt, Singular
 from polysys.errors import UnstableError
 from polysys.lifting import faddeev
 from polysys.lifting.lifted import Lifted
-from polysys.notation.reading import require_count
+from polysys.notation.checks import require_count
 from polysys.polynomial.division import ReducedDivisor
 from polysys.polynomial.univariate import Univariate, pencil
 from polysys.systems.hurwitz import (
@@ -33,6 +29,7 @@ from polysys.systems.hurwitz import (
 )
 from polysys.systems.reachable import coupled_modes, reduction
 from polysys.systems.realization import Realization
+from polysys.values import cached_property
 
 
 @dataclass(frozen=True)
@@ -71,7 +68,7 @@ class Cost:
                     note_doubt()
                 try:
                     return cost._total()
-                except ZeroDivisionError:  # with parameters, a product of modes is constant
+                except Singular:  # with parameters, a product of modes is constant
                     pass
         sides = cost.first.A, cost.second.A
         worst = sides[stability(sides[0], self.discrete) == (True, True)]
@@ -108,7 +105,10 @@ class Cost:
 
     def _total(self) -> Matrix:
         """Each moment solves a Sylvester equation whose right-hand side holds the lower ones."""
-        A1, A2, F, same = self.first.A.H, self.second.A, self.F, self.first is self.second
+        A1 = self.first.A.H
+        A2 = self.second.A
+        F = self.F
+        same = self.first is self.second
 
         def view(M: Matrix) -> Matrix:
             return self.first.start.H @ M @ self.second.start
@@ -174,7 +174,4 @@ def trace(M: Matrix) -> Matrix:
 
 def real_part(value: Matrix) -> Any:
     """The entry of a 1×1 matrix that is real but for rounding, as users get it."""
-    exported = value.field.export(value[0, 0])
-    if value.field.is_exact:
-        return exported
-    return float(exported.real) if isinstance(value.field, Floats) else sympy.re(exported)
+    return value.field.export_real(value[0, 0])

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
-
-import sympy
 
 from polysys.accuracy import AS_GIVEN, settle
 from polysys.costs.moments import Cost, Motion, power_weights, real_part, trace
 from polysys.domains import Element, Matrix, hstack
-from polysys.domains.floats import Floats
+from polysys.domains.exact_roots import square_root
+from polysys.domains.exported import Real
 from polysys.equations import matching
 from polysys.errors import InfiniteNormWarning, ShapeError, UnstableError, warn
 from polysys.lifting.lifted import Lifted
@@ -27,7 +25,7 @@ from polysys.systems.hurwitz import (
 )
 from polysys.systems.minimal import minimal
 from polysys.systems.model import Model
-from polysys.systems.poly_system import as_system
+from polysys.systems.poly_system import PolySystem, as_system
 from polysys.systems.realization import Realization
 from polysys.systems.transfer import transfer
 
@@ -44,11 +42,14 @@ def _require_square_integrable(excess: int, discrete: bool) -> None:
 
 def _stable_fraction(model: Model, discrete: bool) -> tuple[Univariate, ReducedDivisor]:
     """The transfer matrix's entries as one column N over a stable scalar, in lowest terms."""
-    (N, a), field = transfer(model), model.field
-    tops, common = [f for row in N.entries() for f in row], a
+    N, a = transfer(model)
+    field = model.field
+    tops = [f for row in N.entries() for f in row]
+    common = a
     for f in tops:
         common = field.gcd(common, f) if common.degree() else common
-    tops, a = [f // common for f in tops], a // common
+    tops = [f // common for f in tops]
+    a = a // common
     _require_square_integrable(max((f.degree() for f in tops), default=-1) - a.degree(), discrete)
     if is_stable_polynomial(field, a, discrete, thorough=False) is False:
         raise UnstableError(unstable_factor(field, a, discrete))
@@ -62,14 +63,16 @@ def _exact_inner(first: Model, second: Model, discrete: bool) -> Element:
     It splits G1~·G2 into a stable part x12/a2 and an unstable one, and the inner product is the
     first term of the stable part at infinity.
     """
-    field, (N1, left) = first.field, _stable_fraction(first, discrete)
+    field = first.field
+    N1, left = _stable_fraction(first, discrete)
     N2, right = (N1, left) if second is first else _stable_fraction(second, discrete)
     if N1.is_zero() or N2.is_zero():
         return field.zero
     lifted = Lifted(left, right, discrete, second is first)
     M, b, _, x12 = matching.system(lifted, pairing(N1, N2, discrete))
     # Cramer's rule, for only the highest coefficient of x12 is wanted.
-    k, n = x12.places(0, 0).stop - 1, M.shape[0]
+    k = x12.places(0, 0).stop - 1
+    n = M.shape[0]
     if (determinant := M.det()) == 0:
         raise UnstableError("two poles are mirror images of each other, so not all are stable")
     replaced = hstack([M, b]).take(None, [n if j == k else j for j in range(n)])
@@ -115,13 +118,12 @@ def _inner(models: Sequence[Model], discrete: bool, *, root: bool = False) -> Ma
     return _without_hidden_modes(subject, compute, models, discrete)
 
 
-def _norm(sys: Any, *, root: bool) -> Any:
-    system = as_system(sys)
+def _norm(system: PolySystem, *, root: bool) -> Real:
     try:
         return real_part(_inner([system._model], is_discrete(system.dt), root=root))
     except UnstableError as reason:
         warn(f"the H2 norm is infinite: {reason}", InfiniteNormWarning)
-        return math.inf if isinstance(system._model.field, Floats) else sympy.oo
+        return system._model.field.infinity
 
 
 def h2_norm_squared(sys: Any) -> Any:
@@ -149,7 +151,7 @@ def h2_norm_squared(sys: Any) -> Any:
     >>> h2_norm_squared("K/(T*s + 1)")
     K**2/(2*T)
     """
-    return _norm(sys, root=False)
+    return _norm(as_system(sys), root=False)
 
 
 def h2_norm(sys: Any) -> Any:
@@ -171,10 +173,7 @@ def h2_norm(sys: Any) -> Any:
     system = as_system(sys)
     if not system._model.field.is_exact:  # whose square may be beyond the range of floats
         return _norm(system, root=True)
-    squared = h2_norm_squared(system)
-    # SymPy would search a long number for square factors.
-    is_long = squared.is_Rational and squared.p.bit_length() + squared.q.bit_length() > 2000
-    return sympy.sqrt(squared, evaluate=not is_long)
+    return square_root(_norm(system, root=False))
 
 
 def h2_inner(sys1: Any, sys2: Any) -> Any:
@@ -239,7 +238,8 @@ def time_weighted_cost(sys: Any, power: int = 1) -> Any:
     1/(4*a**3)
     """
     system = as_system(sys)
-    discrete, model = is_discrete(system.dt), system._model
+    discrete = is_discrete(system.dt)
+    model = system._model
     weights = power_weights(power, delay=discrete)  # the state first moves one step after the pulse
     if not power:
         return real_part(_inner([model], discrete))
@@ -286,10 +286,12 @@ def squared_error_integral(sys: Any, *, power: int = 0) -> Any:
     require_ordered(system._model.field)
     if not system.is_proper:
         raise UnstableError("the cost diverges: the system is improper")
-    discrete, weights = is_discrete(system.dt), power_weights(power)
+    discrete = is_discrete(system.dt)
+    weights = power_weights(power)
 
     def compute(surely: bool, found: Realization) -> Matrix:
-        field, found = found.field, found.balanced()
+        field = found.field
+        found = found.balanced()
         require_stable(found.A, discrete, surely=surely)
         # The distance from the final state moves freely, from this start.
         start = (found.A - field.eye(found.order) * int(discrete)).solve(found.B)

@@ -14,8 +14,9 @@ from polysys.accuracy.units import balance
 from polysys.domains import Array, Matrix
 from polysys.domains.balls import Balls, Precision, each, midpoints
 from polysys.domains.bounded import Bounded
+from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON, adjoint, norm, product
-from polysys.domains.layered import InDoubt, LayeredMatrix
+from polysys.domains.layered import LayeredMatrix
 from polysys.resources import progress
 
 
@@ -23,7 +24,8 @@ def cholesky(W: Matrix, A: Matrix, B: Matrix, discrete: bool) -> Matrix:
     """The upper triangular F with Fᴴ·F = W, for the Gramian W of (A, B)."""
     if isinstance(W.field, Balls):
         return W.field.joined([_shifted_cholesky(W.field, layer) for layer in W.field.layers(W)])
-    field, n = W.field, W.shape[0]
+    field = W.field
+    n = W.shape[0]
     assert isinstance(field, Bounded)
     L = adjoint(_hammarling(A.data[0], B.data[0], discrete))
     F = scipy.linalg.qr(np.vstack([L.real, L.imag]) if field.is_real else L, mode="r")[0][:n]
@@ -48,9 +50,11 @@ def _hammarling(A: Array, B: Array, discrete: bool) -> Array:
         T, B = (scipy.linalg.solve_triangular(shifted, M) for M in (T - np.eye(n), np.sqrt(2) * B))
     L = np.zeros((n, n), dtype=complex)
     for k in reversed(range(n)):
-        size, rate = norm(B[k]), np.sqrt(-2 * T[k, k].real)
+        size = norm(B[k])
+        rate = np.sqrt(-2 * T[k, k].real)
         if size > np.finfo(float).tiny / EPSILON:
-            L[k, k], row = size / rate, B[k] / size * rate
+            L[k, k] = size / rate
+            row = B[k] / size * rate
             if k:
                 right = -(B[:k] @ row.conj() + T[:k, k] * L[k, k])
                 shifted = T[:k, :k] + T[k, k].conj() * np.eye(k)
@@ -64,7 +68,8 @@ def _hammarling(A: Array, B: Array, discrete: bool) -> Array:
 
 def _shifted_cholesky(field: Balls, W: LayeredMatrix) -> Matrix:
     """Of the midpoints, with the diagonal raised by what the balls allow: that is definite."""
-    n, logs = W.shape[0], W.logs()
+    n = W.shape[0]
+    logs = W.logs()
     field.spend(2 * n**3)
     shifts = np.maximum(logs.radius.diagonal(), logs.size.diagonal() - field.bits) + math.log2(
         256 * n
@@ -73,7 +78,8 @@ def _shifted_cholesky(field: Balls, W: LayeredMatrix) -> Matrix:
         roots = [
             flint.arb((1, math.ceil(x / 2))) if x > -math.inf else flint.arb(0) for x in shifts
         ]
-        work, F = midpoints(W.data[0]), field.zeros(n, n).data[0].copy()
+        work = midpoints(W.data[0])
+        F = field.zeros(n, n).data[0].copy()
         for k in progress(range(n), "Cholesky factor"):
             pivot = (work[k, k].real + roots[k] ** 2).mid()
             if pivot > 0:
@@ -90,7 +96,8 @@ def singular_values(first: Matrix, second: Matrix, for_doubles: bool) -> Matrix:
 
     `for_doubles` says that 16 digits of the largest are enough.
     """
-    field, n = first.field, first.shape[0]
+    field = first.field
+    n = first.shape[0]
     if isinstance(field, Balls):
         layers = field.layers(first @ second.H)
         values = field.joined(
@@ -112,7 +119,8 @@ def singular_values(first: Matrix, second: Matrix, for_doubles: bool) -> Matrix:
 
 def _of_balls(field: Balls, M: LayeredMatrix, in_doubles: bool) -> Matrix:
     """By Weyl's theorem, none moves by more than the norm of the balls' radii."""
-    n, logs = M.shape[0], M.logs()
+    n = M.shape[0]
+    logs = M.logs()
     if (size := float(logs.size.max())) == -math.inf:
         return M.take(None, [0])
     moved = float(logs.radius.max()) + math.log2(n)

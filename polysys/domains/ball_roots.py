@@ -9,19 +9,21 @@ import flint
 import numpy as np
 
 from polysys.domains.balls import Balls, Precision, each, midpoints
+from polysys.domains.failures import InDoubt, NotConverged
 from polysys.domains.field import Poly
 from polysys.domains.floats import Array
-from polysys.domains.layered import InDoubt
 from polysys.domains.matrix import Matrix, vstack
 
 MOST_LIBRARY_DEGREE = 20
+NUDGE = 1e-13
 
 
 def roots(field: Balls, f: Poly, guesses: Array) -> Matrix:
     """As a column, repeated by multiplicity. The `guesses` are doubles, and may be far off."""
     complexes = field.complexes
     count = next(k for k, c in enumerate(f.coeffs()) if c != 0)
-    parts, f = [complexes.zeros(count, 1)], field.poly(f.coeffs()[count:])
+    parts = [complexes.zeros(count, 1)]
+    f = field.poly(f.coeffs()[count:])
     with suppress(InDoubt):
         largest = guesses[np.argsort(abs(guesses))][count:]
         return vstack([*parts, _simple_roots(field, f, largest)])
@@ -31,7 +33,8 @@ def roots(field: Balls, f: Poly, guesses: Array) -> Matrix:
         rest = field.gcd(simple, repeated)
         count = len(parts)
         parts.append(vstack([_simple_roots(field, simple // rest)] * count))
-        simple, repeated = rest, repeated // rest
+        simple = rest
+        repeated = repeated // rest
     if (column := vstack(parts)).shape[0] != parts[0].shape[0] + f.degree():
         raise InDoubt
     return column
@@ -39,7 +42,8 @@ def roots(field: Balls, f: Poly, guesses: Array) -> Matrix:
 
 def _simple_roots(field: Balls, f: Poly, guesses: Array | None = None) -> Matrix:
     """`InDoubt` if they cannot be told apart."""
-    n, complexes = f.degree(), field.complexes
+    n = f.degree()
+    complexes = field.complexes
     if n < 1:
         return complexes.zeros(0, 1)
     row = field.matrix(1, n + 1, f.coeffs()).data[:, 0]
@@ -75,9 +79,10 @@ def _by_library(f: Any, field: Balls) -> list[Any] | None:
 
 def _by_aberth(f: Any, start: Array, field: Balls) -> list[Any]:
     """Newton's iteration for all roots at once, each pushed away from the others."""
-    n, slope = f.degree(), f.derivative()
+    n = f.degree()
+    slope = f.derivative()
     # Equal starting points would stay equal, and conjugate ones conjugate.
-    z = midpoints(start * each(flint.acb, 1 + 1e-13 * np.exp(1j * np.arange(1, n + 1))))
+    z = midpoints(start * each(flint.acb, 1 + NUDGE * np.exp(1j * np.arange(1, n + 1))))
     moving = set(range(n))
     for _ in range(field.bits):
         field.spend(25 * len(moving) * n)
@@ -87,7 +92,7 @@ def _by_aberth(f: Any, start: Array, field: Balls) -> list[Any]:
                 continue
             step = 1 / ((slope(z[i]) / value).mid() - (1 / (z[i] - np.delete(z, i))).sum())
             if not step.is_finite():
-                raise InDoubt
+                raise NotConverged
             if abs(step) < abs(z[i]) * flint.arb((1, -7 * field.bits // 8)):
                 moving.remove(i)
             z[i] = (z[i] - step).mid()

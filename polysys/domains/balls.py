@@ -10,7 +10,6 @@ on any units.
 from __future__ import annotations
 
 import math
-import threading
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -23,19 +22,20 @@ import sympy
 
 from polysys.domains import copies
 from polysys.domains.bounded import regular_inverse
+from polysys.domains.failures import Contradiction, InDoubt
 from polysys.domains.field import Element
-from polysys.domains.floats import EPSILON, Array
+from polysys.domains.floats import EPSILON, TINY, Array
 from polysys.domains.hessenberg import characteristic_polynomial
-from polysys.domains.layered import InDoubt, LayeredField, LayeredMatrix, Logs, Scalar, aligned
+from polysys.domains.layered import LayeredField, LayeredMatrix, Logs, Scalar, aligned
 from polysys.domains.matrix import Matrix
-from polysys.resources import afford, spend
-
-_LOCK = threading.RLock()
+from polysys.resources import PRECISION_LOCK, afford, spend
 
 AMPLE = 2.0**42
 """A significance that leaves nothing to look for among the other entries."""
 AMPLE_BITS = 512
 """A number that has this many left is not in doubt, however many it has lost."""
+ROUGHLY_CLEAR = 1e-3
+"""Enough for a regularity that only chooses between two solvers, both of which keep their balls."""
 LEAST_LIBRARY_SIZE = 8
 """Under this size, elimination is faster than showing in doubles that it is not needed."""
 
@@ -49,13 +49,13 @@ class Precision:
         self._bits = bits
 
     def __enter__(self) -> None:
-        _LOCK.acquire()
+        PRECISION_LOCK.acquire()
         self._before = flint.ctx.prec
         flint.ctx.prec = self._bits
 
     def __exit__(self, *_: object) -> None:
         flint.ctx.prec = self._before
-        _LOCK.release()
+        PRECISION_LOCK.release()
 
 
 @dataclass
@@ -119,7 +119,7 @@ def _double(x: Any) -> float:
 
 def _log2(x: Any) -> float:
     """Of the modulus of an `arb`'s midpoint."""
-    if 1e-300 < (size := abs(float(x))) < 1e300:
+    if TINY < (size := abs(float(x))) < 1 / TINY:
         return math.log2(size)
     if not x.mid().is_finite():
         return math.inf
@@ -136,7 +136,8 @@ class Balls(LayeredField):
 
     def __init__(self, bits: int, is_real: bool, tolerance: float = 0.0) -> None:
         self.bits, self.is_real, self.tolerance = bits, is_real, tolerance
-        self.name, self._least_bits = f"{bits} bits", min(bits // 2, AMPLE_BITS)
+        self.name = f"{bits} bits"
+        self._least_bits = min(bits // 2, AMPLE_BITS)
         self.number, self._matrix = (
             (flint.arb, flint.arb_mat) if is_real else (flint.acb, flint.acb_mat)
         )
@@ -230,7 +231,7 @@ class Balls(LayeredField):
 
     def reciprocal(self, a: Array) -> Array:
         if a.flat[0].contains(0):
-            raise ZeroDivisionError("division by zero")
+            raise Contradiction
         return self._entrywise(np.divide, self.one.data, a)
 
     def root(self, a: Array) -> Array:
@@ -252,7 +253,8 @@ class Balls(LayeredField):
     def _layerwise(self, operation: Callable[[Any, Any], Any], A: Array, B: Array) -> Array:
         shape = A.shape[1], B.shape[2]
         left, right = ([self.held(layer) for layer in M] for M in (A, B))
-        count, results = max(len(A), len(B)), []
+        count = max(len(A), len(B))
+        results = []
         with Precision(self.bits):
             for k in range(count):
                 results += operation(left[k % len(A)], right[k % len(B)]).entries()
@@ -272,7 +274,7 @@ class Balls(LayeredField):
         with np.errstate(all="ignore"):
             bound = abs(values - values[0]).max(axis=0) + EPSILON * abs(values[0])
             bound += np.exp2(self.logs(A[:1]).radius)
-            clear = min(1e-3, 0.01 / max(self.tolerance, 1))
+            clear = min(ROUGHLY_CLEAR, 10 * ROUGHLY_CLEAR / max(self.tolerance, 1))
             return regular_inverse(values[0], bound, clear) is not None
 
     def solution(self, A: Array, B: Array) -> Array | None:
@@ -314,7 +316,9 @@ class Balls(LayeredField):
         if len(layers) == 1:
             return math.inf
         distance = sum(abs(float(abs(y / x - 1))) for y in layers[1:])
-        return max(1 / distance, 1e-300) if distance > 0 else math.inf if distance == 0 else 1e-300
+        if distance == 0:
+            return math.inf
+        return max(1 / distance, TINY) if distance > 0 else TINY
 
     def _counts_as_zero(self, significance: float) -> bool:
         is_zero = significance <= self.tolerance
@@ -358,7 +362,9 @@ class Balls(LayeredField):
             significance = self._significance(each(lambda y: y.real, x.data))
         if significance and (decisions := _decisions.get()):
             decisions.weakest_sign = min(decisions.weakest_sign, significance)
-        return 0 if not significance else 1 if x.data[0].real > 0 else -1
+        if not significance:
+            return 0
+        return 1 if x.data[0].real > 0 else -1
 
     def uncertainty(self, x: Element) -> Element:
         """The distance of the copies from the value, as an exact number."""

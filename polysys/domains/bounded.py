@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 import sympy
 
+from polysys.domains.failures import Contradiction, InDoubt
 from polysys.domains.field import Element
 from polysys.domains.floats import EPSILON, Array, doubles, equilibrate, product, routine
-from polysys.domains.layered import InDoubt, LayeredField, LayeredMatrix, Logs, Scalar
+from polysys.domains.layered import LayeredField, LayeredMatrix, Logs, Scalar
 from polysys.domains.matrix import Matrix
 from polysys.errors import InputError
 
@@ -29,7 +30,8 @@ def regular_inverse(A: Array, bound: Array, clear: float) -> Array | None:
     That holds if |I − A⁻¹·A| + |A⁻¹|·bound has a spectral radius below `clear`, which no scaling of
     rows or columns changes. Any positive vector bounds that radius, by Collatz's theorem.
     """
-    n, diagonal = len(A), A.diagonal()
+    n = len(A)
+    diagonal = A.diagonal()
     if np.count_nonzero(A) == np.count_nonzero(diagonal) == np.count_nonzero(bound) == n:
         return np.diag(1 / diagonal) if (bound.diagonal() < clear * abs(diagonal)).all() else None
     rows, columns = equilibrate(abs(A))
@@ -124,12 +126,13 @@ class Bounded(LayeredField):
 
     def reciprocal(self, a: Array) -> Array:
         if self.vanishes(a.reshape(2, -1)):
-            raise ZeroDivisionError("division by zero")
+            raise Contradiction
         value = 1 / a[0]
         return np.array([value, (a[1] * abs(value) + EPSILON) * abs(value)])
 
     def root(self, a: Array) -> Array:
-        value, bound = np.maximum(a[0].real, 0), a[1].real
+        value = np.maximum(a[0].real, 0)
+        bound = a[1].real
         root = np.sqrt(value)
         shift = np.divide(bound, np.sqrt(value + bound), out=np.zeros_like(root), where=bound > 0)
         return np.array([root, shift + EPSILON * root], dtype=self._type)
@@ -148,7 +151,8 @@ class Bounded(LayeredField):
                 diagonal
             ):  # as leading coefficients often are
                 return self.multiply(diagonal.reshape(2, n, 1), B)
-        size, bound = abs(A[0]), A[1].real
+        size = abs(A[0])
+        bound = A[1].real
         bounds = product(bound + EPSILON * size, abs(B[0])) + product(size + bound, B[1].real)
         return np.array([product(A[0], B[0]), bounds])
 

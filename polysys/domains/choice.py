@@ -17,10 +17,12 @@ from polysys.domains.function_field import function_field
 from polysys.domains.generators import atoms_of
 from polysys.domains.rationals import RATIONALS
 from polysys.errors import InputError
+from polysys.messages import brief
+from polysys.resources import one_at_a_time
 
 MOST_FIELD_BITS = 8192
 MOST_FIELD_DEGREE = 512
-LEAST_DIGITS, MOST_DIGITS = 16, 2000
+LEAST_FLOAT_DIGITS, MOST_FLOAT_DIGITS = 16, 2000
 
 
 def named_field(domain: Any) -> Field:
@@ -39,10 +41,10 @@ def named_field(domain: Any) -> Field:
         if domain in ("exact", "float"):
             return RATIONALS if domain == "exact" else REALS
         if match := re.fullmatch(r"float\(([0-9]{1,9})\)", domain.replace(" ", "")):
-            if not LEAST_DIGITS <= int(match[1]) <= MOST_DIGITS:
+            if not LEAST_FLOAT_DIGITS <= int(match[1]) <= MOST_FLOAT_DIGITS:
                 raise InputError(
-                    f"float(digits) takes from {LEAST_DIGITS} to {MOST_DIGITS} digits; got "
-                    f'{match[1]}. For double precision, pass "float"'
+                    f"float(digits) takes from {LEAST_FLOAT_DIGITS} to {MOST_FLOAT_DIGITS} "
+                    f'digits; got {match[1]}. For double precision, pass "float"'
                 )
             return Digits(int(match[1]), True)
         pattern = r"GF\(([0-9]{1,2500})(?:(?:\^|\*\*)([0-9]{1,4}))?([+-][0-9]{1,100})?\)"
@@ -50,7 +52,7 @@ def named_field(domain: Any) -> Field:
             return _field_of_order(int(match[1]), int(match[2] or 1), int(match[3] or 0))
     raise InputError(
         f'domain must be "exact", "float", "float(50)" for 50 digits, a finite field such as '
-        f'"GF(7)" or "GF(2^8)", or a SymPy domain; got {domain!r}'
+        f'"GF(7)" or "GF(2^8)", or a SymPy domain; got {brief(domain)}'
     )
 
 
@@ -80,6 +82,7 @@ def _one_symbol_per_name(atoms: set[sympy.Expr]) -> dict[sympy.Symbol, sympy.Sym
     return {bare: symbol for bare, symbol in chosen.items() if bare in symbols}
 
 
+@one_at_a_time
 def with_atoms(field: Field, atoms: Iterable[sympy.Expr]) -> Field:
     """The least field of the same kind that also holds `atoms`."""
     new = set(atoms) - field.atoms
@@ -89,7 +92,7 @@ def with_atoms(field: Field, atoms: Iterable[sympy.Expr]) -> Field:
         x for atom in new for x in atom.free_symbols if x.is_real is False and x.is_Symbol
     ]:
         raise InputError(
-            f"parameters count as real, but {unreal[0]} is declared not to be; write it as a + I*b"
+            f"{unreal[0]} is declared not to be real; declare it complex, or write it as a + I*b"
         )
     if not field.is_exact:
         if symbols := set().union(*(atom.free_symbols for atom in new)):
@@ -99,7 +102,7 @@ def with_atoms(field: Field, atoms: Iterable[sympy.Expr]) -> Field:
     if isinstance(field, GaloisField):
         return field  # which refuses anything but its own generator, by name
     if field.characteristic and (numbers := [atom for atom in new if not atom.is_Symbol]):
-        raise InputError(f"{numbers[0]} is not an element of {field.name}")
+        raise InputError(f"{brief(numbers[0])} is not an element of {field.name}")
     new |= field.atoms
     if renaming := _one_symbol_per_name(new):
         new = atoms_of(atom.xreplace(renaming) for atom in new)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import flint
+import sympy
 from sympy.polys.matrices import DomainMatrix
 from sympy.polys.polyerrors import CoercionFailed
 
@@ -15,6 +16,7 @@ from polysys.domains.flint_matrix import FlintMatrix
 from polysys.domains.matrix import Matrix
 from polysys.domains.rationals import RATIONALS, RationalMatrix
 from polysys.errors import InputError
+from polysys.resources import one_at_a_time
 
 FLINT_MATRICES = flint.fmpz_mat, flint.fmpq_mat, flint.nmod_mat, flint.fmpz_mod_mat
 FLINT_RESIDUES = flint.nmod, flint.fmpz_mod, flint.fq_default
@@ -25,9 +27,26 @@ class Container:
     """The type in which the constant matrices of a call come back."""
 
     kind: str = "default"
-    domain: Any = None
+    like: Any = None
+    """A SymPy domain, or the zero of the caller's own FLINT context."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Neither of those can be pickled."""
+        if self.kind == "sympy":
+            return _of_domain, (_recipe(self.like),)
+        if self.kind == "residues":
+            return _of_residues, (_field_of(self.like), isinstance(self.like, flint.fmpz_mod))
+        return Container, (self.kind,)
+
+    def _residue(self, x: Any) -> Any:
+        is_extension = isinstance(x, flint.fq_default)
+        return self.like + (
+            flint.fmpz_poly(list(map(int, x.to_list()))) if is_extension else int(x)
+        )
 
     def export(self, M: Matrix) -> Any:
+        if self.kind == "residues" and M.field == _field_of(self.like):
+            return [list(map(self._residue, row)) for row in M.rows()]
         if self.kind == "residues" and M.field.characteristic and not M.field.parameters:
             return M.rows()
         if self.kind == "flint" and isinstance(M, FlintMatrix):
@@ -36,13 +55,52 @@ class Container:
             context = flint.fmpz_mod_ctx(M.field.characteristic)
             return flint.fmpz_mod_mat(*M.shape, [int(x) for x in M.entries()], context)
         if self.kind == "sympy":
-            K = self.domain.get_field()
-            entries = [M.field.to_sympy(x) for x in M.entries()]
-            try:
-                return DomainMatrix.from_list_flat([K.from_sympy(x) for x in entries], M.shape, K)
-            except (CoercionFailed, ValueError):  # another argument brought a larger field
-                return M.to_sympy().to_DM(field=True)
+            return _over(self.like.get_field(), M)
         return M.export()
+
+
+@one_at_a_time
+def _over(K: Any, M: Matrix) -> DomainMatrix:
+    entries = [M.field.to_sympy(x) for x in M.entries()]
+    try:
+        return DomainMatrix.from_list_flat([K.from_sympy(x) for x in entries], M.shape, K)
+    except (CoercionFailed, ValueError):  # another argument brought a larger field
+        return M.to_sympy().to_DM(field=True)
+
+
+def _recipe(K: Any) -> tuple[Any, ...]:
+    """From which `_domain` builds a SymPy domain again."""
+    if K.is_FiniteField:
+        return "residues", int(K.characteristic()), K.sym
+    if K.is_Composite:
+        return "quotients", _recipe(K.domain), *K.symbols
+    if K.is_AlgebraicField:
+        return "numbers", *(x.as_expr() for x in K.orig_ext)
+    if K.is_RealField or K.is_ComplexField:
+        return "floats", K.is_RealField, K.precision
+    return "named", str(K)
+
+
+def _domain(kind: str, *parts: Any) -> Any:
+    domains = sympy.polys.domains
+    if kind == "residues":
+        return sympy.GF(*parts)
+    if kind == "quotients":
+        return _domain(*parts[0]).frac_field(*parts[1:])
+    if kind == "numbers":
+        return sympy.QQ.algebraic_field(*parts)
+    if kind == "floats":
+        return (domains.RealField if parts[0] else domains.ComplexField)(parts[1])
+    return getattr(domains, parts[0])
+
+
+def _of_domain(recipe: tuple[Any, ...]) -> Container:
+    return Container("sympy", _domain(*recipe))
+
+
+def _of_residues(field: Field, is_wide: bool) -> Container:
+    zero = flint.fmpz_mod_ctx(field.characteristic)(0) if is_wide else field.zero
+    return Container("residues", zero)
 
 
 def from_flint(data: Any) -> tuple[Matrix, Container]:
@@ -60,13 +118,14 @@ def _field_of(x: Any) -> Field:
     if not isinstance(x, flint.fq_default):
         return prime_field(int(x * 0 - 1) + 1)
     # An element does not show its context, but the generator's powers give the modulus away.
-    p, generator = int(x.polynomial().context().modulus()), x * 0 + flint.fmpz_poly([0, 1])
+    p = int(x.polynomial().context().modulus())
+    generator = x * 0 + flint.fmpz_poly([0, 1])
     degree = len(x.to_list())
     modulus = (*(int(c) for c in (-(generator**degree)).to_list()), 1)
     return galois_field(p, modulus, str(generator) if degree > 1 else "a")
 
 
-def from_residues(shape: tuple[int, int], entries: list[Any]) -> Matrix:
+def from_residues(shape: tuple[int, int], entries: list[Any]) -> tuple[Matrix, Container]:
     """The matrix of python-flint's finite-field elements, and integers, in `entries`."""
     sample = next(x for x in entries if isinstance(x, FLINT_RESIDUES))
     field = _field_of(sample)
@@ -74,4 +133,5 @@ def from_residues(shape: tuple[int, int], entries: list[Any]) -> Matrix:
         values = [sample * 0 + x for x in entries]
     except (TypeError, ValueError):
         raise InputError(f"the entries do not all lie in {field.name}") from None
-    return field.matrix(*shape, [field.unpack(field.pack(x)) for x in values])
+    matrix = field.matrix(*shape, [field.unpack(field.pack(x)) for x in values])
+    return matrix, Container("residues", sample * 0)

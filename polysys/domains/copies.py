@@ -23,6 +23,7 @@ from polysys.domains.floats import Array, FloatMatrix
 from polysys.domains.matrix import Matrix
 from polysys.domains.rationals import RATIONALS
 from polysys.errors import InputError
+from polysys.resources import one_at_a_time
 
 COPIES = 2
 SPARE_BITS = 13
@@ -38,7 +39,8 @@ def _change(mantissa: int, copy: int) -> float:
 def _copies(x: Any, precision: int, blur: float | None) -> list[Any]:
     """The layers of an `arb` whose midpoint is a float with so many bits."""
     mantissa, exponent = map(int, x.mid().man_exp())
-    value, short = x.mid(), precision - SPARE_BITS
+    value = x.mid()
+    short = precision - SPARE_BITS
     is_written = mantissa.bit_length() <= short
     if not is_written:
         raw = libmp.from_man_exp(mantissa, exponent)
@@ -104,7 +106,8 @@ def residues(M: Matrix) -> Matrix:
 
 def layers(M: Matrix, bits: int, blur: Array | None) -> Array:
     """Those of a matrix of exact numbers or of floats. FLINT's precision must be `bits`."""
-    field, count = M.field, M.shape[0] * M.shape[1]
+    field = M.field
+    count = M.shape[0] * M.shape[1]
     if field.is_exact:
         if field.is_native:
             values = [flint.arb(x) for x in M.entries()]
@@ -128,6 +131,7 @@ def layers(M: Matrix, bits: int, blur: Array | None) -> Array:
     return np.fromiter(flat, object, depth * count).reshape(depth, *M.shape)
 
 
+@one_at_a_time
 def ball(expression: sympy.Expr, bits: int) -> Any:
     """An `acb` round an exact number. FLINT's precision must be `bits`."""
     if names := ", ".join(sorted(map(str, expression.free_symbols))):

@@ -79,7 +79,8 @@ class DensePoly:
 
     def __divmod__(self, divisor: DensePoly) -> tuple[DensePoly, DensePoly]:
         *lower, leading = divisor._coefficients
-        remainder, quotient = self.coeffs(), []
+        remainder = self.coeffs()
+        quotient = []
         while len(remainder) > len(lower):
             c = remainder.pop() / leading
             quotient.append(c)

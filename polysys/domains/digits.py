@@ -24,8 +24,10 @@ class Digits(Balls):
 
     def __init__(self, digits: int, is_real: bool) -> None:
         super().__init__(libmp.dps_to_prec(digits), is_real)
-        self.digits, self.precision = digits, self.bits
-        self.name, self._least_bits = f"float({digits})", -(2**62)
+        self.digits = digits
+        self.precision = self.bits
+        self.name = f"float({digits})"
+        self._least_bits = -(2**62)
 
     def __reduce__(self) -> tuple[Any, tuple[Hashable, ...]]:
         return Digits, (self.digits, self.is_real)
@@ -33,6 +35,10 @@ class Digits(Balls):
     @property
     def complexes(self) -> Digits:
         return Digits(self.digits, False)
+
+    @property
+    def reals(self) -> Digits:
+        return Digits(self.digits, True)
 
     def _nearest(self, x: Any) -> Any:
         """The nearest float, in a ball that holds x."""
@@ -53,6 +59,9 @@ class Digits(Balls):
     def from_sympy(self, expression: sympy.Expr) -> Element:
         wide = Balls(self.bits + SPARE, self.is_real)
         return self.convert(wide.from_sympy(expression), wide)
+
+    def export_real(self, x: Element) -> sympy.Expr:
+        return sympy.re(self.export(x))
 
     def decimals(self, x: Element) -> tuple[str, str]:
         real, imaginary = (self._shortest(y) for y in (x.data[0].real, x.data[0].imag))

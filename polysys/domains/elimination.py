@@ -26,10 +26,12 @@ def bareiss(
     size: Callable[[Any], int],
 ) -> Echelon:
     """Row-reduce `matrix`. `divide` is exact division; `size` is 0 for what may not be a pivot."""
-    rows, zero = [list(row) for row in matrix], one - one
+    rows = [list(row) for row in matrix]
+    zero = one - one
     width = len(rows[0]) if rows else 0
     pivots: list[int] = []
-    minor, swaps = one, 0
+    minor = one
+    swaps = 0
     for j in progress(range(width), "elimination"):
         # Invariant: below row r each entry is a minor of order r + 1, so the division is exact.
         r = len(pivots)
@@ -63,7 +65,8 @@ def berkowitz(A: NDArray[Any], one: Any) -> list[Any]:
     chi = [one]
     for k in progress(range(len(A)), "characteristic polynomial"):
         # Bordering the leading block multiplies chi by s − a − Σ row·blockʲ·column / sʲ⁺¹.
-        series, column = [one, -A[k, k]], A[:k, k]
+        series = [one, -A[k, k]]
+        column = A[:k, k]
         for _ in range(k):
             series.append(-A[k, :k].dot(column))
             column = A[:k, :k].dot(column)

@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import pairwise
-from math import inf, lcm
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import combinations, pairwise
+from math import gcd, inf, lcm
+from typing import Any
 
+import flint
 import sympy
 
 from polysys.domains.balls import Precision
 from polysys.domains.choice import with_atoms
+from polysys.domains.copies import ball
 from polysys.domains.field import Element, Field, Poly
 from polysys.domains.finite import PrimeField, finite_field
 from polysys.domains.generators import atoms_of, is_algebraic_number
 from polysys.domains.matrix import Matrix
 from polysys.errors import InputError
+from polysys.messages import brief
+from polysys.resources import one_at_a_time
 
 MOST_SQUARE_ROOTS = 3
 MOST_EXTENSION_DEGREE = 24
+MOST_FACTORED_BITS, MOST_ROOTED_BITS = 64, 2000
 
 
+@one_at_a_time
 def split(field: Field, polys: Sequence[Poly]) -> tuple[Field, list[Element]] | None:
     """An extension that holds every root of `polys`, and the distinct roots.
 
@@ -57,9 +65,10 @@ def _radicals(field: Field, f: Poly) -> list[sympy.Expr] | None:
         parts = [part for part, _ in sympy.factor_list(parts[0], x, extension=numbers)[1]]
     if any(sympy.degree(part, x) > 2 for part in parts):
         return None
-    return [root for part in parts for root in sympy.roots(part, x)]
+    return [root for part in parts for root in _formulas(sympy.Poly(part, x))]
 
 
+@one_at_a_time
 def descend(M: Matrix, field: Field) -> Matrix | None:
     """M over the field that `split` extended; None if an entry lies outside it."""
     if M.field == field:
@@ -69,29 +78,94 @@ def descend(M: Matrix, field: Field) -> Matrix | None:
     return field.matrix(*M.shape, [field.from_sympy(x) for x in entries]) if inside else None
 
 
+@one_at_a_time
 def closed_forms(field: Field, f: Poly) -> list[sympy.Expr]:
-    """The roots of f, repeated by multiplicity: radicals up to degree 2, and `CRootOf` beyond."""
+    """The roots of f, repeated by multiplicity: radicals up to degree 2, and `CRootOf` beyond.
+
+    They ascend if all are real numbers.
+    """
     x = sympy.Dummy("x") if field.atoms else sympy.Symbol("x")
     found: list[sympy.Expr] = []
+    balls: dict[sympy.Expr, Callable[[], Any]] = {}
     for factor in field.factors(f):
-        poly, degree = sympy.Poly(field.poly_to_sympy(factor, x), x), factor.degree()
-        if degree == 1:
+        poly = sympy.Poly(field.poly_to_sympy(factor, x), x)
+        if factor.degree() == 1:
             roots = [field.to_sympy(-factor[0])]
-        elif field.characteristic:
-            roots = []
-        elif degree > 2 and poly.domain in (sympy.ZZ, sympy.QQ):
-            roots = poly.all_roots()
         else:
-            roots = sympy.roots(poly, multiple=True)
-        if len(roots) < degree:
+            roots = [] if field.characteristic else _formulas(poly)
+        if len(roots) < factor.degree():
             raise InputError(
-                f"the roots of {poly.as_expr()} have no closed form here; give any parameters "
-                'values, and use domain="float"'
+                f"the roots of {brief(poly.as_expr())} have no closed form here; give any "
+                'parameters values, and use domain="float"'
             )
+        balls |= _real_balls(poly, roots)
         while (f % factor).degree() < 0:
-            f, found = f // factor, found + roots
-    is_real = all(root.is_number and root.is_real for root in found)
-    return sorted(found) if is_real else found
+            f = f // factor
+            found += roots
+    return sorted(found, key=_places(balls).__getitem__) if balls.keys() >= set(found) else found
+
+
+def _is_long(x: sympy.Rational) -> bool:
+    return bool(max(abs(x.p), x.q).bit_length() > MOST_FACTORED_BITS)
+
+
+@one_at_a_time
+def square_root(x: sympy.Expr) -> sympy.Expr:
+    """SymPy would search a very long number for square factors."""
+    is_long = x.is_Rational and x.p.bit_length() + x.q.bit_length() > MOST_ROOTED_BITS
+    return sympy.sqrt(x, evaluate=not is_long)
+
+
+def _formulas(poly: sympy.Poly) -> list[sympy.Expr]:
+    """Of an irreducible polynomial."""
+    if poly.domain not in (sympy.ZZ, sympy.QQ):
+        # SymPy would factor long numbers, so they go in as symbols.
+        long = {x: sympy.Dummy() for x in poly.as_expr().atoms(sympy.Rational) if _is_long(x)}
+        general = sympy.roots(poly.as_expr().xreplace(long), poly.gen, multiple=True)
+        roots = [root.xreplace({y: x for x, y in long.items()}) for root in general]
+        return [root for root in roots if not root.has(sympy.zoo, sympy.nan)]
+    whole = poly.clear_denoms(convert=True)[1].primitive()[1]
+    coefficients = whole.all_coeffs()
+    # To scale the variable, SymPy would factor this number.
+    is_easy = not _is_long(sympy.Integer(gcd(*map(int, coefficients[1:]))))
+    if poly.degree() > 2:
+        if is_easy:  # one by one, they are not isolated until their values are asked for
+            return [sympy.rootof(poly, k) for k in range(poly.degree())]
+        return [sympy.CRootOf._new(sympy.PurePoly(whole), k) for k in range(poly.degree())]
+    if poly.degree() < 2 or not any(map(_is_long, coefficients)):
+        return list(sympy.roots(poly, multiple=True))
+    a, b, c = coefficients
+    return [-b / (2 * a) + sign * sympy.sqrt(b * b - 4 * a * c) / (2 * a) for sign in (-1, 1)]
+
+
+def _real_balls(poly: sympy.Poly, roots: list[sympy.Expr]) -> dict[sympy.Expr, Callable[[], Any]]:
+    """For the roots if they are real numbers: each one's ball, at FLINT's working precision."""
+    if poly.degree() < 3 or poly.domain not in (sympy.ZZ, sympy.QQ):
+        real = (x for x in roots if x.is_number and x.is_real)
+        return {x: partial(_real_ball, x) for x in real}
+    f = flint.fmpq_poly([flint.fmpq(c.p, c.q) for c in poly.all_coeffs()[::-1]])
+    with Precision(64):
+        if not all(x.imag.is_zero() for x, _ in f.complex_roots()):
+            return {}
+    return {x: partial(_real_root, f, k) for k, x in enumerate(roots)}
+
+
+def _real_ball(x: sympy.Expr) -> Any:
+    return ball(x, flint.ctx.prec).real
+
+
+def _real_root(f: Any, k: int) -> Any:
+    return sorted(x.real for x, _ in f.complex_roots())[k]
+
+
+def _places(balls: dict[sympy.Expr, Callable[[], Any]]) -> dict[sympy.Expr, Any]:
+    """Numbers in the order of the roots. SymPy gives up on comparing those that are very close."""
+    for bits in (64 * 4**k for k in range(6)):
+        with Precision(bits):
+            found = {x: approximate() for x, approximate in balls.items()}
+        if not any(a.overlaps(b) for a, b in combinations(found.values(), 2)):
+            break
+    return {x: value.mid() for x, value in found.items()}
 
 
 def separating_points(field: Field, f: Poly) -> list[Element]:

@@ -9,7 +9,11 @@ from typing import Any, TypeAlias
 import sympy
 
 from polysys.domains.dense_poly import DensePoly
+from polysys.domains.exported import Numbers, Real
+from polysys.domains.failures import Singular
 from polysys.domains.matrix import ArrayMatrix, Matrix
+from polysys.messages import brief
+from polysys.resources import one_at_a_time
 
 Element: TypeAlias = Any
 """A member of a field. It has + - * / ** and ==, also with an `int`."""
@@ -86,6 +90,11 @@ class Field(ABC):
         raise NotImplementedError
 
     @property
+    def reals(self) -> Field:
+        """For floats: the same numbers, with none."""
+        raise NotImplementedError
+
+    @property
     def strict(self) -> Field:
         """This field, with nothing but what is zero for the data as given counted as zero."""
         return self
@@ -106,6 +115,21 @@ class Field(ABC):
         """`x` in the type that users get for this field."""
         return self.to_sympy(x)
 
+    def export_real(self, x: Element) -> Real:
+        """The same, for an x that is real but for rounding."""
+        return self.export(x)
+
+    def export_all(self, xs: Sequence[Element]) -> Numbers:
+        return list(map(self.export, xs))
+
+    @property
+    def infinity(self) -> Real:
+        return sympy.oo
+
+    def shown(self, x: Element) -> str:
+        """`x` for a message."""
+        return brief(self.export(x))
+
     def pack(self, x: Element) -> Any:
         """`x` in a form that can be pickled."""
         return x
@@ -119,7 +143,7 @@ class Field(ABC):
     def imaginary(self) -> Element:
         """Some x ≠ 0 whose conjugate is −x, in a field that is not real."""
         differences = (
-            x - self.conjugate(x) for x in map(self.from_sympy, sorted(self.atoms, key=str))
+            x - self.conjugate(x) for x in map(self.from_sympy, sorted(self.atoms, key=brief))
         )
         return next(x for x in differences if x != 0)
 
@@ -145,6 +169,12 @@ class Field(ABC):
     def sample(self, integer: int) -> Element:
         """An element chosen by `integer`; different ones for as long as the field has them."""
         return self(integer)
+
+    def samples(self, rows: int, columns: int, integers: Sequence[int]) -> Matrix:
+        """The matrix of `sample`s."""
+        if self.is_native:
+            return self.from_integers(rows, columns, integers)
+        return self.matrix(rows, columns, list(map(self.sample, integers)))
 
     def matrix(self, rows: int, columns: int, entries: Sequence[Element]) -> Matrix:
         """The matrix with these entries, row after row."""
@@ -187,10 +217,11 @@ class Field(ABC):
         return self.monic(f)
 
     def inverse_modulo(self, f: Poly, modulus: Poly) -> Poly:
-        """The u with u·f ≡ 1; ZeroDivisionError if f and the modulus share a factor."""
+        """The u with u·f ≡ 1; `Singular` if f and the modulus share a factor."""
         # One linear system: with parameters it swells far less than Euclid's algorithm.
         n = modulus.degree()
-        multiples, f = [], f % modulus
+        multiples = []
+        f = f % modulus
         for _ in range(n):
             multiples.append([f[k] for k in range(n)])
             f = f.left_shift(1) % modulus
@@ -201,6 +232,7 @@ class Field(ABC):
         """Monic divisors of f that hold all its roots: irreducible, where the field can factor."""
         return [self.monic(f)] if f.degree() > 0 else []
 
+    @one_at_a_time
     def poly_to_sympy(self, f: Poly, variable: sympy.Symbol) -> sympy.Expr:
         return sympy.Add(*(self.to_sympy(c) * variable**k for k, c in enumerate(f.coeffs())))
 
@@ -216,7 +248,7 @@ class FlintPolynomials(Field):
             return self.poly([])
         common, inverse, _ = (f % modulus).xgcd(modulus)
         if common.degree() != 0:
-            raise ZeroDivisionError("the polynomials share a factor")
+            raise Singular
         return inverse
 
     def factors(self, f: Poly) -> list[Poly]:

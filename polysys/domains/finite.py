@@ -15,6 +15,7 @@ from polysys.domains.flint_matrix import FlintMatrix
 from polysys.domains.generators import evaluate
 from polysys.domains.matrix import Matrix
 from polysys.errors import InputError
+from polysys.messages import brief
 
 WORD = 2**64
 
@@ -28,7 +29,7 @@ class FiniteField(FlintPolynomials):
 
     def _leaf(self, leaf: sympy.Expr) -> Element:
         if not leaf.is_Rational or leaf.q % self.characteristic == 0:
-            raise InputError(f"{leaf} is not an element of {self.name}")
+            raise InputError(f"{brief(leaf)} is not an element of {self.name}")
         return self(leaf.p) / self(leaf.q)
 
 
@@ -38,7 +39,8 @@ class PrimeField(FiniteField):
     is_native = True
 
     def __init__(self, p: int) -> None:
-        self.characteristic, self.name = p, f"GF({p})"
+        self.characteristic = p
+        self.name = f"GF({p})"
         if p < WORD:
             self._types = flint.nmod, flint.nmod_mat, flint.nmod_poly
             self._context = self._poly_context = p
@@ -105,7 +107,8 @@ class GaloisField(FiniteField):
             return super()._leaf(leaf)
         if leaf.name != self.generator.name:
             raise InputError(
-                f"{leaf} is not an element of {self.name}, whose generator is {self.generator}"
+                f"{brief(leaf)} is not an element of {self.name}, whose generator is "
+                f"{self.generator}"
             )
         return self.context.gen()
 

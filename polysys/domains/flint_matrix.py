@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from polysys.domains.failures import Singular
 from polysys.domains.matrix import Index, Matrix
 
 if TYPE_CHECKING:
@@ -40,7 +41,8 @@ class FlintMatrix(Matrix):
         if not all(self.shape):
             return self, []
         data, rank = self.data.rref()
-        pivots, j = [], 0
+        pivots = []
+        j = 0
         for i in range(rank):
             while data[i, j] == 0:
                 j += 1
@@ -57,10 +59,16 @@ class FlintMatrix(Matrix):
     def solve(self, B: Matrix) -> Matrix:
         if not all(B.shape):
             return super().solve(B)
-        return B._like(self.data.solve(B.data))
+        try:
+            return B._like(self.data.solve(B.data))
+        except ZeroDivisionError:
+            raise Singular from None
 
     def inverse(self) -> Matrix:
-        return self._like(self.data.inv()) if self.shape[0] else self
+        try:
+            return self._like(self.data.inv()) if self.shape[0] else self
+        except ZeroDivisionError:
+            raise Singular from None
 
     def det(self) -> Element:
         return self.data.det() if self.shape[0] else self.field.one

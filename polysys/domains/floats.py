@@ -6,6 +6,7 @@ therefore go through SciPy, as the factorisations do.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import accumulate
 from typing import Any, TypeAlias
@@ -16,14 +17,18 @@ import sympy
 from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
+from polysys.domains.failures import Singular
 from polysys.domains.field import Element, Field
 from polysys.domains.matrix import ArrayMatrix, Matrix
 from polysys.domains.rationals import RATIONALS
 from polysys.errors import InputError
+from polysys.resources import one_at_a_time
 
 Array: TypeAlias = NDArray[Any]
 
 EPSILON = 2.0**-52
+TINY = 1e-300
+"""A double from here to its reciprocal is clear of underflow and overflow."""
 TOO_LARGE = 'a number is too large for a float; pass domain="exact"'
 
 
@@ -116,7 +121,7 @@ class FloatMatrix(ArrayMatrix):
         scaled = self.data * rows[:, None] * columns
         *_, X, info = routine("gesv", scaled)(scaled, B.data * rows[:, None])
         if info:
-            raise ZeroDivisionError("singular matrix")
+            raise Singular
         return FloatMatrix.of(X * columns[:, None])
 
     def det(self) -> Element:
@@ -138,6 +143,7 @@ class Floats(Field):
     def __reduce__(self) -> tuple[Any, tuple[Hashable, ...]]:
         return Floats, (self.is_real,)
 
+    @one_at_a_time
     def from_sympy(self, expression: sympy.Expr) -> Element:
         if expression.is_Rational:
             return self._quotient(expression.p, expression.q)
@@ -171,6 +177,10 @@ class Floats(Field):
     def complexes(self) -> Field:
         return COMPLEXES
 
+    @property
+    def reals(self) -> Field:
+        return REALS
+
     def decimals(self, x: Element) -> tuple[str, str]:
         return repr(float(x.real) + 0.0), repr(float(x.imag) + 0.0)
 
@@ -184,6 +194,17 @@ class Floats(Field):
 
     def export(self, x: Element) -> Any:
         return self._type(x)
+
+    def export_real(self, x: Any) -> float:
+        return float(x.real)
+
+    def export_all(self, xs: Sequence[Element]) -> Array:
+        array: Array = np.array(xs, dtype=self._type) + 0.0
+        return array
+
+    @property
+    def infinity(self) -> float:
+        return math.inf
 
     def conjugate(self, x: Element) -> Element:
         return x.conjugate()
@@ -216,3 +237,8 @@ COMPLEXES = Floats(is_real=False)
 
 def doubles(is_real: bool) -> Floats:
     return REALS if is_real else COMPLEXES
+
+
+def floats_for(field: Field) -> Field:
+    """Where a result goes that has no exact form: the data's own floats, or doubles."""
+    return doubles(field.is_real) if field.is_exact else field

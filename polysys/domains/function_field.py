@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from math import lcm, prod
 from typing import Any
 
@@ -16,6 +16,7 @@ from polysys.domains.generators import (
     conjugate_atom,
     evaluate,
     is_algebraic_number,
+    is_complex,
     is_independent,
     is_root,
 )
@@ -25,6 +26,9 @@ from polysys.domains.parametric import Parametric, ParametricMatrix, over_common
 from polysys.domains.rationals import RATIONALS
 from polysys.domains.zero_test import ZeroTest
 from polysys.errors import InputError
+from polysys.messages import brief
+from polysys.resources import one_at_a_time
+from polysys.values import cached_property
 
 
 class FunctionField(Field):
@@ -42,6 +46,7 @@ class FunctionField(Field):
     recognise zero and to shorten results.
     """
 
+    @one_at_a_time
     def __init__(self, atoms: frozenset[sympy.Expr], characteristic: int) -> None:
         self.atoms, self.characteristic = atoms, characteristic
         self.name = f"GF({characteristic})" if characteristic else "exact"
@@ -100,9 +105,11 @@ class FunctionField(Field):
             cosine = self._values[sympy.cos(*atom.args)]
             self._relations.insert(0, (x**2 + cosine**2 - 1).numerator)
         elif is_root(atom):
-            base, q = self.from_sympy(atom.base), int(atom.exp.q)
+            base = self.from_sympy(atom.base)
+            q = int(atom.exp.q)
             d = Parametric(self, base.denominator, self.unit)
-            self._generators[k], self._values[atom] = atom * self.to_sympy(d), x / d
+            self._generators[k] = atom * self.to_sympy(d)
+            self._values[atom] = x / d
             self._relations.insert(0, (x**q - base * d**q).numerator)
         elif isinstance(atom, sympy.CRootOf) and atom.poly.LC() == 1:
             self._relations.insert(
@@ -133,9 +140,11 @@ class FunctionField(Field):
     def fraction(self, numerator: Any, denominator: Any, *, coprime: bool = False) -> Parametric:
         """The quotient of two polynomials in the generators, in lowest terms."""
         if self._rationalises and self._primitive:
-            coprime, denominator = False, self._reduced(denominator)
+            coprime = False
+            denominator = self._reduced(denominator)
             if (factor := self._primitive.cofactor(denominator)) is not None:
-                numerator, denominator = numerator * factor, self._reduced(denominator * factor)
+                numerator = numerator * factor
+                denominator = self._reduced(denominator * factor)
             numerator = self._reduced(numerator)
         elif (self._relations or self._is_hidden_zero) and not self.size(numerator):
             return self._zero
@@ -152,10 +161,8 @@ class FunctionField(Field):
             else None
         )
         if factor is not None:
-            numerator, denominator = (
-                self._reduced(numerator * factor),
-                self._reduced(denominator * factor),
-            )
+            numerator = self._reduced(numerator * factor)
+            denominator = self._reduced(denominator * factor)
         return self._cancelled(numerator, denominator, False)
 
     def _cancelled(self, numerator: Any, denominator: Any, coprime: bool) -> Parametric:
@@ -173,6 +180,7 @@ class FunctionField(Field):
                 numerator, denominator = -numerator, -denominator
         return Parametric(self, numerator, denominator)
 
+    @one_at_a_time
     def from_sympy(self, expression: sympy.Expr) -> Parametric:
         value: Parametric = evaluate(expression, self._leaf)
         return value
@@ -180,7 +188,7 @@ class FunctionField(Field):
     def _leaf(self, leaf: sympy.Expr) -> Parametric:
         if leaf.is_Rational:
             if self.characteristic and leaf.q % self.characteristic == 0:
-                raise InputError(f"{leaf} is not an element of {self.name}")
+                raise InputError(f"{brief(leaf)} is not an element of {self.name}")
             return self.fraction(self.unit * leaf.p, self.unit * leaf.q, coprime=True)
         if leaf not in self._values and leaf.free_symbols:
             # A bare name, as text gives, stands for the user's symbol of that name.
@@ -190,6 +198,7 @@ class FunctionField(Field):
         value = self._values[leaf]
         return self.fraction(value.numerator, value.denominator, coprime=True)
 
+    @one_at_a_time
     def _expression(self, polynomial: Any) -> sympy.Expr:
         terms = [
             sympy.Mul(
@@ -201,6 +210,7 @@ class FunctionField(Field):
             terms = [sympy.expand(term) for term in terms]
         return sympy.Add(*terms)
 
+    @one_at_a_time
     def to_sympy(self, x: Parametric) -> sympy.Expr:
         x = self._shortened(x)
         if (
@@ -258,25 +268,29 @@ class FunctionField(Field):
         sign, factors = self.signed_factors(x)
         return None if factors else sign
 
+    @one_at_a_time
     def signed_factors(self, x: Parametric) -> tuple[int, dict[sympy.Expr, int]]:
         if x == 0:
             return 0, {}
         if not (self.parameters and self.to_sympy(x).free_symbols):
             return _sign_of_number(self.to_sympy(x)), {}
-        x, sign, open_factors = self._shortened(x), 1, {}
-        real = {
-            p: sympy.Dummy(real=True) for p in self.parameters if p.is_Symbol and p.is_real is None
-        }
+        x = self._shortened(x)
+        sign = 1
+        open_factors = {}
+        plain = (p for p in self.parameters if p.is_Symbol and p.is_real is None)
+        real = {p: sympy.Dummy(real=True) for p in plain if not is_complex(p)}
+        unreal = sympy.I, *filter(is_complex, self.parameters)
         for polynomial in (x.numerator, x.denominator):
             content, factors = self._factored(polynomial)
-            if any(self._expression(factor).has(sympy.I) for factor, _ in factors):
+            if any(self._expression(factor).has(*unreal) for factor, _ in factors):
                 # x is real, but its factors are not.
                 whole = sympy.expand_complex(self.to_sympy(x).xreplace(real)).as_real_imag()[0]
                 whole = sympy.trigsimp(whole).as_content_primitive()[1]
                 return 1, {whole.xreplace({d: p for p, d in real.items()}): 1}
             sign *= 1 if content > 0 else -1
             for factor, power in factors:
-                value, odd = self._expression(factor), int(power) % 2
+                value = self._expression(factor)
+                odd = int(power) % 2
                 if not value.free_symbols:
                     sign *= _sign_of_number(value) ** odd
                 elif (known := value.xreplace(real)).is_negative:
@@ -312,6 +326,7 @@ class FunctionField(Field):
         numerators, d = over_common_denominator(xs, self.unit)
         return [self.fraction(x, self.unit) for x in numerators], Parametric(self, d, self.unit)
 
+    @one_at_a_time
     def parameter_factors(self, xs: Iterable[Parametric]) -> set[sympy.Expr]:
         distinct = {
             str(p): p for x in map(self._shortened, xs) for p in (x.numerator, x.denominator)

@@ -5,9 +5,14 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable, Iterable
 from functools import reduce
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy
+
+from polysys.errors import InputError
+from polysys.resources import one_at_a_time
+
+T = TypeVar("T")
 
 
 def _as_power(expression: sympy.Expr) -> tuple[sympy.Expr, int]:
@@ -20,34 +25,60 @@ def _as_power(expression: sympy.Expr) -> tuple[sympy.Expr, int]:
     return expression, 1
 
 
-def evaluate(expression: sympy.Expr, leaf: Callable[[sympy.Expr], Any]) -> Any:
-    """Work out the sums, products and whole powers in `expression`; `leaf` values the rest."""
+def _operands(expression: sympy.Expr) -> tuple[sympy.Expr, ...]:
+    """Those of a sum, a product or a whole power; none for a leaf."""
     if expression.is_Add or expression.is_Mul:
-        values = [evaluate(argument, leaf) for argument in expression.args]
-        combine = operator.add if expression.is_Add else operator.mul
+        return tuple(expression.args)
+    root, power = _as_power(expression)
+    return () if power == 1 else (root,)
+
+
+@one_at_a_time
+def evaluate(expression: sympy.Expr, leaf: Callable[[sympy.Expr], T]) -> T:
+    """Work out the sums, products and whole powers in `expression`; `leaf` values the rest.
+
+    It keeps its own stack, for Horner's form is as deep as its degree.
+    """
+    values: list[T] = []
+    pending: list[tuple[sympy.Expr, int]] = [(expression, 0)]
+    while pending:
+        x, count = pending.pop()
+        if count:
+            values[-count:] = [_combined(x, values[-count:], leaf)]
+        elif operands := _operands(x):
+            pending.append((x, len(operands)))
+            pending += [(operand, 0) for operand in reversed(operands)]
+        else:
+            values.append(leaf(x))
+    return values[0]
+
+
+def _combined(x: sympy.Expr, values: list[Any], leaf: Callable[[sympy.Expr], Any]) -> Any:
+    if x.is_Add or x.is_Mul:
+        combine = operator.add if x.is_Add else operator.mul
         while len(values) > 8:  # pairwise, or a long sum would take quadratic time
             values = [reduce(combine, values[k : k + 2]) for k in range(0, len(values), 2)]
         return reduce(combine, values)
-    root, power = _as_power(expression)
-    if power == 1:
-        return leaf(expression)
-    value = evaluate(root, leaf) ** abs(power)
-    return value if power > 0 else leaf(sympy.S.One) / value
+    power = _as_power(x)[1]
+    value = values[0] ** abs(power)
+    if power > 0:
+        return value
+    if value == leaf(sympy.S.Zero):
+        raise InputError("an entry divides by zero")
+    return leaf(sympy.S.One) / value
 
 
+@one_at_a_time
 def atoms_of(expressions: Iterable[sympy.Expr]) -> set[sympy.Expr]:
     """The leaves of `evaluate` that are not rational."""
-    atoms, pending = set(), list(expressions)
+    atoms = set()
+    pending = list(expressions)
     while pending:
         expression = pending.pop()
-        if expression.is_Add or expression.is_Mul:
-            pending += expression.args
+        if operands := _operands(expression):
+            pending += operands
         elif not expression.is_Rational:
-            root, power = _as_power(expression)
-            if power == 1:
-                atoms.add(expression)
-            else:
-                pending.append(root)
+            atoms.add(expression)
     return atoms
 
 
@@ -64,17 +95,31 @@ def is_algebraic_number(atom: sympy.Expr) -> bool:
 
 def is_independent(atom: sympy.Expr) -> bool:
     """Whether it is of a kind among which sin² + cos² = 1 is the only relation."""
+    if isinstance(atom, sympy.conjugate):
+        return is_complex(atom.args[0])
     simple = isinstance(atom, sympy.sin | sympy.cos | sympy.exp)
     return atom == sympy.pi or (simple and atom.args[0].is_Symbol and not atom.args[0].is_integer)
 
 
+def is_complex(x: sympy.Expr) -> bool:
+    """Whether it is a parameter that is declared complex. All others count as real."""
+    return bool(x.is_Symbol and x.is_complex and not x.is_real)
+
+
+def as_real(x: sympy.Expr) -> sympy.Expr:
+    """With the parameters that count as real declared so."""
+    plain = (p for p in x.free_symbols if p.is_Symbol and p.is_real is None and not is_complex(p))
+    return x.xreplace({p: sympy.Symbol(p.name, real=True) for p in plain})
+
+
 def conjugate_atom(atom: sympy.Expr) -> sympy.Expr:
-    """The conjugate, where parameters, and so √k and log k, count as real."""
+    """The conjugate. With a real parameter k, √k and log k count as real too."""
     if atom.is_number:
         return atom if atom.is_real else sympy.conjugate(atom)
     if is_root(atom) and atom.base.is_negative:
         return (-atom.base) ** atom.exp * (-1) ** -atom.exp
-    return atom.xreplace({sympy.I: -sympy.I})
+    pairs = {x: sympy.conjugate(x) for x in atom.free_symbols if is_complex(x)}
+    return atom.xreplace({sympy.I: -sympy.I, **pairs, **{y: x for x, y in pairs.items()}})
 
 
 def closure(atoms: Iterable[sympy.Expr]) -> frozenset[sympy.Expr]:

@@ -9,12 +9,16 @@ from polysys.errors import InputError
 
 def squares(W: Matrix) -> tuple[Matrix, list[Element]]:
     """F of full row rank and the nonzero d with W = Fᴴ·diag(d)·F."""
-    field, n = W.field, W.shape[0]
-    rows, weights, places = [field.zeros(0, n)], [], field.eye(n)
+    field = W.field
+    n = W.shape[0]
+    rows = [field.zeros(0, n)]
+    weights = []
+    places = field.eye(n)
     while not W.is_zero():
         # Lagrange: any v on which the form is not zero splits off one square.
         size = W.shape[0]
-        units, i = field.eye(size), next((k for k in range(size) if W[k, k] != 0), None)
+        units = field.eye(size)
+        i = next((k for k in range(size) if W[k, k] != 0), None)
         if i is not None:
             v = units.take([i])
         else:
@@ -36,7 +40,8 @@ def signs(W: Matrix) -> list[int | None]:
 
 def unit_squares(W: Matrix) -> tuple[Matrix, list[int]]:
     """For floats: `squares`, with each d made ±1."""
-    (F, weights), field = squares(W), W.field
+    F, weights = squares(W)
+    field = W.field
     found = [field.sign(d) or 0 for d in weights]
     roots = [field.sqrt(d * sign) for d, sign in zip(weights, found, strict=True)]
     return field.diagonal(roots) @ F, found
@@ -53,4 +58,6 @@ def decided(verdict: bool | None, question: str) -> bool:
 
 def is_semidefinite(W: Matrix) -> bool | None:
     found = signs(W)
-    return False if -1 in found else None if None in found else True
+    if -1 in found:
+        return False
+    return None if None in found else True

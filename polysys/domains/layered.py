@@ -9,20 +9,17 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from functools import cached_property
 from itertools import accumulate
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from polysys.domains.failures import InDoubt
 from polysys.domains.field import Element, Field
 from polysys.domains.floats import Array
 from polysys.domains.matrix import Index, Matrix, complement, hstack, selector
 from polysys.resources import progress
-
-
-class InDoubt(Exception):
-    """This precision cannot tell; a higher one may."""
+from polysys.values import cached_property
 
 
 class Logs(NamedTuple):
@@ -179,11 +176,16 @@ class LayeredMatrix(Matrix):
 
     def _forward(self) -> tuple[Array, list[int], list[int], list[Scalar]]:
         """Gauss: the rows with their pivots made 1, the pivots' rows and columns, and values."""
-        field, work, (m, n) = self.field, self.data.copy(), self.shape
+        field = self.field
+        work = self.data.copy()
+        m, n = self.shape
         logs = field.log_sizes(self.data)
         logs = logs - np.nan_to_num(logs.max(axis=0, initial=-np.inf), neginf=0)
         weights = np.nan_to_num(logs.max(axis=1, initial=-np.inf), neginf=0)
-        open_, rows, columns, values = list(range(m)), [], [], []
+        open_ = list(range(m))
+        rows = []
+        columns = []
+        values = []
         for j in progress(range(n), "elimination"):
             if not open_:
                 break
@@ -219,7 +221,8 @@ class LayeredMatrix(Matrix):
     def rref(self) -> tuple[Matrix, list[int]]:
         m, n = self.shape
         if 0 < m <= n and self.take(None, range(m))._is_clearly_regular():
-            unit, rest = self.field.eye(m), self.take(None, range(m, n))
+            unit = self.field.eye(m)
+            rest = self.take(None, range(m, n))
             if m == n:
                 return unit, list(range(m))
             if (X := self.field.solution(self.data[:, :, :m], rest.data)) is not None:
@@ -344,6 +347,9 @@ class LayeredField(Field):
 
     def convert(self, x: Element, source: Field) -> Element:
         return source.matrix(1, 1, [x]).to(self)[0, 0]
+
+    def shown(self, x: Element) -> str:
+        return str(self.doubles(x.data[:, None])[0])
 
     def conjugate(self, x: Element) -> Element:
         return x if self.is_real else Scalar(self, self.conjugated(x.data))

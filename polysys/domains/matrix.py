@@ -10,6 +10,8 @@ import numpy as np
 import sympy
 
 from polysys.domains.elimination import bareiss, berkowitz
+from polysys.domains.failures import Singular
+from polysys.resources import one_at_a_time
 
 if TYPE_CHECKING:
     from polysys.domains.field import Element, Field, Poly
@@ -87,7 +89,8 @@ class Matrix:
         return [any(x != 0 for x in column) for column in self.T.rows()]
 
     def rows(self) -> list[list[Element]]:
-        flat, (m, n) = self.entries(), self.shape
+        flat = self.entries()
+        m, n = self.shape
         return [flat[i * n : (i + 1) * n] for i in range(m)]
 
     def reshape(self, rows: int, columns: int) -> Matrix:
@@ -95,7 +98,10 @@ class Matrix:
 
     def split(self, sizes: Iterable[int]) -> list[Matrix]:
         """Consecutive groups of rows."""
-        flat, n, start, parts = self.entries(), self.shape[1], 0, []
+        flat = self.entries()
+        n = self.shape[1]
+        start = 0
+        parts = []
         for size in sizes:
             parts.append(self.field.matrix(size, n, flat[start * n : (start + size) * n]))
             start += size
@@ -103,7 +109,8 @@ class Matrix:
 
     def stacked(self, others: Sequence[Matrix]) -> Matrix:
         """This matrix on top of the `others`."""
-        flat, height = self.entries(), self.shape[0]
+        flat = self.entries()
+        height = self.shape[0]
         for other in others:
             flat += other.entries()
             height += other.shape[0]
@@ -129,6 +136,7 @@ class Matrix:
         """This matrix over another field."""
         return self if field == self.field else field.converted(self)
 
+    @one_at_a_time
     def to_sympy(self) -> sympy.Matrix:
         return sympy.Matrix(*self.shape, [self.field.to_sympy(x) for x in self.entries()])
 
@@ -163,7 +171,8 @@ class Matrix:
 
     def solve_any(self, B: Matrix) -> tuple[Matrix, list[int]]:
         """An X with self·X = B that uses the earliest columns, and B's columns that have none."""
-        n, k = self.shape[1], B.shape[1]
+        n = self.shape[1]
+        k = B.shape[1]
         reduced, pivots = hstack([self, B]).rref()
         used = [j for j in pivots if j < n]
         X = reduced.take(range(len(used)), range(n, n + k))
@@ -173,11 +182,11 @@ class Matrix:
         return X.take(inverse_permutation(used + complement(used, n))), failed
 
     def solve(self, B: Matrix) -> Matrix:
-        """self⁻¹·B; ZeroDivisionError if self is singular."""
+        """self⁻¹·B; `Singular` if self is singular."""
         n = self.shape[0]
         reduced, pivots = hstack([self, B]).rref()
         if pivots != list(range(n)):
-            raise ZeroDivisionError("singular matrix")
+            raise Singular
         return reduced.take(None, range(n, n + B.shape[1]))
 
     def inverse(self) -> Matrix:
@@ -262,20 +271,27 @@ def block(rows: Sequence[Sequence[Matrix]]) -> Matrix:
 
 
 def block_diagonal(parts: Sequence[Matrix]) -> Matrix:
-    field, width = parts[0].field, sum(part.shape[1] for part in parts)
-    rows, left = [], 0
+    field = parts[0].field
+    width = sum(part.shape[1] for part in parts)
+    rows = []
+    left = 0
     for part in parts:
-        height, right = part.shape[0], width - left - part.shape[1]
+        height = part.shape[0]
+        right = width - left - part.shape[1]
         rows.append([field.zeros(height, left), part, field.zeros(height, right)])
         left += part.shape[1]
     return block(rows)
 
 
 def kron(A: Matrix, B: Matrix) -> Matrix:
-    zeros, lower = [A.field.zero] * B.shape[1], B.rows()
+    zeros = [A.field.zero] * B.shape[1]
+    lower = B.rows()
     flat: list[Element] = []
     for upper_row in A.rows():
         for row in lower:
             for a in upper_row:
-                flat += zeros if a == 0 else row if a == 1 else [a * b for b in row]
+                if a == 0:
+                    flat += zeros
+                else:
+                    flat += row if a == 1 else [a * b for b in row]
     return A.field.matrix(A.shape[0] * B.shape[0], A.shape[1] * B.shape[1], flat)

@@ -10,9 +10,10 @@ import flint
 import sympy
 
 from polysys.errors import InputError
+from polysys.messages import brief
 
 MOST_NUMBERS = 16
-MOST_DEGREE = 32
+MOST_ALGEBRAIC_DEGREE = 32
 
 
 class PrimitiveElement:
@@ -27,15 +28,17 @@ class PrimitiveElement:
         orders = [int(x.exp.q) for x in radicals]
         if (
             len(numbers) > MOST_NUMBERS
-            or min(prod(orders), lcm(*orders) ** len(primes)) > MOST_DEGREE
+            or min(prod(orders), lcm(*orders) ** len(primes)) > MOST_ALGEBRAIC_DEGREE
         ):
             raise InputError(
-                f"the coefficients hold too many independent algebraic numbers ({numbers}) for "
-                'exact arithmetic; name them as parameters, or pass domain="float"'
+                f"the coefficients hold too many independent algebraic numbers "
+                f"({brief(numbers)}) for exact arithmetic; "
+                'name them as parameters, or pass domain="float"'
             )
         minimal, weights, expansions = sympy.primitive_element(numbers, ex=True, polys=True)
         ascending = minimal.monic().all_coeffs()[::-1]
-        scale, degree = lcm(*(c.q for c in ascending)), len(ascending) - 1
+        scale = lcm(*(c.q for c in ascending))
+        degree = len(ascending) - 1
         self.value = sympy.Add(*(scale * w * x for w, x in zip(weights, numbers, strict=True)))
         self.expansions = {
             x: [sympy.QQ.to_sympy(sympy.QQ.convert(c)) / scale**k for k, c in enumerate(cs[::-1])]
@@ -62,7 +65,8 @@ class PrimitiveElement:
             inverse = flint.fmpq_poly(coefficients).xgcd(flint.fmpq_poly(self._minimal))[1]
             return sum(c * theta**k for k, c in enumerate(inverse.numer().coeffs()))
         # Faddeev's recursion, for multiplication by `polynomial`, ends with its adjugate.
-        relation, cofactor = self.relation(theta), context.constant(1)
+        relation = self.relation(theta)
+        cofactor = context.constant(1)
         for k in range(1, len(self._minimal) - 1):
             product = cofactor * polynomial % relation
             cofactor = product - self._trace(product, relation) / k

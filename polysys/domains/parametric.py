@@ -52,7 +52,10 @@ class Parametric:
             return self
         if self.numerator.is_zero():
             return other
-        a, b, c, d = self.numerator, self.denominator, other.numerator, other.denominator
+        a = self.numerator
+        b = self.denominator
+        c = other.numerator
+        d = other.denominator
         if b == d:
             return self.field.fraction(a + c, b)
         common = b.gcd(d)
@@ -71,7 +74,10 @@ class Parametric:
         other = self._coerced(other)
         if self.numerator.is_zero() or other.numerator.is_zero():
             return self.field.zero
-        a, b, c, d = self.numerator, self.denominator, other.numerator, other.denominator
+        a = self.numerator
+        b = self.denominator
+        c = other.numerator
+        d = other.denominator
         if not d.is_one():
             common = a.gcd(d)
             a, d = a / common, d / common
@@ -130,7 +136,8 @@ class ParametricMatrix(ArrayMatrix):
         return [over_common_denominator(row, self.field.unit) for row in self.rows()]
 
     def __matmul__(self, other: Matrix) -> Matrix:
-        field, zero = self.field, self.field.zero.numerator
+        field = self.field
+        zero = self.field.zero.numerator
         columns = [over_common_denominator(column, field.unit) for column in other.T.rows()]
         entries = []
         for row, d in self._cleared_rows():
@@ -158,7 +165,8 @@ class ParametricMatrix(ArrayMatrix):
         return reduced.to(self.field), pivots
 
     def charpoly(self) -> Poly:
-        field, n = self.field, self.shape[0]
+        field = self.field
+        n = self.shape[0]
         if (rational := self._rational()) is not None:
             return field.poly([field.convert(c, RATIONALS) for c in rational.charpoly().coeffs()])
         if field.is_number_field:

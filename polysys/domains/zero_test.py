@@ -11,6 +11,8 @@ import mpmath
 import sympy
 from sympy.functions.elementary import hyperbolic, trigonometric
 
+from polysys.resources import one_at_a_time
+
 _GROWING = sympy.exp, hyperbolic.HyperbolicFunction, sympy.gamma
 _EVALUATED = (
     *_GROWING,
@@ -75,17 +77,19 @@ class ZeroTest:
 
 
 @lru_cache(maxsize=64)
+@one_at_a_time
 def _sample(generators: tuple[sympy.Expr, ...], point: int, digits: int) -> tuple[Any, list[Any]]:
     """The generators' values at one of the points, as far as the symbols' assumptions allow."""
-    chance, (scale, sign), values = random.Random(point), _POINTS[point], {}
+    chance = random.Random(point)
+    scale, sign = _POINTS[point]
+    values = {}
     for symbol in sorted(
         set().union(*(g.free_symbols for g in generators)), key=sympy.default_sort_key
     ):
         size = sympy.Rational(chance.randrange(10**11, 10**12), 10**12 + 39) * scale
         if symbol.is_integer:
-            size = 4 * chance.randrange(3, 25) + (
-                1 if symbol.is_odd else 2 if symbol.is_even else 1 + point
-            )
+            remainder = {True: 1, False: 2, None: 1 + point}[symbol.is_odd]
+            size = 4 * chance.randrange(3, 25) + remainder
         negative = sign < 0 or (sign == 0 and chance.random() < 0.5)
         negative = symbol.is_nonpositive or (negative and not symbol.is_nonnegative)
         values[symbol] = sympy.S(-size if negative else size)

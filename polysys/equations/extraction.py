@@ -7,11 +7,11 @@ the boundary or at infinity, so none of them costs a digit. What is left at the 
 
 from __future__ import annotations
 
-from polysys.accuracy import Contradiction
 from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.accuracy.tolerances import NEAR, ROUNDING
 from polysys.domains import Element, Matrix
 from polysys.domains.balls import Balls, watching
+from polysys.domains.failures import Contradiction
 from polysys.domains.floats import EPSILON
 from polysys.domains.hermitian import squares
 from polysys.equations.newton import half_degrees
@@ -62,7 +62,8 @@ def _uncertainty(Z: Univariate, multiple: int) -> Univariate:
 
     The multiple differs among the copies, so that its effect is counted as an error.
     """
-    field, q = Z.field, Z.shape[0]
+    field = Z.field
+    q = Z.shape[0]
     assert isinstance(field, Balls)
     factor = field.joined([field.eye(1) * (k * multiple * q) for k in (1, 2, 3)])[0, 0]
     coefficients = []
@@ -75,7 +76,8 @@ def _uncertainty(Z: Univariate, multiple: int) -> Univariate:
 def _magnified(H: Univariate) -> Univariate:
     """A zero of multiplicity m moves by the m-th root of the lift. So the copies, whose lifts are
     a few times larger, show only an m-th of the error."""
-    field, most = H.field, 2 * sum(H.column_degrees())
+    field = H.field
+    most = 2 * sum(H.column_degrees())
     assert isinstance(field, Balls)
 
     def magnified(C: Matrix) -> Matrix:
@@ -86,9 +88,11 @@ def _magnified(H: Univariate) -> Univariate:
 
 
 def _stable_factor(Z: Univariate) -> Univariate:
-    field, q = Z.field, Z.shape[0]
+    field = Z.field
+    q = Z.shape[0]
     assert isinstance(field, Balls)
-    highest, right = half_degrees(Z), Univariate.eye(field, q)
+    highest = half_degrees(Z)
+    right = Univariate.eye(field, q)
     # Invariant: the given Z is right~·Z·right, and deg Z[i, j] ≤ degrees[i] + degrees[j].
     Z, degrees, right = _without_zeros_at_infinity(Z, highest, right)
     while found := _dependency(Z[0], degrees):
@@ -103,7 +107,8 @@ def _stable_factor(Z: Univariate) -> Univariate:
             monic = Z.field.poly([Z.field.one])
             for zero in zeros:
                 monic = monic.left_shift(1) - monic * zero
-            Z, right = Univariate.of(Z[Z.degree] * (-1) ** degrees[0]), right.times(monic)
+            Z = Univariate.of(Z[Z.degree] * (-1) ** degrees[0])
+            right = right.times(monic)
         for zero in progress(zeros if q > 1 else [], "spectral factor"):
             if not (found := _dependency(Z(zero), degrees)):
                 raise _Indefinite
@@ -150,7 +155,8 @@ def _without_zeros_at_infinity(
         top = [(d, j) for j, d in enumerate(degrees)]
         if not (found := _dependency(window_matrix(Laurent(Z), top, top, False), degrees)):
             return Z, degrees, right
-        step, degrees = Step(found[0], degrees), _lowered(degrees, found[1])
+        step = Step(found[0], degrees)
+        degrees = _lowered(degrees, found[1])
         Z = step.apply(step.apply(Z).mirror().H)
         right = step.inverse().apply(Univariate.eye(Z.field, len(degrees))) @ right
 
@@ -162,7 +168,9 @@ def _without_zero(
     column = field.diagonal([field(k == j) for k in range(len(degrees))])
     others = field.eye(len(degrees)) - column
     for _side in "columns", "rows":
-        mixed, carry, quotient = Z @ Univariate.of(N), field.zeros(*Z.shape), []
+        mixed = Z @ Univariate.of(N)
+        carry = field.zeros(*Z.shape)
+        quotient = []
         for C in reversed(mixed.coefficients):  # Horner's rule, on column j
             quotient.append(carry + C @ others)
             carry = carry * zero + C @ column
@@ -187,7 +195,8 @@ def _stable_half(zeros: Matrix, count: int) -> list[Element]:
 
 def _cholesky(W: Matrix) -> Matrix:
     """The upper triangular F, positive on its diagonal, with Fᴴ·F = W."""
-    field, (F, weights) = W.field, squares(W)
+    field = W.field
+    F, weights = squares(W)
     if [field.sign(d) for d in weights] != [1] * W.shape[0]:
         raise _Indefinite
     return field.diagonal([field.sqrt(d) for d in weights]) @ F

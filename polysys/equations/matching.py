@@ -34,7 +34,8 @@ class _Unknown:
         return slice(start, start + self.lengths[column])
 
     def read(self, x: Matrix) -> Univariate:
-        values, columns = x.entries(), range(len(self.lengths))
+        values = x.entries()
+        columns = range(len(self.lengths))
         rows = [
             [x.field.poly(values[self.places(a, j)]) for j in columns] for a in range(self.rows)
         ]
@@ -43,7 +44,8 @@ class _Unknown:
 
 def _padded(R: Univariate, margin: int, *, descending: bool) -> list[list[list[Element]]]:
     """Each entry's coefficients between zeros, so that a row of a Toeplitz block is a slice."""
-    zeros, length = [R.field.zero] * margin, R.degree + 1
+    zeros = [R.field.zero] * margin
+    length = R.degree + 1
     lists = [[[f[k] for k in range(length)] for f in row] for row in R.entries()]
     return [[zeros + (c[::-1] if descending else c) + zeros for c in row] for row in lists]
 
@@ -51,7 +53,8 @@ def _padded(R: Univariate, margin: int, *, descending: bool) -> list[list[list[E
 def system(lifted: Lifted, Z: Laurent) -> tuple[Matrix, Matrix, _Unknown, _Unknown]:
     """The matrix and right-hand side, for the coefficients of X12 and the conjugates of X21's."""
     field, left, right, discrete = lifted.field, lifted.left, lifted.right, lifted.discrete
-    folded, size = is_folded(lifted), unknowns(lifted)
+    folded = is_folded(lifted)
+    size = unknowns(lifted)
     require_memory(64 * size**2, f"a system in {size} coefficients", 'use method="state"')
     # In discrete time X12 takes the value at infinity, and the two share it afterwards.
     X12 = _Unknown(left.size, [d + discrete for d in right.degrees], 0)
@@ -59,7 +62,9 @@ def system(lifted: Lifted, Z: Laurent) -> tuple[Matrix, Matrix, _Unknown, _Unkno
 
     # The coefficient of power p meets the unknown's of power k through a coefficient of R:
     # p − k in continuous time, and k − p (for X12) or p + k (for X21) in discrete time.
-    margin, d1, d2 = 2 * (left.R.degree + right.R.degree + 1), left.R.degree, right.R.degree
+    margin = 2 * (left.R.degree + right.R.degree + 1)
+    d1 = left.R.degree
+    d2 = right.R.degree
     first = _padded((left.R if discrete else left.R.mirror()).H, margin, descending=not discrete)
     second = _padded(right.R.T if discrete else right.R.mirror().T, margin, descending=not discrete)
     negated = second if discrete else _padded(-right.R.mirror().T, margin, descending=True)
@@ -83,7 +88,7 @@ def system(lifted: Lifted, Z: Laurent) -> tuple[Matrix, Matrix, _Unknown, _Unkno
 
 
 def solve(lifted: Lifted, Z: Laurent) -> Pair:
-    """For Z within the window; ZeroDivisionError if the equation is singular."""
+    """For Z within the window; `Singular` if the equation is singular."""
     M, b, X21, X12 = system(lifted, Z)
     return pair_of(M.solve(b), X21, X12)
 

@@ -20,8 +20,9 @@ from polysys.constant.floating import in_doubles
 from polysys.constant.floating.bartels_stewart import noise
 from polysys.domains import Array, FloatMatrix, Matrix, hstack
 from polysys.domains.bounded import Bounded
+from polysys.domains.failures import InDoubt, NotConverged
 from polysys.domains.floats import EPSILON, adjoint, doubles, norm, power_of_two
-from polysys.domains.layered import InDoubt, Logs
+from polysys.domains.layered import Logs
 from polysys.lifting import window
 from polysys.lifting.lifted import Lifted, Pair
 from polysys.polynomial.division import ReducedDivisor
@@ -47,10 +48,7 @@ def factor(Z: Laurent, discrete: bool, anti: bool) -> tuple[Univariate, float]:
     is_real = Z.field.is_real
     Z = Z.to(Bounded(is_real, CLEAR)).to(doubles(is_real))  # which also checks the range
     with np.errstate(all="ignore"):
-        try:
-            H, error = _stable_factor(Z.mirror(discrete) if anti else Z, discrete)
-        except (np.linalg.LinAlgError, ValueError, ZeroDivisionError):
-            raise InDoubt from None
+        H, error = _stable_factor(Z.mirror(discrete) if anti else Z, discrete)
     if anti:
         H = H.reverse(Z.power) if discrete else H.mirror()
     Q, R = scipy.linalg.qr(H(H.field(discrete)).data)
@@ -66,7 +64,9 @@ def _rescaled(M: Univariate, alpha: float, rows: Array | float, columns: Array) 
 
 
 def _stable_factor(Z: Laurent, discrete: bool) -> tuple[Univariate, float]:
-    field, q, alpha = Z.field, Z.numerator.shape[0], 1.0
+    field = Z.field
+    q = Z.numerator.shape[0]
+    alpha = 1.0
     degrees = [Z.power] * q if discrete else half_degrees(Z.numerator)
     if not sum(degrees):
         raise InDoubt
@@ -103,14 +103,20 @@ def _weight(Z: Laurent, chain: ReducedDivisor, discrete: bool) -> Matrix:
 
 
 def _by_riccati(W: Matrix, chain: ReducedDivisor, discrete: bool) -> Univariate:
-    n, A, B = chain.order, chain.A.data, chain.B.data
+    n = chain.order
+    A = chain.A.data
+    B = chain.B.data
     Q, S, R = W.data[:n, :n], W.data[:n, n:], W.data[n:, n:]
-    if discrete:
-        X = scipy.linalg.solve_discrete_are(A, B, Q, R, s=S)
-        R, S = R + adjoint(B) @ X @ B, S + adjoint(A) @ X @ B
-    else:
-        S = S + scipy.linalg.solve_continuous_are(A, B, Q, R, s=S) @ B
-    root = scipy.linalg.cholesky(R)
+    try:
+        if discrete:
+            X = scipy.linalg.solve_discrete_are(A, B, Q, R, s=S)
+            R = R + adjoint(B) @ X @ B
+            S = S + adjoint(A) @ X @ B
+        else:
+            S = S + scipy.linalg.solve_continuous_are(A, B, Q, R, s=S) @ B
+        root = scipy.linalg.cholesky(R)
+    except ValueError:  # which LinAlgError is too
+        raise NotConverged from None
     lower = scipy.linalg.solve_triangular(root, adjoint(S), trans="C")
     return chain.rows(hstack([FloatMatrix.of(lower), FloatMatrix.of(root)]))
 
@@ -142,10 +148,12 @@ def _refined(
         step = _steps_from(H, degrees, discrete)
         D = step(Z - pairing(H, H, discrete))
         H = H + D
+        if not math.isfinite(norm(H.wide().data)):
+            raise NotConverged
         if norm(D.wide().data) < 10 * ROUNDING * norm(H.wide().data):
             break
     else:
-        raise InDoubt
+        raise NotConverged
     # The residual may vanish by luck, so one of the size of its own rounding errors is tried too.
     size = H.map(lambda C: FloatMatrix.of(abs(C.data)))
     terms = Laurent(size.T) @ Laurent(size) if not discrete else pairing(size, size, True)

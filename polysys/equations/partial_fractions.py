@@ -15,7 +15,7 @@ from polysys.polynomial.univariate import Univariate
 
 
 def solve(lifted: Lifted, Z: Univariate) -> Pair:
-    """For Z within the window; ZeroDivisionError if the equation is singular."""
+    """For Z within the window; `Singular` if the equation is singular."""
     X12 = _unknown(lifted.left, lifted.right, Z)
     return Pair(
         X12 if lifted.is_lyapunov else _unknown(lifted.right, lifted.left, Z.mirror().H), X12
@@ -27,7 +27,9 @@ def _determinant(R: ReducedDivisor) -> Poly:
 
 
 def _unknown(left: ReducedDivisor, right: ReducedDivisor, Z: Univariate) -> Univariate:
-    field, chi2, n = Z.field, _determinant(right), right.order
+    field = Z.field
+    chi2 = _determinant(right)
+    n = right.order
     chi1 = chi2 if left is right else _determinant(left)
     u = field.inverse_modulo(Univariate.scalar(field, chi1).mirror().H.entries()[0][0], chi2)
     half = right.divide(Z.times(chi2))[0]
@@ -35,7 +37,8 @@ def _unknown(left: ReducedDivisor, right: ReducedDivisor, Z: Univariate) -> Univ
     if M.is_zero() or not n:
         return Univariate(field, Z.shape)
     # Only the first few terms at infinity matter, for X12 is their product with R2.
-    count, length = right.R.degree, M.degree + 1
+    count = right.R.degree
+    length = M.degree + 1
     series = (u.left_shift(length + count) // chi2).coeffs()
     h, d = field.clear_denominators([*series, *[field.zero] * (length + count - len(series))][::-1])
     stacked, e = vstack(

@@ -14,10 +14,11 @@ from polysys.algebra.zeros import zero_matrix
 from polysys.domains import with_atoms
 from polysys.domains.balls import Balls, watching
 from polysys.domains.exact_roots import separating_points
+from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON
 from polysys.domains.hermitian import decided, is_semidefinite
-from polysys.domains.layered import InDoubt
 from polysys.errors import NoSolutionError
+from polysys.messages import brief
 from polysys.polynomial.determinant import echelon
 from polysys.polynomial.laurent import Laurent
 from polysys.polynomial.univariate import Univariate
@@ -28,11 +29,14 @@ def bilinear(P: Univariate, degree: int, *, inverse: bool = False) -> Univariate
 
     The `inverse` is (z + 1)^degree·P((z − 1)/(z + 1)).
     """
-    field, sign = P.field, -1 if inverse else 1
+    field = P.field
+    sign = -1 if inverse else 1
     plus, minus = field.poly([field(sign), field.one]), field.poly([field.one, field(-sign)])
-    total, power = Univariate(field, P.shape), field.poly([field.one])
+    total = Univariate(field, P.shape)
+    power = field.poly([field.one])
     for k in reversed(range(degree + 1)):  # Horner's rule
-        total, power = total.times(plus) + Univariate.of(P[k]).times(power), power * minus
+        total = total.times(plus) + Univariate.of(P[k]).times(power)
+        power = power * minus
     return total
 
 
@@ -67,7 +71,8 @@ def violating_frequency(Z: Univariate) -> Any:
 def _on_rung(Z: Univariate) -> float | None:
     with watching():  # a mark too many does no harm, so no tolerance is needed for these
         column = eigenvalues(zero_matrix(Z.to(Z.field.strict)))
-    complexes, logs = Z.field.complexes, column.logs()
+    complexes = Z.field.complexes
+    logs = column.logs()
     if (logs.radius > logs.size + math.log2(CLEAR)).any() and not isinstance(complexes, Balls):
         raise InDoubt
     zeros = column.field.doubles(column.data)[:, 0]
@@ -91,6 +96,8 @@ def require_positive(Z: Laurent, discrete: bool) -> None:
     omega = violating_frequency(bilinear(Z.numerator, 2 * Z.power) if discrete else Z.numerator)
     if omega is not None:
         place = (
-            f"z = exp(jθ), θ = {2 * math.atan(omega):.6g}" if discrete else f"s = jω, ω = {omega}"
+            f"z = exp(jθ), θ = {2 * math.atan(omega):.6g}"
+            if discrete
+            else f"s = jω, ω = {brief(omega)}"
         )
         raise NoSolutionError(f"Z has no spectral factor: it has a negative eigenvalue at {place}")

@@ -5,24 +5,22 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import sympy
 
-from polysys.accuracy.estimates import is_negligible
-from polysys.accuracy.tolerances import ROUNDING
+from polysys.accuracy.estimates import agree
 from polysys.accuracy.units import log_sizes
 from polysys.domains import Field, Matrix
 from polysys.errors import InputError
 from polysys.lifting import window
 from polysys.lifting.lifted import Lifted, Pair
 from polysys.lifting.shift import require_odd_characteristic
-from polysys.notation.reading import require_shape
+from polysys.notation.checks import require_shape
 from polysys.notation.time_base import is_discrete
+from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.laurent import Laurent, pairing
-from polysys.polynomial.poly_matrix import Arguments
-from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, field_of, read_factors
+from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix
 from polysys.polynomial.univariate import Univariate
 
 
@@ -90,7 +88,8 @@ class Problem:
         """V1~·Z·V2, the right-hand side for the column-reduced R1·V1 and R2·V2."""
         if isinstance(self.given, Product):
             return pairing(self.given.M @ self.left.V, self.given.N @ self.right.V, self.discrete)
-        Z, left = self.Z(), Laurent(self.left.V).para(self.discrete)
+        Z = self.Z()
+        left = Laurent(self.left.V).para(self.discrete)
         return left @ Z @ Laurent(self.right.V)
 
     def canonical_form(self) -> tuple[Pair, Matrix]:
@@ -99,7 +98,8 @@ class Problem:
         if isinstance(given, Product):
             (C1, T1), (C2, T2) = self.left.coordinates(given.M), self.right.coordinates(given.N)
             if T1.is_zero() and T2.is_zero():
-                F, (m, n) = C1.H @ C2, (lifted.left.size, lifted.right.size)
+                F = C1.H @ C2
+                m, n = (lifted.left.size, lifted.right.size)
                 nothing = Pair(Univariate(self.field, (n, m)), Univariate(self.field, (m, n)))
                 return nothing, (F + F.H) / 2 if self.is_lyapunov else F
         excess, Z = window.remove_excess(lifted, self.reduced_Z())
@@ -123,18 +123,21 @@ def read_problem(
     tol: float | None = None,
 ) -> Problem:
     """`R` and `Q` map names to arguments: one each for Lyapunov, and two for Sylvester."""
-    names, factors, discrete = list(R), list(Q), is_discrete(dt)
+    names = list(R)
+    factors = list(Q)
+    discrete = is_discrete(dt)
     missing = [value is None for value in Q.values()]
     if any(missing) if Z is None else not all(missing) or weight is not None:
         raise InputError(f"give either Z, or {' and '.join(factors)} with an optional weight")
     lifted = isinstance(Z, TwoVarPolyMatrix)
     arguments = Arguments(
         {**R, **Q, "Z": None if lifted else Z},
-        {"weight": weight, "the lifted Z": field_of(Z) if lifted else None},
+        {"weight": weight, "the lifted Z": Z._poly.field if lifted else None},
         domain=domain,
         tol=tol,
     ).in_time(dt)
-    is_lyapunov, field = len(names) == 1, arguments.field
+    is_lyapunov = len(names) == 1
+    field = arguments.field
     if is_lyapunov:
         require_odd_characteristic(field)
     left = arguments.divisor(names[0])
@@ -142,7 +145,7 @@ def read_problem(
     shape = left.reduced.size, right.reduced.size
     given: Laurent | Product | Bivariate
     if Z is None:
-        M, N, W = read_factors(arguments, factors[0], factors[-1], shape)
+        M, N, W = arguments.factors(factors[0], factors[-1], shape)
         if is_lyapunov and W is not None:
             require_hermitian("weight", W)
         given = Product(M, N if W is None else Univariate.of(W) @ N)
@@ -150,50 +153,25 @@ def read_problem(
         require_shape("Z", Z.shape, *shape)
         given = Z._poly.to(field)
     else:
-        given = read_laurent(arguments, "Z", discrete, *shape)
+        given = arguments.laurent("Z", discrete, *shape)
     problem = Problem(left, right, given, discrete, is_lyapunov, arguments.var)
     if is_lyapunov and Z is not None:
         require_para_hermitian(problem.Z(), discrete)
     return problem
 
 
-def read_laurent(
-    arguments: Arguments,
-    name: str,
-    discrete: bool,
-    rows: int | None = None,
-    columns: int | None = None,
-) -> Laurent:
-    """A polynomial argument, which in discrete time may hold negative powers."""
-    if not discrete or name not in arguments:
-        return Laurent(arguments.polynomial(name, rows, columns))
-    coefficients, power = arguments.laurent(name)
-    if not power:
-        return Laurent(arguments.polynomial(name, rows, columns))
-    require_shape(name, coefficients[0].shape, rows, columns)
-    return Laurent(Univariate.of(*coefficients), power)
-
-
-def _agree(first: list[Matrix], second: list[Matrix], claim: str) -> bool:
-    """Two lists of coefficients; for floats, within rounding."""
-    rest = [P - Q for P, Q in zip(first, second, strict=True)]
-    if (is_zero := all(C.is_zero() for C in rest)) or rest[0].field.is_exact:
-        return is_zero
-    left, *terms = (np.array(list(map(log_sizes, side))) for side in (rest, first, second))
-    tolerance = ROUNDING * 2.0 ** max(53 - rest[0].field.precision, -900)
-    return is_negligible(left, np.maximum(*terms), tolerance, claim)
-
-
 def require_hermitian(name: str, W: Matrix) -> None:
-    if not _agree([W], [W.H], f"{name} is Hermitian"):
+    if not agree([W], [W.H], f"{name} is Hermitian"):
         raise InputError(f"{name} must be Hermitian: equal to its conjugate transpose")
 
 
 def require_para_hermitian(Z: Laurent, discrete: bool) -> None:
-    mirrored, most = Z.para(discrete), max(Z.power, Z.numerator.degree - Z.power)
+    mirrored = Z.para(discrete)
+    most = max(Z.power, Z.numerator.degree - Z.power)
     powers = range(-most if discrete else 0, most + 1)
-    if not _agree([Z[k] for k in powers], [mirrored[k] for k in powers], "Z is para-Hermitian"):
-        meaning, skew = "Z(1/z)ᴴ" if discrete else "Z(−s)ᴴ", Z - mirrored
+    if not agree([Z[k] for k in powers], [mirrored[k] for k in powers], "Z is para-Hermitian"):
+        meaning = "Z(1/z)ᴴ" if discrete else "Z(−s)ᴴ"
+        skew = Z - mirrored
         differing = [k for k in powers if not skew[k].is_zero()]
         if not Z.field.is_exact:
             differing.sort(key=lambda k: -log_sizes(skew[k]).max())

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any, Self
 
 import sympy
@@ -14,14 +13,15 @@ from polysys.equations.problem import Problem, Product
 from polysys.errors import InputError
 from polysys.lifting.lifted import Lifted, Pair, lifted_solution, two_sided
 from polysys.lifting.window import left_side
+from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.determinant import determinant
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.laurent import Laurent
-from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
+from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix
 from polysys.polynomial.univariate import Univariate
-from polysys.values import Value
+from polysys.values import Value, cached_property
 
 
 class _Solution(Value):
@@ -62,13 +62,17 @@ class _Solution(Value):
 
     @cached_property
     def _nonzero(self) -> tuple[sympy.Expr, ...]:
-        problem, field = self._problem, self._problem.field
+        problem = self._problem
+        field = self._problem.field
         if not field.parameters:
             return ()
         given = problem.given
-        data = [given.M, given.N] if isinstance(given, Product) else [problem.Z().numerator]
-        polys = [*self._pair, problem.left.R, problem.right.R, *data]
-        values = [C.clear_denominators()[1] for P in polys for C in P.coefficients]
+        if isinstance(given, Product):
+            data: list[Univariate | Bivariate] = [given.M, given.N]
+        else:  # what cancels in ∂Φ is still in Y
+            data = [given if isinstance(given, Bivariate) else given.numerator]
+        data += [*self._pair, problem.left.R, problem.right.R, self._Y]
+        values = [C.clear_denominators()[1] for P in data for C in P.coefficients]
         # The equation is regular, and of this order, exactly where the one for the determinants is.
         scalars = [Divisor(determinant(side.R)).reduced for side in (problem.left, problem.right)]
         scalar = Lifted(scalars[0], scalars[1], problem.discrete, problem.is_lyapunov)

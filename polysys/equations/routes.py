@@ -6,20 +6,23 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-import numpy as np
 import scipy.linalg
 
 from polysys.accuracy import AS_GIVEN, Derived, settle
+from polysys.accuracy.estimates import without_noise
 from polysys.accuracy.tolerances import SIX_DIGITS, SURE
-from polysys.accuracy.units import balance, times_powers_of_two
+from polysys.accuracy.units import balancing_units, times_powers_of_two
 from polysys.constant import dispatch as constant
 from polysys.constant import rungs
+from polysys.constant.diagnosis import singular_error
 from polysys.constant.equation import AffineSpace, Equation
 from polysys.constant.floating.in_doubles import is_hermitian
+from polysys.constant.rounded import is_regular
 from polysys.constant.solution_set import SolutionSet
-from polysys.domains import COMPLEXES, Array, FloatMatrix, Matrix, hstack
+from polysys.domains import COMPLEXES, Array, Matrix, hstack
 from polysys.domains.containers import Container
-from polysys.domains.floats import EPSILON, Floats
+from polysys.domains.failures import Singular
+from polysys.domains.floats import Floats
 from polysys.equations import matching, partial_fractions
 from polysys.equations.problem import Problem
 from polysys.equations.results import solution_of
@@ -38,12 +41,14 @@ def choose(lifted: Lifted) -> str:
     matrices of the state route win, but over the rationals they hold the inverse of the leading
     coefficient, and partial fractions reach the same closed form without its powers.
     """
-    field, sides = lifted.field, (lifted.left, lifted.right)
+    field = lifted.field
+    sides = (lifted.left, lifted.right)
     if not field.is_exact:
         return "state"
     if field.parameters or not field.is_native:
         return "state" if max(side.R.degree for side in sides) < 2 else "coefficients"
-    count, order = matching.unknowns(lifted), max(side.order for side in sides)
+    count = matching.unknowns(lifted)
+    order = max(side.order for side in sides)
     if field.characteristic or lifted.discrete:
         most = 6 if field.characteristic else 24
         return "coefficients" if count <= max(most * order, 60) else "state"
@@ -51,7 +56,7 @@ def choose(lifted: Lifted) -> str:
 
 
 def solve(problem: Problem, method: str) -> Pair:
-    """Over an exact field or on a rung; ZeroDivisionError if the equation is singular."""
+    """Over an exact field or on a rung; `Singular` if the equation is singular."""
     lifted = problem.lifted
     method = choose(lifted) if method == "auto" else method
     if method != "state" and not problem.field.is_exact:
@@ -83,10 +88,10 @@ def solve_or_explain(problem: Problem, method: str) -> Any:
     aim = AS_GIVEN if method in ("auto", "state") else AS_GIVEN._replace(rough=0)
     try:
         pair = settle("the equation", solve, problem, method, aim=aim)
-    except ZeroDivisionError:
+    except Singular:
         equation = Derived(_on_the_state, problem).value[1]
         name = f"polynomial_{'lyapunov' if problem.is_lyapunov else 'sylvester'}_solutions"
-        raise constant.singular_error(equation, name, problem.var) from None
+        raise singular_error(equation, name, problem.var) from None
     return solution_of(problem, pair, is_unique=True)
 
 
@@ -95,16 +100,18 @@ def solution_set(problem: Problem, method: str, tol: float | None) -> SolutionSe
     if isinstance(problem.field, Floats) and tol is None and method in ("auto", "state"):
         # From the data, for the rounded state map may be singular where R is not.
         shape = problem.left.reduced.order, problem.right.reduced.order
-        if constant.is_regular(Derived(_homogeneous, problem), shape):
+        if is_regular(Derived(_homogeneous, problem), shape):
             only = partial(_always, solve_or_explain(problem, "state"))
             return SolutionSet._of(AffineSpace.only(problem.field.zeros(*shape)), Container(), only)
     known, equation = settle("the equation on the state", _on_the_state, problem)
-    rows, columns = _units(equation)
+    # The unit of time puts powers of two into the rows and the columns of K.
+    rows = balancing_units(equation.A)
+    columns = rows if equation.is_lyapunov else balancing_units(equation.B.H)
     equation = replace(
         equation,
-        A=_in_units(equation.A, -rows, rows),
-        B=_in_units(equation.B, columns, -columns),
-        C=_in_units(equation.C, -rows, -columns),
+        A=times_powers_of_two(equation.A, -rows, rows),
+        B=times_powers_of_two(equation.B, columns, -columns),
+        C=times_powers_of_two(equation.C, -rows, -columns),
     )
     found = constant.solutions(equation, "auto" if method == "state" else method, tol)
     if problem.is_lyapunov:
@@ -113,29 +120,15 @@ def solution_set(problem: Problem, method: str, tol: float | None) -> SolutionSe
         W = found.certificate
         found = replace(
             found,
-            particular=_in_units(found.particular, rows, columns),
+            particular=times_powers_of_two(found.particular, rows, columns),
             basis=partial(_basis_in_units, found, rows, columns),
-            certificate=None if W is None else _in_units(W, -rows, -columns),
+            certificate=None if W is None else times_powers_of_two(W, -rows, -columns),
         )
     return SolutionSet._of(found, Container(), partial(_solution_of_state, problem, known))
 
 
-def _units(equation: Equation) -> tuple[Array, Array]:
-    """The powers of two in the rows and the columns of K, which the unit of time puts there."""
-
-    def of(A: Matrix) -> Array:
-        d = None if A.field.is_exact else balance(A.to(COMPLEXES).data)[1]
-        return np.zeros(A.shape[0], dtype=int) if d is None else np.log2(d).astype(int)
-
-    return (rows := of(equation.A)), rows if equation.is_lyapunov else of(equation.B.H)
-
-
-def _in_units(M: Matrix, rows: Array, columns: Array) -> Matrix:
-    return times_powers_of_two(M, rows, columns) if rows.any() or columns.any() else M
-
-
 def _basis_in_units(found: AffineSpace, rows: Array, columns: Array) -> list[Matrix]:
-    return [_in_units(K, rows, columns) for K in found.basis()]
+    return [times_powers_of_two(K, rows, columns) for K in found.basis()]
 
 
 def _homogeneous(problem: Problem) -> Equation:
@@ -168,7 +161,7 @@ def _hermitian_part(found: AffineSpace, equation: Equation) -> AffineSpace:
     """X21 = X12 exactly for the Hermitian K. They form a space over the real numbers."""
     if not found.dimension:
         return found
-    field, n = found.particular.field, found.particular.shape[0]
+    field = found.particular.field
     members = found.basis()
     if not field.is_real:
         members += [K * field.imaginary() for K in members]
@@ -176,22 +169,26 @@ def _hermitian_part(found: AffineSpace, equation: Equation) -> AffineSpace:
         members = [K + K.conjugate() for K in members]
         found = replace(found, particular=(found.particular + found.particular.conjugate()) / 2)
     spanning = [K + K.H for K in members]
-    columns = hstack([K.reshape(n * n, 1) for K in spanning])
-    if field.is_exact:
-        chosen = columns.pivots()
-    else:  # the members have entries of size 1, so what is far below that here is rounding
-        R, order = scipy.linalg.qr(columns.to(COMPLEXES).data, mode="r", pivoting=True)
-        chosen = sorted(order[: int((abs(R.diagonal()) > 100 * SIX_DIGITS).sum())].tolist())
-    basis = [_tidied(spanning[k]) for k in chosen]
+    basis = _exact_basis(spanning) if field.is_exact else _rounded_basis(spanning)
     return replace(found, dimension=len(basis), basis=partial(list, basis))
 
 
-def _tidied(K: Matrix) -> Matrix:
-    """Scaled so that an energy comes out positive: if exact, with 1 last on the diagonal."""
-    diagonal = [K[k, k] for k in range(K.shape[0]) if K[k, k] != 0]
-    if isinstance(K, FloatMatrix):  # the next call would take LAPACK's noise for data
-        sizes = abs(K.data)
-        K = FloatMatrix.of(K.data * (sizes > SURE * EPSILON * sizes.max()))
-    if not K.field.is_exact:
-        return -K if complex(K.trace()).real < 0 else K
-    return K.scaled(K.field.one / diagonal[-1]) if diagonal else K
+def _as_columns(members: list[Matrix]) -> Matrix:
+    return hstack([K.reshape(K.shape[0] ** 2, 1) for K in members])
+
+
+def _exact_basis(spanning: list[Matrix]) -> list[Matrix]:
+    """With 1 last on each diagonal, so that an energy comes out positive."""
+    basis = []
+    for K in (spanning[k] for k in _as_columns(spanning).pivots()):
+        diagonal = [K[k, k] for k in range(K.shape[0]) if K[k, k] != 0]
+        basis.append(K / diagonal[-1] if diagonal else K)
+    return basis
+
+
+def _rounded_basis(spanning: list[Matrix]) -> list[Matrix]:
+    """With positive traces. Entries are of size 1, so what is far below that here is rounding."""
+    R, order = scipy.linalg.qr(_as_columns(spanning).to(COMPLEXES).data, mode="r", pivoting=True)
+    count = int((abs(R.diagonal()) > SURE * SIX_DIGITS).sum())
+    basis = [without_noise(spanning[k]) for k in sorted(order[:count])]
+    return [-K if complex(K.trace()).real < 0 else K for K in basis]

@@ -7,22 +7,24 @@ from typing import Any
 
 from polysys.accuracy import AS_GIVEN, COEFFICIENTS, settle
 from polysys.accuracy.tolerances import TRUSTED
-from polysys.domains.floats import doubles
+from polysys.domains.failures import Contradiction, Singular
+from polysys.domains.floats import floats_for
 from polysys.equations import extraction, newton
 from polysys.equations.positivity import require_positive
-from polysys.equations.problem import read_laurent, require_para_hermitian
+from polysys.equations.problem import require_para_hermitian
 from polysys.errors import InputError, NoSolutionError, SingularMatrixError
-from polysys.notation.reading import require_square
+from polysys.notation.checks import require_square
 from polysys.notation.time_base import is_discrete
+from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.laurent import Laurent
-from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
+from polysys.polynomial.poly_matrix import PolyMatrix, wrapped
 from polysys.polynomial.rank import rank
-from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, field_of
+from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix
 from polysys.polynomial.univariate import Univariate
 
 
 def _factor(Z: Laurent, discrete: bool, anti: bool) -> Univariate:
-    field = doubles(Z.field.is_real) if Z.field.is_exact else Z.field
+    field = floats_for(Z.field)
     if not Z.numerator.shape[0]:
         return Z.numerator.to(field)
     degree = Z.numerator.degree - Z.power
@@ -41,7 +43,7 @@ def _factor(Z: Laurent, discrete: bool, anti: bool) -> Univariate:
             aim=aim,
             first=first,
         )
-    except (NoSolutionError, ZeroDivisionError) as refusal:
+    except (NoSolutionError, Singular, Contradiction) as refusal:
         if Z.field.is_exact:  # for a frequency that is exact too
             require_positive(Z, discrete)
         if isinstance(refusal, NoSolutionError):
@@ -92,16 +94,15 @@ def spectral_factor(Z: Any, *, dt: Any = 0, anti: bool = False, domain: Any = No
     >>> [round(C.item(), 12) for C in spectral_factor("(1 - s^2)(4 - s^2)").coeffs]
     [2.0, 3.0, 1.0]
     """
-    discrete, lifted = is_discrete(dt), isinstance(Z, TwoVarPolyMatrix)
+    discrete = is_discrete(dt)
+    lifted = isinstance(Z, TwoVarPolyMatrix)
     arguments = Arguments(
         {"Z": None if lifted else Z},
-        {"the lifted Z": field_of(Z) if lifted else None},
+        {"the lifted Z": Z._poly.field if lifted else None},
         domain=domain,
     ).in_time(dt)
     field = arguments.field
-    given = (
-        Z._poly.to(field).boundary(discrete) if lifted else read_laurent(arguments, "Z", discrete)
-    )
+    given = Z._poly.to(field).boundary(discrete) if lifted else arguments.laurent("Z", discrete)
     if field.parameters or field.characteristic:
         raise InputError(
             "a spectral factor is in floating point, so Z must hold real or complex numbers only"
@@ -110,4 +111,4 @@ def spectral_factor(Z: Any, *, dt: Any = 0, anti: bool = False, domain: Any = No
     require_para_hermitian(given, discrete)
     if settle("the rank of Z", rank, given.numerator) < given.numerator.shape[0]:
         raise SingularMatrixError("Z is singular: its determinant is identically zero")
-    return arguments.wrap(_factor(given, discrete, anti))
+    return wrapped(arguments, _factor(given, discrete, anti))

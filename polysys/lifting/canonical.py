@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from polysys.accuracy import settle
+from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.division import Divisor
-from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
+from polysys.polynomial.poly_matrix import PolyMatrix, wrapped
 from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, with_divisors
 from polysys.polynomial.univariate import Univariate
 
@@ -67,4 +68,4 @@ def state_map(R: Any, *, domain: Any = None) -> PolyMatrix:
      s]
     """
     arguments = Arguments({"R": R}, domain=domain)
-    return arguments.wrap(arguments.divisor("R").S)
+    return wrapped(arguments, arguments.divisor("R").S)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from math import comb
 
 from polysys.domains import Element, Field, Poly
+from polysys.domains.failures import Singular
 from polysys.lifting.lifted import Lifted
 from polysys.polynomial.bivariate import Bivariate
 from polysys.resources import progress
@@ -55,16 +56,19 @@ def characteristic_polynomial(lifted: Lifted) -> Poly:
 
 def iterates(lifted: Lifted, chi: Poly, Phi: Bivariate) -> Iterator[Bivariate]:
     """(23) and (24): Y₀, …, Y_{d−1}, for a canonical Φ."""
-    Y, d = Phi, chi.degree()
+    Y = Phi
+    d = chi.degree()
     for k in progress(range(d), "Faddeev: iteration"):
         Y = lifted.apply(Y) + Phi * chi[d - k] if k else Y
         yield Y
 
 
 def solve(lifted: Lifted, Phi: Bivariate) -> Bivariate:
-    """(25); ZeroDivisionError if the operator is singular."""
-    chi, last = characteristic_polynomial(lifted), Phi
-    scale = -lifted.field.one / chi[0]
+    """(25); `Singular` if the operator is singular."""
+    chi = characteristic_polynomial(lifted)
+    if chi[0] == 0:
+        raise Singular
+    last = Phi
     for Y in iterates(lifted, chi, Phi):
         last = Y
-    return last.scaled(scale)
+    return last.scaled(-lifted.field.one / chi[0])

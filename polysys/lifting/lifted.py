@@ -90,7 +90,8 @@ class Lifted:
 
     def matrix(self) -> Matrix:
         """Row i holds the coordinates of the image of the i-th member of `basis`."""
-        n, images = self.right.order, kronecker.system(self.homogeneous()).T
+        n = self.right.order
+        images = kronecker.system(self.homogeneous()).T
         if not self.is_symmetric:
             return images
         return self.basis() @ images.take(None, [i * n + j for i in range(n) for j in range(i, n)])
@@ -125,7 +126,8 @@ class Lifted:
         """
         if not self.discrete:
             return pair
-        c12, c21 = self.right.divide(pair.X12)[0][0], self.left.divide(pair.X21)[0][0]
+        c12 = self.right.divide(pair.X12)[0][0]
+        c21 = self.left.divide(pair.X21)[0][0]
         S = Univariate.of(-c21 if self.field.characteristic == 2 else (c12.H - c21) / 2)
         return pair.plus(Pair(S @ self.left.R, -(S.H @ self.right.R)))
 
@@ -133,7 +135,7 @@ class Lifted:
 def lifted_solution(
     Phi: Bivariate, left: Divisor, right: Divisor, discrete: bool, is_lyapunov: bool
 ) -> Bivariate:
-    """The canonical Y, for any R1 and R2; ZeroDivisionError if the equation is singular."""
+    """The canonical Y, for any R1 and R2; `Singular` if the equation is singular."""
     lifted = Lifted(left.reduced, right.reduced, discrete, is_lyapunov)
     K = regular_solution(lifted.equation(Phi.coordinates(left, right)), lambda K: K)
     return Bivariate.product(left.S, right.S, K)

@@ -8,21 +8,25 @@ from typing import Any
 import sympy
 
 from polysys.accuracy import AS_GIVEN, settle
-from polysys.constant.dispatch import singular_error
+from polysys.constant.diagnosis import singular_error
 from polysys.constant.equation import Equation
 from polysys.domains import Field, Poly, exact_field
+from polysys.domains.failures import Singular
 from polysys.errors import InputError
 from polysys.lifting import faddeev
 from polysys.lifting.lifted import Lifted, Pair, lifted_solution, two_sided
-from polysys.notation.reading import require_shape
+from polysys.notation.checks import require_shape
 from polysys.notation.time_base import is_discrete
+from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
-from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
-from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, field_of
+from polysys.polynomial.poly_matrix import PolyMatrix, wrapped
+from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix
+from polysys.resources import one_at_a_time
 from polysys.values import Value
 
 
+@one_at_a_time
 def _sympy_poly(field: Field, chi: Poly, var: sympy.Symbol) -> sympy.Poly:
     """`chi` is over the exact field of `field`."""
     exact = exact_field(field)
@@ -72,12 +76,12 @@ class ShiftOperator(Value):
     def __init__(self, R: Any, *, domain: Any = None) -> None:
         arguments = Arguments({"R": R}, domain=domain)
         self._divisor = arguments.divisor("R")
-        self._R = arguments.wrap(self._divisor.R)
+        self._R = wrapped(arguments, self._divisor.R)
 
     def __call__(self, D: Any) -> PolyMatrix:
         arguments = Arguments({"D": D, "R": self._R})
         shifted = arguments.polynomial("D", None, self._R.shape[0]).shift(1)
-        return arguments.wrap(self._divisor.to(arguments.field).divide(shifted)[1])
+        return wrapped(arguments, self._divisor.to(arguments.field).divide(shifted)[1])
 
     @property
     def basis(self) -> tuple[PolyMatrix, ...]:
@@ -146,7 +150,7 @@ class SylvesterOperator(Value):
         own = self._lifted.field
         given = TwoVarPolyMatrix(value, domain=own if own.characteristic else None)
         R = PolyMatrix._of(self._left.R, self._var)
-        arguments = Arguments({"R1": R, **polynomials}, {name: field_of(given)})
+        arguments = Arguments({"R1": R, **polynomials}, {name: given._poly.field})
         require_shape(name, given.shape, self._left.reduced.size, self._right.reduced.size)
         field = arguments.field
         return arguments, given._poly.to(field), self._left.to(field), self._right.to(field)
@@ -187,7 +191,7 @@ class SylvesterOperator(Value):
                 (self._left.reduced.size, self._right.reduced.size), equation.field.zeros(0, 0)
             )
             self._solved(zero, self._left, self._right)
-        except ZeroDivisionError:
+        except Singular:
             return False
         return True
 
@@ -211,7 +215,7 @@ class SylvesterOperator(Value):
         _, given, left, right = self._read("Phi", Phi)
         try:
             return TwoVarPolyMatrix._of(self._solved(given, left, right))
-        except ZeroDivisionError:
+        except Singular:
             equation = Equation(
                 left.A.H, right.A, given.coordinates(left, right), self._lifted.discrete
             )
@@ -230,7 +234,8 @@ class SylvesterOperator(Value):
     def from_pair(self, X21: Any, X12: Any, Phi: Any) -> TwoVarPolyMatrix:
         """The Y with operator(Y) = `Phi`, from any solution `X21`, `X12` in one variable."""
         arguments, given, left, right = self._read("Phi", Phi, X21=X21, X12=X12)
-        (m, n), discrete = given.shape, self._lifted.discrete
+        m, n = given.shape
+        discrete = self._lifted.discrete
         pair = Pair(arguments.polynomial("X21", n, m), arguments.polynomial("X12", m, n))
         rest = given - two_sided(left.R, right.R, pair)
         if not rest.boundary_vanishes(discrete, given):

@@ -10,6 +10,7 @@ import flint
 import sympy
 
 from polysys.errors import ParseError
+from polysys.messages import brief
 from polysys.notation.limits import MOST_DEGREE, MOST_DIGITS, MOST_NESTING, Size
 from polysys.notation.tokens import FUNCTIONS, GREEK, Token, fail
 
@@ -106,14 +107,14 @@ class ExpressionParser:
 
     def sum(self) -> Node:
         first = self._product()
-        start, terms, sizes = self.token, [first.value], {self._monomial(first.value): first.size}
+        start = self.token
+        terms = [first.value]
+        sizes = {self._monomial(first.value): first.size}
         while self.token.kind in ("+", "-"):
             sign = self.token
             if self.spaces_separate and sign.spaced and not self.tokens[self.index + 1].spaced:
-                number, unit = (
-                    self.tokens[self.index + 1],
-                    self.tokens[min(self.index + 2, len(self.tokens) - 1)],
-                )
+                number = self.tokens[self.index + 1]
+                unit = self.tokens[min(self.index + 2, len(self.tokens) - 1)]
                 if (
                     sign.kind == "+"
                     and number.kind == "number"
@@ -140,7 +141,9 @@ class ExpressionParser:
 
     def _product(self) -> Node:
         first = self._signed()
-        factors, size, divided = [first.value], first.size, False
+        factors = [first.value]
+        size = first.size
+        divided = False
         while True:
             token = self.token
             if self.accept("*", "/"):
@@ -187,7 +190,8 @@ class ExpressionParser:
         return node if sign == 1 else Node(-node.value, node.size)
 
     def _power(self) -> Node:
-        base, token = self._operand(), self.token
+        base = self._operand()
+        token = self.token
         if not self.accept("^"):
             return base
         if self.dialect == "latex" and self.token.kind == "number" and len(self.token.text) > 1:
@@ -228,7 +232,7 @@ class ExpressionParser:
         digits = max(
             (math.log10(abs(x.p) * x.q + 1) for x in value.atoms(sympy.Rational)), default=0
         )
-        return Node(value, Size(frozenset({str(value)}), 1, 1, max(digits, argument.size.digits)))
+        return Node(value, Size(frozenset({brief(value)}), 1, 1, max(digits, argument.size.digits)))
 
     def _operand(self, *, imaginary: bool = True) -> Node:
         token = self.token
@@ -244,7 +248,8 @@ class ExpressionParser:
         elif self.dialect == "latex" and self.accept("{"):
             node = self._group("}")
         elif self.accept("frac"):
-            top, bottom = self._latex_argument(), self._inverse(self._latex_argument(), token)
+            top = self._latex_argument()
+            bottom = self._inverse(self._latex_argument(), token)
             node = Node(top.value * bottom.value, self._checked(top.size * bottom.size, token))
         elif self.accept("function", "√"):
             node = self._function(token)
@@ -256,7 +261,8 @@ class ExpressionParser:
         return node
 
     def _group(self, closing: str) -> Node:
-        outer, self.spaces_separate = self.spaces_separate, False
+        outer = self.spaces_separate
+        self.spaces_separate = False
         node = self.sum()
         if self.at_decimal_comma():
             raise self.decimal_comma(self.index)
@@ -316,6 +322,8 @@ class ExpressionParser:
                 if self.token.kind not in ("(", "["):
                     raise self.error(f"write {name}(...), or `{name}` for a parameter", token)
                 return self._function(token)
+            if name == "conjugate" and self.token.kind == "(" and not self.token.spaced:
+                return self._function(token)
             if name == "pi" or (name == "Pi" and self.dialect == "mathematica"):
                 return Node(sympy.pi, Size(frozenset({"pi"}), 1))
             if name not in self.symbols:
@@ -324,7 +332,8 @@ class ExpressionParser:
         return Node(symbol, Size(frozenset({name}), 1))
 
     def _check_name(self, token: Token) -> None:
-        name, parameter = token.text, f"or `{token.text}` for a parameter of that name"
+        name = token.text
+        parameter = f"or `{token.text}` for a parameter of that name"
         if name in _NOT_FINITE:
             raise self.error(f"{name} is not a finite number", token)
         foreign = self.dialect in ("sympy", "mathematica")

@@ -42,7 +42,8 @@ class Size:
         degree = max(self.degree, other.degree)
         if self.below > 1 or other.below > 1:
             degree = self.degree + other.degree
-        larger, smaller = max(self.digits, other.digits), min(self.digits, other.digits)
+        larger = max(self.digits, other.digits)
+        smaller = min(self.digits, other.digits)
         digits = larger + math.log10(1 + 10 ** (smaller - larger))
         return Size(names, degree, terms, digits, self.below * other.below)._capped()
 

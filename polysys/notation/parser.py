@@ -11,6 +11,7 @@ import sympy
 from polysys.notation.expressions import ExpressionParser, Node
 from polysys.notation.limits import MOST_COEFFICIENTS, MOST_TOTAL_DIGITS
 from polysys.notation.tokens import Token, fail, is_latex, tokenize
+from polysys.resources import one_at_a_time
 
 ASSUMPTIONS = (
     *("prime", "composite", "even", "odd", "positive", "negative", "zero", "nonnegative"),
@@ -36,6 +37,7 @@ class Parsed:
     """From an ``over`` clause."""
 
 
+@one_at_a_time
 def parse(text: str, variables: tuple[str, ...] | None) -> Parsed:
     """Read a matrix. `variables` are its indeterminates; None if they are yet to be found."""
     tokens, clauses = _split_clauses(tokenize(text))
@@ -78,7 +80,8 @@ def _assumed_symbols(text: str, tokens: list[Token]) -> dict[str, sympy.Symbol]:
         count = 1
         while count + 1 < len(group) and group[count].kind == ",":
             count += 2
-        facts, holds = {}, True
+        facts = {}
+        holds = True
         for word in group[count:]:
             if word.text not in (*ASSUMPTIONS, "not"):
                 raise fail(text, word.position, f"{word.text!r} is not an assumption of SymPy's")
@@ -126,7 +129,8 @@ class _MatrixParser(ExpressionParser):
         if empty := re.fullmatch(r"zeros\(([0-9]{1,6}),([0-9]{1,6})\)\s*", rest):
             height, width = int(empty[1]), int(empty[2])
             if not (height and width):
-                self._rows, self.index = [[] for _ in range(height)], self.index + 6
+                self._rows = [[] for _ in range(height)]
+                self.index = self.index + 6
                 return width
         if is_latex(self.text):
             self._latex("begin" in kinds)
@@ -134,7 +138,8 @@ class _MatrixParser(ExpressionParser):
             self.dialect = "mathematica"
             self._nested("{", "}")
         elif self.token.text in _WRAPPERS and kinds[self.index + 1] == "(":
-            self.dialect, self.index = "sympy", self.index + 2
+            self.dialect = "sympy"
+            self.index = self.index + 2
             is_matrix = "Matrix" in self.tokens[self.index - 2].text
             if not self._nested("[", "]") and is_matrix:  # SymPy makes a column of a flat list
                 self._rows = [[entry] for row in self._rows for entry in row]

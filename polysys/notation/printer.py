@@ -17,6 +17,7 @@ from polysys.errors import ParseError
 from polysys.notation.expressions import doubtful_split
 from polysys.notation.parser import ASSUMPTIONS, parse
 from polysys.notation.tokens import GREEK
+from polysys.resources import one_at_a_time
 
 Terms = Sequence[tuple[Sequence[int], Element]]
 """A polynomial as (powers of the variables, coefficient), in the order of printing."""
@@ -50,7 +51,8 @@ def name_latex(name: str) -> str:
     match = re.fullmatch(r"([A-Za-z]+?)(?:([0-9]+)|_([A-Za-z0-9]+))?", name)
     if not match or name == "pi":
         return rf"\mathrm{{{''.join(_LATEX_SPECIAL.get(c, c) for c in name)}}}"
-    stem, index = match[1], match[2] or match[3]
+    stem = match[1]
+    index = match[2] or match[3]
     if len(stem) > 1:
         stem = "\\" + stem if stem in GREEK.values() else rf"\mathrm{{{stem}}}"
     return f"{stem}_{{{index}}}" if index else stem
@@ -96,6 +98,13 @@ class _LatexPrinter(LatexPrinter):  # type: ignore[misc]
     def _print_Symbol(self, symbol: sympy.Symbol, style: str = "plain") -> str:
         return name_latex(symbol.name)
 
+    def _print_Rational(self, x: sympy.Rational) -> str:
+        sign = "- " if x.p < 0 else ""
+        return sign + rf"\frac{{{flint.fmpz(abs(x.p))}}}{{{flint.fmpz(x.q)}}}"
+
+    def _print_Integer(self, x: sympy.Integer) -> str:
+        return str(flint.fmpz(x.p))
+
 
 def _float_text(field: Field, c: Element) -> tuple[str, str]:
     """(sign, magnitude), as Python prints a float or a complex number."""
@@ -115,6 +124,7 @@ def _signed(field: Field, c: Element, printer: Any) -> tuple[str, str, bool]:
     return "-" if negative else "+", printer.doprint(-value if negative else value), value.is_Add
 
 
+@one_at_a_time
 def _polynomial(field: Field, terms: Terms, names: Sequence[str], printer: Any) -> str:
     latex = isinstance(printer, _LatexPrinter)
     power, brackets = ("{}^{{{}}}", r"\left({}\right)") if latex else ("{}^{}", "({})")
@@ -149,7 +159,8 @@ def matrix_text(
     field: Field, rows: Sequence[Sequence[Terms]], width: int, variables: Sequence[str]
 ) -> str:
     """The stored form of a matrix; docs/text.md describes it."""
-    printer, names = _TextPrinter(variables), [name_text(x, variables) for x in variables]
+    printer = _TextPrinter(variables)
+    names = [name_text(x, variables) for x in variables]
     cells = [[_polynomial(field, terms, names, printer) for terms in row] for row in rows]
     if not (cells and width):
         text = f"zeros({len(cells)}, {width})"

@@ -28,9 +28,12 @@ from polysys.domains.containers import (
     from_residues,
 )
 from polysys.domains.finite import galois_field
+from polysys.domains.generators import atoms_of, evaluate
 from polysys.errors import InputError, InputTypeError, ShapeError
+from polysys.messages import brief
 from polysys.notation.parser import parse
-from polysys.resources import require_memory
+from polysys.resources import one_at_a_time, require_memory
+from polysys.values import cached_property
 
 _NOT_FINITE = sympy.nan, sympy.oo, -sympy.oo, sympy.zoo
 DENSE_BYTES = 48
@@ -60,6 +63,10 @@ class Source:
     """Whether it was flat, and so may be a row or a column."""
     container: Container | None = None
 
+    @cached_property
+    def atoms(self) -> set[sympy.Expr]:
+        return atoms_of(self.expressions) if self.expressions else set()
+
     def _as_source(self) -> Source:
         return self
 
@@ -71,6 +78,8 @@ def source_of(value: Any, variables: tuple[str, ...] | None) -> Source:
     if hasattr(value, "_as_source"):
         source: Source = value._as_source()
         return source
+    if isinstance(value, Field):  # that of a value which is read already
+        return Source((0, 0), [], field=value, has_floats=not value.is_exact)
     if isinstance(value, str):
         return _from_text(value, variables)
     if isinstance(value, FLINT_MATRICES):
@@ -78,7 +87,8 @@ def source_of(value: Any, variables: tuple[str, ...] | None) -> Source:
         return Source(matrix.shape, [matrix], field=matrix.field, container=container)
     if isinstance(value, DomainMatrix):
         source = _from_entries(value.shape, value.to_Matrix().flat(), variables)
-        source.field, source.container = named_field(value.domain), Container("sympy", value.domain)
+        source.field = named_field(value.domain)
+        source.container = Container("sympy", value.domain)
         return source
     if isinstance(value, sympy.MatrixExpr) and not isinstance(value, sympy.MatrixBase):
         value = value.as_explicit()
@@ -138,7 +148,8 @@ def _field_of_clause(clause: str) -> Field:
         return field
     polynomial = parse(modulus, ()).entries[0]
     if len(polynomial.free_symbols) == 1 and polynomial.is_polynomial():
-        poly, p = sympy.Poly(polynomial, *polynomial.free_symbols), field.characteristic
+        poly = sympy.Poly(polynomial, *polynomial.free_symbols)
+        p = field.characteristic
         if p and poly.domain.is_ZZ:
             found = galois_field(
                 p, tuple(int(c) % p for c in poly.all_coeffs()[::-1]), str(poly.gen)
@@ -178,8 +189,8 @@ def _from_entries(
     if kinds <= {float, complex, np.float64, np.complex128}:
         return _from_array(np.array(entries).reshape(shape))
     if any(issubclass(kind, FLINT_RESIDUES) for kind in kinds):
-        matrix = from_residues(shape, entries)
-        return Source(shape, [matrix], field=matrix.field, container=Container("residues"))
+        matrix, container = from_residues(shape, entries)
+        return Source(shape, [matrix], field=matrix.field, container=container)
     source = Source(shape)
     source.expressions = [_expression(x, source, variables) for x in entries]
     return source
@@ -207,11 +218,7 @@ def _expression(x: Any, source: Source, variables: tuple[str, ...] | None) -> sy
             source.variables = (x.gen,)
         x = x.as_expr()
     if isinstance(x, sympy.Expr) and x.is_commutative and not x.is_Matrix:
-        if x.has(*_NOT_FINITE):
-            raise InputError(f"the entry {x} holds NaN or infinity")
-        decimals = {f: _decimal_of(f) for f in x.atoms(sympy.Float)}
-        source.has_floats |= bool(decimals)
-        return x.xreplace(decimals)
+        return _without_floats(x, source)
     if isinstance(x, np.poly1d | np.polynomial._polybase.ABCPolyBase):
         if isinstance(x, np.poly1d):
             ascending = x.coeffs[::-1]
@@ -235,8 +242,21 @@ def _expression(x: Any, source: Source, variables: tuple[str, ...] | None) -> sy
     raise InputTypeError(f"a {type(x).__name__} is not a number, a polynomial or a matrix{hint}")
 
 
+@one_at_a_time
+def _without_floats(x: sympy.Expr, source: Source) -> sympy.Expr:
+    """SymPy's own walks are recursive, so they see the leaves only."""
+    leaves = atoms_of([x])
+    if any(leaf.has(*_NOT_FINITE) for leaf in leaves):
+        raise InputError(f"the entry {brief(x)} holds NaN or infinity")
+    decimals = {f: _decimal_of(f) for leaf in leaves for f in leaf.atoms(sympy.Float)}
+    source.has_floats |= bool(decimals)
+    return evaluate(x, lambda leaf: leaf.xreplace(decimals)) if decimals else x
+
+
 def _decimal_of(x: sympy.Float) -> sympy.Expr:
-    return floating.decimal(float(x) if x._prec == 53 and 1e-300 < abs(x) < 1e300 else x)
+    return floating.decimal(
+        float(x) if x._prec == 53 and floating.TINY < abs(x) < 1 / floating.TINY else x
+    )
 
 
 def array_over(array: Array, field: Field, *, copy: bool) -> Matrix:

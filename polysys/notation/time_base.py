@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import math
 import numbers
+import sys
 from typing import TypeAlias
 
 import numpy as np
 
 from polysys.errors import InputError
+from polysys.messages import brief
 
 TimeBase: TypeAlias = float | None
 """0 or None is continuous; True or a period is discrete."""
 
 
 def is_discrete(dt: TimeBase) -> bool:
-    if dt is not None and not (isinstance(dt, numbers.Real | np.bool_) and 0 <= float(dt) < np.inf):
+    if dt is not None and not (
+        isinstance(dt, numbers.Real | np.bool_) and 0 <= dt <= sys.float_info.max
+    ):
         raise InputError(
-            f"dt must be 0 or None (continuous), or True or a period (discrete); got {dt!r}"
+            f"dt must be 0 or None (continuous), or True or a period (discrete); got {brief(dt)}"
         )
     return bool(dt)
 

@@ -70,7 +70,8 @@ class Token(NamedTuple):
 def fail(text: str, position: int, problem: str) -> ParseError:
     """An error that shows the place."""
     before = text[:position].replace("\r\n", "\n").replace("\r", "\n")
-    line, lead = before.count("\n") + 1, before.rpartition("\n")[2]
+    line = before.count("\n") + 1
+    lead = before.rpartition("\n")[2]
     shown = lead[-40:] + re.split(r"[\r\n]", text[position : position + 40])[0]
     shown = "".join(c if c.isprintable() else " " for c in shown)
     place = f"line {line}, column {len(lead) + 1}"
@@ -94,7 +95,8 @@ def tokenize(text: str) -> list[Token]:
     if len(text) > MOST_CHARACTERS:
         raise ParseError(f"the text is longer than the limit of {MOST_CHARACTERS:,} characters")
     plain = text if text.isascii() else text.translate({ord(c): _plain(c) for c in set(text)})
-    tokens, depth = [], 0
+    tokens = []
+    depth = 0
     for token in _latex_tokens(plain) if is_latex(plain) else _tokens(plain, text):
         depth += (token.kind in "([{") - (token.kind in ")]}")
         if depth > MOST_NESTING:
@@ -106,7 +108,9 @@ def tokenize(text: str) -> list[Token]:
 def _tokens(plain: str, original: str) -> Iterator[Token]:
     spaced = False
     for match in _TOKEN.finditer(plain):
-        kind, word, position = match.lastgroup or "", match.group(), match.start()
+        kind = match.lastgroup or ""
+        word = match.group()
+        position = match.start()
         if kind == "quoted":
             yield Token(
                 kind, original[position + 1 : match.end() - 1].replace("``", "`"), position, spaced
@@ -138,18 +142,23 @@ def _latex_tokens(text: str) -> Iterator[Token]:
     """In LaTeX each letter is a name of its own, and braces group."""
     position = 0
     while match := _TOKEN.match(text, position):
-        kind, word, start, position = match.lastgroup or "", match.group(), position, match.end()
+        kind = match.lastgroup or ""
+        word = match.group()
+        start = position
+        position = match.end()
         name = None
         if frame := _LATEX_FRAME.match(text, start):
             yield Token("begin" if word == "\\begin" else "finish", frame.group(), start, True)
             position = frame.end()
         elif named := _LATEX_NAME.match(text, start):
-            name, position = named[1].replace("\\_", "_"), named.end()
+            name = named[1].replace("\\_", "_")
+            position = named.end()
             if name in ("i", "j"):  # upright, it is the imaginary unit
                 yield Token("unit", name, start, True)
                 continue
         elif kind == "name":
-            name, position = GREEK.get(word[0], word[0]), start + 1
+            name = GREEK.get(word[0], word[0])
+            position = start + 1
             function = re.match(r"[a-z]+", word)
             if function and function.group() in FUNCTIONS:
                 raise fail(text, start, f"in LaTeX, write \\{function.group()}")
@@ -169,7 +178,8 @@ def _latex_tokens(text: str) -> Iterator[Token]:
             yield from _expand(kind, word, start, text[start - 1].isspace())
         if name is not None:
             if subscript := _LATEX_SUBSCRIPT.match(text, position):
-                index, position = subscript[1] or subscript[2], subscript.end()
+                index = subscript[1] or subscript[2]
+                position = subscript.end()
                 name += index if index.isdigit() else f"_{index}"
             spaced = text[start - 1].isspace()
             yield Token("name" if name in ("i", "j", "e", "pi") else "quoted", name, start, spaced)

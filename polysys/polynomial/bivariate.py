@@ -72,7 +72,8 @@ class Bivariate:
         return Bivariate((self.shape[1], self.shape[0]), self.matrix.H)
 
     def padded(self, rows: int, columns: int, above: int = 0, left: int = 0) -> Matrix:
-        field, (m, n) = self.field, self.matrix.shape
+        field = self.field
+        m, n = self.matrix.shape
         below, right = rows - above - m, columns - left - n
         return domains.block_diagonal(
             [field.zeros(above, left), self.matrix, field.zeros(below, right)]
@@ -155,14 +156,17 @@ class Bivariate:
             for j, C in enumerate(part.coefficients):
                 power = j - i if discrete else i + j
                 terms[power] = np.maximum(terms.get(power, -np.inf), log_sizes(C))
-        powers, none = range(min(terms), max(terms) + 1), np.full(self.shape, -np.inf)
+        powers = range(min(terms), max(terms) + 1)
+        none = np.full(self.shape, -np.inf)
         left = np.array([log_sizes(rest[k]) for k in powers])
         sizes = np.array([terms.get(k, none) for k in powers])
         return is_negligible(left, sizes, CONSISTENCY, "the form is a derivative")
 
     def antiderivative(self, discrete: bool) -> Bivariate:
         """The quotient by ζ + η or ζη − 1. The division is exact when the boundary is zero."""
-        parts, carry, quotient = self.in_zeta(), Univariate(self.field, self.shape), []
+        parts = self.in_zeta()
+        carry = Univariate(self.field, self.shape)
+        quotient = []
         for part in parts[:-1] if discrete else parts[:0:-1]:
             carry = carry.shift(1) - part if discrete else part - carry.shift(1)
             quotient.append(carry)

@@ -31,7 +31,8 @@ def scaled_inverse(M: Univariate) -> tuple[list[list[Poly]], Poly] | None:
 
 
 def adjugate(M: Univariate) -> Univariate:
-    field, n = exact_field(M.field), M.shape[0]
+    field = exact_field(M.field)
+    n = M.shape[0]
     exact = M.to(field)
     if (inverse := scaled_inverse(exact)) is not None:
         return Univariate.from_entries(field, inverse[0], n).to(M.field)

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from functools import cached_property
 from typing import TypeVar
 
 from polysys.accuracy import Derived, settle
 from polysys.accuracy.tolerances import DEGREES
 from polysys.domains import Field, Matrix, hstack, vstack
 from polysys.errors import SingularMatrixError
-from polysys.notation.reading import require_square
+from polysys.notation.checks import require_square
 from polysys.polynomial.reduction import ColumnReduction
 from polysys.polynomial.univariate import Univariate, monomials
-from polysys.values import Value
+from polysys.values import Value, cached_property
 
 T = TypeVar("T")
 
@@ -116,7 +115,8 @@ class ReducedDivisor(Value):
         top = max(self._degrees)
         gaps = [top - d for d in self._degrees]
         lower = self._R.shift_columns(gaps).coefficients[:top]
-        remainder, quotient = list(D.shift_columns(gaps).coefficients), []
+        remainder = list(D.shift_columns(gaps).coefficients)
+        quotient = []
         while len(remainder) > top:
             quotient.append(remainder.pop() @ self._leading_inverse)
             for k, C in enumerate(lower, len(remainder) - top):
@@ -135,7 +135,8 @@ class Divisor(Value):
 
     def __init__(self, R: Univariate, name: str = "R") -> None:
         require_square(name, R.shape)
-        self._R, self._reduction = R, ColumnReduction(R)
+        self._R = R
+        self._reduction = ColumnReduction(R)
         if self._reduction.vanished:
             raise SingularMatrixError(
                 f"{name} is singular: its determinant is identically zero"
@@ -197,7 +198,8 @@ class FloatDivisor(Divisor):
     """A divisor of floats. Its order is settled once, and each result comes from R as given."""
 
     def __init__(self, R: Univariate, name: str) -> None:
-        self._R, self._derived = R, Derived(Divisor, R, name, aim=DEGREES)
+        self._R = R
+        self._derived = Derived(Divisor, R, name, aim=DEGREES)
         rounded = self._derived.settled(f"the order of {name}")
         self._reduction, self._reduced = rounded._reduction, rounded._reduced
 

@@ -1,87 +1,34 @@
-"""`PolyMatrix`, and the reading of a call's polynomial arguments."""
+"""`PolyMatrix`."""
 
 from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Self
+from typing import Any
 
 import sympy
 
 from polysys.accuracy import settle
-from polysys.domains import Assumptions, Field, FloatMatrix, Poly, exact_field
+from polysys.domains import Assumptions, FloatMatrix
 from polysys.domains.floats import EPSILON, Floats
 from polysys.errors import (
     InputError,
     InputTypeError,
     PolysysError,
-    PolysysWarning,
     ShapeError,
-    warn,
 )
+from polysys.messages import brief
 from polysys.notation import printer
-from polysys.notation.reading import (
-    Ratio,
-    Reading,
-    as_symbol,
-    require_shape,
-    require_square,
-    require_tolerance,
-)
+from polysys.notation.checks import require_shape, require_square, require_tolerance
+from polysys.notation.inference import as_symbol
 from polysys.notation.sources import Source
 from polysys.polynomial import determinant, univariate
+from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.rank import rank
-from polysys.polynomial.rational import over_one_denominator
 from polysys.polynomial.substitution import substitute
 from polysys.polynomial.univariate import Univariate
 from polysys.values import Value
-
-
-class Arguments(Reading):
-    """A `Reading` that hands out polynomial matrices, and wraps results for the user."""
-
-    def in_time(self, dt: Any) -> Self:
-        """For a dynamic model: name a missing indeterminate, and doubt a z in continuous time."""
-        if self.is_constant and dt:
-            self.var = sympy.Symbol("z")
-        elif self.var.name == "z" and not self.is_constant and dt is not None and not dt:
-            warn(
-                "the model is in z, but dt=0 makes it continuous; pass dt=True for discrete time, "
-                "or dt=None if z does stand for d/dt",
-                PolysysWarning,
-            )
-        return self
-
-    def polynomial(
-        self, name: str, rows: int | None = None, columns: int | None = None
-    ) -> Univariate:
-        if name not in self:
-            raise InputTypeError(f"{name} must be a polynomial matrix, not None")
-        M = Univariate(self.field, self.sources[name].shape, self.coefficients(name))
-        if self.sources[name].is_vector and rows == M.shape[1] != 1 and columns in (None, 1):
-            M = M.T
-        require_shape(name, M.shape, rows, columns)
-        return M
-
-    def rational(self, name: str) -> tuple[Field, list[Ratio]]:
-        """The entries of a rational matrix, row after row, over an exact field."""
-        if name in self and self.sources[name].expressions is not None:
-            return self.ratios(name)
-        M = self.polynomial(name).to(exact_field(self.field))
-        return M.field, [Ratio(f, M.field.poly([M.field.one])) for row in M.entries() for f in row]
-
-    def numerator(self, name: str) -> tuple[Univariate, Poly]:
-        """A rational matrix as N/d, with d its least common denominator."""
-        (field, ratios), (m, n) = self.rational(name), self.sources[name].shape
-        tops, d = over_one_denominator(field, ratios)
-        return Univariate.from_entries(field, [tops[i * n : (i + 1) * n] for i in range(m)], n), d
-
-    def divisor(self, name: str) -> Divisor:
-        return Divisor.of(self.polynomial(name), name)
-
-    def wrap(self, M: Univariate, assumed: Assumptions | None = None) -> PolyMatrix:
-        return PolyMatrix._of(M, self.var, assumed)
 
 
 class PolyMatrix(Value):
@@ -118,7 +65,8 @@ class PolyMatrix(Value):
         if var is not None and isinstance(entries, PolyMatrix):
             entries = PolyMatrix._of(entries._poly, as_symbol(var))
         arguments = Arguments({"entries": entries}, var=var, domain=domain)
-        self._poly, self._var = arguments.polynomial("entries"), arguments.var
+        self._poly = arguments.polynomial("entries")
+        self._var = arguments.var
 
     @classmethod
     def _of(
@@ -152,11 +100,12 @@ class PolyMatrix(Value):
         named = {f"coeffs[{k}]": C for k, C in enumerate(coeffs)}
         if not named:
             raise ShapeError("coeffs is empty, so the matrix has no shape")
-        reading, symbol = Reading({}, named, domain=domain), as_symbol(var)
-        if symbol.name in {x.name for x in reading.field.parameters}:
+        arguments = Arguments({}, named, domain=domain)
+        symbol = as_symbol(var)
+        if symbol.name in {x.name for x in arguments.field.parameters}:
             raise InputError(f"the coefficients must be constant, but they depend on {symbol}")
-        shape = reading.constant("coeffs[0]").shape
-        return cls._of(Univariate.of(*(reading.constant(name, *shape) for name in named)), symbol)
+        shape = arguments.constant("coeffs[0]").shape
+        return cls._of(Univariate.of(*(arguments.constant(name, *shape) for name in named)), symbol)
 
     @classmethod
     def block(cls, rows: Sequence[Sequence[Any]]) -> PolyMatrix:
@@ -174,7 +123,7 @@ class PolyMatrix(Value):
             require_shape(
                 f"row {len(stacked) - 1} of blocks", stacked[-1].shape, None, stacked[0].shape[1]
             )
-        return arguments.wrap(univariate.vstack(stacked))
+        return wrapped(arguments, univariate.vstack(stacked))
 
     @classmethod
     def hstack(cls, *parts: Any) -> PolyMatrix:
@@ -192,10 +141,11 @@ class PolyMatrix(Value):
         if not parts:
             raise ShapeError("there is nothing to stack")
         arguments = Arguments({f"block {k}": part for k, part in enumerate(parts)})
-        return arguments.wrap(
+        return wrapped(
+            arguments,
             univariate.block_diagonal(
                 [arguments.polynomial(f"block {k}") for k in range(len(parts))]
-            )
+            ),
         )
 
     @property
@@ -309,8 +259,8 @@ class PolyMatrix(Value):
         return sympy.Matrix(*self.shape, entries)
 
     def __call__(self, x: Any) -> Any:
-        reading = Reading({}, {"P": self, "x": x})
-        return self._poly.to(reading.field)(reading.constant("x", 1, 1)[0, 0]).export()
+        arguments = Arguments({}, {"P": self, "x": x})
+        return self._poly.to(arguments.field)(arguments.constant("x", 1, 1)[0, 0]).export()
 
     def __getitem__(self, key: Any) -> Any:
         rows, columns = key if isinstance(key, tuple) and len(key) == 2 else (key, slice(None))
@@ -329,8 +279,8 @@ class PolyMatrix(Value):
         if isinstance(other, Value) and not isinstance(other, PolyMatrix):
             return NotImplemented  # type: ignore[no-any-return]
         arguments = Arguments({"the matrix": self, "the other operand": other})
-        return arguments.wrap(
-            combine(*map(arguments.polynomial, ("the matrix", "the other operand")))
+        return wrapped(
+            arguments, combine(*map(arguments.polynomial, ("the matrix", "the other operand")))
         )
 
     def __add__(self, other: Any) -> PolyMatrix:
@@ -363,7 +313,7 @@ class PolyMatrix(Value):
 
     def __pow__(self, exponent: int) -> PolyMatrix:
         if not hasattr(exponent, "__index__"):
-            raise InputTypeError(f"the exponent must be an integer; got {exponent!r}")
+            raise InputTypeError(f"the exponent must be an integer; got {brief(exponent)}")
         base = self._square() if exponent >= 0 else self.inverse()._poly
         power = Univariate.eye(base.field, base.shape[0])
         for bit in f"{abs(operator.index(exponent)):b}":
@@ -413,6 +363,11 @@ class PolyMatrix(Value):
         return f"${printer.matrix_latex(self._poly.field, self._terms(), [self._var.name])}$"
 
 
+def wrapped(arguments: Arguments, M: Univariate, assumed: Assumptions | None = None) -> PolyMatrix:
+    """A result in the indeterminate of the call."""
+    return PolyMatrix._of(M, arguments.var, assumed)
+
+
 def constructor_call(name: str, text: str) -> str:
     """name('text'), with a line for each row."""
     lines = text.split("\n")
@@ -439,7 +394,7 @@ def right_divide(D: Any, R: Any) -> tuple[PolyMatrix, PolyMatrix]:
     arguments = Arguments({"D": D, "R": R})
     divisor = arguments.divisor("R")
     T, remainder = divisor.divide(arguments.polynomial("D", None, divisor.reduced.size))
-    return arguments.wrap(T), arguments.wrap(remainder)
+    return wrapped(arguments, T), wrapped(arguments, remainder)
 
 
 def left_divide(D: Any, R: Any) -> tuple[PolyMatrix, PolyMatrix]:
@@ -463,8 +418,8 @@ def left_divide(D: Any, R: Any) -> tuple[PolyMatrix, PolyMatrix]:
     divisor = arguments.polynomial("R")
     dividend = arguments.polynomial("D", divisor.shape[0])
     require_square("R", divisor.shape)
-    T, remainder = right_divide(arguments.wrap(dividend.T), arguments.wrap(divisor.T))
-    return T.T, remainder.T
+    T, remainder = Divisor.of(divisor.T).divide(dividend.T)
+    return wrapped(arguments, T.T), wrapped(arguments, remainder.T)
 
 
 def _unimodular_inverse(divisor: Divisor) -> Univariate:
@@ -478,7 +433,7 @@ def _indices(key: Any, length: int) -> list[int]:
     try:
         return [everything[k] for k in (key if isinstance(key, Iterable) else [key])]
     except IndexError:
-        raise IndexError(f"index {key} is out of range for length {length}") from None
+        raise IndexError(f"index {brief(key)} is out of range for length {length}") from None
 
 
 def _add(P: Univariate, Q: Univariate) -> Univariate:

@@ -3,9 +3,45 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 from polysys.domains import Field, Poly
-from polysys.notation.reading import Ratio
+from polysys.errors import InputError
+from polysys.notation.limits import MOST_DEGREE
+
+
+@dataclass(frozen=True, eq=False)
+class Ratio:
+    """A rational function of the indeterminate, not in lowest terms."""
+
+    numerator: Poly
+    denominator: Poly
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Ratio) and (
+            self.numerator * other.denominator == other.numerator * self.denominator
+        )
+
+    def __add__(self, other: Ratio) -> Ratio:
+        a = self.numerator
+        b = self.denominator
+        c = other.numerator
+        d = other.denominator
+        return Ratio(a + c, b) if b == d else Ratio(a * d + c * b, b * d)
+
+    def __mul__(self, other: Ratio) -> Ratio:
+        return Ratio(self.numerator * other.numerator, self.denominator * other.denominator)
+
+    def __truediv__(self, other: Ratio) -> Ratio:
+        return self * Ratio(other.denominator, other.numerator)
+
+    def __pow__(self, k: int) -> Ratio:
+        if max(self.numerator.degree(), self.denominator.degree()) * k > 100 * MOST_DEGREE:
+            raise InputError(f"the degree is above the limit of {100 * MOST_DEGREE:,}")
+        f = self.numerator
+        if k and f.degree() == 1 and f[0] == 0 and f[1] == 1:  # sᵏ, which FLINT would multiply out
+            return Ratio(f.left_shift(k - 1), self.denominator**k)
+        return Ratio(f**k, self.denominator**k)
 
 
 def lowest_terms(field: Field, ratio: Ratio) -> Ratio:
@@ -19,7 +55,8 @@ def over_one_denominator(field: Field, ratios: Sequence[Ratio]) -> tuple[list[Po
 
     It is not made monic: that would round floats, and would put T·s + 1 out of reach of T = 0.
     """
-    reduced, d = [], field.poly([field.one])
+    reduced = []
+    d = field.poly([field.one])
     for x in ratios:
         common = field.gcd(x.numerator, x.denominator)
         reduced.append(Ratio(x.numerator // common, x.denominator // common))

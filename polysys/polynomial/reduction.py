@@ -5,11 +5,10 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 from polysys.domains import Field, Matrix
 from polysys.polynomial.univariate import Univariate
-from polysys.values import Value
+from polysys.values import Value, cached_property
 
 
 @dataclass(frozen=True)
@@ -20,7 +19,8 @@ class Step:
     degrees: Sequence[int]
 
     def apply(self, M: Univariate) -> Univariate:
-        top, N = max(self.degrees), Univariate.of(self.N)
+        top = max(self.degrees)
+        N = Univariate.of(self.N)
         aligned = M.shift_columns([top - d for d in self.degrees])
         return (aligned @ N).shift_columns([d - top for d in self.degrees])
 
@@ -38,7 +38,8 @@ class ColumnReduction(Value):
         self._steps: list[Step] = []
         degrees = M.column_degrees()
         while True:  # each step lowers the sum of the degrees
-            before, degrees = degrees, M.column_degrees()
+            before = degrees
+            degrees = M.column_degrees()
             # Among equals, a column that was just reduced is reduced again: fewer pivots are
             # assumed.
             changed = [new < old for new, old in zip(degrees, before, strict=True)]
@@ -57,13 +58,15 @@ class ColumnReduction(Value):
 
     def _normalised(self, M: Univariate, before: Sequence[int]) -> Univariate:
         """Give changed columns a leading entry 1, or their coefficients would swell."""
-        field, degrees = M.field, M.column_degrees()
+        field = M.field
+        degrees = M.column_degrees()
         leading = M.leading_columns(degrees)
         scales = [
             field.one / leading.take(None, [j]).pivot() if 0 <= d < old else field.one
             for j, (d, old) in enumerate(zip(degrees, before, strict=True))
         ]
-        last, scaling = self._steps[-1], field.diagonal(scales)
+        last = self._steps[-1]
+        scaling = field.diagonal(scales)
         self._steps[-1] = Step(last.N @ scaling, last.degrees)
         return M @ Univariate.of(scaling)
 

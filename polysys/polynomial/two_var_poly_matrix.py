@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import sympy
@@ -11,12 +12,15 @@ from polysys import domains
 from polysys.accuracy import settle
 from polysys.domains import Matrix
 from polysys.errors import InputError, InputTypeError, PolysysError, ShapeError
+from polysys.messages import brief
 from polysys.notation import printer
-from polysys.notation.reading import Reading, as_symbol, blaming, require_shape
+from polysys.notation.checks import blaming, require_shape
+from polysys.notation.inference import as_symbol
 from polysys.notation.sources import Source, source_of
+from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
-from polysys.polynomial.poly_matrix import Arguments, PolyMatrix, constructor_call
+from polysys.polynomial.poly_matrix import PolyMatrix, constructor_call
 from polysys.polynomial.univariate import Univariate
 from polysys.values import Value
 
@@ -53,11 +57,12 @@ class TwoVarPolyMatrix(Value):
         if vars is not None and (
             isinstance(vars, str) or not hasattr(vars, "__len__") or len(vars) != 2
         ):
-            raise InputTypeError(f"vars must be a pair of names or symbols; got {vars!r}")
+            raise InputTypeError(f"vars must be a pair of names or symbols; got {brief(vars)}")
         stated = () if vars is None else tuple(map(as_symbol, vars))
         if isinstance(entries, TwoVarPolyMatrix):
-            field = Reading({}, {"entries": field_of(entries)}, domain=domain).field
-            self._poly, self._vars = entries._poly.to(field), stated or entries._vars
+            field = Arguments({}, {"entries": entries._poly.field}, domain=domain).field
+            self._poly = entries._poly.to(field)
+            self._vars = stated or entries._vars
         else:
             self._poly, self._vars = _read(entries, stated, domain)
         taken = {x.name for x in self._poly.field.parameters}
@@ -68,22 +73,21 @@ class TwoVarPolyMatrix(Value):
 
     @classmethod
     def _of(cls, Y: Bivariate, like: Variables | None = None) -> TwoVarPolyMatrix:
-        taken, names = {x.name for x in Y.field.parameters}, ["zeta", "eta"]
+        taken = {x.name for x in Y.field.parameters}
+        names = ["zeta", "eta"]
         while taken.intersection(names):
             names = [name + "_" for name in names]
         made = cls.__new__(cls)
         usable = like and not taken & {x.name for x in like}
-        made._poly, made._vars = (
-            Y,
-            like if like and usable else (sympy.Symbol(names[0]), sympy.Symbol(names[1])),
-        )
+        made._poly = Y
+        made._vars = like if like and usable else (sympy.Symbol(names[0]), sympy.Symbol(names[1]))
         return made
 
     @classmethod
     def from_factors(cls, M: Any, N: Any, weight: Any = None) -> TwoVarPolyMatrix:
         """M(ζ)ᵀ·weight·N(η). Complex coefficients of `M` are conjugated."""
         arguments = Arguments({"M": M, "N": N}, {"weight": weight})
-        return cls._of(Bivariate.product(*read_factors(arguments, "M", "N")))
+        return cls._of(Bivariate.product(*arguments.factors("M", "N")))
 
     @property
     def vars(self) -> Variables:
@@ -123,15 +127,14 @@ class TwoVarPolyMatrix(Value):
         """The M and N with the fewest rows for which Y = M(ζ)ᵀ·N(η), as in `from_factors`."""
         left, right = settle("the factorisation", _rank_factors, self._poly.matrix)
         var = free_variable(self._poly)
-        M, N = (
-            Univariate.from_wide(left.H, self.shape[0]),
-            Univariate.from_wide(right, self.shape[1]),
-        )
+        M = Univariate.from_wide(left.H, self.shape[0])
+        N = Univariate.from_wide(right, self.shape[1])
         return PolyMatrix._of(M, var), PolyMatrix._of(N, var)
 
     def to_sympy(self) -> sympy.Matrix:
         """The entries as SymPy expressions."""
-        (zeta, eta), field = self._vars, self._poly.field
+        zeta, eta = self._vars
+        field = self._poly.field
         entries = [
             sympy.Add(*(field.to_sympy(c) * zeta**i * eta**j for (i, j), c in terms))
             for row in self._terms()
@@ -143,10 +146,10 @@ class TwoVarPolyMatrix(Value):
         return TwoVarPolyMatrix._of(Y, self._vars)
 
     def __call__(self, zeta: Any, eta: Any) -> Any:
-        reading = Reading({}, {"Y": field_of(self), "zeta": zeta, "eta": eta})
-        a, b = (reading.constant(name, 1, 1)[0, 0] for name in ("zeta", "eta"))
-        parts = [part(b) for part in self._poly.to(reading.field).in_zeta()]
-        return Univariate(reading.field, self.shape, parts)(a).export()
+        arguments = Arguments({}, {"Y": self._poly.field, "zeta": zeta, "eta": eta})
+        a, b = (arguments.constant(name, 1, 1)[0, 0] for name in ("zeta", "eta"))
+        parts = [part(b) for part in self._poly.to(arguments.field).in_zeta()]
+        return Univariate(arguments.field, self.shape, parts)(a).export()
 
     def __getitem__(self, key: Any) -> Any:
         part = self.to_sympy()[key]
@@ -205,7 +208,9 @@ class TwoVarPolyMatrix(Value):
         return hash((self.shape, self.degrees))
 
     def _terms(self) -> list[list[printer.Terms]]:
-        (m, n), (a, b), rows = self.shape, self.degrees, self._poly.matrix.rows()
+        m, n = self.shape
+        a, b = self.degrees
+        rows = self._poly.matrix.rows()
         powers = sorted(
             ((i, j) for i in range(a + 1) for j in range(b + 1)), key=lambda p: (-sum(p), -p[0])
         )
@@ -226,16 +231,10 @@ class TwoVarPolyMatrix(Value):
         return f"${printer.matrix_latex(self._poly.field, self._terms(), names)}$"
 
 
-def field_of(value: TwoVarPolyMatrix | domains.Field) -> Source:
-    """Lets a value that is already read take part in the choice of a call's field."""
-    field = value._poly.field if isinstance(value, TwoVarPolyMatrix) else value
-    return Source((0, 0), [], field=field, has_floats=not field.is_exact)
-
-
 def with_divisors(Y: TwoVarPolyMatrix, pair: Any) -> tuple[Bivariate, Divisor, Divisor]:
     """Y and the (R1, R2) that it is reduced by, over one field. A single R stands for both."""
     R1, R2 = pair if isinstance(pair, tuple) and len(pair) == 2 else (pair, pair)
-    arguments = Arguments({"R1": R1, "R2": R2}, {"Y": field_of(Y)})
+    arguments = Arguments({"R1": R1, "R2": R2}, {"Y": Y._poly.field})
     left, right = arguments.divisor("R1"), arguments.divisor("R2")
     require_shape("Y", Y.shape, left.reduced.size, right.reduced.size)
     return Y._poly.to(arguments.field), left, right
@@ -243,29 +242,11 @@ def with_divisors(Y: TwoVarPolyMatrix, pair: Any) -> tuple[Bivariate, Divisor, D
 
 def free_variable(Y: Bivariate) -> sympy.Symbol:
     """s, unless a parameter of Y has that name."""
-    taken, name = {x.name for x in Y.field.parameters}, "s"
+    taken = {x.name for x in Y.field.parameters}
+    name = "s"
     while name in taken:
         name += "_"
     return sympy.Symbol(name)
-
-
-def read_factors(
-    arguments: Arguments,
-    left: str,
-    right: str,
-    columns: tuple[int | None, int | None] = (None, None),
-) -> tuple[Univariate, Univariate, Matrix | None]:
-    """The M, N and weight of M(ζ)ᴴ·weight·N(η). A scalar weight is a multiple of the identity."""
-    M, N = (
-        arguments.polynomial(left, None, columns[0]),
-        arguments.polynomial(right, None, columns[1]),
-    )
-    if "weight" in arguments and arguments.sources["weight"].shape != (1, 1):
-        return M, N, arguments.constant("weight", M.shape[0], N.shape[0])
-    require_shape(right, N.shape, M.shape[0], None)
-    if "weight" in arguments:
-        return M, N, arguments.field.eye(M.shape[0]) * arguments.constant("weight")[0, 0]
-    return M, N, None
 
 
 def _read(
@@ -281,9 +262,9 @@ def _read(
     )
     if source.expressions is None:
         return Bivariate(
-            source.shape, Reading({}, {"entries": entries}, domain=domain).constant("entries")
+            source.shape, Arguments({}, {"entries": entries}, domain=domain).constant("entries")
         ), names
-    present = {x.name: x for entry in source.expressions for x in entry.free_symbols}
+    present = {x.name: x for atom in source.atoms for x in atom.free_symbols}
     zeta, eta = (present.get(x.name, x) for x in names)
     if "s" in present and not (stated or source.variables or present.keys() & {"zeta", "eta"}):
         raise InputError("entries is in s, not in zeta and eta; see TwoVarPolyMatrix.from_factors")
@@ -298,16 +279,9 @@ def _read(
     except InputError as error:
         raise InputError(f"entries must be polynomials in {zeta} and {eta}: {error}") from None
     matrix = tall.T.wide().T.to_sympy()
-    source.shape, source.expressions, source.variables, shape = (
-        matrix.shape,
-        matrix.flat(),
-        (),
-        source.shape,
-    )
-    return Bivariate(shape, Reading({}, {"entries": source}, domain=domain).constant("entries")), (
-        zeta,
-        eta,
-    )
+    flat = replace(source, shape=matrix.shape, expressions=matrix.flat(), variables=())
+    constant = Arguments({}, {"entries": flat}, domain=domain).constant("entries")
+    return Bivariate(source.shape, constant), (zeta, eta)
 
 
 def _rank_factors(W: Matrix) -> tuple[Matrix, Matrix]:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Sequence
-from itertools import zip_longest
 
 from polysys import domains
 from polysys.domains import Element, Field, Matrix, Poly
 from polysys.domains.matrix import Index
-from polysys.notation.reading import coefficient_matrices
 
 
 class Univariate:
@@ -22,7 +21,9 @@ class Univariate:
         length = len(coefficients)
         while length and coefficients[length - 1].is_zero():
             length -= 1
-        self.field, self.shape, self.coefficients = field, shape, tuple(coefficients[:length])
+        self.field = field
+        self.shape = shape
+        self.coefficients = tuple(coefficients[:length])
         self.is_identity = False
         """Set by `eye` only. Most unimodular factors are the identity, and cost nothing."""
 
@@ -38,8 +39,16 @@ class Univariate:
 
     @classmethod
     def from_entries(cls, field: Field, rows: Sequence[Sequence[Poly]], width: int) -> Univariate:
-        shape = len(rows), width
-        return cls(field, shape, coefficient_matrices(field, shape, [f for r in rows for f in r]))
+        return cls.from_flat(field, (len(rows), width), [f for row in rows for f in row])
+
+    @classmethod
+    def from_flat(cls, field: Field, shape: tuple[int, int], polys: Sequence[Poly]) -> Univariate:
+        """With these entries, row after row."""
+        lists = [f.coeffs() for f in polys]
+        zero = field.zero
+        powers = range(max(map(len, lists), default=0))
+        flats = ([c[k] if k < len(c) else zero for c in lists] for k in powers)
+        return cls(field, shape, [field.matrix(*shape, flat) for flat in flats])
 
     @classmethod
     def scalar(cls, field: Field, f: Poly) -> Univariate:
@@ -57,7 +66,8 @@ class Univariate:
         return domains.hstack(blocks) if blocks else self.field.zeros(self.shape[0], 0)
 
     def entries(self) -> list[list[Poly]]:
-        (m, n), flats = self.shape, [M.entries() for M in self.coefficients]
+        m, n = self.shape
+        flats = [M.entries() for M in self.coefficients]
         return [
             [self.field.poly([flat[i * n + j] for flat in flats]) for j in range(n)]
             for i in range(m)
@@ -114,8 +124,8 @@ class Univariate:
         return self.scaled(self.field.one / scalar)
 
     def __add__(self, other: Univariate) -> Univariate:
-        pairs = zip_longest(self.coefficients, other.coefficients)
-        sums = [b if a is None else a if b is None else a + b for a, b in pairs]
+        shorter, longer = sorted((self.coefficients, other.coefficients), key=len)
+        sums = [*map(operator.add, shorter, longer), *longer[len(shorter) :]]
         return Univariate(self.field, self.shape, sums)
 
     def __sub__(self, other: Univariate) -> Univariate:
@@ -124,11 +134,13 @@ class Univariate:
     def __matmul__(self, other: Univariate) -> Univariate:
         if self.is_identity or other.is_identity:
             return other if self.is_identity else self
-        field, shape = self.field, (self.shape[0], other.shape[1])
+        field = self.field
+        shape = (self.shape[0], other.shape[1])
         if self.is_zero() or other.is_zero():
             return Univariate(field, shape)
         if field.is_native and min(self.degree, other.degree) > 2 * max(self.shape[1], 2):
-            columns, zero = other.T.entries(), field.poly([])
+            columns = other.T.entries()
+            zero = field.poly([])
             rows = [
                 [sum((f * g for f, g in zip(row, column, strict=True)), zero) for column in columns]
                 for row in self.entries()
@@ -177,7 +189,8 @@ class Univariate:
 
     def pick(self, cells: Sequence[tuple[int, int]]) -> Matrix:
         """The matrix whose columns are these (power, column) of the coefficients."""
-        n, beyond = self.shape[1], self.degree + 1
+        n = self.shape[1]
+        beyond = self.degree + 1
         index = [(k if 0 <= k < beyond else beyond) * n + j for k, j in cells]
         return self.wide(beyond + 1).take(None, index)
 

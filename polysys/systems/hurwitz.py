@@ -16,9 +16,11 @@ from polysys.constant.equation import Equation
 from polysys.domains import Element, Field, Matrix, Poly
 from polysys.domains.balls import Balls, note_doubt, watching
 from polysys.domains.bounded import Bounded
-from polysys.domains.layered import InDoubt, LayeredMatrix
+from polysys.domains.failures import InDoubt
+from polysys.domains.layered import LayeredMatrix
 from polysys.equations.positivity import bilinear
 from polysys.errors import InputError, UnstableError
+from polysys.messages import brief
 from polysys.polynomial.univariate import Univariate
 
 
@@ -34,10 +36,8 @@ def real_factors(field: Field, f: Poly, discrete: bool) -> Iterator[Poly | None]
         conjugate = field.poly([field.conjugate(c) for c in g.coeffs()])
         g = g if conjugate == g else g * conjugate
         if discrete:
-            degree, g = (
-                g.degree(),
-                bilinear(Univariate.scalar(field, g), g.degree()).entries()[0][0],
-            )
+            degree = g.degree()
+            g = bilinear(Univariate.scalar(field, g), g.degree()).entries()[0][0]
             if g.degree() < degree:
                 yield None
                 continue
@@ -52,7 +52,8 @@ def routh_column(field: Field, f: Poly) -> Iterator[Element]:
         yield lower[0]
         if lower[0] == 0:
             return
-        ratio, padded = upper[0] / lower[0], [*lower[1:], field.zero]
+        ratio = upper[0] / lower[0]
+        padded = [*lower[1:], field.zero]
         upper, lower = lower, [a - ratio * b for a, b in zip(upper[1:], padded, strict=False)]
 
 
@@ -87,12 +88,14 @@ class Verdict(NamedTuple):
 def inside(points: Matrix, discrete: bool) -> Verdict:
     """On a rung: whether the points in a column all lie in the stable region."""
     if isinstance(points.field, Bounded):
-        values, bounds = points.data[0], SURE * points.data[1].real
+        values = points.data[0]
+        bounds = SURE * points.data[1].real
         margins = 1 - abs(values) if discrete else -values.real
         if (margins > bounds).all() or (margins <= -bounds).any():
             return Verdict(bool((margins > bounds).all()), True)
         raise InDoubt
-    field, verdicts = points.field, set()
+    field = points.field
+    verdicts = set()
     assert isinstance(field, Balls)
     column = [1 - x * field.conjugate(x) if discrete else -x for x in points.entries()]
     # In a cloud of roots each may move far, while the edge of the cloud stays where it is.
@@ -156,4 +159,4 @@ def unstable_factor(field: Field, chi: Poly, discrete: bool) -> str:
     if f.degree() > 8:
         return f"a factor of degree {f.degree()} of the pole polynomial is not stable"
     shown = field.poly_to_sympy(f, sympy.Symbol("z" if discrete else "s"))
-    return f"the roots of {shown} are not all stable"
+    return f"the roots of {brief(shown)} are not all stable"

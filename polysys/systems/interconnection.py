@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from polysys.errors import ShapeError, SingularMatrixError
-from polysys.polynomial.division import Divisor
 from polysys.polynomial.univariate import Univariate, block, block_diagonal, hstack, vstack
 from polysys.systems.model import Model
 
@@ -24,7 +23,8 @@ def _spread(model: Model, shape: tuple[int, int]) -> Model:
     """In a sum, a 1×1 system is added to every entry, as in python-control."""
     if model.W.shape != (1, 1):
         return model
-    field, (p, m) = model.field, shape
+    field = model.field
+    p, m = shape
     column, row = (
         Univariate.of(field.from_integers(a, b, [1] * (a * b))) for a, b in ((p, 1), (1, m))
     )
@@ -54,22 +54,21 @@ def series(first: Model, last: Model) -> Model:
 def feedback(forward: Model, back: Model) -> Model:
     """Positive feedback. The input of `forward`, u plus back's output, joins the variables."""
     forward, back = _copies(forward, back.W.shape[1]), _copies(back, forward.W.shape[0])
-    field, (p, m) = forward.field, forward.W.shape
+    field = forward.field
+    p, m = forward.W.shape
     if back.W.shape != (m, p):
         raise ShapeError(
             f"around a {_size(forward)} system the return path must be {m}×{p}, but it is "
             f"{_size(back)}"
         )
-    loop, identity = series(forward, back), Univariate.eye(field, m)
+    loop = series(forward, back)
+    identity = Univariate.eye(field, m)
     R = block([[loop.R, -loop.P], [-loop.Q, identity - loop.W]])
     P = vstack([Univariate(field, (loop.R.shape[0], m)), identity])
     Q = hstack([forward.Q, Univariate(field, (p, back.R.shape[0])), forward.W])
     try:
-        # Floats are reduced on the side that suits them, when the model is asked for its state.
-        closed = Model(R, P, Q, Univariate(field, (p, m)), Divisor(R) if field.is_exact else None)
-        _ = field.is_exact or closed.source
+        return Model.checked(R, P, Q, Univariate(field, (p, m)))
     except SingularMatrixError:
         raise SingularMatrixError(
             "the loop is not well posed: its return difference is singular"
         ) from None
-    return closed

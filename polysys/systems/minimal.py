@@ -8,24 +8,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache, cached_property, partial
+from functools import cache, partial
 
 import numpy as np
 
 from polysys.accuracy import AS_GIVEN, COEFFICIENTS, LOOSELY, Derived
+from polysys.accuracy.estimates import without_noise
 from polysys.accuracy.tolerances import (
     CLEAR,
     LARGE_ORDER,
-    NOISE,
-    SIX_DIGITS,
+    NO_WARNING,
     SMALL_ORDER,
     WEAK_COUPLINGS,
 )
-from polysys.domains import FloatMatrix, Matrix
+from polysys.domains import Matrix
 from polysys.domains.bounded import Bounded
 from polysys.domains.copies import residues
+from polysys.domains.failures import InDoubt
 from polysys.domains.floats import Floats
-from polysys.domains.layered import InDoubt
 from polysys.errors import IllConditionedWarning, SingularMatrixError, warn
 from polysys.systems.model import Model, Rosenbrock, States, rounded
 from polysys.systems.reachable import (
@@ -39,6 +39,7 @@ from polysys.systems.reachable import (
 )
 from polysys.systems.realization import Realization
 from polysys.systems.response import Response
+from polysys.values import cached_property
 
 
 def minimal(
@@ -55,7 +56,8 @@ def minimal(
     best = model
     while tol is not None or not _is_clearly_minimal(best):
         search = _Search(best, discrete, tol, couplings, response)
-        start, best = best, search.smallest()
+        start = best
+        best = search.smallest()
         if best is start or not search.has_refused:  # else a second step may reach what was refused
             break
     return best
@@ -66,15 +68,8 @@ def _eliminated(found: Realization, space: Space = by_elimination) -> Realizatio
 
 
 def _without_noise(found: Realization) -> Realization:
-    """Rotations leave noise where there should be zeros, and the next call would divide by it."""
-    A, B, C = found.A.data, found.B.data, found.C.data
-    sizes = (
-        abs(A).max(initial=0),
-        abs(B).max(axis=0, initial=0),
-        abs(C).max(axis=1, initial=0)[:, None],
-    )
-    A, B, C = (M * (abs(M) > NOISE * size) for M, size in zip((A, B, C), sizes, strict=True))
-    return Realization(FloatMatrix.of(A), FloatMatrix.of(B), FloatMatrix.of(C), found.D)
+    A, B, C = without_noise(found.A), without_noise(found.B, 0), without_noise(found.C, 1)
+    return Realization(A, B, C, found.D)
 
 
 def _is_clearly_minimal(model: Model) -> bool:
@@ -96,6 +91,7 @@ class _Search:
     ) -> None:
         self._model, self._discrete, self._tol, self._couplings = model, discrete, tol, couplings
         self._original = original
+        self._in_doubles = isinstance(model.field, Floats)
         self.has_refused = False
         """Whether elimination found modes hidden within rounding, but may not drop them."""
 
@@ -103,7 +99,9 @@ class _Search:
         best = self._model
         # Elimination keeps exact zeros, and so relative degrees; only rotations are fast at size.
         ways = [self.by_elimination, self.by_staircase, self.by_modes, self.by_interpolation]
-        if best.order > SMALL_ORDER:
+        if not self._in_doubles:
+            ways = [self.by_elimination] + [self.by_interpolation] * (best.order <= SMALL_ORDER)
+        elif best.order > SMALL_ORDER:
             ways = [self.by_staircase, self.by_modes, self.by_elimination]
         for way in ways:
             if (found := way(best)).order < best.order:
@@ -115,7 +113,7 @@ class _Search:
     @cached_property
     def _exact_order(self) -> int:
         """The least order for the data as given, from a rank modulo a prime; 0 if unknown."""
-        if not (isinstance(self._model.field, Floats) and self._model.field.is_real):
+        if not (self._in_doubles and self._model.field.is_real):
             return 0
         try:
             if isinstance(given := self._model.source, Realization):
@@ -136,7 +134,7 @@ class _Search:
         model = self._model
         if model.order > 2 * SMALL_ORDER and 0 < best.order <= self._exact_order:
             return best
-        if model.order > LARGE_ORDER and isinstance(model.field, Floats):
+        if model.order > LARGE_ORDER and self._in_doubles:
             if best.order > self._exact_order > 0:
                 message = (
                     f"the least order is {self._exact_order} at most, but within the budget no "
@@ -144,7 +142,7 @@ class _Search:
                 )
                 warn(message, IllConditionedWarning)
             return best
-        tol = None if isinstance(model.field, Floats) else self._tol
+        tol = None if self._in_doubles else self._tol
         aim = LOOSELY._replace(rough=0)
         found = Derived(_eliminated, model.source, aim=aim, tol=tol, check=self._is_kept_by)
         return Model.of(found)
@@ -179,9 +177,8 @@ class _Search:
     def _by_rotations(
         self, space: Callable[[float, Matrix, Matrix], tuple[Matrix, Matrix]], best: Model
     ) -> Model:
-        if not isinstance(best.field, Floats):
-            return best
-        balanced, tried = rounded(best.source).balanced(), {best.order}
+        balanced = rounded(best.source).balanced()
+        tried = {best.order}
         for coupling in self._couplings if self._tol is None else [self._tol]:
             found = reduction(balanced, partial(space, coupling))[0]
             if found.order == best.order:
@@ -197,5 +194,5 @@ class _Search:
         response = self._original()
         return response.is_kept_by(found) or (
             found.order == self._exact_order > 0
-            and response.error(response.of(Rosenbrock.of(found))) < SIX_DIGITS / 10
+            and response.error(response.of(Rosenbrock.of(found))) < NO_WARNING
         )

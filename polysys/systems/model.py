@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 from polysys.accuracy import AS_GIVEN, Derived
@@ -12,10 +11,11 @@ from polysys.domains import COMPLEXES, Field, Matrix
 from polysys.domains.bounded import regular_inverse
 from polysys.domains.floats import EPSILON
 from polysys.errors import InputError
+from polysys.messages import brief
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.univariate import Univariate, pencil
 from polysys.systems.realization import Realization
-from polysys.values import Value
+from polysys.values import Value, cached_property
 
 States: TypeAlias = Realization | Derived[Realization]
 """A realisation as data for the ladder: given, or tied to what was given."""
@@ -35,15 +35,16 @@ class Labels(NamedTuple):
         outputs: Sequence[str] | None,
         shape: tuple[int, int],
     ) -> Labels:
-        found = []
-        for what, given, count in (("inputs", inputs, shape[1]), ("outputs", outputs, shape[0])):
-            labels = None if given is None else (given,) if isinstance(given, str) else tuple(given)
-            if labels is not None and (
-                len(labels) != count or not all(isinstance(x, str) for x in labels)
-            ):
-                raise InputError(f"{what} must be {count} label(s); got {given!r}")
-            found.append(labels)
-        return cls(name, *found)
+        return cls(name, _labels("inputs", inputs, shape[1]), _labels("outputs", outputs, shape[0]))
+
+
+def _labels(what: str, given: Sequence[str] | None, count: int) -> tuple[str, ...] | None:
+    if given is None:
+        return None
+    labels = (given,) if isinstance(given, str) else tuple(given)
+    if len(labels) != count or not all(isinstance(x, str) for x in labels):
+        raise InputError(f"{what} must be {count} label(s); got {brief(given)}")
+    return labels
 
 
 class Rosenbrock(NamedTuple):
@@ -59,7 +60,8 @@ class Rosenbrock(NamedTuple):
     @classmethod
     def of_fraction(cls, N: Univariate, D: Univariate, left: bool = True) -> Rosenbrock:
         """D⁻¹·N, or N·D⁻¹."""
-        unit, zero = Univariate.eye(D.field, D.shape[0]), Univariate(D.field, N.shape)
+        unit = Univariate.eye(D.field, D.shape[0])
+        zero = Univariate(D.field, N.shape)
         return cls(D, N, unit, zero) if left else cls(D, unit, N, zero)
 
     @property
@@ -67,7 +69,7 @@ class Rosenbrock(NamedTuple):
         return self.R.field
 
     def at(self, point: Matrix) -> Matrix:
-        """The transfer matrix at the entry of a 1×1 matrix; ZeroDivisionError at a pole."""
+        """The transfer matrix at the entry of a 1×1 matrix; `Singular` at a pole."""
         R, P, Q, W = (M(point[0, 0]) for M in self)
         return Q @ R.solve(P) + W
 
@@ -83,11 +85,21 @@ class Model(Value):
         W: Univariate,
         known: Divisor | States | None = None,
     ) -> None:
-        self._matrices, self._known = Rosenbrock(R, P, Q, W), known
+        self._matrices = Rosenbrock(R, P, Q, W)
+        self._known = known
 
     @classmethod
     def of(cls, source: States) -> Model:
         return cls(*Rosenbrock.of(rounded(source)), source)
+
+    @classmethod
+    def checked(cls, R: Univariate, P: Univariate, Q: Univariate, W: Univariate) -> Model:
+        """`SingularMatrixError` if R is singular."""
+        if R.field.is_exact:
+            return cls(R, P, Q, W, Divisor(R))
+        made = cls(R, P, Q, W)
+        _ = made.source  # floats are reduced on the side that suits them
+        return made
 
     @property
     def matrices(self) -> Rosenbrock:
@@ -187,7 +199,7 @@ def rounded(source: States) -> Realization:
 
 
 def _tied(derived: Derived[Realization]) -> States:
-    return derived.value if derived.field.is_exact else derived.decided("the order of the system")
+    return derived.decided("the order of the system").tied
 
 
 def _is_plainly_reduced(R: Univariate) -> bool:

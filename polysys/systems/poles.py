@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
-
 from polysys.accuracy import settle
 from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.accuracy.tolerances import DEGREES, POINTS
@@ -13,7 +11,6 @@ from polysys.algebra.zeros import zero_matrix
 from polysys.domains import Matrix, block, vstack
 from polysys.domains.bounded import Bounded
 from polysys.domains.exact_roots import closed_forms
-from polysys.domains.floats import Floats
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.matrix import complement
 from polysys.polynomial import univariate
@@ -37,10 +34,8 @@ def zeros(model: Model) -> Any:
 
 
 def _exported(column: Matrix) -> Any:
-    if isinstance(column.field, Floats):
-        return np.sort_complex(column.export()[:, 0])
     ordered = sorted(column.entries(), key=lambda x: (complex(x).real, complex(x).imag))
-    return list(map(column.field.export, ordered))
+    return column.field.export_all(ordered)
 
 
 def _of_system_matrix(matrices: Rosenbrock) -> Matrix:
@@ -57,7 +52,8 @@ def _zeros_of_state(found: Realization) -> Matrix:
     if found.D.degree > 0:
         return eigenvalues(_of_system_matrix(Rosenbrock.of(found)))
     found = found.balanced()
-    S, n = block([[found.A, found.B], [found.C, found.D[0]]]), found.order
+    S = block([[found.A, found.B], [found.C, found.D[0]]])
+    n = found.order
     for _ in "outputs", "inputs":
         S, n = _without_outputs(S, n)
         S = S.T
@@ -74,7 +70,8 @@ def _without_outputs(S: Matrix, n: int) -> tuple[Matrix, int]:
             return S.field.zeros(0, 0), 0
         elif place := _largest(S.take(outputs, states)):
             # That output fixes the state j, and its derivative, which is zero too, takes its place.
-            i, j = n + place[0], place[1]
+            i = n + place[0]
+            j = place[1]
             derivative = S.take([i], states) @ S.take(states)
             kept = complement([j, i], S.shape[0])
             S = _eliminated(vstack([S.take(kept), derivative, S.take([i])]), len(kept) + 1, j)

@@ -8,22 +8,25 @@ from typing import Any, NamedTuple
 import sympy
 
 from polysys.accuracy import AS_GIVEN, Derived, settle
+from polysys.console import printable
 from polysys.domains import join
+from polysys.domains.failures import Singular
 from polysys.domains.floats import doubles
 from polysys.errors import InputError, InputTypeError, SingularMatrixError
-from polysys.notation.reading import Reading, require_tolerance
+from polysys.messages import brief
+from polysys.notation.checks import require_tolerance
 from polysys.notation.time_base import common_time_base, is_discrete, time_base
+from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.division import Divisor
-from polysys.polynomial.poly_matrix import Arguments, PolyMatrix
+from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.substitution import substitute
-from polysys.polynomial.two_var_poly_matrix import field_of
 from polysys.polynomial.univariate import Univariate, pencil
 from polysys.systems import interconnection, poles, python_control
 from polysys.systems.minimal import minimal
 from polysys.systems.model import Labels, Model, Rosenbrock
 from polysys.systems.realization import Realization
 from polysys.systems.response import Response
-from polysys.systems.transfer import coprime_fraction, model_of_ratios, ratios_of
+from polysys.systems.transfer import coprime_fraction, rational_model, ratios_of
 from polysys.values import Value
 
 
@@ -92,17 +95,16 @@ class PolySystem(Value):
         dt = time_base(dt)
         given = {"R": R, "P": P, "Q": Q, "W": W}
         arguments = Arguments(given, domain=domain).in_time(dt)
-        divisor, field = arguments.divisor("R"), arguments.field
+        divisor = arguments.divisor("R")
+        field = arguments.field
         q = divisor.R.shape[0]
         into = Univariate.eye(field, q) if P is None else arguments.polynomial("P", q)
         out = Univariate.eye(field, q) if Q is None else arguments.polynomial("Q", None, q)
         shape = out.shape[0], into.shape[1]
         direct = Univariate(field, shape) if _is_absent(W) else arguments.polynomial("W", *shape)
-        self._model, self._var, self._dt = (
-            Model(divisor.R, into, out, direct, divisor),
-            arguments.var,
-            dt,
-        )
+        self._model = Model(divisor.R, into, out, direct, divisor)
+        self._var = arguments.var
+        self._dt = dt
         self._labels = Labels.checked(name, inputs, outputs, shape)
 
     @classmethod
@@ -115,7 +117,9 @@ class PolySystem(Value):
             raise InputError(
                 f"{made._var} is the system's indeterminate, so it cannot be a parameter"
             )
-        made._model, made._dt, made._labels = model, time_base(dt), labels or Labels()
+        made._model = model
+        made._dt = time_base(dt)
+        made._labels = labels or Labels()
         return made
 
     @classmethod
@@ -134,23 +138,24 @@ class PolySystem(Value):
 
         E may be singular. `dt` and `domain` are as for the class.
         """
-        reading = Reading(
+        arguments = Arguments(
             {}, {"A": A, "B": B, "C": C, "D": None if _is_absent(D) else D, "E": E}, domain=domain
         )
-        field, dynamics = reading.field, reading.square("A")
+        field = arguments.field
+        dynamics = arguments.square("A")
         n = dynamics.shape[0]
-        if not n and "D" in reading:  # a static gain, whose empty B and C need have no shape
-            p, m = reading.constant("D").shape
+        if not n and "D" in arguments:  # a static gain, whose empty B and C need have no shape
+            p, m = arguments.constant("D").shape
             into, out = field.zeros(0, m), field.zeros(p, 0)
         else:
-            into, out = reading.constant("B", n), reading.constant("C", None, n)
+            into, out = arguments.constant("B", n), arguments.constant("C", None, n)
         shape = out.shape[0], into.shape[1]
         direct = Univariate.of(
-            reading.constant("D", *shape) if "D" in reading else field.zeros(*shape)
+            arguments.constant("D", *shape) if "D" in arguments else field.zeros(*shape)
         )
         if E is None:
             return cls._of(Model.of(Realization(dynamics, into, out, direct)), None, dt)
-        divisor = Divisor.of(Univariate.of(-dynamics, reading.constant("E", n, n)), "s·E − A")
+        divisor = Divisor.of(Univariate.of(-dynamics, arguments.constant("E", n, n)), "s·E − A")
         return cls._of(
             Model(divisor.R, Univariate.of(into), Univariate.of(out), direct, divisor), None, dt
         )
@@ -164,9 +169,7 @@ class PolySystem(Value):
         `var` and `domain` are as for `PolyMatrix`, and `dt` as for the class.
         """
         arguments = Arguments({"G": G}, var=var, domain=domain).in_time(dt)
-        model = model_of_ratios(
-            *arguments.rational("G"), arguments.sources["G"].shape, arguments.field, is_discrete(dt)
-        )
+        model = rational_model(arguments, "G", is_discrete(dt))
         return cls._of(model, arguments.var, dt)
 
     @classmethod
@@ -293,7 +296,8 @@ class PolySystem(Value):
         relative and after balancing.
         """
         require_tolerance(tol)
-        model, discrete = self._model, is_discrete(self._dt)
+        model = self._model
+        discrete = is_discrete(self._dt)
         if (reduced := minimal(model, discrete, tol)) is model:
             return self
         if tol is None and not model.field.is_exact:
@@ -317,7 +321,8 @@ class PolySystem(Value):
 
     def transfer_matrix(self) -> sympy.Matrix:
         """Q·R⁻¹·P + W as a SymPy matrix, each entry in lowest terms."""
-        field, entries = self._model.field, []
+        field = self._model.field
+        entries = []
         exact, ratios = ratios_of(self._model, is_discrete(self._dt), field)
         for ratio in ratios:
             scale = exact.one
@@ -346,15 +351,17 @@ class PolySystem(Value):
         return MatrixFraction(self._wrap(N), self._wrap(D))
 
     def __call__(self, x: Any) -> Any:
-        reading = Reading({}, {"the system": field_of(self._model.field), "x": x})
-        point = reading.constant("x", 1, 1)
+        arguments = Arguments({}, {"the system": self._model.field, "x": x})
+        point = arguments.constant("x", 1, 1)
         try:
             return settle(
                 "the value", Rosenbrock.at, self._model.matrices, point, aim=AS_GIVEN
             ).export()
-        except ZeroDivisionError:
+        except Singular:
             if (reduced := self.minimal()) is self:
-                raise SingularMatrixError(f"{x} is a pole of the system") from None
+                raise SingularMatrixError(
+                    f"{point.field.shown(point[0, 0])} is a pole of the system"
+                ) from None
             return reduced(x)
 
     def subs(self, *values: Any, **named: Any) -> PolySystem:
@@ -392,19 +399,9 @@ class PolySystem(Value):
     def _together(self, other: Any) -> tuple[Model, Model, sympy.Symbol, Any]:
         """Both models over one field, with their indeterminate and time base."""
         if not isinstance(other, PolySystem) and not python_control.is_model(other):
-            arguments = Arguments(
-                {
-                    "the system": self._wrap(pencil(self._model.field.eye(1))),
-                    "the other operand": other,
-                }
-            )
-            shape = arguments.sources["the other operand"].shape
-            model = model_of_ratios(
-                *arguments.rational("the other operand"),
-                shape,
-                arguments.field,
-                is_discrete(self._dt),
-            )
+            own = self._wrap(pencil(self._model.field.eye(1)))  # the field and the indeterminate
+            arguments = Arguments({"the system": own, "the other operand": other})
+            model = rational_model(arguments, "the other operand", is_discrete(self._dt))
             other = self._of(model, self._var, None)
         other = as_system(other)
         moving = [G._var for G in (self, other) if not G._model.is_static] or [self._var]
@@ -461,14 +458,15 @@ class PolySystem(Value):
     def feedback(self, other: Any = 1, sign: int = -1) -> PolySystem:
         """The loop with `other` in the return path: (I − `sign`·G·K)⁻¹·G."""
         if sign not in (1, -1):
-            raise InputError(f"sign must be 1 or -1; got {sign!r}")
+            raise InputError(f"sign must be 1 or -1; got {brief(sign)}")
         forward, back, var, dt = self._together(other)
         model = interconnection.feedback(forward, back if sign == 1 else back.negated())
         return self._of(model, var, dt, self._labels._replace(name=None, states=None))
 
     def __repr__(self) -> str:
-        name, (p, m) = f" {self.name}" if self.name else "", self.shape
-        title = f"<PolySystem{name}: {p}×{m}, order {self.order}, dt={self._dt}>"
+        name = f" {self.name}" if self.name else ""
+        p, m = self.shape
+        title = printable(f"<PolySystem{name}: {p}×{m}, order {self.order}, dt={self._dt}>")
         if self._model.R.shape[0] > 8:
             return title
         return "\n".join([title, *(f"{name} =\n{getattr(self, name)}" for name in "RPQW")])

@@ -11,10 +11,11 @@ import numpy as np
 import scipy.linalg
 
 from polysys.accuracy.eigenvalues import rough_eigenvalues
-from polysys.accuracy.tolerances import SIX_DIGITS, TRUSTED
+from polysys.accuracy.tolerances import SPARE_DIGITS, TRUSTED
 from polysys.domains import COMPLEXES, Array, Field, FloatMatrix, Matrix, exact_field
 from polysys.errors import InputError, InputTypeError
-from polysys.notation.reading import Ratio, Reading
+from polysys.polynomial.arguments import Arguments
+from polysys.polynomial.rational import Ratio
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Labels, Model, Rosenbrock, rounded
 from polysys.systems.realization import Realization
@@ -34,9 +35,10 @@ def read(model: Any, domain: Any) -> Model:
     import control
 
     if isinstance(model, control.StateSpace):
-        reading = Reading({}, {name: getattr(model, name) for name in "ABCD"}, domain=domain)
-        A, B, C, D = map(reading.constant, "ABCD")
-        n, (p, m) = A.shape[0], D.shape
+        arguments = Arguments({}, {name: getattr(model, name) for name in "ABCD"}, domain=domain)
+        A, B, C, D = map(arguments.constant, "ABCD")
+        n = A.shape[0]
+        p, m = D.shape
         return Model.of(Realization(A, B.reshape(n, m), C.reshape(p, n), Univariate.of(D)))
     if isinstance(model, control.TransferFunction):
         cells = [(i, j) for i in range(model.noutputs) for j in range(model.ninputs)]
@@ -45,14 +47,14 @@ def read(model: Any, domain: Any) -> Model:
             for i, j in cells
             for part in ("num", "den")
         }
-        reading = Reading({}, arrays, domain=domain)
-        field = exact_field(reading.field)
-        polys = [field.poly(reading.constant(name).to(field).entries()[::-1]) for name in arrays]
+        arguments = Arguments({}, arrays, domain=domain)
+        field = exact_field(arguments.field)
+        polys = [field.poly(arguments.constant(name).to(field).entries()[::-1]) for name in arrays]
         if any(d.degree() < 0 for d in polys[1::2]):
             raise InputError(f"a denominator is zero in {field}")
         ratios = list(map(Ratio, polys[::2], polys[1::2]))
         return model_of_ratios(
-            field, ratios, (model.noutputs, model.ninputs), reading.field, bool(model.dt)
+            field, ratios, (model.noutputs, model.ninputs), arguments.field, bool(model.dt)
         )
     if isinstance(model, control.FrequencyResponseData):
         raise InputTypeError(
@@ -110,15 +112,14 @@ def _simulates(found: Realization, units: Array) -> bool:
     inputs = found.B.shape[1]
     M = np.pad(np.hstack([found.A.data, found.B.data]), ((0, inputs), (0, 0)))
     scales = np.exp2(np.append(units, [0] * inputs))
-    scales, rates = scales / scales[:, None], abs(rough_eigenvalues(found.A.data))
+    scales = scales / scales[:, None]
+    rates = abs(rough_eigenvalues(found.A.data))
     with np.errstate(all="ignore"):
         for rate in (
             np.quantile(rates[rates > 0], [0.1, 0.5], method="lower") if rates.any() else [1]
         ):
-            plain, balanced = (
-                scipy.linalg.expm(M / rate) * scales,
-                scipy.linalg.expm(M * scales / rate),
-            )
+            plain = scipy.linalg.expm(M / rate) * scales
+            balanced = scipy.linalg.expm(M * scales / rate)
             if not abs(plain - balanced).max() <= TRUSTED * abs(balanced).max():
                 return False
     return True
@@ -134,13 +135,14 @@ def _usable(model: Model, discrete: bool) -> tuple[Realization, bool]:
     is_plain = model.is_state_space or (model.R.degree < 2 and model.P.degree < 1)
     if bits <= WELL_SCALED and is_plain and not model.field.is_exact:
         return own, True
-    response, choices = Response(model, discrete), []
+    response = Response(model, discrete)
+    choices = []
     may_stay = bits <= TOLERABLE or model.is_state_space
     keep_own = may_stay and (discrete or bits <= WELL_SCALED or _simulates(own, units))
     for found in _realisations(model, own, keep_own=keep_own):
         values = response.through_hessenberg(found)
         choices.append((response.error(values), found, values))
-        if choices[-1][0] < SIX_DIGITS / 100:
+        if choices[-1][0] < SPARE_DIGITS:
             break
     least = min(error for error, _, _ in choices)  # another state must be much better to be taken
     _, found, values = next(x for x in choices if x[0] <= 10 * least)

@@ -13,8 +13,9 @@ from polysys.accuracy.tolerances import CLEAR, LOOSE, SURE
 from polysys.accuracy.units import times_powers_of_two
 from polysys.domains import Array, FloatMatrix, Matrix, vstack
 from polysys.domains.bounded import Bounded
+from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON, adjoint, norm, product
-from polysys.domains.layered import InDoubt, LayeredMatrix
+from polysys.domains.layered import LayeredMatrix
 from polysys.systems.realization import Realization
 
 Space: TypeAlias = Callable[[Matrix, Matrix], tuple[Matrix, Matrix]]
@@ -36,7 +37,9 @@ def by_interpolation(discrete: bool, A: Matrix, B: Matrix) -> tuple[Matrix, Matr
     lose the slow modes. Resolvents keep it over the whole range.
     """
     assert isinstance(A, LayeredMatrix)
-    field, n, blocks = A.field, A.shape[0], [B]
+    field = A.field
+    n = A.shape[0]
+    blocks = [B]
     rates = abs(rough_eigenvalues(field.doubles(A.data)) - discrete)
     octaves = np.log2(rates[rates > 0]) if rates.any() else np.zeros(1)
     crowding = np.zeros(len(octaves))
@@ -51,7 +54,8 @@ def by_interpolation(discrete: bool, A: Matrix, B: Matrix) -> tuple[Matrix, Matr
 
 
 def _row_space(rows: Matrix) -> tuple[Matrix, Matrix]:
-    field, (reduced, pivots) = rows.field, rows.rref()
+    field = rows.field
+    reduced, pivots = rows.rref()
     has_sizes = not field.is_exact or (field.is_native and not field.characteristic)
     T = _bounded(reduced.T, pivots) if has_sizes else reduced.T
     return T, field.eye(rows.shape[1]).take(pivots)
@@ -62,27 +66,33 @@ def _bounded(T: Matrix, pivots: list[int]) -> Matrix:
 
     In the basis that elimination happens to find, a model might not survive being rounded.
     """
-    units, r = T.field.eye(T.shape[1]), T.shape[1]
+    units = T.field.eye(T.shape[1])
+    r = T.shape[1]
     while 0 < r < T.shape[0]:
         entries = T.field.doubles(T.data).flat if isinstance(T, LayeredMatrix) else T.entries()
         size, place = max((abs(x), k) for k, x in enumerate(entries))
         if size <= 4:
             break
         i, j = divmod(place, r)
-        T, pivots[j] = T - T.take(None, [j]) @ (T.take([i]) - units.take([j])) / T[i, j], i
+        T = T - T.take(None, [j]) @ (T.take([i]) - units.take([j])) / T[i, j]
+        pivots[j] = i
     return T
 
 
 def by_staircase(tol: float, A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
     """A `Space` for doubles, with an orthonormal basis. Couplings under `tol` do not count."""
-    n, block = A.shape[0], _unit_columns(B.data)
-    T, floor = np.zeros((n, 0), dtype=A.data.dtype), tol
+    n = A.shape[0]
+    block = _unit_columns(B.data)
+    T = np.zeros((n, 0), dtype=A.data.dtype)
+    floor = tol
     while block.size and T.shape[1] < n:
         for _ in range(2):  # once is not enough where most of the block cancels
             block = block - product(T, product(adjoint(T), block))
         U, values, _ = scipy.linalg.svd(block, full_matrices=False)
         new = U[:, values > floor][:, : n - T.shape[1]]
-        T, block, floor = np.hstack([T, new]), product(A.data, new), tol * norm(A.data)
+        T = np.hstack([T, new])
+        block = product(A.data, new)
+        floor = tol * norm(A.data)
     return FloatMatrix.of(T), FloatMatrix.of(adjoint(T))
 
 
@@ -97,7 +107,9 @@ def by_modes(tol: float, A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
         return FloatMatrix.of(T), FloatMatrix.of(T)
     # Equal poles share an eigenspace, of which an input reaches one direction at most.
     are_equal = abs(found.values[:, None] - found.values) <= tol * abs(found.values).max()
-    groups, inputs, parts = are_equal.argmax(axis=1), _unit_columns(B.data), []
+    groups = are_equal.argmax(axis=1)
+    inputs = _unit_columns(B.data)
+    parts = []
     for group in np.unique(groups):
         space = np.linalg.qr(adjoint(found.left[groups == group]))[0]
         U, couplings, _ = np.linalg.svd(adjoint(space) @ inputs)
@@ -154,7 +166,8 @@ def _is_excited(found: Modes, B: Matrix) -> Array:
     """To first order, an eigenvector takes in each other one by their mixing over their gap."""
     gaps = abs(found.values[:, None] - found.values)
     np.fill_diagonal(gaps, np.inf)
-    couplings, own = abs(product(found.left, B.data[0])), found.mixing.diagonal()
+    couplings = abs(product(found.left, B.data[0]))
+    own = found.mixing.diagonal()
     with np.errstate(all="ignore"):
         taken_in = np.where(gaps > 0, (found.mixing + own[:, None] + own) / gaps, np.inf)
         error = product(taken_in, couplings) + product(abs(found.left), 2 * B.data[1].real)

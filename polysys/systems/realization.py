@@ -27,8 +27,10 @@ class Realization:
     ) -> Realization:
         """Q·R⁻¹·P + W. With Q = C·S + T·R, the state map gives Q·R⁻¹ = C·(s·I − A)⁻¹·B + T."""
         R = R if isinstance(R, Divisor) else Divisor(R)
-        (C, T), A = R.coordinates(Q), R.A
-        B, quotient = A.field.zeros(A.shape[0], P.shape[1]), []
+        C, T = R.coordinates(Q)
+        A = R.A
+        B = A.field.zeros(A.shape[0], P.shape[1])
+        quotient = []
         for coefficient in reversed(P.coefficients):  # Horner: divide B·P(s) by s·I − A
             quotient.append(B)
             B = A @ B + R.reduced.B @ coefficient
@@ -62,17 +64,19 @@ class Realization:
         """On the states x/2ᵉ."""
         if not e.any():
             return self
-        A, B, C = self.A, self.B, self.C
-        scaled = (times_powers_of_two(*x) for x in ((A, -e, e), (B, -e, 0), (C, 0, e)))
-        return Realization(next(scaled), next(scaled), next(scaled), self.D)
+        A = times_powers_of_two(self.A, -e, e)
+        B = times_powers_of_two(self.B, -e, 0)
+        return Realization(A, B, times_powers_of_two(self.C, 0, e), self.D)
 
     def balanced(self) -> Realization:
         """For floats, with the states scaled so that the entries are of like size."""
-        return self if self.field.is_exact else self.in_units(self.units())
+        return self.in_units(self.units())
 
     def transfer(self) -> tuple[Univariate, Poly]:
         """The numerator over det(s·I − A), and that determinant."""
-        chi, coefficients, X = self.A.charpoly(), [], self.B
+        chi = self.A.charpoly()
+        coefficients = []
+        X = self.B
         for k in reversed(range(self.order)):
             coefficients.append(self.C @ X)
             X = self.A @ X + self.B * chi[k] if k else X
@@ -80,7 +84,8 @@ class Realization:
 
     def with_relative_degrees(self, counts: Array) -> Realization:
         """With the least change of C that makes so many leading Markov parameters zero."""
-        powers, rows = [self.B], self.C.split([1] * self.C.shape[0])
+        powers = [self.B]
+        rows = self.C.split([1] * self.C.shape[0])
         for _ in range(counts.max() - 1):
             powers.append(self.A @ powers[-1])
         for i in np.flatnonzero(counts.any(axis=1)):
@@ -93,7 +98,9 @@ class Realization:
 
     def relative_degrees(self) -> Array:
         """How many leading Markov parameters of each entry count as zero."""
-        counts, open_, X = np.zeros(self.D.shape, dtype=int), list(np.ndindex(self.D.shape)), self.B
+        counts = np.zeros(self.D.shape, dtype=int)
+        open_ = list(np.ndindex(self.D.shape))
+        X = self.B
         for _ in range(self.order):
             markov = self.C @ X
             if not (open_ := [cell for cell in open_ if markov[cell[0], cell[1]] == 0]):

@@ -23,8 +23,8 @@ from polysys.accuracy.tolerances import (
 from polysys.accuracy.units import natural_sizes, scales
 from polysys.domains import COMPLEXES, Array, FloatMatrix, Matrix
 from polysys.domains.balls import Balls
+from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON, doubles
-from polysys.domains.layered import InDoubt
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Model, Rosenbrock
 from polysys.systems.realization import Realization
@@ -50,7 +50,8 @@ class Response:
         beside_poles: bool = False,
     ) -> None:
         boundary, inner = _points(_state_matrix(model, precise), discrete)
-        self.points, self._outer = np.append(boundary, inner if beside_poles else []), len(boundary)
+        self.points = np.append(boundary, inner if beside_poles else [])
+        self._outer = len(boundary)
         self._values, self._noise = _accurately(model.matrices, self.points, precise)
         self._peak = abs(self._values[: self._outer]).max(axis=0)
         # The entries that are zero but for rounding. Our own rounding of a model is no such excuse.
@@ -156,7 +157,8 @@ def _points(A: Array, discrete: bool) -> tuple[Array, Array]:
             gap = abs(found.values - discrete)
             every = rates(found.values[(gap >= floor) | (gap > SURE * found.mixing.diagonal())])
     sizes = abs(every[every != 0]) if every.any() else np.ones(1)
-    low, high = sizes.min() / 8, math.pi if discrete else 8 * sizes.max()
+    low = sizes.min() / 8
+    high = math.pi if discrete else 8 * sizes.max()
     octaves = np.exp2(np.arange(math.log2(min(low, high / 8)), math.log2(high), 2)) * 0.97
     resonances = np.unique(every.imag[abs(every.imag) > abs(every.real)])
     is_real = A.dtype.kind != "c"
@@ -171,7 +173,8 @@ def _points(A: Array, discrete: bool) -> tuple[Array, Array]:
 
 def _at(M: Univariate, points: Array) -> tuple[Array, Array]:
     """The values, and what the last digits of the terms come to."""
-    x, shape = points[:, None, None], (len(points), *M.shape)
+    x = points[:, None, None]
+    shape = (len(points), *M.shape)
     value, error = np.zeros(shape, complex), np.zeros(shape)
     with np.errstate(all="ignore"):
         for C in reversed(M.to(doubles(M.field.is_real)).coefficients):

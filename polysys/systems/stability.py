@@ -12,41 +12,42 @@ import sympy
 from polysys.accuracy import AS_GIVEN, settle
 from polysys.domains import Element, Field, Matrix, Poly
 from polysys.errors import IllConditionedWarning, InputError, warn
-from polysys.notation.time_base import is_discrete
-from polysys.polynomial.poly_matrix import Arguments
+from polysys.notation.aliases import Domain
+from polysys.notation.time_base import TimeBase, is_discrete
+from polysys.polynomial.arguments import Arguments
+from polysys.resources import one_at_a_time
 from polysys.systems import python_control
 from polysys.systems.hurwitz import is_stable_polynomial, real_factors, routh_column, stability
 from polysys.systems.poly_system import PolySystem
+from polysys.systems.transfer import rational_model
 
 
 def _dynamics(R_or_sys: Any, dt: Any, domain: Any) -> tuple[Any, bool]:
     """Data for the ladder that has the state matrix as its `A`, and whether time is discrete."""
     if python_control.is_model(R_or_sys):
-        R_or_sys, domain = PolySystem.from_control(R_or_sys, domain), None
-    system = R_or_sys
-    if not isinstance(R_or_sys, PolySystem):
-        arguments = Arguments({"R": R_or_sys}, domain=domain)
-        if dt is None and arguments.var.name == "z":
-            raise InputError(
-                "R is in z; pass dt=True for discrete time, or dt=0 for continuous time"
-            )
-        if arguments.is_constant:
-            raise InputError(
-                "R is constant, so it has no modes. For a state matrix A pass s*I - A, or "
-                "PolySystem.from_state_space; for another indeterminate use PolyMatrix(..., var=)"
-            )
-        source = arguments.sources["R"]
-        if source.expressions is None or not arguments.numerator("R")[1].degree():
-            return arguments.divisor("R"), is_discrete(dt)
-        system, domain = (
-            PolySystem.from_transfer_matrix(R_or_sys, dt=dt or None, domain=domain),
-            None,
+        return _of_system(PolySystem.from_control(R_or_sys, domain), dt)
+    if isinstance(R_or_sys, PolySystem):
+        return _of_system(R_or_sys, dt, domain)
+    arguments = Arguments({"R": R_or_sys}, domain=domain)
+    if dt is None and arguments.var.name == "z":
+        raise InputError("R is in z; pass dt=True for discrete time, or dt=0 for continuous time")
+    if arguments.is_constant:
+        raise InputError(
+            "R is constant, so it has no modes. For a state matrix A pass s*I - A, or "
+            "PolySystem.from_state_space; for another indeterminate use PolyMatrix(..., var=)"
         )
+    if arguments.is_polynomial("R"):
+        return arguments.divisor("R"), is_discrete(dt)
+    return rational_model(arguments, "R", is_discrete(dt)).source, is_discrete(dt)
+
+
+def _of_system(system: PolySystem, dt: TimeBase, domain: Domain = None) -> tuple[Any, bool]:
     if dt is not None and system.dt is not None and is_discrete(dt) != is_discrete(system.dt):
         raise InputError(f"dt={dt} contradicts the system's own dt={system.dt}")
-    if domain is not None:
-        system = PolySystem(system.R, dt=system.dt or None, domain=domain)
-    return system._model.source, is_discrete(dt) or is_discrete(system.dt)
+    discrete = is_discrete(dt) or is_discrete(system.dt)
+    if domain is None:
+        return system._model.source, discrete
+    return Arguments({"R": system.R}, domain=domain).divisor("R"), discrete
 
 
 def verdict(state_matrix: Callable[[Any], Matrix], data: Any, discrete: bool) -> bool:
@@ -101,7 +102,9 @@ def is_stable(R_or_sys: Any, *, dt: Any = None, domain: Any = None) -> bool:
 
 def _lienard_chipart(field: Field, f: Poly) -> list[Element]:
     """What must be positive: the coefficients, and every other Hurwitz determinant."""
-    n, minors, minor = f.degree(), [], field.one
+    n = f.degree()
+    minors = []
+    minor = field.one
     for k, ratio in zip(range(1, n), routh_column(field, f), strict=False):
         minor = minor * ratio
         if minor == 0 or (k > 1 and (n - k) % 2):
@@ -134,10 +137,17 @@ def stability_conditions(R_or_sys: Any, *, dt: Any = None, domain: Any = None) -
     data, discrete = _dynamics(R_or_sys, dt, domain)
     if not data.field.parameters:
         return [] if verdict(attrgetter("A"), data, discrete) else [sympy.false]
-    field, products = data.field, []
+    field = data.field
+    products = []
     for f in real_factors(field, data.A.charpoly(), discrete):
         for x in [field.zero] if f is None else _lienard_chipart(field, f):
             products.append(field.signed_factors(x))
+    return _inequalities(products)
+
+
+@one_at_a_time
+def _inequalities(products: list[tuple[int, dict[sympy.Expr, int]]]) -> list[sympy.Basic]:
+    """That each of these products of a sign and powers of factors is positive."""
     # A factor whose sign one condition fixes need not appear in the others.
     known: dict[sympy.Expr, int] = {}
     for _ in products:

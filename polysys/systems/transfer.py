@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from polysys.accuracy import COEFFICIENTS, Derived
-from polysys.accuracy.tolerances import ROUNDING, SHARED_POLES, SIX_DIGITS
+from polysys.accuracy.tolerances import NO_WARNING, ROUNDING, SHARED_POLES, SPARE_DIGITS
 from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.pivoting import steadied
 from polysys.domains import COMPLEXES, REALS, Field, Poly, exact_field
 from polysys.domains.copies import as_given
 from polysys.domains.floats import Floats
 from polysys.errors import InputError
-from polysys.notation.reading import Ratio
-from polysys.polynomial.rational import lowest_terms, over_one_denominator
+from polysys.polynomial.arguments import Arguments
+from polysys.polynomial.rational import Ratio, lowest_terms, over_one_denominator
 from polysys.polynomial.univariate import Univariate, block_diagonal, hstack, pencil, vstack
 from polysys.systems.minimal import minimal
 from polysys.systems.model import Model, Rosenbrock, rounded
@@ -22,6 +22,12 @@ from polysys.systems.response import Response
 
 EVEN_BITS = 16
 """States whose units are within this many bits of each other are left as they are."""
+
+
+def rational_model(arguments: Arguments, name: str, discrete: bool) -> Model:
+    """A minimal model of an argument that is a rational matrix."""
+    field, ratios = arguments.rational(name)
+    return model_of_ratios(field, ratios, arguments.shape(name), arguments.field, discrete)
 
 
 def model_of_ratios(
@@ -38,22 +44,25 @@ def model_of_ratios(
         W = Univariate.from_entries(field, entries, n)
         static = Realization(field.zeros(0, 0), field.zeros(0, n), field.zeros(m, 0), W)
         return Model.of(static.to(target))
-    model = (
-        _in_blocks(field, [[row] for row in rows], target)
-        if target.is_exact
-        else _of_floats(field, rows, target, discrete)
-    )
-    is_one_block = model.R.shape[0] == 1
-    if is_one_block and (target.is_exact or model.P.degree < 1):
-        return model
-    # Rotations judge in norm, and would take the small coefficients of one fraction for noise.
-    reduced = minimal(model, discrete, None, () if is_one_block else SHARED_POLES)
     if target.is_exact:
-        return _evened(reduced)
-    if reduced is model:
-        return model
-    response = Response(model, discrete)
-    return reduced if response.error(response.of(reduced.matrices)) < SIX_DIGITS / 100 else model
+        return _exact_model(_in_blocks(field, [[row] for row in rows], target), discrete)
+    return _rounded_model(_of_floats(field, rows, target, discrete), discrete)
+
+
+def _exact_model(blocks: Model, discrete: bool) -> Model:
+    return blocks if blocks.R.shape[0] == 1 else _evened(minimal(blocks, discrete))
+
+
+def _rounded_model(blocks: Model, discrete: bool) -> Model:
+    is_one_block = blocks.R.shape[0] == 1
+    if is_one_block and blocks.P.degree < 1:
+        return blocks
+    # Rotations judge in norm, and would take the small coefficients of one fraction for noise.
+    reduced = minimal(blocks, discrete, None, () if is_one_block else SHARED_POLES)
+    if reduced is blocks:
+        return blocks
+    response = Response(blocks, discrete)
+    return reduced if response.error(response.of(reduced.matrices)) < SPARE_DIGITS else blocks
 
 
 def _in_blocks(field: Field, parts: list[list[list[Ratio]]], target: Field) -> Model:
@@ -134,28 +143,33 @@ def ratios_of(model: Model, discrete: bool, target: Field) -> tuple[Field, list[
     """The entries in lowest terms over an exact field, with a warning if they do not bear being
     rounded to `target`."""
     N, chi = transfer(model)
-    field, tops = N.field, [f for row in N.entries() for f in row]
-    choices = [tops]
-    if not (model.field.is_exact or model.R.shape == (1, 1)):
-        # Leading coefficients that are only the data's rounding would be zeros near infinity.
-        aim = COEFFICIENTS._replace(tolerances=(ROUNDING,))
-        counts = Derived(Realization.relative_degrees, model.source, aim=aim).value.flat
-        shorter = [
-            f if f.degree() >= chi.degree() else field.poly(f.coeffs()[: chi.degree() - count])
-            for f, count in zip(tops, counts, strict=True)
-        ]
-        choices = choices if shorter == tops else [shorter, tops]
-    response = None if target.is_exact or not tops else Response(model, discrete)
-    for choice in choices:
+    field = N.field
+    tops = [f for row in N.entries() for f in row]
+    if target.is_exact or not tops:
+        return field, [lowest_terms(field, Ratio(f, chi)) for f in tops]
+    response = Response(model, discrete)
+    shorter = _without_noise_at_infinity(model, field, tops, chi)
+    for choice in [tops] if shorter == tops else [shorter, tops]:
         ratios = [lowest_terms(field, Ratio(f, chi)) for f in choice]
-        if response is None:
-            return field, ratios
         values = response.of_entries([_entry(field, x, target) for x in ratios])
-        if response.error(values) < SIX_DIGITS / 10:
+        if response.error(values) < NO_WARNING:
             break
-    assert response
     response.check(values, "the transfer function")
     return field, ratios
+
+
+def _without_noise_at_infinity(
+    model: Model, field: Field, tops: list[Poly], chi: Poly
+) -> list[Poly]:
+    """Leading coefficients that are only the data's rounding would be zeros near infinity."""
+    if model.R.shape == (1, 1):
+        return tops
+    aim = COEFFICIENTS._replace(tolerances=(ROUNDING,))
+    counts = Derived(Realization.relative_degrees, model.source, aim=aim).value.flat
+    return [
+        f if f.degree() >= chi.degree() else field.poly(f.coeffs()[: chi.degree() - count])
+        for f, count in zip(tops, counts, strict=True)
+    ]
 
 
 def _entry(field: Field, x: Ratio, target: Field) -> Rosenbrock:
@@ -165,7 +179,8 @@ def _entry(field: Field, x: Ratio, target: Field) -> Rosenbrock:
 
 def _left_fraction(found: Realization) -> Univariate:
     """[N D]. X·(s·I − A) = D·C turns C·(s·I − A)⁻¹ into D⁻¹·X."""
-    n, outputs = found.order, found.C.shape[0]
+    n = found.order
+    outputs = found.C.shape[0]
     K = left_null(vstack([pencil(found.A), Univariate.of(-found.C)]))
     X, D = K.take(None, range(n)), K.take(None, range(n, n + outputs))
     return hstack([X @ Univariate.of(found.B) + D @ found.D, D])

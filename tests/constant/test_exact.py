@@ -8,7 +8,7 @@ from hypothesis import given
 import polysys as ps
 from polysys.constant.exact import companion as kernels
 from polysys.constant.exact import semicyclic
-from polysys.notation.reading import Reading
+from polysys.polynomial.arguments import Arguments
 from tests.helpers import KINDS, Kind, companion, disguised, jordan_block, name_of, s, seeds
 
 METHODS = "auto", "kronecker", "bezout", "krylov"
@@ -140,7 +140,7 @@ def test_krylov_on_large_derogatory_matrices(p, sizes):
 @pytest.mark.parametrize("kind", [KINDS[0], Kind("GF(2)", "GF(2)")], ids=name_of)
 @given(chance=seeds)
 def test_semicyclic_form(build, kind, chance):
-    A = Reading({}, {"A": planted(kind, chance)}, domain=kind.domain).constant("A")
+    A = Arguments({}, {"A": planted(kind, chance)}, domain=kind.domain).constant("A")
     U, sizes = build(A)
     T, n, end = U.solve(A @ U), A.shape[0], 0
     for size in sizes:
@@ -154,7 +154,7 @@ def test_semicyclic_form(build, kind, chance):
 
 def test_the_hessenberg_lemma():
     given = {"A": "[1, 2; 0, 5]", "H": "[2, 3, 1; 1, 0, 4; 0, 1, 7]", "C": "[1, 0, 2; 3, 1, 1]"}
-    A, H, C = map(Reading({}, given).constant, given)
+    A, H, C = map(Arguments({}, given).constant, given)
     X = kernels.solve_hessenberg(A, H, C)
     assert A @ X - X @ H.T == C
 

@@ -9,7 +9,8 @@ from hypothesis import given
 
 import polysys as ps
 from polysys.domains.balls import Balls
-from polysys.notation.reading import Reading
+from polysys.domains.failures import Singular
+from polysys.polynomial.arguments import Arguments
 from tests.helpers import COMPLEX, KINDS, RATIONAL, k, name_of, s, seeds, theta
 
 BALLS = [
@@ -19,7 +20,7 @@ RUNGS = [replace(kind, name=f"{kind.name} rung") for kind in (RATIONAL, COMPLEX)
 
 
 def read(kind, **matrices):
-    reading = Reading({}, matrices, domain=kind.domain)
+    reading = Arguments({}, matrices, domain=kind.domain)
     field = Balls(256, reading.field.is_real) if kind in RUNGS else reading.field
     return [reading.constant(name).to(field) for name in matrices]
 
@@ -38,7 +39,7 @@ def test_matrix_kernels_agree_with_sympy(kind, chance):
     N = B.nullspace()
     assert (B @ N).is_zero() and N.rank() == N.shape[1] == m - B.rank()
     if A.det() == 0:
-        with pytest.raises(ZeroDivisionError):
+        with pytest.raises(Singular):
             A.solve(B)
     else:
         assert A @ A.solve(B) == B and A @ A.inverse() == field.eye(n)
@@ -151,7 +152,7 @@ def test_large_coefficients_factor_and_long_products_expand():
 
 
 def test_what_a_field_cannot_hold_is_refused():
-    with pytest.raises(ps.InputError, match="parameters count as real"):
+    with pytest.raises(ps.InputError, match="declared not to be real"):
         ps.PolyMatrix(s + sp.Symbol("w", imaginary=True))
     with pytest.raises(ps.InputError, match="too many independent algebraic numbers"):
         ps.PolyMatrix("2^(1/11) + 3^(1/12) + 5^(1/7)")

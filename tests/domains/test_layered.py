@@ -13,7 +13,7 @@ from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.domains import RATIONALS, FloatMatrix
 from polysys.domains.balls import Balls, watching
 from polysys.domains.bounded import Bounded
-from polysys.domains.layered import InDoubt
+from polysys.domains.failures import InDoubt
 from tests.helpers import companion, disguised, floats, s, seeds
 
 BOUNDED = Bounded(True, 1e-7)

@@ -15,7 +15,7 @@ from polysys.resources import progress
 
 
 def solve(A: Matrix, B: Matrix, C: Matrix) -> Matrix:
-    """The X of A·X + X·B = C; ZeroDivisionError if the polynomials are not coprime."""
+    """The X of A·X + X·B = C; `Singular` if the polynomials are not coprime."""
     (A, a), (B, b) = A.clear_denominators(), B.clear_denominators()
     if a != b:
         A, B, a = A * b, B * a, a * b
@@ -31,7 +31,9 @@ def solve(A: Matrix, B: Matrix, C: Matrix) -> Matrix:
 
 def solve_stein(A: Matrix, B: Matrix, C: Matrix) -> Matrix:
     """The X of A·X·B − X = C. The same sum, with the powers of A in the opposite order."""
-    field, n, chi = A.field, B.shape[0], B.charpoly()
+    field = A.field
+    n = B.shape[0]
+    chi = B.charpoly()
     u = field.inverse_modulo(field.poly([chi[n - k] for k in range(n + 1)]), A.charpoly())
     eta = field.zeros(*C.shape)
     for tail in progress(list(_tails(chi, C, B))[::-1], "Bézout: sum"):
@@ -58,7 +60,8 @@ def _apply(u: Poly, A: Matrix, eta: Matrix, scale: Element) -> Matrix:
     for k in progress(range(len(numerators)), "Bézout: inverse"):
         eta = A @ eta if k else eta
         X = X + eta * numerators[k]
-    factor, (m, n) = scale / denominator, X.shape
+    factor = scale / denominator
+    m, n = X.shape
     if m * n < 2500:
         return X.scaled(factor)
     return field.from_rows(

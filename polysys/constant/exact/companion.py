@@ -15,7 +15,7 @@ def companion(field: Field, f: Poly) -> Matrix:
     return hstack([shift, field.matrix(n, 1, [-f[k] for k in range(n)])])
 
 
-def evaluate(f: Poly, A: Matrix) -> Matrix:
+def at_matrix(f: Poly, A: Matrix) -> Matrix:
     """f(A), by Horner's rule."""
     identity = A.field.eye(A.shape[0])
     value = identity.scaled(f[max(f.degree(), 0)])
@@ -29,7 +29,8 @@ def to_polys(C: Matrix) -> list[Poly]:
 
 
 def from_polys(field: Field, columns: list[Poly], height: int) -> Matrix:
-    lists, zero = (f.coeffs() for f in columns), field.zero
+    lists = (f.coeffs() for f in columns)
+    zero = field.zero
     return field.from_rows([c + [zero] * (height - len(c)) for c in lists], height).T
 
 
@@ -64,7 +65,8 @@ def solve_companions(f: Poly, g: Poly, C: Matrix) -> Matrix:
 
 def solve_hessenberg(A: Matrix, H: Matrix, C: Matrix) -> Matrix:
     """Lemmas 3.6 and 3.7: A is any matrix, and H upper Hessenberg with ones below the diagonal."""
-    (m, n), h = C.shape, H.rows()
+    m, n = C.shape
+    h = H.rows()
     c = [column.T for column in C.T.split([1] * n)]
     chi = [A.field.eye(m)]  # χ(A), for the characteristic polynomial of each leading block of H
     for k in range(n):

@@ -15,9 +15,9 @@ from itertools import accumulate, pairwise
 
 from polysys.constant.equation import AffineSpace, unmet
 from polysys.constant.exact.companion import (
+    at_matrix,
     companion,
     diagonal_sum,
-    evaluate,
     substitute_back,
     to_polys,
 )
@@ -41,13 +41,16 @@ class Splitting:
 
     @classmethod
     def of(cls, A: Matrix, chi: Poly, shared: list[Poly]) -> Splitting:
-        field, n, found = A.field, A.shape[0], cycles(A, shared)
+        field = A.field
+        n = A.shape[0]
+        found = cycles(A, shared)
         polys = [cycle.factor**cycle.power for cycle in found]
         bases = [chains(A, c.generator, f.degree()) for c, f in zip(found, polys, strict=True)]
         for f in polys:
             chi = chi // f
-        U = hstack([*bases, evaluate(chi, A).nullspace() if chi.degree() else field.zeros(n, 0)])
-        inverse, others = U.inverse(), range(n - chi.degree(), n)
+        U = hstack([*bases, at_matrix(chi, A).nullspace() if chi.degree() else field.zeros(n, 0)])
+        inverse = U.inverse()
+        others = range(n - chi.degree(), n)
         spans = [range(a, b) for a, b in pairwise([0, *accumulate(f.degree() for f in polys)])]
         return cls(U, inverse, polys, spans, inverse.take(others) @ A @ U.take(None, others))
 
@@ -56,7 +59,9 @@ class Splitting:
 
 
 def solutions(A: Matrix, B: Matrix, C: Matrix, unique: UniqueSolver) -> AffineSpace:
-    field, (m, n), H = A.field, C.shape, -B.T
+    field = A.field
+    m, n = C.shape
+    H = -B.T
     chi_A, chi_H = A.charpoly(), H.charpoly()
     shared = field.factors(field.gcd(chi_A, chi_H))
     if not shared:
@@ -71,7 +76,8 @@ def solutions(A: Matrix, B: Matrix, C: Matrix, unique: UniqueSolver) -> AffineSp
     for f, rows in progress(list(zip(left.polys, left.spans, strict=True)), "cyclic blocks"):
         core.append([])
         for g, columns in zip(right.polys, right.spans, strict=True):
-            c, h = to_polys(D.take(rows, columns)), field.gcd(f, g)
+            c = to_polys(D.take(rows, columns))
+            h = field.gcd(f, g)
             quotient, remainder = divmod(diagonal_sum(field, f, c), h)
             last = quotient * field.inverse_modulo(g // h, f // h) % (f // h)
             core[-1].append(substitute_back(field, f, g, c, last))
@@ -99,7 +105,8 @@ def _certificate(
 ) -> Matrix:
     """The condition is the k-th coefficient of Σ Dᵢⱼ·xⁱ⁺ʲ mod h: a Hankel matrix applied to D."""
     field = left.U.field
-    sequence, power = [], field.poly([field.one])
+    sequence = []
+    power = field.poly([field.one])
     for _ in range(len(rows) + len(columns)):
         sequence.append(power[k])
         power = power.left_shift(1) % h
@@ -112,11 +119,14 @@ def _certificate(
 def _kernel(
     U: Matrix, V: Matrix, pieces: list[tuple[range, range, Matrix, Matrix]]
 ) -> list[Matrix]:
-    field, basis = U.field, []
+    field = U.field
+    basis = []
     for rows, columns, *coefficients in progress(pieces, "basis"):
         f, g = (field.poly(row.entries()) for row in coefficients)
-        h, zeros = field.gcd(f, g), [field.poly([])] * len(columns)
-        left, right = U.take(None, rows), V.take(None, columns).T
+        h = field.gcd(f, g)
+        zeros = [field.poly([])] * len(columns)
+        left = U.take(None, rows)
+        right = V.take(None, columns).T
         for k in range(h.degree()):
             basis.append(left @ substitute_back(field, f, g, zeros, (f // h).left_shift(k)) @ right)
     return basis

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from polysys.constant.exact.companion import evaluate
+from polysys.constant.exact.companion import at_matrix
 from polysys.constant.exact.semicyclic import chains
 from polysys.domains import Field, Matrix, Poly, hstack
 
@@ -30,7 +30,8 @@ def cycles(A: Matrix, factors: list[Poly]) -> list[Cycle]:
 
     A factor is treated as irreducible until that fails, and the failure splits it.
     """
-    found, pending = [], coprime_basis(A.field, factors)
+    found = []
+    pending = coprime_basis(A.field, factors)
     while pending:
         p = pending.pop()
         try:
@@ -42,13 +43,17 @@ def cycles(A: Matrix, factors: list[Poly]) -> list[Cycle]:
 
 def _primary_cycles(A: Matrix, p: Poly) -> list[Cycle]:
     """The construction of Jordan chains, with p(A) in the place of A − λ."""
-    field, n, degree = A.field, A.shape[0], p.degree()
-    N = evaluate(p, A)
-    kernels, power = [field.zeros(n, 0)], N
+    field = A.field
+    n = A.shape[0]
+    degree = p.degree()
+    N = at_matrix(p, A)
+    kernels = [field.zeros(n, 0)]
+    power = N
     while (kernel := power.nullspace()).shape[1] > kernels[-1].shape[1]:
         kernels.append(kernel)
         power = power @ N
-    found, reached = [], field.zeros(n, 0)
+    found = []
+    reached = field.zeros(n, 0)
     for level in range(len(kernels) - 1, 0, -1):
         # Invariant: `reached` is what the longer cycles span at this level, modulo the one below.
         while missing := kernels[level].shape[1] - kernels[level - 1].shape[1] - reached.shape[1]:

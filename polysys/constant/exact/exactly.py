@@ -9,6 +9,7 @@ from polysys.constant import kronecker
 from polysys.constant.equation import AffineSpace, Equation, Rotation
 from polysys.constant.exact import bezout, congruences, jordan, krylov
 from polysys.domains import Matrix
+from polysys.domains.failures import Singular
 from polysys.errors import InputError
 
 
@@ -21,7 +22,8 @@ def choose(equation: Equation) -> str:
     system is better solved as it stands. With parameters a symmetric system is best solved as it
     stands too, for its determinant is about the square root of the resultant.
     """
-    field, (m, n) = equation.field, equation.C.shape
+    field = equation.field
+    m, n = equation.C.shape
     if field.characteristic and not field.parameters:
         return "krylov" if max(m, n) > (16 if field.is_native else 4) else "bezout"
     if field.parameters and _is_symmetric(equation) and m <= 6:
@@ -34,7 +36,7 @@ def _is_symmetric(equation: Equation) -> bool:
 
 
 def solve(equation: Equation, method: str = "auto") -> Matrix:
-    """The unique solution; ZeroDivisionError if there is none, or many."""
+    """The unique solution; `Singular` if there is none, or many."""
     if not all(equation.C.shape):
         return equation.C
     rotated = cache(partial(_rotation, equation))  # it inverts two matrices, and may not be needed
@@ -53,11 +55,13 @@ def solve(equation: Equation, method: str = "auto") -> Matrix:
         return bezout.solve_stein(A, B, C)
     if not equation.is_standard:
         rotation = _required(rotated(), method)
-        A, B, C = rotation.A, rotation.B, rotation.left @ C @ rotation.right
+        A = rotation.A
+        B = rotation.B
+        C = rotation.left @ C @ rotation.right
     if method != "jordan":
         return bezout.solve(A, B, C) if method == "bezout" else krylov.solve(A, B, C)
     if Equation(A, B, C).shared_factor().degree():
-        raise ZeroDivisionError
+        raise Singular
     return jordan.solutions(A, B, C).particular
 
 
@@ -86,12 +90,13 @@ def solutions(equation: Equation, method: str = "auto") -> AffineSpace:
 
 def _rotation(equation: Equation) -> Rotation | None:
     """None if a pencil is singular, or the field is too small to avoid the eigenvalues."""
-    field, terms = equation.field, equation.terms()
+    field = equation.field
+    terms = equation.terms()
     slopes = map(field.sample, range(sum(equation.C.shape) + 3))
     for c, s in [*((field.one, slope) for slope in slopes), (field.zero, field.one)]:
         try:
             return Rotation.of(terms, c, s)
-        except ZeroDivisionError:
+        except Singular:
             continue
     return None
 

@@ -19,7 +19,8 @@ Cells = list[tuple[int, int]]
 
 
 def solutions(A: Matrix, B: Matrix, C: Matrix) -> AffineSpace:
-    base, G = A.field, -B
+    base = A.field
+    G = -B
     found = exact_roots.split(base, [A.charpoly(), G.charpoly()])
     if found is None:
         raise InputError(
@@ -61,9 +62,13 @@ def _jordan_basis(
     A: Matrix, eigenvalues: list[Element]
 ) -> tuple[Matrix, list[tuple[Element, range]]]:
     """The S that makes S⁻¹·A·S a Jordan matrix, and each block's eigenvalue and place."""
-    field, bases, blocks, start = A.field, [], [], 0
+    field = A.field
+    bases = []
+    blocks = []
+    start = 0
     for cycle in cycles(A, [field.poly([-lam, field.one]) for lam in eigenvalues]):
-        lam, size = -cycle.factor[0], cycle.power
+        lam = -cycle.factor[0]
+        size = cycle.power
         chain = chains(A - field.eye(A.shape[0]) * lam, cycle.generator, size)
         bases.append(chain.take(None, range(size)[::-1]))
         blocks.append((lam, range(start, start + size)))

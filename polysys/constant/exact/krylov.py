@@ -58,7 +58,7 @@ class Similarity:
 
 
 def solve(A: Matrix, B: Matrix, C: Matrix) -> Matrix:
-    """The X of A·X + X·B = C; ZeroDivisionError if it is not unique."""
+    """The X of A·X + X·B = C; `Singular` if it is not unique."""
     H = -B.T  # Kirrinnis's equation is A·X − X·Hᵀ = C
     left, right = _reduce(A), _reduce(H)
     Y = _conquer(left.form, right.form, right.U_inverse(left.U_inverse(C).T).T)
@@ -81,7 +81,8 @@ def _reduce(A: Matrix) -> Similarity:
 
 def recognise_companion(A: Matrix) -> Similarity | None:
     """A reduction that needs no matrix product, for a companion matrix in any of its layouts."""
-    field, n = A.field, A.shape[0]
+    field = A.field
+    n = A.shape[0]
     for transposed, flipped in ((False, False), (True, False), (False, True), (True, True)):
         M, order = A.T if transposed else A, range(n)[::-1] if flipped else range(n)
         if any(M[i, j] != 1 for j, i in pairwise(order)):

@@ -11,7 +11,10 @@ from polysys.resources import progress
 def keller_gehrig(A: Matrix) -> tuple[Matrix, list[int]]:
     """The basis and the sizes of the blocks, by repeated squaring: O(log n) matrix products."""
     n = A.shape[0]
-    U, sizes, power, length = A.field.eye(n), [1] * n, A, 1
+    U = A.field.eye(n)
+    sizes = [1] * n
+    power = A
+    length = 1
     while length in sizes and length < n:
         # Invariant: U holds chains eᵢ, A·eᵢ, …, cut at `length` or where they became dependent.
         # power = A^length doubles the former.
@@ -25,16 +28,21 @@ def keller_gehrig(A: Matrix) -> tuple[Matrix, list[int]]:
         ]
         doubled = hstack([U, power @ U]).take(None, [j for chain in chains for j in chain])
         pivots = doubled.pivots()
-        U, sizes = doubled.take(None, pivots), _lengths(pivots, [len(chain) for chain in chains])
-        sizes, power, length = [size for size in sizes if size], power @ power, 2 * length
+        U = doubled.take(None, pivots)
+        sizes = _lengths(pivots, [len(chain) for chain in chains])
+        sizes = [size for size in sizes if size]
+        power = power @ power
+        length = 2 * length
     return U, sizes
 
 
 def by_products(A: Matrix) -> tuple[Matrix, list[int]]:
     """The same, from products with vectors: the work of a few matrix products in all."""
-    field, n = A.field, A.shape[0]
+    field = A.field
+    n = A.shape[0]
     chance = np.random.default_rng(n)
-    U, length = field.zeros(n, 0), n
+    U = field.zeros(n, 0)
+    length = n
     sizes: list[int] = []
     while missing := n - U.shape[1]:
         # Chains from generic vectors get no longer than the one before, so start as many at once
@@ -46,7 +54,8 @@ def by_products(A: Matrix) -> tuple[Matrix, list[int]]:
         lengths = _lengths([j - done for j in pivots[done:]], [length + 1] * count)
         closed = next((k for k, size in enumerate(lengths) if size > length), count)
         new = [size for size in lengths[:closed] if size]
-        U, sizes = found.take(None, pivots[: done + sum(new)]), sizes + new
+        U = found.take(None, pivots[: done + sum(new)])
+        sizes = sizes + new
         length = 2 * length if closed < count else max(new[-2:], default=length)
         length = max(1, min(length, n - U.shape[1]))
     return U, sizes
@@ -54,7 +63,8 @@ def by_products(A: Matrix) -> tuple[Matrix, list[int]]:
 
 def chains(A: Matrix, V: Matrix, length: int) -> Matrix:
     """[v, A·v, A²·v, …] of this length, for one column v of V after the other."""
-    rows, count = [V.T], V.shape[1]
+    rows = [V.T]
+    count = V.shape[1]
     for _ in progress(range(length - 1), "Krylov basis"):
         V = A @ V
         rows.append(V.T)
@@ -67,9 +77,7 @@ def chains(A: Matrix, V: Matrix, length: int) -> Matrix:
 def random_matrix(field: Field, rows: int, columns: int, chance: np.random.Generator) -> Matrix:
     """Entries that are generic enough, and small where size matters."""
     values = chance.integers(2**30 if field.characteristic else 4, size=rows * columns).tolist()
-    if field.is_native:
-        return field.from_integers(rows, columns, values)
-    return field.matrix(rows, columns, list(map(field.sample, values)))
+    return field.samples(rows, columns, values)
 
 
 def _lengths(pivots: list[int], sizes: list[int]) -> list[int]:

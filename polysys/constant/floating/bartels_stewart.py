@@ -14,6 +14,7 @@ from polysys.accuracy.units import balance
 from polysys.constant.equation import Equation, Rotation
 from polysys.constant.floating import triangular
 from polysys.domains import Array, FloatMatrix, Matrix
+from polysys.domains.failures import Singular
 from polysys.domains.floats import (
     adjoint,
     norm,
@@ -140,7 +141,7 @@ class StandardForm:
 
     Of the combinations of the two terms, a well-conditioned one is inverted, so E itself is not
     unless it is such a one. There is one whenever the operator is well conditioned.
-    ZeroDivisionError if all are singular.
+    `Singular` if all are singular.
     """
 
     def __init__(self, equation: Equation) -> None:
@@ -156,7 +157,7 @@ class StandardForm:
             symmetric = equation.is_lyapunov and k < 2
             try:
                 rotation = Rotation.of(terms, c, s, symmetric=symmetric)
-            except ZeroDivisionError:
+            except Singular:
                 continue
             left = norm(rotation.left.data) * (abs(s) * norm(P1) + c * norm(P2)) / (c * c + s * s)
             right = norm(rotation.right.data) * (c * norm(Q1) + abs(s) * norm(Q2))
@@ -172,7 +173,7 @@ class StandardForm:
             if condition < GOOD_ROTATION:
                 break
         if self.condition == math.inf:
-            raise ZeroDivisionError
+            raise Singular
         self.A, self.B = best.A.data, best.B.data
         self.left, self.right = best.left.data * a, b[:, None] * best.right.data
 
@@ -223,11 +224,9 @@ def _pencil_scales(A: Array, E: Array | None) -> tuple[Array, Array]:
             mean = logs.sum(axis=axes, keepdims=True) / np.maximum(
                 present.sum(axis=axes, keepdims=True), 1
             )
-            logs, shift[...], moved = (
-                logs - mean * present,
-                shift + mean,
-                max(moved, abs(mean).max()),
-            )
+            logs = logs - mean * present
+            shift[...] = shift + mean
+            moved = max(moved, abs(mean).max())
         if moved < 0.1:
             break
     rows, columns = np.exp2(-shifts[0, 2].ravel()), np.exp2(-shifts[0, 1].ravel())

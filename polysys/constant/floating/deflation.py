@@ -21,6 +21,7 @@ from polysys.constant.equation import AffineSpace, Equation
 from polysys.constant.floating import in_doubles, triangular
 from polysys.constant.floating.bartels_stewart import Side, StandardForm, equilibrated, noise
 from polysys.domains import Array, FloatMatrix, Matrix
+from polysys.domains.failures import NotConverged, Singular
 from polysys.domains.floats import (
     EPSILON,
     adjoint,
@@ -45,19 +46,23 @@ class Clustered:
             if not chosen[:count].all():
                 T, U, *_, info = routine("trsen", T)(chosen, T, U, job="N")
                 if info:
-                    raise np.linalg.LinAlgError("the Schur form could not be reordered")
+                    raise NotConverged("the Schur form could not be reordered")
                 labels = np.concatenate([labels[chosen], labels[~chosen]])
             self.spans.append(slice(self.spans[-1].stop if self.spans else 0, count))
         self.T, self.U = T, U
 
     def subspaces(self, span: slice) -> tuple[Array, Array, float]:
         """Bases of a cluster's right and left invariant subspaces, and its projector's norm."""
-        T, before, after = self.T, slice(span.start), slice(span.stop, None)
+        T = self.T
+        before = slice(span.start)
+        after = slice(span.stop, None)
         flipped = -adjoint(T[span, span])[::-1, ::-1]  # upper triangular again
-        R, L = -T[before, span][:, ::-1], adjoint(T[span, after])[::-1].copy()
+        R = -T[before, span][:, ::-1]
+        L = adjoint(T[span, after])[::-1].copy()
         triangular.sylvester(T[before, before], flipped, R)
         triangular.sylvester(-adjoint(T[after, after])[::-1, ::-1], T[span, span], L)
-        R, L = R[:, ::-1], L[::-1]
+        R = R[:, ::-1]
+        L = L[::-1]
         right = self.U[:, span] + product(self.U[:, before], R)
         left = self.U[:, span] + product(self.U[:, after], L)
         return right, left, math.hypot(1, norm(R)) * math.hypot(1, norm(L))
@@ -76,7 +81,8 @@ class Core:
 
     @classmethod
     def of(cls, T: Array, S: Array, floor: float) -> Core:
-        (a, b), centre = (len(T), len(S)), T.trace() / len(T)
+        a, b = (len(T), len(S))
+        centre = T.trace() / len(T)
         if norm(T - centre * np.eye(a)) + norm(adjoint(S) + centre * np.eye(b)) <= floor:
             return cls((a, b))
         require_memory(
@@ -119,7 +125,9 @@ class Deflation:
         rest = slice(self.pairs[-1][0].stop if self.pairs else 0, None)
         triangular.sylvester(T[rest, rest], S, Y[rest])
         for (r, c), core in zip(self.pairs[::-1], self.cores[::-1], strict=True):
-            row, before, after = Y[r], slice(c.start), slice(c.stop, None)
+            row = Y[r]
+            before = slice(c.start)
+            after = slice(c.stop, None)
             row -= product(T[r, r.stop :], Y[r.stop :])
             triangular.sylvester(T[r, r], S[after, after], row[:, after])
             row[:, : c.stop] -= product(row[:, after], adjoint(S[: c.stop, after]))
@@ -158,7 +166,9 @@ def _deflate(
     ]
     size = max(sum(side.size * math.sqrt(len(side.U)) for side in sides), least_size) or 1.0
     points = np.concatenate([forms[0][0].diagonal(), -forms[1][0].diagonal().conj()])
-    distances, m, previous = abs(points[:, None] - points), len(A), None
+    distances = abs(points[:, None] - points)
+    m = len(A)
+    previous = None
     for radius in CLUSTER_RADII:
         count, labels = connected_components(
             distances <= max(radius, 10 * tol) * size, directed=False
@@ -189,7 +199,8 @@ def solutions(
     equation: Equation, tol: float | None = None, method: str = "auto"
 ) -> tuple[AffineSpace, float]:
     """Every solution, and the estimated error. The particular one has the least Frobenius norm."""
-    tol, C = ROUNDING if tol is None else tol, equation.C.data
+    tol = ROUNDING if tol is None else tol
+    C = equation.C.data
     if not C.size:
         return AffineSpace.only(equation.C), 0.0
     # Every decision is made on the balanced equation. Only "least" refers to the user's own.
@@ -199,12 +210,13 @@ def solutions(
             X, kernel, cokernel, error = (_by_kronecker if method == "kronecker" else _by_schur)(
                 balanced, tol
             )
-        except ZeroDivisionError:  # a singular pencil, which has no Schur form to deflate
+        except Singular:  # a singular pencil, which has no Schur form to deflate
             X, kernel, cokernel, error = _by_kronecker(balanced, tol)
     # What no X can remove of the residual is its part in the adjoint's null space.
     W = _project(cokernel, balanced.C.data - in_doubles.apply(balanced, X))
     size = norm(in_doubles.magnitude(balanced, X) + abs(balanced.C.data))
-    consistent, is_real = norm(W) <= 10 * max(tol, error) * size, equation.field.is_real
+    consistent = norm(W) <= 10 * max(tol, error) * size
+    is_real = equation.field.is_real
 
     kernel = [(columns[:, None] * U, N, rows[:, None] * V) for U, N, V in kernel]
     X = columns[:, None] * X * rows
@@ -226,11 +238,14 @@ def _count(pieces: list[Piece]) -> int:
 
 
 def _by_schur(equation: Equation, tol: float) -> tuple[Array, list[Piece], list[Piece], float]:
-    A, B, C, is_lyapunov = equation.A.data, equation.B.data, equation.C.data, equation.is_lyapunov
+    A = equation.A.data
+    B = equation.B.data
+    C = equation.C.data
+    is_lyapunov = equation.is_lyapunov
     rotated = None if equation.is_standard else StandardForm(equation)
     if rotated:
         if rotated.condition * tol * SURE > 1:
-            raise ZeroDivisionError
+            raise Singular
         A, B, is_lyapunov = rotated.A, rotated.B, rotated.is_lyapunov
         C = product(product(rotated.left, C), rotated.right)
     deflation, error = _deflate(A, B, is_lyapunov, tol, rotated.size if rotated else 0.0)
@@ -243,7 +258,8 @@ def _by_schur(equation: Equation, tol: float) -> tuple[Array, list[Piece], list[
     kernel: list[Piece] = [(a[0], core.kernel, b[0]) for a, b, core in both]
     cokernel: list[Piece] = [(a[1], core.cokernel, b[1]) for a, b, core in both]
     if rotated:
-        columns, rows = rotated.columns[:, None], rotated.rows[:, None]
+        columns = rotated.columns[:, None]
+        rows = rotated.rows[:, None]
         X, error = columns * X * rows.T, error * max(1, rotated.condition)
         kernel = [(columns * U, N, rows * V) for U, N, V in kernel]
         cokernel = [(adjoint(rotated.left) @ U, N, rotated.right @ V) for U, N, V in cokernel]

@@ -15,8 +15,9 @@ from polysys.constant.exact import exactly
 from polysys.constant.floating.bartels_stewart import FactoredOperator, noise
 from polysys.domains import Array, Element, Matrix
 from polysys.domains.balls import Balls, Precision, each, midpoints
-from polysys.domains.floats import norm
-from polysys.domains.layered import InDoubt, LayeredMatrix
+from polysys.domains.failures import InDoubt, NotConverged, Singular
+from polysys.domains.floats import TINY, norm
+from polysys.domains.layered import LayeredMatrix
 from polysys.resources import progress
 
 MOST_SQUARINGS = 80
@@ -28,9 +29,10 @@ def _field(equation: Equation) -> Balls:
     return equation.field
 
 
-def refined(equation: Equation, operator: FactoredOperator) -> Matrix | None:
-    """Each step solves in doubles for a residual in balls. None if that does not converge."""
-    field, shape = _field(equation), equation.C.shape
+def refined(equation: Equation, operator: FactoredOperator) -> Matrix:
+    """Each step solves in doubles for a residual in balls, which may be `NotConverged`."""
+    field = _field(equation)
+    shape = equation.C.shape
     terms = {name: M for name in "ABCEF" if (M := getattr(equation, name)) is not None}
     found: list[Matrix] = []
     for k in range(max(len(M.data) for M in terms.values())):
@@ -40,20 +42,16 @@ def refined(equation: Equation, operator: FactoredOperator) -> Matrix | None:
         copy = replace(equation, **layer)
         # Of a large copy, only the leading digits of its distance from the first are wanted.
         steps = 2 if k and max(shape) > LARGE_ORDER else field.bits
-        X = _iterated(copy, operator, found[0] if k else field.zeros(*shape), steps)
-        if X is None:
-            return None
-        found.append(X)
+        found.append(_iterated(copy, operator, found[0] if k else field.zeros(*shape), steps))
     return field.joined(found)
 
 
-def _iterated(
-    equation: Equation, operator: FactoredOperator, X: Matrix, steps: int
-) -> Matrix | None:
+def _iterated(equation: Equation, operator: FactoredOperator, X: Matrix, steps: int) -> Matrix:
     field = _field(equation)
     unit = np.outer(*operator.scales) if operator.scales else np.ones(X.shape)
     weights = np.log2(unit)
-    X, last = field.wrap(midpoints(X.data)), math.inf
+    X = field.wrap(midpoints(X.data))
+    last = math.inf
     size = float((field.log_sizes(X.data) - weights).max())
     for _ in progress(range(steps), "refinement"):
         residual = equation.C - equation.left_side(X)
@@ -64,22 +62,20 @@ def _iterated(
             break
         scaled = field.doubles(residual.times_powers_of_two(-int(top), 0).data)
         correction = operator.solve(scaled, False)
-        step = math.log2(norm(correction / unit) or 1e-300) + int(top)
+        step = math.log2(norm(correction / unit) or TINY) + int(top)
         if not step < last - 2:
-            return None
+            raise NotConverged
         change = field.wrap(each(field.number, correction)[None]).times_powers_of_two(int(top), 0)
-        X, last, size = (
-            field.wrap(midpoints((X + change).data)),
-            step,
-            max(size, step),
-        )
+        X = field.wrap(midpoints((X + change).data))
+        last = step
+        size = max(size, step)
         if step < size - 5 * field.bits // 8:
             break
     # What is left is below the last step, but for what the residual's own balls may hide.
     if (top := float(logs.radius.max())) > -math.inf:
         hidden = np.exp2(logs.radius - top) * noise(X.shape, False)
         answer = operator.solve(hidden.astype(float if field.is_real else complex), False)
-        last = max(last, top + 6 + math.log2(norm(answer / unit) or 1e-300))
+        last = max(last, top + 6 + math.log2(norm(answer / unit) or TINY))
     if last == -math.inf:
         return X
     with Precision(field.bits):
@@ -100,9 +96,13 @@ class Doubling:
     @classmethod
     def of(cls, equation: Equation) -> Doubling | None:
         """None if the series does not converge."""
-        field, P, Q = _field(equation), equation.A, equation.B
-        (m, n), is_lyapunov = equation.C.shape, equation.is_lyapunov
-        left, right = -field.eye(m), field.eye(n)
+        field = _field(equation)
+        P = equation.A
+        Q = equation.B
+        m, n = equation.C.shape
+        is_lyapunov = equation.is_lyapunov
+        left = -field.eye(m)
+        right = field.eye(n)
         if equation.E is not None:
             return None
         if not equation.discrete:  # Cayley's transform; any p > 0 will do, at a few more steps
@@ -110,7 +110,7 @@ class Doubling:
             try:
                 left = (field.eye(m) * p - P).inverse()
                 right = left.H if is_lyapunov else (field.eye(n) * p - Q).inverse()
-            except ZeroDivisionError:
+            except Singular:
                 return None
             P, Q = left * (2 * p) - field.eye(m), right * (2 * p) - field.eye(n)
             left = left * (-2 * p)

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from polysys.accuracy.tolerances import ASYMMETRY, HOPELESS, ROUNDING, SIX_DIGITS, TRUSTED
+from polysys.accuracy.tolerances import ASYMMETRY, HOPELESS, MODERATE, ROUNDING, SIX_DIGITS, TRUSTED
 from polysys.constant.equation import Equation
 from polysys.constant.floating.bartels_stewart import (
     BartelsStewart,
@@ -18,7 +18,8 @@ from polysys.constant.floating.bartels_stewart import (
     noise,
 )
 from polysys.domains import Array, FloatMatrix, Matrix
-from polysys.domains.floats import EPSILON, adjoint, norm
+from polysys.domains.failures import Singular
+from polysys.domains.floats import EPSILON, TINY, adjoint, norm
 from polysys.errors import InputError
 from polysys.resources import require_memory
 
@@ -40,7 +41,7 @@ def factor(equation: Equation, method: str = "auto") -> FactoredOperator:
 def solve(equation: Equation, method: str = "auto") -> tuple[Matrix, float]:
     """X and its estimated relative error.
 
-    ZeroDivisionError if no digit can be had.
+    `Singular` if no digit can be had.
     """
     C = equation.C.data
     if not C.size:
@@ -48,14 +49,15 @@ def solve(equation: Equation, method: str = "auto") -> tuple[Matrix, float]:
     with np.errstate(all="ignore"):
         operator = factor(equation, method)
         if not operator.condition < math.inf:
-            raise ZeroDivisionError
+            raise Singular
         # Far from 1, products of the solution with the data could overflow though it does not.
         size = norm(C)
-        unit = 1.0 if 1e-50 < size < 1e50 or not size else 2.0 ** (math.frexp(abs(C).max())[1] - 1)
+        is_moderate = 1 / MODERATE < size < MODERATE or not size
+        unit = 1.0 if is_moderate else 2.0 ** (math.frexp(abs(C).max())[1] - 1)
         C = C if unit == 1 else C / unit
         hermitian = equation.is_lyapunov and is_hermitian(C, operator)
         X = operator.solve(C, hermitian)
-        if size and norm(X) < 1e-290:
+        if size and norm(X) < TINY / TRUSTED:
             raise InputError(
                 'the equation is beyond the range of floating point; pass domain="exact"'
             )
@@ -127,16 +129,17 @@ def careful(
 
 def _require_regular(equation: Equation, operator: FactoredOperator) -> None:
     """The solution may happen to be harmless, as for C = 0, so generic data is tried."""
-    symmetric, C = equation.is_lyapunov, equation.C.data
+    symmetric = equation.is_lyapunov
+    C = equation.C.data
     unit = np.outer(*operator.scales) if operator.scales else np.ones(C.shape)
     generic = (magnitude(equation, unit) * noise(C.shape, symmetric, 1)).astype(C.dtype)
     if not generic.all():  # the operator has a zero row
-        raise ZeroDivisionError
+        raise Singular
     G = operator.solve(generic, symmetric)
     G, errors = _refine(equation, operator, generic, G, symmetric, None)
     worst = max(_balanced_norm(operator, E) for E in errors)
     if not worst < HOPELESS * _balanced_norm(operator, G):
-        raise ZeroDivisionError
+        raise Singular
 
 
 def _refine(
@@ -153,7 +156,8 @@ def _refine(
         if hermitian:
             residual = (residual + adjoint(residual)) / 2
         correction = operator.solve(residual, hermitian)
-        X, size = X + correction, norm(correction)
+        X = X + correction
+        size = norm(correction)
         if not ROUNDING * norm(X) < size < last / 2:
             break
         last = size

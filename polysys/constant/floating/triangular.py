@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.linalg import LinAlgError
 
 from polysys.domains import Array
+from polysys.domains.failures import NotConverged
 from polysys.domains.floats import adjoint, product, routine
 
 LEAF = 48
@@ -20,11 +20,12 @@ def _unsorted(*_: Any) -> None:
 
 def schur(A: Array) -> tuple[Array, Array]:
     """(T, U) with A = U·T·Uᴴ. T is triangular, but for 2×2 blocks if A is real."""
-    gees, n = routine("gees", A), len(A)
+    gees = routine("gees", A)
+    n = len(A)
     work = 8 * n if n < 32 else int(gees(_unsorted, A, lwork=-1)[-2][0].real)
     T, *_, U, _, info = gees(_unsorted, A, lwork=work)
     if info:
-        raise LinAlgError("the QR iteration for the Schur form did not converge")
+        raise NotConverged("the QR iteration for the Schur form did not converge")
     return T, U
 
 

@@ -1,0 +1,51 @@
+"""Values in messages, however long or deep they are."""
+
+from __future__ import annotations
+
+import reprlib
+
+import flint
+import sympy
+from sympy.printing.str import StrPrinter
+
+from polysys.resources import one_at_a_time
+
+MOST_SHOWN_DIGITS = 60
+
+
+def _digits(n: int) -> str:
+    text = str(flint.fmpz(n))  # Python refuses to print more than 4300 digits
+    if len(text) <= MOST_SHOWN_DIGITS:
+        return text
+    return f"{text[:12]}...({len(text.lstrip('-'))} digits)"
+
+
+class _Expressions(StrPrinter):  # type: ignore[misc]
+    def _print_Rational(self, x: sympy.Rational) -> str:
+        return _digits(x.p) + ("" if x.q == 1 else f"/{_digits(x.q)}")
+
+    _print_Integer = _print_Rational
+
+
+class _Values(reprlib.Repr):
+    def __init__(self) -> None:
+        super().__init__()
+        self.maxlist = self.maxtuple = 20
+        self.maxstring = self.maxother = 200
+
+    def repr_int(self, x: int, level: int) -> str:
+        return _digits(x)
+
+    def repr_instance(self, x: object, level: int) -> str:
+        if not isinstance(x, sympy.Basic | sympy.MatrixBase):
+            return super().repr_instance(x, level)
+        try:
+            return str(_Expressions().doprint(x))
+        except RecursionError:
+            return "(a deeply nested expression)"
+
+
+@one_at_a_time
+def brief(value: object) -> str:
+    """`repr` for a message: it cannot fail, and it cuts long numbers short."""
+    return _Values().repr(value)

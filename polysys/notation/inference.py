@@ -1,0 +1,123 @@
+"""The field and the indeterminate of a call, from all its arguments together."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy
+
+from polysys.domains import COMPLEXES, RATIONALS, REALS, Field, exact_field, join, with_atoms
+from polysys.domains.choice import named_field
+from polysys.errors import InputError, InputTypeError
+from polysys.messages import brief
+from polysys.notation.printer import DOUBTFUL_INDETERMINATES
+from polysys.notation.sources import NUMPY_VARIABLE, Source
+from polysys.notation.tokens import GREEK
+
+
+def as_symbol(var: Any) -> sympy.Symbol:
+    if isinstance(var, sympy.Symbol):
+        return var
+    if isinstance(var, str) and var:
+        return sympy.Symbol(GREEK.get(var, var))
+    raise InputTypeError(f"an indeterminate must be a name or a SymPy symbol; got {brief(var)}")
+
+
+def is_variable(atom: sympy.Expr, var: sympy.Symbol | None) -> bool:
+    if var is None:
+        return False
+    return bool(atom is NUMPY_VARIABLE or (atom.is_Symbol and atom.name == var.name))
+
+
+def constant_atoms(source: Source, var: sympy.Symbol | None) -> set[sympy.Expr]:
+    return {x for x in source.atoms if not is_variable(x, var)}
+
+
+def find_variable(sources: Sequence[Source], stated: sympy.Symbol | None) -> sympy.Symbol | None:
+    """That of the polynomial arguments; None if none of them names one."""
+    symbols = {x for source in sources for atom in source.atoms for x in atom.free_symbols}
+    present = {x.name: x for x in sorted(symbols, key=_most_assumed) if x is not NUMPY_VARIABLE}
+    named = [x for source in sources if source.binds_variables for x in source.variables]
+    if stated is not None or named:
+        var = stated if stated is not None else named[0]
+        return present.get(var.name, var) if var == sympy.Symbol(var.name) else var
+    usual = [present[name] for name in ("s", "z", "xi") if name in present]
+    if len(usual) == 2 and "s" not in present:
+        raise InputError("both z and xi appear; say which is the indeterminate with var=")
+    if usual:
+        return usual[0]
+    for name in DOUBTFUL_INDETERMINATES:
+        if name in present:
+            raise InputError(
+                f'is {name} the indeterminate? Use PolyMatrix(..., var="{name}") if so, and '
+                'var="s" if it is a parameter'
+            )
+    return next((x for source in sources for x in source.variables), None)
+
+
+def _most_assumed(symbol: sympy.Symbol) -> int:
+    return len(symbol.assumptions0)
+
+
+def check_variable(
+    sources: Mapping[str, Source], polynomials: list[str], var: sympy.Symbol
+) -> None:
+    """The `polynomials` must all be in `var`, and the other arguments free of it."""
+    names = {
+        name: {x.name for atom in source.atoms for x in atom.free_symbols}
+        for name, source in sources.items()
+    }
+    # A name that stands beside the indeterminate anywhere is a parameter everywhere.
+    rivals = {"s", "z", "xi", *DOUBTFUL_INDETERMINATES} if len(polynomials) > 1 else set()
+    for name, source in sources.items():
+        rivals -= names[name] if var.name in names[name] else set()
+        rivals -= {x.name for x in source.field.parameters} if source.field else set()
+    for name, source in sources.items():
+        own = {x.name for x in source.variables if source.binds_variables}
+        if name in polynomials and not own:
+            own = names[name] & rivals
+        if own - {var.name}:
+            raise InputError(
+                f"{name} is in {' and '.join(sorted(own))}, but the indeterminate is {var}; "
+                "the arguments of one call must share it. If that is a parameter, pass "
+                f'{name} as PolyMatrix(..., var="{var}")'
+            )
+        if source.field and var.name in {x.name for x in source.field.parameters}:
+            raise InputError(f"{name} has {var} as a parameter, but that is the indeterminate")
+        if name not in polynomials and var.name in names[name]:
+            raise InputError(f"{name} must be constant, but it depends on {var}")
+        for atom in source.atoms:
+            if not atom.is_Symbol and any(is_variable(x, var) for x in atom.free_symbols):
+                raise InputError(
+                    f"{name}: {brief(atom)} is not a polynomial in {var}; approximate it by one, "
+                    f"or rename {var} if it is a parameter"
+                )
+
+
+def find_field(sources: Mapping[str, Source], var: sympy.Symbol | None, domain: Any) -> Field:
+    given = sources.values()
+    fields = [source.field for source in given if source.field]
+    atoms = {x for source in given if source.atoms for x in constant_atoms(source, var)}
+    if any(source.array is not None and source.array.dtype.kind == "c" for source in given):
+        atoms.add(sympy.I)
+    if domain is not None:
+        field = named_field(domain)
+        for name, source in sources.items():
+            if source.field and source.field.characteristic not in (0, field.characteristic):
+                raise InputError(
+                    f"{name} is over {source.field}, which does not fit domain={brief(domain)}"
+                )
+        own = [f for f in fields if f.characteristic]
+        atoms.update(*(exact_field(f).atoms for f in fields))
+        return with_atoms(join([field, *own]), atoms)
+    if any(field.characteristic for field in fields):
+        for name, source in sources.items():
+            if source.has_floats and (source.array is None or source.array.dtype.kind in "fc"):
+                raise InputError(f"{name} holds floats, but the field is {join(fields)}")
+        return with_atoms(join(fields), atoms)
+    if any(x.free_symbols for x in atoms):
+        fields.append(with_atoms(RATIONALS, atoms))
+    elif any(source.has_floats for source in given):
+        fields.append(COMPLEXES if sympy.I in atoms else REALS)
+    return with_atoms(join(fields) if fields else RATIONALS, atoms)

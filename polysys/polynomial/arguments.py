@@ -1,0 +1,233 @@
+"""The arguments of one call, brought into one field and one indeterminate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Self, TypeVar
+
+import sympy
+
+from polysys.domains import RATIONALS, Field, Matrix, Poly, exact_field, with_atoms
+from polysys.domains.containers import Container
+from polysys.domains.generators import evaluate
+from polysys.errors import InputError, InputTypeError, PolysysWarning, warn
+from polysys.messages import brief
+from polysys.notation.aliases import Domain, Variable
+from polysys.notation.checks import (
+    blamed,
+    blaming,
+    require_shape,
+    require_square,
+    require_tolerance,
+)
+from polysys.notation.inference import (
+    as_symbol,
+    check_variable,
+    constant_atoms,
+    find_field,
+    find_variable,
+    is_variable,
+)
+from polysys.notation.sources import Source, array_over, source_of
+from polysys.notation.time_base import TimeBase
+from polysys.polynomial.division import Divisor
+from polysys.polynomial.laurent import Laurent
+from polysys.polynomial.rational import Ratio, over_one_denominator
+from polysys.polynomial.univariate import Univariate
+
+
+class Arguments:
+    """Reads the arguments of one call, once, and hands them out in the forms that algorithms take.
+
+    `polynomials` and `constants` map names to arguments. None stands for one that was left out, and
+    a `Field` for one that is read already. `tol` is only checked. A call that keeps nothing of its
+    arguments may `borrow` their arrays.
+    """
+
+    def __init__(
+        self,
+        polynomials: Mapping[str, object],
+        constants: Mapping[str, object] | None = None,
+        *,
+        var: Variable | None = None,
+        domain: Domain | Field = None,
+        tol: float | None = None,
+        borrow: bool = False,
+    ) -> None:
+        require_tolerance(tol)
+        self._borrow = borrow
+        stated = None if var is None else as_symbol(var)
+        if stated is None:  # a PolyMatrix tells the text beside it what the indeterminate is
+            ready = (x._as_source() for x in polynomials.values() if hasattr(x, "_as_source"))
+            bound = (x.variables[0] for x in ready if x.variables and x.binds_variables)
+            stated = next(bound, None)
+        names = None if stated is None else (stated.name,)
+        self._sources = {
+            name: blamed(name, source_of, value, names if name in polynomials else ())
+            for name, value in {**polynomials, **(constants or {})}.items()
+            if value is not None
+        }
+        self.var: sympy.Symbol = None
+        self.is_constant = False
+        """Whether no argument names an indeterminate."""
+        if polynomials:
+            given = [name for name in polynomials if name in self._sources]
+            found = find_variable([self._sources[name] for name in given], stated)
+            self.is_constant = found is None
+            self.var = sympy.Symbol("s") if found is None else found
+            check_variable(self._sources, given, self.var)
+        self.field = find_field(self._sources, self.var, domain)
+        containers = [source.container for source in self._sources.values() if source.container]
+        self.container = containers[0] if containers and domain is None else Container()
+
+    def in_time(self, dt: TimeBase) -> Self:
+        """For a dynamic model: name a missing indeterminate, and doubt a z in continuous time."""
+        if self.is_constant and dt:
+            self.var = sympy.Symbol("z")
+        elif self.var.name == "z" and not self.is_constant and dt is not None and not dt:
+            warn(
+                "the model is in z, but dt=0 makes it continuous; pass dt=True for discrete time, "
+                "or dt=None if z does stand for d/dt",
+                PolysysWarning,
+            )
+        return self
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._sources
+
+    def shape(self, name: str) -> tuple[int, int]:
+        return self._source(name, "a matrix").shape
+
+    def has_floats(self, name: str) -> bool:
+        return self._source(name, "a number").has_floats
+
+    def _source(self, name: str, kind: str) -> Source:
+        if name not in self._sources:
+            raise InputTypeError(f"{name} must be {kind}, not None")
+        return self._sources[name]
+
+    def _working_field(self, source: Source) -> Field:
+        """Expressions are multiplied out exactly, and rounded afterwards."""
+        if self.field.is_exact:
+            return self.field
+        return with_atoms(RATIONALS, constant_atoms(source, self.var))
+
+    def _ready(self, source: Source) -> Sequence[Matrix]:
+        if source.array is not None:
+            return [array_over(source.array, self.field, copy=not self._borrow)]
+        return [M.to(self.field) for M in source.coefficients or ()]
+
+    def constant(self, name: str, rows: int | None = None, columns: int | None = None) -> Matrix:
+        """A constant argument, of the stated shape. A flat one is turned to fit."""
+        source = self._source(name, "a matrix")
+        if source.expressions is None:
+            coefficients = blamed(name, self._ready, source)
+            if len(coefficients) > 1:
+                raise InputError(f"{name} must be constant, but it is a polynomial matrix")
+            M = coefficients[0] if coefficients else self.field.zeros(*source.shape)
+        else:
+            field = self._working_field(source)
+            with blaming(name):
+                entries = [field.from_sympy(x) for x in source.expressions]
+                M = field.matrix(*source.shape, entries).to(self.field)
+        return _fitted(name, M, source, rows, columns)
+
+    def square(self, name: str) -> Matrix:
+        M = self.constant(name)
+        require_square(name, M.shape)
+        return M
+
+    def rational(self, name: str) -> tuple[Field, list[Ratio]]:
+        """The entries of a rational matrix, row after row, over an exact field."""
+        source = self._source(name, "a polynomial matrix")
+        if source.expressions is None:
+            M = self.polynomial(name).to(exact_field(self.field))
+            one = M.field.poly([M.field.one])
+            return M.field, [Ratio(f, one) for row in M.entries() for f in row]
+        field = self._working_field(source)
+        one = field.poly([field.one])
+
+        def leaf(x: sympy.Expr) -> Ratio:
+            if is_variable(x, self.var):
+                return Ratio(one.left_shift(1), one)
+            return Ratio(field.poly([field.from_sympy(x)]), one)
+
+        with blaming(name):
+            return field, [evaluate(x, leaf) for x in source.expressions]
+
+    def numerator(self, name: str) -> tuple[Univariate, Poly]:
+        """A rational matrix as N/d, with d its least common denominator."""
+        field, ratios = self.rational(name)
+        tops, d = over_one_denominator(field, ratios)
+        return Univariate.from_flat(field, self.shape(name), tops), d
+
+    def is_polynomial(self, name: str) -> bool:
+        is_ready = self._source(name, "a polynomial matrix").expressions is None
+        return is_ready or not self.numerator(name)[1].degree()
+
+    def _over_a_power(self, name: str) -> Laurent:
+        source = self._source(name, "a polynomial matrix")
+        if source.expressions is None:
+            return Laurent(Univariate(self.field, source.shape, blamed(name, self._ready, source)))
+        field, ratios = self.rational(name)
+        polys, powers = [], []
+        for ratio, expression in zip(ratios, source.expressions, strict=True):
+            power = next(k for k, c in enumerate(ratio.denominator.coeffs()) if c != 0)
+            quotient, remainder = divmod(ratio.numerator.left_shift(power), ratio.denominator)
+            if remainder.degree() >= 0:
+                raise self._not_polynomial(name, expression)
+            while power and quotient[0] == 0:
+                quotient = field.poly(quotient.coeffs()[1:])
+                power -= 1
+            polys.append(quotient)
+            powers.append(power)
+        shift = max(powers, default=0)
+        polys = [f.left_shift(shift - power) for f, power in zip(polys, powers, strict=True)]
+        exact = Univariate.from_flat(field, source.shape, polys)
+        return Laurent(blamed(name, exact.to, self.field), shift)
+
+    def _not_polynomial(self, name: str, expression: sympy.Expr) -> InputError:
+        return InputError(
+            f"{name}: {brief(expression)} is not a polynomial in {self.var}; multiply by the "
+            "denominator, or use PolySystem.from_transfer_matrix for a rational matrix"
+        )
+
+    def laurent(
+        self, name: str, discrete: bool, rows: int | None = None, columns: int | None = None
+    ) -> Laurent:
+        """A polynomial argument, which in discrete time may hold negative powers."""
+        Z = self._over_a_power(name)
+        if Z.power and not discrete:
+            raise self._not_polynomial(name, 1 / self.var**Z.power)
+        return Laurent(_fitted(name, Z.numerator, self._sources[name], rows, columns), Z.power)
+
+    def polynomial(
+        self, name: str, rows: int | None = None, columns: int | None = None
+    ) -> Univariate:
+        return self.laurent(name, False, rows, columns).numerator
+
+    def divisor(self, name: str) -> Divisor:
+        return Divisor.of(self.polynomial(name), name)
+
+    def factors(
+        self, left: str, right: str, columns: tuple[int | None, int | None] = (None, None)
+    ) -> tuple[Univariate, Univariate, Matrix | None]:
+        """The M, N and weight of M(ζ)ᴴ·weight·N(η). A scalar weight is a multiple of I."""
+        M = self.polynomial(left, None, columns[0])
+        N = self.polynomial(right, None, columns[1])
+        if "weight" in self and self.shape("weight") != (1, 1):
+            return M, N, self.constant("weight", M.shape[0], N.shape[0])
+        require_shape(right, N.shape, M.shape[0], None)
+        if "weight" in self:
+            return M, N, self.field.eye(M.shape[0]) * self.constant("weight")[0, 0]
+        return M, N, None
+
+
+M = TypeVar("M", Matrix, Univariate)
+
+
+def _fitted(name: str, matrix: M, source: Source, rows: int | None, columns: int | None) -> M:
+    if source.is_vector and rows == matrix.shape[1] != 1 and columns in (None, 1):
+        matrix = matrix.T
+    require_shape(name, matrix.shape, rows, columns)
+    return matrix
