@@ -4,7 +4,7 @@ from pathlib import Path
 
 import matplotlib
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 matplotlib.use("Agg")
 settings.register_profile(
@@ -13,6 +13,7 @@ settings.register_profile(
     database=None,
     deadline=None,
     max_examples=int(os.environ.get("POLYSYS_EXAMPLES", "12")),
+    phases=[Phase.explicit, Phase.generate] if os.environ.get("POLYSYS_SHRINK") == "0" else Phase,
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")

@@ -1,0 +1,147 @@
+"""Plant a random sample of cosmic-ray's mutants in a copy of the tree, and count those caught.
+
+Each mutant meets only the tests that run its line, the quickest first. POSIX only.
+"""
+
+import argparse
+import contextlib
+import difflib
+import importlib
+import io
+import multiprocessing
+import os
+import random
+import re
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from xml.etree import ElementTree
+
+import coverage
+import pytest
+from cosmic_ray import plugins
+from cosmic_ray.ast import ast_nodes, get_ast
+from cosmic_ray.mutating import mutate_code
+
+ROOT = Path(__file__).parent.parent
+MATHEMATICS = (
+    *("domains", "accuracy", "polynomial", "algebra", "constant", "lifting", "equations"),
+    *("systems", "costs", "behaviors"),
+)
+# The slips that a person makes. Most others, such as a shift for a sum, only raise a TypeError.
+PLAUSIBLE = re.compile(
+    r"(Add_Sub|Sub_Add|Mul_Div|Div_Mul|Eq_NotEq|NotEq_Eq|Lt_LtE|LtE_Lt|Gt_GtE|GtE_Gt|Delete_USub"
+    r"|Delete_Not|AddNot|With(True|False|And|Or|Break|Continue)|NumberReplacer|ZeroIteration\w*)$"
+)
+LIBRARIES = "control", "flint", "hypothesis", "matplotlib.pyplot", "scipy.signal", "sympy"
+
+
+def operator(name):
+    return plugins.get_operator(name)()
+
+
+def mutants(tree):
+    """(file, operator, occurrence, line) of every one."""
+    operators = {
+        name: operator(name) for name in plugins.operator_names() if PLAUSIBLE.search(name)
+    }
+    for path in sorted(p for name in MATHEMATICS for p in tree.glob(f"polysys/{name}/**/*.py")):
+        nodes = list(ast_nodes(get_ast(path.read_text(encoding="utf-8"))))
+        for name in sorted(operators):
+            places = (p for node in nodes for p in operators[name].mutation_positions(node))
+            for occurrence, ((line, _), _) in enumerate(places):
+                yield path.relative_to(tree), name, occurrence, line
+
+
+def survey(tree):
+    """Which tests run each line, and how long each test takes."""
+    options = "-q -n auto --cov=polysys --cov-context=test --cov-report= --junitxml=times.xml"
+    subprocess.run(
+        [sys.executable, "-m", "pytest", "tests", *options.split()], cwd=tree, check=True
+    )
+    seconds = {
+        f"{case.get('classname').replace('.', '/')}.py::{case.get('name')}": float(case.get("time"))
+        for case in ElementTree.parse(tree / "times.xml").iter("testcase")
+    }
+    data = coverage.CoverageData(tree / ".coverage")
+    data.read()
+    return data, seconds
+
+
+def covering(data, seconds, path, line):
+    """A line that runs on import, such as a constant's, meets the tests of its whole file."""
+    lines = data.contexts_by_lineno(str(path))
+    names = {x.rpartition("|")[0] for x in lines.get(line, ())} & seconds.keys()
+    if not names:
+        names = {x.rpartition("|")[0] for xs in lines.values() for x in xs} & seconds.keys()
+    return sorted(names, key=seconds.get)
+
+
+class Only:
+    """A plugin that runs these tests, in this order."""
+
+    def __init__(self, names):
+        self.names = names
+
+    def pytest_collection_modifyitems(self, items):
+        found = {item.nodeid: item for item in items}
+        items[:] = [found[name] for name in self.names if name in found]
+
+
+def is_caught(job):
+    """In a process of its own. A mutant that hangs, or exhausts the memory, is caught too."""
+    tree, (path, name, occurrence, line), tests, limit = job
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(shutil.copytree(tree, Path(folder) / "tree", ignore=lambda *_: [".coverage"]))
+        before = (copy / path).read_text(encoding="utf-8")
+        after = mutate_code(before, operator(name), occurrence) if name else before
+        (copy / path).write_text(after, encoding="utf-8")
+        if not (child := os.fork()):
+            os.chdir(copy)
+            sys.path.insert(0, str(copy))
+            signal.alarm(int(limit))
+            resource.setrlimit(resource.RLIMIT_AS, (2**33, 2**33))
+            files = sorted({test.partition("::")[0] for test in tests})
+            with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(sys.stdout):
+                os._exit(pytest.main(["-x", "--tb=no", *files], plugins=[Only(tests)]))
+        status = os.waitpid(child, 0)[1]
+    changes = difflib.unified_diff(before.splitlines(), after.splitlines(), n=0, lineterm="")
+    return bool(status), f"{path}:{line}\n" + "\n".join(list(changes)[3:])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=150)
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    os.environ.update(OMP_NUM_THREADS="1", POLYSYS_SHRINK="0")
+    with tempfile.TemporaryDirectory() as folder:
+        skipped = shutil.ignore_patterns(".*", "docs", "__pycache__")
+        tree = Path(shutil.copytree(ROOT, Path(folder).resolve() / "tree", ignore=skipped))
+        data, seconds = survey(tree)
+        jobs = []
+        for mutant in random.Random(arguments.seed).sample(list(mutants(tree)), arguments.count):
+            tests = covering(data, seconds, tree / mutant[0], mutant[3])
+            jobs.append((tree, mutant, tests, 30 + 2 * sum(map(seconds.get, tests))))
+        for name in LIBRARIES:
+            importlib.import_module(name)
+        caught = 0
+        with multiprocessing.get_context("fork").Pool() as pool:
+            every = sorted(seconds, key=seconds.get)
+            unchanged = tree, ("README.md", None, 0, 0), every, 30 + 2 * sum(seconds.values())
+            control = pool.apply_async(is_caught, [unchanged])
+            for done, (is_dead, change) in enumerate(pool.imap_unordered(is_caught, jobs), 1):
+                caught += is_dead
+                if not is_dead:
+                    print(f"\n[{done}] survived: {change}", flush=True)
+            if control.get()[0]:
+                sys.exit("the tests fail with no mutant, so the count means nothing")
+    print(f"\n{caught} of {len(jobs)} mutants were caught")
+
+
+if __name__ == "__main__":
+    main()
