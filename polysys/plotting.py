@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.linalg
@@ -18,18 +18,22 @@ from polysys.costs.integrals import cost_integral
 from polysys.costs.norms import h2_norm_squared
 from polysys.domains import COMPLEXES, Array
 from polysys.errors import InputError
-from polysys.notation.time_base import is_discrete
+from polysys.notation.aliases import MatrixLike, ScalarLike, SystemLike
+from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.resources import one_at_a_time
 from polysys.systems.poly_system import PolySystem
 from polysys.systems.stability import stability_conditions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 UNSTABLE = "0.85"
 FASTEST, SLOWEST = 1e-3, 1e-9
 """For the length of a figure: the least modulus of a discrete pole, and the least rate of decay."""
 
 
-def _axes(ax: Any) -> Any:
+def _axes(ax: Axes | None) -> Axes:
     import matplotlib.pyplot as plt
 
     return plt.gca() if ax is None else ax
@@ -64,13 +68,13 @@ def _listed(conditions: Any) -> Sequence[Any]:
 
 
 def plot_cost(
-    cost: Any,
+    cost: ScalarLike | PolySystem,
     ranges: Mapping[Any, tuple[float, float]],
     *,
-    stable: Any = None,
+    stable: SystemLike | None = None,
     points: int = 301,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """J over one or two parameters, with the unstable region shaded and the least value marked.
 
     Parameters
@@ -161,15 +165,15 @@ def plot_cost(
 
 
 def plot_running_cost(
-    R: Any,
-    Q: Any,
-    initial: Any,
+    R: MatrixLike,
+    Q: MatrixLike,
+    initial: MatrixLike,
     *,
-    weight: Any = None,
-    dt: Any = 0,
+    weight: MatrixLike | None = None,
+    dt: TimeBase = 0,
     duration: float | None = None,
-    ax: Any = None,
-) -> Any:
+    ax: Axes | None = None,
+) -> Axes:
     """y = Q(d/dt)·w along R(d/dt)·w = 0, and ∫₀ᵗ yᴴ·weight·y dτ as it approaches `cost_integral`.
 
     The running cost is summed from the response, so the figure checks the formula.
@@ -231,7 +235,9 @@ def plot_running_cost(
     return ax
 
 
-def plot_zeros(R1: Any, R2: Any = None, *, dt: Any = 0, ax: Any = None) -> Any:
+def plot_zeros(
+    R1: MatrixLike, R2: MatrixLike | None = None, *, dt: TimeBase = 0, ax: Axes | None = None
+) -> Axes:
     """The zeros λ of det R1 against the mirrored zeros −μ̄, or 1/μ̄, of det R2.
 
     The Sylvester equation of R1 and R2 is singular where the two meet, and those points are ringed.

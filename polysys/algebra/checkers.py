@@ -12,11 +12,12 @@ from polysys.algebra.gcd import is_right_prime
 from polysys.algebra.normal_forms import read_shifts
 from polysys.domains import COMPLEXES, exact_field
 from polysys.domains.floats import norm
+from polysys.notation.aliases import MatrixLike
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.univariate import Univariate
 
 
-def _read(M: Any) -> Univariate:
+def _read(M: MatrixLike) -> Univariate:
     return Arguments({"M": M}).polynomial("M")
 
 
@@ -25,7 +26,7 @@ def _has_reduced_columns(M: Univariate) -> bool:
     return M.leading_columns(degrees).rank() == sum(d >= 0 for d in degrees)
 
 
-def is_column_reduced(M: Any) -> bool:
+def is_column_reduced(M: MatrixLike) -> bool:
     """Whether the leading coefficients of the nonzero columns of M are independent.
 
     Parameters
@@ -40,7 +41,7 @@ def is_column_reduced(M: Any) -> bool:
     return settle("the answer", _has_reduced_columns, _read(M))
 
 
-def is_row_reduced(M: Any) -> bool:
+def is_row_reduced(M: MatrixLike) -> bool:
     """Whether the leading coefficients of the nonzero rows of M are independent.
 
     Parameters
@@ -55,7 +56,7 @@ def is_row_reduced(M: Any) -> bool:
     return settle("the answer", _has_reduced_columns, _read(M).T)
 
 
-def is_unimodular(M: Any) -> bool:
+def is_unimodular(M: MatrixLike) -> bool:
     """Whether det M is a nonzero constant, so that M⁻¹ is polynomial.
 
     Parameters
@@ -92,7 +93,7 @@ def _is_normalised(M: Univariate, shifts: Sequence[int]) -> bool:
     )
 
 
-def is_popov(M: Any, shifts: Sequence[int] | None = None) -> bool:
+def is_popov(M: MatrixLike, shifts: Sequence[int] | None = None) -> bool:
     """Whether M = ``popov_form(M, shifts).form``.
 
     Parameters
@@ -109,7 +110,7 @@ def is_popov(M: Any, shifts: Sequence[int] | None = None) -> bool:
     return _is_normalised(given, read_shifts(shifts, given.shape[1]))
 
 
-def is_hermite(M: Any) -> bool:
+def is_hermite(M: MatrixLike) -> bool:
     """Whether M = ``hermite_form(M).form``.
 
     Parameters
@@ -149,7 +150,7 @@ def _is_chain(M: Univariate, rounded: bool) -> bool:
     )
 
 
-def is_smith(M: Any) -> bool:
+def is_smith(M: MatrixLike) -> bool:
     """Whether M = ``smith_form(M).form``; for floats, with divisibility up to rounding.
 
     Parameters
@@ -165,7 +166,7 @@ def is_smith(M: Any) -> bool:
     return _is_chain(given.to(exact_field(given.field)), not given.field.is_exact)
 
 
-def is_smith_mcmillan(G: Any) -> bool:
+def is_smith_mcmillan(G: MatrixLike) -> bool:
     """Whether G = ``smith_mcmillan_form(G).form``.
 
     Parameters

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import sympy
 
 from polysys import domains
@@ -15,6 +13,7 @@ from polysys.domains import Assumptions
 from polysys.domains.failures import Contradiction
 from polysys.errors import NoSolutionError
 from polysys.messages import brief
+from polysys.notation.aliases import Domain, MatrixLike
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.poly_matrix import PolyMatrix, wrapped
 from polysys.polynomial.rank import rank
@@ -79,7 +78,7 @@ class DiophantineSolution(Value):
         """
         return self._kernel.T if self._layout == "rows" else self._kernel
 
-    def general(self, T: Any) -> DiophantineSolution:
+    def general(self, T: MatrixLike) -> DiophantineSolution:
         """The solution for this polynomial matrix `T`; see `kernel`."""
         arguments = Arguments({"T": T, "K": self._kernel, "X": self._stacked})
         shape = self._kernel.shape[1], self._stacked.shape[1]
@@ -144,7 +143,7 @@ def _obstruction(A: Univariate, B: Univariate, var: sympy.Symbol) -> str:
 
 
 def solve_ax(
-    A: Any, B: Any, *, domain: Any = None, tol: float | None = None
+    A: MatrixLike, B: MatrixLike, *, domain: Domain = None, tol: float | None = None
 ) -> DiophantineSolution:
     """A·X = B, for a polynomial X whose columns have the least degrees.
 
@@ -180,7 +179,7 @@ def solve_ax(
 
 
 def solve_ax_by(
-    A: Any, B: Any, C: Any, *, domain: Any = None, tol: float | None = None
+    A: MatrixLike, B: MatrixLike, C: MatrixLike, *, domain: Domain = None, tol: float | None = None
 ) -> DiophantineSolution:
     """A·X + B·Y = C, with the least degrees in the columns of [X; Y].
 
@@ -210,7 +209,7 @@ def solve_ax_by(
 
 
 def solve_xa_yb(
-    A: Any, B: Any, C: Any, *, domain: Any = None, tol: float | None = None
+    A: MatrixLike, B: MatrixLike, C: MatrixLike, *, domain: Domain = None, tol: float | None = None
 ) -> DiophantineSolution:
     """X·A + Y·B = C, with the least degrees in the rows of [X, Y].
 
@@ -237,7 +236,7 @@ def solve_xa_yb(
 
 
 def solve_ax_yb(
-    A: Any, B: Any, C: Any, *, domain: Any = None, tol: float | None = None
+    A: MatrixLike, B: MatrixLike, C: MatrixLike, *, domain: Domain = None, tol: float | None = None
 ) -> DiophantineSolution:
     """A·X + Y·B = C, with the least degree of X and Y together.
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Self
+from typing import Self
 
 import sympy
 
@@ -12,6 +12,7 @@ from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.popov import Popov, RowReduced
 from polysys.algebra.zeros import zero_matrix
 from polysys.domains import Assumptions
+from polysys.notation.aliases import Domain, MatrixLike
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.poly_matrix import PolyMatrix, wrapped
 from polysys.polynomial.rank import rank
@@ -83,7 +84,7 @@ class CommonMultiple(_Cofactors):
 
 
 def _read(
-    A: Any, B: Any, transposed: bool, domain: Any, tol: float | None
+    A: MatrixLike, B: MatrixLike | None, transposed: bool, domain: Domain, tol: float | None
 ) -> tuple[Arguments, Univariate, int]:
     """[A; B], or [Aᵀ; Bᵀ], and the height of its first block."""
     arguments = Arguments({"A": A, "B": B}, domain=domain, tol=tol)
@@ -114,7 +115,9 @@ def _basis(M: Univariate) -> tuple[Univariate, Univariate]:
     return G, U
 
 
-def _divisor(A: Any, B: Any, transposed: bool, domain: Any, tol: float | None) -> CommonDivisor:
+def _divisor(
+    A: MatrixLike, B: MatrixLike, transposed: bool, domain: Domain, tol: float | None
+) -> CommonDivisor:
     arguments, M, split = _read(A, B, transposed, domain, tol)
     with Assumptions(M.field, *M.coefficients) as assumed:
         G, U = settle("the common factor", _basis, M, aim=FACTORS, tol=tol)
@@ -130,14 +133,18 @@ def _least_multiple(M: Univariate, split: int) -> tuple[Univariate, Univariate, 
     return L, U @ X, U @ Y
 
 
-def _multiple(A: Any, B: Any, transposed: bool, domain: Any, tol: float | None) -> CommonMultiple:
+def _multiple(
+    A: MatrixLike, B: MatrixLike, transposed: bool, domain: Domain, tol: float | None
+) -> CommonMultiple:
     arguments, M, split = _read(A, B, transposed, domain, tol)
     with Assumptions(M.field, *M.coefficients) as assumed:
         parts = settle("the common multiple", _least_multiple, M, split, aim=FACTORS, tol=tol)
     return CommonMultiple._of(arguments, assumed, transposed, *parts)
 
 
-def gcrd(A: Any, B: Any, *, domain: Any = None, tol: float | None = None) -> CommonDivisor:
+def gcrd(
+    A: MatrixLike, B: MatrixLike, *, domain: Domain = None, tol: float | None = None
+) -> CommonDivisor:
     """G = X·A + Y·B, a greatest common right divisor; for exact data, the one in Popov form.
 
     Parameters
@@ -159,7 +166,9 @@ def gcrd(A: Any, B: Any, *, domain: Any = None, tol: float | None = None) -> Com
     return _divisor(A, B, False, domain, tol)
 
 
-def gcld(A: Any, B: Any, *, domain: Any = None, tol: float | None = None) -> CommonDivisor:
+def gcld(
+    A: MatrixLike, B: MatrixLike, *, domain: Domain = None, tol: float | None = None
+) -> CommonDivisor:
     """G = A·X + B·Y, a greatest common left divisor.
 
     Parameters
@@ -181,7 +190,9 @@ def gcld(A: Any, B: Any, *, domain: Any = None, tol: float | None = None) -> Com
     return _divisor(A, B, True, domain, tol)
 
 
-def lclm(A: Any, B: Any, *, domain: Any = None, tol: float | None = None) -> CommonMultiple:
+def lclm(
+    A: MatrixLike, B: MatrixLike, *, domain: Domain = None, tol: float | None = None
+) -> CommonMultiple:
     """L = X·A = Y·B, a least common left multiple; for exact data, the one in Popov form.
 
     Parameters
@@ -201,7 +212,9 @@ def lclm(A: Any, B: Any, *, domain: Any = None, tol: float | None = None) -> Com
     return _multiple(A, B, False, domain, tol)
 
 
-def lcrm(A: Any, B: Any, *, domain: Any = None, tol: float | None = None) -> CommonMultiple:
+def lcrm(
+    A: MatrixLike, B: MatrixLike, *, domain: Domain = None, tol: float | None = None
+) -> CommonMultiple:
     """L = A·X = B·Y, a least common right multiple.
 
     Parameters
@@ -226,7 +239,7 @@ def is_right_prime(M: Univariate) -> bool:
 
 
 def is_right_coprime(
-    A: Any, B: Any = None, *, domain: Any = None, tol: float | None = None
+    A: MatrixLike, B: MatrixLike | None = None, *, domain: Domain = None, tol: float | None = None
 ) -> bool:
     """Whether [A; B], or A alone, has full column rank everywhere, for generic parameters.
 
@@ -245,7 +258,9 @@ def is_right_coprime(
     )
 
 
-def is_left_coprime(A: Any, B: Any = None, *, domain: Any = None, tol: float | None = None) -> bool:
+def is_left_coprime(
+    A: MatrixLike, B: MatrixLike | None = None, *, domain: Domain = None, tol: float | None = None
+) -> bool:
     """Whether [A, B], or A alone, has full row rank everywhere, for generic parameters.
 
     Parameters

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import sympy
 
 from polysys.accuracy import settle
@@ -12,13 +10,14 @@ from polysys.algebra.zeros import completion, described, zero_matrix
 from polysys.domains import Assumptions
 from polysys.errors import NoSolutionError
 from polysys.messages import brief
+from polysys.notation.aliases import Domain, MatrixLike
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.poly_matrix import PolyMatrix, wrapped
 from polysys.polynomial.rank import rank
 from polysys.polynomial.univariate import Univariate, vstack
 
 
-def left_kernel(M: Any, *, domain: Any = None, tol: float | None = None) -> PolyMatrix:
+def left_kernel(M: MatrixLike, *, domain: Domain = None, tol: float | None = None) -> PolyMatrix:
     """K with K·M = 0, whose rows are a minimal basis: row reduced, and of full rank everywhere.
 
     Parameters
@@ -50,7 +49,7 @@ def _left_kernel(arguments: Arguments, M: Univariate, tol: float | None) -> Poly
     return wrapped(arguments, K, assumed)
 
 
-def right_kernel(M: Any, *, domain: Any = None, tol: float | None = None) -> PolyMatrix:
+def right_kernel(M: MatrixLike, *, domain: Domain = None, tol: float | None = None) -> PolyMatrix:
     """K with M·K = 0, whose columns are a minimal basis.
 
     Parameters
@@ -71,7 +70,9 @@ def right_kernel(M: Any, *, domain: Any = None, tol: float | None = None) -> Pol
     return _left_kernel(arguments, arguments.polynomial("M").T, tol).T
 
 
-def unimodular_completion(M: Any, *, domain: Any = None, tol: float | None = None) -> PolyMatrix:
+def unimodular_completion(
+    M: MatrixLike, *, domain: Domain = None, tol: float | None = None
+) -> PolyMatrix:
     """A unimodular [M; C] for a wide M, or [M, C] for a tall one.
 
     Parameters

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
 import sympy
 
@@ -14,10 +14,21 @@ from polysys.algebra.smith import Smith
 from polysys.domains import Assumptions, Field, exact_field
 from polysys.errors import InputError
 from polysys.messages import brief
+from polysys.notation.aliases import Domain, MatrixLike, SystemLike
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.univariate import Univariate
 from polysys.values import Value, cached_property
+
+
+@runtime_checkable
+class _System(Protocol):
+    """A `PolySystem`, which belongs to a higher layer."""
+
+    @property
+    def domain(self) -> str: ...
+
+    def transfer_matrix(self) -> sympy.Matrix: ...
 
 
 class _Form(Value):
@@ -200,7 +211,7 @@ def read_shifts(shifts: Sequence[int] | None, width: int) -> list[int]:
     return list(map(int, values))
 
 
-def _exactly(M: Any, domain: Any) -> tuple[Arguments, Univariate]:
+def _exactly(M: MatrixLike, domain: Domain) -> tuple[Arguments, Univariate]:
     arguments = Arguments({"M": M}, domain=domain)
     return arguments, arguments.polynomial("M").to(exact_field(arguments.field))
 
@@ -220,7 +231,7 @@ def _row_reduced(M: Univariate, tol: float | None) -> RowReduced | _Reduced:
     return RowReduced(M) if M.field.is_exact else settle("the reduction", _Reduced.of, M, tol=tol)
 
 
-def row_reduce(M: Any, *, domain: Any = None, tol: float | None = None) -> RowForm:
+def row_reduce(M: MatrixLike, *, domain: Domain = None, tol: float | None = None) -> RowForm:
     """U·M = form, whose nonzero rows have independent leading coefficients.
 
     Parameters
@@ -245,7 +256,7 @@ def row_reduce(M: Any, *, domain: Any = None, tol: float | None = None) -> RowFo
     return RowForm._of(arguments, arguments.polynomial("M"), partial(_row_reduced, tol=tol))
 
 
-def column_reduce(M: Any, *, domain: Any = None, tol: float | None = None) -> ColumnForm:
+def column_reduce(M: MatrixLike, *, domain: Domain = None, tol: float | None = None) -> ColumnForm:
     """M·V = form, whose nonzero columns have independent leading coefficients.
 
     Parameters
@@ -266,7 +277,9 @@ def column_reduce(M: Any, *, domain: Any = None, tol: float | None = None) -> Co
     return ColumnForm._of(arguments, arguments.polynomial("M").T, partial(_row_reduced, tol=tol))
 
 
-def popov_form(M: Any, shifts: Sequence[int] | None = None, *, domain: Any = None) -> RowForm:
+def popov_form(
+    M: MatrixLike, shifts: Sequence[int] | None = None, *, domain: Domain = None
+) -> RowForm:
     """U·M = form, the row Popov form.
 
     A row's pivot is its rightmost entry of greatest degree + shift. The pivots are monic, move
@@ -296,7 +309,7 @@ def popov_form(M: Any, shifts: Sequence[int] | None = None, *, domain: Any = Non
     return RowForm._of(arguments, exact, partial(Popov, shifts=read_shifts(shifts, exact.shape[1])))
 
 
-def hermite_form(M: Any, *, domain: Any = None) -> RowForm:
+def hermite_form(M: MatrixLike, *, domain: Domain = None) -> RowForm:
     """U·M = form, in upper echelon form with monic pivots, of higher degree than the entries above.
 
     Parameters
@@ -317,7 +330,7 @@ def hermite_form(M: Any, *, domain: Any = None) -> RowForm:
     return RowForm._of(*_exactly(M, domain), partial(Popov, shifts=None))
 
 
-def smith_form(M: Any, *, domain: Any = None) -> SmithForm:
+def smith_form(M: MatrixLike, *, domain: Domain = None) -> SmithForm:
     """U·M·V = form, diagonal with monic entries of which each divides the next.
 
     Parameters
@@ -338,7 +351,7 @@ def smith_form(M: Any, *, domain: Any = None) -> SmithForm:
     return SmithForm._of(*_exactly(M, domain), Smith)
 
 
-def smith_mcmillan_form(G: Any, *, domain: Any = None) -> SmithMcMillanForm:
+def smith_mcmillan_form(G: SystemLike, *, domain: Domain = None) -> SmithMcMillanForm:
     """U·G·V = diag(εᵢ/ψᵢ), where εᵢ divides εᵢ₊₁ and ψᵢ₊₁ divides ψᵢ.
 
     Parameters
@@ -359,8 +372,9 @@ def smith_mcmillan_form(G: Any, *, domain: Any = None) -> SmithMcMillanForm:
     [s**(-2), 0],
     [      0, 1]])
     """
-    if hasattr(G, "transfer_matrix"):
-        G, domain = G.transfer_matrix(), G.domain if domain is None else domain
+    if isinstance(G, _System):
+        domain = G.domain if domain is None else domain
+        G = G.transfer_matrix()
     arguments = Arguments({"G": G}, domain=domain)
     N, d = arguments.numerator("G")
     result = SmithMcMillanForm._of(arguments, N / d[d.degree()], Smith)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from polysys.domains import Matrix, Poly, vstack
+from polysys.domains import Element, Matrix, Poly, vstack
 from polysys.polynomial.univariate import Univariate
 
 
@@ -38,7 +38,7 @@ def relations(A: Matrix, C: Matrix, shifts: Sequence[int]) -> Univariate:
         independent = [cells[i] for i in pivots]
         for place, (k, j) in enumerate(cells):
             if j not in rows and place not in pivots:
-                row: list[list[object]] = [[] for _ in range(m)]
+                row: list[list[Element]] = [[] for _ in range(m)]
                 for i, (_, column) in enumerate(independent):
                     row[column].append(-reduced[i, place])
                 row[j] = [*row[j][:k], field.one]

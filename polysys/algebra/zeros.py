@@ -65,5 +65,8 @@ def described(field: Field, f: Poly, var: sympy.Symbol) -> sympy.Expr:
     if field.is_exact:
         shown = field.poly_to_sympy(f, var)
         return shown if field.characteristic else sympy.factor(shown)
-    lower = (COMPLEXES.to_sympy(complex(c)).n(6) * var**k for k, c in enumerate(f.coeffs()[:-1]))
+    lower = (
+        COMPLEXES.to_sympy(field.approximation(c)).n(6) * var**k
+        for k, c in enumerate(f.coeffs()[:-1])
+    )
     return sympy.Add(var ** f.degree(), *lower)

@@ -36,8 +36,9 @@ from polysys.errors import (
 )
 from polysys.lifting.shift import require_odd_characteristic
 from polysys.messages import brief
+from polysys.notation.aliases import Domain, MatrixLike, SystemLike
 from polysys.notation.checks import require_shape
-from polysys.notation.time_base import common_time_base, is_discrete, time_base
+from polysys.notation.time_base import TimeBase, common_time_base, is_discrete, time_base
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
@@ -82,11 +83,11 @@ class Behavior(Value):
     _rows: Derived[Univariate]
     """A row-reduced R. For floats it stays tied to the data, so no answer rests on its rounding."""
     _var: sympy.Symbol
-    _dt: Any
+    _dt: TimeBase
     _tol: float | None
 
     def __init__(
-        self, R: Any, *, dt: Any = 0, domain: Any = None, tol: float | None = None
+        self, R: MatrixLike, *, dt: TimeBase = 0, domain: Domain = None, tol: float | None = None
     ) -> None:
         arguments = Arguments({"R": R}, domain=domain, tol=tol).in_time(dt)
         earlier = R._assumed if isinstance(R, PolyMatrix) else None
@@ -96,7 +97,7 @@ class Behavior(Value):
         self,
         R: Univariate | Derived[Univariate],
         var: sympy.Symbol,
-        dt: Any,
+        dt: TimeBase,
         tol: float | None,
         earlier: Assumptions | None,
         verify: Callable[[Univariate], bool] | None = None,
@@ -114,7 +115,7 @@ class Behavior(Value):
         rows: Callable[..., Univariate],
         data: tuple[Any, ...],
         var: sympy.Symbol,
-        dt: Any,
+        dt: TimeBase,
         tol: float | None = None,
         earlier: Assumptions | None = None,
         verify: Callable[[Univariate], bool] | None = None,
@@ -129,7 +130,7 @@ class Behavior(Value):
         return made
 
     @classmethod
-    def from_image(cls, M: Any, *, dt: Any = 0, domain: Any = None) -> Behavior:
+    def from_image(cls, M: MatrixLike, *, dt: TimeBase = 0, domain: Domain = None) -> Behavior:
         """The w = `M`(d/dt)·ℓ, for every ℓ. `dt` and `domain` are as for the class."""
         arguments = Arguments({"M": M}, domain=domain).in_time(dt)
         given = arguments.polynomial("M")
@@ -137,7 +138,7 @@ class Behavior(Value):
         return cls._of(left_null, (given,), arguments.var, dt, None, earlier)
 
     @classmethod
-    def from_system(cls, sys: Any) -> Behavior:
+    def from_system(cls, sys: SystemLike) -> Behavior:
         """The pairs w = (u, y) of `sys`, a `PolySystem` or a python-control model."""
         system = as_system(sys)
         model, var, dt = system._model, system.var, system.dt
@@ -219,7 +220,7 @@ class Behavior(Value):
         return R
 
     @property
-    def dt(self) -> Any:
+    def dt(self) -> TimeBase:
         """The time base."""
         return self._dt
 
@@ -406,7 +407,7 @@ class Behavior(Value):
                 f"the behaviour must be autonomous, but it has {self.n_inputs} input(s)"
             )
 
-    def lyapunov_function(self, Q: Any = None) -> QDF:
+    def lyapunov_function(self, Q: MatrixLike | None = None) -> QDF:
         """The V that is positive along a stable behaviour, with dV/dt = −‖Q(d/dt)·w‖².
 
         `Q` is the identity by default. V is positive if Q sees every mode, and non-negative
@@ -429,7 +430,7 @@ class Behavior(Value):
         found = solution_set(problem, "auto", None)
         return tuple(QDF._of(member._Y, self._dt) for member in found.basis)
 
-    def dissipativity(self, supply: Any) -> Dissipativity:
+    def dissipativity(self, supply: MatrixLike) -> Dissipativity:
         """Whether ∫ `supply` dt ≥ 0 on trajectories of compact support, with the storage functions.
 
         The behaviour must be controllable and in continuous time. `supply` is a `QDF` or what it
@@ -531,7 +532,7 @@ def _as_system(R: Univariate, inputs: list[int]) -> Rosenbrock:
     return Rosenbrock.of_fraction(N, D)
 
 
-def _lyapunov_function(R: Univariate, Q: Univariate, dt: Any) -> Bivariate:
+def _lyapunov_function(R: Univariate, Q: Univariate, dt: TimeBase) -> Bivariate:
     divisor = Divisor(R)
     try:
         require_stable(divisor.A, is_discrete(dt), surely=False)

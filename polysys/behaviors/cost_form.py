@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from polysys.accuracy import VALUES, Derived
 from polysys.behaviors.differential_forms import QDF
 from polysys.costs.integrals import cost_arguments, form_of_cost, weighted_output
+from polysys.notation.aliases import Domain, MatrixLike
+from polysys.notation.time_base import TimeBase
 
 
 def cost_form(
-    R: Any, Q: Any, *, weight: Any = None, dt: Any = 0, power: int = 0, domain: Any = None
+    R: MatrixLike,
+    Q: MatrixLike,
+    *,
+    weight: MatrixLike | None = None,
+    dt: TimeBase = 0,
+    power: int = 0,
+    domain: Domain = None,
 ) -> QDF:
     """J = Σ w⁽ⁱ⁾(0)ᴴ·Ψᵢⱼ·w⁽ʲ⁾(0): the cost of `cost_integral`, as a form in the initial values.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from operator import add, neg, sub
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import sympy
 
@@ -15,12 +15,14 @@ from polysys.behaviors.row_module import RowModule
 from polysys.console import printable
 from polysys.costs.initial import derivatives_of, table_of
 from polysys.domains import Matrix, join, vstack
+from polysys.domains.exported import Constant, Number, Real
 from polysys.domains.hermitian import decided, is_semidefinite, signs, squares, unit_squares
 from polysys.errors import InputError, InputTypeError, NoSolutionError, ShapeError
 from polysys.messages import brief
 from polysys.notation import printer
+from polysys.notation.aliases import Domain, Expression, MatrixLike, ScalarLike
 from polysys.notation.checks import require_count, require_shape, require_square
-from polysys.notation.time_base import common_time_base, is_discrete
+from polysys.notation.time_base import TimeBase, common_time_base, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.poly_matrix import PolyMatrix
@@ -28,6 +30,9 @@ from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, free_variab
 from polysys.polynomial.univariate import Univariate
 from polysys.resources import PRECISION_LOCK
 from polysys.values import Value
+
+if TYPE_CHECKING:
+    from polysys.behaviors.behavior import Behavior
 
 T = TypeVar("T")
 
@@ -55,9 +60,9 @@ class BDF(Value):
     _form: Bivariate | Derived[Bivariate]
     """A form that was computed from floats stays tied to them. In derivatives of w it may cancel
     so much that its rounded coefficients would give no digit of its values."""
-    _dt: Any
+    _dt: TimeBase
 
-    def __init__(self, Phi: Any, *, dt: Any = 0, domain: Any = None) -> None:
+    def __init__(self, Phi: MatrixLike, *, dt: TimeBase = 0, domain: Domain = None) -> None:
         is_discrete(dt)
         given = TwoVarPolyMatrix(Phi.Phi if isinstance(Phi, BDF) else Phi, domain=domain)
         self._form = self._prepared(given._poly)
@@ -68,19 +73,19 @@ class BDF(Value):
         return Phi
 
     @classmethod
-    def _of(cls, Phi: Bivariate, dt: Any) -> Self:
+    def _of(cls, Phi: Bivariate, dt: TimeBase) -> Self:
         made = cls.__new__(cls)
         made._form = cls._prepared(Phi)
         made._dt = dt
         return made
 
     @classmethod
-    def _tied(cls, form: Derived[Bivariate], dt: Any, subject: str) -> Self:
+    def _tied(cls, form: Derived[Bivariate], dt: TimeBase, subject: str) -> Self:
         form.settled(subject)
         return cls._holding(form, dt)
 
     @classmethod
-    def _holding(cls, form: Derived[Bivariate], dt: Any) -> Self:
+    def _holding(cls, form: Derived[Bivariate], dt: TimeBase) -> Self:
         made = cls._of(form.value, dt)
         if isinstance(form.tied, Derived):
             made._form = form
@@ -90,7 +95,7 @@ class BDF(Value):
     def _Phi(self) -> Bivariate:
         return self._form.value if isinstance(self._form, Derived) else self._form
 
-    def _like(self, dt: Any, operation: Callable[..., Bivariate], *data: Any) -> Self:
+    def _like(self, dt: TimeBase, operation: Callable[..., Bivariate], *data: Any) -> Self:
         """The form ``operation(self, *data)``."""
         data = self._form, *data
         if not any(isinstance(x, Derived) for x in data):
@@ -104,7 +109,7 @@ class BDF(Value):
         return TwoVarPolyMatrix._of(self._Phi)
 
     @property
-    def dt(self) -> Any:
+    def dt(self) -> TimeBase:
         """The time base."""
         return self._dt
 
@@ -113,7 +118,7 @@ class BDF(Value):
         """The shape of Φ."""
         return self._Phi.shape
 
-    def coefficient_matrix(self) -> Any:
+    def coefficient_matrix(self) -> Constant:
         """The block matrix of the Φᵢⱼ."""
         return self._Phi.matrix.export()
 
@@ -161,7 +166,7 @@ class BDF(Value):
         )
         return sympy.Matrix.vstack(sympy.zeros(0, 1), *parts)
 
-    def _value(self, v: Any, w: Any, t: Any) -> Any:
+    def _value(self, v: Any, w: Any, t: Expression | None) -> Number:
         if t is not None:
             whole = self._Phi.matrix
             with PRECISION_LOCK:
@@ -192,10 +197,10 @@ class BDF(Value):
             value = columns[0].H @ W @ columns[1]
         return arguments.field.export(value[0, 0])
 
-    def __call__(self, v: Any, w: Any, t: Any = None) -> Any:
+    def __call__(self, v: MatrixLike, w: MatrixLike, t: Expression | None = None) -> Number:
         return self._value(v, w, t)
 
-    def _beside(self, other: Any) -> tuple[Bivariate | Derived[Bivariate], Any]:
+    def _beside(self, other: MatrixLike) -> tuple[Bivariate | Derived[Bivariate], Any]:
         """The other form, and the common time base."""
         if isinstance(other, int) and other == 0:
             return self._Phi * 0, self._dt
@@ -203,28 +208,28 @@ class BDF(Value):
         require_shape("the other form", other.shape, *self.shape)
         return other._form, common_time_base(self._dt, other._dt)
 
-    def __add__(self, other: Any) -> Self:
+    def __add__(self, other: MatrixLike) -> Self:
         second, dt = self._beside(other)
         return self._like(dt, add, second)
 
     __radd__ = __add__
 
-    def __sub__(self, other: Any) -> Self:
+    def __sub__(self, other: MatrixLike) -> Self:
         second, dt = self._beside(other)
         return self._like(dt, sub, second)
 
-    def __rsub__(self, other: Any) -> Self:
+    def __rsub__(self, other: MatrixLike) -> Self:
         return (-self).__add__(other)
 
     def __neg__(self) -> Self:
         return self._like(self._dt, neg)
 
-    def __mul__(self, scalar: Any) -> Self:
+    def __mul__(self, scalar: ScalarLike) -> Self:
         return self._times(lambda Phi: Phi * scalar)
 
     __rmul__ = __mul__
 
-    def __truediv__(self, scalar: Any) -> Self:
+    def __truediv__(self, scalar: ScalarLike) -> Self:
         return self._times(lambda Phi: Phi / scalar)
 
     def _times(self, scale: Callable[[TwoVarPolyMatrix], TwoVarPolyMatrix]) -> Self:
@@ -319,7 +324,7 @@ class QDF(BDF):
         return cls(sympy.Matrix.vstack(zero.row_join(half), half.row_join(zero)))
 
     @classmethod
-    def gain(cls, gamma: Any, inputs: int = 1, outputs: int = 1) -> QDF:
+    def gain(cls, gamma: ScalarLike, inputs: int = 1, outputs: int = 1) -> QDF:
         """The supply rate `gamma`²·‖u‖² − ‖y‖² on w = (u, y), for `inputs` and `outputs`."""
         bound = Arguments({}, {"gamma": gamma}).constant("gamma", 1, 1)
         field = bound.field
@@ -330,7 +335,7 @@ class QDF(BDF):
         W = field.diagonal([bound[0, 0] ** 2] * inputs + [-field.one] * outputs)
         return cls._of(Bivariate(W.shape, W), 0)
 
-    def __call__(self, w: Any, t: Any = None) -> Any:  # type: ignore[override]
+    def __call__(self, w: MatrixLike, t: Expression | None = None) -> Real:  # type: ignore[override]
         value = self._value(w, w, t)
         return value.real if isinstance(value, complex) else value
 
@@ -340,7 +345,7 @@ class QDF(BDF):
         decided(None if None in found else True, "the signature")
         return found.count(1), found.count(-1)
 
-    def factorization(self) -> tuple[PolyMatrix, Any]:
+    def factorization(self) -> tuple[PolyMatrix, Constant]:
         """The canonical (F, Σ) with Φ = F(ζ)ᴴ·Σ·F(η): Σ is diagonal, and F has the fewest rows.
 
         For floats Σ holds ±1. For exact data it holds weights of those signs, which keeps square
@@ -356,7 +361,7 @@ class QDF(BDF):
         factor = PolyMatrix._of(Univariate.from_wide(F, self.shape[0]), free_variable(self._Phi))
         return factor, F.field.diagonal(weights).export()
 
-    def _along(self, along: Any, question: Callable[..., T], *data: Any) -> Derived[T]:
+    def _along(self, along: Behavior | None, question: Callable[..., T], *data: Any) -> Derived[T]:
         """``question(R, form, *data)``, for the R of a behaviour."""
         if along is None:
             return Derived(
@@ -376,19 +381,19 @@ class QDF(BDF):
             )
         return Derived(question, along._rows, self._form, *data, aim=FORMS, tol=along._tol)
 
-    def reduce(self, along: Any) -> QDF:
+    def reduce(self, along: Behavior) -> QDF:
         """The form with the same values `along` a behaviour, in its free variables alone."""
         return self._tied(self._along(along, _reduced), self._dt, "the reduced form")
 
-    def is_equivalent(self, other: Any, along: Any = None) -> bool:
+    def is_equivalent(self, other: MatrixLike, along: Behavior | None = None) -> bool:
         """Whether this form and `other` agree `along` a behaviour, or on every trajectory."""
         return self._along(along, _agree, self._beside(other)[0]).settled("the equivalence")
 
-    def is_nonnegative(self, along: Any = None) -> bool:
+    def is_nonnegative(self, along: Behavior | None = None) -> bool:
         """Whether the form is nowhere negative on any trajectory `along` a behaviour, or on all."""
         return self._along(along, _is_nonnegative).settled("the sign of the form")
 
-    def is_positive(self, along: Any = None) -> bool:
+    def is_positive(self, along: Behavior | None = None) -> bool:
         """Whether it is non-negative `along` a behaviour, and zero for all time only on w = 0."""
         return self._along(along, _is_positive).settled("the sign of the form")
 

@@ -8,7 +8,7 @@ dissipative exactly when ∂Φ(jω) ≥ 0, and each factorisation ∂Φ = H~·H 
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from polysys.accuracy import COEFFICIENTS, Derived, settle
 from polysys.accuracy.estimates import warn_of_doubt
@@ -18,6 +18,7 @@ from polysys.algebra.zeros import left_inverse
 from polysys.behaviors.differential_forms import QDF
 from polysys.behaviors.row_module import RowModule, image_of
 from polysys.console import printable
+from polysys.domains.exported import Real
 from polysys.domains.floats import floats_for
 from polysys.equations import extraction
 from polysys.equations.positivity import violating_frequency
@@ -29,6 +30,9 @@ from polysys.polynomial.rank import rank
 from polysys.polynomial.reduction import ColumnReduction
 from polysys.polynomial.univariate import Univariate
 from polysys.values import Value, cached_property
+
+if TYPE_CHECKING:
+    from polysys.behaviors.behavior import Behavior
 
 PRECISELY = COEFFICIENTS._replace(rough=0)
 
@@ -83,7 +87,7 @@ class _OnImage(NamedTuple):
         return Bivariate.product(jets, jets, G.H @ form.matrix @ G).hermitian_part()
 
 
-def _violating_frequency(image: _OnImage) -> Any:
+def _violating_frequency(image: _OnImage) -> Real | None:
     return violating_frequency(image.Z)
 
 
@@ -105,12 +109,12 @@ class Dissipativity(Value):
     (True, 0)
     """
 
-    _behavior: Any
+    _behavior: Behavior
     _image: Derived[_OnImage]
-    _frequency: Any
+    _frequency: Real | None
 
     @classmethod
-    def _of(cls, behavior: Any, supply: QDF) -> Dissipativity:
+    def _of(cls, behavior: Behavior, supply: QDF) -> Dissipativity:
         made = cls.__new__(cls)
         subject = "dissipativity"
         made._behavior = behavior
@@ -131,7 +135,7 @@ class Dissipativity(Value):
         return self.is_dissipative
 
     @property
-    def frequency(self) -> Any:
+    def frequency(self) -> Real | None:
         """An ω at which a sinusoid extracts supply; None if there is none."""
         return self._frequency
 

@@ -89,7 +89,7 @@ class Rotation:
         left = (P1 * s + P2 * c).inverse()
         A = left @ (P1 * c - P2 * s)
         if symmetric:  # then the two inverted sides are adjoint, but for a sign
-            return cls(A, A.H, left * scale, left.H * (s if c and s else c - s))
+            return cls(A, A.H, left * scale, left.H.scaled(s if c and s else c - s))
         right = (Q1 * c - Q2 * s).inverse()
         return cls(A, (Q1 * s + Q2 * c) @ right, left * scale, right)
 

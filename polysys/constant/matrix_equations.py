@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeAlias, overload
+
+import numpy as np
+from numpy.typing import NDArray
 
 from polysys.constant.dispatch import solutions, solve
 from polysys.constant.equation import Equation
 from polysys.constant.solution_set import SolutionSet
+from polysys.domains import Array
+from polysys.domains.exported import Solved
 from polysys.errors import InputError
+from polysys.notation.aliases import Domain, MatrixLike
 from polysys.polynomial.arguments import Arguments
+
+Doubles: TypeAlias = NDArray[np.number[Any]]
+"""Arrays of numbers give an array."""
 
 
 def _sylvester(
-    A: Any, B: Any, C: Any, domain: Any, tol: float | None = None
+    A: MatrixLike, B: MatrixLike, C: MatrixLike, domain: Domain, tol: float | None = None
 ) -> tuple[Arguments, Equation]:
     arguments = Arguments({}, {"A": A, "B": B, "C": C}, domain=domain, tol=tol, borrow=True)
     left, right = arguments.square("A"), arguments.square("B")
@@ -20,7 +29,13 @@ def _sylvester(
 
 
 def _lyapunov(
-    A: Any, Q: Any, C: Any, E: Any, discrete: bool, domain: Any, tol: float | None = None
+    A: MatrixLike,
+    Q: MatrixLike,
+    C: MatrixLike | None,
+    E: MatrixLike | None,
+    discrete: bool,
+    domain: Domain,
+    tol: float | None = None,
 ) -> tuple[Arguments, Equation]:
     if C is not None and E is not None:
         raise InputError("C and E cannot both be given")
@@ -35,7 +50,17 @@ def _lyapunov(
     return arguments, Equation(left, left.H, constant, discrete, True, mass, mass and mass.H)
 
 
-def solve_sylvester(A: Any, B: Any, C: Any, *, method: str = "auto", domain: Any = None) -> Any:
+@overload
+def solve_sylvester(
+    A: Doubles, B: Doubles, C: Doubles, *, method: str = "auto", domain: None = None
+) -> Array: ...
+@overload
+def solve_sylvester(
+    A: MatrixLike, B: MatrixLike, C: MatrixLike, *, method: str = "auto", domain: Domain = None
+) -> Solved: ...
+def solve_sylvester(
+    A: MatrixLike, B: MatrixLike, C: MatrixLike, *, method: str = "auto", domain: Domain = None
+) -> Solved:
     """A·X + X·B = C.
 
     It has a unique solution exactly when no eigenvalues of A and B sum to zero.
@@ -75,9 +100,35 @@ def solve_sylvester(A: Any, B: Any, C: Any, *, method: str = "auto", domain: Any
     return arguments.container.export(solve(equation, method, "sylvester_solutions"))
 
 
+@overload
 def lyap(
-    A: Any, Q: Any, C: Any = None, E: Any = None, *, method: str = "auto", domain: Any = None
-) -> Any:
+    A: Doubles,
+    Q: Doubles,
+    C: Doubles | None = None,
+    E: Doubles | None = None,
+    *,
+    method: str = "auto",
+    domain: None = None,
+) -> Array: ...
+@overload
+def lyap(
+    A: MatrixLike,
+    Q: MatrixLike,
+    C: MatrixLike | None = None,
+    E: MatrixLike | None = None,
+    *,
+    method: str = "auto",
+    domain: Domain = None,
+) -> Solved: ...
+def lyap(
+    A: MatrixLike,
+    Q: MatrixLike,
+    C: MatrixLike | None = None,
+    E: MatrixLike | None = None,
+    *,
+    method: str = "auto",
+    domain: Domain = None,
+) -> Solved:
     """A·X + X·Aᴴ + Q = 0; with C, A·X + X·Q + C = 0; with E, A·X·Eᴴ + E·X·Aᴴ + Q = 0.
 
     These are python-control's equations. Q need not be Hermitian; if it is, X is exactly so.
@@ -105,9 +156,35 @@ def lyap(
     return arguments.container.export(solve(equation, method, "lyap_solutions"))
 
 
+@overload
 def dlyap(
-    A: Any, Q: Any, C: Any = None, E: Any = None, *, method: str = "auto", domain: Any = None
-) -> Any:
+    A: Doubles,
+    Q: Doubles,
+    C: Doubles | None = None,
+    E: Doubles | None = None,
+    *,
+    method: str = "auto",
+    domain: None = None,
+) -> Array: ...
+@overload
+def dlyap(
+    A: MatrixLike,
+    Q: MatrixLike,
+    C: MatrixLike | None = None,
+    E: MatrixLike | None = None,
+    *,
+    method: str = "auto",
+    domain: Domain = None,
+) -> Solved: ...
+def dlyap(
+    A: MatrixLike,
+    Q: MatrixLike,
+    C: MatrixLike | None = None,
+    E: MatrixLike | None = None,
+    *,
+    method: str = "auto",
+    domain: Domain = None,
+) -> Solved:
     """A·X·Aᴴ − X + Q = 0; with C, A·X·Qᴴ − X + C = 0; with E, A·X·Aᴴ − E·X·Eᴴ + Q = 0.
 
     These are python-control's equations. They are singular when λ·μ = 1 for two eigenvalues.
@@ -134,8 +211,14 @@ def dlyap(
 
 
 def sylvester_solutions(
-    A: Any, B: Any, C: Any, *, method: str = "auto", domain: Any = None, tol: float | None = None
-) -> SolutionSet:
+    A: MatrixLike,
+    B: MatrixLike,
+    C: MatrixLike,
+    *,
+    method: str = "auto",
+    domain: Domain = None,
+    tol: float | None = None,
+) -> SolutionSet[Solved]:
     """Every X with A·X + X·B = C, also where A and −B share eigenvalues.
 
     Parameters
@@ -168,15 +251,15 @@ def sylvester_solutions(
 
 
 def lyap_solutions(
-    A: Any,
-    Q: Any,
-    C: Any = None,
-    E: Any = None,
+    A: MatrixLike,
+    Q: MatrixLike,
+    C: MatrixLike | None = None,
+    E: MatrixLike | None = None,
     *,
     method: str = "auto",
-    domain: Any = None,
+    domain: Domain = None,
     tol: float | None = None,
-) -> SolutionSet:
+) -> SolutionSet[Solved]:
     """Every X with A·X + X·Aᴴ + Q = 0, or with another of the equations of `lyap`.
 
     All matrices count, not only the Hermitian ones.
@@ -202,15 +285,15 @@ def lyap_solutions(
 
 
 def dlyap_solutions(
-    A: Any,
-    Q: Any,
-    C: Any = None,
-    E: Any = None,
+    A: MatrixLike,
+    Q: MatrixLike,
+    C: MatrixLike | None = None,
+    E: MatrixLike | None = None,
     *,
     method: str = "auto",
-    domain: Any = None,
+    domain: Domain = None,
     tol: float | None = None,
-) -> SolutionSet:
+) -> SolutionSet[Solved]:
     """Every X with A·X·Aᴴ − X + Q = 0, or with another of the equations of `dlyap`.
 
     Parameters

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Generic, TypeVar
 
 import sympy
 
 from polysys.constant.equation import AffineSpace
 from polysys.domains import Matrix, exact_field, with_atoms
 from polysys.domains.containers import Container
+from polysys.domains.exported import Number, Solved
 from polysys.errors import InputError, ShapeError, SingularEquationError
 from polysys.messages import brief
+from polysys.notation.aliases import ScalarLike
 from polysys.notation.sources import Source
 from polysys.polynomial.arguments import Arguments
 from polysys.values import Value, cached_property
 
+T = TypeVar("T")
 
-class SolutionSet(Value):
+
+class SolutionSet(Value, Generic[T]):
     """X = particular + t₀·basis[0] + t₁·basis[1] + …: every solution of a linear equation.
 
     The ``*_solutions`` functions return it. `particular` and the members of `basis` have the type
@@ -38,29 +42,30 @@ class SolutionSet(Value):
 
     _found: AffineSpace
     _container: Container
-    _wrap: Callable[[Matrix, bool], Any] | None
+    _wrap: Callable[[Matrix, bool], T] | None
 
     @classmethod
     def _of(
         cls,
         found: AffineSpace,
         container: Container,
-        wrap: Callable[[Matrix, bool], Any] | None = None,
-    ) -> SolutionSet:
+        wrap: Callable[[Matrix, bool], T] | None = None,
+    ) -> SolutionSet[T]:
         """`wrap` makes the user's value of a solution, and is told if it is a homogeneous one."""
         made = cls.__new__(cls)
         made._found, made._container, made._wrap = found, container, wrap
         return made
 
-    def _export(self, X: Matrix, homogeneous: bool = False) -> Any:
-        return self._wrap(X, homogeneous) if self._wrap else self._container.export(X)
+    def _export(self, X: Matrix, homogeneous: bool = False) -> T:
+        value: T = self._wrap(X, homogeneous) if self._wrap else self._container.export(X)
+        return value
 
     @cached_property
     def _basis(self) -> list[Matrix]:
         return self._found.basis()
 
     @property
-    def conditions(self) -> tuple[Any, ...]:
+    def conditions(self) -> tuple[Number, ...]:
         """What must vanish for a solution to exist.
 
         For floats it is one number, the distance of the right-hand side from the solvable ones.
@@ -81,22 +86,22 @@ class SolutionSet(Value):
         return self._found.dimension
 
     @property
-    def particular(self) -> Any:
+    def particular(self) -> T | None:
         """One solution, right wherever the conditions vanish; None if there is none."""
         return None if self.is_consistent is False else self._export(self._found.particular)
 
     @property
-    def basis(self) -> tuple[Any, ...]:
+    def basis(self) -> tuple[T, ...]:
         """Independent solutions of the homogeneous equation, worked out on first use."""
         return tuple(self._export(X, homogeneous=True) for X in self._basis)
 
     @property
-    def certificate(self) -> Any:
+    def certificate(self) -> Solved | None:
         """A W that the adjoint operator annihilates, with trace(Wᴴ·C) ≠ 0; None if consistent."""
         W = self._found.certificate
         return None if W is None else self._container.export(W)
 
-    def general(self, coefficients: Sequence[Any] | None = None) -> Any:
+    def general(self, coefficients: Sequence[ScalarLike] | None = None) -> T | sympy.Matrix:
         """particular + Σ tₖ·basis[k], for these `coefficients` or for new symbols t0, t1, …."""
         if self.is_consistent is False:
             raise SingularEquationError("the equation has no solution; its certificate proves that")

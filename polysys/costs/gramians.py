@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import sympy
 
@@ -16,11 +14,13 @@ from polysys.constant.equation import Equation
 from polysys.costs import square_roots
 from polysys.domains import Array, Matrix
 from polysys.domains.exact_roots import square_roots_of_roots
+from polysys.domains.exported import Constant, Numbers
 from polysys.domains.failures import Singular
 from polysys.domains.floats import floats_for
 from polysys.domains.hermitian import squares
 from polysys.errors import InputError, UnstableError
 from polysys.messages import brief
+from polysys.notation.aliases import SystemLike
 from polysys.notation.time_base import is_discrete
 from polysys.resources import one_at_a_time
 from polysys.systems.hurwitz import require_stable
@@ -90,7 +90,7 @@ def _hankel(found: Realization, discrete: bool, precision: int) -> Matrix:
     )
 
 
-def gramian(sys: Any, kind: str) -> Any:
+def gramian(sys: SystemLike, kind: str) -> Constant:
     """Wc with A·Wc + Wc·Aᴴ + B·Bᴴ = 0, or Wo with Aᴴ·Wo + Wo·A + Cᴴ·C = 0; or their discrete forms.
 
     The state is that of ``state_space()``, which for a state-space model is its own.
@@ -130,7 +130,7 @@ def gramian(sys: Any, kind: str) -> Any:
     return times_powers_of_two(W, 0 if kind.endswith("f") else units, units).export()
 
 
-def hankel_singular_values(sys: Any) -> Any:
+def hankel_singular_values(sys: SystemLike) -> Numbers:
     """σᵢ = √λᵢ(Wc·Wo), from the largest down, as floats.
 
     Each is right to six digits or more, however small, for rational data and for any data up to

@@ -9,9 +9,11 @@ from polysys.accuracy import VALUES, settle
 from polysys.costs.initial import derivatives_of, initial_state, table_of
 from polysys.costs.moments import Cost, Motion, power_weights, real_part
 from polysys.domains import Field, Matrix
+from polysys.domains.exported import Number, Real
 from polysys.equations.problem import require_hermitian
 from polysys.errors import UnstableError
-from polysys.notation.time_base import is_discrete
+from polysys.notation.aliases import Domain, MatrixLike
+from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
@@ -47,7 +49,7 @@ class Output:
 
 
 def cost_arguments(
-    polynomials: dict[str, Any], constants: dict[str, Any], dt: Any, domain: Any
+    polynomials: dict[str, Any], constants: dict[str, Any], dt: TimeBase, domain: Domain
 ) -> Arguments:
     arguments = Arguments(polynomials, constants, domain=domain).in_time(dt)
     require_ordered(arguments.field)
@@ -63,7 +65,7 @@ def weighted_output(arguments: Arguments) -> tuple[Output, Matrix | None]:
     return Output(divisor, Q), weight
 
 
-def _value(outputs: tuple[Output, ...], weight: Matrix | None, dt: Any, power: int) -> Matrix:
+def _value(outputs: tuple[Output, ...], weight: Matrix | None, dt: TimeBase, power: int) -> Matrix:
     """The cost of one output with itself, or of two, for each pair of starts."""
     motions, maps = [x.motion() for x in outputs], [x.C() for x in outputs]
     F = maps[0].H @ (maps[-1] if weight is None else weight @ maps[-1])
@@ -74,21 +76,21 @@ def _value(outputs: tuple[Output, ...], weight: Matrix | None, dt: Any, power: i
         raise UnstableError(f"the cost diverges: {reason}") from None
 
 
-def form_of_cost(output: Output, weight: Matrix | None, dt: Any, power: int) -> Bivariate:
+def form_of_cost(output: Output, weight: Matrix | None, dt: TimeBase, power: int) -> Bivariate:
     W = _value((output,), weight, dt, power)  # however sensitive it is, it is not noise
     return Bivariate(output.R.R.shape, W.to(W.field.strict)).hermitian_part()
 
 
 def cost_integral(
-    R: Any,
-    Q: Any,
-    initial: Any,
+    R: MatrixLike,
+    Q: MatrixLike,
+    initial: MatrixLike,
     *,
-    weight: Any = None,
-    dt: Any = 0,
+    weight: MatrixLike | None = None,
+    dt: TimeBase = 0,
     power: int = 0,
-    domain: Any = None,
-) -> Any:
+    domain: Domain = None,
+) -> Real:
     """J = ∫₀^∞ t^power·yᴴ·weight·y dt, where R(d/dt)·w = 0 and y = Q(d/dt)·w.
 
     In discrete time it is the sum over t = 0, 1, …. A mode that Q does not see, or that the
@@ -133,18 +135,18 @@ def cost_integral(
 
 
 def cross_cost_integral(
-    R1: Any,
-    Q1: Any,
-    initial1: Any,
-    R2: Any,
-    Q2: Any,
-    initial2: Any,
+    R1: MatrixLike,
+    Q1: MatrixLike,
+    initial1: MatrixLike,
+    R2: MatrixLike,
+    Q2: MatrixLike,
+    initial2: MatrixLike,
     *,
-    weight: Any = None,
-    dt: Any = 0,
+    weight: MatrixLike | None = None,
+    dt: TimeBase = 0,
     power: int = 0,
-    domain: Any = None,
-) -> Any:
+    domain: Domain = None,
+) -> Number:
     """J12 = ∫₀^∞ t^power·y1ᴴ·weight·y2 dt, for the outputs of two systems.
 
     It converges if each product of a mode of y1 and a mode of y2 decays, so one system may be

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from math import comb
-from typing import Any
 
 from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.constant import rungs
@@ -12,6 +11,7 @@ from polysys.constant.equation import Equation
 from polysys.domains import Matrix
 from polysys.domains.balls import note_doubt
 from polysys.domains.bounded import Bounded
+from polysys.domains.exported import Real
 from polysys.domains.failures import InDoubt, Singular
 from polysys.errors import UnstableError
 from polysys.lifting import faddeev
@@ -161,7 +161,7 @@ def _exact_products(A1: Matrix, A2: Matrix, discrete: bool) -> Verdict:
     )
 
 
-def power_weights(power: Any, delay: int = 0) -> list[int]:
+def power_weights(power: int, delay: int = 0) -> list[int]:
     """The coefficients of (t + delay)^power."""
     require_count("power", power)
     return [comb(power, k) * delay ** (power - k) for k in range(power + 1)]
@@ -172,6 +172,6 @@ def trace(M: Matrix) -> Matrix:
     return M.field.matrix(1, 1, [M.trace()])
 
 
-def real_part(value: Matrix) -> Any:
+def real_part(value: Matrix) -> Real:
     """The entry of a 1×1 matrix that is real but for rounding, as users get it."""
     return value.field.export_real(value[0, 0])

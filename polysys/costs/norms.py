@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from polysys.accuracy import AS_GIVEN, settle
 from polysys.costs.moments import Cost, Motion, power_weights, real_part, trace
 from polysys.domains import Element, Matrix, hstack
 from polysys.domains.exact_roots import square_root
-from polysys.domains.exported import Real
+from polysys.domains.exported import Number, Real
 from polysys.equations import matching
 from polysys.errors import InfiniteNormWarning, ShapeError, UnstableError, warn
 from polysys.lifting.lifted import Lifted
+from polysys.notation.aliases import SystemLike
 from polysys.notation.time_base import is_discrete
 from polysys.polynomial.division import ReducedDivisor
 from polysys.polynomial.laurent import pairing
@@ -126,7 +126,7 @@ def _norm(system: PolySystem, *, root: bool) -> Real:
         return system._model.field.infinity
 
 
-def h2_norm_squared(sys: Any) -> Any:
+def h2_norm_squared(sys: SystemLike) -> Real:
     """‖G‖₂² = ∫₀^∞ trace(gᴴ·g) dt for the impulse response g; in discrete time, Σ trace(gₖᴴ·gₖ).
 
     It is the norm of the transfer matrix, so hidden modes do not count. With parameters it is one
@@ -154,7 +154,7 @@ def h2_norm_squared(sys: Any) -> Any:
     return _norm(as_system(sys), root=False)
 
 
-def h2_norm(sys: Any) -> Any:
+def h2_norm(sys: SystemLike) -> Real:
     """‖G‖₂, the square root of `h2_norm_squared`.
 
     Parameters
@@ -176,7 +176,7 @@ def h2_norm(sys: Any) -> Any:
     return square_root(_norm(system, root=False))
 
 
-def h2_inner(sys1: Any, sys2: Any) -> Any:
+def h2_inner(sys1: SystemLike, sys2: SystemLike) -> Number:
     """⟨G1, G2⟩ = ∫₀^∞ trace(g1ᴴ·g2) dt for the impulse responses; in discrete time, the sum.
 
     Parameters
@@ -212,7 +212,7 @@ def _weighted(found: Realization, discrete: bool, weights: list[int], surely: bo
     return trace(cost.value() if found.field.is_exact else cost.value_if_stable(surely=surely))
 
 
-def time_weighted_cost(sys: Any, power: int = 1) -> Any:
+def time_weighted_cost(sys: SystemLike, power: int = 1) -> Real:
     """∫₀^∞ t^power·‖g(t)‖² dt for the impulse response g; in discrete time, Σ k^power·‖gₖ‖².
 
     A formula in parameters holds where `stability_conditions` do.
@@ -255,7 +255,7 @@ def time_weighted_cost(sys: Any, power: int = 1) -> Any:
         raise UnstableError(f"the cost diverges: {reason}") from None
 
 
-def squared_error_integral(sys: Any, *, power: int = 0) -> Any:
+def squared_error_integral(sys: SystemLike, *, power: int = 0) -> Real:
     """∫₀^∞ t^power·‖y(t) − y(∞)‖² dt for a unit step; in discrete time, the sum over samples.
 
     For a loop that tracks without offset this is the integral of the squared error, whether `sys`

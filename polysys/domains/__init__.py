@@ -6,9 +6,10 @@ most ask what a field can do (`is_exact`, `characteristic`, `parameters`).
 
 from polysys.domains.assumptions import Assumptions
 from polysys.domains.choice import exact_field, join, with_atoms
-from polysys.domains.field import Element, Field, Poly
+from polysys.domains.field import Field
 from polysys.domains.floats import COMPLEXES, REALS, Array, FloatMatrix
 from polysys.domains.matrix import Matrix, block, block_diagonal, hstack, kron, vstack
+from polysys.domains.protocols import Element, Poly
 from polysys.domains.rationals import RATIONALS
 
 __all__ = [

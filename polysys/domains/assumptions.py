@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING, Self
 
 import sympy
 
-if TYPE_CHECKING:
-    from polysys.domains.field import Element, Field
-    from polysys.domains.matrix import Matrix
+from polysys.domains.protocols import Native
 
-_record: ContextVar[list[Element] | None] = ContextVar("assumptions", default=None)
+if TYPE_CHECKING:
+    from polysys.domains.field import Field
+    from polysys.domains.matrix import Matrix
+    from polysys.domains.protocols import Element
+
+_record: ContextVar[list[Native] | None] = ContextVar("assumptions", default=None)
 
 
 def assume_nonzero(x: Element) -> None:

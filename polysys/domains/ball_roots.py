@@ -10,9 +10,9 @@ import numpy as np
 
 from polysys.domains.balls import Balls, Precision, each, midpoints
 from polysys.domains.failures import InDoubt, NotConverged
-from polysys.domains.field import Poly
 from polysys.domains.floats import Array
 from polysys.domains.matrix import Matrix, vstack
+from polysys.domains.protocols import Poly
 
 MOST_LIBRARY_DEGREE = 20
 NUDGE = 1e-13

@@ -23,11 +23,11 @@ import sympy
 from polysys.domains import copies
 from polysys.domains.bounded import regular_inverse
 from polysys.domains.failures import Contradiction, InDoubt
-from polysys.domains.field import Element
 from polysys.domains.floats import EPSILON, TINY, Array
 from polysys.domains.hessenberg import characteristic_polynomial
 from polysys.domains.layered import LayeredField, LayeredMatrix, Logs, Scalar, aligned
 from polysys.domains.matrix import Matrix
+from polysys.domains.protocols import Element, Native
 from polysys.resources import PRECISION_LOCK, afford, spend
 
 AMPLE = 2.0**42
@@ -109,11 +109,11 @@ def _table(function: Callable[[Any], float], a: Array) -> Array:
     return np.fromiter(map(function, a.flat), float, a.size).reshape(a.shape)
 
 
-def _may_be_zero(x: Any) -> bool:
+def _may_be_zero(x: Native) -> bool:
     return bool(x.contains(0) and x.is_finite())
 
 
-def _double(x: Any) -> float:
+def _double(x: Native) -> float:
     return 0.0 if _may_be_zero(x) else float(x)
 
 
@@ -185,13 +185,13 @@ class Balls(LayeredField):
             x = copies.ball(expression, self.bits)
         return Scalar(self, np.array([x.real if self.is_real else x], dtype=object))
 
-    def to_sympy(self, x: Element) -> sympy.Expr:
+    def to_sympy(self, x: Native) -> sympy.Expr:
         return copies.sympy_float(x.data[0], self.bits)
 
-    def pack(self, x: Element) -> list[Any]:
+    def pack(self, x: Native) -> list[Any]:
         return [copies.packed(value) for value in x.data]
 
-    def unpack(self, packed: list[Any]) -> Element:
+    def unpack(self, packed: list[Any]) -> Scalar:
         values = map(copies.unpacked, packed)
         return Scalar(self, np.array([x.real if self.is_real else x for x in values], dtype=object))
 
@@ -298,7 +298,7 @@ class Balls(LayeredField):
         flags = np.fromiter((not x.is_zero() for x in a.flat), bool, a.size)
         return np.asarray(flags.reshape(a.shape).any(axis=0))
 
-    def is_nonzero(self, x: Any) -> bool:
+    def is_nonzero(self, x: Native) -> bool:
         """For one ball."""
         if not x.is_finite():
             raise InDoubt
@@ -356,7 +356,7 @@ class Balls(LayeredField):
         usable = (found > self.tolerance) & (found >= min(best, AMPLE) / 2**10)
         return int(np.argmax(np.where(usable, self.log_sizes(a) - weights, -np.inf)))
 
-    def sign(self, x: Element) -> int:
+    def sign(self, x: Native) -> int:
         """That for the data as given."""
         with Precision(self.bits):
             significance = self._significance(each(lambda y: y.real, x.data))
@@ -366,7 +366,7 @@ class Balls(LayeredField):
             return 0
         return 1 if x.data[0].real > 0 else -1
 
-    def uncertainty(self, x: Element) -> Element:
+    def uncertainty(self, x: Native) -> Scalar:
         """The distance of the copies from the value, as an exact number."""
         with Precision(self.bits):
             total: Any = sum(abs(y - x.data[0]).mid() for y in x.data)

@@ -14,10 +14,10 @@ import numpy as np
 import sympy
 
 from polysys.domains.failures import Contradiction, InDoubt
-from polysys.domains.field import Element
 from polysys.domains.floats import EPSILON, Array, doubles, equilibrate, product, routine
 from polysys.domains.layered import LayeredField, LayeredMatrix, Logs, Scalar
 from polysys.domains.matrix import Matrix
+from polysys.domains.protocols import Element, Native
 from polysys.errors import InputError
 
 RANGE = 2.0**200
@@ -93,17 +93,17 @@ class Bounded(LayeredField):
         plain = doubles(self.is_real)
         return self.convert(plain.from_sympy(expression), plain)
 
-    def to_sympy(self, x: Element) -> sympy.Expr:
+    def to_sympy(self, x: Native) -> sympy.Expr:
         return doubles(self.is_real).to_sympy(x.data[0])
 
-    def pack(self, x: Element) -> Array:
+    def pack(self, x: Native) -> Array:
         packed: Array = x.data
         return packed
 
-    def unpack(self, packed: Array) -> Element:
+    def unpack(self, packed: Array) -> Scalar:
         return Scalar(self, packed)
 
-    def sign(self, x: Element) -> int:
+    def sign(self, x: Native) -> int:
         return 0 if x == 0 else int(np.sign(x.data[0].real))
 
     def integers(self, values: Array) -> Array:

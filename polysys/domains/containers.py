@@ -53,7 +53,7 @@ class Container:
             return (M * 1).data
         if self.kind == "wide flint" and isinstance(M, FlintMatrix) and M.field.characteristic:
             context = flint.fmpz_mod_ctx(M.field.characteristic)
-            return flint.fmpz_mod_mat(*M.shape, [int(x) for x in M.entries()], context)
+            return flint.fmpz_mod_mat(*M.shape, list(map(M.field.pack, M.entries())), context)
         if self.kind == "sympy":
             return _over(self.like.get_field(), M)
         return M.export()

@@ -7,7 +7,8 @@ from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from polysys.domains.field import Element, Field
+    from polysys.domains.field import Field
+    from polysys.domains.protocols import Element
 
 
 class DensePoly:

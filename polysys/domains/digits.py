@@ -11,9 +11,9 @@ from mpmath import libmp
 
 from polysys.domains import copies
 from polysys.domains.balls import Balls, Precision, each
-from polysys.domains.field import Element
 from polysys.domains.floats import Array
 from polysys.domains.matrix import Matrix
+from polysys.domains.protocols import Element, Native
 
 SPARE = 64
 """The bits beyond its own with which a number is worked out before it is rounded."""
@@ -40,7 +40,7 @@ class Digits(Balls):
     def reals(self) -> Digits:
         return Digits(self.digits, True)
 
-    def _nearest(self, x: Any) -> Any:
+    def _nearest(self, x: Native) -> Any:
         """The nearest float, in a ball that holds x."""
         if isinstance(x, flint.acb):
             return flint.acb(self._nearest(x.real), self._nearest(x.imag))
@@ -60,19 +60,19 @@ class Digits(Balls):
         wide = Balls(self.bits + SPARE, self.is_real)
         return self.convert(wide.from_sympy(expression), wide)
 
-    def export_real(self, x: Element) -> sympy.Expr:
+    def export_real(self, x: Native) -> sympy.Expr:
         return sympy.re(self.export(x))
 
-    def decimals(self, x: Element) -> tuple[str, str]:
+    def decimals(self, x: Native) -> tuple[str, str]:
         real, imaginary = (self._shortest(y) for y in (x.data[0].real, x.data[0].imag))
         return real, imaginary
 
-    def _shortest(self, x: Any) -> str:
+    def _shortest(self, x: Native) -> str:
         raw = copies.rounded(x, self.bits)
         texts = (libmp.to_str(raw, self.digits + extra, min_fixed=-5) for extra in range(5))
         text = next(text for text in texts if libmp.from_str(text, self.bits, "n") == raw)
         return str(text).replace(".0e", "e")
 
-    def exactly(self, x: Element) -> sympy.Expr:
+    def exactly(self, x: Native) -> sympy.Expr:
         real, imaginary = map(sympy.Rational, self.decimals(x))
         return real + sympy.I * imaginary

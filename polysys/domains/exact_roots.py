@@ -14,10 +14,11 @@ import sympy
 from polysys.domains.balls import Precision
 from polysys.domains.choice import with_atoms
 from polysys.domains.copies import ball
-from polysys.domains.field import Element, Field, Poly
+from polysys.domains.field import Field
 from polysys.domains.finite import PrimeField, finite_field
 from polysys.domains.generators import atoms_of, is_algebraic_number
 from polysys.domains.matrix import Matrix
+from polysys.domains.protocols import Element, Native, Poly
 from polysys.errors import InputError
 from polysys.messages import brief
 from polysys.resources import one_at_a_time
@@ -40,7 +41,7 @@ def split(field: Field, polys: Sequence[Poly]) -> tuple[Field, list[Element]] | 
         roots = [-f[0] for f in factors]
     elif isinstance(field, PrimeField) and degree <= MOST_EXTENSION_DEGREE:
         extension = finite_field(field.characteristic, degree)
-        lifted = [extension.poly([extension(int(c)) for c in f.coeffs()]) for f in factors]
+        lifted = [extension.poly([extension(field.pack(c)) for c in f.coeffs()]) for f in factors]
         roots = [-linear[0] for f in lifted for linear in extension.factors(f)]
     elif field.characteristic:
         return None
@@ -173,7 +174,7 @@ def separating_points(field: Field, f: Poly) -> list[Element]:
     chain = [f, f.derivative()]
     while chain[-1].degree() > 0:  # Sturm's; a positive factor keeps its coefficients small
         rest = -(chain[-2] % chain[-1])
-        chain.append(field.monic(rest) * field.sign(rest[max(rest.degree(), 0)]))
+        chain.append(field.monic(rest) * (field.sign(rest[max(rest.degree(), 0)]) or 0))
     chain = [g for g in chain if g.degree() >= 0]
 
     def changes(values: list[Element]) -> int:
@@ -198,7 +199,7 @@ def separating_points(field: Field, f: Poly) -> list[Element]:
     return points
 
 
-def square_roots_of_roots(f: Poly) -> list[float]:
+def square_roots_of_roots(f: Native) -> list[float]:
     """For a rational polynomial with no root below 0: rounded, from the largest down."""
     with Precision(64):
         roots = [(root.real.sqrt(), count) for root, count in f.complex_roots()]

@@ -4,12 +4,18 @@ from __future__ import annotations
 
 from typing import Any, TypeAlias
 
+import flint
 import sympy
 from numpy.typing import NDArray
+from sympy.polys.matrices import DomainMatrix
 
-Real: TypeAlias = "float | sympy.Expr"
+Real: TypeAlias = float | sympy.Expr
 """A float for data in doubles, and otherwise a SymPy number or formula."""
-Number: TypeAlias = "complex | sympy.Expr"
-Constant: TypeAlias = "NDArray[Any] | sympy.Matrix"
+Number: TypeAlias = complex | sympy.Expr
+Constant: TypeAlias = NDArray[Any] | sympy.Matrix
 """An array for data in doubles, and otherwise a SymPy matrix."""
-Numbers: TypeAlias = "NDArray[Any] | list[sympy.Expr]"
+Numbers: TypeAlias = NDArray[Any] | list[sympy.Expr]
+Solved: TypeAlias = (
+    Constant | DomainMatrix | list[list[Any]] | flint.fmpq_mat | flint.nmod_mat | flint.fmpz_mod_mat
+)
+"""What a constant solver gives: that, or a matrix of the arguments' own library."""

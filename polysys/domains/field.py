@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import Any
 
 import sympy
 
@@ -12,14 +12,9 @@ from polysys.domains.dense_poly import DensePoly
 from polysys.domains.exported import Numbers, Real
 from polysys.domains.failures import Singular
 from polysys.domains.matrix import ArrayMatrix, Matrix
+from polysys.domains.protocols import Element, Native, Poly
 from polysys.messages import brief
 from polysys.resources import one_at_a_time
-
-Element: TypeAlias = Any
-"""A member of a field. It has + - * / ** and ==, also with an `int`."""
-
-Poly: TypeAlias = Any
-"""A polynomial over a field, with the interface of `DensePoly`, which is FLINT's."""
 
 
 class Field(ABC):
@@ -103,6 +98,10 @@ class Field(ABC):
         """For floats: the shortest texts that give back the real and the imaginary part."""
         raise NotImplementedError
 
+    def approximation(self, x: Native) -> complex:
+        """For floats: the nearest double."""
+        return complex(x)
+
     def sqrt(self, x: Element) -> Element:
         """For floats: the square root of a real number that is not negative."""
         raise NotImplementedError
@@ -134,7 +133,7 @@ class Field(ABC):
         """`x` in a form that can be pickled."""
         return x
 
-    def unpack(self, packed: Any) -> Element:
+    def unpack(self, packed: Any) -> Native:
         return packed
 
     def conjugate(self, x: Element) -> Element:
@@ -147,7 +146,7 @@ class Field(ABC):
         )
         return next(x for x in differences if x != 0)
 
-    def sign(self, x: Element) -> int | None:
+    def sign(self, x: Native) -> int | None:
         """The sign of a real element, or None where it depends on the parameters."""
         return int(x > 0) - int(x < 0)
 
@@ -203,7 +202,7 @@ class Field(ABC):
         """The polynomial with these coefficients, in ascending powers."""
         return DensePoly(self, coefficients)
 
-    def long_product(self, f: Poly, g: Poly) -> Poly:
+    def long_product(self, f: Poly, g: Poly) -> Poly | None:
         """f·g by something faster than the schoolbook, if this field has that; else None."""
         return None
 
@@ -240,10 +239,10 @@ class Field(ABC):
 class FlintPolynomials(Field):
     """A field whose `poly` returns one of FLINT's polynomials."""
 
-    def gcd(self, f: Poly, g: Poly) -> Poly:
+    def gcd(self, f: Native, g: Native) -> Native:
         return f.gcd(g)
 
-    def inverse_modulo(self, f: Poly, modulus: Poly) -> Poly:
+    def inverse_modulo(self, f: Native, modulus: Native) -> Native:
         if modulus.degree() == 0:
             return self.poly([])
         common, inverse, _ = (f % modulus).xgcd(modulus)
@@ -251,5 +250,5 @@ class FlintPolynomials(Field):
             raise Singular
         return inverse
 
-    def factors(self, f: Poly) -> list[Poly]:
+    def factors(self, f: Native) -> list[Poly]:
         return [self.monic(factor) for factor, _ in f.factor()[1]]

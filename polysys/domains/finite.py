@@ -10,10 +10,11 @@ from typing import Any
 import flint
 import sympy
 
-from polysys.domains.field import Element, FlintPolynomials, Poly
+from polysys.domains.field import FlintPolynomials
 from polysys.domains.flint_matrix import FlintMatrix
 from polysys.domains.generators import evaluate
 from polysys.domains.matrix import Matrix
+from polysys.domains.protocols import Element, Native
 from polysys.errors import InputError
 from polysys.messages import brief
 
@@ -21,13 +22,13 @@ WORD = 2**64
 
 
 class FiniteField(FlintPolynomials):
-    def sign(self, x: Element) -> int | None:
+    def sign(self, x: Native) -> int | None:
         raise InputError(f"{self.name} is not ordered")
 
-    def from_sympy(self, expression: sympy.Expr) -> Element:
+    def from_sympy(self, expression: sympy.Expr) -> Native:
         return evaluate(expression, self._leaf)
 
-    def _leaf(self, leaf: sympy.Expr) -> Element:
+    def _leaf(self, leaf: sympy.Expr) -> Native:
         if not leaf.is_Rational or leaf.q % self.characteristic == 0:
             raise InputError(f"{brief(leaf)} is not an element of {self.name}")
         return self(leaf.p) / self(leaf.q)
@@ -49,19 +50,19 @@ class PrimeField(FiniteField):
             self._context = flint.fmpz_mod_ctx(p)
             self._poly_context = flint.fmpz_mod_poly_ctx(self._context)
 
-    def __call__(self, integer: int) -> Element:
+    def __call__(self, integer: int) -> Native:
         return self._types[0](integer, self._context)
 
     def __reduce__(self) -> tuple[Any, tuple[Hashable, ...]]:
         return prime_field, (self.characteristic,)
 
-    def to_sympy(self, x: Element) -> sympy.Expr:
+    def to_sympy(self, x: Native) -> sympy.Expr:
         return sympy.Integer(int(x))
 
-    def pack(self, x: Element) -> int:
+    def pack(self, x: Native) -> int:
         return int(x)
 
-    def unpack(self, packed: int) -> Element:
+    def unpack(self, packed: int) -> Native:
         return self(packed)
 
     def matrix(self, rows: int, columns: int, entries: Sequence[Element]) -> Matrix:
@@ -74,7 +75,7 @@ class PrimeField(FiniteField):
     def zeros(self, rows: int, columns: int) -> Matrix:
         return FlintMatrix(self, self._types[1](rows, columns, self._context), (rows, columns))
 
-    def poly(self, coefficients: Sequence[Element]) -> Poly:
+    def poly(self, coefficients: Sequence[Element]) -> Native:
         return self._types[2](list(coefficients), self._poly_context)
 
 
@@ -96,13 +97,13 @@ class GaloisField(FiniteField):
     def label(self) -> str:
         return f"{self.name} modulo {self._modulus_text}"
 
-    def __call__(self, integer: int) -> Element:
+    def __call__(self, integer: int) -> Native:
         return self.context(integer % self.characteristic)
 
     def __reduce__(self) -> tuple[Any, tuple[Hashable, ...]]:
         return galois_field, (self.characteristic, self.modulus, self.generator.name)
 
-    def _leaf(self, leaf: sympy.Expr) -> Element:
+    def _leaf(self, leaf: sympy.Expr) -> Native:
         if not leaf.is_Symbol:
             return super()._leaf(leaf)
         if leaf.name != self.generator.name:
@@ -112,20 +113,20 @@ class GaloisField(FiniteField):
             )
         return self.context.gen()
 
-    def to_sympy(self, x: Element) -> sympy.Expr:
+    def to_sympy(self, x: Native) -> sympy.Expr:
         return sympy.Add(*(c * self.generator**k for k, c in enumerate(self.pack(x))))
 
-    def pack(self, x: Element) -> list[int]:
+    def pack(self, x: Native) -> list[int]:
         return [int(c) for c in x.to_list()]
 
-    def unpack(self, packed: list[int]) -> Element:
+    def unpack(self, packed: list[int]) -> Native:
         return self.context(packed)
 
-    def sample(self, integer: int) -> Element:
+    def sample(self, integer: int) -> Native:
         p = self.characteristic
         return self.unpack([integer // p**k % p for k in range(len(self.modulus) - 1)])
 
-    def poly(self, coefficients: Sequence[Element]) -> Poly:
+    def poly(self, coefficients: Sequence[Element]) -> Native:
         return self._polys(list(coefficients))
 
 

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 from polysys.domains.failures import Singular
 from polysys.domains.matrix import Index, Matrix
+from polysys.domains.protocols import Native
 
 if TYPE_CHECKING:
-    from polysys.domains.field import Element, Poly
+    from polysys.domains.protocols import Element
 
 
 class FlintMatrix(Matrix):
@@ -70,8 +71,8 @@ class FlintMatrix(Matrix):
         except ZeroDivisionError:
             raise Singular from None
 
-    def det(self) -> Element:
+    def det(self) -> Native:
         return self.data.det() if self.shape[0] else self.field.one
 
-    def charpoly(self) -> Poly:
+    def charpoly(self) -> Native:
         return self.data.charpoly() if self.shape[0] else self.field.poly([1])

@@ -18,8 +18,9 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
 from polysys.domains.failures import Singular
-from polysys.domains.field import Element, Field
+from polysys.domains.field import Field
 from polysys.domains.matrix import ArrayMatrix, Matrix
+from polysys.domains.protocols import Element, Native
 from polysys.domains.rationals import RATIONALS
 from polysys.errors import InputError
 from polysys.resources import one_at_a_time
@@ -124,7 +125,7 @@ class FloatMatrix(ArrayMatrix):
             raise Singular
         return FloatMatrix.of(X * columns[:, None])
 
-    def det(self) -> Element:
+    def det(self) -> Native:
         return scipy.linalg.det(self.data)
 
 
@@ -137,26 +138,26 @@ class Floats(Field):
         self.is_real = is_real
         self._type = float if is_real else complex
 
-    def __call__(self, integer: int) -> Element:
+    def __call__(self, integer: int) -> Native:
         return self._type(integer)
 
     def __reduce__(self) -> tuple[Any, tuple[Hashable, ...]]:
         return Floats, (self.is_real,)
 
     @one_at_a_time
-    def from_sympy(self, expression: sympy.Expr) -> Element:
+    def from_sympy(self, expression: sympy.Expr) -> Native:
         if expression.is_Rational:
             return self._quotient(expression.p, expression.q)
         value = complex(expression.evalf(25, maxn=10**4))
         return value.real if self.is_real else value
 
-    def _quotient(self, p: int, q: int) -> Element:
+    def _quotient(self, p: int, q: int) -> Native:
         try:
             return self._type(p / q)
         except OverflowError:
             raise InputError(TOO_LARGE) from None
 
-    def convert(self, x: Element, source: Field) -> Element:
+    def convert(self, x: Native, source: Field) -> Native:
         if source == RATIONALS:
             return self._quotient(int(x.p), int(x.q))
         if source.is_exact:
@@ -181,21 +182,21 @@ class Floats(Field):
     def reals(self) -> Field:
         return REALS
 
-    def decimals(self, x: Element) -> tuple[str, str]:
+    def decimals(self, x: Native) -> tuple[str, str]:
         return repr(float(x.real) + 0.0), repr(float(x.imag) + 0.0)
 
-    def to_sympy(self, x: Element) -> sympy.Expr:
+    def to_sympy(self, x: Native) -> sympy.Expr:
         return sympy.Add(
             *(sympy.Float(part) * unit for part, unit in ((x.real, 1), (x.imag, sympy.I)) if part)
         )
 
-    def exactly(self, x: Element) -> sympy.Expr:
+    def exactly(self, x: Native) -> sympy.Expr:
         return decimal(x)
 
-    def export(self, x: Element) -> Any:
+    def export(self, x: Native) -> Any:
         return self._type(x)
 
-    def export_real(self, x: Any) -> float:
+    def export_real(self, x: Native) -> float:
         return float(x.real)
 
     def export_all(self, xs: Sequence[Element]) -> Array:
@@ -206,13 +207,13 @@ class Floats(Field):
     def infinity(self) -> float:
         return math.inf
 
-    def conjugate(self, x: Element) -> Element:
+    def conjugate(self, x: Native) -> Native:
         return x.conjugate()
 
-    def imaginary(self) -> Element:
+    def imaginary(self) -> Native:
         return 1j
 
-    def sign(self, x: Element) -> int:
+    def sign(self, x: Native) -> int:
         return int(x.real > 0) - int(x.real < 0)
 
     def matrix(self, rows: int, columns: int, entries: Sequence[Element]) -> Matrix:
@@ -222,7 +223,7 @@ class Floats(Field):
         return FloatMatrix.of(np.zeros((rows, columns), dtype=self._type))
 
 
-def decimal(x: Any) -> sympy.Expr:
+def decimal(x: Native) -> sympy.Expr:
     """The exact number that a real or complex float prints as."""
     if isinstance(x, complex | np.complexfloating):
         return decimal(x.real) + sympy.I * decimal(x.imag)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
 from math import lcm, prod
-from typing import Any
+from typing import Any, cast
 
 import flint
 import sympy
 
-from polysys.domains.field import Element, Field, Poly
+from polysys.domains.field import Field
 from polysys.domains.generators import (
     closure,
     conjugate_atom,
@@ -23,6 +23,7 @@ from polysys.domains.generators import (
 from polysys.domains.matrix import Matrix
 from polysys.domains.number_field import PrimitiveElement
 from polysys.domains.parametric import Parametric, ParametricMatrix, over_common_denominator
+from polysys.domains.protocols import Element, Native, Poly
 from polysys.domains.rationals import RATIONALS
 from polysys.domains.zero_test import ZeroTest
 from polysys.errors import InputError
@@ -79,7 +80,9 @@ class FunctionField(Field):
         if self._primitive:
             theta = variables[len(compound)]
             for atom, coefficients in self._primitive.expansions.items():
-                self._values[atom] = self.poly([self.from_sympy(c) for c in coefficients])(theta)
+                self._values[atom] = self._value_at(
+                    [self.from_sympy(c) for c in coefficients], theta
+                )
             self._relations.append(self._primitive.relation(theta.numerator))
         for symbol, x in zip(symbols, variables[len(self._generators) :], strict=True):
             own = [root for root in roots if root.base == symbol]
@@ -98,7 +101,7 @@ class FunctionField(Field):
             return flint.fmpz_mod_mpoly_ctx.get(("x", variables), modulus=self.characteristic)
         return flint.fmpz_mpoly_ctx.get(("x", variables))
 
-    def _relate(self, k: int, x: Parametric) -> None:
+    def _relate(self, k: int, x: Native) -> None:
         """Note the monic relation that the k-th generator has to the later ones, if any."""
         atom = self._generators[k]
         if isinstance(atom, sympy.sin) and sympy.cos(*atom.args) in self._generators[k:]:
@@ -113,7 +116,7 @@ class FunctionField(Field):
             self._relations.insert(0, (x**q - base * d**q).numerator)
         elif isinstance(atom, sympy.CRootOf) and atom.poly.LC() == 1:
             self._relations.insert(
-                0, self.poly([self(int(c)) for c in atom.poly.all_coeffs()[::-1]])(x).numerator
+                0, self._value_at([self(int(c)) for c in atom.poly.all_coeffs()[::-1]], x).numerator
             )
 
     def __reduce__(self) -> tuple[Any, tuple[Hashable, ...]]:
@@ -211,7 +214,7 @@ class FunctionField(Field):
         return sympy.Add(*terms)
 
     @one_at_a_time
-    def to_sympy(self, x: Parametric) -> sympy.Expr:
+    def to_sympy(self, x: Native) -> sympy.Expr:
         x = self._shortened(x)
         if (
             not self.characteristic
@@ -227,7 +230,7 @@ class FunctionField(Field):
         parts = self._expression(monomial), self._expression(x.denominator / monomial)
         return sympy.Mul(numerator, 1 / parts[0], 1 / parts[1])
 
-    def _substitute(self, x: Parametric, images: Sequence[Parametric]) -> Parametric:
+    def _substitute(self, x: Native, images: Sequence[Parametric]) -> Parametric:
         """`x`, from any function field, with its generators replaced by elements of this one."""
         if not self.characteristic and all(image.denominator.is_one() for image in images):
             polynomials = [image.numerator for image in images]
@@ -247,7 +250,7 @@ class FunctionField(Field):
 
         return value(x.numerator) / value(x.denominator)
 
-    def convert(self, x: Element, source: Field) -> Parametric:
+    def convert(self, x: Native, source: Field) -> Parametric:
         if source == RATIONALS and not self.characteristic:
             return Parametric(self, self.unit * x.p, self.unit * x.q)
         if isinstance(source, FunctionField) and source.characteristic == self.characteristic:
@@ -261,15 +264,15 @@ class FunctionField(Field):
             for generator in self._generators
         ]
 
-    def conjugate(self, x: Parametric) -> Parametric:
+    def conjugate(self, x: Native) -> Parametric:
         return x if self.is_real else self._substitute(x, self._conjugates)
 
-    def sign(self, x: Parametric) -> int | None:
+    def sign(self, x: Native) -> int | None:
         sign, factors = self.signed_factors(x)
         return None if factors else sign
 
     @one_at_a_time
-    def signed_factors(self, x: Parametric) -> tuple[int, dict[sympy.Expr, int]]:
+    def signed_factors(self, x: Native) -> tuple[int, dict[sympy.Expr, int]]:
         if x == 0:
             return 0, {}
         if not (self.parameters and self.to_sympy(x).free_symbols):
@@ -313,7 +316,7 @@ class FunctionField(Field):
             (context.from_dict({k: c.p for k, c in f.terms()}), power) for f, power in factors
         ]
 
-    def pack(self, x: Parametric) -> list[dict[tuple[int, ...], int]]:
+    def pack(self, x: Native) -> list[dict[tuple[int, ...], int]]:
         return [
             {tuple(map(int, powers)): int(c) for powers, c in polynomial.terms()}
             for polynomial in (x.numerator, x.denominator)
@@ -322,17 +325,20 @@ class FunctionField(Field):
     def unpack(self, packed: list[dict[tuple[int, ...], int]]) -> Parametric:
         return Parametric(self, *(self._context.from_dict(terms) for terms in packed))
 
-    def clear_denominators(self, xs: Sequence[Parametric]) -> tuple[list[Parametric], Parametric]:
+    def clear_denominators(self, xs: Sequence[Native]) -> tuple[list[Element], Element]:
         numerators, d = over_common_denominator(xs, self.unit)
         return [self.fraction(x, self.unit) for x in numerators], Parametric(self, d, self.unit)
 
     @one_at_a_time
-    def parameter_factors(self, xs: Iterable[Parametric]) -> set[sympy.Expr]:
+    def parameter_factors(self, xs: Iterable[Native]) -> set[sympy.Expr]:
         distinct = {
             str(p): p for x in map(self._shortened, xs) for p in (x.numerator, x.denominator)
         }
         factors = {str(f): f for p in distinct.values() for f, _ in self._factored(p)[1]}
         return {e for e in map(self._expression, factors.values()) if e.free_symbols}
+
+    def _value_at(self, coefficients: Sequence[Element], x: Parametric) -> Parametric:
+        return cast(Parametric, self.poly(coefficients)(x))
 
     def matrix(self, rows: int, columns: int, entries: Sequence[Element]) -> Matrix:
         return ParametricMatrix.from_entries(self, rows, columns, entries)
@@ -361,7 +367,7 @@ class FunctionField(Field):
         return self.monic(self._separated(self._joined(f).gcd(self._joined(g))))
 
     def factors(self, f: Poly) -> list[Poly]:
-        f = self.poly([self._shortened(c) for c in f.coeffs()])
+        f = self.poly([self._shortened(cast(Parametric, c)) for c in f.coeffs()])
         found = [self._separated(factor) for factor, _ in self._factored(self._joined(f))[1]]
         return [self.monic(factor) for factor in found if factor.degree() > 0]
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from polysys.domains.field import Element
 from polysys.domains.matrix import Matrix, complement, vstack
+from polysys.domains.protocols import Element
 from polysys.errors import InputError
 
 

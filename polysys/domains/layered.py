@@ -15,9 +15,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from polysys.domains.failures import InDoubt
-from polysys.domains.field import Element, Field
+from polysys.domains.field import Field
 from polysys.domains.floats import Array
 from polysys.domains.matrix import Index, Matrix, complement, hstack, selector
+from polysys.domains.protocols import Element, Native
 from polysys.resources import progress
 from polysys.values import cached_property
 
@@ -100,7 +101,7 @@ class LayeredMatrix(Matrix):
         flat: Array = self.data.reshape(len(self.data), self.shape[0] * self.shape[1])
         return flat
 
-    def __getitem__(self, position: tuple[int, int]) -> Element:
+    def __getitem__(self, position: tuple[int, int]) -> Scalar:
         return Scalar(self.field, self.data[:, position[0], position[1]])
 
     def take(self, rows: Index, columns: Index = None) -> Self:
@@ -132,7 +133,7 @@ class LayeredMatrix(Matrix):
     def __neg__(self) -> Self:
         return self.like(self.field.subtract(self.field.zero.data[:, None, None], self.data))
 
-    def scaled(self, scalar: Element) -> Self:
+    def scaled(self, scalar: Any) -> Self:
         scalar = scalar if isinstance(scalar, Scalar) else self.field(scalar)
         return self.like(self.field.multiply(self.data, scalar.data[:, None, None]))
 
@@ -159,7 +160,7 @@ class LayeredMatrix(Matrix):
         k = self.field.pivot(self._flat(), 0.0)
         return None if k is None else divmod(k, self.shape[1])
 
-    def pivot(self) -> Element:
+    def pivot(self) -> Scalar:
         place = self.largest()
         return self[place] if place else self.field.zero
 
@@ -239,7 +240,7 @@ class LayeredMatrix(Matrix):
             return self.like(X)
         return super().solve(B)
 
-    def det(self) -> Element:
+    def det(self) -> Scalar:
         _, rows, _, values = self._forward()
         if len(rows) < self.shape[0]:
             return self.field.zero
@@ -264,11 +265,11 @@ class LayeredField(Field):
     is_exact = False
 
     @cached_property
-    def zero(self) -> Element:
+    def zero(self) -> Scalar:
         return self(0)
 
     @cached_property
-    def one(self) -> Element:
+    def one(self) -> Scalar:
         return self(1)
 
     @abstractmethod
@@ -345,19 +346,19 @@ class LayeredField(Field):
     def __call__(self, integer: int) -> Scalar:
         return Scalar(self, self.integers(np.array([int(integer)], dtype=object))[:, 0])
 
-    def convert(self, x: Element, source: Field) -> Element:
+    def convert(self, x: Native, source: Field) -> Element:
         return source.matrix(1, 1, [x]).to(self)[0, 0]
 
-    def shown(self, x: Element) -> str:
+    def shown(self, x: Native) -> str:
         return str(self.doubles(x.data[:, None])[0])
 
-    def conjugate(self, x: Element) -> Element:
+    def conjugate(self, x: Native) -> Scalar:
         return x if self.is_real else Scalar(self, self.conjugated(x.data))
 
-    def sqrt(self, x: Element) -> Element:
+    def sqrt(self, x: Native) -> Scalar:
         return Scalar(self, self.root(x.data))
 
-    def matrix(self, rows: int, columns: int, entries: Sequence[Element]) -> Matrix:
+    def matrix(self, rows: int, columns: int, entries: Sequence[Any]) -> Matrix:
         if not entries:
             return self.zeros(rows, columns)
         data = np.array(aligned([x.data for x in entries])).T
@@ -372,7 +373,7 @@ class LayeredField(Field):
         one = self.one.data
         return self.wrap(np.broadcast_to(one[:, None, None], (len(one), n, 1)))
 
-    def diagonal(self, entries: Sequence[Element]) -> Matrix:
+    def diagonal(self, entries: Sequence[Any]) -> Matrix:
         n = len(entries)
         line = self.matrix(1, n, entries).data[:, 0]
         data = aligned([self.zeros(n, n).data, line])[0].copy()

@@ -14,7 +14,8 @@ from polysys.domains.failures import Singular
 from polysys.resources import one_at_a_time
 
 if TYPE_CHECKING:
-    from polysys.domains.field import Element, Field, Poly
+    from polysys.domains.field import Field
+    from polysys.domains.protocols import Element, Poly
 
 Index: TypeAlias = Sequence[int] | None
 """Rows or columns to take; None is all of them."""
@@ -77,7 +78,8 @@ class Matrix:
         return self.scaled(self.field.one / scalar)
 
     def __getitem__(self, position: tuple[int, int]) -> Element:
-        return self.data[position]
+        entry: Element = self.data[position]
+        return entry
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Matrix) and self.shape == other.shape and (self - other).is_zero()

@@ -13,11 +13,12 @@ import numpy as np
 from polysys.domains.assumptions import assume_nonzero
 from polysys.domains.elimination import bareiss, berkowitz
 from polysys.domains.matrix import ArrayMatrix, Matrix
+from polysys.domains.protocols import Native
 from polysys.domains.rationals import RATIONALS
 
 if TYPE_CHECKING:
-    from polysys.domains.field import Element, Poly
     from polysys.domains.function_field import FunctionField
+    from polysys.domains.protocols import Element, Poly
 
 
 class Parametric:
@@ -106,7 +107,7 @@ class Parametric:
         return self.field.fraction(self.numerator**k, self.denominator**k, coprime=True)
 
 
-def over_common_denominator(xs: Sequence[Parametric], one: Any) -> tuple[list[Any], Any]:
+def over_common_denominator(xs: Sequence[Native], one: Any) -> tuple[list[Any], Any]:
     """The numerators of `xs` over their least common denominator, and that denominator."""
     d = one
     for x in xs:
@@ -123,7 +124,7 @@ class ParametricMatrix(ArrayMatrix):
 
     def _rational(self) -> Matrix | None:
         """This matrix over the rationals, if it has no other entries."""
-        entries = self.entries()
+        entries: list[Native] = self.entries()
         if self.field.characteristic or not all(x.is_constant() for x in entries):
             return None
         values = [

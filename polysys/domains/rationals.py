@@ -9,9 +9,10 @@ import flint
 import sympy
 from sympy.polys.matrices import DomainMatrix
 
-from polysys.domains.field import Element, FlintPolynomials, Poly
+from polysys.domains.field import FlintPolynomials
 from polysys.domains.flint_matrix import FlintMatrix
 from polysys.domains.matrix import Matrix, hstack
+from polysys.domains.protocols import Element, Native
 
 
 class RationalMatrix(FlintMatrix):
@@ -25,7 +26,7 @@ class RationalMatrix(FlintMatrix):
         # On a small matrix of long fractions FLINT eliminates, where its p-adic solver is 20 times
         # faster.
         m, n = self.shape
-        if 8 <= m < n <= 2 * m and max(self[i, m - 1].q.bit_length() for i in (0, m - 1)) > 30:
+        if 8 <= m < n <= 2 * m and max(self.data[i, m - 1].q.bit_length() for i in (0, m - 1)) > 30:
             square = self.take(None, range(m))
             integers, d = square.data.numer_denom()
             if d.bit_length() > 100 and flint.nmod_mat(integers, 2**61 - 1).rank() == m:
@@ -47,16 +48,16 @@ class Rationals(FlintPolynomials):
     name = "exact"
     is_native = True
 
-    def __call__(self, integer: int) -> Element:
+    def __call__(self, integer: int) -> Native:
         return flint.fmpq(integer)
 
     def __reduce__(self) -> tuple[Any, tuple[Hashable, ...]]:
         return Rationals, ()
 
-    def from_sympy(self, expression: sympy.Expr) -> Element:
+    def from_sympy(self, expression: sympy.Expr) -> Native:
         return flint.fmpq(expression.p, expression.q)
 
-    def to_sympy(self, x: Element) -> sympy.Expr:
+    def to_sympy(self, x: Native) -> sympy.Expr:
         return sympy.Rational.from_coprime_ints(int(x.p), int(x.q))
 
     def clear_denominators(self, xs: Sequence[Element]) -> tuple[list[Element], Element]:
@@ -73,7 +74,7 @@ class Rationals(FlintPolynomials):
     def zeros(self, rows: int, columns: int) -> Matrix:
         return RationalMatrix(self, flint.fmpq_mat(rows, columns), (rows, columns))
 
-    def poly(self, coefficients: Sequence[Element]) -> Poly:
+    def poly(self, coefficients: Sequence[Element]) -> Native:
         if len(coefficients) < 4:
             return flint.fmpq_poly(list(coefficients))
         # Set one by one, the coefficients would be put over a common denominator again each time.

@@ -186,7 +186,7 @@ def _stable_half(zeros: Matrix, count: int) -> list[Element]:
     field = zeros.field
     stable = [x for x in zeros.entries() if field.sign(x) == -1]
     on_axis = sorted(
-        (x for x in zeros.entries() if not field.sign(x)), key=lambda x: complex(x).imag
+        (x for x in zeros.entries() if not field.sign(x)), key=lambda x: field.approximation(x).imag
     )
     if 2 * len(stable) + len(on_axis) != 2 * count or on_axis[::2] != on_axis[1::2]:
         raise _Indefinite

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from polysys.constant.solution_set import SolutionSet
 from polysys.equations import routes
 from polysys.equations.problem import read_problem
 from polysys.equations.results import LyapunovSolution, SylvesterSolution
+from polysys.notation.aliases import Domain, MatrixLike
+from polysys.notation.time_base import TimeBase
 
 
 def solve_polynomial_sylvester(
-    R1: Any,
-    R2: Any,
-    Z: Any = None,
+    R1: MatrixLike,
+    R2: MatrixLike,
+    Z: MatrixLike | None = None,
     *,
-    Q1: Any = None,
-    Q2: Any = None,
-    weight: Any = None,
-    dt: Any = 0,
+    Q1: MatrixLike | None = None,
+    Q2: MatrixLike | None = None,
+    weight: MatrixLike | None = None,
+    dt: TimeBase = 0,
     method: str = "auto",
-    domain: Any = None,
+    domain: Domain = None,
 ) -> SylvesterSolution:
     """R1~·X12 + X21~·R2 = Z, or = Q1~·weight·Q2.
 
@@ -71,14 +71,14 @@ def solve_polynomial_sylvester(
 
 
 def solve_polynomial_lyapunov(
-    R: Any,
-    Z: Any = None,
+    R: MatrixLike,
+    Z: MatrixLike | None = None,
     *,
-    Q: Any = None,
-    weight: Any = None,
-    dt: Any = 0,
+    Q: MatrixLike | None = None,
+    weight: MatrixLike | None = None,
+    dt: TimeBase = 0,
     method: str = "auto",
-    domain: Any = None,
+    domain: Domain = None,
 ) -> LyapunovSolution:
     """R~·X + X~·R = Z, or = Q~·weight·Q.
 
@@ -118,18 +118,18 @@ def solve_polynomial_lyapunov(
 
 
 def polynomial_sylvester_solutions(
-    R1: Any,
-    R2: Any,
-    Z: Any = None,
+    R1: MatrixLike,
+    R2: MatrixLike,
+    Z: MatrixLike | None = None,
     *,
-    Q1: Any = None,
-    Q2: Any = None,
-    weight: Any = None,
-    dt: Any = 0,
+    Q1: MatrixLike | None = None,
+    Q2: MatrixLike | None = None,
+    weight: MatrixLike | None = None,
+    dt: TimeBase = 0,
     method: str = "auto",
-    domain: Any = None,
+    domain: Domain = None,
     tol: float | None = None,
-) -> SolutionSet:
+) -> SolutionSet[SylvesterSolution]:
     """Every canonical solution of R1~·X12 + X21~·R2 = Z, regular or not.
 
     The members are `SylvesterSolution` objects, whose ``noncanonical`` method gives the other
@@ -157,16 +157,16 @@ def polynomial_sylvester_solutions(
 
 
 def polynomial_lyapunov_solutions(
-    R: Any,
-    Z: Any = None,
+    R: MatrixLike,
+    Z: MatrixLike | None = None,
     *,
-    Q: Any = None,
-    weight: Any = None,
-    dt: Any = 0,
+    Q: MatrixLike | None = None,
+    weight: MatrixLike | None = None,
+    dt: TimeBase = 0,
     method: str = "auto",
-    domain: Any = None,
+    domain: Domain = None,
     tol: float | None = None,
-) -> SolutionSet:
+) -> SolutionSet[LyapunovSolution]:
     """Every canonical solution of R~·X + X~·R = Z, regular or not.
 
     The members are `LyapunovSolution` objects, and the certificate is as for

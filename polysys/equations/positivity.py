@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 import sympy
@@ -14,6 +13,7 @@ from polysys.algebra.zeros import zero_matrix
 from polysys.domains import with_atoms
 from polysys.domains.balls import Balls, watching
 from polysys.domains.exact_roots import separating_points
+from polysys.domains.exported import Real
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON
 from polysys.domains.hermitian import decided, is_semidefinite
@@ -40,7 +40,7 @@ def bilinear(P: Univariate, degree: int, *, inverse: bool = False) -> Univariate
     return total
 
 
-def violating_frequency(Z: Univariate) -> Any:
+def violating_frequency(Z: Univariate) -> Real | None:
     """An ω at which Z(jω) has a negative eigenvalue, or None. It is rational for exact Z.
 
     The eigenvalues change sign only where the rank drops, so one point between each two such

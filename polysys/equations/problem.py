@@ -14,8 +14,9 @@ from polysys.errors import InputError
 from polysys.lifting import window
 from polysys.lifting.lifted import Lifted, Pair
 from polysys.lifting.shift import require_odd_characteristic
+from polysys.notation.aliases import Domain, MatrixLike
 from polysys.notation.checks import require_shape
-from polysys.notation.time_base import is_discrete
+from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
@@ -115,11 +116,11 @@ class Problem:
 
 def read_problem(
     R: dict[str, Any],
-    Z: Any,
+    Z: MatrixLike | None,
     Q: dict[str, Any],
-    weight: Any,
-    dt: Any,
-    domain: Any,
+    weight: MatrixLike | None,
+    dt: TimeBase,
+    domain: Domain,
     tol: float | None = None,
 ) -> Problem:
     """`R` and `Q` map names to arguments: one each for Lyapunov, and two for Sylvester."""
@@ -129,10 +130,10 @@ def read_problem(
     missing = [value is None for value in Q.values()]
     if any(missing) if Z is None else not all(missing) or weight is not None:
         raise InputError(f"give either Z, or {' and '.join(factors)} with an optional weight")
-    lifted = isinstance(Z, TwoVarPolyMatrix)
+    lifted = Z._poly if isinstance(Z, TwoVarPolyMatrix) else None
     arguments = Arguments(
         {**R, **Q, "Z": None if lifted else Z},
-        {"weight": weight, "the lifted Z": Z._poly.field if lifted else None},
+        {"weight": weight, "the lifted Z": lifted.field if lifted else None},
         domain=domain,
         tol=tol,
     ).in_time(dt)
@@ -150,8 +151,8 @@ def read_problem(
             require_hermitian("weight", W)
         given = Product(M, N if W is None else Univariate.of(W) @ N)
     elif lifted:
-        require_shape("Z", Z.shape, *shape)
-        given = Z._poly.to(field)
+        require_shape("Z", lifted.shape, *shape)
+        given = lifted.to(field)
     else:
         given = arguments.laurent("Z", discrete, *shape)
     problem = Problem(left, right, given, discrete, is_lyapunov, arguments.var)

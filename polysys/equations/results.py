@@ -13,6 +13,7 @@ from polysys.equations.problem import Problem, Product
 from polysys.errors import InputError
 from polysys.lifting.lifted import Lifted, Pair, lifted_solution, two_sided
 from polysys.lifting.window import left_side
+from polysys.notation.aliases import MatrixLike
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.determinant import determinant
@@ -90,7 +91,7 @@ class _Solution(Value):
         """
         return self._nonzero
 
-    def noncanonical(self, S: Any) -> Self:
+    def noncanonical(self, S: MatrixLike) -> Self:
         """Another solution: X21 + S·R1 and X12 − S~·R2, for a polynomial `S`.
 
         In a Lyapunov equation S~ must be −S. In discrete time S must be constant.

@@ -95,7 +95,7 @@ def solve_or_explain(problem: Problem, method: str) -> Any:
     return solution_of(problem, pair, is_unique=True)
 
 
-def solution_set(problem: Problem, method: str, tol: float | None) -> SolutionSet:
+def solution_set(problem: Problem, method: str, tol: float | None) -> SolutionSet[Any]:
     constant.check_method(method, ("state", *constant.METHODS))
     if isinstance(problem.field, Floats) and tol is None and method in ("auto", "state"):
         # From the data, for the rounded state map may be singular where R is not.
@@ -191,4 +191,4 @@ def _rounded_basis(spanning: list[Matrix]) -> list[Matrix]:
     R, order = scipy.linalg.qr(_as_columns(spanning).to(COMPLEXES).data, mode="r", pivoting=True)
     count = int((abs(R.diagonal()) > SURE * SIX_DIGITS).sum())
     basis = [without_noise(spanning[k]) for k in sorted(order[:count])]
-    return [-K if complex(K.trace()).real < 0 else K for K in basis]
+    return [-K if K.to(COMPLEXES).data.trace().real < 0 else K for K in basis]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
 
 from polysys.accuracy import AS_GIVEN, COEFFICIENTS, settle
 from polysys.accuracy.tolerances import TRUSTED
@@ -13,8 +12,9 @@ from polysys.equations import extraction, newton
 from polysys.equations.positivity import require_positive
 from polysys.equations.problem import require_para_hermitian
 from polysys.errors import InputError, NoSolutionError, SingularMatrixError
+from polysys.notation.aliases import Domain, MatrixLike
 from polysys.notation.checks import require_square
-from polysys.notation.time_base import is_discrete
+from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.laurent import Laurent
 from polysys.polynomial.poly_matrix import PolyMatrix, wrapped
@@ -54,7 +54,9 @@ def _factor(Z: Laurent, discrete: bool, anti: bool) -> Univariate:
         ) from None
 
 
-def spectral_factor(Z: Any, *, dt: Any = 0, anti: bool = False, domain: Any = None) -> PolyMatrix:
+def spectral_factor(
+    Z: MatrixLike, *, dt: TimeBase = 0, anti: bool = False, domain: Domain = None
+) -> PolyMatrix:
     """H~·H = Z, with the zeros of det H in the left half-plane, or in the unit disc.
 
     H is unique up to a constant unitary factor on the left. It is fixed by making H(0), or H(1) in
@@ -95,14 +97,14 @@ def spectral_factor(Z: Any, *, dt: Any = 0, anti: bool = False, domain: Any = No
     [2.0, 3.0, 1.0]
     """
     discrete = is_discrete(dt)
-    lifted = isinstance(Z, TwoVarPolyMatrix)
+    lifted = Z._poly if isinstance(Z, TwoVarPolyMatrix) else None
     arguments = Arguments(
         {"Z": None if lifted else Z},
-        {"the lifted Z": Z._poly.field if lifted else None},
+        {"the lifted Z": lifted.field if lifted else None},
         domain=domain,
     ).in_time(dt)
     field = arguments.field
-    given = Z._poly.to(field).boundary(discrete) if lifted else arguments.laurent("Z", discrete)
+    given = lifted.to(field).boundary(discrete) if lifted else arguments.laurent("Z", discrete)
     if field.parameters or field.characteristic:
         raise InputError(
             "a spectral factor is in floating point, so Z must hold real or complex numbers only"

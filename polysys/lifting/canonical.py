@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from polysys.accuracy import settle
+from polysys.notation.aliases import Domain, MatrixLike
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.poly_matrix import PolyMatrix, wrapped
@@ -12,7 +11,7 @@ from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, with_diviso
 from polysys.polynomial.univariate import Univariate
 
 
-def is_canonical(D: Any, R: Any) -> bool:
+def is_canonical(D: MatrixLike, R: MatrixLike) -> bool:
     """Whether D·R⁻¹ is strictly proper; or R1(ζ)⁻ᵀ·Y·R2(η)⁻¹ is, in each variable.
 
     Parameters
@@ -44,7 +43,7 @@ def _is_canonical(D: Univariate, divisor: Divisor) -> bool:
     return settle("the answer", lambda D, R: bool(R.divide(D)[0].is_zero()), D, divisor)
 
 
-def state_map(R: Any, *, domain: Any = None) -> PolyMatrix:
+def state_map(R: MatrixLike, *, domain: Domain = None) -> PolyMatrix:
     """The S with s·S = A·S + B·R, whose n = deg det R rows are a basis of the R-canonical rows.
 
     Along R(d/dt)·w = 0, x = S(d/dt)·w is a state, with x′ = A·x. ``ShiftOperator(R).matrix()``

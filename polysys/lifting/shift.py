@@ -11,12 +11,14 @@ from polysys.accuracy import AS_GIVEN, settle
 from polysys.constant.diagnosis import singular_error
 from polysys.constant.equation import Equation
 from polysys.domains import Field, Poly, exact_field
+from polysys.domains.exported import Constant
 from polysys.domains.failures import Singular
 from polysys.errors import InputError
 from polysys.lifting import faddeev
 from polysys.lifting.lifted import Lifted, Pair, lifted_solution, two_sided
+from polysys.notation.aliases import Domain, MatrixLike
 from polysys.notation.checks import require_shape
-from polysys.notation.time_base import is_discrete
+from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
@@ -73,12 +75,12 @@ class ShiftOperator(Value):
     [-2, -3]])
     """
 
-    def __init__(self, R: Any, *, domain: Any = None) -> None:
+    def __init__(self, R: MatrixLike, *, domain: Domain = None) -> None:
         arguments = Arguments({"R": R}, domain=domain)
         self._divisor = arguments.divisor("R")
         self._R = wrapped(arguments, self._divisor.R)
 
-    def __call__(self, D: Any) -> PolyMatrix:
+    def __call__(self, D: MatrixLike) -> PolyMatrix:
         arguments = Arguments({"D": D, "R": self._R})
         shifted = arguments.polynomial("D", None, self._R.shape[0]).shift(1)
         return wrapped(arguments, self._divisor.to(arguments.field).divide(shifted)[1])
@@ -89,7 +91,7 @@ class ShiftOperator(Value):
         S = PolyMatrix._of(self._divisor.S, self._R.var)
         return tuple(S[k, :] for k in range(S.shape[0]))
 
-    def matrix(self) -> Any:
+    def matrix(self) -> Constant:
         """The A with σ(basis[i]) = Σⱼ A[i, j]·basis[j]."""
         return self._divisor.A.export()
 
@@ -135,11 +137,13 @@ class SylvesterOperator(Value):
     [-1/7*zeta - 3/7]
     """
 
-    def __init__(self, R1: Any, R2: Any, *, dt: Any = 0, domain: Any = None) -> None:
+    def __init__(
+        self, R1: MatrixLike, R2: MatrixLike, *, dt: TimeBase = 0, domain: Domain = None
+    ) -> None:
         arguments = Arguments({"R1": R1, "R2": R2}, domain=domain)
         self._set(arguments.divisor("R1"), arguments.divisor("R2"), arguments.var, dt)
 
-    def _set(self, left: Divisor, right: Divisor, var: sympy.Symbol, dt: Any) -> None:
+    def _set(self, left: Divisor, right: Divisor, var: sympy.Symbol, dt: TimeBase) -> None:
         self._left, self._right, self._var = left, right, var
         self._lifted = Lifted(left.reduced, right.reduced, is_discrete(dt), left is right)
 
@@ -155,7 +159,7 @@ class SylvesterOperator(Value):
         field = arguments.field
         return arguments, given._poly.to(field), self._left.to(field), self._right.to(field)
 
-    def __call__(self, Y: Any) -> TwoVarPolyMatrix:
+    def __call__(self, Y: MatrixLike) -> TwoVarPolyMatrix:
         _, given, left, right = self._read("Y", Y)
         return TwoVarPolyMatrix._of(given.derivative(self._lifted.discrete).modulo(left, right))
 
@@ -170,7 +174,7 @@ class SylvesterOperator(Value):
             for K in self._lifted.basis().rows()
         )
 
-    def matrix(self) -> Any:
+    def matrix(self) -> Constant:
         """The M with operator(basis[i]) = Σⱼ M[i, j]·basis[j]."""
         return self._lifted.matrix().export()
 
@@ -195,7 +199,7 @@ class SylvesterOperator(Value):
             return False
         return True
 
-    def iterates(self, Phi: Any) -> Iterator[TwoVarPolyMatrix]:
+    def iterates(self, Phi: MatrixLike) -> Iterator[TwoVarPolyMatrix]:
         """Faddeev's Y₀ = `Phi`, Yₖ = operator(Yₖ₋₁) + γₖ·Φ, for k below the dimension d.
 
         The last one divided by −γ_d solves the lifted equation. Floats are read as decimals.
@@ -210,7 +214,7 @@ class SylvesterOperator(Value):
         back = left.V_inverse, right.V_inverse
         return (TwoVarPolyMatrix._of(Y.to(lifted.field).congruence(*back)) for Y in steps)
 
-    def solve(self, Phi: Any) -> TwoVarPolyMatrix:
+    def solve(self, Phi: MatrixLike) -> TwoVarPolyMatrix:
         """The canonical Y with operator(Y) = `Phi` mod (R1, R2)."""
         _, given, left, right = self._read("Phi", Phi)
         try:
@@ -225,13 +229,13 @@ class SylvesterOperator(Value):
         kind = self._lifted.discrete, self._lifted.is_lyapunov
         return settle("the lifted equation", lifted_solution, Phi, left, right, *kind, aim=AS_GIVEN)
 
-    def to_pair(self, Y: Any) -> tuple[PolyMatrix, PolyMatrix]:
+    def to_pair(self, Y: MatrixLike) -> tuple[PolyMatrix, PolyMatrix]:
         """The solution (X21, X12) in one variable, from a solution `Y` of the lifted equation."""
         _, given, left, right = self._read("Y", Y)
         X21, X12 = settle("the pair", _pair_of, given, left, right, self._lifted.discrete)
         return PolyMatrix._of(X21, self._var), PolyMatrix._of(X12, self._var)
 
-    def from_pair(self, X21: Any, X12: Any, Phi: Any) -> TwoVarPolyMatrix:
+    def from_pair(self, X21: MatrixLike, X12: MatrixLike, Phi: MatrixLike) -> TwoVarPolyMatrix:
         """The Y with operator(Y) = `Phi`, from any solution `X21`, `X12` in one variable."""
         arguments, given, left, right = self._read("Phi", Phi, X21=X21, X12=X12)
         m, n = given.shape
@@ -265,7 +269,7 @@ class LyapunovOperator(SylvesterOperator):
     (s + 2)*(s + 3)*(s + 4)
     """
 
-    def __init__(self, R: Any, *, dt: Any = 0, domain: Any = None) -> None:
+    def __init__(self, R: MatrixLike, *, dt: TimeBase = 0, domain: Domain = None) -> None:
         arguments = Arguments({"R": R}, domain=domain)
         require_odd_characteristic(arguments.field)
         divisor = arguments.divisor("R")

@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-import decimal
-import fractions
 from collections.abc import Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, SupportsFloat, SupportsInt, TypeAlias
 
 import numpy as np
-import sympy
 from numpy.typing import NDArray
 
 
 class HasArray(Protocol):
-    """An array, a data frame, or one of NumPy's polynomials."""
+    """An array, a data frame, or NumPy's `poly1d`."""
 
     def __array__(self) -> NDArray[Any]: ...
 
 
 class HasShape(Protocol):
-    """A `PolyMatrix`, a sparse matrix, or one of SymPy's."""
+    """One of polysys's matrices, a sparse matrix, or one of SymPy's."""
 
     @property
     def shape(self) -> tuple[int, ...]: ...
@@ -28,17 +25,40 @@ class HasShape(Protocol):
 class HasEntries(Protocol):
     """One of python-flint's matrices."""
 
-    def entries(self) -> list[Any]: ...
+    def entries(self) -> Sequence[object]: ...
 
 
-ScalarLike: TypeAlias = (
-    "complex | str | fractions.Fraction | decimal.Decimal | np.generic | sympy.Basic"
-)
+class Expression(Protocol):
+    """One of SymPy's, which ships no types of its own."""
+
+    @property
+    def free_symbols(self) -> object: ...
+
+
+class Ring(Protocol):
+    """A SymPy domain, or a context of python-flint's."""
+
+    @property
+    def characteristic(self) -> object: ...
+
+
+class ControlModel(Protocol):
+    """A `StateSpace` or a `TransferFunction` of python-control's."""
+
+    @property
+    def dt(self) -> float | None: ...
+
+    @property
+    def input_labels(self) -> object: ...
+
+
+ScalarLike: TypeAlias = complex | str | SupportsFloat | SupportsInt | Expression
 MatrixLike: TypeAlias = (
-    "ScalarLike | Sequence[Any] | HasArray | HasShape | HasEntries | np.polynomial.Polynomial"
+    ScalarLike | Sequence[object] | HasArray | HasShape | HasEntries | np.polynomial.Polynomial
 )
 """A constant or a polynomial matrix: text, nested lists, or a matrix of some library."""
-
-Variable: TypeAlias = "str | sympy.Symbol"
-Domain: TypeAlias = "str | sympy.polys.domains.Domain | None"
+SystemLike: TypeAlias = ControlModel | MatrixLike
+"""A `PolySystem`, a python-control model, or a rational matrix."""
+Variable: TypeAlias = str | Expression
+Domain: TypeAlias = str | Ring | None
 """Such as "exact", "float", "float(50)" or "GF(7)". With None, the data decides."""

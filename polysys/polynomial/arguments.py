@@ -50,7 +50,7 @@ class Arguments:
         constants: Mapping[str, object] | None = None,
         *,
         var: Variable | None = None,
-        domain: Domain | Field = None,
+        domain: Domain = None,
         tol: float | None = None,
         borrow: bool = False,
     ) -> None:

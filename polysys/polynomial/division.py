@@ -109,8 +109,8 @@ class ReducedDivisor(Value):
         if all(a < b for a, b in zip(D.column_degrees(), self._degrees, strict=True)):
             return Univariate(field, D.shape), D
         if D.shape == (1, 1) and field.is_native:
-            T, rest = divmod(D.entries()[0][0], self._R.entries()[0][0])
-            return Univariate.scalar(field, T), Univariate.scalar(field, rest)
+            t, r = divmod(D.entries()[0][0], self._R.entries()[0][0])
+            return Univariate.scalar(field, t), Univariate.scalar(field, r)
         # With every column raised to the same degree, this is ordinary long division.
         top = max(self._degrees)
         gaps = [top - d for d in self._degrees]

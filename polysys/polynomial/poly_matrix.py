@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, TypeAlias, overload
 
 import sympy
 
 from polysys.accuracy import settle
 from polysys.domains import Assumptions, FloatMatrix
+from polysys.domains.exported import Constant
 from polysys.domains.floats import EPSILON, Floats
 from polysys.errors import (
     InputError,
@@ -19,6 +20,7 @@ from polysys.errors import (
 )
 from polysys.messages import brief
 from polysys.notation import printer
+from polysys.notation.aliases import Domain, MatrixLike, ScalarLike, Variable
 from polysys.notation.checks import require_shape, require_square, require_tolerance
 from polysys.notation.inference import as_symbol
 from polysys.notation.sources import Source
@@ -29,6 +31,8 @@ from polysys.polynomial.rank import rank
 from polysys.polynomial.substitution import substitute
 from polysys.polynomial.univariate import Univariate
 from polysys.values import Value
+
+Part: TypeAlias = slice | Iterable[int]
 
 
 class PolyMatrix(Value):
@@ -61,7 +65,9 @@ class PolyMatrix(Value):
     _var: sympy.Symbol
     _assumed: Assumptions | None = None
 
-    def __init__(self, entries: Any, var: Any = None, *, domain: Any = None) -> None:
+    def __init__(
+        self, entries: MatrixLike, var: Variable | None = None, *, domain: Domain = None
+    ) -> None:
         if var is not None and isinstance(entries, PolyMatrix):
             entries = PolyMatrix._of(entries._poly, as_symbol(var))
         arguments = Arguments({"entries": entries}, var=var, domain=domain)
@@ -89,7 +95,7 @@ class PolyMatrix(Value):
 
     @classmethod
     def from_coeffs(
-        cls, coeffs: Iterable[Any], var: Any = "s", *, domain: Any = None
+        cls, coeffs: Iterable[MatrixLike], var: Variable = "s", *, domain: Domain = None
     ) -> PolyMatrix:
         """coeffs[0] + coeffs[1]·s + …, from constant matrices or scalars in ascending powers.
 
@@ -108,7 +114,7 @@ class PolyMatrix(Value):
         return cls._of(Univariate.of(*(arguments.constant(name, *shape) for name in named)), symbol)
 
     @classmethod
-    def block(cls, rows: Sequence[Sequence[Any]]) -> PolyMatrix:
+    def block(cls, rows: Sequence[Sequence[MatrixLike]]) -> PolyMatrix:
         """The matrix made of these `rows` of blocks."""
         names = [[f"block [{i}, {j}]" for j in range(len(row))] for i, row in enumerate(rows)]
         if not (names and all(names)):
@@ -126,17 +132,17 @@ class PolyMatrix(Value):
         return wrapped(arguments, univariate.vstack(stacked))
 
     @classmethod
-    def hstack(cls, *parts: Any) -> PolyMatrix:
+    def hstack(cls, *parts: MatrixLike) -> PolyMatrix:
         """[P₁ P₂ …], from the `parts`."""
         return cls.block([parts])
 
     @classmethod
-    def vstack(cls, *parts: Any) -> PolyMatrix:
+    def vstack(cls, *parts: MatrixLike) -> PolyMatrix:
         """[P₁; P₂; …], from the `parts`."""
         return cls.block([[part] for part in parts])
 
     @classmethod
-    def diag(cls, *parts: Any) -> PolyMatrix:
+    def diag(cls, *parts: MatrixLike) -> PolyMatrix:
         """The block-diagonal matrix of the `parts`."""
         if not parts:
             raise ShapeError("there is nothing to stack")
@@ -169,7 +175,7 @@ class PolyMatrix(Value):
         return self._poly.degree
 
     @property
-    def coeffs(self) -> list[Any]:
+    def coeffs(self) -> list[Constant]:
         """[P₀, …, P_d]; the zero matrix has the one coefficient 0."""
         return [M.export() for M in self._poly.coefficients or [self._poly[0]]]
 
@@ -199,11 +205,11 @@ class PolyMatrix(Value):
         """The degree of each column; −1 for a zero column."""
         return tuple(self._poly.column_degrees())
 
-    def leading_row_matrix(self) -> Any:
+    def leading_row_matrix(self) -> Constant:
         """The constant matrix of each row's highest coefficients."""
         return self._poly.T.leading_columns(self.row_degrees).T.export()
 
-    def leading_column_matrix(self) -> Any:
+    def leading_column_matrix(self) -> Constant:
         """The constant matrix of each column's highest coefficients."""
         return self._poly.leading_columns(self.column_degrees).export()
 
@@ -258,11 +264,15 @@ class PolyMatrix(Value):
         entries = [field.poly_to_sympy(f, self._var) for row in self._poly.entries() for f in row]
         return sympy.Matrix(*self.shape, entries)
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: ScalarLike) -> Constant:
         arguments = Arguments({}, {"P": self, "x": x})
         return self._poly.to(arguments.field)(arguments.constant("x", 1, 1)[0, 0]).export()
 
-    def __getitem__(self, key: Any) -> Any:
+    @overload
+    def __getitem__(self, key: tuple[int, int]) -> sympy.Expr: ...
+    @overload
+    def __getitem__(self, key: int | Part | tuple[int | Part, int | Part]) -> PolyMatrix: ...
+    def __getitem__(self, key: Any) -> sympy.Expr | PolyMatrix:
         rows, columns = key if isinstance(key, tuple) and len(key) == 2 else (key, slice(None))
         part = self._like(
             self._poly.take(_indices(rows, self.shape[0]), _indices(columns, self.shape[1]))
@@ -274,41 +284,41 @@ class PolyMatrix(Value):
         )
 
     def _binary(
-        self, other: Any, combine: Callable[[Univariate, Univariate], Univariate]
+        self, other: MatrixLike, combine: Callable[[Univariate, Univariate], Univariate]
     ) -> PolyMatrix:
         if isinstance(other, Value) and not isinstance(other, PolyMatrix):
-            return NotImplemented  # type: ignore[no-any-return]
+            return NotImplemented
         arguments = Arguments({"the matrix": self, "the other operand": other})
         return wrapped(
             arguments, combine(*map(arguments.polynomial, ("the matrix", "the other operand")))
         )
 
-    def __add__(self, other: Any) -> PolyMatrix:
+    def __add__(self, other: MatrixLike) -> PolyMatrix:
         return self if isinstance(other, int) and other == 0 else self._binary(other, _add)
 
     __radd__ = __add__
 
-    def __sub__(self, other: Any) -> PolyMatrix:
+    def __sub__(self, other: MatrixLike) -> PolyMatrix:
         return self._binary(other, lambda P, Q: _add(P, -Q))
 
-    def __rsub__(self, other: Any) -> PolyMatrix:
+    def __rsub__(self, other: MatrixLike) -> PolyMatrix:
         return self._binary(other, lambda P, Q: _add(-P, Q))
 
     def __neg__(self) -> PolyMatrix:
         return self._like(-self._poly)
 
-    def __matmul__(self, other: Any) -> PolyMatrix:
+    def __matmul__(self, other: MatrixLike) -> PolyMatrix:
         return self._binary(other, _multiply)
 
-    def __rmatmul__(self, other: Any) -> PolyMatrix:
+    def __rmatmul__(self, other: MatrixLike) -> PolyMatrix:
         return self._binary(other, lambda P, Q: _multiply(Q, P))
 
-    def __mul__(self, other: Any) -> PolyMatrix:
+    def __mul__(self, other: MatrixLike) -> PolyMatrix:
         return self._binary(other, _scale)
 
     __rmul__ = __mul__
 
-    def __truediv__(self, other: Any) -> PolyMatrix:
+    def __truediv__(self, other: MatrixLike) -> PolyMatrix:
         return self._binary(other, _divide_by_scalar)
 
     def __pow__(self, exponent: int) -> PolyMatrix:
@@ -320,19 +330,19 @@ class PolyMatrix(Value):
             power = power @ power @ base if bit == "1" else power @ power
         return self._like(power)
 
-    def __divmod__(self, R: Any) -> tuple[PolyMatrix, PolyMatrix]:
+    def __divmod__(self, R: MatrixLike) -> tuple[PolyMatrix, PolyMatrix]:
         return right_divide(self, R)
 
-    def __rdivmod__(self, D: Any) -> tuple[PolyMatrix, PolyMatrix]:
+    def __rdivmod__(self, D: MatrixLike) -> tuple[PolyMatrix, PolyMatrix]:
         return right_divide(D, self)
 
-    def __floordiv__(self, R: Any) -> PolyMatrix:
+    def __floordiv__(self, R: MatrixLike) -> PolyMatrix:
         return right_divide(self, R)[0]
 
-    def __mod__(self, R: Any) -> PolyMatrix:
+    def __mod__(self, R: MatrixLike) -> PolyMatrix:
         return right_divide(self, R)[1]
 
-    def __rmod__(self, D: Any) -> PolyMatrix:
+    def __rmod__(self, D: MatrixLike) -> PolyMatrix:
         return right_divide(D, self)[1]
 
     def __eq__(self, other: object) -> bool:
@@ -374,7 +384,7 @@ def constructor_call(name: str, text: str) -> str:
     return f"{name}(" + ("\n" + " " * (len(name) + 1)).join(map(repr, lines)) + ")"
 
 
-def right_divide(D: Any, R: Any) -> tuple[PolyMatrix, PolyMatrix]:
+def right_divide(D: MatrixLike, R: MatrixLike) -> tuple[PolyMatrix, PolyMatrix]:
     """D = T·R + D′, with D′·R⁻¹ strictly proper. This is ``divmod(D, R)``.
 
     Parameters
@@ -397,7 +407,7 @@ def right_divide(D: Any, R: Any) -> tuple[PolyMatrix, PolyMatrix]:
     return wrapped(arguments, T), wrapped(arguments, remainder)
 
 
-def left_divide(D: Any, R: Any) -> tuple[PolyMatrix, PolyMatrix]:
+def left_divide(D: MatrixLike, R: MatrixLike) -> tuple[PolyMatrix, PolyMatrix]:
     """D = R·T + D′, with R⁻¹·D′ strictly proper.
 
     Parameters

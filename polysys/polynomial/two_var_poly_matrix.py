@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +11,11 @@ import sympy
 from polysys import domains
 from polysys.accuracy import settle
 from polysys.domains import Matrix
+from polysys.domains.exported import Constant
 from polysys.errors import InputError, InputTypeError, PolysysError, ShapeError
 from polysys.messages import brief
 from polysys.notation import printer
+from polysys.notation.aliases import Domain, MatrixLike, ScalarLike, Variable
 from polysys.notation.checks import blaming, require_shape
 from polysys.notation.inference import as_symbol
 from polysys.notation.sources import Source, source_of
@@ -53,7 +55,9 @@ class TwoVarPolyMatrix(Value):
     _poly: Bivariate
     _vars: Variables
 
-    def __init__(self, entries: Any, vars: Any = None, *, domain: Any = None) -> None:
+    def __init__(
+        self, entries: MatrixLike, vars: Sequence[Variable] | None = None, *, domain: Domain = None
+    ) -> None:
         if vars is not None and (
             isinstance(vars, str) or not hasattr(vars, "__len__") or len(vars) != 2
         ):
@@ -84,7 +88,9 @@ class TwoVarPolyMatrix(Value):
         return made
 
     @classmethod
-    def from_factors(cls, M: Any, N: Any, weight: Any = None) -> TwoVarPolyMatrix:
+    def from_factors(
+        cls, M: MatrixLike, N: MatrixLike, weight: MatrixLike | None = None
+    ) -> TwoVarPolyMatrix:
         """M(ζ)ᵀ·weight·N(η). Complex coefficients of `M` are conjugated."""
         arguments = Arguments({"M": M, "N": N}, {"weight": weight})
         return cls._of(Bivariate.product(*arguments.factors("M", "N")))
@@ -119,7 +125,7 @@ class TwoVarPolyMatrix(Value):
         """Y(η, ζ)ᵀ: the variables swap too, so that a symmetric Y equals ``Y.T``."""
         return self._like(Bivariate((self.shape[1], self.shape[0]), self._poly.matrix.T))
 
-    def coefficient_matrix(self) -> Any:
+    def coefficient_matrix(self) -> Constant:
         """The block matrix whose block (i, j) is Yᵢⱼ."""
         return self._poly.matrix.export()
 
@@ -145,20 +151,22 @@ class TwoVarPolyMatrix(Value):
     def _like(self, Y: Bivariate) -> TwoVarPolyMatrix:
         return TwoVarPolyMatrix._of(Y, self._vars)
 
-    def __call__(self, zeta: Any, eta: Any) -> Any:
+    def __call__(self, zeta: ScalarLike, eta: ScalarLike) -> Constant:
         arguments = Arguments({}, {"Y": self._poly.field, "zeta": zeta, "eta": eta})
         a, b = (arguments.constant(name, 1, 1)[0, 0] for name in ("zeta", "eta"))
         parts = [part(b) for part in self._poly.to(arguments.field).in_zeta()]
         return Univariate(arguments.field, self.shape, parts)(a).export()
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(
+        self, key: int | tuple[int | slice, int | slice]
+    ) -> sympy.Expr | TwoVarPolyMatrix:
         part = self.to_sympy()[key]
         return (
             TwoVarPolyMatrix(part, self._vars, domain=self._poly.field) if part.is_Matrix else part
         )
 
     def _binary(
-        self, other: Any, combine: Callable[[Bivariate, Bivariate], Bivariate]
+        self, other: MatrixLike, combine: Callable[[Bivariate, Bivariate], Bivariate]
     ) -> TwoVarPolyMatrix:
         if not isinstance(other, TwoVarPolyMatrix):
             finite = self._poly.field.characteristic
@@ -166,39 +174,39 @@ class TwoVarPolyMatrix(Value):
         field = domains.join([self._poly.field, other._poly.field])
         return self._like(combine(self._poly.to(field), other._poly.to(field)))
 
-    def __add__(self, other: Any) -> TwoVarPolyMatrix:
+    def __add__(self, other: MatrixLike) -> TwoVarPolyMatrix:
         return self if isinstance(other, int) and other == 0 else self._binary(other, _add)
 
     __radd__ = __add__
 
-    def __sub__(self, other: Any) -> TwoVarPolyMatrix:
+    def __sub__(self, other: MatrixLike) -> TwoVarPolyMatrix:
         return self._binary(other, lambda P, Q: _add(P, -Q))
 
-    def __rsub__(self, other: Any) -> TwoVarPolyMatrix:
+    def __rsub__(self, other: MatrixLike) -> TwoVarPolyMatrix:
         return self._binary(other, lambda P, Q: _add(-P, Q))
 
     def __neg__(self) -> TwoVarPolyMatrix:
         return self._like(-self._poly)
 
-    def __mul__(self, other: Any) -> TwoVarPolyMatrix:
+    def __mul__(self, other: MatrixLike) -> TwoVarPolyMatrix:
         return self._binary(other, _scale)
 
     __rmul__ = __mul__
 
-    def __truediv__(self, other: Any) -> TwoVarPolyMatrix:
+    def __truediv__(self, other: MatrixLike) -> TwoVarPolyMatrix:
         return self._binary(other, _divide_by_scalar)
 
-    def __matmul__(self, other: Any) -> TwoVarPolyMatrix:
+    def __matmul__(self, other: MatrixLike) -> TwoVarPolyMatrix:
         return self._binary(other, _multiply)
 
-    def __rmatmul__(self, other: Any) -> TwoVarPolyMatrix:
+    def __rmatmul__(self, other: MatrixLike) -> TwoVarPolyMatrix:
         return self._binary(other, lambda P, Q: _multiply(Q, P))
 
-    def __mod__(self, pair: Any) -> TwoVarPolyMatrix:
+    def __mod__(self, pair: MatrixLike) -> TwoVarPolyMatrix:
         Y, left, right = with_divisors(self, pair)
         return self._like(settle("the remainder", Bivariate.modulo, Y, left, right))
 
-    def __eq__(self, other: object) -> bool:
+    def __eq__(self, other: Any) -> bool:
         try:
             return (self if isinstance(other, int) and other == 0 else self - other).is_zero
         except PolysysError:
@@ -231,7 +239,7 @@ class TwoVarPolyMatrix(Value):
         return f"${printer.matrix_latex(self._poly.field, self._terms(), names)}$"
 
 
-def with_divisors(Y: TwoVarPolyMatrix, pair: Any) -> tuple[Bivariate, Divisor, Divisor]:
+def with_divisors(Y: TwoVarPolyMatrix, pair: MatrixLike) -> tuple[Bivariate, Divisor, Divisor]:
     """Y and the (R1, R2) that it is reduced by, over one field. A single R stands for both."""
     R1, R2 = pair if isinstance(pair, tuple) and len(pair) == 2 else (pair, pair)
     arguments = Arguments({"R1": R1, "R2": R2}, {"Y": Y._poly.field})
@@ -250,7 +258,7 @@ def free_variable(Y: Bivariate) -> sympy.Symbol:
 
 
 def _read(
-    entries: Any, stated: tuple[sympy.Symbol, ...], domain: Any
+    entries: MatrixLike, stated: tuple[sympy.Symbol, ...], domain: Domain
 ) -> tuple[Bivariate, Variables]:
     """Read the entries as polynomials in η, with ζ as a parameter; then sort by powers of ζ."""
     with blaming("entries"):

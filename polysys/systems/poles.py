@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from polysys.accuracy import settle
 from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.accuracy.tolerances import DEGREES, POINTS
 from polysys.algebra.zeros import zero_matrix
-from polysys.domains import Matrix, block, vstack
+from polysys.domains import Element, Matrix, block, vstack
 from polysys.domains.bounded import Bounded
 from polysys.domains.exact_roots import closed_forms
+from polysys.domains.exported import Numbers
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.matrix import complement
 from polysys.polynomial import univariate
@@ -20,21 +19,25 @@ from polysys.systems.reachable import coupled_modes
 from polysys.systems.realization import Realization
 
 
-def poles(model: Model) -> Any:
+def poles(model: Model) -> Numbers:
     if model.field.is_exact:
         return closed_forms(model.field, rounded(model.states).A.charpoly())
     return _exported(settle("a pole", _poles_of_state, model.source, aim=POINTS))
 
 
-def zeros(model: Model) -> Any:
+def zeros(model: Model) -> Numbers:
     if model.field.is_exact:
         return closed_forms(model.field, _of_system_matrix(model.matrices).charpoly())
     aim = POINTS._replace(tolerances=DEGREES.tolerances)
     return _exported(settle("a zero", _zeros_of_state, model.source, aim=aim))
 
 
-def _exported(column: Matrix) -> Any:
-    ordered = sorted(column.entries(), key=lambda x: (complex(x).real, complex(x).imag))
+def _exported(column: Matrix) -> Numbers:
+    def place(x: Element) -> tuple[float, float]:
+        value = column.field.approximation(x)
+        return value.real, value.imag
+
+    ordered = sorted(column.entries(), key=place)
     return column.field.export_all(ordered)
 
 

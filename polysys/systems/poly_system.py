@@ -3,19 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import sympy
 
 from polysys.accuracy import AS_GIVEN, Derived, settle
 from polysys.console import printable
 from polysys.domains import join
+from polysys.domains.exported import Constant, Numbers
 from polysys.domains.failures import Singular
 from polysys.domains.floats import doubles
 from polysys.errors import InputError, InputTypeError, SingularMatrixError
 from polysys.messages import brief
+from polysys.notation.aliases import (
+    ControlModel,
+    Domain,
+    MatrixLike,
+    ScalarLike,
+    SystemLike,
+    Variable,
+)
 from polysys.notation.checks import require_tolerance
-from polysys.notation.time_base import common_time_base, is_discrete, time_base
+from polysys.notation.time_base import TimeBase, common_time_base, is_discrete, time_base
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.poly_matrix import PolyMatrix
@@ -28,6 +37,9 @@ from polysys.systems.realization import Realization
 from polysys.systems.response import Response
 from polysys.systems.transfer import coprime_fraction, rational_model, ratios_of
 from polysys.values import Value
+
+if TYPE_CHECKING:
+    import control
 
 
 class MatrixFraction(NamedTuple):
@@ -76,18 +88,18 @@ class PolySystem(Value):
 
     _model: Model
     _var: sympy.Symbol
-    _dt: Any
+    _dt: TimeBase
     _labels: Labels
 
     def __init__(
         self,
-        R: Any,
+        R: MatrixLike,
         *,
-        P: Any = None,
-        Q: Any = None,
-        W: Any = None,
-        dt: Any = 0,
-        domain: Any = None,
+        P: MatrixLike | None = None,
+        Q: MatrixLike | None = None,
+        W: MatrixLike | None = None,
+        dt: TimeBase = 0,
+        domain: Domain = None,
         name: str | None = None,
         inputs: Sequence[str] | None = None,
         outputs: Sequence[str] | None = None,
@@ -109,7 +121,7 @@ class PolySystem(Value):
 
     @classmethod
     def _of(
-        cls, model: Model, var: sympy.Symbol | None, dt: Any, labels: Labels | None = None
+        cls, model: Model, var: sympy.Symbol | None, dt: TimeBase, labels: Labels | None = None
     ) -> PolySystem:
         made = cls.__new__(cls)
         made._var = var if var is not None else sympy.Symbol("z" if is_discrete(dt) else "s")
@@ -125,14 +137,14 @@ class PolySystem(Value):
     @classmethod
     def from_state_space(
         cls,
-        A: Any,
-        B: Any,
-        C: Any,
-        D: Any = None,
-        E: Any = None,
+        A: MatrixLike,
+        B: MatrixLike,
+        C: MatrixLike,
+        D: MatrixLike | None = None,
+        E: MatrixLike | None = None,
         *,
-        dt: Any = 0,
-        domain: Any = None,
+        dt: TimeBase = 0,
+        domain: Domain = None,
     ) -> PolySystem:
         """`E`·x′ = `A`·x + `B`·u, y = `C`·x + `D`·u.
 
@@ -162,7 +174,7 @@ class PolySystem(Value):
 
     @classmethod
     def from_transfer_matrix(
-        cls, G: Any, var: Any = None, *, dt: Any = 0, domain: Any = None
+        cls, G: MatrixLike, var: Variable | None = None, *, dt: TimeBase = 0, domain: Domain = None
     ) -> PolySystem:
         """A minimal system with the rational matrix `G`, in SymPy or as text. It may be improper.
 
@@ -173,7 +185,7 @@ class PolySystem(Value):
         return cls._of(model, arguments.var, dt)
 
     @classmethod
-    def from_control(cls, sys: Any, domain: Any = None) -> PolySystem:
+    def from_control(cls, sys: ControlModel, domain: Domain = None) -> PolySystem:
         """The `StateSpace` or `TransferFunction` `sys`, with its time base and labels.
 
         With `domain` ``"exact"``, each float is the decimal that it prints as.
@@ -220,7 +232,7 @@ class PolySystem(Value):
         return self._wrap(self._model.W)
 
     @property
-    def dt(self) -> Any:
+    def dt(self) -> TimeBase:
         """The time base."""
         return self._dt
 
@@ -282,7 +294,7 @@ class PolySystem(Value):
             )
         return self._model
 
-    def state_space(self) -> tuple[Any, Any, Any, Any]:
+    def state_space(self) -> tuple[Constant, Constant, Constant, Constant]:
         """(A, B, C, D) in the system's own domain, on the state that `state_map` gives."""
         found = self._proper().states
         found = found.settled("the state-space form") if isinstance(found, Derived) else found
@@ -305,14 +317,14 @@ class PolySystem(Value):
             response.check(response.of(reduced.matrices), "the minimal model")
         return self._of(reduced, self._var, self._dt, self._labels._replace(states=None))
 
-    def poles(self) -> Any:
+    def poles(self) -> Numbers:
         """The zeros of det R, with multiplicity; ``minimal().poles()`` leaves out the hidden ones.
 
         They come as a list of SymPy numbers or expressions, or for doubles as an array.
         """
         return poles.poles(self._model)
 
-    def zeros(self) -> Any:
+    def zeros(self) -> Numbers:
         """The points where [R, −P; Q, W] loses rank, with multiplicity, in the form of `poles`.
 
         ``minimal().zeros()`` gives the transmission zeros.
@@ -350,7 +362,7 @@ class PolySystem(Value):
         N, D = coprime_fraction(self._model, is_discrete(self._dt), tol, left=left)
         return MatrixFraction(self._wrap(N), self._wrap(D))
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: ScalarLike) -> Constant:
         arguments = Arguments({}, {"the system": self._model.field, "x": x})
         point = arguments.constant("x", 1, 1)
         try:
@@ -381,7 +393,7 @@ class PolySystem(Value):
                 f"values first, as in subs({parameters[0]}=1.0)"
             )
 
-    def to_control(self) -> Any:
+    def to_control(self) -> control.StateSpace:
         """This system, if proper and without parameters, as a python-control `StateSpace`.
 
         The state is that of `state_space`, unless python-control would lose digits on it; it is
@@ -390,13 +402,13 @@ class PolySystem(Value):
         self._require_numbers()
         return python_control.state_space(self._proper(), self._dt, self._labels)
 
-    def to_tf(self) -> Any:
+    def to_tf(self) -> control.TransferFunction:
         """This system as a python-control `TransferFunction`, which may be improper."""
         self._require_numbers()
         ratios = ratios_of(self._model, is_discrete(self._dt), doubles(self._model.field.is_real))
         return python_control.transfer_function(*ratios, self.shape, self._dt, self._labels)
 
-    def _together(self, other: Any) -> tuple[Model, Model, sympy.Symbol, Any]:
+    def _together(self, other: SystemLike) -> tuple[Model, Model, sympy.Symbol, TimeBase]:
         """Both models over one field, with their indeterminate and time base."""
         if not isinstance(other, PolySystem) and not python_control.is_model(other):
             own = self._wrap(pencil(self._model.field.eye(1)))  # the field and the indeterminate
@@ -413,7 +425,7 @@ class PolySystem(Value):
             )
         return self._model.to(field), other._model.to(field), moving[0], dt
 
-    def __add__(self, other: Any) -> PolySystem:
+    def __add__(self, other: SystemLike) -> PolySystem:
         first, second, var, dt = self._together(other)
         return self._of(interconnection.parallel(first, second), var, dt)
 
@@ -424,24 +436,24 @@ class PolySystem(Value):
             self._model.negated(), self._var, self._dt, self._labels._replace(name=None)
         )
 
-    def __sub__(self, other: Any) -> PolySystem:
+    def __sub__(self, other: SystemLike) -> PolySystem:
         first, second, var, dt = self._together(other)
         return self._of(interconnection.parallel(first, second.negated()), var, dt)
 
-    def __rsub__(self, other: Any) -> PolySystem:
+    def __rsub__(self, other: SystemLike) -> PolySystem:
         return (-self).__add__(other)
 
-    def __mul__(self, other: Any) -> PolySystem:
+    def __mul__(self, other: SystemLike) -> PolySystem:
         last, first, var, dt = self._together(other)
         return self._of(interconnection.series(first, last), var, dt)
 
-    def __rmul__(self, other: Any) -> PolySystem:
+    def __rmul__(self, other: SystemLike) -> PolySystem:
         first, last, var, dt = self._together(other)
         return self._of(interconnection.series(first, last), var, dt)
 
     __matmul__, __rmatmul__ = __mul__, __rmul__
 
-    def __truediv__(self, gain: Any) -> PolySystem:
+    def __truediv__(self, gain: ScalarLike) -> PolySystem:
         return self.__mul__(self._wrap(Univariate.eye(self._model.field, 1)) / gain)
 
     def __eq__(self, other: object) -> bool:
@@ -455,7 +467,7 @@ class PolySystem(Value):
     def __hash__(self) -> int:
         return hash((self.R, self.shape))
 
-    def feedback(self, other: Any = 1, sign: int = -1) -> PolySystem:
+    def feedback(self, other: SystemLike = 1, sign: int = -1) -> PolySystem:
         """The loop with `other` in the return path: (I − `sign`·G·K)⁻¹·G."""
         if sign not in (1, -1):
             raise InputError(f"sign must be 1 or -1; got {brief(sign)}")
@@ -483,7 +495,7 @@ def _is_absent(direct: Any) -> bool:
     return direct is None or (isinstance(direct, int | float) and direct == 0)
 
 
-def as_system(value: Any) -> PolySystem:
+def as_system(value: SystemLike) -> PolySystem:
     """A `PolySystem`, a python-control model, or a rational matrix in continuous time."""
     if isinstance(value, PolySystem):
         return value
@@ -491,7 +503,7 @@ def as_system(value: Any) -> PolySystem:
         return PolySystem.from_control(value)
     if isinstance(value, PolyMatrix):
         raise InputTypeError("a PolyMatrix is not a system; use PolySystem(R) for R⁻¹")
-    system = PolySystem.from_transfer_matrix(value, dt=None)
+    system = PolySystem.from_transfer_matrix(cast(MatrixLike, value), dt=None)
     if system.var.name == "z":
         raise InputError(
             "for a matrix in z, give the time base: PolySystem.from_transfer_matrix(G, dt=True)"
@@ -499,7 +511,7 @@ def as_system(value: Any) -> PolySystem:
     return PolySystem._of(system._model, system.var, 0)
 
 
-def feedback(sys1: Any, sys2: Any = 1, sign: int = -1) -> PolySystem:
+def feedback(sys1: SystemLike, sys2: SystemLike = 1, sign: int = -1) -> PolySystem:
     """(I − sign·G1·G2)⁻¹·G1: the loop of `sys1`, with `sys2` in the return path.
 
     Parameters

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 import scipy.linalg
@@ -14,6 +14,8 @@ from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.accuracy.tolerances import SPARE_DIGITS, TRUSTED
 from polysys.domains import COMPLEXES, Array, Field, FloatMatrix, Matrix, exact_field
 from polysys.errors import InputError, InputTypeError
+from polysys.notation.aliases import ControlModel, Domain
+from polysys.notation.time_base import TimeBase
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.rational import Ratio
 from polysys.polynomial.univariate import Univariate
@@ -27,11 +29,11 @@ WELL_SCALED, TOLERABLE = 6, 20
 user knows is kept if it evaluates well."""
 
 
-def is_model(value: Any) -> bool:
+def is_model(value: object) -> TypeGuard[ControlModel]:
     return "control" in sys.modules and isinstance(value, sys.modules["control"].InputOutputSystem)
 
 
-def read(model: Any, domain: Any) -> Model:
+def read(model: Any, domain: Domain) -> Model:
     import control
 
     if isinstance(model, control.StateSpace):
@@ -166,7 +168,7 @@ def _explaining(shape: tuple[int, int]) -> Iterator[None]:
         raise InputError(message) from None
 
 
-def state_space(model: Model, dt: Any, labels: Labels) -> Any:
+def state_space(model: Model, dt: TimeBase, labels: Labels) -> Any:
     import control
 
     found, is_own = _usable(model, bool(dt))
@@ -178,7 +180,7 @@ def state_space(model: Model, dt: Any, labels: Labels) -> Any:
 
 
 def transfer_function(
-    field: Field, ratios: list[Ratio], shape: tuple[int, int], dt: Any, labels: Labels
+    field: Field, ratios: list[Ratio], shape: tuple[int, int], dt: TimeBase, labels: Labels
 ) -> Any:
     import control
 

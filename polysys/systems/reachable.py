@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 import numpy as np
@@ -16,6 +16,7 @@ from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON, adjoint, norm, product
 from polysys.domains.layered import LayeredMatrix
+from polysys.domains.protocols import Native
 from polysys.systems.realization import Realization
 
 Space: TypeAlias = Callable[[Matrix, Matrix], tuple[Matrix, Matrix]]
@@ -69,7 +70,9 @@ def _bounded(T: Matrix, pivots: list[int]) -> Matrix:
     units = T.field.eye(T.shape[1])
     r = T.shape[1]
     while 0 < r < T.shape[0]:
-        entries = T.field.doubles(T.data).flat if isinstance(T, LayeredMatrix) else T.entries()
+        entries: Iterable[Native] = (
+            T.field.doubles(T.data).flat if isinstance(T, LayeredMatrix) else T.entries()
+        )
         size, place = max((abs(x), k) for k, x in enumerate(entries))
         if size <= 4:
             break

@@ -12,7 +12,7 @@ import sympy
 from polysys.accuracy import AS_GIVEN, settle
 from polysys.domains import Element, Field, Matrix, Poly
 from polysys.errors import IllConditionedWarning, InputError, warn
-from polysys.notation.aliases import Domain
+from polysys.notation.aliases import Domain, SystemLike
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.resources import one_at_a_time
@@ -22,7 +22,7 @@ from polysys.systems.poly_system import PolySystem
 from polysys.systems.transfer import rational_model
 
 
-def _dynamics(R_or_sys: Any, dt: Any, domain: Any) -> tuple[Any, bool]:
+def _dynamics(R_or_sys: SystemLike, dt: TimeBase, domain: Domain) -> tuple[Any, bool]:
     """Data for the ladder that has the state matrix as its `A`, and whether time is discrete."""
     if python_control.is_model(R_or_sys):
         return _of_system(PolySystem.from_control(R_or_sys, domain), dt)
@@ -72,7 +72,7 @@ def verdict(state_matrix: Callable[[Any], Matrix], data: Any, discrete: bool) ->
     return holds and is_sure
 
 
-def is_stable(R_or_sys: Any, *, dt: Any = None, domain: Any = None) -> bool:
+def is_stable(R_or_sys: SystemLike, *, dt: TimeBase = None, domain: Domain = None) -> bool:
     """Whether every zero of det R has Re s < 0, or modulus below 1 in discrete time.
 
     For a system this is internal stability: hidden modes count, unless it is made ``minimal()``.
@@ -112,7 +112,9 @@ def _lienard_chipart(field: Field, f: Poly) -> list[Element]:
     return [*f.coeffs()[-2::-1], *minors]
 
 
-def stability_conditions(R_or_sys: Any, *, dt: Any = None, domain: Any = None) -> list[Any]:
+def stability_conditions(
+    R_or_sys: SystemLike, *, dt: TimeBase = None, domain: Domain = None
+) -> list[sympy.Basic]:
     """Inequalities p > 0 in the parameters that all hold exactly where `is_stable` does.
 
     Parameters count as real, and factors whose sign follows from their assumptions are left out.

@@ -26,7 +26,7 @@ class Semicyclic:
     """A companion matrix of `polynomial`, or a block triangular matrix of `parts` (Lemma 6.2)."""
 
     matrix: Matrix | None
-    polynomial: Poly = None
+    polynomial: Poly
     parts: tuple[Semicyclic, ...] = ()
     above: tuple[Matrix, ...] = ()
     """For each part but the last, the block to the right of it."""
@@ -41,7 +41,12 @@ class Semicyclic:
         groups = [g for g in (sizes[:middle], [sizes[middle]], sizes[middle + 1 :]) if g]
         spans = [range(a, b) for a, b in pairwise([0, *accumulate(map(sum, groups))])]
         parts = (cls.of(T.take(span, span), g) for span, g in zip(spans, groups, strict=True))
-        return cls(T, None, tuple(parts), tuple(T.take(s, range(s.stop, n)) for s in spans[:-1]))
+        return cls(
+            T,
+            T.field.poly([]),
+            tuple(parts),
+            tuple(T.take(s, range(s.stop, n)) for s in spans[:-1]),
+        )
 
     @property
     def size(self) -> int:
