@@ -13,10 +13,10 @@ def main(words: list[str]) -> int:
         try:
             print(measure(words[1]))
         except ModuleNotFoundError as error:
-            print(f"| {words[1]} | skipped: {error.name} is not installed | | | | | |")
+            print(f"| {words[1]} | skipped: {error.name} is not installed | | | | |")
         return 0
-    print("| Work | polysys | Fastest peer | Speed-up | Target | Peak MiB, ours / peer | Note |")
-    print("|---|---|---|---|---|---|---|", flush=True)
+    print("| Work | polysys | Fastest peer | Speed-up | Peak MiB, ours / peer | Note |")
+    print("|---|---|---|---|---|---|", flush=True)
     names = [name for name in ROWS if not words or any(re.search(word, name) for word in words)]
     # A process for each row, so that one row's memory and caches do not touch the next.
     runs = [subprocess.run([sys.executable, "-m", "benchmarks", "--row", name]) for name in names]

@@ -139,13 +139,13 @@ def spectral(q: int, d: int) -> Case:
 
 for kind in ("Lyapunov", "Sylvester", "Stein"):
     for size in (4, 20):
-        row(f"float {kind}, n = {size}", "≥ 0.33", equation, kind, size, "SciPy")
+        row(f"float {kind}, n = {size}", equation, kind, size, "SciPy")
     for size in (100, 400):
-        row(f"float {kind}, n = {size}", "≥ 0.8", equation, kind, size, "Slycot")
-    row(f"float {kind}, n = 1000", "≥ 1.1", equation, kind, 1000, "SciPy Slycot")
-    row(f"float {kind}, n = 2000", "≤ 12 matrices", equation, kind, 2000, "SciPy")
-row("float Hermitian, n = 1000", "≥ 3", equation, "Hermitian", 1000, "SciPy")
-row("float second order, size 200", "≥ 1", second_order, 200)
-row("float shared eigenvalue, n = 300", "≥ 0.33", shared, 300)
-row("float H2, order 400", "≥ 0.8", h2, 400)
-row("float spectral factor (20, 3)", "≥ 0.33", spectral, 20, 3)
+        row(f"float {kind}, n = {size}", equation, kind, size, "Slycot")
+    row(f"float {kind}, n = 1000", equation, kind, 1000, "SciPy Slycot")
+    row(f"float {kind}, n = 2000", equation, kind, 2000, "SciPy")
+row("float Hermitian, n = 1000", equation, "Hermitian", 1000, "SciPy")
+row("float second order, size 200", second_order, 200)
+row("float shared eigenvalue, n = 300", shared, 300)
+row("float H2, order 400", h2, 400)
+row("float spectral factor (20, 3)", spectral, 20, 3)

@@ -29,11 +29,11 @@ class Case:
     """A remark, from our result, our time and our peak memory."""
 
 
-ROWS: dict[str, tuple[str, Callable[[], Case]]] = {}
+ROWS: dict[str, Callable[[], Case]] = {}
 
 
-def row(name: str, target: str, build: Callable[..., Case], *arguments: Any) -> None:
-    ROWS[name] = target, lambda: build(*arguments)
+def row(name: str, build: Callable[..., Case], *arguments: Any) -> None:
+    ROWS[name] = lambda: build(*arguments)
 
 
 def integers(chance: random.Random, rows: int, columns: int) -> list[list[int]]:
@@ -92,8 +92,7 @@ def _seconds(value: float) -> str:
 
 def measure(name: str) -> str:
     """One line of the table."""
-    target, build = ROWS[name]
-    case = build()
+    case = ROWS[name]()
     result, first, memory = first_call(case.ours)
     ours, times = best_time(case.ours, first), {}
     for label, peer in case.peers.items():
@@ -110,7 +109,6 @@ def measure(name: str) -> str:
         _seconds(ours),
         f"{label}, {capped}{_seconds(theirs)}",
         f"{capped}{float(f'{theirs / ours:.3g}'):g}",
-        target,
     ]
     cells.append(f"{memory / 2**20:.0f} / {their_memory / 2**20:.0f}")
     return "| " + " | ".join([*cells, case.note(result, ours, memory) if case.note else ""]) + " |"

@@ -74,7 +74,7 @@ def chain(count: int, everything: bool) -> Case:
     )
 
 
-row("symbolic H2, order 7", "≥ 100", table, 7, 7)
-row("symbolic H2, order 10", "≥ 1", table, 10, 7)
-row("symbolic chain, 3 masses, 9 parameters", "≥ 20", chain, 3, True)
-row("symbolic chain, 10 masses, 1 parameter", "≥ 20", chain, 10, False)
+row("symbolic H2, order 7", table, 7, 7)
+row("symbolic H2, order 10", table, 10, 7)
+row("symbolic chain, 3 masses, 9 parameters", chain, 3, True)
+row("symbolic chain, 10 masses, 1 parameter", chain, 10, False)

@@ -9,6 +9,7 @@ extensions = [
     "numpydoc",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
+    "sphinx_gallery.gen_gallery",
 ]
 exclude_patterns = ["_build"]
 templates_path = ["_templates"]
@@ -19,4 +20,13 @@ numpydoc_show_class_members = False
 plot_formats = [("png", 100)]
 plot_html_show_formats = plot_html_show_source_link = False
 plot_include_source = True
-html_theme_options = {"page_width": "1100px"}
+html_theme = "furo"
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "gallery",
+    # Worker processes cannot import a script that the gallery runs.
+    "filename_pattern": r"[/\\](?!parameter_sweep)\w+\.py$",
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "min_reported_time": float("inf"),
+}

@@ -1,5 +1,11 @@
-"""A chain of three masses: its energy is conserved, and one damper makes it stable."""
+"""
+A chain of masses
+=================
 
+A chain of three masses: its energy is conserved, and one damper makes it stable.
+"""
+
+import matplotlib.pyplot as plt
 import sympy
 
 import polysys
@@ -30,3 +36,7 @@ print("V is positive and dV/dt = -|w|^2, so the damped chain is stable.")
 # The energy proves it too: its loss vanishes for all time only at rest.
 assert energy.is_positive(damped) and (-energy.derivative()).is_positive(damped)
 assert polysys.is_stable(damped.R)
+
+# The displacements after the free end is let go, and the integral of their squares.
+polysys.plot_running_cost(damped.R, sympy.eye(3), [[0, 0, 1], [0, 0, 0]], duration=150)
+plt.show()

@@ -1,4 +1,9 @@
-"""The classical table of the integrals of a squared impulse response b(s)/a(s)."""
+"""
+A table of integrals
+====================
+
+The classical table of the integrals of a squared impulse response b(s)/a(s).
+"""
 
 import sympy
 

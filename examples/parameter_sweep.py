@@ -1,4 +1,9 @@
-"""A sweep over a gain on several processes. Any `concurrent.futures` executor will do."""
+"""
+A sweep on several processes
+============================
+
+A sweep over a gain on several processes. Any ``concurrent.futures`` executor will do.
+"""
 
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial

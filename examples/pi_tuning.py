@@ -1,4 +1,9 @@
-"""PI gains that minimise the squared error after a step, checked by simulation."""
+"""
+PI tuning
+=========
+
+PI gains that minimise the squared error after a step, checked by simulation.
+"""
 
 import control
 import matplotlib.pyplot as plt

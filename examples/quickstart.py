@@ -1,4 +1,9 @@
-"""A first tour: an exact equation, a cost as a formula, and a python-control model."""
+"""
+Quickstart
+==========
+
+A first tour: an exact equation, a cost as a formula, and a python-control model.
+"""
 
 import control
 import numpy as np

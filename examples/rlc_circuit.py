@@ -1,4 +1,9 @@
-"""The port of a circuit with an RC branch beside an RL branch, and the energy it can store."""
+"""
+An RLC circuit
+==============
+
+The port of a circuit with an RC branch beside an RL branch, and the energy it can store.
+"""
 
 from polysys import QDF, Behavior, PolyMatrix
 

@@ -1,4 +1,9 @@
-"""The spring k and damper c of an absorber of mass mu that minimise the response to white noise."""
+"""
+A tuned mass damper
+===================
+
+The spring k and damper c of an absorber of mass mu that minimise the response to white noise.
+"""
 
 import matplotlib.pyplot as plt
 import sympy
