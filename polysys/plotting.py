@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import scipy.linalg
@@ -27,6 +27,8 @@ from polysys.systems.stability import stability_conditions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Interval: TypeAlias = tuple[float, float]
 
 UNSTABLE = "0.85"
 FASTEST, SLOWEST = 1e-3, 1e-9
@@ -69,7 +71,7 @@ def _listed(conditions: Any) -> Sequence[Any]:
 
 def plot_cost(
     cost: ScalarLike | PolySystem,
-    ranges: Mapping[Any, tuple[float, float]],
+    ranges: Mapping[str, Interval] | Mapping[sympy.Symbol, Interval],
     *,
     stable: SystemLike | None = None,
     points: int = 301,

@@ -4,10 +4,8 @@ Each mutant meets only the tests that run its line, the quickest first. POSIX on
 """
 
 import argparse
-import contextlib
 import difflib
 import importlib
-import io
 import multiprocessing
 import os
 import random
@@ -103,11 +101,13 @@ def is_caught(job):
         if not (child := os.fork()):
             os.chdir(copy)
             sys.path.insert(0, str(copy))
+            del sys.modules["tests"]  # this script's own package, which lies in the original tree
             signal.alarm(int(limit))
             resource.setrlimit(resource.RLIMIT_AS, (2**33, 2**33))
             files = sorted({test.partition("::")[0] for test in tests})
-            with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(sys.stdout):
-                os._exit(pytest.main(["-x", "--tb=no", *files], plugins=[Only(tests)]))
+            for stream in (1, 2):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+            os._exit(pytest.main(["-x", "--tb=no", *files], plugins=[Only(tests)]))
         status = os.waitpid(child, 0)[1]
     changes = difflib.unified_diff(before.splitlines(), after.splitlines(), n=0, lineterm="")
     return bool(status), f"{path}:{line}\n" + "\n".join(list(changes)[3:])
