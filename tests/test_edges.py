@@ -179,3 +179,36 @@ def test_forms_and_errors_print_on_any_stream(monkeypatch, encoding):
     print(ps.QDF("zeta^2*eta^2 + zeta*eta"), caught.value, verdict, ps.PolySystem("s"), sep="\n")
     lines = stream.buffer.getvalue().decode(encoding).splitlines()
     assert lines[0] == "w'^2 + w''^2" and "lambda + mu = 0" in lines[1] and "omega = 0" in lines[2]
+
+
+def test_real_functions_of_a_complex_parameter_stay_real():
+    c = sp.Symbol("c", complex=True)
+    for f in (
+        sp.im(c),
+        sp.arg(c),
+        sp.Abs(c),
+        sp.re(c) + sp.I * sp.im(c),
+        sp.sqrt(c),
+        sp.exp(k * c),
+    ):
+        for at in ({c: -4, k: 1}, {c: 1 - 2 * sp.I, k: 2}):
+            found = ps.h2_norm_squared(ps.PolySystem(s + 1, P=f)).subs(at)
+            assert complex(found) == pytest.approx(abs(complex(f.subs(at))) ** 2 / 2)
+    assert ps.stability_conditions(s + sp.im(c)) == [sp.im(c) > 0]
+    assert ps.PolyMatrix([[abs(c), c], [sp.conjugate(c), abs(c)]]).rank() == 1
+    assert ps.PolyMatrix([[abs(c), c], [c, abs(c)]]).rank() == 2
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_quadratic_with_a_huge_coefficient_has_its_poles(sign):
+    poles = ps.PolySystem(s**2 + s + sign * (HUGE + 1)).poles()
+    expected = [([1, 1, sign * (HUGE + 1)], j) for j in (0, 1)]
+    assert [(x.poly.all_coeffs(), x.index) for x in poles] == expected
+
+
+@pytest.mark.parametrize("domain", ["exact", "float", "float(30)"])
+def test_a_model_with_no_state_has_no_cost(domain):
+    assert ps.cost_integral("[1, s; 0, 1]", "[1, 0]", [[0, 0]], domain=domain) == 0
+    assert ps.cross_cost_integral(2, 1, [0], "s + 1", 1, [1], domain=domain) == 0
+    with pytest.raises(ps.InputError, match="contradicts"):
+        ps.cost_integral(2, 1, [1], domain=domain)

@@ -93,11 +93,11 @@ def scales(logs: Array) -> tuple[Array, Array]:
 
     These are Ruiz's scales, in logarithms. For a Gramian they are √Wᵢᵢ.
     """
-    rows, columns = (logs.max(axis=axis, keepdims=True) / 2 for axis in (-1, -2))
+    rows, columns = (logs.max(axis=axis, keepdims=True, initial=-np.inf) / 2 for axis in (-1, -2))
     for _ in range(10):
         rest = logs - _finite(rows) - _finite(columns)
-        rows = rows + _finite(rest.max(axis=-1, keepdims=True)) / 2
-        columns = columns + _finite(rest.max(axis=-2, keepdims=True)) / 2
+        rows = rows + _finite(rest.max(axis=-1, keepdims=True, initial=-np.inf)) / 2
+        columns = columns + _finite(rest.max(axis=-2, keepdims=True, initial=-np.inf)) / 2
     return rows, columns
 
 

@@ -16,7 +16,7 @@ from polysys.algebra.least_degree import least_degree
 from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.pivoting import steadied
 from polysys.algebra.relations import relations
-from polysys.algebra.zeros import left_inverse, row_basis, zero_matrix
+from polysys.algebra.zeros import completion, left_inverse, row_basis, zero_matrix
 from polysys.behaviors.differential_forms import QDF
 from polysys.behaviors.dissipativity import Dissipativity
 from polysys.behaviors.row_module import RowModule, image_of
@@ -274,7 +274,7 @@ class Behavior(Value):
 
         It is not unique, but its modes are: they are the points where R loses rank.
         """
-        return self._like(_autonomous_part)
+        return self._like(_completed if self._rows.field.is_exact else _spanned_by_modes)
 
     def image(self) -> PolyMatrix:
         """The M, of full column rank everywhere, whose w = M(d/dt)·ℓ are the controllable part."""
@@ -502,8 +502,12 @@ def _controllable_part(R: Univariate) -> Univariate:
     return left_null(image_of(R))
 
 
-def _autonomous_part(R: Univariate) -> Univariate:
-    """With R = G·P and P·X = I, it is the w = X·v for which G·v = 0."""
+def _completed(R: Univariate) -> Univariate:
+    return vstack([R, completion(R)])
+
+
+def _spanned_by_modes(R: Univariate) -> Univariate:
+    """With R = G·P and P·X = I, the w = X·v for which G·v = 0. No degrees have to cancel."""
     P = _controllable_part(R)
     if (G := least_degree(P.T, R.T)) is None:
         raise Contradiction

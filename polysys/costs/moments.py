@@ -72,7 +72,7 @@ class Cost:
                     pass
         sides = cost.first.A, cost.second.A
         worst = sides[stability(sides[0], self.discrete) == (True, True)]
-        raise UnstableError(worst_mode(worst, self.discrete))
+        raise UnstableError(worst_mode(worst, self.discrete, is_sure))
 
     def value_if_stable(self, *, surely: bool) -> Matrix:
         """`UnstableError` unless every mode is stable; see `require_stable`."""

@@ -81,7 +81,7 @@ def descend(M: Matrix, field: Field) -> Matrix | None:
 
 @one_at_a_time
 def closed_forms(field: Field, f: Poly) -> list[sympy.Expr]:
-    """The roots of f, repeated by multiplicity: radicals up to degree 2, and `CRootOf` beyond.
+    """The roots of f, with multiplicity: radicals for short quadratics, and `CRootOf` beyond.
 
     They ascend if all are real numbers.
     """
@@ -129,19 +129,20 @@ def _formulas(poly: sympy.Poly) -> list[sympy.Expr]:
     coefficients = whole.all_coeffs()
     # To scale the variable, SymPy would factor this number.
     is_easy = not _is_long(sympy.Integer(gcd(*map(int, coefficients[1:]))))
-    if poly.degree() > 2:
-        if is_easy:  # one by one, they are not isolated until their values are asked for
-            return [sympy.rootof(poly, k) for k in range(poly.degree())]
-        return [sympy.CRootOf._new(sympy.PurePoly(whole), k) for k in range(poly.degree())]
-    if poly.degree() < 2 or not any(map(_is_long, coefficients)):
+    if poly.degree() > 2 and is_easy:  # one by one, they are not isolated until they are used
+        return [sympy.rootof(poly, k) for k in range(poly.degree())]
+    if poly.degree() < 2 or (poly.degree() == 2 and not any(map(_is_long, coefficients))):
         return list(sympy.roots(poly, multiple=True))
-    a, b, c = coefficients
-    return [-b / (2 * a) + sign * sympy.sqrt(b * b - 4 * a * c) / (2 * a) for sign in (-1, 1)]
+    if poly.degree() == 2:
+        a, b, c = coefficients
+        if (discriminant := b * b - 4 * a * c).p.bit_length() < MOST_ROOTED_BITS:
+            return [-b / (2 * a) + sign * sympy.sqrt(discriminant) / (2 * a) for sign in (-1, 1)]
+    return [sympy.CRootOf._new(sympy.PurePoly(whole), k) for k in range(poly.degree())]
 
 
 def _real_balls(poly: sympy.Poly, roots: list[sympy.Expr]) -> dict[sympy.Expr, Callable[[], Any]]:
     """For the roots if they are real numbers: each one's ball, at FLINT's working precision."""
-    if poly.degree() < 3 or poly.domain not in (sympy.ZZ, sympy.QQ):
+    if not roots[0].has(sympy.CRootOf) or poly.domain not in (sympy.ZZ, sympy.QQ):
         real = (x for x in roots if x.is_number and x.is_real)
         return {x: partial(_real_ball, x) for x in real}
     f = flint.fmpq_poly([flint.fmpq(c.p, c.q) for c in poly.all_coeffs()[::-1]])

@@ -118,8 +118,10 @@ def conjugate_atom(atom: sympy.Expr) -> sympy.Expr:
         return atom if atom.is_real else sympy.conjugate(atom)
     if is_root(atom) and atom.base.is_negative:
         return (-atom.base) ** atom.exp * (-1) ** -atom.exp
-    pairs = {x: sympy.conjugate(x) for x in atom.free_symbols if is_complex(x)}
-    return atom.xreplace({sympy.I: -sympy.I, **pairs, **{y: x for x, y in pairs.items()}})
+    if any(map(is_complex, atom.free_symbols)):  # then SymPy knows which functions are real
+        plain = {as_real(x): x for x in atom.free_symbols}
+        return sympy.conjugate(as_real(atom)).xreplace(plain)
+    return atom.xreplace({sympy.I: -sympy.I})
 
 
 def closure(atoms: Iterable[sympy.Expr]) -> frozenset[sympy.Expr]:

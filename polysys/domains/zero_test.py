@@ -11,12 +11,14 @@ import mpmath
 import sympy
 from sympy.functions.elementary import hyperbolic, trigonometric
 
+from polysys.domains.generators import is_complex
 from polysys.resources import one_at_a_time
 
 _GROWING = sympy.exp, hyperbolic.HyperbolicFunction, sympy.gamma
 _EVALUATED = (
     *_GROWING,
     *(sympy.Add, sympy.Mul, sympy.Pow, sympy.log, sympy.Abs, sympy.erf),
+    *(sympy.conjugate, sympy.re, sympy.im, sympy.arg),
     trigonometric.TrigonometricFunction,
     trigonometric.InverseTrigonometricFunction,
     hyperbolic.InverseHyperbolicFunction,
@@ -93,6 +95,10 @@ def _sample(generators: tuple[sympy.Expr, ...], point: int, digits: int) -> tupl
         negative = sign < 0 or (sign == 0 and chance.random() < 0.5)
         negative = symbol.is_nonpositive or (negative and not symbol.is_nonnegative)
         values[symbol] = sympy.S(-size if negative else size)
+        if is_complex(symbol):
+            values[symbol] *= 1 + sympy.I * sympy.Rational(
+                chance.randrange(10**5, 10**6), 10**6 + 3
+            )
     values |= {x: x.eval_approx(digits + 20) for g in generators for x in g.atoms(sympy.CRootOf)}
     context = mpmath.MPContext()
     context.dps = digits

@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from polysys.accuracy.eigenvalues import eigenvalues, is_large, rough_eigenvalues
-from polysys.accuracy.tolerances import CLEAR, NEAR, SIX_DIGITS, SURE
+from polysys.accuracy.tolerances import CLEAR, NEAR, SURE
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
 from polysys.domains import Element, Field, Matrix, Poly
@@ -131,12 +131,12 @@ def require_stable(A: Matrix, discrete: bool, *, surely: bool) -> None:
     """`UnstableError` unless A is stable as given and, if `surely`, whatever its last digit."""
     holds, is_sure = stability(A, discrete)
     if not holds or (surely and not is_sure):
-        raise UnstableError(worst_mode(A, discrete))
+        raise UnstableError(worst_mode(A, discrete, is_sure))
     if not is_sure:
         note_doubt()
 
 
-def worst_mode(A: Matrix, discrete: bool) -> str:
+def worst_mode(A: Matrix, discrete: bool, is_sure: bool) -> str:
     """What makes A unstable, for a message."""
     if not isinstance(A, LayeredMatrix):
         return unstable_factor(A.field, A.charpoly(), discrete)
@@ -146,9 +146,8 @@ def worst_mode(A: Matrix, discrete: bool) -> str:
         column = eigenvalues(A)
         values = column.field.doubles(column.data)[:, 0]
     worst = values[np.argmax(abs(values) if discrete else values.real)] + 0.0
-    is_beyond = (abs(worst) - 1 if discrete else worst.real) > SIX_DIGITS * abs(values).max()
-    verdict = "is unstable" if is_beyond else "is not stable to working precision"
-    return f"the pole {worst if worst.imag else worst.real:.6g} {verdict}"
+    doubt = "" if is_sure else " to working precision, so this is in doubt"
+    return f"the pole {worst if worst.imag else worst.real:.6g} is not stable{doubt}"
 
 
 def unstable_factor(field: Field, chi: Poly, discrete: bool) -> str:

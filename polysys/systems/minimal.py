@@ -145,7 +145,7 @@ class _Search:
         tol = None if self._in_doubles else self._tol
         aim = LOOSELY._replace(rough=0)
         found = Derived(_eliminated, model.source, aim=aim, tol=tol, check=self._is_kept_by)
-        return Model.of(found)
+        return self._model_of(found) if found.roughly.order < best.order else best
 
     def by_interpolation(self, best: Model) -> Model:
         """For modes that are hidden within rounding, but whose elimination spoilt the response."""

@@ -167,3 +167,27 @@ def test_cancelling_the_modes_of_nested_loops_invents_no_zero(inertia):
 def test_tiny_taps_leave_the_poles_of_a_finite_response_at_zero():
     G = PolySystem.from_control(control.tf(scipy.signal.firwin(21, 0.2), np.eye(21)[0], 1e-3))
     assert G.order == 20 and not G.poles().any()
+
+
+def test_elimination_within_rounding_invents_no_zero_of_a_transfer_matrix():
+    tops = [
+        [
+            [20326.85948842691, 302770.70426818216, -1.043081283569336e-07],
+            [
+                0.0031545741324921148,
+                4.0245584642661925e-16,
+                14.214587054847136,
+                2.6716406864579767e-12,
+            ],
+        ],
+        [
+            [-4506.024096385533, -7.215062660385026e-11, -1.862645149230957e-09],
+            [0.027250959674660732, 1.064234420383696e-15, 14.214587054841573],
+        ],
+    ]
+    bottoms = [
+        [1.0, 38.96887233476508, 5086.469537456824, 20326.859488432063, 302770.70426824363],
+        [1.0, 38.968872334764, 5086.469537455185, 20326.85948842463, 302770.7042681249],
+    ]
+    G = PolySystem.from_control(control.tf(tops, [[d, d] for d in bottoms]))
+    assert G.order == 4 and G.zeros() == pytest.approx([0], abs=1e-9)
