@@ -18,11 +18,6 @@ from tests.helpers import error
 from tests.systems.test_system import random_system
 
 
-@pytest.fixture
-def doubles_only(monkeypatch):
-    monkeypatch.setattr(Derived, "_decided", lambda *_: pytest.fail("it left LAPACK"))
-
-
 def chain(n, damping=1e-4):
     K = 1e4 * (2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1))
     R = ps.PolyMatrix.from_coeffs([K, damping * K + 0.01 * np.eye(n), 1.3 * np.eye(n)])
