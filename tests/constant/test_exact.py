@@ -272,3 +272,15 @@ def test_the_kronecker_system_refuses_what_would_not_fit():
     A = flint.nmod_mat(600, 600, 7)
     with pytest.raises(ps.TooLargeError, match='method="auto"'):
         ps.solve_sylvester(A, A, A, method="kronecker")
+
+
+def test_a_large_closed_form_is_cancelled_row_by_row():
+    A, B = sp.diag(*range(1, 51)) + sp.eye(50)[::-1, :] / 2, sp.eye(50)
+    X = sp.Matrix(50, 50, lambda i, j: sp.Rational(i - j, 3))
+    assert ps.solve_sylvester(A, B, A * X + X * B, method="bezout") == X
+
+
+def test_long_fractions_are_reduced_by_a_solve():
+    M = sp.Matrix(8, 10, lambda i, j: sp.Rational(1 + i * j, 2**40 + 3 * i + 100 * j**2))
+    reduced, pivots = Arguments({}, {"M": M}).constant("M").rref()
+    assert pivots == list(range(8)) and M[:, :8] * reduced.to_sympy() == M
