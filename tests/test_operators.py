@@ -30,7 +30,7 @@ def test_matrices(kind, x, y, combine):
 @pytest.mark.parametrize("domain", ["exact", "float", "float(30)"])
 def test_division_from_either_side(domain):
     R = PolyMatrix("[s^2 + 1, s^3 + s + 2; 1, s + 4]", domain=domain)
-    T, rest = PolyMatrix("[s, 2]"), PolyMatrix("[1, s + 3]")
+    T, rest = PolyMatrix("[s, 2]"), PolyMatrix("[1, s]")
     D = (T @ PolyMatrix(R, domain="exact") + rest).to_sympy()
     for found, expected in zip(
         [*divmod(D.tolist(), R), D.tolist() % R], [T, rest, rest], strict=True

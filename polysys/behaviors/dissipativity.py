@@ -142,7 +142,7 @@ class Dissipativity(Value):
     @property
     def is_lossless(self) -> bool:
         """Whether the supply is itself the derivative of a storage function."""
-        return self._image.value.Z.is_zero()
+        return bool(Derived(lambda image: image.Z.is_zero(), self._image).value)
 
     @cached_property
     def _factors(self) -> list[Derived[Univariate]]:

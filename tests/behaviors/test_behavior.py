@@ -238,3 +238,10 @@ def test_counts_and_pairs_are_checked():
         with pytest.raises(ps.InputError, match=cause):
             call()
     assert 0 - QDF("1") == QDF("-1")
+
+
+def test_losslessness_needs_no_coefficient_that_doubles_cannot_hold():
+    lags = ps.PolySystem.from_state_space(
+        1e40 * (np.eye(5, k=-1) - np.eye(5)), np.eye(5, 1), np.eye(5)[-1:]
+    )
+    assert not Behavior.from_system(lags).dissipativity(QDF.gain(1)).is_lossless
