@@ -12,17 +12,28 @@ import sympy
 from polysys.accuracy import COEFFICIENTS, LOOSELY, VALUES, Derived, settle
 from polysys.accuracy.tolerances import CONSISTENCY, FACTORS
 from polysys.algebra.gcd import is_right_prime
-from polysys.algebra.least_degree import least_degree
 from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.pivoting import steadied
-from polysys.algebra.relations import relations
-from polysys.algebra.zeros import completion, left_inverse, row_basis, zero_matrix
+from polysys.algebra.zeros import row_basis, zero_matrix
 from polysys.behaviors.differential_forms import QDF
 from polysys.behaviors.dissipativity import Dissipativity
-from polysys.behaviors.row_module import RowModule, image_of
+from polysys.behaviors.operations import (
+    SystemCheck,
+    as_fraction,
+    assumed_by,
+    completed,
+    controllable_rows,
+    eliminated,
+    image_columns,
+    implies,
+    joined,
+    partition_of,
+    rows_of_model,
+    spanned_by_modes,
+)
+from polysys.behaviors.row_module import image_of
 from polysys.costs.integrals import Output, form_of_cost
 from polysys.domains import Assumptions, join
-from polysys.domains.failures import Contradiction
 from polysys.domains.matrix import complement
 from polysys.equations.problem import Problem
 from polysys.equations.routes import solution_set
@@ -45,7 +56,7 @@ from polysys.polynomial.division import Divisor
 from polysys.polynomial.laurent import Laurent
 from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.rank import rank
-from polysys.polynomial.univariate import Univariate, block, vstack
+from polysys.polynomial.univariate import Univariate
 from polysys.systems.hurwitz import require_ordered, require_stable
 from polysys.systems.model import Model, Rosenbrock
 from polysys.systems.poly_system import PolySystem, as_system
@@ -142,8 +153,8 @@ class Behavior(Value):
         """The pairs w = (u, y) of `sys`, a `PolySystem` or a python-control model."""
         system = as_system(sys)
         model, var, dt = system._model, system.var, system.dt
-        verify = _SystemCheck(model, is_discrete(dt))
-        return cls._of(_of_model, (model.tied,), var, dt, None, _assumed_by(model), verify)
+        verify = SystemCheck(model, is_discrete(dt))
+        return cls._of(rows_of_model, (model.tied,), var, dt, None, assumed_by(model), verify)
 
     def _wrap(self, M: Univariate) -> PolyMatrix:
         return PolyMatrix._of(M, self._var, self._assumed)
@@ -189,8 +200,8 @@ class Behavior(Value):
         return bool(self._rows.field.precision and self.n_inputs and self.n_outputs)
 
     def _response(self, rows: Derived[Univariate], inputs: list[int]) -> Response:
-        precise = Derived(_as_system, rows, inputs, aim=COEFFICIENTS._replace(tolerances=(0,)))
-        return Response(Model(*_as_system(rows.value, inputs)), is_discrete(self._dt), precise)
+        precise = Derived(as_fraction, rows, inputs, aim=COEFFICIENTS._replace(tolerances=(0,)))
+        return Response(Model(*as_fraction(rows.value, inputs)), is_discrete(self._dt), precise)
 
     @cached_property
     def _own_response(self) -> Response:
@@ -216,7 +227,7 @@ class Behavior(Value):
             free = self._partition.value[0] if inputs is None else inputs
             is_own = inputs is None and self._steady is self._rows
             response = self._own_response if is_own else self._response(self._steady, free)
-            response.check(response.of(_as_system(R, free)), subject)
+            response.check(response.of(as_fraction(R, free)), subject)
         return R
 
     @property
@@ -267,20 +278,20 @@ class Behavior(Value):
 
     def controllable_part(self) -> Behavior:
         """The largest controllable behaviour within this one."""
-        return self._like(_controllable_part, showing=range(self.n_variables))
+        return self._like(controllable_rows, showing=range(self.n_variables))
 
     def autonomous_part(self) -> Behavior:
         """An autonomous behaviour whose direct sum with the controllable part is this one.
 
         It is not unique, but its modes are: they are the points where R loses rank.
         """
-        return self._like(_completed if self._rows.field.is_exact else _spanned_by_modes)
+        return self._like(completed if self._rows.field.is_exact else spanned_by_modes)
 
     def image(self) -> PolyMatrix:
         """The M, of full column rank everywhere, whose w = M(d/dt)·ℓ are the controllable part."""
         if not self._has_response:
             return self._derived("the image", image_of)
-        columns = Derived(_image_columns, self._rows, tol=self._tol).decided("the image")
+        columns = Derived(image_columns, self._rows, tol=self._tol).decided("the image")
         M = steadied(columns, self._sizes[1]).settled("the image").T
         D, N = (M.take(part) for part in self.partition())
         response = self._own_response
@@ -301,7 +312,7 @@ class Behavior(Value):
     def eliminate(self, latent: Sequence[int] | int) -> Behavior:
         """The behaviour of the other variables, once those numbered in `latent` are eliminated."""
         hidden = self._indices("latent", latent)
-        return self._like(_eliminated, hidden, showing=complement(hidden, self.n_variables))
+        return self._like(eliminated, hidden, showing=complement(hidden, self.n_variables))
 
     def is_observable(self, latent: Sequence[int] | int) -> bool:
         """Whether the variables numbered in `latent` are determined by the others."""
@@ -349,7 +360,7 @@ class Behavior(Value):
         place |= {j: self.n_variables + k for k, j in enumerate(extra)}
         places = [place[j] for j in range(other.n_variables)]
         data = self._rows, other._rows, places, self.n_variables + len(extra)
-        return self._of(_joined, data, arguments.var, dt, self._tol)
+        return self._of(joined, data, arguments.var, dt, self._tol)
 
     def __and__(self, other: Behavior) -> Behavior:
         return self.interconnect(other)
@@ -358,10 +369,10 @@ class Behavior(Value):
         _, first, second, _ = self._beside(other)
         require_shape("the other behaviour's R", second.shape, None, self.n_variables)
         aim = FACTORS._replace(tolerances=LOOSELY.tolerances)
-        if settle("the inclusion", _implies, self._rows, other._rows, aim=aim, tol=self._tol):
+        if settle("the inclusion", implies, self._rows, other._rows, aim=aim, tol=self._tol):
             return True
         may_be_near = self._tol is None and not first.field.is_exact
-        if may_be_near and Derived(_implies, first, second, tol=CONSISTENCY).value:
+        if may_be_near and Derived(implies, first, second, tol=CONSISTENCY).value:
             message = "the behaviours differ by little more than rounding; tol decides such cases"
             warn(message, IllConditionedWarning)
         return False
@@ -385,7 +396,7 @@ class Behavior(Value):
 
     @cached_property
     def _partition(self) -> Derived[tuple[list[int], list[int]]]:
-        return Derived(_partition, self._rows, tol=self._tol)
+        return Derived(partition_of, self._rows, tol=self._tol)
 
     def to_system(self, inputs: Sequence[int] | int | None = None) -> PolySystem:
         """The system from these `inputs`, by default `partition`'s, to the other variables."""
@@ -398,7 +409,7 @@ class Behavior(Value):
                 f"the variables {free} are not a set of inputs: there must be {self.n_inputs}, and "
                 f"all free. One choice is {list(self.partition()[0])}"
             )
-        matrices = _as_system(self._checked(free, "the fraction"), free)
+        matrices = as_fraction(self._checked(free, "the fraction"), free)
         return PolySystem._of(Model(*matrices, Divisor.of(matrices.R)), self._var, self._dt)
 
     def _require_autonomous(self) -> None:
@@ -457,83 +468,6 @@ class Behavior(Value):
 
     def _repr_latex_(self) -> str:
         return f"${self._shown._repr_latex_().strip('$')} w = 0$"
-
-
-def _of_model(matrices: Rosenbrock) -> Univariate:
-    """The equations in (u, y, w), with w eliminated."""
-    R, P, Q, W = matrices
-    p, m = W.shape
-    q = R.shape[0]
-    field = R.field
-    full = block([[-P, Univariate(field, (q, p)), R], [W, -Univariate.eye(field, p), Q]])
-    return _eliminated(full, list(range(m + p, m + p + q)))
-
-
-def _assumed_by(model: Model) -> Assumptions:
-    return Assumptions(model.field, *(C for M in model.matrices for C in M.coefficients))
-
-
-class _SystemCheck(Value):
-    """Whether the pairs (u, y) of a model satisfy the equations that were found for them."""
-
-    def __init__(self, model: Model, discrete: bool) -> None:
-        self._model, self._discrete = model, discrete
-
-    @cached_property
-    def _response(self) -> Response:
-        return Response(self._model, self._discrete)
-
-    def __call__(self, R: Univariate) -> bool:
-        p, m = self._model.W.shape
-        parts = R.take(None, range(m)), R.take(None, range(m, m + p))
-        return not (m and p) or self._response.satisfies(*parts)
-
-
-def _partition(R: Univariate) -> tuple[list[int], list[int]]:
-    outputs = RowModule(R).outputs
-    return complement(outputs, R.shape[1]), outputs
-
-
-def _image_columns(R: Univariate) -> Univariate:
-    return image_of(R).T
-
-
-def _controllable_part(R: Univariate) -> Univariate:
-    return left_null(image_of(R))
-
-
-def _completed(R: Univariate) -> Univariate:
-    return vstack([R, completion(R)])
-
-
-def _spanned_by_modes(R: Univariate) -> Univariate:
-    """With R = G·P and P·X = I, the w = X·v for which G·v = 0. No degrees have to cancel."""
-    P = _controllable_part(R)
-    if (G := least_degree(P.T, R.T)) is None:
-        raise Contradiction
-    modes = Divisor(G.T)
-    return relations(modes.A, modes.coordinates(left_inverse(P.T).T)[0], [0] * R.shape[1])
-
-
-def _eliminated(R: Univariate, hidden: list[int]) -> Univariate:
-    return left_null(R.take(None, hidden)) @ R.take(None, complement(hidden, R.shape[1]))
-
-
-def _joined(first: Univariate, second: Univariate, places: list[int], size: int) -> Univariate:
-    units = first.field.eye(size)
-    own = first @ Univariate.of(units.take(range(first.shape[1])))
-    return vstack([own, second @ Univariate.of(units.take(places))])
-
-
-def _implies(first: Univariate, second: Univariate) -> bool:
-    """Whether the rows of `second` are combinations of those of `first`."""
-    return least_degree(first.T, second.T) is not None
-
-
-def _as_system(R: Univariate, inputs: list[int]) -> Rosenbrock:
-    D = R.take(None, complement(inputs, R.shape[1]))
-    N = -R.take(None, inputs)
-    return Rosenbrock.of_fraction(N, D)
 
 
 def _lyapunov_function(R: Univariate, Q: Univariate, dt: TimeBase) -> Bivariate:
