@@ -121,3 +121,21 @@ def test_weights_and_initial_values_in_any_form(weight, initial):
     assert ps.cost_integral(
         "[s + 1, 0; 0, s + 2]", sp.eye(2), initial, weight=weight
     ) == pytest.approx(4.5)
+
+
+def test_one_divisor_may_stand_for_a_pair():
+    Y, R = TwoVarPolyMatrix("[zeta, eta; 1, zeta*eta]"), [[s - 1, 0], [0, s - 2]]
+    assert Y % R == Y % (R, R) == [[1, 2], [1, 4]]
+
+
+def test_forms_number_their_variables_from_one():
+    assert QDF([[0, 1], [1, 3]])._repr_latex_() == "$2 {w_{1}} {w_{2}} + 3 {w_{2}}^{2}$"
+
+
+def test_a_float_operator_takes_data_of_a_wider_field():
+    assert error(ps.ShiftOperator("s^2 + 2", domain="float")("1j*s"), PolyMatrix("-2j")) < 1e-15
+
+
+def test_a_plain_model_keeps_the_names_of_its_states():
+    model = control.ss(-1, 1, 1, 0, states=["angle"])
+    assert PolySystem.from_control(model).to_control().state_labels == ["angle"]

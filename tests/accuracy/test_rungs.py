@@ -225,3 +225,31 @@ def test_operators_of_floats_have_float_polynomials(domain):
 def test_a_model_with_no_variable_has_no_cost(domain):
     nothing = np.zeros((0, 0))
     assert ps.cost_integral(nothing, np.zeros((1, 0)), nothing, domain=domain) == 0
+
+
+@pytest.mark.parametrize("is_real", [True, False])
+def test_a_response_is_taken_at_each_resonance_and_beside_each_pole(is_real):
+    poles = np.array([-0.01 + 3j, -0.02 + 50j, -7, -0.03 - 400j])
+    poles = np.array([*poles, *poles[poles.imag != 0].conj()]) if is_real else poles
+    R = ps.PolyMatrix.from_coeffs(np.poly(poles)[::-1])
+    points = Response(ps.PolySystem(R)._model, False, beside_poles=True).points
+    for pole in poles[poles.imag >= 0] if is_real else poles:
+        assert (abs(abs(points / pole - 1) - 0.1) < 0.005).any()
+        assert not pole.imag or abs(points.imag - pole.imag).min() < 1e-6
+
+
+def test_refinement_goes_on_until_a_rough_solver_has_no_more_to_give():
+    exact, X = equation(False, False)
+    plain = exact.to(REALS)
+    rough = in_doubles.factor(Equation(plain.A * 1.001, plain.B, plain.C))
+    found, _ = in_doubles.careful(plain, rough, plain.C.data, 0 * plain.C.data, False)
+    assert error(found, X.to(REALS).data) < 1e-12
+
+
+def test_a_series_is_summed_to_the_end_in_any_units():
+    A = RATIONALS.from_rows([[RATIONALS(1) / 2, RATIONALS(2**200)], [0, RATIONALS(1) / 3]], 2)
+    exact = Equation(A, A.T, RATIONALS.eye(2), True, True)
+    given = exact.to(Balls(256, True))
+    found, true = in_balls.Doubling.of(given).sum(given.C), rungs.solver(exact).solve(exact.C)
+    miss = found.to(Balls(2048, True).unwatched) - true.to(Balls(2048, True).unwatched)
+    assert (miss.logs().size < found.logs().size - 200).all()
