@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import flint
+import numpy as np
 import pytest
 import sympy as sp
 
@@ -157,3 +158,11 @@ def test_a_tolerance_is_checked(tol):
 def test_a_time_base_is_checked(make):
     with pytest.raises(ps.InputError, match="dt must be"):
         make(1, dt=-1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", [np.float16, np.float32, np.float64])
+def test_a_period_may_be_any_numpy_float(kind):
+    assert ps.is_stable("z - 1/2", dt=kind(1e-3))
+    with pytest.raises(ps.InputError, match="dt must be"):
+        ps.is_stable("z - 1/2", dt=kind("inf"))

@@ -17,8 +17,9 @@ TimeBase: TypeAlias = float | None
 
 
 def is_discrete(dt: TimeBase) -> bool:
-    if dt is not None and not (
-        isinstance(dt, numbers.Real | np.bool_) and 0 <= dt <= sys.float_info.max
+    value = float(dt) if isinstance(dt, np.floating) else dt  # the bound overflows a float32
+    if value is not None and not (
+        isinstance(value, numbers.Real | np.bool_) and 0 <= value <= sys.float_info.max
     ):
         raise InputError(
             f"dt must be 0 or None (continuous), or True or a period (discrete); got {brief(dt)}"
