@@ -73,5 +73,5 @@ def warn(message: str, category: type[PolysysWarning]) -> None:
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(("polysys.", "functools")):
         frame = frame.f_back
-        level = level + 1
+        level += 1
     warnings.warn(message, category, stacklevel=level)

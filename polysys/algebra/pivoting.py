@@ -13,7 +13,7 @@ from polysys import domains
 from polysys.accuracy import Derived
 from polysys.accuracy.tolerances import ALMOST_DEPENDENT
 from polysys.accuracy.units import log_sizes
-from polysys.domains import Array, Matrix
+from polysys.domains import Array
 from polysys.domains.floats import doubles
 from polysys.polynomial.univariate import Univariate, vstack
 
@@ -26,17 +26,13 @@ def steadied(rows: Derived[Univariate], sizes: dict[int, float]) -> Derived[Univ
     K = rows.value
     if K.shape[0] < 2:
         return rows
-    leading = _leading(K).take(None, list(sizes))
+    leading = K.leading_rows().take(None, list(sizes))
     logs = log_sizes(leading) + list(sizes.values())
     values: Array = leading.to(doubles(K.field.is_real)).data
     scaled = np.exp2(logs - logs.max(axis=1, keepdims=True)) * np.exp(1j * np.angle(values))
     if not np.isfinite(scaled).all() or np.linalg.norm(scaled, -2) > ALMOST_DEPENDENT:
         return rows
     return Derived(_with_large_pivots, rows, sizes)
-
-
-def _leading(K: Univariate) -> Matrix:
-    return K.T.leading_columns(K.T.column_degrees()).T
 
 
 def _with_large_pivots(K: Univariate, sizes: dict[int, float]) -> Univariate:

@@ -43,7 +43,7 @@ class RowModule(Value):
     @cached_property
     def outputs(self) -> list[int]:
         """The last variables that the others determine through a proper transfer matrix."""
-        leading = self._R.T.leading_columns(self._R.T.column_degrees()).T
+        leading = self._R.leading_rows()
         backwards = range(self.size)[::-1]
         return sorted(backwards[j] for j in leading.take(None, backwards).pivots())
 

@@ -130,7 +130,7 @@ class _MatrixParser(ExpressionParser):
             height, width = int(empty[1]), int(empty[2])
             if not (height and width):
                 self._rows = [[] for _ in range(height)]
-                self.index = self.index + 6
+                self.index += 6
                 return width
         if is_latex(self.text):
             self._latex("begin" in kinds)
@@ -139,7 +139,7 @@ class _MatrixParser(ExpressionParser):
             self._nested("{", "}")
         elif self.token.text in _WRAPPERS and kinds[self.index + 1] == "(":
             self.dialect = "sympy"
-            self.index = self.index + 2
+            self.index += 2
             is_matrix = "Matrix" in self.tokens[self.index - 2].text
             if not self._nested("[", "]") and is_matrix:  # SymPy makes a column of a flat list
                 self._rows = [[entry] for row in self._rows for entry in row]

@@ -207,7 +207,7 @@ class PolyMatrix(Value):
 
     def leading_row_matrix(self) -> Constant:
         """The constant matrix of each row's highest coefficients."""
-        return self._poly.T.leading_columns(self.row_degrees).T.export()
+        return self._poly.leading_rows().export()
 
     def leading_column_matrix(self) -> Constant:
         """The constant matrix of each column's highest coefficients."""

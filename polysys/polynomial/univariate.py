@@ -223,6 +223,11 @@ class Univariate:
             degrees = [k if d < 0 and p else d for d, p in zip(degrees, present, strict=True)]
         return degrees
 
+    def leading_rows(self) -> Matrix:
+        """The matrix of each row's highest coefficients."""
+        transposed = self.T
+        return transposed.leading_columns(transposed.column_degrees()).T
+
     def leading_columns(self, degrees: Sequence[int]) -> Matrix:
         """The matrix of the coefficients of s^degrees[j] in column j."""
         if len(set(degrees)) <= 1:
