@@ -35,6 +35,7 @@ PLAUSIBLE = re.compile(
     r"(Add_Sub|Sub_Add|Mul_Div|Div_Mul|Eq_NotEq|NotEq_Eq|Lt_LtE|LtE_Lt|Gt_GtE|GtE_Gt|Delete_USub"
     r"|Delete_Not|AddNot|With(True|False|And|Or|Break|Continue)|NumberReplacer|ZeroIteration\w*)$"
 )
+SIGNATURES = "tests/test_package.py::test_every_public_name_and_signature_is_pinned"
 LIBRARIES = "control", "flint", "hypothesis", "matplotlib.pyplot", "scipy.signal", "sympy"
 
 
@@ -71,11 +72,15 @@ def survey(tree):
 
 
 def covering(data, seconds, path, line):
-    """A line that runs on import, such as a constant's, meets the tests of its whole file."""
+    """A line that runs on import, such as a constant's, meets the tests of its whole file.
+
+    It may be part of a signature, which a test pins without running any line.
+    """
     lines = data.contexts_by_lineno(str(path))
     names = {x.rpartition("|")[0] for x in lines.get(line, ())} & seconds.keys()
     if not names:
         names = {x.rpartition("|")[0] for xs in lines.values() for x in xs} & seconds.keys()
+        names.add(SIGNATURES)
     return sorted(names, key=seconds.get)
 
 
