@@ -107,6 +107,10 @@ class DiophantineSolution(Value):
         return "\n".join(f"{'XY'[k]} =\n{self._unknown(k)}" for k in range(len(self._shapes)))
 
 
+def _read(matrices: dict[str, MatrixLike], domain: Domain, tol: float | None) -> Arguments:
+    return Arguments(matrices, domain=domain, tol=tol).expecting_polynomials()
+
+
 def _solve(
     arguments: Arguments,
     A: Univariate,
@@ -172,7 +176,7 @@ def solve_ax(
     [-1;
       1]
     """
-    arguments = Arguments({"A": A, "B": B}, domain=domain, tol=tol)
+    arguments = _read({"A": A, "B": B}, domain, tol)
     left = arguments.polynomial("A")
     right = arguments.polynomial("B", left.shape[0])
     return _solve(arguments, left, right, "columns", [(left.shape[1], right.shape[1])], tol)
@@ -201,7 +205,7 @@ def solve_ax_by(
     Y =
     [13*s + 14]
     """
-    arguments = Arguments({"A": A, "B": B, "C": C}, domain=domain, tol=tol)
+    arguments = _read({"A": A, "B": B, "C": C}, domain, tol)
     first = arguments.polynomial("A")
     second, right = (arguments.polynomial(name, first.shape[0]) for name in "BC")
     shapes = [(P.shape[1], right.shape[1]) for P in (first, second)]
@@ -228,7 +232,7 @@ def solve_xa_yb(
     >>> print(solve_xa_yb("[s, 0]", "[1, 1]", "[s + 2, 2]").Y)
     [2]
     """
-    arguments = Arguments({"A": A, "B": B, "C": C}, domain=domain, tol=tol)
+    arguments = _read({"A": A, "B": B, "C": C}, domain, tol)
     first = arguments.polynomial("A")
     second, right = (arguments.polynomial(name, None, first.shape[1]) for name in "BC")
     shapes = [(right.shape[0], P.shape[0]) for P in (first, second)]
@@ -256,7 +260,7 @@ def solve_ax_yb(
     [1;
      0]
     """
-    arguments = Arguments({"A": A, "B": B, "C": C}, domain=domain, tol=tol)
+    arguments = _read({"A": A, "B": B, "C": C}, domain, tol)
     first = arguments.polynomial("A")
     second = arguments.polynomial("B")
     field = arguments.field

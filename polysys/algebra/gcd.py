@@ -87,7 +87,7 @@ def _read(
     A: MatrixLike, B: MatrixLike | None, transposed: bool, domain: Domain, tol: float | None
 ) -> tuple[Arguments, Univariate, int]:
     """[A; B], or [Aᵀ; Bᵀ], and the height of its first block."""
-    arguments = Arguments({"A": A, "B": B}, domain=domain, tol=tol)
+    arguments = Arguments({"A": A, "B": B}, domain=domain, tol=tol).expecting_polynomials()
     first = arguments.polynomial("A")
     if B is None:
         return arguments, first.T if transposed else first, 0

@@ -212,7 +212,7 @@ def read_shifts(shifts: Sequence[int] | None, width: int) -> list[int]:
 
 
 def _exactly(M: MatrixLike, domain: Domain) -> tuple[Arguments, Univariate]:
-    arguments = Arguments({"M": M}, domain=domain)
+    arguments = Arguments({"M": M}, domain=domain).expecting_polynomials()
     return arguments, arguments.polynomial("M").to(exact_field(arguments.field))
 
 
@@ -375,7 +375,7 @@ def smith_mcmillan_form(G: SystemLike, *, domain: Domain = None) -> SmithMcMilla
     if isinstance(G, _System):
         domain = G.domain if domain is None else domain
         G = G.transfer_matrix()
-    arguments = Arguments({"G": G}, domain=domain)
+    arguments = Arguments({"G": G}, domain=domain).expecting_polynomials()
     N, d = arguments.numerator("G")
     result = SmithMcMillanForm._of(arguments, N / d[d.degree()], Smith)
     result._denominator = Univariate.scalar(N.field, d)

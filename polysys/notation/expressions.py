@@ -44,6 +44,8 @@ class ExpressionParser:
     `letters` are the names that may be the indeterminate; `symbols` gives names their assumptions.
     """
 
+    hint_on_equations = "; for equations, use Behavior.from_equations or PolySystem.from_equations"
+
     def __init__(
         self,
         text: str,
@@ -80,7 +82,10 @@ class ExpressionParser:
 
     def unexpected(self, wanted: str) -> ParseError:
         found = "the end of the text" if self.token.kind == "end" else repr(self.token.text[:20])
-        return self.error(f"expected {wanted}, but found {found}")
+        hint = ""
+        if self.token.kind in ("=", "′") or self.token.text == "'":
+            hint = self.hint_on_equations
+        return self.error(f"expected {wanted}, but found {found}{hint}")
 
     def at_decimal_comma(self) -> bool:
         if self.token.text != ",":

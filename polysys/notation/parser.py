@@ -10,7 +10,7 @@ import sympy
 
 from polysys.notation.expressions import ExpressionParser, Node
 from polysys.notation.limits import MOST_COEFFICIENTS, MOST_TOTAL_DIGITS
-from polysys.notation.tokens import Token, fail, is_latex, tokenize
+from polysys.notation.tokens import CLAUSES, Token, fail, is_latex, tokenize
 from polysys.resources import one_at_a_time
 
 ASSUMPTIONS = (
@@ -22,7 +22,8 @@ ASSUMPTIONS = (
 )
 """What a ``with`` clause can say of a parameter, the strongest first."""
 
-_CLAUSES = ("in", "over", "with")
+_OTHER_CLAUSES = ("mod", "modulo", "where", "for", "assuming")
+_WORDS = ("name", "quoted")
 _WRAPPERS = ("Matrix", "ImmutableMatrix", "ImmutableDenseMatrix", "array", "matrix")
 _ROW_ENDS = (";", "newline", "]", "}", "finish", "end")
 
@@ -40,7 +41,7 @@ class Parsed:
 @one_at_a_time
 def parse(text: str, variables: tuple[str, ...] | None) -> Parsed:
     """Read a matrix. `variables` are its indeterminates; None if they are yet to be found."""
-    tokens, clauses = _split_clauses(tokenize(text))
+    tokens, clauses = split_clauses(text, tokenize(text))
     stated = tuple(token.text for token in clauses.get("in", []) if token.kind != ",")
     if "in" in clauses and not (
         stated and {t.kind for t in clauses["in"]} <= {"name", "quoted", ","}
@@ -49,28 +50,47 @@ def parse(text: str, variables: tuple[str, ...] | None) -> Parsed:
     if variables is None and not stated:
         present = {token.text for token in tokens if token.kind == "name"}
         variables = tuple(x for x in ("s", "z", "xi") if x in present)[:1] or ("s", "z")
-    symbols = _assumed_symbols(text, clauses.get("with", []))
+    symbols = assumed_symbols(text, clauses.get("with", []))
     letters = stated or variables or ()
     rows, width = _MatrixParser(text, tokens, letters, symbols).matrix()
     domain = "".join(token.text for token in clauses["over"]) if "over" in clauses else None
     return Parsed((len(rows), width), [x.value for row in rows for x in row], stated, domain)
 
 
-def _split_clauses(tokens: list[Token]) -> tuple[list[Token], dict[str, list[Token]]]:
+def split_clauses(text: str, tokens: list[Token]) -> tuple[list[Token], dict[str, list[Token]]]:
     """Take off the clauses of "[...] in x over GF(7) with k positive"."""
+    depth = 0
     for k, token in enumerate(tokens):
-        if k and token.kind == "name" and token.text in _CLAUSES and tokens[k - 1].kind in "])":
-            clauses: dict[str, list[Token]] = {}
-            for word in tokens[k:-1]:
-                if word.kind == "name" and word.text in _CLAUSES and word.text not in clauses:
-                    current = clauses[word.text] = []
-                elif word.kind != "newline":
-                    current.append(word)
-            return [*tokens[:k], token._replace(kind="end", text="")], clauses
+        depth += (token.kind in "([{") - (token.kind in ")]}")
+        if not k or token.kind != "name":
+            continue
+        before, after = tokens[k - 1], tokens[k + 1]
+        stands_alone = not depth and token.spaced and after.spaced and after.kind in _WORDS
+        stands_alone &= before.kind in (*_WORDS, "number", "newline", *')]};"', "finish")
+        if token.text in CLAUSES and (stands_alone or before.kind in "])"):
+            return [*tokens[:k], token._replace(kind="end", text="")], clauses_of(tokens[k:-1])
+        if token.text in _OTHER_CLAUSES and stands_alone:
+            raise fail(
+                text,
+                token.position,
+                f"{token.text!r} starts no clause; write 'over GF(7)' or 'with k positive', or * "
+                "for a product",
+            )
     return tokens, {}
 
 
-def _assumed_symbols(text: str, tokens: list[Token]) -> dict[str, sympy.Symbol]:
+def clauses_of(tokens: list[Token]) -> dict[str, list[Token]]:
+    """By the word that starts each; the first token is one."""
+    clauses: dict[str, list[Token]] = {}
+    for word in tokens:
+        if word.kind == "name" and word.text in CLAUSES and word.text not in clauses:
+            current = clauses[word.text] = []
+        elif word.kind != "newline":
+            current.append(word)
+    return clauses
+
+
+def assumed_symbols(text: str, tokens: list[Token]) -> dict[str, sympy.Symbol]:
     """The symbols of "c, k positive; n integer not zero"."""
     symbols: dict[str, sympy.Symbol] = {}
     groups: list[list[Token]] = [[]]

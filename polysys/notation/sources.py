@@ -62,6 +62,8 @@ class Source:
     is_vector: bool = False
     """Whether it was flat, and so may be a row or a column."""
     container: Container | None = None
+    misreading: str | None = None
+    """Of a constant `PolyMatrix`: what `misread_constant` said of its entries."""
 
     @cached_property
     def atoms(self) -> set[sympy.Expr]:
@@ -136,11 +138,11 @@ def _from_text(text: str, variables: tuple[str, ...] | None) -> Source:
     source.variables = tuple(map(sympy.Symbol, parsed.variables))
     source.is_vector = parsed.shape[0] == 1
     if parsed.domain is not None:
-        source.field = _field_of_clause(parsed.domain)
+        source.field = field_of_clause(parsed.domain)
     return source
 
 
-def _field_of_clause(clause: str) -> Field:
+def field_of_clause(clause: str) -> Field:
     """The field of "float", "GF(7)" or "GF(3^2)modulo(a^2+1)"."""
     name, _, modulus = clause.partition("modulo")
     field = named_field(name)
@@ -171,7 +173,11 @@ def _from_lists(value: Sequence[Any], variables: tuple[str, ...] | None) -> Sour
         return dataclasses.replace(_from_lists([value], variables), is_vector=True)
     for k, row in enumerate(rows):
         if row is None or rows[0] is None or len(row) != len(rows[0]):
-            raise ShapeError(f"the rows are ragged: row {k + 1} and row 1 differ in length")
+            hint = ". For SciPy's (b, a) or (z, p, k), pass a scipy.signal.lti or dlti of them"
+            raise ShapeError(
+                f"the rows are ragged: row {k + 1} and row 1 differ in length"
+                + (hint if isinstance(value, tuple) and len(value) < 4 else "")
+            )
     shape = len(rows), len(rows[0]) if rows else 0
     source = _from_entries(shape, [x for row in rows for x in row], variables)
     source.has_floats |= any(isinstance(r, np.ndarray) and r.dtype.kind in "biu" for r in value)
@@ -218,7 +224,8 @@ def _expression(x: Any, source: Source, variables: tuple[str, ...] | None) -> sy
             source.variables = (x.gen,)
         x = x.as_expr()
     if isinstance(x, sympy.Expr) and x.is_commutative and not x.is_Matrix:
-        return _without_floats(x, source)
+        _refuse_derivatives(x)
+        return without_floats(x, source)
     if isinstance(x, np.poly1d | np.polynomial._polybase.ABCPolyBase):
         if isinstance(x, np.poly1d):
             ascending = x.coeffs[::-1]
@@ -238,12 +245,29 @@ def _expression(x: Any, source: Source, variables: tuple[str, ...] | None) -> sy
             raise InputError(f"an entry is {x}; NaN and infinity are not allowed")
         source.has_floats |= not isinstance(x, decimal.Decimal)
         return floating.decimal(x)
-    hint = "; make it a PolySystem" if re.match("control[.]", type(x).__module__) else ""
-    raise InputTypeError(f"a {type(x).__name__} is not a number, a polynomial or a matrix{hint}")
+    raise InputTypeError(
+        f"a {type(x).__name__} is not a number, a polynomial or a matrix{_advice(x)}"
+    )
+
+
+def _advice(x: object) -> str:
+    if isinstance(x, sympy.Equality):
+        return "; use Behavior.from_equations or PolySystem.from_equations"
+    is_model = re.match(r"(control|scipy\.signal|sympy\.physics\.control)\.", type(x).__module__)
+    return "; make it a system with PolySystem.from_control" if is_model else ""
+
+
+def _refuse_derivatives(x: sympy.Expr) -> None:
+    for leaf in atoms_of([x]):
+        if not leaf.is_Atom and leaf.has(sympy.Derivative):
+            raise InputError(
+                f"{brief(leaf)} holds a derivative, which is never a coefficient; for differential "
+                "equations, use Behavior.from_equations or PolySystem.from_equations"
+            )
 
 
 @one_at_a_time
-def _without_floats(x: sympy.Expr, source: Source) -> sympy.Expr:
+def without_floats(x: sympy.Expr, source: Source) -> sympy.Expr:
     """SymPy's own walks are recursive, so they see the leaves only."""
     leaves = atoms_of([x])
     if any(leaf.has(*_NOT_FINITE) for leaf in leaves):

@@ -22,6 +22,7 @@ FUNCTIONS = frozenset(
     {"sqrt", "exp", "log", "ln", "abs", "Abs", "sin", "cos", "tan", "cot"}
     | {"sinh", "cosh", "tanh", "asin", "acos", "atan"}
 )
+CLAUSES = ("in", "over", "with")
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _PLAIN = str.maketrans(
@@ -47,6 +48,7 @@ _TOKEN = re.compile(
       | (?P<symbol>\*\*|\.[*^/]|.)""",
     re.VERBOSE | re.DOTALL,
 )
+_SPACED = re.compile(r"\s\w+\s")
 _LATEX_NAME = re.compile(r"\\(?:mathrm|mathit|text|operatorname)\{((?:[^{}\\]|\\_)+)\}")
 _LATEX_SUBSCRIPT = re.compile(r"_(?:\{([A-Za-z0-9]+)\}|([A-Za-z0-9]))")
 _LATEX_FRAME = re.compile(
@@ -97,7 +99,7 @@ def tokenize(text: str) -> list[Token]:
     plain = text if text.isascii() else text.translate({ord(c): _plain(c) for c in set(text)})
     tokens = []
     depth = 0
-    for token in _latex_tokens(plain) if is_latex(plain) else _tokens(plain, text):
+    for token in _latex_tokens(plain, text) if is_latex(plain) else _tokens(plain, text):
         depth += (token.kind in "([{") - (token.kind in ")]}")
         if depth > MOST_NESTING:
             raise fail(text, token.position, f"brackets nest beyond the limit of {MOST_NESTING}")
@@ -105,9 +107,9 @@ def tokenize(text: str) -> list[Token]:
     return [*tokens, Token("end", "", len(text), True)]
 
 
-def _tokens(plain: str, original: str) -> Iterator[Token]:
+def _tokens(plain: str, original: str, start: int = 0) -> Iterator[Token]:
     spaced = False
-    for match in _TOKEN.finditer(plain):
+    for match in _TOKEN.finditer(plain, start):
         kind = match.lastgroup or ""
         word = match.group()
         position = match.start()
@@ -138,7 +140,7 @@ def _expand(kind: str, word: str, position: int, spaced: bool) -> Iterator[Token
         yield Token(kind, word, position, spaced)
 
 
-def _latex_tokens(text: str) -> Iterator[Token]:
+def _latex_tokens(text: str, original: str) -> Iterator[Token]:
     """In LaTeX each letter is a name of its own, and braces group."""
     position = 0
     while match := _TOKEN.match(text, position):
@@ -156,6 +158,9 @@ def _latex_tokens(text: str) -> Iterator[Token]:
             if name in ("i", "j"):  # upright, it is the imaginary unit
                 yield Token("unit", name, start, True)
                 continue
+        elif word in CLAUSES and _SPACED.match(text, max(start - 1, 0)):
+            yield from _tokens(text, original, start - 1)
+            return
         elif kind == "name":
             name = GREEK.get(word[0], word[0])
             position = start + 1

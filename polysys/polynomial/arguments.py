@@ -28,6 +28,7 @@ from polysys.notation.inference import (
     find_variable,
     is_variable,
 )
+from polysys.notation.misreadings import misread_constant
 from polysys.notation.sources import Source, array_over, source_of
 from polysys.notation.time_base import TimeBase
 from polysys.polynomial.division import Divisor
@@ -56,6 +57,7 @@ class Arguments:
     ) -> None:
         require_tolerance(tol)
         self._borrow = borrow
+        self._is_told = var is not None
         stated = None if var is None else as_symbol(var)
         if stated is None:  # a PolyMatrix tells the text beside it what the indeterminate is
             ready = (x._as_source() for x in polynomials.values() if hasattr(x, "_as_source"))
@@ -70,18 +72,40 @@ class Arguments:
         self.var: sympy.Symbol = None
         self.is_constant = False
         """Whether no argument names an indeterminate."""
+        self._polynomials = [name for name in polynomials if name in self._sources]
         if polynomials:
-            given = [name for name in polynomials if name in self._sources]
-            found = find_variable([self._sources[name] for name in given], stated)
+            found = find_variable([self._sources[name] for name in self._polynomials], stated)
             self.is_constant = found is None
             self.var = sympy.Symbol("s") if found is None else found
-            check_variable(self._sources, given, self.var)
+            check_variable(self._sources, self._polynomials, self.var)
         self.field = find_field(self._sources, self.var, domain)
         containers = [source.container for source in self._sources.values() if source.container]
         self.container = containers[0] if containers and domain is None else Container()
 
+    @property
+    def misreading(self) -> str | None:
+        """Why the polynomial arguments, if they are all constant, were hardly meant to be."""
+        sources = [self._sources[name] for name in self._polynomials]
+        if self._is_told or not self.field.parameters or any(map(self._varies, sources)):
+            return None
+        earlier = next((source.misreading for source in sources if source.misreading), None)
+        return earlier or misread_constant(x for s in sources for x in s.expressions or ())
+
+    def _varies(self, source: Source) -> bool:
+        """Or has been told its indeterminate."""
+        if source.expressions is None:
+            return bool(source.variables) and source.binds_variables
+        return bool(source.variables) or any(is_variable(x, self.var) for x in source.atoms)
+
+    def expecting_polynomials(self) -> Self:
+        """For a call that is pointless on constants: warn if the indeterminate has been missed."""
+        if message := self.misreading:
+            warn(message, PolysysWarning)
+        return self
+
     def in_time(self, dt: TimeBase) -> Self:
         """For a dynamic model: name a missing indeterminate, and doubt a z in continuous time."""
+        self.expecting_polynomials()
         if self.is_constant and dt:
             self.var = sympy.Symbol("z")
         elif self.var.name == "z" and not self.is_constant and dt is not None and not dt:

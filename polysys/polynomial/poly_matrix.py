@@ -16,7 +16,9 @@ from polysys.errors import (
     InputError,
     InputTypeError,
     PolysysError,
+    PolysysWarning,
     ShapeError,
+    warn,
 )
 from polysys.messages import brief
 from polysys.notation import printer
@@ -64,6 +66,7 @@ class PolyMatrix(Value):
     _poly: Univariate
     _var: sympy.Symbol
     _assumed: Assumptions | None = None
+    _misreading: str | None = None
 
     def __init__(
         self, entries: MatrixLike, var: Variable | None = None, *, domain: Domain = None
@@ -73,6 +76,7 @@ class PolyMatrix(Value):
         arguments = Arguments({"entries": entries}, var=var, domain=domain)
         self._poly = arguments.polynomial("entries")
         self._var = arguments.var
+        self._misreading = arguments.misreading
 
     @classmethod
     def _of(
@@ -91,6 +95,7 @@ class PolyMatrix(Value):
             has_floats=not M.field.is_exact,
             variables=(self._var,),
             binds_variables=M.degree > 0,
+            misreading=self._misreading,
         )
 
     @classmethod
@@ -245,6 +250,12 @@ class PolyMatrix(Value):
 
     def para_conjugate(self) -> PolyMatrix:
         """P~(s) = P(−s)ᴴ. For discrete time see `reciprocal`."""
+        if self._var.name in ("z", "q") and self.degree > 0:
+            warn(
+                f"para_conjugate() is that of continuous time, P(-{self._var})ᴴ; for discrete time "
+                f'use reciprocal(). If {self._var} is d/dt, use PolyMatrix(P, var="s")',
+                PolysysWarning,
+            )
         return self._like(self._poly.mirror().H)
 
     def reciprocal(self) -> PolyMatrix:
@@ -401,7 +412,7 @@ def right_divide(D: MatrixLike, R: MatrixLike) -> tuple[PolyMatrix, PolyMatrix]:
     >>> right_divide("s^3", "s^2 + 1")
     (PolyMatrix('[s]'), PolyMatrix('[-s]'))
     """
-    arguments = Arguments({"D": D, "R": R})
+    arguments = Arguments({"D": D, "R": R}).expecting_polynomials()
     divisor = arguments.divisor("R")
     T, remainder = divisor.divide(arguments.polynomial("D", None, divisor.reduced.size))
     return wrapped(arguments, T), wrapped(arguments, remainder)
@@ -424,7 +435,7 @@ def left_divide(D: MatrixLike, R: MatrixLike) -> tuple[PolyMatrix, PolyMatrix]:
     >>> left_divide("[s^2, 1]", "s + 1")
     (PolyMatrix('[s - 1, 0]'), PolyMatrix('[1, 1]'))
     """
-    arguments = Arguments({"D": D, "R": R})
+    arguments = Arguments({"D": D, "R": R}).expecting_polynomials()
     divisor = arguments.polynomial("R")
     dividend = arguments.polynomial("D", divisor.shape[0])
     require_square("R", divisor.shape)

@@ -24,6 +24,7 @@ from polysys.notation.aliases import (
     Variable,
 )
 from polysys.notation.checks import require_tolerance
+from polysys.notation.misreadings import doubt_gain
 from polysys.notation.time_base import TimeBase, common_time_base, is_discrete, time_base
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.division import Divisor
@@ -180,6 +181,7 @@ class PolySystem(Value):
 
         `var` and `domain` are as for `PolyMatrix`, and `dt` as for the class.
         """
+        doubt_gain(G)
         arguments = Arguments({"G": G}, var=var, domain=domain).in_time(dt)
         model = rational_model(arguments, "G", is_discrete(dt))
         return cls._of(model, arguments.var, dt)
@@ -411,6 +413,7 @@ class PolySystem(Value):
     def _together(self, other: SystemLike) -> tuple[Model, Model, sympy.Symbol, TimeBase]:
         """Both models over one field, with their indeterminate and time base."""
         if not isinstance(other, PolySystem) and not python_control.is_model(other):
+            doubt_gain(other)
             own = self._wrap(pencil(self._model.field.eye(1)))  # the field and the indeterminate
             arguments = Arguments({"the system": own, "the other operand": other})
             model = rational_model(arguments, "the other operand", is_discrete(self._dt))
