@@ -37,3 +37,16 @@ class Value:
             for name, value in vars(self).items()
             if not isinstance(getattr(type(self), name, None), cached_property)
         }
+
+
+class Typeset(Value):
+    """A value that notebooks and `sympy.latex` show as a formula."""
+
+    def _formula(self) -> str:
+        raise NotImplementedError
+
+    def _latex(self, printer: object) -> str:
+        return self._formula()
+
+    def _repr_latex_(self) -> str | None:
+        return f"${self._formula()}$"

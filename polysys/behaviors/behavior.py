@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-import numpy as np
 import sympy
 
 from polysys.accuracy import COEFFICIENTS, LOOSELY, VALUES, Derived, settle
@@ -32,6 +31,8 @@ from polysys.behaviors.operations import (
     spanned_by_modes,
 )
 from polysys.behaviors.row_module import image_of
+from polysys.behaviors.variables import Variables
+from polysys.console import printable
 from polysys.costs.integrals import Output, form_of_cost
 from polysys.domains import Assumptions, join
 from polysys.domains.matrix import complement
@@ -46,9 +47,19 @@ from polysys.errors import (
     warn,
 )
 from polysys.lifting.shift import require_odd_characteristic
-from polysys.messages import brief
-from polysys.notation.aliases import Domain, MatrixLike, SystemLike
+from polysys.notation.aliases import (
+    Domain,
+    EquationsLike,
+    Key,
+    MatrixLike,
+    Selection,
+    Signal,
+    Signals,
+    SystemLike,
+)
 from polysys.notation.checks import require_shape
+from polysys.notation.equation_printer import equations_latex, equations_text
+from polysys.notation.linear_equations import read_equations
 from polysys.notation.time_base import TimeBase, common_time_base, is_discrete, time_base
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
@@ -58,20 +69,21 @@ from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.rank import rank
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.hurwitz import require_ordered, require_stable
-from polysys.systems.model import Model, Rosenbrock
+from polysys.systems.model import Labels, Model, Rosenbrock
 from polysys.systems.poly_system import PolySystem, as_system
 from polysys.systems.response import Response
 from polysys.systems.stability import verdict
-from polysys.values import Value, cached_property
+from polysys.values import Typeset, cached_property
 
 T = TypeVar("T")
 
 
-class Behavior(Value):
+class Behavior(Typeset):
     """The smooth w with R(d/dt)·w = 0; in discrete time, the w(0), w(1), … with R(σ)·w = 0.
 
     ``==`` and ``<=`` compare the sets of trajectories, and ``&`` intersects them. Variables are
-    numbered from 0. With parameters, structure is that of generic values.
+    numbered from 0; if they have names, those serve as well, and match the variables of two
+    behaviours. With parameters, structure is that of generic values.
 
     Parameters
     ----------
@@ -81,6 +93,8 @@ class Behavior(Value):
         python-control's time base.
     domain, tol : optional
         As for `row_reduce`.
+    variables : sequence of str, optional
+        A name for each column. See also `from_equations`.
 
     Examples
     --------
@@ -96,13 +110,21 @@ class Behavior(Value):
     _var: sympy.Symbol
     _dt: TimeBase
     _tol: float | None
+    _variables: Variables
 
     def __init__(
-        self, R: MatrixLike, *, dt: TimeBase = 0, domain: Domain = None, tol: float | None = None
+        self,
+        R: MatrixLike,
+        *,
+        dt: TimeBase = 0,
+        domain: Domain = None,
+        tol: float | None = None,
+        variables: Signals | None = None,
     ) -> None:
         arguments = Arguments({"R": R}, domain=domain, tol=tol).in_time(dt)
         earlier = R._assumed if isinstance(R, PolyMatrix) else None
         self._set(arguments.polynomial("R"), arguments.var, dt, tol, earlier)
+        self._variables = Variables.checked(self.n_variables, variables, arguments.field.parameters)
 
     def _set(
         self,
@@ -125,6 +147,7 @@ class Behavior(Value):
         cls,
         rows: Callable[..., Univariate],
         data: tuple[Any, ...],
+        variables: Variables,
         var: sympy.Symbol,
         dt: TimeBase,
         tol: float | None = None,
@@ -138,7 +161,32 @@ class Behavior(Value):
         ) as assumed:
             R = Derived(rows, *data, tol=tol, verify=verify).decided("the behaviour")
         made._set(R, var, dt, tol, assumed, verify)
+        made._variables = variables
         return made
+
+    @classmethod
+    def from_equations(
+        cls,
+        equations: EquationsLike,
+        variables: Signals | None = None,
+        *,
+        dt: TimeBase = 0,
+        domain: Domain = None,
+    ) -> Behavior:
+        """The solutions of linear `equations`, typed as text or written in SymPy.
+
+        A name is a signal if it has a derivative or a time argument, or is among the `variables`.
+        The rest are parameters. The listed signals come first, then the others as they appear.
+        `dt` and `domain` are as for the class.
+
+        Examples
+        --------
+        >>> circuit = Behavior.from_equations(["L*di/dt = V - R*i - v", "C*v' = i"], ["V", "i"])
+        >>> print(circuit.eliminate("v"))
+        C*L*i'' + C*R*i' + i = C*V'
+        """
+        found = read_equations(equations, variables, is_discrete(dt))
+        return cls(cast(MatrixLike, found.R), dt=dt, domain=domain, variables=found.variables)
 
     @classmethod
     def from_image(cls, M: MatrixLike, *, dt: TimeBase = 0, domain: Domain = None) -> Behavior:
@@ -146,15 +194,22 @@ class Behavior(Value):
         arguments = Arguments({"M": M}, domain=domain).in_time(dt)
         given = arguments.polynomial("M")
         earlier = Assumptions(given.field, *given.coefficients)
-        return cls._of(left_null, (given,), arguments.var, dt, None, earlier)
+        return cls._of(
+            left_null, (given,), Variables(given.shape[0]), arguments.var, dt, None, earlier
+        )
 
     @classmethod
     def from_system(cls, sys: SystemLike) -> Behavior:
-        """The pairs w = (u, y) of `sys`, a `PolySystem` or a python-control model."""
+        """The pairs w = (u, y) of `sys`, a `PolySystem` or another library's model.
+
+        Its labels, if all its signals have distinct ones, name the variables.
+        """
         system = as_system(sys)
         model, var, dt = system._model, system.var, system.dt
         verify = SystemCheck(model, is_discrete(dt))
-        return cls._of(rows_of_model, (model.tied,), var, dt, None, assumed_by(model), verify)
+        variables = Variables.of_system(system._labels, system.shape)
+        earlier = assumed_by(model)
+        return cls._of(rows_of_model, (model.tied,), variables, var, dt, None, earlier, verify)
 
     def _wrap(self, M: Univariate) -> PolyMatrix:
         return PolyMatrix._of(M, self._var, self._assumed)
@@ -174,7 +229,10 @@ class Behavior(Value):
         """That of ``rows(R, *data)``, which must hold for the variables in `showing`."""
         verify = None if showing is None else partial(self._satisfies, showing)
         given = self._rows, *data
-        return self._of(rows, given, self._var, self._dt, self._tol, self._assumed, verify)
+        variables = self._variables if showing is None else self._variables.take(showing)
+        return self._of(
+            rows, given, variables, self._var, self._dt, self._tol, self._assumed, verify
+        )
 
     def _satisfies(self, variables: Sequence[int], R: Univariate) -> bool:
         if not self._has_response:
@@ -234,6 +292,11 @@ class Behavior(Value):
     def dt(self) -> TimeBase:
         """The time base."""
         return self._dt
+
+    @property
+    def variables(self) -> tuple[str, ...] | None:
+        """The names of the components of w, if they have any."""
+        return self._variables.names
 
     @property
     def n_variables(self) -> int:
@@ -298,25 +361,14 @@ class Behavior(Value):
         response.check(response.of(Rosenbrock.of_fraction(N, D, left=False)), "the image")
         return self._wrap(M)
 
-    def _indices(self, name: str, given: Sequence[int] | int) -> list[int]:
-        values = list(given) if np.iterable(given) else [given]
-        size = self.n_variables
-        found = [int(k) % size for k in values if hasattr(k, "__index__") and -size <= k < size]
-        if len(set(found)) == len(values):
-            return found
-        raise InputError(
-            f"{name} must be distinct numbers of variables, from 0 to {size - 1}; "
-            f"got {brief(given)}"
-        )
-
-    def eliminate(self, latent: Sequence[int] | int) -> Behavior:
-        """The behaviour of the other variables, once those numbered in `latent` are eliminated."""
-        hidden = self._indices("latent", latent)
+    def eliminate(self, latent: Selection) -> Behavior:
+        """The behaviour of the other variables, once the `latent` ones are eliminated."""
+        hidden = self._variables.indices("latent", latent)
         return self._like(eliminated, hidden, showing=complement(hidden, self.n_variables))
 
-    def is_observable(self, latent: Sequence[int] | int) -> bool:
-        """Whether the variables numbered in `latent` are determined by the others."""
-        hidden = self._indices("latent", latent)
+    def is_observable(self, latent: Selection) -> bool:
+        """Whether the `latent` variables are determined by the others."""
+        hidden = self._variables.indices("latent", latent)
         return self._ask(lambda R: is_right_prime(R.take(None, hidden)), subject="observability")
 
     @property
@@ -336,43 +388,33 @@ class Behavior(Value):
         return arguments, first, second, common_time_base(self._dt, other._dt)
 
     def interconnect(
-        self, other: Behavior, shared: Sequence[tuple[int, int]] | None = None
+        self, other: Behavior, shared: Sequence[tuple[Key, Key] | Signal] | None = None
     ) -> Behavior:
         """This and `other`, where each pair (i, j) in `shared` equates a variable of each.
 
-        The variables are this behaviour's, followed by those of `other` that are not shared. By
-        default all are shared, which is ``self & other``.
+        A bare name stands for a pair. By default, as for ``self & other``, named behaviours share
+        the names that they have in common, and others share all their variables. The variables are
+        this behaviour's, then those of `other` that are not shared; a second x is named x_2.
         """
-        arguments, _, second, dt = self._beside(other)
-        if shared is None:
-            require_shape("the other behaviour's R", second.shape, None, self.n_variables)
-            shared = [(k, k) for k in range(self.n_variables)]
-        try:
-            pairs = [(i, j) for i, j in shared]
-        except (TypeError, ValueError):
-            raise InputError(
-                f"shared must be pairs of numbers of variables, as in [(0, 1)]; got {brief(shared)}"
-            ) from None
-        theirs = other._indices("shared", [j for _, j in pairs])
-        ours = [self._indices("shared", [i])[0] for i, _ in pairs]
-        place = dict(zip(theirs, ours, strict=True))
-        extra = complement(theirs, other.n_variables)
-        place |= {j: self.n_variables + k for k, j in enumerate(extra)}
-        places = [place[j] for j in range(other.n_variables)]
-        data = self._rows, other._rows, places, self.n_variables + len(extra)
-        return self._of(joined, data, arguments.var, dt, self._tol)
+        arguments, _, _, dt = self._beside(other)
+        variables, places = self._variables.joined(other._variables, shared)
+        variables.require_apart_from(arguments.field.parameters)
+        data = self._rows, other._rows, places, variables.size
+        return self._of(joined, data, variables, arguments.var, dt, self._tol)
 
     def __and__(self, other: Behavior) -> Behavior:
         return self.interconnect(other)
 
     def __le__(self, other: Behavior) -> bool:
         _, first, second, _ = self._beside(other)
-        require_shape("the other behaviour's R", second.shape, None, self.n_variables)
+        places = self._variables.places_of(other._variables)
         aim = FACTORS._replace(tolerances=LOOSELY.tolerances)
-        if settle("the inclusion", implies, self._rows, other._rows, aim=aim, tol=self._tol):
+        if settle(
+            "the inclusion", implies, self._rows, other._rows, places, aim=aim, tol=self._tol
+        ):
             return True
         may_be_near = self._tol is None and not first.field.is_exact
-        if may_be_near and Derived(implies, first, second, tol=CONSISTENCY).value:
+        if may_be_near and Derived(implies, first, second, places, tol=CONSISTENCY).value:
             message = "the behaviours differ by little more than rounding; tol decides such cases"
             warn(message, IllConditionedWarning)
         return False
@@ -398,19 +440,25 @@ class Behavior(Value):
     def _partition(self) -> Derived[tuple[list[int], list[int]]]:
         return Derived(partition_of, self._rows, tol=self._tol)
 
-    def to_system(self, inputs: Sequence[int] | int | None = None) -> PolySystem:
-        """The system from these `inputs`, by default `partition`'s, to the other variables."""
-        free = self._indices("inputs", self.partition()[0] if inputs is None else inputs)
+    def to_system(self, inputs: Selection | None = None) -> PolySystem:
+        """The system from these `inputs`, by default `partition`'s, to the other variables.
+
+        The names of the variables become its labels.
+        """
+        variables = self._variables
+        free = variables.indices("inputs", self.partition()[0] if inputs is None else inputs)
         others = complement(free, self.n_variables)
         if len(free) != self.n_inputs or self._ask(lambda R: rank(R.take(None, others))) < len(
             others
         ):
             raise InputError(
-                f"the variables {free} are not a set of inputs: there must be {self.n_inputs}, and "
-                f"all free. One choice is {list(self.partition()[0])}"
+                f"the variables {variables.shown(free)} are not a set of inputs: there must be "
+                f"{self.n_inputs}, and all free. One choice is "
+                f"{variables.shown(self.partition()[0])}"
             )
         matrices = as_fraction(self._checked(free, "the fraction"), free)
-        return PolySystem._of(Model(*matrices, Divisor.of(matrices.R)), self._var, self._dt)
+        labels = Labels(None, variables.take(free).names, variables.take(others).names)
+        return PolySystem._of(Model(*matrices, Divisor.of(matrices.R)), self._var, self._dt, labels)
 
     def _require_autonomous(self) -> None:
         if not self.is_autonomous:
@@ -429,7 +477,8 @@ class Behavior(Value):
         arguments = Arguments({"R": self._rounded, "Q": identity if Q is None else Q})
         require_ordered(arguments.field)
         data = self._rows, arguments.polynomial("Q", None, self.n_variables), self._dt
-        return QDF._tied(Derived(_lyapunov_function, *data, aim=VALUES), self._dt, "the function")
+        form = Derived(_lyapunov_function, *data, aim=VALUES)
+        return QDF._tied(form, self._dt, "the function")._named(self._variables)
 
     def conserved_quantities(self) -> tuple[QDF, ...]:
         """A basis of the forms that stay constant along an autonomous behaviour."""
@@ -439,7 +488,7 @@ class Behavior(Value):
         zero = Laurent(Univariate(R.field, R.R.shape))
         problem = Problem(R, R, zero, is_discrete(self._dt), True, self._var)
         found = solution_set(problem, "auto", None)
-        return tuple(QDF._of(member._Y, self._dt) for member in found.basis)
+        return tuple(QDF._of(member._Y, self._dt)._named(self._variables) for member in found.basis)
 
     def dissipativity(self, supply: MatrixLike) -> Dissipativity:
         """Whether ∫ `supply` dt ≥ 0 on trajectories of compact support, with the storage functions.
@@ -456,18 +505,32 @@ class Behavior(Value):
         form = supply if isinstance(supply, QDF) else QDF(supply)
         common_time_base(self._dt, form.dt)
         require_shape("supply", form.shape, self.n_variables, self.n_variables)
+        self._variables.shared_with(form._variables)
         return Dissipativity._of(self, form)
 
     @property
     def _shown(self) -> PolyMatrix:
         return self._wrap(self._steady.value)
 
-    def __repr__(self) -> str:
-        signals = f"{self.n_inputs} input(s), {self.n_outputs} output(s)"
-        return f"<Behavior with {signals}, dt={self._dt}>\nR =\n{self._shown}"
+    def _equations(self, write: Callable[..., str]) -> str:
+        R = self._steady.value
+        inputs = self._partition.value[0]
+        return write(R.field, R.entries(), self.variables, inputs, is_discrete(self._dt))
 
-    def _repr_latex_(self) -> str:
-        return f"${self._shown._repr_latex_().strip('$')} w = 0$"
+    def __str__(self) -> str:
+        """The equations, if the variables have names."""
+        return printable(self._equations(equations_text)) if self.variables else repr(self)
+
+    def __repr__(self) -> str:
+        signals = f"{self.n_inputs} input(s), {self.n_outputs} output(s), dt={self._dt}"
+        if self.variables:
+            return printable(f"<Behavior of {', '.join(self.variables)} with {signals}>\n{self}")
+        return f"<Behavior with {signals}>\nR =\n{self._shown}"
+
+    def _formula(self) -> str:
+        if self.variables:
+            return self._equations(equations_latex)
+        return f"{self._shown._formula()} w = 0"
 
 
 def _lyapunov_function(R: Univariate, Q: Univariate, dt: TimeBase) -> Bivariate:

@@ -12,6 +12,7 @@ from polysys.accuracy import AS_GIVEN, Derived, settle
 from polysys.accuracy.ladder import converted
 from polysys.accuracy.tolerances import FORMS
 from polysys.behaviors.row_module import RowModule
+from polysys.behaviors.variables import Variables
 from polysys.console import printable
 from polysys.costs.initial import derivatives_of, table_of
 from polysys.domains import Matrix, join, vstack
@@ -22,6 +23,7 @@ from polysys.messages import brief
 from polysys.notation import printer
 from polysys.notation.aliases import Domain, Expression, MatrixLike, ScalarLike
 from polysys.notation.checks import require_count, require_shape, require_square
+from polysys.notation.equation_printer import signal_latex
 from polysys.notation.time_base import TimeBase, common_time_base, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
@@ -29,7 +31,7 @@ from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, free_variable
 from polysys.polynomial.univariate import Univariate
 from polysys.resources import PRECISION_LOCK
-from polysys.values import Value
+from polysys.values import Typeset
 
 if TYPE_CHECKING:
     from polysys.behaviors.behavior import Behavior
@@ -37,7 +39,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-class BDF(Value):
+class BDF(Typeset):
     """L(v, w) = Σ (dⁱv/dtⁱ)ᴴ·Φᵢⱼ·(dʲw/dtʲ), the bilinear differential form of Φ(ζ, η).
 
     ``form(v, w)`` is its value on two lists of derivatives [v, v′, …]; ``form(v, w, t)`` is its
@@ -61,12 +63,22 @@ class BDF(Value):
     """A form that was computed from floats stays tied to them. In derivatives of w it may cancel
     so much that its rounded coefficients would give no digit of its values."""
     _dt: TimeBase
+    _variables = Variables(0)
+    """Those of the behaviour that a quadratic form came from."""
 
     def __init__(self, Phi: MatrixLike, *, dt: TimeBase = 0, domain: Domain = None) -> None:
         is_discrete(dt)
         given = TwoVarPolyMatrix(Phi.Phi if isinstance(Phi, BDF) else Phi, domain=domain)
         self._form = self._prepared(given._poly)
         self._dt = dt
+        if isinstance(Phi, BDF):
+            self._named(Phi._variables)
+
+    def _named(self, variables: Variables) -> Self:
+        """For a form that has just been made."""
+        if isinstance(self, QDF):
+            self._variables = variables
+        return self
 
     @classmethod
     def _prepared(cls, Phi: Bivariate) -> Bivariate:
@@ -100,8 +112,9 @@ class BDF(Value):
         data = self._form, *data
         if not any(isinstance(x, Derived) for x in data):
             field = join(x.field for x in data if hasattr(x, "field"))
-            return self._of(operation(*converted(data, field)), dt)
-        return self._holding(Derived(_prepared, type(self), operation, *data, aim=AS_GIVEN), dt)
+            return self._of(operation(*converted(data, field)), dt)._named(self._variables)
+        form = Derived(_prepared, type(self), operation, *data, aim=AS_GIVEN)
+        return self._holding(form, dt)._named(self._variables)
 
     @property
     def Phi(self) -> TwoVarPolyMatrix:
@@ -200,23 +213,28 @@ class BDF(Value):
     def __call__(self, v: MatrixLike, w: MatrixLike, t: Expression | None = None) -> Number:
         return self._value(v, w, t)
 
-    def _beside(self, other: MatrixLike) -> tuple[Bivariate | Derived[Bivariate], Any]:
-        """The other form, and the common time base."""
+    def _beside(self, other: MatrixLike) -> BDF:
+        """The other operand as a form, which fits this one."""
         if isinstance(other, int) and other == 0:
-            return self._Phi * 0, self._dt
+            return self._of(self._Phi * 0, self._dt)
         other = other if isinstance(other, BDF) else type(self)(other, dt=self._dt)
         require_shape("the other form", other.shape, *self.shape)
-        return other._form, common_time_base(self._dt, other._dt)
+        common_time_base(self._dt, other._dt)
+        self._variables.shared_with(other._variables)
+        return other
+
+    def _combined(self, operation: Callable[..., Bivariate], other: MatrixLike) -> Self:
+        second = self._beside(other)
+        made = self._like(common_time_base(self._dt, second._dt), operation, second._form)
+        return made._named(self._variables.shared_with(second._variables))
 
     def __add__(self, other: MatrixLike) -> Self:
-        second, dt = self._beside(other)
-        return self._like(dt, add, second)
+        return self._combined(add, other)
 
     __radd__ = __add__
 
     def __sub__(self, other: MatrixLike) -> Self:
-        second, dt = self._beside(other)
-        return self._like(dt, sub, second)
+        return self._combined(sub, other)
 
     def __rsub__(self, other: MatrixLike) -> Self:
         return (-self).__add__(other)
@@ -237,7 +255,7 @@ class BDF(Value):
             factor = scale(TwoVarPolyMatrix(1, domain=self._form.field))._poly
             if (factor.shape, factor.degrees) == ((1, 1), (0, 0)):
                 return self._like(self._dt, _scaled, factor.matrix)
-        return self._of(scale(self.Phi)._poly, self._dt)
+        return self._of(scale(self.Phi)._poly, self._dt)._named(self._variables)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -248,22 +266,20 @@ class BDF(Value):
         return hash(self.Phi)
 
     def _names(self, letter: str, side: int, latex: bool) -> list[str]:
+        """Of the variables, then of their derivatives, and so on."""
         size = self.shape[side]
-        names = []
-        for k in range(self._Phi.degrees[side] + 1):
-            for j in range(size):
-                index = f"_{{{j + 1}}}" if latex else str(j + 1)
-                name = letter if size == 1 else letter + index
-                if is_discrete(self._dt):
-                    names.append(f"{name}(t+{k})" if k else f"{name}(t)")
-                elif latex:
-                    names.append("{" + name + ("'" * k if k < 4 else f"^{{({k})}}") + "}")
-                else:
-                    names.append(name + (["", "′", "″", "‴"][k] if k < 4 else f"^({k})"))
-        return names
+        if self._variables.names:
+            names = [printer.name_latex(x) if latex else x for x in self._variables.names]
+        else:
+            pattern = "{}_{{{}}}" if latex else "{}{}"
+            names = [letter] if size == 1 else [pattern.format(letter, j + 1) for j in range(size)]
+        write = signal_latex if latex else _signal_text
+        orders = range(self._Phi.degrees[side] + 1)
+        return [write(name, k, is_discrete(self._dt)) for k in orders for name in names]
 
     def _terms(self, latex: bool) -> tuple[printer.Terms, list[str]]:
-        left, right = self._names("v", 0, latex), self._names("w", 1, latex)
+        left = self._names("w" if isinstance(self, QDF) else "v", 0, latex)
+        right = self._names("w", 1, latex)
         if not self._Phi.field.is_real:
             left = [rf"\overline{{{x}}}" if latex else f"conj({x})" for x in left]
         places = range(len(left) + len(right))
@@ -281,8 +297,8 @@ class BDF(Value):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self}>"
 
-    def _repr_latex_(self) -> str:
-        return f"${printer.polynomial_latex(self._Phi.field, *self._terms(latex=True))}$"
+    def _formula(self) -> str:
+        return printer.polynomial_latex(self._Phi.field, *self._terms(latex=True))
 
 
 class QDF(BDF):
@@ -379,15 +395,17 @@ class QDF(BDF):
                 f"the form has {self.shape[0]} variable(s), but the behaviour has "
                 f"{along.n_variables}"
             )
+        self._variables.shared_with(along._variables)
         return Derived(question, along._rows, self._form, *data, aim=FORMS, tol=along._tol)
 
     def reduce(self, along: Behavior) -> QDF:
         """The form with the same values `along` a behaviour, in its free variables alone."""
-        return self._tied(self._along(along, _reduced), self._dt, "the reduced form")
+        made = self._tied(self._along(along, _reduced), self._dt, "the reduced form")
+        return made._named(self._variables.shared_with(along._variables if along else Variables(0)))
 
     def is_equivalent(self, other: MatrixLike, along: Behavior | None = None) -> bool:
         """Whether this form and `other` agree `along` a behaviour, or on every trajectory."""
-        return self._along(along, _agree, self._beside(other)[0]).settled("the equivalence")
+        return self._along(along, _agree, self._beside(other)._form).settled("the equivalence")
 
     def is_nonnegative(self, along: Behavior | None = None) -> bool:
         """Whether the form is nowhere negative on any trajectory `along` a behaviour, or on all."""
@@ -399,8 +417,7 @@ class QDF(BDF):
 
     def _terms(self, latex: bool) -> tuple[printer.Terms, list[str]]:
         if not self._Phi.field.is_real:
-            terms, names = super()._terms(latex)
-            return terms, [name.replace("{v", "{w").replace("(v", "(w") for name in names]
+            return super()._terms(latex)
         names = self._names("w", 0, latex)
         terms = [
             ([(k == i) + (k == j) for k in range(len(names))], c if i == j else c * 2)
@@ -409,6 +426,12 @@ class QDF(BDF):
             if c != 0
         ]
         return terms, names
+
+
+def _signal_text(name: str, k: int, discrete: bool) -> str:
+    if discrete:
+        return f"{name}(t+{k})" if k else f"{name}(t)"
+    return name + (["", "′", "″", "‴"][k] if k < 4 else f"^({k})")
 
 
 def _prepared(kind: type[BDF], operation: Callable[..., Bivariate], *data: Any) -> Bivariate:

@@ -160,7 +160,7 @@ class Dissipativity(Value):
     def _form(self, compute: Callable[[_OnImage, Univariate], Bivariate], largest: bool) -> QDF:
         factor = self._factors[largest].decided("the storage function")
         form = Derived(compute, self._image, factor, aim=PRECISELY)
-        return QDF._tied(form, self._behavior.dt, "the form")
+        return QDF._tied(form, self._behavior.dt, "the form")._named(self._behavior._variables)
 
     @property
     def smallest_storage(self) -> QDF:

@@ -9,7 +9,7 @@ from polysys.algebra.zeros import completion, left_inverse
 from polysys.behaviors.row_module import RowModule, image_of
 from polysys.domains import Assumptions
 from polysys.domains.failures import Contradiction
-from polysys.domains.matrix import complement
+from polysys.domains.matrix import complement, inverse_permutation
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.univariate import Univariate, block, vstack
 from polysys.systems.model import Model, Rosenbrock
@@ -83,9 +83,9 @@ def joined(first: Univariate, second: Univariate, places: list[int], size: int) 
     return vstack([own, second @ Univariate.of(units.take(places))])
 
 
-def implies(first: Univariate, second: Univariate) -> bool:
-    """Whether the rows of `second` are combinations of those of `first`."""
-    return least_degree(first.T, second.T) is not None
+def implies(first: Univariate, second: Univariate, places: list[int]) -> bool:
+    """Whether the rows of `first` generate those of `second`, whose columns go to `places`."""
+    return least_degree(first.T, second.T.take(inverse_permutation(places))) is not None
 
 
 def as_fraction(R: Univariate, inputs: list[int]) -> Rosenbrock:

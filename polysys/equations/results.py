@@ -22,10 +22,10 @@ from polysys.polynomial.laurent import Laurent
 from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix
 from polysys.polynomial.univariate import Univariate
-from polysys.values import Value, cached_property
+from polysys.values import Typeset, cached_property
 
 
-class _Solution(Value):
+class _Solution(Typeset):
     _problem: Problem
     _pair: Pair
     _is_unique: bool
@@ -143,9 +143,9 @@ class SylvesterSolution(_Solution):
     def __repr__(self) -> str:
         return f"X21 =\n{self.X21}\nX12 =\n{self.X12}"
 
-    def _repr_latex_(self) -> str:
-        X21, X12 = (X._repr_latex_().strip("$") for X in (self.X21, self.X12))
-        return rf"$X_{{21}} = {X21}, \quad X_{{12}} = {X12}$"
+    def _formula(self) -> str:
+        X21, X12 = (X._formula() for X in (self.X21, self.X12))
+        return rf"X_{{21}} = {X21}, \quad X_{{12}} = {X12}"
 
 
 class LyapunovSolution(_Solution):
@@ -166,8 +166,8 @@ class LyapunovSolution(_Solution):
     def __repr__(self) -> str:
         return f"X =\n{self.X}"
 
-    def _repr_latex_(self) -> str:
-        return f"$X = {self.X._repr_latex_().strip('$')}$"
+    def _formula(self) -> str:
+        return f"X = {self.X._formula()}"
 
 
 def solution_of(problem: Problem, pair: Pair, *, is_unique: bool = False) -> Any:

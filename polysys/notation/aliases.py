@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol, SupportsFloat, SupportsInt, TypeAlias
 
 import numpy as np
@@ -59,6 +59,14 @@ MatrixLike: TypeAlias = (
 """A constant or a polynomial matrix: text, nested lists, or a matrix of some library."""
 SystemLike: TypeAlias = ControlModel | MatrixLike
 """A `PolySystem`, a python-control model, or a rational matrix."""
+Signal: TypeAlias = str | Expression | Callable[..., Expression]
+"""A name, or SymPy's x, x(t) or x[k]."""
+Signals: TypeAlias = Signal | Sequence[Signal]
+Key: TypeAlias = int | Signal
+Selection: TypeAlias = Key | Sequence[Key]
+"""Signals, each by its name or by its number."""
+EquationsLike: TypeAlias = str | Expression | HasShape | Sequence[object] | Mapping[Any, Any]
+"""Text with an equation on each line, SymPy's equations, or a list of either."""
 Variable: TypeAlias = str | Expression
 Domain: TypeAlias = str | Ring | None
 """Such as "exact", "float", "float(50)" or "GF(7)". With None, the data decides."""

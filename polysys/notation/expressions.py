@@ -15,7 +15,7 @@ from polysys.notation.limits import MOST_DEGREE, MOST_DIGITS, MOST_NESTING, Size
 from polysys.notation.tokens import FUNCTIONS, GREEK, Token, fail
 
 _STARTS_OPERAND = frozenset({"number", "name", "quoted", "unit", "function", "frac", "(", "√"})
-_NOT_FINITE = frozenset({"nan", "NaN", "inf", "Inf", "oo", "zoo", "Infinity", "Indeterminate"})
+NOT_FINITE = frozenset({"nan", "NaN", "inf", "Inf", "oo", "zoo", "Infinity", "Indeterminate"})
 _ALIASES = {"ln": "log", "abs": "Abs"}
 _MOST_ROOT_DIGITS = 300  # SymPy looks for factors of a number under a root sign
 
@@ -339,7 +339,7 @@ class ExpressionParser:
     def _check_name(self, token: Token) -> None:
         name = token.text
         parameter = f"or `{token.text}` for a parameter of that name"
-        if name in _NOT_FINITE:
+        if name in NOT_FINITE:
             raise self.error(f"{name} is not a finite number", token)
         foreign = self.dialect in ("sympy", "mathematica")
         if name in ("i", "j") or (foreign and name == "I"):

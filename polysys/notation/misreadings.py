@@ -53,6 +53,13 @@ def misread_constant(expressions: Iterable[sympy.Expr]) -> str | None:
     )
 
 
+def doubt_operator(coefficients: Iterable[sympy.Expr], discrete: bool) -> None:
+    """Warn of equations without dynamics, such as (D + 1)·y = u, that were meant to have some."""
+    name, fix = ("q", "shifts as in y[k-1]") if discrete else ("D", "derivatives as in y'")
+    if any(in_sum and x.is_Symbol and x.name == name for x, in_sum in _nodes(coefficients)):
+        warn(f"{name} is read as a constant parameter; write {fix}, or rename it", PolysysWarning)
+
+
 def doubt_gain(value: object) -> None:
     """Warn of a filter of SciPy's that is about to be read as a matrix of gains."""
     if _is_pair(value):

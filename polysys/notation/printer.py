@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 import flint
@@ -43,6 +44,10 @@ def name_text(name: str, variables: Sequence[str]) -> str:
             plain = False
         if plain and not any(doubtful_split(name, letter) for letter in ("s", "z")):
             return name
+    return quoted(name)
+
+
+def quoted(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
 
 
@@ -59,15 +64,12 @@ def name_latex(name: str) -> str:
 
 
 class _TextPrinter(StrPrinter):  # type: ignore[misc]
-    def __init__(self, variables: Sequence[str]) -> None:
+    def __init__(self, spell: Callable[[str], str]) -> None:
         super().__init__()
-        self._variables = variables
-        self._names: dict[str, str] = {}
+        self._spell = cache(spell)
 
     def _print_Symbol(self, symbol: sympy.Symbol) -> str:
-        if symbol.name not in self._names:
-            self._names[symbol.name] = name_text(symbol.name, self._variables)
-        return self._names[symbol.name]
+        return self._spell(symbol.name)
 
     _print_Dummy = _print_Symbol
 
@@ -146,9 +148,12 @@ def _polynomial(field: Field, terms: Terms, names: Sequence[str], printer: Any) 
     return text or "0"
 
 
-def polynomial_text(field: Field, terms: Terms, variables: Sequence[str]) -> str:
-    """One polynomial, with the variables' names as they are given."""
-    return _polynomial(field, terms, variables, _TextPrinter(variables))
+def polynomial_text(
+    field: Field, terms: Terms, variables: Sequence[str], spell: Callable[[str], str] | None = None
+) -> str:
+    """One polynomial, with the variables' names as they are given. `spell` writes a parameter."""
+    spell = spell or partial(name_text, variables=variables)
+    return _polynomial(field, terms, variables, _TextPrinter(spell))
 
 
 def polynomial_latex(field: Field, terms: Terms, names: Sequence[str]) -> str:
@@ -159,7 +164,7 @@ def matrix_text(
     field: Field, rows: Sequence[Sequence[Terms]], width: int, variables: Sequence[str]
 ) -> str:
     """The stored form of a matrix; docs/text.md describes it."""
-    printer = _TextPrinter(variables)
+    printer = _TextPrinter(partial(name_text, variables=variables))
     names = [name_text(x, variables) for x in variables]
     cells = [[_polynomial(field, terms, names, printer) for terms in row] for row in rows]
     if not (cells and width):
@@ -169,16 +174,19 @@ def matrix_text(
         widths = widths if sum(widths) < 200 else [0] * width
         lines = (", ".join(map(str.rjust, row, widths)) for row in cells)
         text = "[" + ";\n ".join(lines) + "]"
-    present = {x for row in rows for terms in row for _, c in terms for x in _symbols(field, c)}
+    present = {x for row in rows for terms in row for _, c in terms for x in symbols_in(field, c)}
     varies = any(any(powers) and c != 0 for row in rows for terms in row for powers, c in terms)
     if not _is_default(variables, {x.name for x in present}, varies):
         text += " in " + ", ".join(names)
-    if field.name != "exact":
-        text += f" over {field.label}"
-    return text + _assumptions_text(present, variables)
+    return text + field_clauses(field, present, variables)
 
 
-def _symbols(field: Field, c: Element) -> set[sympy.Symbol]:
+def field_clauses(field: Field, present: set[sympy.Symbol], variables: Sequence[str]) -> str:
+    over = "" if field.name == "exact" else f" over {field.label}"
+    return over + _assumptions_text(present, variables)
+
+
+def symbols_in(field: Field, c: Element) -> set[sympy.Symbol]:
     return set(field.to_sympy(c).free_symbols) if field.parameters else set()
 
 

@@ -32,12 +32,12 @@ from polysys.polynomial.division import Divisor
 from polysys.polynomial.rank import rank
 from polysys.polynomial.substitution import substitute
 from polysys.polynomial.univariate import Univariate
-from polysys.values import Value
+from polysys.values import Typeset, Value
 
 Part: TypeAlias = slice | Iterable[int]
 
 
-class PolyMatrix(Value):
+class PolyMatrix(Typeset):
     """P(s) = P₀ + P₁·s + … + P_d·s^d, a matrix of polynomials.
 
     It has ``+ - @ ** ==``, ``*`` and ``/`` by a scalar, ``D % R`` and ``divmod(D, R)``. ``P(x)``
@@ -380,8 +380,8 @@ class PolyMatrix(Value):
     def __repr__(self) -> str:
         return constructor_call("PolyMatrix", str(self))
 
-    def _repr_latex_(self) -> str:
-        return f"${printer.matrix_latex(self._poly.field, self._terms(), [self._var.name])}$"
+    def _formula(self) -> str:
+        return printer.matrix_latex(self._poly.field, self._terms(), [self._var.name])
 
 
 def wrapped(arguments: Arguments, M: Univariate, assumed: Assumptions | None = None) -> PolyMatrix:

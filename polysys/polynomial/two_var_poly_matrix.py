@@ -24,12 +24,12 @@ from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.poly_matrix import PolyMatrix, constructor_call
 from polysys.polynomial.univariate import Univariate
-from polysys.values import Value
+from polysys.values import Typeset
 
 Variables = tuple[sympy.Symbol, sympy.Symbol]
 
 
-class TwoVarPolyMatrix(Value):
+class TwoVarPolyMatrix(Typeset):
     """Y(ζ, η) = Σ Yᵢⱼ·ζⁱ·ηʲ, a matrix of polynomials in two variables.
 
     It has ``+ - @ ==``, ``*`` and ``/`` by a scalar, and ``Y % (R1, R2)`` for the canonical
@@ -234,9 +234,9 @@ class TwoVarPolyMatrix(Value):
     def __repr__(self) -> str:
         return constructor_call("TwoVarPolyMatrix", str(self))
 
-    def _repr_latex_(self) -> str:
+    def _formula(self) -> str:
         names = [x.name for x in self._vars]
-        return f"${printer.matrix_latex(self._poly.field, self._terms(), names)}$"
+        return printer.matrix_latex(self._poly.field, self._terms(), names)
 
 
 def with_divisors(Y: TwoVarPolyMatrix, pair: MatrixLike) -> tuple[Bivariate, Divisor, Divisor]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from polysys.accuracy import AS_GIVEN, Derived
@@ -12,6 +12,7 @@ from polysys.domains.bounded import regular_inverse
 from polysys.domains.floats import EPSILON
 from polysys.errors import InputError
 from polysys.messages import brief
+from polysys.notation.names import require_labels
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.univariate import Univariate, pencil
 from polysys.systems.realization import Realization
@@ -35,15 +36,20 @@ class Labels(NamedTuple):
         outputs: Sequence[str] | None,
         shape: tuple[int, int],
     ) -> Labels:
+        if not (name is None or isinstance(name, str)) or "." in (name or ""):
+            raise InputError(
+                f"name must be text without a dot, as in python-control; got {brief(name)}"
+            )
         return cls(name, _labels("inputs", inputs, shape[1]), _labels("outputs", outputs, shape[0]))
 
 
 def _labels(what: str, given: Sequence[str] | None, count: int) -> tuple[str, ...] | None:
     if given is None:
         return None
-    labels = (given,) if isinstance(given, str) else tuple(given)
+    labels = (given,) if isinstance(given, str) or not isinstance(given, Iterable) else tuple(given)
     if len(labels) != count or not all(isinstance(x, str) for x in labels):
         raise InputError(f"{what} must be {count} label(s); got {brief(given)}")
+    require_labels(what, labels)
     return labels
 
 

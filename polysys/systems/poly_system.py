@@ -18,12 +18,15 @@ from polysys.messages import brief
 from polysys.notation.aliases import (
     ControlModel,
     Domain,
+    EquationsLike,
     MatrixLike,
     ScalarLike,
+    Signals,
     SystemLike,
     Variable,
 )
 from polysys.notation.checks import require_tolerance
+from polysys.notation.linear_equations import read_equations
 from polysys.notation.misreadings import doubt_gain
 from polysys.notation.time_base import TimeBase, common_time_base, is_discrete, time_base
 from polysys.polynomial.arguments import Arguments
@@ -32,12 +35,13 @@ from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.substitution import substitute
 from polysys.polynomial.univariate import Univariate, pencil
 from polysys.systems import interconnection, poles, python_control
+from polysys.systems.latent import model_of_equations
 from polysys.systems.minimal import minimal
 from polysys.systems.model import Labels, Model, Rosenbrock
 from polysys.systems.realization import Realization
 from polysys.systems.response import Response
 from polysys.systems.transfer import coprime_fraction, rational_model, ratios_of
-from polysys.values import Value
+from polysys.values import Typeset
 
 if TYPE_CHECKING:
     import control
@@ -57,7 +61,7 @@ class MatrixFraction(NamedTuple):
     D: PolyMatrix
 
 
-class PolySystem(Value):
+class PolySystem(Typeset):
     """R·w = P·u, y = Q·w + W·u: a linear system with transfer matrix Q·R⁻¹·P + W.
 
     A left fraction D⁻¹·N is ``PolySystem(D, P=N)``, a right one ``PolySystem(D, Q=N)``, and a
@@ -134,6 +138,37 @@ class PolySystem(Value):
         made._dt = time_base(dt)
         made._labels = labels or Labels()
         return made
+
+    @classmethod
+    def from_equations(
+        cls,
+        equations: EquationsLike,
+        inputs: Signals,
+        outputs: Signals,
+        *,
+        dt: TimeBase = 0,
+        domain: Domain = None,
+    ) -> PolySystem:
+        """The system of linear `equations`, as `Behavior.from_equations` takes them.
+
+        `inputs` are names of signals. `outputs` are names, or linear expressions such as ``"x''"``
+        and ``"x1 - x2"``. They become the labels, and all other signals are latent. `dt` and
+        `domain` are as for the class.
+
+        Examples
+        --------
+        >>> PolySystem.from_equations("m*x'' + c*x' + k*x = F", "F", "x").transfer_matrix()
+        Matrix([[1/(c*s + k + m*s**2)]])
+        """
+        found = read_equations(
+            equations, inputs, is_discrete(dt), () if outputs is None else outputs
+        )
+        arguments = Arguments({"equations": found.R, "outputs": found.outputs}, domain=domain)
+        E, Y = map(arguments.polynomial, ("equations", "outputs"))
+        model = model_of_equations(E, Y, found.listed, found.variables)
+        inputs = found.variables[: found.listed]
+        labels = Labels.checked(None, inputs, found.output_names, model.W.shape)
+        return cls._of(model, arguments.var, dt, labels)
 
     @classmethod
     def from_state_space(
@@ -486,11 +521,12 @@ class PolySystem(Value):
             return title
         return "\n".join([title, *(f"{name} =\n{getattr(self, name)}" for name in "RPQW")])
 
+    def _formula(self) -> str:
+        R, P, Q, W = (getattr(self, name)._formula() for name in "RPQW")
+        return rf"{R} w = {P} u, \quad y = {Q} w + {W} u"
+
     def _repr_latex_(self) -> str | None:
-        if self._model.R.shape[0] > 8:
-            return None
-        R, P, Q, W = (getattr(self, name)._repr_latex_().strip("$") for name in "RPQW")
-        return rf"${R} w = {P} u, \quad y = {Q} w + {W} u$"
+        return None if self._model.R.shape[0] > 8 else super()._repr_latex_()
 
 
 def _is_absent(direct: Any) -> bool:

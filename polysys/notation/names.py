@@ -1,0 +1,79 @@
+"""The names of signals, as users give them and look them up."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence, Set
+from typing import Any
+
+import sympy
+from sympy.core.function import AppliedUndef, UndefinedFunction
+
+from polysys.errors import InputError, InputTypeError
+from polysys.messages import brief
+from polysys.notation.tokens import GREEK
+
+
+def as_list(what: str, given: Any) -> list[Any]:
+    """One signal or several. As for `sympy.symbols`, "x, y" is two."""
+    if isinstance(given, str):
+        words = re.split(r"[,\s]+", given.strip())
+        return words if all(re.fullmatch(r"\w+['′″]*", word) for word in words) else [given]
+    if isinstance(given, Set | Mapping):
+        raise InputTypeError(f"{what} must have an order; pass a list")
+    if isinstance(given, sympy.Expr) and not given.is_Matrix:
+        return [given]
+    if isinstance(given, sympy.MatrixBase):
+        return list(given.flat())
+    is_many = isinstance(given, Iterable) and getattr(given, "ndim", None) != 0
+    return list(given) if is_many else [given]
+
+
+def name_of(signal: object) -> str | None:
+    """Of text, or of SymPy's x, x(t) or x[k]; None for anything else."""
+    if isinstance(signal, str):
+        return str(signal)
+    if isinstance(signal, AppliedUndef | sympy.Indexed):
+        times = signal.indices if isinstance(signal, sympy.Indexed) else signal.args
+        if not (len(times) == 1 and isinstance(times[0], sympy.Symbol | sympy.Idx)):
+            return None
+        signal = signal.base if isinstance(signal, sympy.Indexed) else signal.func
+    is_named = isinstance(signal, sympy.Symbol | sympy.IndexedBase | UndefinedFunction)
+    return str(getattr(signal, "name", "")) if is_named else None
+
+
+def spelled(name: str) -> str:
+    """As text reads it: θ₁ is theta1."""
+    return "".join(GREEK.get(c, c) for c in unicodedata.normalize("NFKC", name.strip()))
+
+
+def position(name: str, known: Sequence[str]) -> int | None:
+    if name in known:
+        return known.index(name)
+    return next((k for k, x in enumerate(known) if spelled(x) == spelled(name)), None)
+
+
+def index_of(what: str, key: Any, size: int, known: Sequence[str] | None) -> int | None:
+    """Of the signal with this name or number; None if `key` is neither a name nor in range."""
+    if (name := name_of(key)) is None:
+        fits = hasattr(key, "__index__") and -size <= key < size
+        return int(key) % size if fits else None
+    if known is None:
+        raise InputError(f"{what}: {brief(name)} is a name, but these signals have only numbers")
+    if (found := position(name, known)) is None:
+        raise InputError(f"{what}: there is no {brief(name)} among {brief(list(known))}")
+    return found
+
+
+def require_distinct(what: str, names: Sequence[str]) -> None:
+    if len(set(names)) < len(names):
+        twice = next(name for k, name in enumerate(names) if name in names[:k])
+        raise InputError(f"{what} has {brief(twice)} twice; each signal needs a name of its own")
+
+
+def require_labels(what: str, names: Sequence[str]) -> None:
+    """Names reach python-control, so they must be ones that it takes."""
+    if dotted := [x for x in names if "." in x]:
+        raise InputError(f"{what}: python-control allows no dot in a label; got {brief(dotted[0])}")
+    require_distinct(what, names)
