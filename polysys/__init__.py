@@ -37,7 +37,6 @@ from polysys.algebra.normal_forms import (
     popov_form,
     row_reduce,
     smith_form,
-    smith_mcmillan_form,
 )
 from polysys.behaviors.behavior import Behavior
 from polysys.behaviors.cost_form import cost_form
@@ -90,6 +89,7 @@ from polysys.plotting import plot_cost, plot_running_cost, plot_zeros
 from polysys.polynomial.poly_matrix import PolyMatrix, left_divide, right_divide
 from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix
 from polysys.systems.poly_system import MatrixFraction, PolySystem, feedback
+from polysys.systems.smith_mcmillan import smith_mcmillan_form
 from polysys.systems.stability import is_stable, stability_conditions
 
 __version__ = "0.1.0"

@@ -22,6 +22,8 @@ from polysys.notation.aliases import MatrixLike, ScalarLike, SystemLike
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.resources import one_at_a_time
+from polysys.systems import libraries
+from polysys.systems.free_motion import common_dt, free_motion
 from polysys.systems.poly_system import PolySystem
 from polysys.systems.stability import stability_conditions
 
@@ -70,7 +72,7 @@ def _listed(conditions: Any) -> Sequence[Any]:
 
 
 def plot_cost(
-    cost: ScalarLike | PolySystem,
+    cost: ScalarLike | SystemLike,
     ranges: Mapping[str, Interval] | Mapping[sympy.Symbol, Interval],
     *,
     stable: SystemLike | None = None,
@@ -81,7 +83,7 @@ def plot_cost(
 
     Parameters
     ----------
-    cost : SymPy expression or PolySystem
+    cost : SymPy expression or system
         A system stands for its squared H2 norm, and brings its own stability conditions.
     ranges : mapping
         From each parameter, or its name, to an interval (low, high).
@@ -102,7 +104,7 @@ def plot_cost(
     'k'
     """
     title = "cost"
-    if isinstance(cost, PolySystem):
+    if isinstance(cost, PolySystem) or libraries.is_model(cost):
         stable = cost if stable is None else stable
         cost = h2_norm_squared(cost)
         title = "squared H2 norm"
@@ -167,8 +169,8 @@ def plot_cost(
 
 
 def plot_running_cost(
-    R: MatrixLike,
-    Q: MatrixLike,
+    R: SystemLike,
+    Q: MatrixLike | None,
     initial: MatrixLike,
     *,
     weight: MatrixLike | None = None,
@@ -197,6 +199,7 @@ def plot_running_cost(
     >>> plot_running_cost("s^2 + s/2 + 1", 1, [1, 0]).get_xlabel()
     'time'
     """
+    R, Q, dt = free_motion(R, Q, dt)
     total = cost_integral(R, Q, initial, weight=weight, dt=dt)
     values, known = table_of(initial, "initial")
     arguments = Arguments({"R": R, "Q": Q}, {"initial": values, "weight": weight}, domain="float")
@@ -238,7 +241,7 @@ def plot_running_cost(
 
 
 def plot_zeros(
-    R1: MatrixLike, R2: MatrixLike | None = None, *, dt: TimeBase = 0, ax: Axes | None = None
+    R1: SystemLike, R2: SystemLike | None = None, *, dt: TimeBase = 0, ax: Axes | None = None
 ) -> Axes:
     """The zeros λ of det R1 against the mirrored zeros −μ̄, or 1/μ̄, of det R2.
 
@@ -247,7 +250,8 @@ def plot_zeros(
     Parameters
     ----------
     R1, R2 : PolyMatrix or what it takes
-        Without parameters. R2 is R1 by default, for the Lyapunov equation.
+        Without parameters. R2 is R1 by default, for the Lyapunov equation. A system stands for its
+        R, whose zeros are its poles, and brings its time base.
     dt : 0, None, True or float
         python-control's time base.
     ax : matplotlib.axes.Axes, optional
@@ -261,8 +265,10 @@ def plot_zeros(
     >>> plot_zeros("(s - 1)(s^2 + s + 1)", "(s + 1)(s + 3)").get_xlabel()
     'real part'
     """
-    discrete = is_discrete(dt)
-    arguments = Arguments({"R1": R1, "R2": R1 if R2 is None else R2})
+    first = free_motion(R1, None, dt)
+    second = first if R2 is None else free_motion(R2, None, dt)
+    discrete = is_discrete(common_dt(dt, (R1, first), (R1 if R2 is None else R2, second)))
+    arguments = Arguments({"R1": first.R, "R2": second.R})
     if arguments.field.parameters or arguments.field.characteristic:
         raise InputError("only real or complex numbers can be drawn; give the parameters values")
     left, right = (arguments.divisor(name).A for name in ("R1", "R2"))

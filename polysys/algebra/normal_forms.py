@@ -4,31 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
+from typing import Any, NamedTuple, Self
 
 import sympy
 
 from polysys.accuracy import settle
 from polysys.algebra.popov import Popov, RowReduced
 from polysys.algebra.smith import Smith
-from polysys.domains import Assumptions, Field, exact_field
+from polysys.domains import Assumptions, Field, Poly, exact_field
 from polysys.errors import InputError
 from polysys.messages import brief
-from polysys.notation.aliases import Domain, MatrixLike, SystemLike
+from polysys.notation.aliases import Domain, MatrixLike
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.univariate import Univariate
 from polysys.values import Value, cached_property
-
-
-@runtime_checkable
-class _System(Protocol):
-    """A `PolySystem`, which belongs to a higher layer."""
-
-    @property
-    def domain(self) -> str: ...
-
-    def transfer_matrix(self) -> sympy.Matrix: ...
 
 
 class _Form(Value):
@@ -162,11 +152,18 @@ class SmithMcMillanForm(_TwoSided):
 
     Examples
     --------
+    >>> from polysys import smith_mcmillan_form
     >>> smith_mcmillan_form("[1/s, 0; 0, 1/s]").denominators
     (s, s)
     """
 
     _denominator: Univariate
+
+    @classmethod
+    def _of_fraction(cls, arguments: Arguments, N: Univariate, d: Poly) -> Self:
+        made = cls._of(arguments, N / d[d.degree()], Smith)
+        made._denominator = Univariate.scalar(N.field, d)
+        return made
 
     def _fractions(self) -> list[list[sympy.Expr]]:
         form = self._work.form.entries()
@@ -349,34 +346,3 @@ def smith_form(M: MatrixLike, *, domain: Domain = None) -> SmithForm:
      0, s^2]
     """
     return SmithForm._of(*_exactly(M, domain), Smith)
-
-
-def smith_mcmillan_form(G: SystemLike, *, domain: Domain = None) -> SmithMcMillanForm:
-    """U·G·V = diag(εᵢ/ψᵢ), where εᵢ divides εᵢ₊₁ and ψᵢ₊₁ divides ψᵢ.
-
-    Parameters
-    ----------
-    G : SymPy matrix or text, or PolySystem
-        A rational matrix. Floats are read as exact decimals, and the result is rounded.
-    domain : str or SymPy domain, optional
-        As for `PolyMatrix`.
-
-    Returns
-    -------
-    SmithMcMillanForm
-
-    Examples
-    --------
-    >>> smith_mcmillan_form("[1/s, 1/s^2; 0, 1/s]").form
-    Matrix([
-    [s**(-2), 0],
-    [      0, 1]])
-    """
-    if isinstance(G, _System):
-        domain = G.domain if domain is None else domain
-        G = G.transfer_matrix()
-    arguments = Arguments({"G": G}, domain=domain).expecting_polynomials()
-    N, d = arguments.numerator("G")
-    result = SmithMcMillanForm._of(arguments, N / d[d.degree()], Smith)
-    result._denominator = Univariate.scalar(N.field, d)
-    return result

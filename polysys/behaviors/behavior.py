@@ -466,6 +466,10 @@ class Behavior(Typeset):
                 f"the behaviour must be autonomous, but it has {self.n_inputs} input(s)"
             )
 
+    def _free_motion(self) -> tuple[PolyMatrix, PolyMatrix, TimeBase]:
+        self._require_autonomous()
+        return self.R, self._wrap(Univariate.eye(self._rows.field, self.n_variables)), self._dt
+
     def lyapunov_function(self, Q: MatrixLike | None = None) -> QDF:
         """The V that is positive along a stable behaviour, with dV/dt = −‖Q(d/dt)·w‖².
 

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from polysys.accuracy import VALUES, Derived
+from polysys.behaviors.behavior import Behavior
 from polysys.behaviors.differential_forms import QDF
 from polysys.costs.integrals import cost_arguments, form_of_cost, weighted_output
-from polysys.notation.aliases import Domain, MatrixLike
+from polysys.notation.aliases import Domain, MatrixLike, SystemLike
 from polysys.notation.time_base import TimeBase
+from polysys.systems.free_motion import free_motion
 
 
 def cost_form(
-    R: MatrixLike,
-    Q: MatrixLike,
+    R: SystemLike,
+    Q: MatrixLike | None,
     *,
     weight: MatrixLike | None = None,
     dt: TimeBase = 0,
@@ -37,5 +39,8 @@ def cost_form(
     >>> print(cost_form("s^2 + s + 1", 1))
     w^2 + w*w′ + 1/2*w′^2
     """
-    output, W = weighted_output(cost_arguments({"R": R, "Q": Q}, {"weight": weight}, dt, domain))
-    return QDF._tied(Derived(form_of_cost, output, W, dt, power, aim=VALUES), dt, "the cost")
+    matrix, Q, dt = free_motion(R, Q, dt)
+    arguments = cost_arguments({"R": matrix, "Q": Q}, {"weight": weight}, dt, domain)
+    output, W = weighted_output(arguments)
+    form = QDF._tied(Derived(form_of_cost, output, W, dt, power, aim=VALUES), dt, "the cost")
+    return form._named(R._variables) if isinstance(R, Behavior) else form

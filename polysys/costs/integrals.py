@@ -12,12 +12,13 @@ from polysys.domains import Field, Matrix
 from polysys.domains.exported import Number, Real
 from polysys.equations.problem import require_hermitian
 from polysys.errors import UnstableError
-from polysys.notation.aliases import Domain, MatrixLike
+from polysys.notation.aliases import Domain, MatrixLike, SystemLike
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.univariate import Univariate
+from polysys.systems.free_motion import common_dt, free_motion
 from polysys.systems.hurwitz import require_ordered
 
 
@@ -82,8 +83,8 @@ def form_of_cost(output: Output, weight: Matrix | None, dt: TimeBase, power: int
 
 
 def cost_integral(
-    R: MatrixLike,
-    Q: MatrixLike,
+    R: SystemLike,
+    Q: MatrixLike | None,
     initial: MatrixLike,
     *,
     weight: MatrixLike | None = None,
@@ -100,7 +101,9 @@ def cost_integral(
     Parameters
     ----------
     R, Q : PolyMatrix or what it takes
-        R is nonsingular.
+        R is nonsingular. It may be a system, which then has no input, or an autonomous `Behavior`.
+        That gives its own R and time base, and its own output if Q is None. For a state-space
+        model w is the state.
     initial : sequence
         [w(0), w′(0), …], or [w(0), w(1), …] in discrete time: numbers or symbols, enough to fix the
         trajectory. An entry that is None is left to follow from the others.
@@ -127,6 +130,7 @@ def cost_integral(
     >>> cost_integral("m*s^2 + c*s + k", 1, [1, 0])
     (c**2 + k*m)/(2*c*k)
     """
+    R, Q, dt = free_motion(R, Q, dt)
     values, known = table_of(initial, "initial")
     arguments = cost_arguments({"R": R, "Q": Q}, {"initial": values, "weight": weight}, dt, domain)
     output, W = weighted_output(arguments)
@@ -135,11 +139,11 @@ def cost_integral(
 
 
 def cross_cost_integral(
-    R1: MatrixLike,
-    Q1: MatrixLike,
+    R1: SystemLike,
+    Q1: MatrixLike | None,
     initial1: MatrixLike,
-    R2: MatrixLike,
-    Q2: MatrixLike,
+    R2: SystemLike,
+    Q2: MatrixLike | None,
     initial2: MatrixLike,
     *,
     weight: MatrixLike | None = None,
@@ -170,10 +174,13 @@ def cross_cost_integral(
     >>> cross_cost_integral("s + a", 1, [1], "s + b", 1, [1])
     1/(a + b)
     """
+    first, second = free_motion(R1, Q1, dt), free_motion(R2, Q2, dt)
+    dt = common_dt(dt, (R1, first), (R2, second))
+    polynomials = {"R1": first.R, "Q1": first.Q, "R2": second.R, "Q2": second.Q}
     values1, known1 = table_of(initial1, "initial1")
     values2, known2 = table_of(initial2, "initial2")
     constants = {"initial1": values1, "initial2": values2, "weight": weight}
-    arguments = cost_arguments({"R1": R1, "Q1": Q1, "R2": R2, "Q2": Q2}, constants, dt, domain)
+    arguments = cost_arguments(polynomials, constants, dt, domain)
     left, right = arguments.divisor("R1"), arguments.divisor("R2")
     M, N, W = arguments.factors("Q1", "Q2", (left.reduced.size, right.reduced.size))
     outputs = (

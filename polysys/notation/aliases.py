@@ -42,14 +42,11 @@ class Ring(Protocol):
     def characteristic(self) -> object: ...
 
 
-class ControlModel(Protocol):
-    """A `StateSpace` or a `TransferFunction` of python-control's."""
+class TimedModel(Protocol):
+    """A `PolySystem`, a `Behavior`, or a linear model of python-control's or SciPy's."""
 
     @property
     def dt(self) -> float | None: ...
-
-    @property
-    def input_labels(self) -> object: ...
 
 
 ScalarLike: TypeAlias = complex | str | SupportsFloat | SupportsInt | Expression
@@ -57,8 +54,10 @@ MatrixLike: TypeAlias = (
     ScalarLike | Sequence[object] | HasArray | HasShape | HasEntries | np.polynomial.Polynomial
 )
 """A constant or a polynomial matrix: text, nested lists, or a matrix of some library."""
-SystemLike: TypeAlias = ControlModel | MatrixLike
-"""A `PolySystem`, a python-control model, or a rational matrix."""
+LibraryModel: TypeAlias = TimedModel | Expression
+"""One of python-control, `scipy.signal` or `sympy.physics.control`."""
+SystemLike: TypeAlias = LibraryModel | MatrixLike
+"""A `PolySystem`, another library's model, or a rational matrix."""
 Signal: TypeAlias = str | Expression | Callable[..., Expression]
 """A name, or SymPy's x, x(t) or x[k]."""
 Signals: TypeAlias = Signal | Sequence[Signal]

@@ -66,6 +66,17 @@ def index_of(what: str, key: Any, size: int, known: Sequence[str] | None) -> int
     return found
 
 
+def indices_of(what: str, key: Any, size: int, known: Sequence[str] | None) -> list[int]:
+    """For a subscript: a slice, or any names and numbers."""
+    if isinstance(key, slice):
+        return list(range(size)[key])
+    keys = [key] if isinstance(key, str) else as_list(what, key)
+    found = [k for x in keys if (k := index_of(what, x, size, known)) is not None]
+    if len(found) < len(keys):
+        raise IndexError(f"{what}: {brief(key)} is no label, and no number from 0 to {size - 1}")
+    return found
+
+
 def require_distinct(what: str, names: Sequence[str]) -> None:
     if len(set(names)) < len(names):
         twice = next(name for k, name in enumerate(names) if name in names[:k])

@@ -224,7 +224,8 @@ def _expression(x: Any, source: Source, variables: tuple[str, ...] | None) -> sy
             source.variables = (x.gen,)
         x = x.as_expr()
     if isinstance(x, sympy.Expr) and x.is_commutative and not x.is_Matrix:
-        _refuse_derivatives(x)
+        if variables != ():  # among constants it is a value, as in [x(0), x′(0)], or a Jacobian's
+            _refuse_derivatives(x)
         return without_floats(x, source)
     if isinstance(x, np.poly1d | np.polynomial._polybase.ABCPolyBase):
         if isinstance(x, np.poly1d):

@@ -37,7 +37,8 @@ _PLAIN = str.maketrans(
 )
 _INVISIBLE = "\ufeff\u200b\u200c\u200d\u2060\u2062\u200e\u200f\u00ad"
 _TOKEN = re.compile(
-    rf"""(?P<space>[^\S\r\n]+|\.\.\.[ \t]*(?:\r\n?|\n)|(?:^|(?<=[\s;,\]\ufeff]))(?:%|\#\s|```)[^\r\n]*)
+    rf"""(?P<space>[^\S\r\n]+|\.\.\.[ \t]*(?:\r\n?|\n)
+                 |(?:^|(?<=[\s;,\]\ufeff]))(?:%|\#\s|```)[^\r\n]*)
       | (?P<invisible>[{_INVISIBLE}]+)
       | (?P<newline>\r\n?|\n)
       | (?P<number>(?:[0-9]+(?:\.(?![*^/])[0-9]*)?|\.[0-9]+)(?:(?:[eE]|\*\^)[+-]?[0-9]+)?)

@@ -122,6 +122,12 @@ class Arguments:
     def shape(self, name: str) -> tuple[int, int]:
         return self._source(name, "a matrix").shape
 
+    def extent(self, name: str) -> tuple[int, ...]:
+        """The shape as it was given: one number for a flat list."""
+        source = self._source(name, "a matrix")
+        m, n = source.shape
+        return (m * n,) if source.is_vector or not m else (m, n)
+
     def has_floats(self, name: str) -> bool:
         return self._source(name, "a number").has_floats
 

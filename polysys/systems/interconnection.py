@@ -1,9 +1,11 @@
-"""Systems in parallel, in series and in a loop. No mode is cancelled, and nothing is inverted."""
+"""Systems in parallel, in series, in a loop and reversed. No mode is cancelled."""
 
 from __future__ import annotations
 
-from polysys.errors import ShapeError, SingularMatrixError
+from polysys.errors import InputError, ShapeError, SingularMatrixError
+from polysys.notation.sources import DENSE_BYTES
 from polysys.polynomial.univariate import Univariate, block, block_diagonal, hstack, vstack
+from polysys.resources import require_memory
 from polysys.systems.model import Model
 
 
@@ -72,3 +74,37 @@ def feedback(forward: Model, back: Model) -> Model:
         raise SingularMatrixError(
             "the loop is not well posed: its return difference is singular"
         ) from None
+
+
+def inverse(model: Model) -> Model:
+    """The input joins the variables, and the output is given."""
+    R, P, Q, W = model.matrices
+    field = model.field
+    p, m = W.shape
+    if p != m:
+        raise ShapeError(f"only a square system has an inverse, but this is {_size(model)}")
+    if not R.shape[0] and W.shape == (1, 1) and W.degree < 1:
+        if W.is_zero():
+            raise InputError("/ divides by a nonzero constant, or by a system that has an inverse")
+        return Model.static(Univariate.of(W[0].inverse()))
+    last = Univariate.of(field.eye(R.shape[0] + m).take(range(R.shape[0], R.shape[0] + m)))
+    try:
+        return Model.checked(block([[R, -P], [Q, W]]), last.T, last, Univariate(field, (m, m)))
+    except SingularMatrixError:
+        raise SingularMatrixError(
+            "the system has no inverse: its transfer matrix is singular"
+        ) from None
+
+
+def power(model: Model, exponent: int) -> Model:
+    p, m = model.W.shape
+    if p != m:
+        raise ShapeError(f"only a square system has powers, but this is {_size(model)}")
+    base = inverse(model) if exponent < 0 else model
+    size = abs(exponent) * max(base.R.shape[0], base.W.degree, 1)
+    require_memory(DENSE_BYTES * size**2, "this power", "use a smaller exponent")
+    found = Model.static(Univariate.eye(model.field, m))
+    for bit in f"{abs(exponent):b}":
+        found = series(found, found)
+        found = series(found, base) if bit == "1" else found
+    return found

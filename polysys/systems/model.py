@@ -42,6 +42,16 @@ class Labels(NamedTuple):
             )
         return cls(name, _labels("inputs", inputs, shape[1]), _labels("outputs", outputs, shape[0]))
 
+    def take(self, outputs: Sequence[int], inputs: Sequence[int]) -> Labels:
+        """For a part of the system, which has no name. A signal that is taken twice has none."""
+
+        def picked(labels: tuple[str, ...] | None, some: Sequence[int]) -> tuple[str, ...] | None:
+            return (
+                tuple(labels[k] for k in some) if labels and len(set(some)) == len(some) else None
+            )
+
+        return Labels(None, picked(self.inputs, inputs), picked(self.outputs, outputs), self.states)
+
 
 def _labels(what: str, given: Sequence[str] | None, count: int) -> tuple[str, ...] | None:
     if given is None:
@@ -97,6 +107,13 @@ class Model(Value):
     @classmethod
     def of(cls, source: States) -> Model:
         return cls(*Rosenbrock.of(rounded(source)), source)
+
+    @classmethod
+    def static(cls, W: Univariate) -> Model:
+        """With no state."""
+        p, m = W.shape
+        field = W.field
+        return cls.of(Realization(field.zeros(0, 0), field.zeros(0, m), field.zeros(p, 0), W))
 
     @classmethod
     def checked(cls, R: Univariate, P: Univariate, Q: Univariate, W: Univariate) -> Model:
@@ -157,6 +174,16 @@ class Model(Value):
         if isinstance(self._known, Derived):
             return Model.of(Derived(Realization.dual, self._known, aim=AS_GIVEN))
         return Model(self.R.T, self.Q.T, self.P.T, self.W.T)
+
+    def take(self, outputs: Sequence[int], inputs: Sequence[int]) -> Model:
+        """These entries of the transfer matrix, with all the modes."""
+        known = self._known
+        if isinstance(known, Derived):
+            return Model.of(Derived(Realization.take, known, outputs, inputs, aim=AS_GIVEN))
+        if isinstance(known, Realization):
+            return Model.of(known.take(outputs, inputs))
+        R, P, Q, W = self._matrices
+        return Model(R, P.take(None, inputs), Q.take(outputs), W.take(outputs, inputs), known)
 
     def negated(self) -> Model:
         known = self._known if isinstance(self._known, Divisor) else None

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
-from polysys.accuracy import settle
+import numpy as np
+
+from polysys.accuracy import Derived, settle
 from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.accuracy.tolerances import DEGREES, POINTS
+from polysys.accuracy.units import log_sizes
 from polysys.algebra.zeros import zero_matrix
 from polysys.domains import Element, Matrix, block, vstack
 from polysys.domains.bounded import Bounded
@@ -13,6 +16,8 @@ from polysys.domains.exported import Numbers
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.matrix import complement
 from polysys.polynomial import univariate
+from polysys.polynomial.division import Divisor
+from polysys.polynomial.rank import rank
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Model, Rosenbrock, rounded
 from polysys.systems.reachable import coupled_modes
@@ -29,6 +34,8 @@ def zeros(model: Model) -> Numbers:
     if model.field.is_exact:
         return closed_forms(model.field, _of_system_matrix(model.matrices).charpoly())
     aim = POINTS._replace(tolerances=DEGREES.tolerances)
+    if blocks := _sections(model):
+        return _exported(settle("a zero", _zeros_of_blocks, *blocks, aim=aim))
     return _exported(settle("a zero", _zeros_of_state, model.source, aim=aim))
 
 
@@ -41,9 +48,40 @@ def _exported(column: Matrix) -> Numbers:
     return column.field.export_all(ordered)
 
 
-def _of_system_matrix(matrices: Rosenbrock) -> Matrix:
+def _system_matrix(matrices: Rosenbrock) -> Univariate:
     R, P, Q, W = matrices
-    return zero_matrix(univariate.block([[R, -P], [Q, W]]))
+    return univariate.block([[R, -P], [Q, W]])
+
+
+def _of_system_matrix(matrices: Rosenbrock) -> Matrix:
+    return zero_matrix(_system_matrix(matrices))
+
+
+def _sections(model: Model) -> list[Univariate]:
+    """For a series of sections, the diagonal blocks of its system matrix; else nothing.
+
+    A filter has forty zeros at one point. Each section's two are well conditioned, but as
+    eigenvalues of one matrix they would scatter by the fortieth root of the roundoff.
+    """
+    from scipy.sparse import csgraph, csr_array
+
+    if model.is_state_space or model.W.shape != (1, 1) or model.R.shape[0] < 2:
+        return []
+    S = _system_matrix(model.matrices)
+    pattern = np.any([log_sizes(C) > -np.inf for C in S.coefficients], axis=0)
+    columns = csgraph.maximum_bipartite_matching(csr_array(pattern), perm_type="column")
+    if (columns < 0).any():
+        return []
+    _, labels = csgraph.connected_components(csr_array(pattern[:, columns]), connection="strong")
+    groups = [np.flatnonzero(labels == k) for k in np.unique(labels)]
+    if max(map(len, groups)) > 2:
+        return []
+    blocks = [S.take(rows.tolist(), columns[rows].tolist()) for rows in groups]
+    return blocks if all(Derived(rank, M).value == M.shape[0] for M in blocks) else []
+
+
+def _zeros_of_blocks(*blocks: Univariate) -> Matrix:
+    return vstack([eigenvalues(Divisor(M).A, finds_origin=True) for M in blocks])
 
 
 def _poles_of_state(found: Realization) -> Matrix:

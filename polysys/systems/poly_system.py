@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+import math
+import operator
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
+import numpy as np
 import sympy
 
-from polysys.accuracy import AS_GIVEN, Derived, settle
+from polysys.accuracy import Derived
 from polysys.console import printable
 from polysys.domains import join
 from polysys.domains.exported import Constant, Numbers
-from polysys.domains.failures import Singular
 from polysys.domains.floats import doubles
-from polysys.errors import InputError, InputTypeError, SingularMatrixError
+from polysys.errors import InputError, InputTypeError
 from polysys.messages import brief
 from polysys.notation.aliases import (
-    ControlModel,
     Domain,
     EquationsLike,
+    LibraryModel,
     MatrixLike,
     ScalarLike,
+    Selection,
     Signals,
     SystemLike,
     Variable,
@@ -28,16 +31,25 @@ from polysys.notation.aliases import (
 from polysys.notation.checks import require_tolerance
 from polysys.notation.linear_equations import read_equations
 from polysys.notation.misreadings import doubt_gain
+from polysys.notation.names import indices_of
 from polysys.notation.time_base import TimeBase, common_time_base, is_discrete, time_base
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.substitution import substitute
 from polysys.polynomial.univariate import Univariate, pencil
-from polysys.systems import interconnection, poles, python_control
+from polysys.systems import (
+    display,
+    evaluation,
+    interconnection,
+    libraries,
+    poles,
+    python_control,
+    sections,
+)
 from polysys.systems.latent import model_of_equations
 from polysys.systems.minimal import minimal
-from polysys.systems.model import Labels, Model, Rosenbrock
+from polysys.systems.model import Labels, Model
 from polysys.systems.realization import Realization
 from polysys.systems.response import Response
 from polysys.systems.transfer import coprime_fraction, rational_model, ratios_of
@@ -65,10 +77,13 @@ class PolySystem(Typeset):
     """R·w = P·u, y = Q·w + W·u: a linear system with transfer matrix Q·R⁻¹·P + W.
 
     A left fraction D⁻¹·N is ``PolySystem(D, P=N)``, a right one ``PolySystem(D, Q=N)``, and a
-    second-order model has R = M·s² + D·s + K. ``G(x)`` is the transfer matrix at a point. ``+``,
-    ``-`` and ``*`` connect systems as in python-control, so ``G * K`` feeds K's output to G; the
-    other operand may be a python-control model, a gain, or a rational matrix such as
-    ``"kp + ki/s + kd*s"``.
+    second-order model has R = M·s² + D·s + K. ``+``, ``-``, ``*``, ``/`` and ``**`` connect
+    systems as in python-control, so ``G * K`` feeds K's output to G; the other operand may be
+    another library's model, a gain, or a rational matrix such as ``"kp + ki/s + kd*s"``.
+
+    ``G(x)`` is the transfer matrix at a point; for an array of several points, the result has the
+    shape (outputs, inputs, ...). ``G[i, j]`` is the system from the inputs j to the outputs i,
+    which are numbers, labels, lists of those, or slices.
 
     Parameters
     ----------
@@ -216,20 +231,56 @@ class PolySystem(Typeset):
 
         `var` and `domain` are as for `PolyMatrix`, and `dt` as for the class.
         """
+        if libraries.is_sympy(G):
+            return cls._of(*libraries.of_sympy(G, domain, is_discrete(dt)), dt)
         doubt_gain(G)
         arguments = Arguments({"G": G}, var=var, domain=domain).in_time(dt)
         model = rational_model(arguments, "G", is_discrete(dt))
         return cls._of(model, arguments.var, dt)
 
     @classmethod
-    def from_control(cls, sys: ControlModel, domain: Domain = None) -> PolySystem:
-        """The `StateSpace` or `TransferFunction` `sys`, with its time base and labels.
+    def from_zpk(
+        cls,
+        zeros: MatrixLike,
+        poles: MatrixLike,
+        gain: ScalarLike,
+        *,
+        dt: TimeBase = 0,
+        domain: Domain = None,
+    ) -> PolySystem:
+        """`gain`·Π(s − zero)/Π(s − pole), for these `zeros` and `poles`, as a series of sections.
 
-        With `domain` ``"exact"``, each float is the decimal that it prints as.
+        Nothing is multiplied out or cancelled. Conjugate pairs give a real system. `dt` and
+        `domain` are as for the class.
+
+        Examples
+        --------
+        >>> PolySystem.from_zpk([-3], "[-1 + 2j, -1 - 2j]", "k").transfer_matrix()
+        Matrix([[(k*s + 3*k)/(s**2 + 2*s + 5)]])
         """
-        return cls._of(
-            python_control.read(sys, domain), None, sys.dt, python_control.labels_of(sys)
-        )
+        return cls._of(sections.model_of_factors(zeros, poles, gain, domain), None, dt)
+
+    @classmethod
+    def from_sos(cls, sos: MatrixLike, *, dt: TimeBase = True, domain: Domain = None) -> PolySystem:
+        """Π (b₀·z² + b₁·z + b₂)/(a₀·z² + a₁·z + a₂), over the rows [b, a] of SciPy's `sos`.
+
+        The sections are kept as they are. `dt` and `domain` are as for the class.
+
+        Examples
+        --------
+        >>> PolySystem.from_sos([[1, 1, 0, 2, -1, 0]]).transfer_matrix()
+        Matrix([[(z + 1)/(2*z - 1)]])
+        """
+        return cls._of(sections.model_of_sos(sos, domain, is_discrete(dt)), None, dt)
+
+    @classmethod
+    def from_control(cls, sys: LibraryModel, domain: Domain = None) -> PolySystem:
+        """The linear model `sys` of python-control, `scipy.signal` or `sympy.physics.control`.
+
+        Its time base and labels come with it. With `domain` ``"exact"``, each float is the decimal
+        that it prints as.
+        """
+        return cls._of(*libraries.read(sys, domain))
 
     def named(
         self,
@@ -323,6 +374,9 @@ class PolySystem(Typeset):
         """Whether the transfer matrix stays finite at infinity."""
         return self._model.excess < 1
 
+    def _free_motion(self) -> tuple[PolyMatrix, PolyMatrix, TimeBase]:
+        return self.R, self.Q, self._dt
+
     def _proper(self) -> Model:
         if not self.is_proper:
             raise InputError(
@@ -374,11 +428,8 @@ class PolySystem(Typeset):
         entries = []
         exact, ratios = ratios_of(self._model, is_discrete(self._dt), field)
         for ratio in ratios:
-            scale = exact.one
-            if field.is_exact:
-                scale = exact.clear_denominators(
-                    ratio.numerator.coeffs() + ratio.denominator.coeffs()
-                )[1]
+            coefficients = ratio.numerator.coeffs() + ratio.denominator.coeffs()
+            scale = exact.clear_denominators(coefficients)[1] if field.is_exact else exact.one
             top, bottom = (
                 self._wrap(Univariate.scalar(exact, f * scale).to(field))[0, 0]
                 for f in (ratio.numerator, ratio.denominator)
@@ -399,19 +450,34 @@ class PolySystem(Typeset):
         N, D = coprime_fraction(self._model, is_discrete(self._dt), tol, left=left)
         return MatrixFraction(self._wrap(N), self._wrap(D))
 
-    def __call__(self, x: ScalarLike) -> Constant:
-        arguments = Arguments({}, {"the system": self._model.field, "x": x})
-        point = arguments.constant("x", 1, 1)
-        try:
-            return settle(
-                "the value", Rosenbrock.at, self._model.matrices, point, aim=AS_GIVEN
-            ).export()
-        except Singular:
-            if (reduced := self.minimal()) is self:
-                raise SingularMatrixError(
-                    f"{point.field.shown(point[0, 0])} is a pole of the system"
-                ) from None
-            return reduced(x)
+    def __call__(self, x: MatrixLike) -> Constant:
+        shape = x.shape if isinstance(x, np.ndarray) else None
+        points = x.ravel() if isinstance(x, np.ndarray) else x
+        arguments = Arguments({}, {"the system": self._model.field, "x": points})
+        given = arguments.constant("x")
+        discrete = is_discrete(self._dt)
+        if given.shape == (1, 1):
+            return evaluation.value_at(self._model, given, discrete).export()
+        column = given.reshape(math.prod(given.shape), 1)
+        values = np.moveaxis(evaluation.values_at(self._model, column, discrete), 0, -1)
+        values = values.reshape(*self.shape, *(shape or arguments.extent("x")))
+        return sympy.Array(list(values.flat), values.shape) if values.dtype == object else values
+
+    def __getitem__(self, key: tuple[Selection | slice, Selection | slice]) -> PolySystem:
+        if not (isinstance(key, tuple) and len(key) == 2):
+            raise InputTypeError(f"a system takes G[outputs, inputs]; got {brief(key)}")
+        labels = self._labels
+        rows = indices_of("outputs", key[0], self.shape[0], labels.outputs)
+        columns = indices_of("inputs", key[1], self.shape[1], labels.inputs)
+        model = self._model.take(rows, columns)
+        return self._of(model, self._var, self._dt, labels.take(rows, columns))
+
+    __iter__ = None  # or Python would try G[0], G[1], …
+
+    def inverse(self) -> PolySystem:
+        """G⁻¹, the system from the outputs back to the inputs. It may be improper."""
+        labels = Labels(None, self._labels.outputs, self._labels.inputs)
+        return self._of(interconnection.inverse(self._model), self._var, self._dt, labels)
 
     def subs(self, *values: Any, **named: Any) -> PolySystem:
         """This system with `values` for parameters: a dict, a name and a value, or `named`."""
@@ -447,12 +513,14 @@ class PolySystem(Typeset):
 
     def _together(self, other: SystemLike) -> tuple[Model, Model, sympy.Symbol, TimeBase]:
         """Both models over one field, with their indeterminate and time base."""
-        if not isinstance(other, PolySystem) and not python_control.is_model(other):
+        if not isinstance(other, PolySystem) and not libraries.is_model(other):
             doubt_gain(other)
             own = self._wrap(pencil(self._model.field.eye(1)))  # the field and the indeterminate
             arguments = Arguments({"the system": own, "the other operand": other})
             model = rational_model(arguments, "the other operand", is_discrete(self._dt))
             other = self._of(model, self._var, None)
+        elif libraries.is_model(other):
+            other = self._of(*libraries.read(other, None, self._dt))
         other = as_system(other)
         moving = [G._var for G in (self, other) if not G._model.is_static] or [self._var]
         dt = common_time_base(self._dt, other._dt)
@@ -491,8 +559,18 @@ class PolySystem(Typeset):
 
     __matmul__, __rmatmul__ = __mul__, __rmul__
 
-    def __truediv__(self, gain: ScalarLike) -> PolySystem:
-        return self.__mul__(self._wrap(Univariate.eye(self._model.field, 1)) / gain)
+    def __truediv__(self, gain: SystemLike) -> PolySystem:
+        last, divisor, var, dt = self._together(gain)
+        return self._of(interconnection.series(interconnection.inverse(divisor), last), var, dt)
+
+    def __rtruediv__(self, other: SystemLike) -> PolySystem:
+        return self.inverse().__rmul__(other)
+
+    def __pow__(self, exponent: int) -> PolySystem:
+        if not hasattr(exponent, "__index__"):
+            raise InputTypeError(f"the exponent must be an integer; got {brief(exponent)}")
+        model = interconnection.power(self._model, operator.index(exponent))
+        return self._of(model, self._var, self._dt)
 
     def __eq__(self, other: object) -> bool:
         """Whether the four matrices and the time base agree, not just the transfer matrix."""
@@ -517,16 +595,20 @@ class PolySystem(Typeset):
         name = f" {self.name}" if self.name else ""
         p, m = self.shape
         title = printable(f"<PolySystem{name}: {p}×{m}, order {self.order}, dt={self._dt}>")
-        if self._model.R.shape[0] > 8:
+        if self._model.R.shape[0] > display.MOST_ROWS:
             return title
-        return "\n".join([title, *(f"{name} =\n{getattr(self, name)}" for name in "RPQW")])
+        lines = [f"{name} =\n{getattr(self, name)}" for name in "RPQW"]
+        transfer = display.transfer_text(self._model, self._var.name, self._labels)
+        return "\n".join([title, *([printable(transfer)] if transfer else []), *lines])
 
     def _formula(self) -> str:
         R, P, Q, W = (getattr(self, name)._formula() for name in "RPQW")
-        return rf"{R} w = {P} u, \quad y = {Q} w + {W} u"
+        equations = rf"{R} w = {P} u, \quad y = {Q} w + {W} u"
+        transfer = display.transfer_latex(self._model, self._var.name)
+        return rf"{transfer}, \qquad {equations}" if transfer else equations
 
     def _repr_latex_(self) -> str | None:
-        return None if self._model.R.shape[0] > 8 else super()._repr_latex_()
+        return None if self._model.R.shape[0] > display.MOST_ROWS else super()._repr_latex_()
 
 
 def _is_absent(direct: Any) -> bool:
@@ -535,11 +617,13 @@ def _is_absent(direct: Any) -> bool:
 
 
 def as_system(value: SystemLike) -> PolySystem:
-    """A `PolySystem`, a python-control model, or a rational matrix in continuous time."""
+    """A `PolySystem`, another library's model, or a rational matrix in continuous time."""
     if isinstance(value, PolySystem):
         return value
-    if python_control.is_model(value):
+    if libraries.is_model(value):
         return PolySystem.from_control(value)
+    if hasattr(value, "to_system"):
+        raise InputTypeError("a Behavior has no inputs chosen; use its to_system(inputs)")
     if isinstance(value, PolyMatrix):
         raise InputTypeError("a PolyMatrix is not a system; use PolySystem(R) for R⁻¹")
     system = PolySystem.from_transfer_matrix(cast(MatrixLike, value), dt=None)
@@ -555,7 +639,7 @@ def feedback(sys1: SystemLike, sys2: SystemLike = 1, sign: int = -1) -> PolySyst
 
     Parameters
     ----------
-    sys1, sys2 : PolySystem, python-control model, gain or rational matrix
+    sys1, sys2 : PolySystem, another library's model, gain or rational matrix
         They may be improper. A 1×1 block acts on each signal.
     sign : {-1, 1}
 
@@ -569,9 +653,9 @@ def feedback(sys1: SystemLike, sys2: SystemLike = 1, sign: int = -1) -> PolySyst
     >>> feedback("1/s", "k").transfer_matrix()
     Matrix([[1/(k + s)]])
     """
-    if isinstance(sys2, PolySystem) or python_control.is_model(sys2):
+    if isinstance(sys2, PolySystem) or libraries.is_model(sys2):
         back = as_system(sys2)
-        if not (isinstance(sys1, PolySystem) or python_control.is_model(sys1)):
+        if not (isinstance(sys1, PolySystem) or libraries.is_model(sys1)):
             _, model, var, dt = back._together(sys1)
             return PolySystem._of(model, var, dt).feedback(back, sign)
     return as_system(sys1).feedback(sys2, sign)

@@ -2,62 +2,38 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, TypeGuard
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.accuracy.tolerances import SPARE_DIGITS, TRUSTED
-from polysys.domains import COMPLEXES, Array, Field, FloatMatrix, Matrix, exact_field
+from polysys.domains import COMPLEXES, Array, Field, FloatMatrix, Matrix
 from polysys.errors import InputError, InputTypeError
-from polysys.notation.aliases import ControlModel, Domain
+from polysys.notation.aliases import Domain
 from polysys.notation.time_base import TimeBase
-from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.rational import Ratio
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Labels, Model, Rosenbrock, rounded
 from polysys.systems.realization import Realization
 from polysys.systems.response import Response
-from polysys.systems.transfer import coprime_fraction, model_of_ratios
+from polysys.systems.transfer import coprime_fraction, model_of_fractions, model_of_states
 
 WELL_SCALED, TOLERABLE = 6, 20
 """Bits between the states' units: up to where no routine minds, and up to where a state that the
 user knows is kept if it evaluates well."""
 
 
-def is_model(value: object) -> TypeGuard[ControlModel]:
-    return "control" in sys.modules and isinstance(value, sys.modules["control"].InputOutputSystem)
-
-
 def read(model: Any, domain: Domain) -> Model:
     import control
 
     if isinstance(model, control.StateSpace):
-        arguments = Arguments({}, {name: getattr(model, name) for name in "ABCD"}, domain=domain)
-        A, B, C, D = map(arguments.constant, "ABCD")
-        n = A.shape[0]
-        p, m = D.shape
-        return Model.of(Realization(A, B.reshape(n, m), C.reshape(p, n), Univariate.of(D)))
+        return model_of_states(model.A, model.B, model.C, model.D, domain)
     if isinstance(model, control.TransferFunction):
-        cells = [(i, j) for i in range(model.noutputs) for j in range(model.ninputs)]
-        arrays = {
-            f"{part}[{i}][{j}]": getattr(model, part)[i][j]
-            for i, j in cells
-            for part in ("num", "den")
-        }
-        arguments = Arguments({}, arrays, domain=domain)
-        field = exact_field(arguments.field)
-        polys = [field.poly(arguments.constant(name).to(field).entries()[::-1]) for name in arrays]
-        if any(d.degree() < 0 for d in polys[1::2]):
-            raise InputError(f"a denominator is zero in {field}")
-        ratios = list(map(Ratio, polys[::2], polys[1::2]))
-        return model_of_ratios(
-            field, ratios, (model.noutputs, model.ninputs), arguments.field, bool(model.dt)
-        )
+        return model_of_fractions(model.num, model.den, domain, bool(model.dt))
     if isinstance(model, control.FrequencyResponseData):
         raise InputTypeError(
             "FrequencyResponseData has no polynomial model; fit a transfer function to it first"

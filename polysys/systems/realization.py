@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,6 +56,10 @@ class Realization:
 
     def dual(self) -> Realization:
         return Realization(self.A.T, self.C.T, self.B.T, self.D.T)
+
+    def take(self, outputs: Sequence[int], inputs: Sequence[int]) -> Realization:
+        B, C = self.B.take(None, inputs), self.C.take(outputs)
+        return Realization(self.A, B, C, self.D.take(outputs, inputs))
 
     def units(self) -> Array:
         """For floats: the exponents of `balanced`."""

@@ -97,7 +97,7 @@ class Response:
         """As python-control computes it with Slycot: orthogonally, and so blind to units."""
         H, U = scipy.linalg.hessenberg(found.A.data, calc_q=True)
         A, B, C = map(FloatMatrix.of, (H, U.conj().T @ found.B.data, found.C.data @ U))
-        return _in_doubles(Rosenbrock.of(Realization(A, B, C, found.D)), self.points)[0]
+        return in_doubles(Rosenbrock.of(Realization(A, B, C, found.D)), self.points)[0]
 
     def is_kept_by(self, other: Rosenbrock | Realization) -> bool:
         """Whether a model with fewer modes has this response, also far below its peak.
@@ -109,7 +109,7 @@ class Response:
         slack = np.where(self._is_noise, slack, np.minimum(slack, SAME_RESPONSE * self._peak))
         allowed = SAME_RESPONSE * abs(self._values) + slack
         allowed[self._outer :] += SIX_DIGITS * abs(self._values[self._outer :])
-        values, noise = _in_doubles(other, self.points)
+        values, noise = in_doubles(other, self.points)
         if (abs(values - self._values) > allowed + SURE * noise).any():
             return False
         if not (noise <= allowed).all():
@@ -182,10 +182,10 @@ def _at(M: Univariate, points: Array) -> tuple[Array, Array]:
     return value, error
 
 
-def _in_doubles(matrices: Rosenbrock, points: Array) -> tuple[Array, Array]:
+def in_doubles(matrices: Rosenbrock, points: Array) -> tuple[Array, Array]:
     """The transfer matrix at the points, and how far rounding may move it."""
     if len(points) > 1 and len(points) * matrices.R.shape[0] ** 2 > 2**19:
-        halves = (_in_doubles(matrices, half) for half in np.array_split(points, 2))
+        halves = (in_doubles(matrices, half) for half in np.array_split(points, 2))
         values, noise = map(np.concatenate, zip(*halves, strict=True))
         return values, noise
 
@@ -203,7 +203,7 @@ def _accurately(
     matrices: Rosenbrock, points: Array, precise: Derived[Rosenbrock] | None = None
 ) -> tuple[Array, Array]:
     """The same, with values that are right for the data as given wherever the budget allows."""
-    values, noise = _in_doubles(matrices, points)
+    values, noise = in_doubles(matrices, points)
     size = abs(values) + SIX_DIGITS * abs(values).max(axis=0)
     doubtful = ~(noise <= SURE * ROUNDING * size).all(axis=(1, 2))
     if doubtful.any() and matrices.R.shape[0] <= LARGE_ORDER:

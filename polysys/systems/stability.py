@@ -16,7 +16,7 @@ from polysys.notation.aliases import Domain, SystemLike
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.resources import one_at_a_time
-from polysys.systems import python_control
+from polysys.systems import libraries
 from polysys.systems.hurwitz import is_stable_polynomial, real_factors, routh_column, stability
 from polysys.systems.poly_system import PolySystem
 from polysys.systems.transfer import rational_model
@@ -24,8 +24,8 @@ from polysys.systems.transfer import rational_model
 
 def _dynamics(R_or_sys: SystemLike, dt: TimeBase, domain: Domain) -> tuple[Any, bool]:
     """Data for the ladder that has the state matrix as its `A`, and whether time is discrete."""
-    if python_control.is_model(R_or_sys):
-        return _of_system(PolySystem.from_control(R_or_sys, domain), dt)
+    if libraries.is_model(R_or_sys):
+        return _of_system(PolySystem._of(*libraries.read(R_or_sys, domain, dt)), dt)
     if isinstance(R_or_sys, PolySystem):
         return _of_system(R_or_sys, dt, domain)
     arguments = Arguments({"R": R_or_sys}, domain=domain)
@@ -82,7 +82,7 @@ def is_stable(R_or_sys: SystemLike, *, dt: TimeBase = None, domain: Domain = Non
 
     Parameters
     ----------
-    R_or_sys : PolyMatrix or what it takes, PolySystem, python-control model, or rational matrix
+    R_or_sys : PolyMatrix or what it takes, PolySystem, another library's model, or rational matrix
     dt : 0, True or float, optional
         The time base of a matrix: continuous, unless it is in z, where it must be given.
     domain : str or SymPy domain, optional

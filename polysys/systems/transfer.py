@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from polysys.accuracy import COEFFICIENTS, Derived
@@ -12,6 +14,7 @@ from polysys.domains import COMPLEXES, REALS, Field, Poly, exact_field
 from polysys.domains.copies import as_given
 from polysys.domains.floats import Floats
 from polysys.errors import InputError
+from polysys.notation.aliases import Domain
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.rational import Ratio, lowest_terms, over_one_denominator
 from polysys.polynomial.univariate import Univariate, block_diagonal, hstack, pencil, vstack
@@ -30,6 +33,36 @@ def rational_model(arguments: Arguments, name: str, discrete: bool) -> Model:
     return model_of_ratios(field, ratios, arguments.shape(name), arguments.field, discrete)
 
 
+def model_of_states(A: object, B: object, C: object, D: object, domain: Domain) -> Model:
+    """From another library's matrices, whose shapes fit unless they are empty."""
+    arguments = Arguments({}, {"A": A, "B": B, "C": C, "D": D}, domain=domain)
+    dynamics, into, out, direct = map(arguments.constant, "ABCD")
+    n = dynamics.shape[0]
+    p, m = direct.shape
+    return Model.of(
+        Realization(dynamics, into.reshape(n, m), out.reshape(p, n), Univariate.of(direct))
+    )
+
+
+def model_of_fractions(
+    num: Sequence[Sequence[object]], den: Sequence[Sequence[object]], domain: Domain, discrete: bool
+) -> Model:
+    """From the coefficients of each entry's numerator and denominator, in descending powers."""
+    shape = len(num), len(num[0])
+    arrays = {
+        f"{name}[{i}][{j}]": table[i][j]
+        for i, j in np.ndindex(shape)
+        for name, table in (("num", num), ("den", den))
+    }
+    arguments = Arguments({}, arrays, domain=domain)
+    field = exact_field(arguments.field)
+    polys = [field.poly(arguments.constant(name).to(field).entries()[::-1]) for name in arrays]
+    if any(d.degree() < 0 for d in polys[1::2]):
+        raise InputError(f"a denominator is zero in {field}")
+    ratios = list(map(Ratio, polys[::2], polys[1::2]))
+    return model_of_ratios(field, ratios, shape, arguments.field, discrete)
+
+
 def model_of_ratios(
     field: Field, ratios: list[Ratio], shape: tuple[int, int], target: Field, discrete: bool
 ) -> Model:
@@ -41,9 +74,7 @@ def model_of_ratios(
     rows = [ratios[i * n : (i + 1) * n] for i in range(m)]
     if all(x.denominator.degree() == 0 for x in ratios):
         entries = [[x.numerator // x.denominator for x in row] for row in rows]
-        W = Univariate.from_entries(field, entries, n)
-        static = Realization(field.zeros(0, 0), field.zeros(0, n), field.zeros(m, 0), W)
-        return Model.of(static.to(target))
+        return Model.static(Univariate.from_entries(field, entries, n).to(target))
     if target.is_exact:
         return _exact_model(_in_blocks(field, [[row] for row in rows], target), discrete)
     return _rounded_model(_of_floats(field, rows, target, discrete), discrete)
@@ -156,6 +187,15 @@ def ratios_of(model: Model, discrete: bool, target: Field) -> tuple[Field, list[
             break
     response.check(values, "the transfer function")
     return field, ratios
+
+
+def ratios_to_show(model: Model) -> tuple[Field, list[Ratio]]:
+    """The same, with no check and no warning."""
+    N, chi = transfer(model)
+    tops = [f for row in N.entries() for f in row]
+    if tops and not model.field.is_exact:
+        tops = _without_noise_at_infinity(model, N.field, tops, chi)
+    return N.field, [lowest_terms(N.field, Ratio(f, chi)) for f in tops]
 
 
 def _without_noise_at_infinity(

@@ -17,7 +17,7 @@ x = sp.Function("x")
     [
         lambda: Behavior(x(t).diff(t, 2) - x(t)),
         lambda: PolySystem([[1, sp.sin(x(t).diff(t))], [0, "s"]]),
-        lambda: ps.lyap(x(t).diff(t), 1),
+        lambda: PolyMatrix(x(t).diff(t)),
         lambda: ps.h2_norm(1 / (sp.Symbol("s") + x(t).diff(t))),
         lambda: Behavior(sp.Eq(x(t), 0)),
         lambda: Behavior("x'' + x"),
@@ -64,6 +64,7 @@ def test_what_may_be_meant_draws_no_warning():
     assert Behavior("[D, -1]").n_inputs == Behavior("[R1 + R2, -1]").n_inputs == 1
     assert PolySystem("M*s^2 + D*s + p^2").order == 2
     assert PolySystem.from_transfer_matrix("1/(p + 1)", var="s").order == 0
+    assert ps.QDF("zeta*eta")([x(t), x(t).diff(t)]) == x(t).diff(t) ** 2
     assert PolyMatrix("[d/dt, p + 1]").degree == 0
     assert PolyMatrix("[1, 2] in z").para_conjugate().shape == (2, 1)
     for gain in ([[1, 2], [1, 4]], ((1, 2), (1, 4)), np.ones((2, 6)), list(np.eye(2))):

@@ -1,0 +1,56 @@
+"""The transfer matrix at points."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from polysys.accuracy import AS_GIVEN, settle
+from polysys.accuracy.tolerances import TRUSTED
+from polysys.domains import Array, Matrix
+from polysys.domains.failures import Singular
+from polysys.domains.floats import Floats
+from polysys.errors import SingularMatrixError
+from polysys.systems.minimal import minimal
+from polysys.systems.model import Model, Rosenbrock
+from polysys.systems.response import in_doubles
+
+
+def value_at(model: Model, point: Matrix, discrete: bool) -> Matrix:
+    """At the entry of a 1×1 matrix, which may be a hidden mode."""
+    try:
+        return settle("the value", Rosenbrock.at, model.matrices, point, aim=AS_GIVEN)
+    except Singular:
+        if (reduced := minimal(model, discrete)) is model:
+            shown = point.field.shown(point[0, 0])
+            raise SingularMatrixError(f"{shown} is a pole of the system") from None
+        return value_at(reduced, point, discrete)
+
+
+def values_at(model: Model, points: Matrix, discrete: bool) -> Array:
+    """At each entry of a column: an array of shape (points, outputs, inputs)."""
+    count = points.shape[0]
+    values: Array = np.empty((count, *model.W.shape), object)
+    pending = list(range(count))
+    if isinstance(points.field, Floats):
+        values, noise = in_doubles(model.matrices, points.data[:, 0])
+        values = values.real.copy() if points.field.is_real else values
+        is_sure = np.isfinite(values) & (noise <= TRUSTED * abs(values))
+        pending = np.flatnonzero(~is_sure.all(axis=(1, 2))).tolist()
+    for k, M in zip(pending, _carefully(model, points.take(pending), discrete), strict=True):
+        values[k] = np.array(M.export()).reshape(M.shape)
+    return values
+
+
+def _carefully(model: Model, points: Matrix, discrete: bool) -> tuple[Matrix, ...]:
+    """Together, so that one warning stands for all."""
+    if not points.shape[0]:
+        return ()
+    with suppress(Singular):
+        return settle("a value", _each, model.matrices, points, aim=AS_GIVEN)
+    return tuple(value_at(model, x, discrete) for x in points.split([1] * points.shape[0]))
+
+
+def _each(matrices: Rosenbrock, points: Matrix) -> tuple[Matrix, ...]:
+    return tuple(map(matrices.at, points.split([1] * points.shape[0])))
