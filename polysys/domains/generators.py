@@ -133,4 +133,6 @@ def closure(atoms: Iterable[sympy.Expr]) -> frozenset[sympy.Expr]:
         if is_root(atom) and not is_algebraic_number(atom):
             pending += atoms_of([atom.base]) - closed
             closed.update(pending)
-    return frozenset(closed | atoms_of(conjugate_atom(atom) for atom in closed))
+    mirrored = atoms_of(map(conjugate_atom, closed)) - closed
+    # A conjugate may come in new terms, as that of ∛n for n < 0 does, which have conjugates too.
+    return frozenset(closed | mirrored | atoms_of(map(conjugate_atom, mirrored)))

@@ -157,3 +157,19 @@ def test_what_a_field_cannot_hold_is_refused():
     with pytest.raises(ps.InputError, match="too many independent algebraic numbers"):
         ps.PolyMatrix("2^(1/11) + 3^(1/12) + 5^(1/7)")
     assert ps.sylvester_solutions(0, 0, sp.Symbol("k", positive=True)).is_consistent is False
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=name_of)
+def test_an_element_equals_its_own_integer_only(kind):
+    field = read(kind, A=sp.Matrix([[1, *kind.extras]]))[0].field
+    p = field.characteristic
+    for a in range(-2, 3):
+        for b in range(-2, 3):
+            assert (field(a) == b) is (not (a - b) % p if p else a == b)
+
+
+@pytest.mark.parametrize("exponent", [sp.S.Half, sp.S(1) / 3, sp.S(3) / 4])
+def test_the_conjugate_of_a_root_of_a_negative_parameter(exponent):
+    n = sp.Symbol("n", negative=True)
+    found = ps.PolyMatrix(n**exponent).para_conjugate()[0, 0]
+    assert complex(found.subs(n, -5)) == pytest.approx(((-5) ** float(exponent)).conjugate())
