@@ -56,14 +56,16 @@ def mutants(tree):
                 yield path.relative_to(tree), name, occurrence, line
 
 
+def file_of(dotted):
+    return re.sub(r"/md\.py$", ".md", dotted.replace(".", "/") + ".py")
+
+
 def survey(tree):
     """Which tests run each line, and how long each test takes."""
     options = "-q -n auto --cov=polysys --cov-context=test --cov-report= --junitxml=times.xml"
-    subprocess.run(
-        [sys.executable, "-m", "pytest", "tests", *options.split()], cwd=tree, check=True
-    )
+    subprocess.run([sys.executable, "-m", "pytest", *options.split()], cwd=tree, check=True)
     seconds = {
-        f"{case.get('classname').replace('.', '/')}.py::{case.get('name')}": float(case.get("time"))
+        f"{file_of(case.get('classname'))}::{case.get('name')}": float(case.get("time"))
         for case in ElementTree.parse(tree / "times.xml").iter("testcase")
     }
     data = coverage.CoverageData(tree / ".coverage")
@@ -95,7 +97,7 @@ class Only:
         items[:] = [found[name] for name in self.names if name in found]
 
 
-def is_caught(job):
+def fate(job):
     """In a process of its own. A mutant that hangs, or exhausts the memory, is caught too."""
     tree, (path, name, occurrence, line), tests, limit = job
     with tempfile.TemporaryDirectory() as folder:
@@ -115,7 +117,8 @@ def is_caught(job):
             os._exit(pytest.main(["-x", "--tb=no", *files], plugins=[Only(tests)]))
         status = os.waitpid(child, 0)[1]
     changes = difflib.unified_diff(before.splitlines(), after.splitlines(), n=0, lineterm="")
-    return bool(status), f"{path}:{line}\n" + "\n".join(list(changes)[3:])
+    outcome = {0: "survived", signal.SIGALRM: "hung"}.get(status, "failed")
+    return outcome, f"{path}:{line}\n" + "\n".join(list(changes)[3:])
 
 
 def main():
@@ -125,7 +128,7 @@ def main():
     arguments = parser.parse_args()
     os.environ.update(OMP_NUM_THREADS="1", POLYSYS_SHRINK="0")
     with tempfile.TemporaryDirectory() as folder:
-        skipped = shutil.ignore_patterns(".*", "docs", "__pycache__")
+        skipped = shutil.ignore_patterns(".*", "_build", "gallery", "generated", "__pycache__")
         tree = Path(shutil.copytree(ROOT, Path(folder).resolve() / "tree", ignore=skipped))
         data, seconds = survey(tree)
         jobs = []
@@ -138,12 +141,12 @@ def main():
         with multiprocessing.get_context("fork").Pool() as pool:
             every = sorted(seconds, key=seconds.get)
             unchanged = tree, ("README.md", None, 0, 0), every, 30 + 2 * sum(seconds.values())
-            control = pool.apply_async(is_caught, [unchanged])
-            for done, (is_dead, change) in enumerate(pool.imap_unordered(is_caught, jobs), 1):
-                caught += is_dead
-                if not is_dead:
-                    print(f"\n[{done}] survived: {change}", flush=True)
-            if control.get()[0]:
+            control = pool.apply_async(fate, [unchanged])
+            for done, (outcome, change) in enumerate(pool.imap_unordered(fate, jobs), 1):
+                caught += outcome != "survived"
+                if outcome != "failed":
+                    print(f"\n[{done}] {outcome}: {change}", flush=True)
+            if control.get()[0] != "survived":
                 sys.exit("the tests fail with no mutant, so the count means nothing")
     print(f"\n{caught} of {len(jobs)} mutants were caught")
 

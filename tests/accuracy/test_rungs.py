@@ -253,3 +253,11 @@ def test_a_series_is_summed_to_the_end_in_any_units():
     found, true = in_balls.Doubling.of(given).sum(given.C), rungs.solver(exact).solve(exact.C)
     miss = found.to(Balls(2048, True).unwatched) - true.to(Balls(2048, True).unwatched)
     assert (miss.logs().size < found.logs().size - 200).all()
+
+
+@pytest.mark.parametrize("gain", [1e-9, 1e9])
+@pytest.mark.parametrize(("change", "is_kept"), [(3e-10, True), (3e-9, False)])
+def test_a_smaller_model_must_keep_nine_digits_of_the_response(gain, change, is_kept):
+    model = ps.PolySystem("s^2 + s/50 + 1", P=gain)._model
+    other = model.matrices._replace(P=model.P * (1 + change))
+    assert Response(model, False).is_kept_by(other) is is_kept

@@ -245,3 +245,9 @@ def test_losslessness_needs_no_coefficient_that_doubles_cannot_hold():
         1e40 * (np.eye(5, k=-1) - np.eye(5)), np.eye(5, 1), np.eye(5)[-1:]
     )
     assert not Behavior.from_system(lags).dissipativity(QDF.gain(1)).is_lossless
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_the_degree_of_a_storage_function_is_below_the_lag(seed):
+    found = Behavior.from_system(control.ss(*generic_model(seed), 0)).dissipativity(QDF.gain(20))
+    assert found.smallest_storage.Phi.degrees == found.largest_storage.Phi.degrees == (4, 4)

@@ -141,3 +141,27 @@ def test_no_parameter_value_converges():
     ):
         with pytest.raises(ps.UnstableError):
             ps.cost_form(R, 1)
+
+
+@DOMAINS
+@pytest.mark.parametrize("form", [list, tuple, np.array, sp.Matrix, lambda x: sp.Matrix(x).T, str])
+def test_the_initial_values_of_one_variable_may_be_flat(form, domain):
+    """w = 2·e⁻ᵗ − e⁻²ᵗ."""
+    found = ps.cost_integral("s^2 + 3s + 2", 1, form([1, 0]), domain=domain)
+    assert found == pytest.approx(2 - 4 / 3 + 1 / 4)
+
+
+@pytest.mark.parametrize(("size", "width"), [(2, 1), (2, 3), (1, 2), (3, 2)])
+def test_initial_values_of_the_wrong_width(size, width):
+    R = ps.PolyMatrix.diag(*["s^2 + s + 1"] * size)
+    with pytest.raises(ps.ShapeError, match=f"with {size} value.*each has {width}") as caught:
+        ps.cost_integral(R, R, [[1] * width] * 2)
+    assert ("for w alone" in str(caught.value)) is (width == 1)
+
+
+@pytest.mark.parametrize("rate", [1e-6, 1, 1e6])
+def test_typed_initial_values_may_miss_the_equation_in_their_ninth_digit(rate):
+    R = ps.PolyMatrix.from_coeffs([rate, 1.0])
+    assert ps.cost_integral(R, 1, [3, -3 * rate * (1 + 9e-9)]) == pytest.approx(4.5 / rate)
+    with pytest.raises(ps.InputError, match=r"initial\[1\]\[0\] is -3.*others? values make it -3"):
+        ps.cost_integral(R, 1, [3, -3 * rate * (1 + 3e-8)])

@@ -141,3 +141,27 @@ def test_residues_keep_the_relations_of_the_numbers_as_given():
 def test_an_identity_holds_only_where_the_assumptions_make_it(facts, x, is_zero):
     expression = sp.sympify(x, {"n": sp.Symbol("n", **facts)})
     assert ps.PolyMatrix(expression).is_zero is is_zero
+
+
+@pytest.mark.parametrize(("domain", "digits"), [("float", 12), ("float(30)", 27)])
+def test_a_float_counts_as_written_if_its_last_four_digits_are_spare(domain, digits):
+    def is_rounded(text):
+        M = ps.PolyMatrix(text, domain=domain)._poly[0]
+        return M.to(Balls(512, True)).logs().spread[0, 0] > -np.inf
+
+    short = ps.PolyMatrix(1, domain=domain)._poly.field.precision - copies.SPARE_BITS
+    assert not is_rounded("0." + "7" * digits) and is_rounded("0." + "7" * (digits + 1))
+    assert not is_rounded(f"1 - 1/2^{short}") and is_rounded(f"1 - 1/2^{short + 1}")
+
+
+@pytest.mark.parametrize("x", [sp.S(3) / 8, sp.S.Zero, sp.S(1) / 3, -sp.pi * 10**50])
+def test_a_long_float_is_the_nearest_one_in_a_ball_that_holds_the_number(x):
+    field = ps.PolyMatrix(1, domain="float(30)")._poly.field
+    found = field.from_sympy(x).data[0]
+    with Precision(500):
+        assert found.contains(flint.arb(str(x.evalf(140)))) or found.is_exact()
+        assert found.is_exact() is (x in (0, sp.S(3) / 8))
+        assert found.rad() <= abs(found.mid()) * 2.001 * 2.0**-field.bits
+    assert (
+        field.export(field.from_sympy(x)) == sp.Float(x.evalf(140), precision=field.bits) or not x
+    )

@@ -98,3 +98,26 @@ def test_a_leading_matrix_that_is_singular_up_to_rounding():
     H = ps.spectral_factor(Z)
     assert H.column_degrees == F.column_degrees
     assert error(np.array((H.para_conjugate() @ H).coeffs), np.array(Z.coeffs)) < 1e-10
+
+
+@pytest.mark.parametrize("domain", ["exact", "float", "float(30)"])
+@pytest.mark.parametrize("rate", ["1/10^6", "1", "10^6"])
+@pytest.mark.parametrize(
+    ("factors", "low", "high"),
+    [
+        ("w^2*(w^2 - 1)", 0, 1),
+        ("(w^2 - 1)*(w^2 - 1.01^2)", 1, 1.01),
+        ("(w^2 - 1)^2*(w^2 - 4)*(w^2 - 10^6)", 2, 1000),
+        ("1 - w^2", 1, math.inf),
+        ("w*(w + 1)", -1, 0),
+        ("(w + 2)*(w + 3)*(w - 1)^2", -3, -2),
+        ("(w + 2)*w^2", -math.inf, -2),
+        ("w", -math.inf, 0),
+        ("-w^2*(w^2 + 1)", 0, math.inf),
+    ],
+)
+def test_a_negative_interval_is_found_wherever_it_lies(factors, low, high, rate, domain):
+    with pytest.raises(ps.NoSolutionError, match="negative eigenvalue") as caught:
+        ps.spectral_factor(factors.replace("w", f"(-1j*s/({rate}))"), domain=domain)
+    omega = sp.Rational(re.search("ω = (.*)", str(caught.value))[1])
+    assert low < omega / sp.sympify(rate) < high
