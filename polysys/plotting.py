@@ -268,7 +268,7 @@ def plot_zeros(
     first = free_motion(R1, None, dt)
     second = first if R2 is None else free_motion(R2, None, dt)
     discrete = is_discrete(common_dt(dt, (R1, first), (R1 if R2 is None else R2, second)))
-    arguments = Arguments({"R1": first.R, "R2": second.R})
+    arguments = Arguments({"R1": first.R, "R2": second.R}).forward()
     if arguments.field.parameters or arguments.field.characteristic:
         raise InputError("only real or complex numbers can be drawn; give the parameters values")
     left, right = (arguments.divisor(name).A for name in ("R1", "R2"))

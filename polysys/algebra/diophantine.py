@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
 import sympy
 
 from polysys import domains
 from polysys.accuracy import settle
-from polysys.algebra.least_degree import least_degree
+from polysys.algebra.least_degree import least_degree, least_in
 from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.zeros import described, zero_matrix
 from polysys.domains import Assumptions
 from polysys.domains.failures import Contradiction
-from polysys.errors import NoSolutionError
+from polysys.errors import InputError, NoSolutionError
 from polysys.messages import brief
 from polysys.notation.aliases import Domain, MatrixLike
 from polysys.polynomial.arguments import Arguments
@@ -19,6 +22,8 @@ from polysys.polynomial.poly_matrix import PolyMatrix, wrapped
 from polysys.polynomial.rank import rank
 from polysys.polynomial.univariate import Univariate, hstack, vstack
 from polysys.values import Value, cached_property
+
+Unknown: TypeAlias = Literal["X", "Y"] | None
 
 
 class DiophantineSolution(Value):
@@ -44,10 +49,7 @@ class DiophantineSolution(Value):
     def _unknown(self, k: int) -> PolyMatrix:
         if k >= len(self._shapes):
             raise AttributeError("A·X = B has no unknown Y")
-        heights = [
-            {"entries": m * n, "rows": n, "columns": m}[self._layout] for m, n in self._shapes
-        ]
-        part = self._stacked._poly.take(range(sum(heights[:k]), sum(heights[: k + 1])))
+        part = self._stacked._poly.take(_rows_of(k, self._layout, self._shapes))
         if self._layout == "entries":
             part = part.map(lambda C: C.reshape(*self._shapes[k]))
         return self._stacked._like(part.T if self._layout == "rows" else part)
@@ -67,7 +69,7 @@ class DiophantineSolution(Value):
         A = self._A._poly
         with Assumptions(A.field) as assumed:
             K = settle("the kernel", left_null, A.T, tol=self._tol).T
-        return PolyMatrix._of(K, self._A.var, assumed)
+        return PolyMatrix._of(K, self._A._var, assumed)
 
     @property
     def kernel(self) -> PolyMatrix:
@@ -108,7 +110,13 @@ class DiophantineSolution(Value):
 
 
 def _read(matrices: dict[str, MatrixLike], domain: Domain, tol: float | None) -> Arguments:
-    return Arguments(matrices, domain=domain, tol=tol).expecting_polynomials()
+    return Arguments(matrices, domain=domain, tol=tol, delays="zq").expecting_polynomials()
+
+
+def _rows_of(k: int, layout: str, shapes: Sequence[tuple[int, int]]) -> range:
+    """Those of the k-th unknown in the stacked solution."""
+    heights = [{"entries": m * n, "rows": n, "columns": m}[layout] for m, n in shapes]
+    return range(sum(heights[:k]), sum(heights[: k + 1]))
 
 
 def _solve(
@@ -118,9 +126,13 @@ def _solve(
     layout: str,
     shapes: list[tuple[int, int]],
     tol: float | None,
+    least: Unknown = None,
 ) -> DiophantineSolution:
+    if not (least is None or (isinstance(least, str) and least in ("X", "Y"))):
+        raise InputError(f'least must be "X", "Y" or None; got {brief(least)}')
+    chosen = None if least is None else _rows_of("XY".index(least), layout, shapes)
     with Assumptions(A.field, *A.coefficients, *B.coefficients) as assumed:
-        X = settle("the equation", _solution, A, B, arguments.var, tol=tol)
+        X = settle("the equation", _solution, A, B, arguments.var, chosen, tol=tol)
     made = DiophantineSolution.__new__(DiophantineSolution)
     made._A, made._stacked = wrapped(arguments, A), wrapped(arguments, X, assumed)
     made._layout = layout
@@ -129,10 +141,10 @@ def _solve(
     return made
 
 
-def _solution(A: Univariate, B: Univariate, var: sympy.Symbol) -> Univariate:
+def _solution(A: Univariate, B: Univariate, var: sympy.Symbol, chosen: range | None) -> Univariate:
     if (X := least_degree(A, B)) is None:
         raise NoSolutionError(f"the equation has no polynomial solution: {_obstruction(A, B, var)}")
-    return X
+    return X if chosen is None else least_in(A, B, X, chosen)
 
 
 def _obstruction(A: Univariate, B: Univariate, var: sympy.Symbol) -> str:
@@ -154,7 +166,8 @@ def solve_ax(
     Parameters
     ----------
     A, B : PolyMatrix or what it takes
-        Of any shapes that fit, and any rank.
+        Of any shapes that fit, and any rank. Negative powers of z or of q make that delay the
+        indeterminate.
     domain : str or SymPy domain, optional
         As for `PolyMatrix`.
     tol : float, optional
@@ -183,7 +196,13 @@ def solve_ax(
 
 
 def solve_ax_by(
-    A: MatrixLike, B: MatrixLike, C: MatrixLike, *, domain: Domain = None, tol: float | None = None
+    A: MatrixLike,
+    B: MatrixLike,
+    C: MatrixLike,
+    *,
+    domain: Domain = None,
+    tol: float | None = None,
+    least: Unknown = None,
 ) -> DiophantineSolution:
     """A·X + B·Y = C, with the least degrees in the columns of [X; Y].
 
@@ -192,6 +211,8 @@ def solve_ax_by(
     A, B, C : PolyMatrix or what it takes
     domain, tol : optional
         As for `solve_ax`.
+    least : {"X", "Y"}, optional
+        The unknown that is to have the least degree, whatever that of the other.
 
     Returns
     -------
@@ -204,16 +225,24 @@ def solve_ax_by(
     [s + 6]
     Y =
     [13*s + 14]
+    >>> print(solve_ax_by("1 - 2q^-1", "q^-1", "(1 - q^-1/2)^2", least="X").Y)
+    [1 + 1/4*q^-1] in q^-1
     """
     arguments = _read({"A": A, "B": B, "C": C}, domain, tol)
     first = arguments.polynomial("A")
     second, right = (arguments.polynomial(name, first.shape[0]) for name in "BC")
     shapes = [(P.shape[1], right.shape[1]) for P in (first, second)]
-    return _solve(arguments, hstack([first, second]), right, "columns", shapes, tol)
+    return _solve(arguments, hstack([first, second]), right, "columns", shapes, tol, least)
 
 
 def solve_xa_yb(
-    A: MatrixLike, B: MatrixLike, C: MatrixLike, *, domain: Domain = None, tol: float | None = None
+    A: MatrixLike,
+    B: MatrixLike,
+    C: MatrixLike,
+    *,
+    domain: Domain = None,
+    tol: float | None = None,
+    least: Unknown = None,
 ) -> DiophantineSolution:
     """X·A + Y·B = C, with the least degrees in the rows of [X, Y].
 
@@ -222,6 +251,8 @@ def solve_xa_yb(
     A, B, C : PolyMatrix or what it takes
     domain, tol : optional
         As for `solve_ax`.
+    least : {"X", "Y"}, optional
+        The unknown that is to have the least degree, whatever that of the other.
 
     Returns
     -------
@@ -236,11 +267,17 @@ def solve_xa_yb(
     first = arguments.polynomial("A")
     second, right = (arguments.polynomial(name, None, first.shape[1]) for name in "BC")
     shapes = [(right.shape[0], P.shape[0]) for P in (first, second)]
-    return _solve(arguments, vstack([first, second]).T, right.T, "rows", shapes, tol)
+    return _solve(arguments, vstack([first, second]).T, right.T, "rows", shapes, tol, least)
 
 
 def solve_ax_yb(
-    A: MatrixLike, B: MatrixLike, C: MatrixLike, *, domain: Domain = None, tol: float | None = None
+    A: MatrixLike,
+    B: MatrixLike,
+    C: MatrixLike,
+    *,
+    domain: Domain = None,
+    tol: float | None = None,
+    least: Unknown = None,
 ) -> DiophantineSolution:
     """A·X + Y·B = C, with the least degree of X and Y together.
 
@@ -249,6 +286,8 @@ def solve_ax_yb(
     A, B, C : PolyMatrix or what it takes
     domain, tol : optional
         As for `solve_ax`.
+    least : {"X", "Y"}, optional
+        The unknown that is to have the least degree, whatever that of the other.
 
     Returns
     -------
@@ -271,6 +310,5 @@ def solve_ax_yb(
         first.map(lambda M: domains.kron(M, field.eye(n))),
         second.map(lambda M: domains.kron(field.eye(m), M.T)),
     ]
-    return _solve(
-        arguments, hstack(left), right, "entries", [(first.shape[1], n), (m, second.shape[0])], tol
-    )
+    shapes = [(first.shape[1], n), (m, second.shape[0])]
+    return _solve(arguments, hstack(left), right, "entries", shapes, tol, least)

@@ -8,6 +8,7 @@ from polysys.algebra.least_degree import least_degree
 from polysys.algebra.minimal_basis import left_null, suits_toeplitz
 from polysys.domains import COMPLEXES, Field, Matrix, Poly
 from polysys.domains.failures import Contradiction
+from polysys.notation.delay import as_seen
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.rank import rank
 from polysys.polynomial.reduction import ColumnReduction
@@ -62,6 +63,7 @@ def zero_matrix(M: Univariate) -> Matrix:
 @one_at_a_time
 def described(field: Field, f: Poly, var: sympy.Symbol) -> sympy.Expr:
     """A monic polynomial for a message: factored if it is exact, and else to six digits."""
+    var = as_seen(var)
     if field.is_exact:
         shown = field.poly_to_sympy(f, var)
         return shown if field.characteristic else sympy.factor(shown)

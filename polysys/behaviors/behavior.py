@@ -68,6 +68,7 @@ from polysys.polynomial.laurent import Laurent
 from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.rank import rank
 from polysys.polynomial.univariate import Univariate
+from polysys.systems.delayed import forward_rows
 from polysys.systems.hurwitz import require_ordered, require_stable
 from polysys.systems.model import Labels, Model, Rosenbrock
 from polysys.systems.poly_system import PolySystem, as_system
@@ -88,7 +89,7 @@ class Behavior(Typeset):
     Parameters
     ----------
     R : PolyMatrix or what it takes
-        Of any shape and rank.
+        Of any shape and rank. Rows in the delay z⁻¹ are moved forward.
     dt : 0, None, True or float
         python-control's time base.
     domain, tol : optional
@@ -121,9 +122,11 @@ class Behavior(Typeset):
         tol: float | None = None,
         variables: Signals | None = None,
     ) -> None:
-        arguments = Arguments({"R": R}, domain=domain, tol=tol).in_time(dt)
+        arguments = Arguments({"R": R}, domain=domain, tol=tol, delays="z")
+        var = arguments.shift_for(dt) if arguments.is_delayed else arguments.in_time(dt).var
+        rows = arguments.polynomial("R")
         earlier = R._assumed if isinstance(R, PolyMatrix) else None
-        self._set(arguments.polynomial("R"), arguments.var, dt, tol, earlier)
+        self._set(forward_rows(rows) if arguments.is_delayed else rows, var, dt, tol, earlier)
         self._variables = Variables.checked(self.n_variables, variables, arguments.field.parameters)
 
     def _set(

@@ -18,6 +18,7 @@ from polysys.lifting import faddeev
 from polysys.lifting.lifted import Lifted, Pair, lifted_solution, two_sided
 from polysys.notation.aliases import Domain, MatrixLike
 from polysys.notation.checks import require_shape
+from polysys.notation.delay import as_seen
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
@@ -37,7 +38,7 @@ def _sympy_poly(field: Field, chi: Poly, var: sympy.Symbol) -> sympy.Poly:
     ]
     is_prime_field = field.characteristic and not any(c.free_symbols for c in coefficients)
     options = {"modulus": field.characteristic, "symmetric": False} if is_prime_field else {}
-    return sympy.Poly(coefficients[::-1], var, **options)
+    return sympy.Poly(coefficients[::-1], as_seen(var), **options)
 
 
 def require_odd_characteristic(field: Field) -> None:
@@ -88,7 +89,7 @@ class ShiftOperator(Value):
     @property
     def basis(self) -> tuple[PolyMatrix, ...]:
         """The rows of the state map."""
-        S = PolyMatrix._of(self._divisor.S, self._R.var)
+        S = PolyMatrix._of(self._divisor.S, self._R._var)
         return tuple(S[k, :] for k in range(S.shape[0]))
 
     def matrix(self) -> Constant:
@@ -99,7 +100,7 @@ class ShiftOperator(Value):
         """det R, made monic."""
         field = self._divisor.R.field
         return _sympy_poly(
-            field, self._divisor.reduced.to(exact_field(field)).A.charpoly(), self._R.var
+            field, self._divisor.reduced.to(exact_field(field)).A.charpoly(), self._R._var
         )
 
     @property
@@ -140,7 +141,7 @@ class SylvesterOperator(Value):
     def __init__(
         self, R1: MatrixLike, R2: MatrixLike, *, dt: TimeBase = 0, domain: Domain = None
     ) -> None:
-        arguments = Arguments({"R1": R1, "R2": R2}, domain=domain)
+        arguments = Arguments({"R1": R1, "R2": R2}, domain=domain).forward()
         self._set(arguments.divisor("R1"), arguments.divisor("R2"), arguments.var, dt)
 
     def _set(self, left: Divisor, right: Divisor, var: sympy.Symbol, dt: TimeBase) -> None:
@@ -270,7 +271,7 @@ class LyapunovOperator(SylvesterOperator):
     """
 
     def __init__(self, R: MatrixLike, *, dt: TimeBase = 0, domain: Domain = None) -> None:
-        arguments = Arguments({"R": R}, domain=domain)
+        arguments = Arguments({"R": R}, domain=domain).forward()
         require_odd_characteristic(arguments.field)
         divisor = arguments.divisor("R")
         self._set(divisor, divisor, arguments.var, dt)

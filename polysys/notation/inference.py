@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import sympy
@@ -11,6 +12,7 @@ from polysys.domains import COMPLEXES, RATIONALS, REALS, Field, exact_field, joi
 from polysys.domains.choice import named_field
 from polysys.errors import InputError, InputTypeError
 from polysys.messages import brief
+from polysys.notation.delay import Delay, as_delay, as_seen, implied_delay, letter_of
 from polysys.notation.printer import DOUBTFUL_INDETERMINATES
 from polysys.notation.sources import NUMPY_VARIABLE, Source
 from polysys.notation.tokens import GREEK
@@ -22,6 +24,32 @@ def as_symbol(var: Any) -> sympy.Symbol:
     if isinstance(var, str) and var:
         return sympy.Symbol(GREEK.get(var, var))
     raise InputTypeError(f"an indeterminate must be a name or a SymPy symbol; got {brief(var)}")
+
+
+def as_indeterminate(var: Any) -> sympy.Symbol:
+    """That of a matrix in one variable, which may be a delay."""
+    return as_delay(var) or as_symbol(var)
+
+
+def find_delay(
+    sources: Sequence[Source], stated: sympy.Symbol | None, letters: str
+) -> Delay | None:
+    """The indeterminate, if it is stated to be a delay, or implied to be one of `letters`."""
+    named = (x for source in sources if source.binds_variables for x in source.variables)
+    var = stated if stated is not None else next(named, None)
+    if var is None and letters:
+        return implied_delay((x for s in sources for x in s.expressions or ()), tuple(letters))
+    if not isinstance(var, Delay):
+        return None
+    symbols = (x for source in sources for atom in source.atoms for x in atom.free_symbols)
+    shifts = [var.shift, *(x for x in symbols if x.name == var.shift.name)]
+    return Delay.of(max(shifts, key=_most_assumed))
+
+
+def in_delay(source: Source, delay: Delay) -> Source:
+    if source.expressions is None:
+        return source
+    return replace(source, expressions=list(map(delay.put_in, source.expressions)))
 
 
 def is_variable(atom: sympy.Expr, var: sympy.Symbol | None) -> bool:
@@ -83,15 +111,17 @@ def check_variable(
                 "the arguments of one call must share it. If that is a parameter, pass "
                 f'{name} as PolyMatrix(..., var="{var}")'
             )
-        if source.field and var.name in {x.name for x in source.field.parameters}:
-            raise InputError(f"{name} has {var} as a parameter, but that is the indeterminate")
+        if source.field and letter_of(var) in {x.name for x in source.field.parameters}:
+            raise InputError(
+                f"{name} has {letter_of(var)} as a parameter, but the indeterminate is {var}"
+            )
         if name not in polynomials and var.name in names[name]:
             raise InputError(f"{name} must be constant, but it depends on {var}")
         for atom in source.atoms:
             if not atom.is_Symbol and any(is_variable(x, var) for x in atom.free_symbols):
                 raise InputError(
-                    f"{name}: {brief(atom)} is not a polynomial in {var}; approximate it by one, "
-                    f"or rename {var} if it is a parameter"
+                    f"{name}: {brief(as_seen(atom))} is not a polynomial in {var}; approximate it "
+                    f"by one, or rename {var} if it is a parameter"
                 )
 
 

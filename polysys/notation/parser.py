@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import sympy
 
+from polysys.notation.delay import Delay, letter_of
 from polysys.notation.expressions import ExpressionParser, Node
 from polysys.notation.limits import MOST_COEFFICIENTS, MOST_TOTAL_DIGITS
 from polysys.notation.tokens import CLAUSES, Token, fail, is_latex, tokenize
@@ -32,7 +33,7 @@ _ROW_ENDS = (";", "newline", "]", "}", "finish", "end")
 class Parsed:
     shape: tuple[int, int]
     entries: list[sympy.Expr]
-    variables: tuple[str, ...]
+    variables: tuple[sympy.Symbol, ...]
     """From an ``in`` clause."""
     domain: str | None
     """From an ``over`` clause."""
@@ -42,19 +43,26 @@ class Parsed:
 def parse(text: str, variables: tuple[str, ...] | None) -> Parsed:
     """Read a matrix. `variables` are its indeterminates; None if they are yet to be found."""
     tokens, clauses = split_clauses(text, tokenize(text))
-    stated = tuple(token.text for token in clauses.get("in", []) if token.kind != ",")
-    if "in" in clauses and not (
-        stated and {t.kind for t in clauses["in"]} <= {"name", "quoted", ","}
-    ):
-        raise fail(text, len(text), "'in' must be followed by the indeterminate")
+    stated = _indeterminates(text, clauses["in"]) if "in" in clauses else ()
     if variables is None and not stated:
         present = {token.text for token in tokens if token.kind == "name"}
         variables = tuple(x for x in ("s", "z", "xi") if x in present)[:1] or ("s", "z")
     symbols = assumed_symbols(text, clauses.get("with", []))
-    letters = stated or variables or ()
+    letters = tuple(map(letter_of, stated)) or variables or ()
     rows, width = _MatrixParser(text, tokens, letters, symbols).matrix()
     domain = "".join(token.text for token in clauses["over"]) if "over" in clauses else None
     return Parsed((len(rows), width), [x.value for row in rows for x in row], stated, domain)
+
+
+def _indeterminates(text: str, tokens: list[Token]) -> tuple[sympy.Symbol, ...]:
+    """Those of "x", "x, y" or "z^-1"."""
+    names = [token.text for token in tokens if token.kind in _WORDS]
+    others = "".join(token.text for token in tokens if token.kind not in (*_WORDS, ","))
+    if len(names) == 1 and tokens[0].kind in _WORDS and others in ("^-1", "^(-1)"):
+        return (Delay.of(sympy.Symbol(names[0])),)
+    if others or not names:
+        raise fail(text, len(text), "'in' must be followed by the indeterminate")
+    return tuple(map(sympy.Symbol, names))
 
 
 def split_clauses(text: str, tokens: list[Token]) -> tuple[list[Token], dict[str, list[Token]]]:

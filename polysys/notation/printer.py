@@ -161,7 +161,11 @@ def polynomial_latex(field: Field, terms: Terms, names: Sequence[str]) -> str:
 
 
 def matrix_text(
-    field: Field, rows: Sequence[Sequence[Terms]], width: int, variables: Sequence[str]
+    field: Field,
+    rows: Sequence[Sequence[Terms]],
+    width: int,
+    variables: Sequence[str],
+    is_delay: bool = False,
 ) -> str:
     """The stored form of a matrix; docs/text.md describes it."""
     printer = _TextPrinter(partial(name_text, variables=variables))
@@ -176,8 +180,8 @@ def matrix_text(
         text = "[" + ";\n ".join(lines) + "]"
     present = {x for row in rows for terms in row for _, c in terms for x in symbols_in(field, c)}
     varies = any(any(powers) and c != 0 for row in rows for terms in row for powers, c in terms)
-    if not _is_default(variables, {x.name for x in present}, varies):
-        text += " in " + ", ".join(names)
+    if is_delay or not _is_default(variables, {x.name for x in present}, varies):
+        text += " in " + ", ".join(names) + "^-1" * is_delay
     return text + field_clauses(field, present, variables)
 
 

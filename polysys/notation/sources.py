@@ -135,7 +135,7 @@ def _from_array(array: Array) -> Source:
 def _from_text(text: str, variables: tuple[str, ...] | None) -> Source:
     parsed = parse(text, variables)
     source = Source(parsed.shape, expressions=parsed.entries)
-    source.variables = tuple(map(sympy.Symbol, parsed.variables))
+    source.variables = parsed.variables
     source.is_vector = parsed.shape[0] == 1
     if parsed.domain is not None:
         source.field = field_of_clause(parsed.domain)

@@ -20,12 +20,15 @@ from polysys.notation.checks import (
     require_square,
     require_tolerance,
 )
+from polysys.notation.delay import Delay, as_seen, letter_of
 from polysys.notation.inference import (
-    as_symbol,
+    as_indeterminate,
     check_variable,
     constant_atoms,
+    find_delay,
     find_field,
     find_variable,
+    in_delay,
     is_variable,
 )
 from polysys.notation.misreadings import misread_constant
@@ -42,7 +45,8 @@ class Arguments:
 
     `polynomials` and `constants` map names to arguments. None stands for one that was left out, and
     a `Field` for one that is read already. `tol` is only checked. A call that keeps nothing of its
-    arguments may `borrow` their arrays.
+    arguments may `borrow` their arrays. One that names letters in `delays` reads negative powers of
+    those as powers of a delay.
     """
 
     def __init__(
@@ -54,16 +58,17 @@ class Arguments:
         domain: Domain = None,
         tol: float | None = None,
         borrow: bool = False,
+        delays: str = "",
     ) -> None:
         require_tolerance(tol)
         self._borrow = borrow
         self._is_told = var is not None
-        stated = None if var is None else as_symbol(var)
+        stated = None if var is None else as_indeterminate(var)
         if stated is None:  # a PolyMatrix tells the text beside it what the indeterminate is
             ready = (x._as_source() for x in polynomials.values() if hasattr(x, "_as_source"))
             bound = (x.variables[0] for x in ready if x.variables and x.binds_variables)
             stated = next(bound, None)
-        names = None if stated is None else (stated.name,)
+        names = None if stated is None else (letter_of(stated),)
         self._sources = {
             name: blamed(name, source_of, value, names if name in polynomials else ())
             for name, value in {**polynomials, **(constants or {})}.items()
@@ -74,7 +79,11 @@ class Arguments:
         """Whether no argument names an indeterminate."""
         self._polynomials = [name for name in polynomials if name in self._sources]
         if polynomials:
-            found = find_variable([self._sources[name] for name in self._polynomials], stated)
+            sources = [self._sources[name] for name in self._polynomials]
+            if found := find_delay(sources, stated, delays):
+                self._sources = {name: in_delay(x, found) for name, x in self._sources.items()}
+            else:
+                found = find_variable(sources, stated)
             self.is_constant = found is None
             self.var = sympy.Symbol("s") if found is None else found
             check_variable(self._sources, self._polynomials, self.var)
@@ -103,9 +112,29 @@ class Arguments:
             warn(message, PolysysWarning)
         return self
 
+    @property
+    def is_delayed(self) -> bool:
+        return isinstance(self.var, Delay)
+
+    def forward(self) -> Self:
+        """For a call in which the indeterminate is d/dt or the forward shift."""
+        if self.is_delayed:
+            raise InputError(
+                f"this call needs the forward shift, but its matrices are in {self.var}; make a "
+                "system of them, as in PolySystem(A, P=B, dt=True), and use that or its R"
+            )
+        return self
+
+    def shift_for(self, dt: TimeBase) -> sympy.Symbol:
+        """The indeterminate of a model that was written in a delay."""
+        if not dt:
+            raise InputError(f"the model is in {self.var}, so it needs dt=True or a period")
+        is_taken = "z" in {x.name for x in self.field.parameters}
+        return self.var.shift if is_taken or letter_of(self.var) == "z" else sympy.Symbol("z")
+
     def in_time(self, dt: TimeBase) -> Self:
         """For a dynamic model: name a missing indeterminate, and doubt a z in continuous time."""
-        self.expecting_polynomials()
+        self.forward().expecting_polynomials()
         if self.is_constant and dt:
             self.var = sympy.Symbol("z")
         elif self.var.name == "z" and not self.is_constant and dt is not None and not dt:
@@ -217,9 +246,12 @@ class Arguments:
         return Laurent(blamed(name, exact.to, self.field), shift)
 
     def _not_polynomial(self, name: str, expression: sympy.Expr) -> InputError:
+        hint = (
+            '; for powers of 1/z, use PolyMatrix(..., var="z^-1")' if self.var.name == "z" else ""
+        )
         return InputError(
-            f"{name}: {brief(expression)} is not a polynomial in {self.var}; multiply by the "
-            "denominator, or use PolySystem.from_transfer_matrix for a rational matrix"
+            f"{name}: {brief(as_seen(expression))} is not a polynomial in {self.var}; multiply by "
+            f"the denominator, or use PolySystem.from_transfer_matrix for a rational matrix{hint}"
         )
 
     def laurent(

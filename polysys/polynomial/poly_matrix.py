@@ -24,7 +24,8 @@ from polysys.messages import brief
 from polysys.notation import printer
 from polysys.notation.aliases import Domain, MatrixLike, ScalarLike, Variable
 from polysys.notation.checks import require_shape, require_square, require_tolerance
-from polysys.notation.inference import as_symbol
+from polysys.notation.delay import Delay, as_seen, letter_of
+from polysys.notation.inference import as_indeterminate
 from polysys.notation.sources import Source
 from polysys.polynomial import determinant, univariate
 from polysys.polynomial.arguments import Arguments
@@ -50,7 +51,8 @@ class PolyMatrix(Typeset):
         Text such as ``"[2s+1, s^2-1; 1, s]"`` may be in the style of MATLAB, Python, SymPy,
         Mathematica or LaTeX.
     var : str or sympy.Symbol, optional
-        The indeterminate. By default ``s`` if that appears, else ``z`` or ``xi``.
+        The indeterminate. By default ``s`` if that appears, else ``z`` or ``xi``. It may be a
+        delay, as ``"q^-1"``; entries with only negative powers of z imply ``"z^-1"``.
     domain : str or SymPy domain, optional
         ``"exact"``, ``"float"``, ``"GF(7)"`` and the like. By default the entries decide.
 
@@ -72,8 +74,8 @@ class PolyMatrix(Typeset):
         self, entries: MatrixLike, var: Variable | None = None, *, domain: Domain = None
     ) -> None:
         if var is not None and isinstance(entries, PolyMatrix):
-            entries = PolyMatrix._of(entries._poly, as_symbol(var))
-        arguments = Arguments({"entries": entries}, var=var, domain=domain)
+            entries = PolyMatrix._of(entries._poly, as_indeterminate(var))
+        arguments = Arguments({"entries": entries}, var=var, domain=domain, delays="z")
         self._poly = arguments.polynomial("entries")
         self._var = arguments.var
         self._misreading = arguments.misreading
@@ -112,8 +114,8 @@ class PolyMatrix(Typeset):
         if not named:
             raise ShapeError("coeffs is empty, so the matrix has no shape")
         arguments = Arguments({}, named, domain=domain)
-        symbol = as_symbol(var)
-        if symbol.name in {x.name for x in arguments.field.parameters}:
+        symbol = as_indeterminate(var)
+        if letter_of(symbol) in {x.name for x in arguments.field.parameters}:
             raise InputError(f"the coefficients must be constant, but they depend on {symbol}")
         shape = arguments.constant("coeffs[0]").shape
         return cls._of(Univariate.of(*(arguments.constant(name, *shape) for name in named)), symbol)
@@ -161,8 +163,8 @@ class PolyMatrix(Typeset):
 
     @property
     def var(self) -> sympy.Symbol:
-        """The indeterminate."""
-        return self._var
+        """The indeterminate; for a delay, the expression 1/z."""
+        return as_seen(self._var)
 
     @property
     def domain(self) -> str:
@@ -250,7 +252,7 @@ class PolyMatrix(Typeset):
 
     def para_conjugate(self) -> PolyMatrix:
         """P~(s) = P(−s)ᴴ. For discrete time see `reciprocal`."""
-        if self._var.name in ("z", "q") and self.degree > 0:
+        if letter_of(self._var) in ("z", "q") and self.degree > 0:
             warn(
                 f"para_conjugate() is that of continuous time, P(-{self._var})ᴴ; for discrete time "
                 f'use reciprocal(). If {self._var} is d/dt, use PolyMatrix(P, var="s")',
@@ -265,14 +267,17 @@ class PolyMatrix(Typeset):
     def subs(self, *values: Any, **named: Any) -> PolyMatrix:
         """This matrix with `values` for parameters: a dict, a name and a value, or `named`."""
         (entries,), domain = substitute(
-            [self.to_sympy()], self._poly.field, self._var, values, named
+            [self._in(self._var)], self._poly.field, self._var, values, named
         )
         return PolyMatrix(entries, self._var, domain=domain)
 
     def to_sympy(self) -> sympy.Matrix:
         """The entries as SymPy expressions."""
+        return self._in(self.var)
+
+    def _in(self, var: sympy.Expr) -> sympy.Matrix:
         field = self._poly.field
-        entries = [field.poly_to_sympy(f, self._var) for row in self._poly.entries() for f in row]
+        entries = [field.poly_to_sympy(f, var) for row in self._poly.entries() for f in row]
         return sympy.Matrix(*self.shape, entries)
 
     def __call__(self, x: ScalarLike) -> Constant:
@@ -369,19 +374,23 @@ class PolyMatrix(Typeset):
         return hash((self.shape, self.degree))
 
     def _terms(self) -> list[list[printer.Terms]]:
+        """In descending powers, which for a delay are those of its shift."""
+        sign = -1 if isinstance(self._var, Delay) else 1
         return [
-            [[((k,), c) for k, c in enumerate(f.coeffs())][::-1] for f in row]
+            [[((sign * k,), c) for k, c in enumerate(f.coeffs())][::-sign] for f in row]
             for row in self._poly.entries()
         ]
 
     def __str__(self) -> str:
-        return printer.matrix_text(self._poly.field, self._terms(), self.shape[1], [self._var.name])
+        field, width = self._poly.field, self.shape[1]
+        is_delay = isinstance(self._var, Delay)
+        return printer.matrix_text(field, self._terms(), width, [letter_of(self._var)], is_delay)
 
     def __repr__(self) -> str:
         return constructor_call("PolyMatrix", str(self))
 
     def _formula(self) -> str:
-        return printer.matrix_latex(self._poly.field, self._terms(), [self._var.name])
+        return printer.matrix_latex(self._poly.field, self._terms(), [letter_of(self._var)])
 
 
 def wrapped(arguments: Arguments, M: Univariate, assumed: Assumptions | None = None) -> PolyMatrix:

@@ -29,6 +29,7 @@ from polysys.notation.aliases import (
     Variable,
 )
 from polysys.notation.checks import require_tolerance
+from polysys.notation.delay import as_delay
 from polysys.notation.linear_equations import read_equations
 from polysys.notation.misreadings import doubt_gain
 from polysys.notation.names import indices_of
@@ -47,6 +48,7 @@ from polysys.systems import (
     python_control,
     sections,
 )
+from polysys.systems.delayed import forward_system
 from polysys.systems.latent import model_of_equations
 from polysys.systems.minimal import minimal
 from polysys.systems.model import Labels, Model
@@ -88,7 +90,7 @@ class PolySystem(Typeset):
     Parameters
     ----------
     R : PolyMatrix or what it takes
-        Nonsingular.
+        Nonsingular. In discrete time the four matrices may be in the delay z⁻¹; the system is in z.
     P, Q, W : PolyMatrix or what it takes, optional
         P and Q are the identity by default, and W is zero.
     dt : 0, None, True or float
@@ -126,7 +128,8 @@ class PolySystem(Typeset):
     ) -> None:
         dt = time_base(dt)
         given = {"R": R, "P": P, "Q": Q, "W": W}
-        arguments = Arguments(given, domain=domain).in_time(dt)
+        arguments = Arguments(given, domain=domain, delays="z")
+        self._var = arguments.shift_for(dt) if arguments.is_delayed else arguments.in_time(dt).var
         divisor = arguments.divisor("R")
         field = arguments.field
         q = divisor.R.shape[0]
@@ -134,8 +137,10 @@ class PolySystem(Typeset):
         out = Univariate.eye(field, q) if Q is None else arguments.polynomial("Q", None, q)
         shape = out.shape[0], into.shape[1]
         direct = Univariate(field, shape) if _is_absent(W) else arguments.polynomial("W", *shape)
-        self._model = Model(divisor.R, into, out, direct, divisor)
-        self._var = arguments.var
+        if arguments.is_delayed:
+            self._model = Model.checked(*forward_system(divisor.R, into, out, direct))
+        else:
+            self._model = Model(divisor.R, into, out, direct, divisor)
         self._dt = dt
         self._labels = Labels.checked(name, inputs, outputs, shape)
 
@@ -234,6 +239,10 @@ class PolySystem(Typeset):
         if libraries.is_sympy(G):
             return cls._of(*libraries.of_sympy(G, domain, is_discrete(dt)), dt)
         doubt_gain(G)
+        if delay := as_delay(var):  # a ratio in the delay is one in the shift too
+            stated = Arguments({"G": G}, var=delay.shift, domain=domain)
+            shift = Arguments({"G": stated.field}, var=delay).shift_for(dt)
+            return cls._of(rational_model(stated, "G", True), shift, dt)
         arguments = Arguments({"G": G}, var=var, domain=domain).in_time(dt)
         model = rational_model(arguments, "G", is_discrete(dt))
         return cls._of(model, arguments.var, dt)

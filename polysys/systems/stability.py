@@ -11,7 +11,7 @@ import sympy
 
 from polysys.accuracy import AS_GIVEN, settle
 from polysys.domains import Element, Field, Matrix, Poly
-from polysys.errors import IllConditionedWarning, InputError, warn
+from polysys.errors import IllConditionedWarning, InputError, PolysysWarning, warn
 from polysys.notation.aliases import Domain, SystemLike
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
@@ -29,6 +29,8 @@ def _dynamics(R_or_sys: SystemLike, dt: TimeBase, domain: Domain) -> tuple[Any, 
     if isinstance(R_or_sys, PolySystem):
         return _of_system(R_or_sys, dt, domain)
     arguments = Arguments({"R": R_or_sys}, domain=domain)
+    if arguments.is_delayed:
+        return _of_system(PolySystem(R_or_sys, dt=dt, domain=domain), dt)  # type: ignore[arg-type]
     if dt is None and arguments.var.name == "z":
         raise InputError("R is in z; pass dt=True for discrete time, or dt=0 for continuous time")
     if arguments.is_constant:
@@ -38,6 +40,12 @@ def _dynamics(R_or_sys: SystemLike, dt: TimeBase, domain: Domain) -> tuple[Any, 
         )
     if arguments.is_polynomial("R"):
         return arguments.divisor("R"), is_discrete(dt)
+    if is_discrete(dt) and Arguments({"R": R_or_sys}, domain=domain, delays="z").is_delayed:
+        warn(
+            "R is read as a finite impulse response, which is always stable; for the zeros of a "
+            "polynomial in z^-1, pass PolyMatrix(R), and for the response, a PolySystem",
+            PolysysWarning,
+        )
     return rational_model(arguments, "R", is_discrete(dt)).source, is_discrete(dt)
 
 

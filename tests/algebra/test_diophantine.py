@@ -1,10 +1,12 @@
+import random
+
 import numpy as np
 import pytest
 import sympy as sp
 from hypothesis import given
 
 import polysys as ps
-from tests.helpers import COMPLEX, KINDS, RATIONAL, floats, name_of, seeds
+from tests.helpers import COMPLEX, KINDS, RATIONAL, error, floats, name_of, s, seeds
 
 FORMS = {
     ps.solve_ax_by: lambda A, B, X, Y: A @ X + B @ Y,
@@ -78,3 +80,45 @@ def test_a_cancelled_mode_cannot_be_moved(unit):
     )
     with pytest.raises(ps.NoSolutionError, match="common factor"):
         ps.solve_ax_by(A, B, C, domain="float")
+
+
+def lowest(solve, left, A, B, C, least, rows):
+    """The least degree of one unknown, by undetermined coefficients in SymPy."""
+    for degree in range(-1, 9):
+        degrees = (degree, 9) if least == "X" else (9, degree)
+        X, Y = (
+            sp.Matrix(rows, rows, lambda *_, d=d: sum(sp.Dummy() * s**k for k in range(d + 1)))
+            for d in degrees
+        )
+        rest = left(A.to_sympy(), B.to_sympy(), X, Y) - C.to_sympy()
+        equations = [c for x in rest for c in sp.Poly(x, s).coeffs()]
+        if sp.linsolve(equations, [*X.atoms(sp.Dummy), *Y.atoms(sp.Dummy)]):
+            return degree
+    raise AssertionError(solve)
+
+
+@pytest.mark.parametrize("solve", FORMS)
+@pytest.mark.parametrize("least", ["X", "Y"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_chosen_unknown_has_the_least_degree(solve, least, seed):
+    chance, n, left = random.Random(seed), 1 + seed // 2, FORMS[solve]
+    A, B, X, Y = (RATIONAL.polynomial(chance, n, n, d) for d in (2, 1 + seed % 2, 3, 3))
+    if n > 1:  # not reduced, so that division by it would not give the least degree
+        A, B = A @ RATIONAL.unimodular(chance, n), RATIONAL.unimodular(chance, n) @ B
+    C = left(A, B, X, Y)
+    found = solve(A, B, C, least=least)
+    assert left(A, B, found.X, found.Y) == C
+    assert getattr(found, least).degree == lowest(solve, left, A, B, C, least, n)
+    rounded = solve(A, B, C, least=least, domain="float")
+    assert (rounded.X.degree, rounded.Y.degree) == (found.X.degree, found.Y.degree)
+    assert error(left(A, B, rounded.X, rounded.Y), C) < 1e-9
+
+
+def test_the_choice_of_an_unknown_at_its_edges():
+    assert ps.solve_ax_by("s", 2, "s^3 + 1", least="X").X.is_zero
+    assert ps.solve_ax_by(0, "s", "s^3", least="Y").Y == "s^2"
+    assert ps.solve_ax_by("s", 1, 0, least="Y").Y.is_zero
+    found = ps.solve_ax_by("s^2 + k", "s", "[s^4, 1]", least="Y")
+    assert found.Y == "[-k*s, -s/k]" and found.nonzero == (sp.Symbol("k"),)
+    with pytest.raises(ps.InputError, match="least must be"):
+        ps.solve_ax_by("s", 1, 1, least="x")

@@ -1,0 +1,34 @@
+"""From equations in the delay z⁻¹ to equations in the shift z."""
+
+from __future__ import annotations
+
+from polysys.polynomial.univariate import Univariate, block, hstack, vstack
+from polysys.systems.model import Rosenbrock
+
+
+def forward_columns(M: Univariate) -> Univariate:
+    """M(1/z), with each column moved forward until it has no negative power."""
+    degrees = [max(d, 0) for d in M.column_degrees()]
+    return M.reverse(M.degree).shift_columns([d - max(M.degree, 0) for d in degrees])
+
+
+def forward_rows(M: Univariate) -> Univariate:
+    return forward_columns(M.T).T
+
+
+def forward_system(R: Univariate, P: Univariate, Q: Univariate, W: Univariate) -> Rosenbrock:
+    """With the same transfer matrix. The states that hold past samples add modes at 0."""
+    field = R.field
+    q = R.shape[0]
+    p, m = W.shape
+    if P.degree < 1 and W.degree < 1 <= Q.degree:
+        columns = forward_columns(vstack([R, Q]))
+        return Rosenbrock(columns.take(range(q)), P, columns.take(range(q, q + p)), W)
+    if max(Q.degree, W.degree) > 0:  # the outputs join the latent variables
+        identity = Univariate.eye(field, p)
+        R = block([[R, Univariate(field, (q, p))], [-Q, identity]])
+        P = vstack([P, W])
+        Q, W = hstack([Univariate(field, (p, q)), identity]), Univariate(field, (p, m))
+        q += p
+    rows = forward_rows(hstack([R, P]))
+    return Rosenbrock(rows.take(None, range(q)), rows.take(None, range(q, q + m)), Q, W)
