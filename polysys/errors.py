@@ -15,6 +15,9 @@ class PolysysError(Exception):
     def __str__(self) -> str:
         return printable(super().__str__())
 
+    def __repr__(self) -> str:
+        return printable(super().__repr__())
+
 
 class InputError(PolysysError, ValueError):
     """An argument has a value that the call cannot use."""
@@ -57,6 +60,9 @@ class PolysysWarning(UserWarning):
 
     def __str__(self) -> str:
         return printable(super().__str__())
+
+    def __repr__(self) -> str:
+        return printable(super().__repr__())
 
 
 class IllConditionedWarning(PolysysWarning, RuntimeWarning):

@@ -19,6 +19,7 @@ from polysys.costs.norms import h2_norm_squared
 from polysys.domains import COMPLEXES, Array
 from polysys.errors import InputError
 from polysys.notation.aliases import MatrixLike, ScalarLike, SystemLike
+from polysys.notation.blame import blamed
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.resources import one_at_a_time
@@ -116,7 +117,7 @@ def plot_cost(
     if stable is not None and not isinstance(stable, list | tuple | sympy.logic.boolalg.Boolean):
         stable = stability_conditions(stable)
     grid = list(np.meshgrid(*(np.linspace(float(a), float(b), points) for a, b in ranges.values())))
-    values = _on_grid(cost, names, grid).real
+    values = blamed("cost", _on_grid, cost, names, grid).real
     unstable = values < 0 if stable is None else np.zeros(values.shape, dtype=bool)
     for condition in _listed(stable):
         holds = _on_grid(sympy.true if condition is True else condition, names, grid)

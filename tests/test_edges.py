@@ -97,6 +97,7 @@ def test_poles_of_high_degree_are_not_isolated_until_they_are_used():
     [
         *(sp.ZZ, sp.QQ, sp.RR, sp.CC, sp.ZZ_I, sp.EX, sp.GF(7), sp.GF(7, symmetric=False)),
         *(sp.QQ[k], sp.ZZ.frac_field(k, a), sp.GF(5)[k], sp.QQ.algebraic_field(sp.sqrt(2))),
+        *(sp.QQ.cyclotomic_field(5), sp.QQ[a][b], sp.QQ.old_poly_ring(a), sp.QQ.old_frac_field(a)),
     ],
     ids=str,
 )
@@ -112,6 +113,7 @@ def test_a_solution_set_in_a_sympy_domain_survives_pickling(K):
         flint.fq_default_ctx(5, 2, fq_type="FQ_NMOD"),
         flint.fq_default_ctx(5, 2, fq_type="FQ"),
         flint.fq_default_ctx(5, 1),
+        flint.fq_default_ctx(101, 2, fq_type="FQ_ZECH"),
         flint.fmpz_mod_ctx(5),
         lambda n: flint.nmod(n, 5),
     ],
@@ -121,7 +123,7 @@ def test_flints_elements_come_back_in_their_own_context(F):
     found = ps.sylvester_solutions([[x]], [[F(1)]], [[F(1)]])
     assert found.particular[0][0] * (x + F(1)) == F(1)
     copy = pickle.loads(pickle.dumps(found)).particular[0][0]
-    assert type(copy) is type(x) and str(copy) == str(found.particular[0][0])
+    assert type(copy) is type(x) and copy * (x + F(1)) == F(1)
 
 
 def test_a_parameter_that_is_declared_complex_is_conjugated():
@@ -219,3 +221,60 @@ def test_a_model_with_no_state_has_no_cost(domain):
     assert ps.cross_cost_integral(2, 1, [0], "s + 1", 1, [1], domain=domain) == 0
     with pytest.raises(ps.InputError, match="contradicts"):
         ps.cost_integral(2, 1, [1], domain=domain)
+
+
+c, t = sp.Symbol("c", complex=True), sp.Symbol("t")
+p, f = sp.Symbol("p", positive=True), sp.Function("f", complex=True)
+AT = {f(a): 2 - sp.I, c: 1 + 2 * sp.I, a: 3, p: 5, t: sp.S.Half}
+
+
+def value(x):
+    return complex(sp.N(x.subs(f(a), AT[f(a)]).subs(AT)))
+
+
+@pytest.mark.parametrize(
+    "w",
+    [
+        *(c * sp.exp(-t), c**t, sp.root(-1, 3) * t, sp.exp(sp.CRootOf(s**3 + s + 1, 1) * t)),
+        *(sp.exp(sp.I * a * t), sp.sqrt(-1 - a**2) * t, f(a) * t, sp.sqrt(a) * t),
+    ],
+    ids=str,
+)
+def test_a_form_conjugates_its_trajectory(w):
+    assert value(ps.QDF("1 + zeta*eta")(w, t)) == pytest.approx(
+        abs(value(w)) ** 2 + abs(value(w.diff(t))) ** 2
+    )
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "gain", [f(a), sp.sqrt(-1 - a**2), sp.log(-p), sp.exp(sp.root(-1, 3) * a), sp.sin(c)], ids=str
+)
+def test_what_is_declared_or_provably_not_real_is_conjugated(gain):
+    expected = abs(value(gain)) ** 2 / 2
+    assert value(ps.h2_norm_squared(gain / (s + 1))) == pytest.approx(expected)
+    assert value(ps.cost_integral("s + 1", 1, [gain])) == pytest.approx(expected)
+    assert ps.PolyMatrix(gain).para_conjugate() != gain
+
+
+@pytest.mark.parametrize("x", [1, -1, sp.I, sp.I / 2, 2, 0, sp.S(3) / 4 * (1 + sp.I)])
+def test_conditions_on_a_complex_parameter_have_no_pole(x):
+    conditions = ps.stability_conditions(s + c, dt=True)
+    assert all(condition.subs(c, x) for condition in conditions) == bool(abs(x) < 1)
+
+
+def test_what_sympy_cannot_follow_gets_an_error_of_our_own():
+    deep = sp.Integer(1)
+    for j in range(2000):
+        deep = deep * a + j
+    for call in (
+        lambda: ps.QDF("zeta*eta")(deep, a),
+        lambda: ps.plot_cost(deep, {a: (0, 0.5)}),
+    ):
+        with pytest.raises(ps.InputError, match="too deeply"):
+            call()
+
+
+def test_the_repr_of_an_error_prints_on_any_stream(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    assert repr(ps.InputError("θ ≠ 0")) == "InputError('theta != 0')"

@@ -61,6 +61,8 @@ ASYMMETRY = 100 * EPSILON
 
 SAME_RESPONSE = 1e-9
 """A mode that is not exactly hidden goes only if no value on the boundary changes by more."""
+DAMPING = 1e-4
+"""A response is taken this far outside the boundary, for there may be poles on it."""
 NO_WARNING = SIX_DIGITS / 10
 """A rounded form with this error in its response is safely clear of a warning."""
 SPARE_DIGITS = SIX_DIGITS / 100

@@ -10,8 +10,9 @@ import sympy
 
 from polysys.accuracy import settle
 from polysys.algebra.popov import Popov, RowReduced
-from polysys.algebra.smith import Smith
+from polysys.algebra.smith import Diagonalization
 from polysys.domains import Assumptions, Field, Poly, exact_field
+from polysys.domains.assumptions import in_order
 from polysys.errors import InputError
 from polysys.messages import brief
 from polysys.notation.aliases import Domain, MatrixLike
@@ -54,7 +55,7 @@ class _Form(Value):
         if not self._field.parameters:
             return ()
         found = {x for part in self._parts() for x in part.nonzero}.union(self._assumed.factors())
-        return tuple(sorted(found, key=sympy.default_sort_key))
+        return in_order(found)
 
     def _parts(self) -> list[PolyMatrix]:
         return [self._part("form"), self._U]
@@ -161,7 +162,7 @@ class SmithMcMillanForm(_TwoSided):
 
     @classmethod
     def _of_fraction(cls, arguments: Arguments, N: Univariate, d: Poly) -> Self:
-        made = cls._of(arguments, N / d[d.degree()], Smith)
+        made = cls._of(arguments, N / d[d.degree()], Diagonalization)
         made._denominator = Univariate.scalar(N.field, d)
         return made
 
@@ -345,4 +346,4 @@ def smith_form(M: MatrixLike, *, domain: Domain = None) -> SmithForm:
     [1,   0;
      0, s^2]
     """
-    return SmithForm._of(*_exactly(M, domain), Smith)
+    return SmithForm._of(*_exactly(M, domain), Diagonalization)

@@ -11,7 +11,7 @@ from polysys.polynomial.univariate import Univariate
 from polysys.values import Value
 
 
-class Smith(Value):
+class Diagonalization(Value):
     """U·M·V = form. Hermite forms of the rows and the columns in turn make the matrix diagonal."""
 
     def __init__(self, M: Univariate) -> None:

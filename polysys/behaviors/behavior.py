@@ -57,7 +57,7 @@ from polysys.notation.aliases import (
     Signals,
     SystemLike,
 )
-from polysys.notation.checks import require_shape
+from polysys.notation.blame import require_shape
 from polysys.notation.equation_printer import equations_latex, equations_text
 from polysys.notation.linear_equations import read_equations
 from polysys.notation.time_base import TimeBase, common_time_base, is_discrete, time_base

@@ -17,12 +17,13 @@ from polysys.console import printable
 from polysys.costs.initial import derivatives_of, table_of
 from polysys.domains import Matrix, join, vstack
 from polysys.domains.exported import Constant, Number, Real
+from polysys.domains.generators import conjugate_atom, evaluate
 from polysys.domains.hermitian import decided, is_semidefinite, signs, squares, unit_squares
 from polysys.errors import InputError, InputTypeError, NoSolutionError, ShapeError
 from polysys.messages import brief
 from polysys.notation import printer
 from polysys.notation.aliases import Domain, Expression, MatrixLike, ScalarLike
-from polysys.notation.checks import require_count, require_shape, require_square
+from polysys.notation.blame import blaming, require_count, require_shape, require_square
 from polysys.notation.equation_printer import signal_latex
 from polysys.notation.time_base import TimeBase, common_time_base, is_discrete
 from polysys.polynomial.arguments import Arguments
@@ -182,8 +183,8 @@ class BDF(Typeset):
     def _value(self, v: Any, w: Any, t: Expression | None) -> Number:
         if t is not None:
             whole = self._Phi.matrix
-            with PRECISION_LOCK:
-                left = self._jets(v, t, 0).T.xreplace({sympy.I: -sympy.I})
+            with PRECISION_LOCK, blaming("the trajectory"):
+                left = self._jets(v, t, 0).T.applyfunc(lambda x: evaluate(x, conjugate_atom))
                 return (left * whole.to_sympy() * self._jets(w, t, 1))[0].expand()
         symbolic = (x for x in (v, w) if isinstance(x, sympy.Basic | sympy.MatrixBase))
         if any(symbol.name == "t" for x in symbolic for symbol in x.free_symbols):

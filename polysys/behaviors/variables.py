@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from polysys.domains.matrix import complement
 from polysys.errors import InputError, PolysysWarning, warn
 from polysys.messages import brief
-from polysys.notation.checks import require_shape
+from polysys.notation.blame import require_shape
 from polysys.notation.names import as_list, index_of, name_of, require_labels
 from polysys.systems.model import Labels
 

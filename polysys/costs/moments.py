@@ -16,7 +16,7 @@ from polysys.domains.failures import InDoubt, Singular
 from polysys.errors import UnstableError
 from polysys.lifting import faddeev
 from polysys.lifting.lifted import Lifted
-from polysys.notation.checks import require_count
+from polysys.notation.blame import require_count
 from polysys.polynomial.division import ReducedDivisor
 from polysys.polynomial.univariate import Univariate, pencil
 from polysys.systems.hurwitz import (

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Self
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Self
 import sympy
 
 from polysys.domains.protocols import Native
+from polysys.resources import one_at_a_time
 
 if TYPE_CHECKING:
     from polysys.domains.field import Field
@@ -34,6 +35,12 @@ def unrecorded() -> Iterator[None]:
         yield
     finally:
         _record.reset(token)
+
+
+@one_at_a_time
+def in_order(factors: Iterable[sympy.Expr]) -> tuple[sympy.Expr, ...]:
+    """SymPy's key evaluates numbers."""
+    return tuple(sorted(factors, key=sympy.default_sort_key))
 
 
 class Assumptions:
@@ -61,4 +68,4 @@ class Assumptions:
     def factors(self) -> tuple[sympy.Expr, ...]:
         factors = self._field.parameter_factors(x for M in self._kept for x in M.entries())
         factors.update(self._earlier.factors() if self._earlier else ())
-        return tuple(sorted(factors, key=sympy.default_sort_key))
+        return in_order(factors)

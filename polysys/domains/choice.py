@@ -11,7 +11,7 @@ import sympy
 
 from polysys.domains.digits import Digits
 from polysys.domains.field import Field
-from polysys.domains.finite import GaloisField, field_of_context, finite_field, prime_field
+from polysys.domains.finite import ExtensionField, field_of_context, finite_field, prime_field
 from polysys.domains.floats import COMPLEXES, REALS
 from polysys.domains.function_field import function_field
 from polysys.domains.generators import atoms_of
@@ -99,7 +99,7 @@ def with_atoms(field: Field, atoms: Iterable[sympy.Expr]) -> Field:
             names = ", ".join(sorted(map(str, symbols)))
             raise InputError(f"floating point needs numbers, but {names} has no value")
         return field if all(atom.is_real for atom in new) else field.complexes
-    if isinstance(field, GaloisField):
+    if isinstance(field, ExtensionField):
         return field  # which refuses anything but its own generator, by name
     if field.characteristic and (numbers := [atom for atom in new if not atom.is_Symbol]):
         raise InputError(f"{brief(numbers[0])} is not an element of {field.name}")
@@ -124,7 +124,7 @@ def join(fields: Iterable[Field]) -> Field:
     distinct = set(fields)
     if len(distinct) == 1:
         return distinct.pop()
-    extensions = {field for field in distinct if isinstance(field, GaloisField)}
+    extensions = {field for field in distinct if isinstance(field, ExtensionField)}
     characteristics = {field.characteristic for field in distinct}
     if len(characteristics) > 1 or len(extensions) > 1:
         names = " and ".join(sorted(field.label for field in distinct))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,7 +36,7 @@ class Container:
         if self.kind == "sympy":
             return _of_domain, (_recipe(self.like),)
         if self.kind == "residues":
-            return _of_residues, (_field_of(self.like), isinstance(self.like, flint.fmpz_mod))
+            return _of_residues, (_field_of(self.like), _context_type(self.like))
         return Container, (self.kind,)
 
     def _residue(self, x: Any) -> Any:
@@ -73,9 +74,13 @@ def _recipe(K: Any) -> tuple[Any, ...]:
     if K.is_FiniteField:
         return "residues", int(K.characteristic()), K.sym
     if K.is_Composite:
-        return "quotients", _recipe(K.domain), *K.symbols
+        return "composite", type(K), _recipe(K.domain), *K.symbols
     if K.is_AlgebraicField:
-        return "numbers", *(x.as_expr() for x in K.orig_ext)
+        return (
+            "numbers",
+            K.ext.alias,
+            *((x.as_expr(), getattr(x, "alias", None)) for x in K.orig_ext),
+        )
     if K.is_RealField or K.is_ComplexField:
         return "floats", K.is_RealField, K.precision
     return "named", str(K)
@@ -85,10 +90,13 @@ def _domain(kind: str, *parts: Any) -> Any:
     domains = sympy.polys.domains
     if kind == "residues":
         return sympy.GF(*parts)
-    if kind == "quotients":
-        return _domain(*parts[0]).frac_field(*parts[1:])
+    if kind == "composite":
+        build, inner, *symbols = parts
+        is_old = build.__module__.rpartition(".")[2].startswith("old")
+        return build(_domain(*inner), *(symbols if is_old else [symbols]))
     if kind == "numbers":
-        return sympy.QQ.algebraic_field(*parts)
+        roots = (sympy.AlgebraicNumber(x, alias=name) if name else x for x, name in parts[1:])
+        return sympy.QQ.algebraic_field(*roots, alias=parts[0])
     if kind == "floats":
         return (domains.RealField if parts[0] else domains.ComplexField)(parts[1])
     return getattr(domains, parts[0])
@@ -98,9 +106,33 @@ def _of_domain(recipe: tuple[Any, ...]) -> Container:
     return Container("sympy", _domain(*recipe))
 
 
-def _of_residues(field: Field, is_wide: bool) -> Container:
-    zero = flint.fmpz_mod_ctx(field.characteristic)(0) if is_wide else field.zero
-    return Container("residues", zero)
+def _zero(field: Any, context_type: str) -> Any:
+    if context_type == "wide":
+        return flint.fmpz_mod_ctx(field.characteristic)(0)
+    if context_type == "narrow":
+        return field.zero
+    # In degree 1 an element does not show the generator's name either, so it is FLINT's own.
+    name = field.generator.name if len(field.modulus) > 2 else "z"
+    modulus = field.context.modulus()
+    options = {"fq_type": context_type} if context_type else {}
+    return flint.fq_default_ctx(modulus=modulus, var=name, **options).zero()
+
+
+def _context_type(x: Any) -> str:
+    """An element of an extension does not show it, but adds only to elements of the same type."""
+    if not isinstance(x, flint.fq_default):
+        return "wide" if isinstance(x, flint.fmpz_mod) else "narrow"
+    field = _field_of(x)
+    is_small = field.characteristic < 2**64
+    for context_type in ("", "FQ", *(["FQ_NMOD", "FQ_ZECH"] if is_small else [])):
+        with suppress(ValueError):
+            _ = x + _zero(field, context_type)
+            return context_type
+    return ""
+
+
+def _of_residues(field: Field, context_type: str) -> Container:
+    return Container("residues", _zero(field, context_type))
 
 
 def from_flint(data: Any) -> tuple[Matrix, Container]:

@@ -95,9 +95,12 @@ def closed_forms(field: Field, f: Poly) -> list[sympy.Expr]:
         else:
             roots = [] if field.characteristic else _formulas(poly)
         if len(roots) < factor.degree():
+            shown = brief(field.poly_to_sympy(factor, sympy.Symbol("λ")))
+            if field.characteristic:
+                raise InputError(f"the roots of {shown} do not lie in {field.name}")
             raise InputError(
-                f"the roots of {brief(poly.as_expr())} have no closed form here; give any "
-                'parameters values, and use domain="float"'
+                f"the roots of {shown} have no closed form here; give any parameters values, and "
+                'use domain="float"'
             )
         balls |= _real_balls(poly, roots)
         while (f % factor).degree() < 0:

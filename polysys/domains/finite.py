@@ -79,7 +79,7 @@ class PrimeField(FiniteField):
         return self._types[2](list(coefficients), self._poly_context)
 
 
-class GaloisField(FiniteField):
+class ExtensionField(FiniteField):
     """GF(pᵏ) = GF(p)[a] / modulus."""
 
     def __init__(self, p: int, modulus: tuple[int, ...], generator: str) -> None:
@@ -138,13 +138,13 @@ def prime_field(p: int) -> PrimeField:
 
 
 @lru_cache(maxsize=64)
-def galois_field(p: int, modulus: tuple[int, ...], generator: str) -> GaloisField:
+def galois_field(p: int, modulus: tuple[int, ...], generator: str) -> ExtensionField:
     if modulus[-1] != 1 or not flint.fmpz_mod_poly_ctx(p)(list(modulus)).is_irreducible():
         raise InputError(f"the modulus of GF({p}^{len(modulus) - 1}) must be monic and irreducible")
-    return GaloisField(p, modulus, generator)
+    return ExtensionField(p, modulus, generator)
 
 
-def field_of_context(context: Any) -> GaloisField:
+def field_of_context(context: Any) -> ExtensionField:
     """The field of a `flint.fq_default_ctx`."""
     modulus = tuple(int(c) for c in context.modulus().coeffs())
     name = str(context.gen()) if len(modulus) > 2 else "a"

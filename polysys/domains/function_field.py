@@ -286,8 +286,10 @@ class FunctionField(Field):
         for polynomial in (x.numerator, x.denominator):
             content, factors = self._factored(polynomial)
             if any(self._expression(factor).has(*unreal) for factor, _ in factors):
-                # x is real, but its factors are not.
-                whole = sympy.expand_complex(self.to_sympy(x).xreplace(real)).as_real_imag()[0]
+                # x is real, but its factors are not. Times |denominator|² it has no pole.
+                top, bottom = (self.fraction(f, self.unit) for f in (x.numerator, x.denominator))
+                cleared = self.to_sympy(top * self.conjugate(bottom))
+                whole = sympy.expand_complex(cleared.xreplace(real)).as_real_imag()[0]
                 whole = sympy.trigsimp(whole).as_content_primitive()[1]
                 return 1, {whole.xreplace({d: p for p, d in real.items()}): 1}
             sign *= 1 if content > 0 else -1

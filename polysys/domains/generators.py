@@ -8,6 +8,7 @@ from functools import reduce
 from typing import Any, TypeVar
 
 import sympy
+from sympy.core.function import AppliedUndef
 
 from polysys.errors import InputError
 from polysys.resources import one_at_a_time
@@ -102,8 +103,8 @@ def is_independent(atom: sympy.Expr) -> bool:
 
 
 def is_complex(x: sympy.Expr) -> bool:
-    """Whether it is a parameter that is declared complex. All others count as real."""
-    return bool(x.is_Symbol and x.is_complex and not x.is_real)
+    """Whether it is a parameter or a function that is declared complex. Others count as real."""
+    return bool(isinstance(x, sympy.Symbol | AppliedUndef) and x.is_complex and not x.is_real)
 
 
 def as_real(x: sympy.Expr) -> sympy.Expr:
@@ -112,13 +113,22 @@ def as_real(x: sympy.Expr) -> sympy.Expr:
     return x.xreplace({p: sympy.Symbol(p.name, real=True) for p in plain})
 
 
+def has_unreal_part(x: sympy.Expr) -> bool:
+    """Beside a literal i: one that is declared complex, a complex number, or provably not real."""
+    return any(
+        is_complex(part) or (not part.is_real if part.is_number else part.is_extended_real is False)
+        for part in sympy.preorder_traversal(as_real(x))
+        if isinstance(part, sympy.Expr) and (is_complex(part) or not part.has(sympy.I))
+    )
+
+
 def conjugate_atom(atom: sympy.Expr) -> sympy.Expr:
     """The conjugate. With a real parameter k, √k and log k count as real too."""
     if atom.is_number:
         return atom if atom.is_real else sympy.conjugate(atom)
-    if is_root(atom) and atom.base.is_negative:
+    if is_root(atom) and as_real(atom.base).is_nonpositive:
         return (-atom.base) ** atom.exp * (-1) ** -atom.exp
-    if any(map(is_complex, atom.free_symbols)):  # then SymPy knows which functions are real
+    if has_unreal_part(atom):  # then SymPy knows which functions are real
         plain = {as_real(x): x for x in atom.free_symbols}
         return sympy.conjugate(as_real(atom)).xreplace(plain)
     return atom.xreplace({sympy.I: -sympy.I})

@@ -8,10 +8,11 @@ from functools import lru_cache
 from typing import Any
 
 import mpmath
+import numpy as np
 import sympy
 from sympy.functions.elementary import hyperbolic, trigonometric
 
-from polysys.domains.generators import is_complex
+from polysys.domains.generators import has_unreal_part, is_complex
 from polysys.resources import one_at_a_time
 
 _GROWING = sympy.exp, hyperbolic.HyperbolicFunction, sympy.gamma
@@ -43,7 +44,8 @@ class ZeroTest:
                 return x
             if isinstance(x, _EVALUATED):
                 return x.func(*map(evaluable, x.args))
-            return stand_ins.setdefault(x, sympy.Dummy(f"u{len(stand_ins)}"))
+            facts = {"complex": True} if has_unreal_part(x) else {}
+            return stand_ins.setdefault(x, sympy.Dummy(f"u{len(stand_ins)}", **facts))
 
         self._generators = tuple(map(evaluable, generators))
         grows = any(
@@ -75,7 +77,9 @@ class ZeroTest:
             for powers, c in terms
         ]
         bound = context.fsum(products, absolute=True) * context.mpf(10) ** (10 - digits)
-        return bool(abs(context.fsum(products)) <= bound)
+        cancels = bool(abs(context.fsum(products)) <= bound)
+        np.add(0.0, 0.0)  # clears mpmath's overflow flag, or a loop over an array would warn of it
+        return cancels
 
 
 @lru_cache(maxsize=64)

@@ -15,7 +15,7 @@ from polysys.lifting import window
 from polysys.lifting.lifted import Lifted, Pair
 from polysys.lifting.shift import require_odd_characteristic
 from polysys.notation.aliases import Domain, MatrixLike
-from polysys.notation.checks import require_shape
+from polysys.notation.blame import require_shape
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate

@@ -8,6 +8,7 @@ import sympy
 
 from polysys.accuracy import AS_GIVEN, settle
 from polysys.domains import Matrix
+from polysys.domains.assumptions import in_order
 from polysys.equations import matching
 from polysys.equations.problem import Problem, Product
 from polysys.errors import InputError
@@ -80,7 +81,7 @@ class _Solution(Typeset):
         resultant: Matrix = matching.system(scalar, Laurent(Univariate(field, (1, 1))))[0]
         values += [resultant.det(), *(side.R[side.order][0, 0] for side in scalars)]
         factors = field.parameter_factors(x for x in values if x != 0)
-        return tuple(sorted(factors, key=sympy.default_sort_key))
+        return in_order(factors)
 
     @property
     def nonzero(self) -> tuple[sympy.Expr, ...]:

@@ -13,7 +13,7 @@ from polysys.equations.positivity import require_positive
 from polysys.equations.problem import require_para_hermitian
 from polysys.errors import InputError, NoSolutionError, SingularMatrixError
 from polysys.notation.aliases import Domain, MatrixLike
-from polysys.notation.checks import require_square
+from polysys.notation.blame import require_square
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.laurent import Laurent

@@ -17,7 +17,7 @@ from polysys.errors import InputError
 from polysys.lifting import faddeev
 from polysys.lifting.lifted import Lifted, Pair, lifted_solution, two_sided
 from polysys.notation.aliases import Domain, MatrixLike
-from polysys.notation.checks import require_shape
+from polysys.notation.blame import require_shape
 from polysys.notation.delay import as_seen
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments

@@ -13,7 +13,7 @@ import sympy
 from polysys.errors import InputError, InputTypeError, ParseError, PolysysWarning, warn
 from polysys.messages import brief
 from polysys.notation import limits, terms
-from polysys.notation.checks import blaming
+from polysys.notation.blame import blaming
 from polysys.notation.limits import Size
 from polysys.notation.misreadings import doubt_operator
 from polysys.notation.names import as_list, name_of, position, require_distinct
@@ -29,7 +29,7 @@ Read: TypeAlias = TypedEquations | list[Term]
 """Text, which is yet to be read again, or the terms of one of SymPy's equations."""
 
 
-class Equations(NamedTuple):
+class LinearLaws(NamedTuple):
     variables: tuple[str, ...]
     """The listed signals, and then the others as they appear."""
     listed: int
@@ -41,7 +41,7 @@ class Equations(NamedTuple):
 
 def read_equations(
     equations: object, listed: object, discrete: bool, outputs: object = None
-) -> Equations:
+) -> LinearLaws:
     """`listed` are a behaviour's variables or, with `outputs`, a system's inputs."""
     what = "variables" if outputs is None else "inputs"
     given = as_list(what, () if listed is None else listed)
@@ -72,7 +72,7 @@ def read_equations(
         _label(k, *both, discrete) for k, both in enumerate(zip(wanted, output_rows, strict=True))
     )
     R, Q = (reader.matrix(x, variables) for x in (rows, output_rows))
-    return Equations(variables, len(names), R, Q, tuple(labels))
+    return LinearLaws(variables, len(names), R, Q, tuple(labels))
 
 
 def _label(number: int, given: object, row: Row, discrete: bool) -> str:

@@ -13,7 +13,7 @@ from polysys.domains.generators import evaluate
 from polysys.errors import InputError, InputTypeError, PolysysWarning, warn
 from polysys.messages import brief
 from polysys.notation.aliases import Domain, Variable
-from polysys.notation.checks import (
+from polysys.notation.blame import (
     blamed,
     blaming,
     require_shape,
@@ -36,7 +36,7 @@ from polysys.notation.sources import Source, array_over, source_of
 from polysys.notation.time_base import TimeBase
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.laurent import Laurent
-from polysys.polynomial.rational import Ratio, over_one_denominator
+from polysys.polynomial.ratio import Ratio, over_one_denominator
 from polysys.polynomial.univariate import Univariate
 
 
@@ -78,18 +78,24 @@ class Arguments:
         self.is_constant = False
         """Whether no argument names an indeterminate."""
         self._polynomials = [name for name in polynomials if name in self._sources]
-        if polynomials:
-            sources = [self._sources[name] for name in self._polynomials]
-            if found := find_delay(sources, stated, delays):
-                self._sources = {name: in_delay(x, found) for name, x in self._sources.items()}
-            else:
-                found = find_variable(sources, stated)
-            self.is_constant = found is None
-            self.var = sympy.Symbol("s") if found is None else found
-            check_variable(self._sources, self._polynomials, self.var)
-        self.field = find_field(self._sources, self.var, domain)
+        try:
+            if polynomials:
+                self._find_variable(stated, delays)
+            self.field = find_field(self._sources, self.var, domain)
+        except RecursionError:
+            raise InputError("the functions in an argument are nested too deeply") from None
         containers = [source.container for source in self._sources.values() if source.container]
         self.container = containers[0] if containers and domain is None else Container()
+
+    def _find_variable(self, stated: sympy.Symbol | None, delays: str) -> None:
+        sources = [self._sources[name] for name in self._polynomials]
+        if found := find_delay(sources, stated, delays):
+            self._sources = {name: in_delay(x, found) for name, x in self._sources.items()}
+        else:
+            found = find_variable(sources, stated)
+        self.is_constant = found is None
+        self.var = sympy.Symbol("s") if found is None else found
+        check_variable(self._sources, self._polynomials, self.var)
 
     @property
     def misreading(self) -> str | None:

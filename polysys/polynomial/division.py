@@ -10,7 +10,7 @@ from polysys.accuracy import Derived, settle
 from polysys.accuracy.tolerances import DEGREES
 from polysys.domains import Field, Matrix, hstack, vstack
 from polysys.errors import SingularMatrixError
-from polysys.notation.checks import require_square
+from polysys.notation.blame import require_square
 from polysys.polynomial.reduction import ColumnReduction
 from polysys.polynomial.univariate import Univariate, monomials
 from polysys.values import Value, cached_property

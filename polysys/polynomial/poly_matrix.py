@@ -23,7 +23,7 @@ from polysys.errors import (
 from polysys.messages import brief
 from polysys.notation import printer
 from polysys.notation.aliases import Domain, MatrixLike, ScalarLike, Variable
-from polysys.notation.checks import require_shape, require_square, require_tolerance
+from polysys.notation.blame import require_shape, require_square, require_tolerance
 from polysys.notation.delay import Delay, as_seen, letter_of
 from polysys.notation.inference import as_indeterminate
 from polysys.notation.sources import Source

@@ -16,7 +16,7 @@ from polysys.errors import InputError, InputTypeError, PolysysError, ShapeError
 from polysys.messages import brief
 from polysys.notation import printer
 from polysys.notation.aliases import Domain, MatrixLike, ScalarLike, Variable
-from polysys.notation.checks import blaming, require_shape
+from polysys.notation.blame import blaming, require_shape
 from polysys.notation.inference import as_symbol
 from polysys.notation.sources import Source, source_of
 from polysys.polynomial.arguments import Arguments

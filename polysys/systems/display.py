@@ -8,7 +8,7 @@ from functools import partial
 from polysys.domains import Field, Poly
 from polysys.errors import PolysysError
 from polysys.notation import printer
-from polysys.polynomial.rational import Ratio
+from polysys.polynomial.ratio import Ratio
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Labels, Model
 from polysys.systems.transfer import ratios_to_show

@@ -28,7 +28,7 @@ from polysys.notation.aliases import (
     SystemLike,
     Variable,
 )
-from polysys.notation.checks import require_tolerance
+from polysys.notation.blame import require_tolerance
 from polysys.notation.delay import as_delay
 from polysys.notation.linear_equations import read_equations
 from polysys.notation.misreadings import doubt_gain

@@ -15,7 +15,7 @@ from polysys.domains import COMPLEXES, Array, Field, FloatMatrix, Matrix
 from polysys.errors import InputError, InputTypeError
 from polysys.notation.aliases import Domain
 from polysys.notation.time_base import TimeBase
-from polysys.polynomial.rational import Ratio
+from polysys.polynomial.ratio import Ratio
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Labels, Model, Rosenbrock, rounded
 from polysys.systems.realization import Realization

@@ -10,14 +10,17 @@ import numpy as np
 import scipy.linalg
 
 from polysys.accuracy import AS_GIVEN, IN_NORM, Derived, check_accuracy
-from polysys.accuracy.eigenvalues import modes, rough_eigenvalues
+from polysys.accuracy.eigenvalues import eigenvalues, modes, rough_eigenvalues
 from polysys.accuracy.tolerances import (
     CLEAR,
+    DAMPING,
+    HOPELESS,
     LARGE_ORDER,
     ROUNDING,
     SAFETY,
     SAME_RESPONSE,
     SIX_DIGITS,
+    SMALL_ORDER,
     SURE,
 )
 from polysys.accuracy.units import natural_sizes, scales
@@ -30,8 +33,6 @@ from polysys.systems.model import Model, Rosenbrock
 from polysys.systems.realization import Realization
 
 MOST_RESONANCES = 24
-DAMPING = 1e-4
-"""The points lie this far outside the boundary, for there may be poles on it."""
 
 
 class Response:
@@ -49,7 +50,7 @@ class Response:
         *,
         beside_poles: bool = False,
     ) -> None:
-        boundary, inner = _points(_state_matrix(model, precise), discrete)
+        boundary, inner = _points(*_dynamics(model, precise), discrete)
         self.points = np.append(boundary, inner if beside_poles else [])
         self._outer = len(boundary)
         self._values, self._noise = _accurately(model.matrices, self.points, precise)
@@ -129,18 +130,22 @@ class Response:
             )
 
 
-def _state_matrix(model: Model, precise: Derived[Rosenbrock] | None) -> Array:
+def _dynamics(model: Model, precise: Derived[Rosenbrock] | None) -> tuple[Array, Array]:
+    """A state matrix, and the poles to a digit. Rounding a computed matrix may leave them none."""
     source = Derived(_realised, precise, aim=AS_GIVEN) if precise else model.source
     A = source.A if isinstance(source, Realization) else source.roughly.A
     array: Array = A.to(doubles(model.field.is_real)).data
-    return array
+    if not (precise and 1 < len(array) <= SMALL_ORDER and model.field.precision):
+        return array, rough_eigenvalues(array)
+    poles = Derived(lambda x: eigenvalues(x.A), source, aim=IN_NORM._replace(rough=HOPELESS))
+    return array, poles.value.to(COMPLEXES).data[:, 0]
 
 
 def _realised(matrices: Rosenbrock) -> Realization:
     return Realization.by_rows(*matrices)
 
 
-def _points(A: Array, discrete: bool) -> tuple[Array, Array]:
+def _points(A: Array, roots: Array, discrete: bool) -> tuple[Array, Array]:
     """At the resonances, and at every second octave from below the slowest to above the fastest.
 
     And apart from those, some beside the poles.
@@ -149,7 +154,7 @@ def _points(A: Array, discrete: bool) -> tuple[Array, Array]:
     def rates(poles: Array) -> Array:
         return np.log(poles[poles != 0].astype(complex)) if discrete else poles
 
-    every = rates(rough_eigenvalues(A))
+    every = rates(roots)
     floor = CLEAR * (1 if discrete else abs(every).max(initial=0))
     if ((every != 0) & (abs(every) < floor)).any():
         with suppress(InDoubt):  # an integrator that rounding has moved has no frequency

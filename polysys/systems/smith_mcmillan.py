@@ -6,7 +6,7 @@ from polysys.algebra.normal_forms import SmithMcMillanForm
 from polysys.domains import exact_field
 from polysys.notation.aliases import Domain, SystemLike
 from polysys.polynomial.arguments import Arguments
-from polysys.polynomial.rational import Ratio, over_one_denominator
+from polysys.polynomial.ratio import Ratio, over_one_denominator
 from polysys.polynomial.univariate import Univariate, pencil
 from polysys.systems import libraries
 from polysys.systems.poly_system import PolySystem

@@ -125,8 +125,9 @@ def stability_conditions(
 ) -> list[sympy.Basic]:
     """Inequalities p > 0 in the parameters that all hold exactly where `is_stable` does.
 
-    Parameters count as real, and factors whose sign follows from their assumptions are left out.
-    Values at which det R loses degree, or a denominator of the data vanishes, are not covered.
+    Parameters count as real unless declared complex. Factors whose sign follows from assumptions
+    are left out. Values at which det R loses degree, or a denominator of the data vanishes, are not
+    covered.
 
     Parameters
     ----------

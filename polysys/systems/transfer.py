@@ -16,7 +16,7 @@ from polysys.domains.floats import Floats
 from polysys.errors import InputError
 from polysys.notation.aliases import Domain
 from polysys.polynomial.arguments import Arguments
-from polysys.polynomial.rational import Ratio, lowest_terms, over_one_denominator
+from polysys.polynomial.ratio import Ratio, lowest_terms, over_one_denominator
 from polysys.polynomial.univariate import Univariate, block_diagonal, hstack, pencil, vstack
 from polysys.systems.minimal import minimal
 from polysys.systems.model import Model, Rosenbrock, rounded

@@ -78,8 +78,9 @@ def test_a_budget_that_runs_out_is_stated(monkeypatch):
 
 
 def test_a_yes_or_no_in_doubt_says_so():
-    U = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0]
-    undamped = U @ np.kron(np.diag([1.0, 3.0]), [[0, 1], [-1, 0]]) @ U.T
+    T = sp.Matrix([[3, 1, 0, 2], [1, 5, 1, 0], [2, 0, 7, 1], [1, 1, 3, 4]])
+    turn = sp.Matrix([[0, 1], [-1, 0]])
+    U, undamped = np.eye(4), np.array(T * sp.diag(turn, 3 * turn) * T.inv(), dtype=float)
     with pytest.warns(ps.IllConditionedWarning, match="stability is in doubt"):
         assert not ps.is_stable(control.ss(undamped, U[:, :1], U[:1], 0))
     # Interlaced roots near 1: each division loses digits, until none is left and there is no gap.

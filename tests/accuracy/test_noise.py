@@ -133,8 +133,8 @@ def test_the_behaviour_of_a_converted_transfer_matrix_holds_its_trajectories():
         [1.0, 40.23044431374639, 5256.054414494238, 21670.32026947554, 313998.518190359],
     ]
     behaviour = Behavior.from_system(control.tf(tops, [[d, d] for d in bottoms]))
-    with pytest.warns(ps.IllConditionedWarning, match="as a description"):
-        R = behaviour.R(8j)  # each row holds, but the noise makes two of them nearly the same
+    R = behaviour.R(8j)
+    assert -np.linalg.solve(R[:, 2:], R[:, :2]) == pytest.approx(g(8j), rel=1e-6)
     tyre = behaviour.eliminate([2, 3]).to_system([0, 1])(8j)
     w = np.vstack([np.eye(2), g(8j)])
     assert (abs(R @ w) <= 1e-9 * (abs(R) @ abs(w))).all()
