@@ -88,6 +88,7 @@ from polysys.lifting.shift import LyapunovOperator, ShiftOperator, SylvesterOper
 from polysys.plotting import plot_cost, plot_running_cost, plot_zeros
 from polysys.polynomial.poly_matrix import PolyMatrix, left_divide, right_divide
 from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix
+from polysys.storage import load, save
 from polysys.systems.poly_system import MatrixFraction, PolySystem, feedback
 from polysys.systems.smith_mcmillan import smith_mcmillan_form
 from polysys.systems.stability import is_stable, stability_conditions
@@ -159,6 +160,7 @@ __all__ = [
     "lcrm",
     "left_divide",
     "left_kernel",
+    "load",
     "lyap",
     "lyap_solutions",
     "plot_cost",
@@ -170,6 +172,7 @@ __all__ = [
     "right_divide",
     "right_kernel",
     "row_reduce",
+    "save",
     "smith_form",
     "smith_mcmillan_form",
     "solve_ax",

@@ -112,6 +112,8 @@ class Behavior(Typeset):
     _dt: TimeBase
     _tol: float | None
     _variables: Variables
+    _origin: Univariate | PolySystem | None = None
+    """What it was made from, which is what a file holds."""
 
     def __init__(
         self,
@@ -126,7 +128,8 @@ class Behavior(Typeset):
         var = arguments.shift_for(dt) if arguments.is_delayed else arguments.in_time(dt).var
         rows = arguments.polynomial("R")
         earlier = R._assumed if isinstance(R, PolyMatrix) else None
-        self._set(forward_rows(rows) if arguments.is_delayed else rows, var, dt, tol, earlier)
+        self._origin = forward_rows(rows) if arguments.is_delayed else rows
+        self._set(self._origin, var, dt, tol, earlier)
         self._variables = Variables.checked(self.n_variables, variables, arguments.field.parameters)
 
     def _set(
@@ -212,7 +215,9 @@ class Behavior(Typeset):
         verify = SystemCheck(model, is_discrete(dt))
         variables = Variables.of_system(system._labels, system.shape)
         earlier = assumed_by(model)
-        return cls._of(rows_of_model, (model.tied,), variables, var, dt, None, earlier, verify)
+        made = cls._of(rows_of_model, (model.tied,), variables, var, dt, None, earlier, verify)
+        made._origin = system
+        return made
 
     def _wrap(self, M: Univariate) -> PolyMatrix:
         return PolyMatrix._of(M, self._var, self._assumed)

@@ -52,6 +52,13 @@ class Assumptions:
         if field.parameters:
             self._kept.append(field.matrix(1, len(data), [M.clear_denominators()[1] for M in data]))
 
+    @classmethod
+    def of(cls, factors: Matrix) -> Assumptions:
+        """A record that holds these already."""
+        made = cls(factors.field)
+        made._kept.append(factors)
+        return made
+
     def __enter__(self) -> Self:
         self._token = _record.set([])
         return self

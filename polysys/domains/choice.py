@@ -9,7 +9,7 @@ from typing import Any
 import flint
 import sympy
 
-from polysys.domains.digits import Digits
+from polysys.domains.digits import LEAST_FLOAT_DIGITS, MOST_FLOAT_DIGITS, Digits
 from polysys.domains.field import Field
 from polysys.domains.finite import ExtensionField, field_of_context, finite_field, prime_field
 from polysys.domains.floats import COMPLEXES, REALS
@@ -22,7 +22,6 @@ from polysys.resources import one_at_a_time
 
 MOST_FIELD_BITS = 8192
 MOST_FIELD_DEGREE = 512
-LEAST_FLOAT_DIGITS, MOST_FLOAT_DIGITS = 16, 2000
 
 
 def named_field(domain: Any) -> Field:

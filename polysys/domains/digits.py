@@ -11,10 +11,12 @@ from mpmath import libmp
 
 from polysys.domains import copies
 from polysys.domains.balls import Balls, Precision, each
+from polysys.domains.field import Field
 from polysys.domains.floats import Array
 from polysys.domains.matrix import Matrix
 from polysys.domains.protocols import Element, Native
 
+LEAST_FLOAT_DIGITS, MOST_FLOAT_DIGITS = 16, 2000
 SPARE = 64
 """The bits beyond its own with which a number is worked out before it is rounded."""
 
@@ -76,3 +78,8 @@ class Digits(Balls):
     def exactly(self, x: Native) -> sympy.Expr:
         real, imaginary = map(sympy.Rational, self.decimals(x))
         return real + sympy.I * imaginary
+
+
+def finer(field: Field) -> Digits:
+    """Floats with 25 digits more than those of `field`, as far as there are any."""
+    return Digits(min(libmp.prec_to_dps(field.precision) + 25, MOST_FLOAT_DIGITS), field.is_real)

@@ -16,6 +16,8 @@ MOST_COEFFICIENTS = 5_000_000
 """In one matrix: rows × columns × (degree + 1)."""
 MOST_TOTAL_DIGITS = 200_000_000
 """In one text, multiplied out."""
+MOST_FILE_BYTES = 100_000_000
+"""Room for four texts of the greatest length, in UTF-16."""
 
 
 @dataclass(frozen=True, slots=True)

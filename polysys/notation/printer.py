@@ -190,6 +190,13 @@ def field_clauses(field: Field, present: set[sympy.Symbol], variables: Sequence[
     return over + _assumptions_text(present, variables)
 
 
+def symbols_text(symbols: Sequence[sympy.Expr]) -> str:
+    """A row of symbols, or of their inverses, with their assumptions."""
+    bases = [x.as_base_exp()[0] for x in symbols]
+    names = (name_text(x.name, ()) + "^-1" * (x not in symbols) for x in bases)
+    return f"[{', '.join(names)}]" + _assumptions_text(set(bases), ())
+
+
 def symbols_in(field: Field, c: Element) -> set[sympy.Symbol]:
     return set(field.to_sympy(c).free_symbols) if field.parameters else set()
 

@@ -49,8 +49,13 @@ def read(model: Any, domain: Domain) -> Model:
 
 
 def labels_of(model: Any) -> Labels:
-    states = tuple(model.state_labels) if model.nstates else None
-    return Labels(model.name, tuple(model.input_labels), tuple(model.output_labels), states)
+    """python-control keeps a repeated label once, and then the others name the wrong signals."""
+    signals = (
+        (model.input_labels, model.ninputs),
+        (model.output_labels, model.noutputs),
+        (model.state_labels, model.nstates),
+    )
+    return Labels(model.name, *(tuple(x) if len(x) == n != 0 else None for x, n in signals))
 
 
 def _real(M: Matrix) -> Array:
