@@ -5,18 +5,24 @@ An RLC circuit
 The port of a circuit with an RC branch beside an RL branch, and the energy it can store.
 """
 
-from polysys import QDF, Behavior, PolyMatrix
+from polysys import QDF, Behavior
 
-# The variables: port voltage and current, the two branch currents, the capacitor's voltage.
-laws = PolyMatrix("""[0, 1,  -1,        -1,   0
-                      1, 0, -RC,         0,  -1
-                      0, 0,   1,         0, -C*s
-                      1, 0,   0, -L*s - RL,   0]""")
-print("port behaviour:", Behavior(laws).eliminate([2, 3, 4]).R)
+LAWS = """I = iC + iL
+          V = {RC}*iC + vC
+          V = {RL}*iL + {L}*diL/dt
+          iC = {C}*dvC/dt"""
+INSIDE = ["iC", "iL", "vC"]
 
-circuit = Behavior(laws.subs(RC=1, RL=2, C=1, L=1))
-port = circuit.eliminate([2, 3, 4])
-assert circuit.is_observable([2, 3, 4]) and port.is_controllable
+
+def circuit_with(**values):
+    return Behavior.from_equations(LAWS.format(**values), ["V", "I", *INSIDE])
+
+
+print("At the port:", circuit_with(RC="RC", RL="RL", C="C", L="L").eliminate(INSIDE))
+
+circuit = circuit_with(RC=1, RL=2, C=1, L=1)
+port = circuit.eliminate(INSIDE)
+assert circuit.is_observable(INSIDE) and port.is_controllable
 
 power = QDF.passivity()
 result = port.dissipativity(power)
