@@ -240,7 +240,13 @@ def _system(entries: Entries) -> PolySystem:
         R, P, Q = (arguments.polynomial(name, *size) for name, size in shapes.items())
         model = Model.checked(R, P, Q, direct)
     inputs, outputs = entries.names("inputs", shape[1]), entries.names("outputs", shape[0])
-    labels = Labels(entries.take("name", str, None), inputs, outputs, entries.words("states"))
+    labels = Labels(
+        entries.take("name", str, None),
+        inputs,
+        outputs,
+        entries.words("states"),
+        entries.names("latent", n),
+    )
     return PolySystem._of(model, arguments.var, _time_base(entries), labels)
 
 

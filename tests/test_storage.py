@@ -46,6 +46,7 @@ SAMPLES = {
     "two_variables": lambda: TwoVarPolyMatrix([[n * s, m]], [s, n]),
     "state_space": motor,
     "sampled": lambda: PolySystem("z - 0.9", P="[0.1, z]", dt=1e-3, domain="float"),
+    "typed": lambda: PolySystem.from_equations("m*x'' = F - k*(x - y); y' = x - y", "F", "x'"),
     "behaviour": lambda: Behavior.from_equations("L*i' = V - R*i", ["V", "i"]),
     "loose": lambda: Behavior("[z + 0.1, 1]", dt=True, domain="float", tol=1e-6),
     "of_system": lambda: Behavior.from_system(motor()),

@@ -17,6 +17,7 @@ from polysys.domains.failures import Contradiction
 from polysys.errors import InputError, NoSolutionError
 from polysys.messages import brief
 from polysys.notation.aliases import Domain, MatrixLike
+from polysys.notation.delay import Delay
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.poly_matrix import PolyMatrix, wrapped
 from polysys.polynomial.rank import rank
@@ -143,7 +144,10 @@ def _solve(
 
 def _solution(A: Univariate, B: Univariate, var: sympy.Symbol, chosen: range | None) -> Univariate:
     if (X := least_degree(A, B)) is None:
-        raise NoSolutionError(f"the equation has no polynomial solution: {_obstruction(A, B, var)}")
+        kind = f" in {var}" if isinstance(var, Delay) else ""
+        raise NoSolutionError(
+            f"the equation has no polynomial solution{kind}: {_obstruction(A, B, var)}"
+        )
     return X if chosen is None else least_in(A, B, X, chosen)
 
 

@@ -73,6 +73,7 @@ from polysys.systems.hurwitz import require_ordered, require_stable
 from polysys.systems.model import Labels, Model, Rosenbrock
 from polysys.systems.poly_system import PolySystem, as_system
 from polysys.systems.response import Response
+from polysys.systems.signals import in_signals
 from polysys.systems.stability import verdict
 from polysys.values import Typeset, cached_property
 
@@ -474,19 +475,24 @@ class Behavior(Typeset):
                 f"the behaviour must be autonomous, but it has {self.n_inputs} input(s)"
             )
 
-    def _free_motion(self) -> tuple[PolyMatrix, PolyMatrix, TimeBase]:
+    def _output(self, Q: MatrixLike | None) -> MatrixLike:
         self._require_autonomous()
-        return self.R, self._wrap(Univariate.eye(self._rows.field, self.n_variables)), self._dt
+        identity = Univariate.eye(self._rows.field, self.n_variables)
+        if Q is None:
+            return self._wrap(identity)
+        return in_signals(Q, [(self.variables, identity)], self._var, self._dt)
+
+    def _free_motion(self, Q: MatrixLike | None) -> tuple[PolyMatrix, MatrixLike, TimeBase]:
+        return self.R, self._output(Q), self._dt
 
     def lyapunov_function(self, Q: MatrixLike | None = None) -> QDF:
         """The V that is positive along a stable behaviour, with dV/dt = −‖Q(d/dt)·w‖².
 
-        `Q` is the identity by default. V is positive if Q sees every mode, and non-negative
-        otherwise. With parameters that holds where `stability_conditions` do.
+        `Q` is the identity by default, and may be written in the variables' names. V is positive if
+        Q sees every mode, and non-negative otherwise. With parameters that holds where
+        `stability_conditions` do.
         """
-        self._require_autonomous()
-        identity = self._wrap(Univariate.eye(self._rows.field, self.n_variables))
-        arguments = Arguments({"R": self._rounded, "Q": identity if Q is None else Q})
+        arguments = Arguments({"R": self._rounded, "Q": self._output(Q)})
         require_ordered(arguments.field)
         data = self._rows, arguments.polynomial("Q", None, self.n_variables), self._dt
         form = Derived(_lyapunov_function, *data, aim=VALUES)

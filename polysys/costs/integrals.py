@@ -102,8 +102,8 @@ def cost_integral(
     ----------
     R, Q : PolyMatrix or what it takes
         R is nonsingular. It may be a system, which then has no input, or an autonomous `Behavior`.
-        That gives its own R and time base, and its own output if Q is None. For a state-space
-        model w is the state.
+        That gives its own R and time base, and its own output if Q is None. Q may then be
+        written in its signals' names, as ``["x", "2*x'"]``. For a state-space model w is the state.
     initial : sequence
         [w(0), w′(0), …], or [w(0), w(1), …] in discrete time: numbers or symbols, enough to fix the
         trajectory. An entry that is None is left to follow from the others.

@@ -106,10 +106,11 @@ def check_variable(
         if name in polynomials and not own:
             own = names[name] & rivals
         if own - {var.name}:
+            has_delay = any(isinstance(x, Delay) for x in (var, *source.variables))
+            hint = f'. If that is a parameter, pass {name} as PolyMatrix(..., var="{var}")'
             raise InputError(
                 f"{name} is in {' and '.join(sorted(own))}, but the indeterminate is {var}; "
-                "the arguments of one call must share it. If that is a parameter, pass "
-                f'{name} as PolyMatrix(..., var="{var}")'
+                "the arguments of one call must share it" + ("" if has_delay else hint)
             )
         if source.field and letter_of(var) in {x.name for x in source.field.parameters}:
             raise InputError(

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import sympy
+from sympy.core.function import AppliedUndef
 
 from polysys.errors import InputError, InputTypeError, ParseError, PolysysWarning, warn
 from polysys.messages import brief
@@ -66,13 +68,40 @@ def read_equations(
         warn(message, PolysysWarning)
     if any(k < 0 for row in output_rows for _, k in row):
         raise InputError("outputs: a past sample needs an equation of its own, as in v[k] = y[k-1]")
-    if not any(k for row in rows for _, k in row):
-        doubt_operator((c for row in rows for c in row.values()), discrete)
+    is_static = not any(k for row in rows for _, k in row)
+    doubt_operator([c for row in rows for c in row.values()], discrete, is_static)
     labels = (
         _label(k, *both, discrete) for k, both in enumerate(zip(wanted, output_rows, strict=True))
     )
     R, Q = (reader.matrix(x, variables) for x in (rows, output_rows))
     return LinearLaws(variables, len(names), R, Q, tuple(labels))
+
+
+def mentions(given: object, names: Collection[str]) -> bool:
+    """Whether text or SymPy's expressions, or lists of them, hold one of these names."""
+    if isinstance(given, str):
+        words = {given.strip(), *re.findall(r"[^\W\d]\w*", given)}
+    elif isinstance(given, sympy.Basic | sympy.MatrixBase):
+        words = {x.name for x in given.atoms(sympy.Symbol, AppliedUndef)}
+    else:
+        return isinstance(given, list | tuple) and any(mentions(x, names) for x in given)
+    return any(position(word, list(names)) is not None for word in words)
+
+
+def read_outputs(outputs: object, names: Sequence[str], discrete: bool) -> Source:
+    """A row for each linear expression in the signals with these names."""
+    wanted = as_list("Q", outputs)
+    reader = _Reader([], wanted, discrete)
+    reader.names.update(dict.fromkeys(names))
+    for name in names:
+        reader.signal("Q", name)
+    shown = [reader.expression("Q", x) for x in wanted]
+    if unknown := reader.variables(list(names))[len(names) :]:
+        raise InputError(f"there is no {brief(unknown[0])} among {brief(list(names))}")
+    rows = [reader.row(reader.terms_of(x)) for x in shown]
+    if any(k < 0 for row in rows for _, k in row):
+        raise InputError("an output cannot hold a past sample")
+    return reader.matrix(rows, names)
 
 
 def _label(number: int, given: object, row: Row, discrete: bool) -> str:

@@ -27,10 +27,18 @@ def _nodes(expressions: Iterable[sympy.Expr]) -> Iterator[tuple[sympy.Expr, bool
             pending += [(part, in_sum or x.is_Add) for part in x.args]
 
 
+def has_delay(expressions: Iterable[sympy.Expr], name: str) -> bool:
+    """Whether they hold a negative power of this name."""
+    powers = (x for x, _ in _nodes(expressions) if x.is_Pow and x.base.is_Symbol)
+    return any(x.base.name == name and x.exp.is_negative for x in powers)
+
+
 def misread_constant(expressions: Iterable[sympy.Expr]) -> str | None:
     """Why entries without an indeterminate were hardly meant to be constant; None if they were."""
     nodes = list(_nodes(expressions))
-    if signals := [x for x, _ in nodes if isinstance(x, AppliedUndef | sympy.Indexed)]:
+    if signals := [
+        x for x, _ in nodes if isinstance(x, AppliedUndef | sympy.Indexed | sympy.Derivative)
+    ]:
         return f"{min(map(brief, signals))} is read as a constant parameter; {_OR_EQUATIONS}"
     names = {x.name for x, _ in nodes if x.is_Symbol}
     summed = {x.name for x, in_sum in nodes if in_sum and x.is_Symbol}
@@ -45,18 +53,18 @@ def misread_constant(expressions: Iterable[sympy.Expr]) -> str | None:
     if not likely:
         return None
     name = min(likely, key=lambda x: (x not in raised, x))
-    is_delay = name == "q" and any(x.base.name == name and x.exp < 0 for x in powers)
-    var = f"{name}^-1" if is_delay else name
+    var = f"{name}^-1" if has_delay(powers, name) else name
     return (
         f"there is no indeterminate, so {name} is read as a constant parameter; pass "
         f'PolyMatrix(..., var="{var}") if it is the indeterminate, and var="s" if it is not'
     )
 
 
-def doubt_operator(coefficients: Iterable[sympy.Expr], discrete: bool) -> None:
-    """Warn of equations without dynamics, such as (D + 1)·y = u, that were meant to have some."""
+def doubt_operator(coefficients: list[sympy.Expr], discrete: bool, is_static: bool) -> None:
+    """Warn of q⁻¹·u, and of equations such as (D + 1)·y = u that were meant to have dynamics."""
     name, fix = ("q", "shifts as in y[k-1]") if discrete else ("D", "derivatives as in y'")
-    if any(in_sum and x.is_Symbol and x.name == name for x, in_sum in _nodes(coefficients)):
+    is_summed = any(in_sum and x.is_Symbol and x.name == name for x, in_sum in _nodes(coefficients))
+    if (is_static and is_summed) or (discrete and has_delay(coefficients, name)):
         warn(f"{name} is read as a constant parameter; write {fix}, or rename it", PolysysWarning)
 
 

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence, Set
 from typing import Any
 
+import numpy as np
 import sympy
 from sympy.core.function import AppliedUndef, UndefinedFunction
 
@@ -71,6 +72,8 @@ def indices_of(what: str, key: Any, size: int, known: Sequence[str] | None) -> l
     if isinstance(key, slice):
         return list(range(size)[key])
     keys = [key] if isinstance(key, str) else as_list(what, key)
+    if any(isinstance(x, bool | np.bool_) for x in keys):
+        raise InputTypeError(f"{what}: pass numbers or labels, not a mask")
     found = [k for x in keys if (k := index_of(what, x, size, known)) is not None]
     if len(found) < len(keys):
         raise IndexError(f"{what}: {brief(key)} is no label, and no number from 0 to {size - 1}")

@@ -259,8 +259,10 @@ def _advice(x: object) -> str:
 
 
 def _refuse_derivatives(x: sympy.Expr) -> None:
+    """Those by t. One by another symbol may be the slope of a linearised law."""
     for leaf in atoms_of([x]):
-        if not leaf.is_Atom and leaf.has(sympy.Derivative):
+        derivatives = () if leaf.is_Atom else leaf.atoms(sympy.Derivative)
+        if any(str(time) == "t" for y in derivatives for time, _ in y.variable_count):
             raise InputError(
                 f"{brief(leaf)} holds a derivative, which is never a coefficient; for differential "
                 "equations, use Behavior.from_equations or PolySystem.from_equations"

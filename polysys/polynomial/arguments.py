@@ -31,7 +31,7 @@ from polysys.notation.inference import (
     in_delay,
     is_variable,
 )
-from polysys.notation.misreadings import misread_constant
+from polysys.notation.misreadings import has_delay, misread_constant
 from polysys.notation.sources import Source, array_over, source_of
 from polysys.notation.time_base import TimeBase
 from polysys.polynomial.division import Divisor
@@ -116,7 +116,19 @@ class Arguments:
         """For a call that is pointless on constants: warn if the indeterminate has been missed."""
         if message := self.misreading:
             warn(message, PolysysWarning)
+        elif self.is_delayed:
+            self.doubt_delay()
         return self
+
+    def doubt_delay(self) -> None:
+        """In discrete time: warn of a q⁻¹ beside another indeterminate."""
+        typed = (x for name in self._polynomials for x in self._sources[name].expressions or ())
+        if self.field.parameters and self.var.name != "q" and has_delay(typed, "q"):
+            warn(
+                f"the indeterminate is {self.var}, so q is read as a constant parameter; for the "
+                'delay write z^-1, and for a parameter pass PolyMatrix(..., var="z")',
+                PolysysWarning,
+            )
 
     @property
     def is_delayed(self) -> bool:
@@ -135,12 +147,15 @@ class Arguments:
         """The indeterminate of a model that was written in a delay."""
         if not dt:
             raise InputError(f"the model is in {self.var}, so it needs dt=True or a period")
+        self.doubt_delay()
         is_taken = "z" in {x.name for x in self.field.parameters}
         return self.var.shift if is_taken or letter_of(self.var) == "z" else sympy.Symbol("z")
 
     def in_time(self, dt: TimeBase) -> Self:
         """For a dynamic model: name a missing indeterminate, and doubt a z in continuous time."""
         self.forward().expecting_polynomials()
+        if dt and not self.is_constant:
+            self.doubt_delay()
         if self.is_constant and dt:
             self.var = sympy.Symbol("z")
         elif self.var.name == "z" and not self.is_constant and dt is not None and not dt:

@@ -31,7 +31,7 @@ def free_motion(R: Any, Q: Any, dt: TimeBase) -> Unforced:
         R = PolySystem._of(*libraries.read(R, None, dt or None))
     if not hasattr(R, "_free_motion"):
         return Unforced(R, Q, dt)
-    own: Unforced = Unforced(*R._free_motion())
+    own: Unforced = Unforced(*R._free_motion(Q))
     if is_discrete(dt) and own.dt is not None and not own.dt:
         raise InputError(f"dt={dt} contradicts the system's own dt={own.dt}")
-    return Unforced(own.R, own.Q if Q is None else Q, own.dt or dt or own.dt)
+    return Unforced(own.R, own.Q, own.dt or dt or own.dt)

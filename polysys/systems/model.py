@@ -27,6 +27,8 @@ class Labels(NamedTuple):
     inputs: tuple[str, ...] | None = None
     outputs: tuple[str, ...] | None = None
     states: tuple[str, ...] | None = None
+    latent: tuple[str, ...] | None = None
+    """The names of w, from equations."""
 
     @classmethod
     def checked(
@@ -50,7 +52,13 @@ class Labels(NamedTuple):
                 tuple(labels[k] for k in some) if labels and len(set(some)) == len(some) else None
             )
 
-        return Labels(None, picked(self.inputs, inputs), picked(self.outputs, outputs), self.states)
+        return self._replace(
+            name=None, inputs=picked(self.inputs, inputs), outputs=picked(self.outputs, outputs)
+        )
+
+    def outer(self) -> Labels:
+        """For another model with the same inputs and outputs."""
+        return Labels(self.name, self.inputs, self.outputs)
 
 
 def _labels(what: str, given: Sequence[str] | None, count: int) -> tuple[str, ...] | None:

@@ -29,7 +29,7 @@ from polysys.notation.aliases import (
     Variable,
 )
 from polysys.notation.blame import require_tolerance
-from polysys.notation.delay import as_delay
+from polysys.notation.delay import Delay, as_delay
 from polysys.notation.linear_equations import read_equations
 from polysys.notation.misreadings import doubt_gain
 from polysys.notation.names import indices_of
@@ -54,6 +54,7 @@ from polysys.systems.minimal import minimal
 from polysys.systems.model import Labels, Model
 from polysys.systems.realization import Realization
 from polysys.systems.response import Response
+from polysys.systems.signals import in_signals
 from polysys.systems.transfer import coprime_fraction, rational_model, ratios_of
 from polysys.values import Typeset
 
@@ -188,6 +189,8 @@ class PolySystem(Typeset):
         model = model_of_equations(E, Y, found.listed, found.variables)
         inputs = found.variables[: found.listed]
         labels = Labels.checked(None, inputs, found.output_names, model.W.shape)
+        if model.Q == Y.take(None, range(found.listed, Y.shape[1])):  # none was eliminated
+            labels = labels._replace(latent=found.variables[found.listed :])
         return cls._of(model, arguments.var, dt, labels)
 
     @classmethod
@@ -303,7 +306,9 @@ class PolySystem(Typeset):
         new = Labels.checked(
             name or old.name, inputs or old.inputs, outputs or old.outputs, self.shape
         )
-        return self._of(self._model, self._var, self._dt, new._replace(states=old.states))
+        return self._of(
+            self._model, self._var, self._dt, new._replace(states=old.states, latent=old.latent)
+        )
 
     def _wrap(self, M: Univariate) -> PolyMatrix:
         return PolyMatrix._of(M, self._var)
@@ -383,8 +388,15 @@ class PolySystem(Typeset):
         """Whether the transfer matrix stays finite at infinity."""
         return self._model.excess < 1
 
-    def _free_motion(self) -> tuple[PolyMatrix, PolyMatrix, TimeBase]:
-        return self.R, self.Q, self._dt
+    def _free_motion(self, Q: MatrixLike | None) -> tuple[PolyMatrix, MatrixLike, TimeBase]:
+        labels, model = self._labels, self._model
+        q = model.R.shape[0]
+        groups = (
+            (labels.latent, Univariate.eye(model.field, q)),
+            (labels.outputs, model.Q),
+            (labels.inputs, Univariate(model.field, (self.shape[1], q))),
+        )
+        return self.R, self.Q if Q is None else in_signals(Q, groups, self._var, self._dt), self._dt
 
     def _proper(self) -> Model:
         if not self.is_proper:
@@ -415,7 +427,7 @@ class PolySystem(Typeset):
         if tol is None and not model.field.is_exact:
             response = Response(model, discrete)
             response.check(response.of(reduced.matrices), "the minimal model")
-        return self._of(reduced, self._var, self._dt, self._labels._replace(states=None))
+        return self._of(reduced, self._var, self._dt, self._labels.outer())
 
     def poles(self) -> Numbers:
         """The zeros of det R, with multiplicity; ``minimal().poles()`` leaves out the hidden ones.
@@ -522,10 +534,15 @@ class PolySystem(Typeset):
 
     def _together(self, other: SystemLike) -> tuple[Model, Model, sympy.Symbol, TimeBase]:
         """Both models over one field, with their indeterminate and time base."""
-        if not isinstance(other, PolySystem) and not libraries.is_model(other):
+        if isinstance(other, PolyMatrix) and isinstance(other._var, Delay):
+            identity = sympy.eye(other.shape[0])
+            other = PolySystem(identity, P=other, dt=True if self._dt is None else self._dt)
+        elif not isinstance(other, PolySystem) and not libraries.is_model(other):
             doubt_gain(other)
             own = self._wrap(pencil(self._model.field.eye(1)))  # the field and the indeterminate
             arguments = Arguments({"the system": own, "the other operand": other})
+            if self._dt:
+                arguments.doubt_delay()
             model = rational_model(arguments, "the other operand", is_discrete(self._dt))
             other = self._of(model, self._var, None)
         elif libraries.is_model(other):
@@ -598,7 +615,7 @@ class PolySystem(Typeset):
             raise InputError(f"sign must be 1 or -1; got {brief(sign)}")
         forward, back, var, dt = self._together(other)
         model = interconnection.feedback(forward, back if sign == 1 else back.negated())
-        return self._of(model, var, dt, self._labels._replace(name=None, states=None))
+        return self._of(model, var, dt, self._labels.outer()._replace(name=None))
 
     def __repr__(self) -> str:
         name = f" {self.name}" if self.name else ""

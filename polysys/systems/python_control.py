@@ -66,9 +66,8 @@ def _real(M: Matrix) -> Array:
 
 
 def _options(labels: Labels) -> dict[str, Any]:
-    return {
-        key: x if key == "name" else list(x) for key, x in labels._asdict().items() if x is not None
-    }
+    given = labels._replace(latent=None)._asdict().items()
+    return {key: x if key == "name" else list(x) for key, x in given if x is not None}
 
 
 def _in_doubles(found: Realization) -> Realization:
@@ -131,8 +130,9 @@ def _usable(model: Model, discrete: bool) -> tuple[Realization, bool]:
     _, found, values = next(x for x in choices if x[0] <= 10 * least)
     response.check(
         values,
-        "in python-control, the frequency response of this model",
-        "Evaluate the PolySystem itself, or start from a model in state-space form or in sections",
+        "in python-control with Slycot, the frequency response of this model",
+        "That may hold only where the gain is small. Evaluate the PolySystem itself; if it was "
+        "made from coefficients, start from states or sections",
     )
     return found, found is own
 

@@ -143,3 +143,33 @@ def test_sympy_typesets_every_value_that_has_latex():
     )
     assert all(f"${sp.latex(value)}$" == value._repr_latex_() for value in values)
     assert "mathtt" not in sp.latex([SPRING.R, PolySystem(sp.Symbol("s") * sp.eye(9))])
+
+
+@pytest.mark.parametrize(
+    ("Q", "matrix"),
+    [
+        ("x", "[1, 0]"),
+        ("g*(x - y)'", "[g*s, -g*s]"),
+        ("y, x", "[0, 1; 1, 0]"),
+        (["x'' + y", "2*y"], "[s^2, 1; 0, 2]"),
+        (sp.Function("x")(sp.Symbol("t")).diff(), "[s, 0]"),
+    ],
+)
+def test_an_output_may_be_written_in_the_names(Q, matrix):
+    laws, start = ["x'' + x' + 2*x = y", "y' + 3*y = u"], [[1, 2], [0, None]]
+    expected = ps.cost_integral("[s^2 + s + 2, -1; 0, s + 3]", matrix, start)
+    B = Behavior.from_equations([laws[0], "y' + 3*y = 0"])
+    G = ps.PolySystem.from_equations(laws, "u", "y")
+    for model in (B, G, G[0, 0].named("renamed")):
+        assert ps.cost_integral(model, Q, start) == expected
+    assert B.lyapunov_function(Q) == ps.cost_form(B, Q) == B.lyapunov_function(matrix)
+
+
+def test_a_signal_is_never_a_parameter_of_an_output():
+    G = ps.PolySystem.from_equations("y[k] = y[k-1]/2 + u[k]", "u", "y", dt=True)
+    assert ps.cost_integral(G, "y[k+1] + 5*u", [1]) == sp.Rational(1, 3)
+    labelled = ps.PolySystem("s + 1", Q=3, outputs="out", inputs="in")
+    assert ps.cost_integral(labelled, "out", [1]) == sp.Rational(9, 2)
+    for Q in ("[y, 0]", "y^2", "y + 1", "y + v[k]", "y[k-1]"):
+        with pytest.raises(ps.InputError, match="names signals"):
+            ps.cost_integral(G, Q, [1])

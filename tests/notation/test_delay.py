@@ -154,3 +154,33 @@ def test_a_delay_is_never_taken_for_a_shift(cause, call):
 def test_a_common_factor_is_named_in_the_delay():
     with pytest.raises(ps.NoSolutionError, match=r"roots of -\(q - 1\)/q"):
         ps.solve_ax_by("1 - q^-1", "q^-1 - q^-2", 1)
+
+
+PLANT = PolySystem("z - 1/2", P="z", dt=0.1)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: PLANT.feedback("0.3*q^-1"),
+        lambda: PLANT * "1/(1 - q^-1)",
+        lambda: PolySystem("z - 1", P="q^-1", dt=True),
+        lambda: PolySystem(A, P="q^-1", dt=True),
+        lambda: PolySystem.from_equations("y[k] - y[k-1] = q^-1*u[k]", "u", "y", dt=True),
+        lambda: ps.solve_ax_by("1 - 1.5q^-1", "z^-1", 1),
+    ],
+)
+def test_q_beside_z_is_a_parameter_with_a_warning(call):
+    with pytest.warns(ps.PolysysWarning, match="q is read as a constant parameter") as caught:
+        call()
+    assert len(caught) == 1
+
+
+def test_a_matrix_in_the_delay_is_an_operand():
+    loop = PLANT.feedback(PolyMatrix("0.3*q^-1", "q^-1"))
+    assert loop.dt == 0.1 and loop.minimal().poles() == [sp.Rational(1, 5)]
+    assert (PLANT * PolyMatrix("1/q", "z")).parameters == (q,)
+    with pytest.warns(ps.PolysysWarning, match=r'var="w\^-1"'):
+        ps.solve_ax_by("1 - 1.5w^-1", "w^-1", 1)
+    with pytest.raises(ps.NoSolutionError, match=r"solution in q\^-1"):
+        ps.solve_ax("1 + 1/q", 1)

@@ -89,3 +89,11 @@ def test_the_word_of_a_clause_may_be_a_parameter():
     assert PolyMatrix("[k over k]").shape == (1, 3)
     with pytest.raises(ps.ParseError, match="starts no clause"):
         PolyMatrix("s + 1 mod p")
+
+
+def test_the_slope_of_a_law_is_a_parameter_but_not_an_equation():
+    x = sp.Symbol("x0")
+    f = sp.Function("f")(x)
+    assert ps.h2_norm_squared(PolySystem(sp.Symbol("s") + f.diff(x))) == 1 / (2 * f.diff(x))
+    with pytest.warns(ps.PolysysWarning, match="from_equations"):
+        Behavior(f.diff(x, 2))

@@ -114,3 +114,8 @@ def test_a_short_transfer_function_is_shown():
     assert "G[0, 1] = 1/(2*s + 3)" in repr(PolySystem("2*s + 3", P="[s, 1]"))
     assert "G = 0.5/(z - 0.25)" in repr(PolySystem("2z - 0.5", dt=True, domain="float"))
     assert "G =" not in repr(PolySystem("(s + 1)^7")) + repr(PolySystem("(s + a + b + c)^6"))
+
+
+def test_a_mask_is_not_taken_for_numbers():
+    with pytest.raises(ps.InputTypeError, match="not a mask"):
+        ps.PolySystem("s + 1", Q="[3; 4]")[[True, False], :]

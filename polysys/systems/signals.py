@@ -1,0 +1,32 @@
+"""An output that is written in the names of a model's signals."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import sympy
+
+from polysys.notation.aliases import MatrixLike
+from polysys.notation.blame import blaming
+from polysys.notation.linear_equations import mentions, read_outputs
+from polysys.notation.time_base import TimeBase, is_discrete
+from polysys.polynomial.poly_matrix import PolyMatrix
+from polysys.polynomial.univariate import Univariate, vstack
+
+
+def in_signals(
+    Q: MatrixLike,
+    groups: Iterable[tuple[Sequence[str] | None, Univariate]],
+    var: sympy.Symbol,
+    dt: TimeBase,
+) -> MatrixLike:
+    """The matrix Q of y = Q·w. Each group holds names, and the rows that give those signals."""
+    rows: dict[str, Univariate] = {}
+    for names, M in groups:
+        taken = {var.name, *map(str, M.field.parameters), *rows}
+        rows |= {name: M.take([k]) for k, name in enumerate(names or ()) if name not in taken}
+    if not mentions(Q, rows):
+        return Q
+    with blaming("Q, which names signals, must be linear expressions in them, or a list of such"):
+        found = PolyMatrix(read_outputs(Q, list(rows), is_discrete(dt)))
+    return PolyMatrix(found, var) @ PolyMatrix._of(vstack(list(rows.values())), var)
