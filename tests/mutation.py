@@ -76,48 +76,64 @@ def survey(tree):
 def covering(data, seconds, path, line):
     """A line that runs on import, such as a constant's, meets the tests of its whole file.
 
-    It may be part of a signature, which a test pins without running any line.
+    It may be part of a signature, which a test pins without running any line. A file of nothing but
+    constants meets every test.
     """
     lines = data.contexts_by_lineno(str(path))
     names = {x.rpartition("|")[0] for x in lines.get(line, ())} & seconds.keys()
     if not names:
         names = {x.rpartition("|")[0] for xs in lines.values() for x in xs} & seconds.keys()
-        names.add(SIGNATURES)
+        names = names | {SIGNATURES} if names else seconds.keys()
     return sorted(names, key=seconds.get)
 
 
 class Only:
-    """A plugin that runs these tests, in this order."""
+    """A plugin that runs these tests, in this order, and counts in a file those that it starts."""
 
-    def __init__(self, names):
-        self.names = names
+    def __init__(self, names, tally):
+        self.names, self.tally = names, tally
 
     def pytest_collection_modifyitems(self, items):
         found = {item.nodeid: item for item in items}
         items[:] = [found[name] for name in self.names if name in found]
 
+    def pytest_runtest_logstart(self):
+        with self.tally.open("a") as stream:
+            stream.write(".")
+
+
+def run(tree, tests, count, limit):
+    """The first `count` tests, in a process of their own: its status, and how many it started."""
+    (tally := tree / "tally").write_text("")
+    if not (child := os.fork()):
+        os.chdir(tree)
+        sys.path.insert(0, str(tree))
+        sys.dont_write_bytecode = True
+        del sys.modules["tests"]  # this script's own package, which lies in the original tree
+        signal.alarm(int(limit))
+        resource.setrlimit(resource.RLIMIT_AS, (2**33, 2**33))
+        files = sorted({test.partition("::")[0] for test in tests})
+        for stream in (1, 2):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+        os._exit(pytest.main(["-x", "--tb=no", *files], plugins=[Only(tests[:count], tally)]))
+    return os.waitpid(child, 0)[1], len(tally.read_text())
+
 
 def fate(job):
-    """In a process of its own. A mutant that hangs, or exhausts the memory, is caught too."""
+    """A mutant is caught if tests fail or hang with it, and the same tests pass without it."""
     tree, (path, name, occurrence, line), tests, limit = job
     with tempfile.TemporaryDirectory() as folder:
-        copy = Path(shutil.copytree(tree, Path(folder) / "tree", ignore=lambda *_: [".coverage"]))
+        skipped = shutil.ignore_patterns(".coverage", "__pycache__")
+        copy = Path(shutil.copytree(tree, Path(folder) / "tree", ignore=skipped))
         before = (copy / path).read_text(encoding="utf-8")
-        after = mutate_code(before, operator(name), occurrence) if name else before
+        after = mutate_code(before, operator(name), occurrence)
         (copy / path).write_text(after, encoding="utf-8")
-        if not (child := os.fork()):
-            os.chdir(copy)
-            sys.path.insert(0, str(copy))
-            del sys.modules["tests"]  # this script's own package, which lies in the original tree
-            signal.alarm(int(limit))
-            resource.setrlimit(resource.RLIMIT_AS, (2**33, 2**33))
-            files = sorted({test.partition("::")[0] for test in tests})
-            for stream in (1, 2):
-                os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
-            os._exit(pytest.main(["-x", "--tb=no", *files], plugins=[Only(tests)]))
-        status = os.waitpid(child, 0)[1]
+        status, started = run(copy, tests, len(tests), limit)
+        outcome = "survived"
+        if status:
+            (copy / path).write_text(before, encoding="utf-8")
+            outcome = "unclear" if run(copy, tests, started or 1, limit)[0] else "caught"
     changes = difflib.unified_diff(before.splitlines(), after.splitlines(), n=0, lineterm="")
-    outcome = {0: "survived", signal.SIGALRM: "hung"}.get(status, "failed")
     return outcome, f"{path}:{line}\n" + "\n".join(list(changes)[3:])
 
 
@@ -139,15 +155,10 @@ def main():
             importlib.import_module(name)
         caught = 0
         with multiprocessing.get_context("fork").Pool() as pool:
-            every = sorted(seconds, key=seconds.get)
-            unchanged = tree, ("README.md", None, 0, 0), every, 30 + 2 * sum(seconds.values())
-            control = pool.apply_async(fate, [unchanged])
             for done, (outcome, change) in enumerate(pool.imap_unordered(fate, jobs), 1):
-                caught += outcome != "survived"
-                if outcome != "failed":
+                caught += outcome == "caught"
+                if outcome != "caught":
                     print(f"\n[{done}] {outcome}: {change}", flush=True)
-            if control.get()[0] != "survived":
-                sys.exit("the tests fail with no mutant, so the count means nothing")
     print(f"\n{caught} of {len(jobs)} mutants were caught")
 
 

@@ -234,3 +234,10 @@ def test_a_tolerance_is_relative_to_the_largest_entry_of_each_power_free_of_unit
     coefficients = [of(scales * np.array(C)) for C in ([[8.0, 8], [8, 8]], [[1, 1e-9], [0, 1.0]])]
     found = units.blur(coefficients) / scales
     assert found == pytest.approx(np.array([8, 1.0])[:, None, None] * np.ones((2, 2)), rel=0.1)
+
+
+def test_a_cholesky_factor_in_balls_passes_over_a_state_that_nothing_moves():
+    W = RATIONALS.from_integers(3, 3, [4, 0, 2, 0, 0, 0, 2, 0, 10]).to(Balls(256, True))
+    F = square_roots.cholesky(W, None, None, False)
+    assert F.to(REALS).data == pytest.approx(np.array([[2, 0, 1], [0, 0, 0], [0, 0, 3]]))
+    assert F.logs().radius.max() < -100

@@ -135,6 +135,7 @@ def test_residues_keep_the_relations_of_the_numbers_as_given():
         ({}, "atan(n) + atan(1/n) - pi/2", False),
         ({}, "1 - tanh(1000 + n)", False),
         ({}, "sin(2*n) - 2*sin(n)*cos(n) + 1/10**500", False),
+        ({}, "exp(n)*(Abs(n*m) - n*m)", False),
         ({}, "cosh(n)**2 - sinh(n)**2 - 1", True),
     ],
 )

@@ -314,3 +314,10 @@ def test_an_ill_conditioned_leading_coefficient(dt):
             found = ps.solve_polynomial_lyapunov(R, Q="[1, 2]", dt=dt).X
         exact = ps.solve_polynomial_lyapunov(R, Q="[1, 2]", dt=dt, domain="exact").X
         assert (caught and power > 7) or error(found, exact) < 1e-6
+
+
+def test_the_form_comes_from_the_data_and_not_from_the_rounded_solution():
+    R = "(s^2 + s/2^30 + 1)*(s + 3)"
+    exact = ps.solve_polynomial_lyapunov(R, Q="s^2 + 1").Y.coefficient_matrix()
+    found = ps.solve_polynomial_lyapunov(R, Q="s^2 + 1", domain="float")
+    assert found.Y.coefficient_matrix() == pytest.approx(np.array(exact, dtype=float), rel=1e-6)
