@@ -241,3 +241,28 @@ def test_a_cholesky_factor_in_balls_passes_over_a_state_that_nothing_moves():
     F = square_roots.cholesky(W, None, None, False)
     assert F.to(REALS).data == pytest.approx(np.array([[2, 0, 1], [0, 0, 0], [0, 0, 3]]))
     assert F.logs().radius.max() < -100
+
+
+def test_a_right_side_near_underflow_keeps_its_digits():
+    A = of(np.array([[-1e-20, 1e-20], [0, -3e-20]]))
+    X, Y = (in_doubles.solve(Equation(A, A.T, of(x * np.eye(2))))[0].data for x in (1, 2.0**-1040))
+    assert Y * 2.0**520 * 2.0**520 == pytest.approx(X, rel=1e-14)
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_an_error_in_the_data_is_measured_in_balanced_units(side):
+    A = np.array([[-2, 2.0**30], [2.0**-30, -3]])
+    sides = [ROUGH.of(A, EPSILON * abs(A))] * 2
+    sides[side] = ROUGH.of(A, abs(A) * np.array([[0, 0], [1e-9, 0]]))
+    assert 1e-10 < rungs.solver(Equation(*sides, ROUGH.eye(2)))._error < 1e-8
+
+
+def test_the_smallest_singular_value_of_a_small_matrix_keeps_its_digits():
+    M = RATIONALS.from_integers(2, 2, [10**14, 10**14, 10**14, 10**14 + 1]).to(Balls(512, True))
+    values = square_roots.singular_values(M, M.field.eye(2), True).to(REALS).data[:, 0]
+    assert values == pytest.approx([2e14, 0.5], rel=1e-12)
+
+
+def test_even_a_matrix_of_two_states_is_balanced():
+    balanced, d = units.balance(np.array([[0, 2.0**40], [1, 0]]))
+    assert balanced[0, 1] == balanced[1, 0] == d[0] / d[1] == 2.0**20

@@ -251,3 +251,11 @@ def test_losslessness_needs_no_coefficient_that_doubles_cannot_hold():
 def test_the_degree_of_a_storage_function_is_below_the_lag(seed):
     found = Behavior.from_system(control.ss(*generic_model(seed), 0)).dissipativity(QDF.gain(20))
     assert found.smallest_storage.Phi.degrees == found.largest_storage.Phi.degrees == (4, 4)
+
+
+def test_arithmetic_on_a_computed_form_keeps_the_digits_of_its_values():
+    poles = -np.pi * (1 + np.arange(12) / 11)
+    V = Behavior(ps.PolyMatrix.from_coeffs(np.poly(poles)[::-1])).lyapunov_function()
+    jets = list((-4.0) ** np.arange(12))
+    assert (V + V)(jets) == pytest.approx(-2 * (-V)(jets), rel=1e-13)
+    assert (V + V)(jets) == pytest.approx(2 * V(jets), rel=1e-13)

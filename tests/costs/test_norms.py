@@ -220,3 +220,8 @@ def test_conditions_on_complex_coefficients_are_real():
     t = sp.Symbol("t")
     assert ps.stability_conditions(s + sp.exp(sp.I * t)) == [sp.cos(t) > 0]
     assert ps.stability_conditions(s**2 + (k + sp.I) * s + 1)[0] == (k > 0)
+
+
+@pytest.mark.parametrize("domain", ["exact", "float"])
+def test_a_system_without_outputs_has_norm_zero(domain):
+    assert ps.h2_norm_squared(ps.PolySystem("s + 1", Q=np.zeros((0, 1)), domain=domain)) == 0

@@ -166,3 +166,13 @@ def test_a_long_float_is_the_nearest_one_in_a_ball_that_holds_the_number(x):
     assert (
         field.export(field.from_sympy(x)) == sp.Float(x.evalf(140), precision=field.bits) or not x
     )
+
+
+def test_a_power_of_two_does_not_make_a_float_long():
+    M = FloatMatrix.of(np.array([[(2.0**39 + 1) * 2.0**k for k in (-70, 0, 70)]]))
+    assert (M.to(Balls(512, True)).logs().spread == -np.inf).all()
+
+
+def test_floats_print_and_come_back_plainly():
+    assert not np.signbit((-ps.PolyMatrix([0.0, -1.0])).coeffs[0]).any()
+    assert str(ps.PolyMatrix("[0.0001, 0.00001]", domain="float(20)")).startswith("[0.0001, 1e-5]")

@@ -1,3 +1,4 @@
+import random
 import warnings
 
 import control
@@ -7,6 +8,7 @@ import sympy as sp
 from hypothesis import given
 
 import polysys as ps
+from polysys.equations import routes
 from tests import paper
 from tests.helpers import COMPLEX, KINDS, ODD, RATIONAL, error, floats, k, name_of, para, s, seeds
 
@@ -321,3 +323,16 @@ def test_the_form_comes_from_the_data_and_not_from_the_rounded_solution():
     exact = ps.solve_polynomial_lyapunov(R, Q="s^2 + 1").Y.coefficient_matrix()
     found = ps.solve_polynomial_lyapunov(R, Q="s^2 + 1", domain="float")
     assert found.Y.coefficient_matrix() == pytest.approx(np.array(exact, dtype=float), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_partial_fractions_solve_an_equation_with_two_different_sides(monkeypatch, seed):
+    chance = random.Random(seed)
+    R1, R2 = (
+        RATIONAL.polynomial(chance, n, n, 1) + f * sp.eye(n) for n, f in ((2, s**2), (3, s**2))
+    )
+    Q1, Q2 = (RATIONAL.polynomial(chance, 1, n, 1) for n in (2, 3))
+    expected = ps.solve_polynomial_sylvester(R1, R2, Q1=Q1, Q2=Q2, method="coefficients")
+    monkeypatch.setattr(routes, "choose", lambda *_: "partial fractions")
+    found = ps.solve_polynomial_sylvester(R1, R2, Q1=Q1, Q2=Q2)
+    assert (found.X21, found.X12) == (expected.X21, expected.X12) and found.residual().is_zero
