@@ -59,7 +59,7 @@ def read_equations(
         output_rows = [reader.row(reader.terms_of(x)) for x in shown]
     except RecursionError:
         raise InputError("equations: its functions or lists are nested too deeply") from None
-    if not rows and not (names and outputs is None):
+    if not rows and (isinstance(equations, str) or not (names and outputs is None)):
         raise InputError("there is no equation")
     for name in (x for x in variables if rows and x not in present):
         if outputs is not None:

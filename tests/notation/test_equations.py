@@ -333,3 +333,9 @@ def test_a_long_chain_in_physical_units():
     K[-1, -1] = 5e3
     assert G(300j)[0, 0] == pytest.approx(np.linalg.inv(K + (0.3j - 180) * np.eye(size))[-1, -1])
     assert G.domain == "float" and G.order == 40 and ps.is_stable(G)
+
+
+def test_empty_text_is_no_model_but_an_empty_list_is():
+    assert Behavior.from_equations([], "x y").n_inputs == 2
+    with pytest.raises(ps.InputError, match="no equation"):
+        Behavior.from_equations(" \n", "x y")
