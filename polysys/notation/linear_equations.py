@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -22,7 +21,7 @@ from polysys.notation.names import as_list, name_of, position, require_distinct
 from polysys.notation.sources import Source, field_of_clause, without_floats
 from polysys.notation.symbolic_equations import SymbolicEquations
 from polysys.notation.terms import Term
-from polysys.notation.typed_equations import TypedEquations
+from polysys.notation.typed_equations import TypedEquations, names_in
 from polysys.resources import one_at_a_time
 
 Row: TypeAlias = dict[tuple[str, int], sympy.Expr]
@@ -80,7 +79,7 @@ def read_equations(
 def mentions(given: object, names: Collection[str]) -> bool:
     """Whether text or SymPy's expressions, or lists of them, hold one of these names."""
     if isinstance(given, str):
-        words = {given.strip(), *re.findall(r"[^\W\d]\w*", given)}
+        words = {given.strip(), *names_in(given)}
     elif isinstance(given, sympy.Basic | sympy.MatrixBase):
         words = {x.name for x in given.atoms(sympy.Symbol, AppliedUndef)}
     else:

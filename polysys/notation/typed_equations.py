@@ -252,6 +252,12 @@ class TypedEquations(ExpressionParser):
         return self._derivative(node, order, token)
 
 
+def names_in(text: str) -> set[str]:
+    """Those that may be signals, without their dots."""
+    words = (token for token in tokenize(text) if token.kind in ("name", "quoted"))
+    return {_undotted(x.text)[0] if x.kind == "name" else x.text for x in words}
+
+
 def _undotted(name: str) -> tuple[str, int]:
     """ẍ is the second derivative of x."""
     parts = unicodedata.normalize("NFD", name[0])

@@ -25,7 +25,7 @@ def in_signals(
     for names, M in groups:
         taken = {var.name, *map(str, M.field.parameters), *rows}
         rows |= {name: M.take([k]) for k, name in enumerate(names or ()) if name not in taken}
-    if not mentions(Q, rows):
+    if not (rows and mentions(Q, rows)):
         return Q
     with blaming("Q, which names signals, must be linear expressions in them, or a list of such"):
         found = PolyMatrix(read_outputs(Q, list(rows), is_discrete(dt)))

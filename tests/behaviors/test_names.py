@@ -173,3 +173,9 @@ def test_a_signal_is_never_a_parameter_of_an_output():
     for Q in ("[y, 0]", "y^2", "y + 1", "y + v[k]", "y[k-1]"):
         with pytest.raises(ps.InputError, match="names signals"):
             ps.cost_integral(G, Q, [1])
+
+
+def test_the_names_in_an_output_are_those_that_the_parser_sees():
+    B = Behavior.from_equations("e'' + e' + e = 0")
+    assert ps.cost_integral(B, "ė", [1, 0]) == sp.Rational(1, 2)
+    assert ps.cost_integral(B, "1e-3", [1, 0]) == sp.Rational(1, 10**6)
