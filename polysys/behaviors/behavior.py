@@ -126,7 +126,7 @@ class Behavior(Typeset):
         variables: Signals | None = None,
     ) -> None:
         arguments = Arguments({"R": R}, domain=domain, tol=tol, delays="z")
-        var = arguments.shift_for(dt) if arguments.is_delayed else arguments.in_time(dt).var
+        var = arguments.model_variable(dt)
         rows = arguments.polynomial("R")
         earlier = R._assumed if isinstance(R, PolyMatrix) else None
         self._origin = forward_rows(rows) if arguments.is_delayed else rows

@@ -9,6 +9,8 @@ from typing import Any
 import sympy
 
 from polysys.domains.generators import evaluate
+from polysys.errors import InputError
+from polysys.notation.time_base import TimeBase
 from polysys.notation.tokens import GREEK
 
 _SUFFIX = "^-1"
@@ -25,6 +27,13 @@ class Delay(sympy.Symbol):  # type: ignore[misc]
     @property
     def shift(self) -> sympy.Symbol:
         return sympy.Symbol(self.name.removesuffix(_SUFFIX), **self.assumptions0)
+
+    def forward(self, parameters: Iterable[sympy.Symbol], dt: TimeBase) -> sympy.Symbol:
+        """The indeterminate of a model that was written in this delay: z, if that is free."""
+        if not dt:
+            raise InputError(f"the model is in {self}, so it needs dt=True or a period")
+        is_own = "z" in {x.name for x in (self.shift, *parameters)}
+        return self.shift if is_own else sympy.Symbol("z")
 
     def put_in(self, x: sympy.Expr) -> sympy.Expr:
         """With the shift written as the inverse of this."""

@@ -143,13 +143,13 @@ class Arguments:
             )
         return self
 
-    def shift_for(self, dt: TimeBase) -> sympy.Symbol:
-        """The indeterminate of a model that was written in a delay."""
-        if not dt:
-            raise InputError(f"the model is in {self.var}, so it needs dt=True or a period")
+    def model_variable(self, dt: TimeBase) -> sympy.Symbol:
+        """As `in_time`, for a model that may be written in a delay, and is then moved forward."""
+        if not self.is_delayed:
+            return self.in_time(dt).var
+        shift = self.var.forward(self.field.parameters, dt)
         self.doubt_delay()
-        is_taken = "z" in {x.name for x in self.field.parameters}
-        return self.var.shift if is_taken or letter_of(self.var) == "z" else sympy.Symbol("z")
+        return shift
 
     def in_time(self, dt: TimeBase) -> Self:
         """For a dynamic model: name a missing indeterminate, and doubt a z in continuous time."""

@@ -63,3 +63,9 @@ def over_one_denominator(field: Field, ratios: Sequence[Ratio]) -> tuple[list[Po
         if (new := reduced[-1].denominator // field.gcd(d, reduced[-1].denominator)).degree():
             d = d * new
     return [x.numerator * (d // x.denominator) for x in reduced], d
+
+
+def in_integers(field: Field, x: Ratio) -> Ratio:
+    """The same ratio, with no denominator in its coefficients."""
+    scale = field.clear_denominators(x.numerator.coeffs() + x.denominator.coeffs())[1]
+    return Ratio(x.numerator * scale, x.denominator * scale)

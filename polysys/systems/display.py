@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
 
 from polysys.domains import Field, Poly
 from polysys.errors import PolysysError
 from polysys.notation import printer
-from polysys.polynomial.ratio import Ratio
+from polysys.polynomial.ratio import in_integers
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Labels, Model
 from polysys.systems.transfer import ratios_to_show
@@ -20,7 +19,7 @@ MOST_SYMBOLIC_WORK = 40
 """Parameters times order. Beyond that the formula would be long, and slow to come."""
 
 
-def _fractions(model: Model, write: Callable[..., str]) -> list[tuple[str, str]]:
+def _fractions(model: Model) -> list[tuple[printer.Terms, printer.Terms]]:
     """The numerator and the denominator of each entry; nothing if they would not be short."""
     p, m = model.W.shape
     work = len(model.field.parameters) * model.order
@@ -29,32 +28,28 @@ def _fractions(model: Model, write: Callable[..., str]) -> list[tuple[str, str]]
         return []
     exact, ratios = ratios_to_show(model)
 
-    def written(f: Poly) -> str:
+    def terms(f: Poly) -> printer.Terms:
         rounded = Univariate.scalar(exact, f).to(model.field).entries()[0][0]
-        return write(model.field, [((k,), c) for k, c in enumerate(rounded.coeffs())][::-1])
+        return [((k,), c) for k, c in enumerate(rounded.coeffs())][::-1]
 
     try:
-        pairs = [_in_integers(exact, x) if model.field.is_exact else x for x in ratios]
-        return [(written(x.numerator), written(x.denominator)) for x in pairs]
+        pairs = [in_integers(exact, x) if model.field.is_exact else x for x in ratios]
+        return [(terms(x.numerator), terms(x.denominator)) for x in pairs]
     except PolysysError:  # beyond the range of floats
         return []
 
 
-def _in_integers(field: Field, x: Ratio) -> Ratio:
-    both = x.numerator.coeffs() + x.denominator.coeffs()
-    scale = field.matrix(1, len(both), both).clear_denominators()[1]
-    return Ratio(x.numerator * scale, x.denominator * scale)
-
-
-def _texts(model: Model, var: str) -> list[str]:
+def _texts(
+    field: Field, fractions: list[tuple[printer.Terms, printer.Terms]], var: str
+) -> list[str]:
     def ratio(top: str, bottom: str) -> str:
         if bottom == "1":
             return top
         top = f"({top})" if " " in top else top
         return f"{top}/({bottom})" if set(bottom) & set(" */") else f"{top}/{bottom}"
 
-    write = partial(printer.polynomial_text, variables=[var])
-    texts = [ratio(*parts) for parts in _fractions(model, write)]
+    write = partial(printer.polynomial_text, field, variables=[var])
+    texts = [ratio(write(top), write(bottom)) for top, bottom in fractions]
     return texts if all(len(text) <= MOST_CHARACTERS for text in texts) else []
 
 
@@ -65,14 +60,16 @@ def transfer_text(model: Model, var: str, labels: Labels) -> str:
         heads = [f"from {u} to {y}:" for y in labels.outputs for u in labels.inputs]
     else:
         heads = [f"G[{i}, {j}] =" if p * m > 1 else "G =" for i in range(p) for j in range(m)]
-    return "\n".join(map(" ".join, zip(heads, _texts(model, var), strict=False)))
+    texts = _texts(model.field, _fractions(model), var)
+    return "\n".join(map(" ".join, zip(heads, texts, strict=False)))
 
 
 def transfer_latex(model: Model, var: str) -> str:
-    if not _texts(model, var):
+    if not _texts(model.field, fractions := _fractions(model), var):
         return ""
-    write = partial(printer.polynomial_latex, names=[printer.name_latex(var)])
-    cells = [x if y == "1" else rf"\frac{{{x}}}{{{y}}}" for x, y in _fractions(model, write)]
+    write = partial(printer.polynomial_latex, model.field, names=[printer.name_latex(var)])
+    written = ((write(top), write(bottom)) for top, bottom in fractions)
+    cells = [x if y == "1" else rf"\frac{{{x}}}{{{y}}}" for x, y in written]
     m = model.W.shape[1]
     body = r" \\ ".join(" & ".join(cells[k : k + m]) for k in range(0, len(cells), m))
     return f"G = {body}" if len(cells) == 1 else rf"G = \begin{{bmatrix}}{body}\end{{bmatrix}}"

@@ -37,6 +37,7 @@ from polysys.notation.time_base import TimeBase, common_time_base, is_discrete, 
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.poly_matrix import PolyMatrix
+from polysys.polynomial.ratio import in_integers
 from polysys.polynomial.substitution import substitute
 from polysys.polynomial.univariate import Univariate, pencil
 from polysys.systems import (
@@ -130,7 +131,7 @@ class PolySystem(Typeset):
         dt = time_base(dt)
         given = {"R": R, "P": P, "Q": Q, "W": W}
         arguments = Arguments(given, domain=domain, delays="z")
-        self._var = arguments.shift_for(dt) if arguments.is_delayed else arguments.in_time(dt).var
+        self._var = arguments.model_variable(dt)
         divisor = arguments.divisor("R")
         field = arguments.field
         q = divisor.R.shape[0]
@@ -244,7 +245,7 @@ class PolySystem(Typeset):
         doubt_gain(G)
         if delay := as_delay(var):  # a ratio in the delay is one in the shift too
             stated = Arguments({"G": G}, var=delay.shift, domain=domain)
-            shift = Arguments({"G": stated.field}, var=delay).shift_for(dt)
+            shift = delay.forward(stated.field.parameters, dt)
             return cls._of(rational_model(stated, "G", True), shift, dt)
         arguments = Arguments({"G": G}, var=var, domain=domain).in_time(dt)
         model = rational_model(arguments, "G", is_discrete(dt))
@@ -449,11 +450,10 @@ class PolySystem(Typeset):
         entries = []
         exact, ratios = ratios_of(self._model, is_discrete(self._dt), field)
         for ratio in ratios:
-            coefficients = ratio.numerator.coeffs() + ratio.denominator.coeffs()
-            scale = exact.clear_denominators(coefficients)[1] if field.is_exact else exact.one
+            shown = in_integers(exact, ratio) if field.is_exact else ratio
             top, bottom = (
-                self._wrap(Univariate.scalar(exact, f * scale).to(field))[0, 0]
-                for f in (ratio.numerator, ratio.denominator)
+                self._wrap(Univariate.scalar(exact, f).to(field))[0, 0]
+                for f in (shown.numerator, shown.denominator)
             )
             entries.append(top / bottom)
         return sympy.Matrix(*self.shape, entries)
