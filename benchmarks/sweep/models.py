@@ -14,6 +14,7 @@ import scipy.linalg
 import scipy.signal
 
 import polysys
+from benchmarks.structures import cantilever
 
 
 @dataclass(frozen=True)
@@ -192,16 +193,9 @@ def chains(generator: Any, order: int) -> Iterator[Plant]:
 
 def beams(generator: Any, order: int) -> Iterator[Plant]:
     """A steel cantilever of Euler-Bernoulli elements, with Rayleigh's damping."""
-    count, width, depth = max(order // 4, 1), 0.04, generator.uniform(0.004, 0.012)
-    h, n = generator.uniform(0.3, 2) / count, 2 * max(order // 4, 1)
-    units = np.outer([1, h, 1, h], [1, h, 1, h])
-    k = np.array([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]) * units
-    m = np.array([[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]])
-    K, M = np.zeros((2, n + 2, n + 2))
-    for e in range(0, n, 2):
-        K[e : e + 4, e : e + 4] += 210e9 * width * depth**3 / 12 / h**3 * k
-        M[e : e + 4, e : e + 4] += 7850 * width * depth * h / 420 * m * units
-    M, K = M[2:, 2:], K[2:, 2:]
+    count, depth = max(order // 4, 1), generator.uniform(0.004, 0.012)
+    M, K = cantilever(count, generator.uniform(0.3, 2), depth)
+    n = 2 * count
     yield from _mechanical(f"beam of {count}", M, 0.5 * M + 1e-6 * K, K, *_ports(generator, n, 2))
 
 

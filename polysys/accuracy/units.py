@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from polysys.domains import COMPLEXES, Array, FloatMatrix, Matrix
-from polysys.domains.floats import routine
+from polysys.domains.floats import routine, two_to
 from polysys.domains.layered import LayeredMatrix
 
 
@@ -28,7 +28,7 @@ def times_powers_of_two(M: Matrix, rows: Array | int, columns: Array | int) -> M
         return M.times_powers_of_two(rows, columns)
     powers = np.broadcast_to(np.reshape(rows, (-1, 1)) + columns, M.shape)
     if isinstance(M, FloatMatrix):
-        return FloatMatrix.of(M.data * np.ldexp(1.0, powers))
+        return FloatMatrix.of(M.data * two_to(powers))
     two = M.field(2)
     scaled = zip(M.entries(), powers.ravel().tolist(), strict=True)
     return M.field.matrix(*M.shape, [x * two**k if k >= 0 else x / two**-k for x, k in scaled])
@@ -57,7 +57,7 @@ def state_units(A: Matrix, B: Matrix, C: Matrix) -> Array:
     b, c = b.max(axis=1, initial=-np.inf), c.max(axis=0, initial=-np.inf)
     if not np.isfinite(top := a.max(initial=-np.inf)):
         return np.zeros(len(a), dtype=int)
-    sizes = np.exp2(a - top)
+    sizes = np.exp2(a - top, where=a > -np.inf, out=np.zeros(a.shape, order="F"))
     # The signals' own units drop out, since B and C are brought to the size of the balanced A.
     alone, d = balance(sizes)
     e = np.zeros(len(a)) if d is None else np.log2(d)

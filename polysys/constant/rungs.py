@@ -6,6 +6,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial, reduce
 
 import numpy as np
 
@@ -15,17 +16,21 @@ from polysys.accuracy.tolerances import HOPELESS, LARGE_ORDER, SAFETY, SIX_DIGIT
 from polysys.constant.equation import Equation
 from polysys.constant.exact import exactly
 from polysys.constant.floating import in_balls, in_doubles
-from polysys.constant.floating.bartels_stewart import BartelsStewart, FactoredOperator, noise
+from polysys.constant.floating.bartels_stewart import BartelsStewart, FactoredOperator, Side, noise
+from polysys.constant.floating.refinement import Refinement
+from polysys.constant.floating.residuals import hermitian_part
 from polysys.domains import Array, FloatMatrix, Matrix
 from polysys.domains.balls import Balls, watching
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt, NotConverged, Singular
-from polysys.domains.floats import EPSILON, adjoint, doubles, norm, product
+from polysys.domains.floats import EPSILON, doubles, norm
 from polysys.domains.layered import LayeredMatrix
 from polysys.errors import InputError
 from polysys.values import cached_property
 
 View = Callable[[Matrix], Matrix]
+Use = Callable[[Array, Array], Matrix]
+"""From X in doubles and a sample of its error, to what is used of X, with bounds."""
 
 
 class Solver:
@@ -41,6 +46,14 @@ class Solver:
         """
         return exactly.solve(replace(self.equation, C=C))
 
+    def seen(self, C: Matrix, view: View) -> Matrix:
+        """A linear `view` of X, in which errors may cancel."""
+        return view(self.solve(C, view))
+
+    def dual(self) -> Solver:
+        """For a Lyapunov equation without E: that with Aᴴ for A, on the same factors if it can."""
+        return type(self)(replace(self.equation, A=self.equation.B, B=self.equation.A))
+
     def require_regular(self, most: float = HOPELESS) -> None:
         """`Singular` if the last digit of the data changes a generic solution by `most`."""
 
@@ -52,13 +65,12 @@ class Solver:
 class _OnRung(Solver):
     @cached_property
     def _doubles(self) -> tuple[Equation, FactoredOperator] | None:
-        """The equation in doubles, and its factorisation, if that has a digit to give."""
+        """The equation in doubles, and its factorisation, if that has one."""
         try:
             rounded = self.equation.to(doubles(self.equation.field.is_real))
-            operator = in_doubles.factor(rounded)
+            return rounded, in_doubles.factor(rounded)
         except (InputError, Singular):
             return None
-        return (rounded, operator) if operator.condition < math.inf else None
 
     def _generic(self) -> Matrix:
         """A right-hand side that shows a singularity which the given one may hide."""
@@ -68,69 +80,101 @@ class _OnRung(Solver):
 
 
 class _InDoubles(_OnRung):
-    def _factored(self) -> tuple[Equation, FactoredOperator]:
+    @cached_property
+    def refinement(self) -> Refinement:
         if self._doubles is None:
             raise InDoubt
-        return self._doubles
+        return Refinement(*self._doubles, self._bounds)
+
+    @property
+    def _bounds(self) -> dict[str, Array]:
+        return {"A": self.equation.A.data[1].real, "B": self.equation.B.data[1].real}
+
+    @property
+    def _is_small(self) -> bool:
+        return max(self.equation.C.shape) <= SMALL_ORDER
+
+    def dual(self) -> Solver:
+        made = super().dual()
+        assert isinstance(made, _InDoubles)
+        if self._doubles and isinstance(self._doubles[1], BartelsStewart):
+            made.refinement = self.refinement.dual(made._bounds)
+            made._doubles = made.refinement.equation, made.refinement.operator
+        return made
 
     @cached_property
     def _error(self) -> float:
         """That of the balanced X in norm, from the errors in A and B and from the solver's own."""
-        equation = self.equation
-        _, operator = self._factored()
-        left, right = operator.scales or (
-            np.ones(equation.A.shape[0]),
-            np.ones(equation.B.shape[0]),
-        )
-        losses = _loss(equation.A, 1 / left, left), _loss(equation.B, right, 1 / right)
-        return operator.condition * max(losses)
+        equation, operator = self.equation, self.refinement.operator
+        left, right = operator.scales or map(np.ones, equation.C.shape)
+        loss = _loss(equation.A, 1 / left, left)
+        if not equation.is_lyapunov:
+            loss = max(loss, _loss(equation.B, right, 1 / right))
+        return operator.condition * loss
 
     def solve(self, C: Matrix, view: View | None = None, goal: float = SIX_DIGITS / SURE) -> Matrix:
-        field = C.field
-        assert isinstance(field, Bounded)
         if not all(C.shape):
             return C
-        rounded, operator = self._factored()
-        values = C.data[0]
-        hermitian = rounded.is_lyapunov and in_doubles.is_hermitian(values, operator)
-        X = operator.solve(values, hermitian)
-        X = (X + adjoint(X)) / 2 if hermitian else X
-        if view and self._error < SIX_DIGITS:
-            left, right = operator.scales or (np.ones(C.shape[0]), np.ones(C.shape[1]))
-            unit = np.outer(left, right)
-            error = max(self._error, operator.condition * _loss(C, 1 / left, 1 / right))
-            first = field.of(X, SAFETY * error * norm(X / unit) * unit)
-            with suppress(InDoubt):
-                seen = view(first)
-                enough = math.log2(goal)
-                assert isinstance(seen, LayeredMatrix)
-                if estimates.own_error([seen.logs()], LARGE_ORDER, enough=enough) < enough:
-                    return first
+        use = None if view is None else partial(self._by_bounds, view)
+        return self._bounded(*(self._unrefined(C, use, goal) or self._iterated(C, use, goal)))
+
+    def _by_bounds(self, view: View, X: Array, error: Array) -> Matrix:
+        return view(self._bounded(X, [error]))
+
+    def seen(self, C: Matrix, view: View) -> Matrix:
+        if self._is_small or not all(C.shape):
+            return super().seen(C, view)
+
+        def of_samples(X: Array, *errors: Array) -> Matrix:
+            value, *samples = (view(self._field.of(M, EPSILON * abs(M))) for M in (X, *errors))
+            return value + self._bounded(0 * value.data[0], [E.data[0] for E in samples])
+
+        if found := self._unrefined(C, partial(self._by_bounds, view), SIX_DIGITS / SURE):
+            return view(self._bounded(*found))
+        X, errors = self._iterated(C, of_samples, SIX_DIGITS / SURE)
+        return of_samples(X, *errors)
+
+    @property
+    def _field(self) -> Bounded:
+        field = self.equation.field
+        assert isinstance(field, Bounded)
+        return field
+
+    def _bounded(self, X: Array, errors: list[Array]) -> Matrix:
+        return self._field.of(X, SAFETY * reduce(np.maximum, map(abs, errors)))
+
+    def _is_hermitian(self, C: Matrix) -> bool:
+        is_lyapunov = self.equation.is_lyapunov
+        return is_lyapunov and in_doubles.is_hermitian(C.data[0], self.refinement.operator)
+
+    def _iterated(self, C: Matrix, use: Use | None, goal: float) -> tuple[Array, list[Array]]:
+        values, bound, hermitian = C.data[0], C.data[1].real, self._is_hermitian(C)
         try:
-            X, samples = in_doubles.careful(rounded, operator, values, X, hermitian, self._slack(C))
+            if use is None or self._is_small:
+                return self.refinement.by_entries(values, hermitian, bound)[:2]
+            goal = max(goal, SIX_DIGITS / SURE)  # X is better than its last correction
+            judge = partial(_relative_error, use, goal)
+            return self.refinement.by_judge(values, hermitian, judge, goal, bound)[:2]
         except Singular:
             raise InDoubt from None
-        X = (X + adjoint(X)) / 2 if hermitian else X
-        return field.of(X, SAFETY * np.max([abs(E) for E in samples], axis=0))
 
-    def _slack(self, C: Matrix) -> Callable[[Array], Array]:
-        """What the errors in A, B and C leave of the residual."""
-        (A, a), (B, b) = (
-            (abs(M.data[0]), M.data[1].real) for M in (self.equation.A, self.equation.B)
-        )
-
-        def slack(X: Array) -> Array:
-            left, right = product(a, abs(X)), product(abs(X), b)
-            if self.equation.discrete:
-                left, right = product(left, B), product(A, right)
-            total: Array = left + right + C.data[1].real
-            return total
-
-        return slack
+    def _unrefined(
+        self, C: Matrix, use: Use | None, goal: float
+    ) -> tuple[Array, list[Array]] | None:
+        """X, if the error in norm is small enough to stand for that of each entry."""
+        if use is None or self.refinement.is_plainly_hard or not SAFETY * self._error < goal:
+            return None
+        operator, hermitian = self.refinement.operator, self._is_hermitian(C)
+        X = operator.solve(C.data[0], hermitian)
+        X = hermitian_part(X) if hermitian else X
+        left, right = operator.scales or map(np.ones, C.shape)
+        size = max(self._error, operator.condition * _loss(C, 1 / left, 1 / right))
+        error = np.outer(size * operator.balanced_norm(X) * left, right)
+        return (X, [error]) if _relative_error(use, goal, X, error) < goal else None
 
     def require_regular(self, most: float = HOPELESS) -> None:
         if all(self.equation.C.shape) and not self._error < most / SURE:
-            X = self.solve(self._generic())
+            X = self.solve(self._generic(), None if self._is_small else in_norm, most / SURE)
             assert isinstance(X, LayeredMatrix)
             if not estimates.own_error([X.logs()], 0) < math.log2(most / SURE):
                 raise InDoubt
@@ -138,12 +182,41 @@ class _InDoubles(_OnRung):
     def proves_stability(self) -> bool:
         # Inertia cannot change on a path along which the Lyapunov operator stays regular.
         n = self.equation.A.shape[0]
-        if not n or self._doubles is None or not self._error * n * SURE < HOPELESS:
+        if not n or self._doubles is None:
+            return False
+        refinement = self.refinement
+        if not (
+            (refinement.is_plainly_hard and refinement.modal)
+            or self._error * n * SURE < HOPELESS
+            or (not self._is_small and refinement.modal)
+        ):
             return False
         rounded, operator = self._doubles
         if isinstance(operator, BartelsStewart):
             return bool((operator.left.triangle().diagonal().real < 0).all())
         return bool((abs(rough_eigenvalues(rounded.A.data)) < 1).all())
+
+
+def schur_side(solver: Solver) -> Side | None:
+    """The Schur form of A, if the solver has one."""
+    operator = solver.refinement.operator if isinstance(solver, _InDoubles) else None
+    return operator.left if isinstance(operator, BartelsStewart) else None
+
+
+def in_norm(X: Matrix) -> Matrix:
+    """The view of a matrix that is judged as a whole: its largest entry, with the largest error."""
+    assert isinstance(X, LayeredMatrix)
+    return X.like(abs(X.data).max(axis=(1, 2), keepdims=True))
+
+
+def _relative_error(use: Use, goal: float, X: Array, error: Array) -> float:
+    """That of what is used of X; below the `goal`, it may be overstated."""
+    try:
+        seen = use(X, error)
+    except InDoubt:
+        return math.inf
+    assert isinstance(seen, LayeredMatrix)
+    return float(np.exp2(estimates.own_error([seen.logs()], LARGE_ORDER, enough=math.log2(goal))))
 
 
 def _loss(M: Matrix, rows: Array, columns: Array) -> float:

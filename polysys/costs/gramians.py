@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import sympy
 
@@ -12,6 +14,7 @@ from polysys.constant import rungs
 from polysys.constant.diagnosis import singular_error
 from polysys.constant.equation import Equation
 from polysys.costs import square_roots
+from polysys.costs.square_roots import Gramian
 from polysys.domains import Array, Matrix
 from polysys.domains.exact_roots import square_roots_of_roots
 from polysys.domains.exported import Constant, Numbers
@@ -29,27 +32,33 @@ from polysys.systems.poly_system import as_system
 from polysys.systems.realization import Realization
 
 
-def _gramian(A: Matrix, B: Matrix, discrete: bool, goal: float = SIX_DIGITS / SURE) -> Matrix:
-    """Over an exact field, or on a rung."""
-    equation = Equation(A, A.H, -(B @ B.H), discrete, True)
-    solver = rungs.solver(equation)
+def _solver(A: Matrix, discrete: bool) -> rungs.Solver:
+    """That of the controllability Gramians of a stable A: over an exact field, or on a rung."""
+    solver = rungs.solver(Equation(A, A.H, A, discrete, True))
     try:
         if not solver.proves_stability():
             require_stable(A, discrete, surely=False)
     except UnstableError as reason:
         message = f"the Gramian diverges: {reason}. If that mode is hidden, use minimal()"
         raise UnstableError(message) from None
-    view = (lambda W: W) if A.shape[0] <= SMALL_ORDER else _largest
+    return solver
+
+
+def _solved(solver: rungs.Solver, B: Matrix, *, for_factor: bool = False) -> Gramian:
+    equation = replace(solver.equation, C=B @ -B.H)
+    A, discrete = equation.A, equation.discrete
+    view = rungs.in_norm if A.shape[0] > SMALL_ORDER else lambda W: W
     try:
-        return solver.solve(equation.C, view, goal)
+        W = solver.solve(equation.C, view, TRUSTED if for_factor else SIX_DIGITS / SURE)
     except Singular:  # with parameters, two modes may be mirror images for all their values
         raise singular_error(
             equation, "dlyap_solutions" if discrete else "lyap_solutions"
         ) from None
+    return Gramian(W, A, B, discrete, rungs.schur_side(solver) if for_factor else None)
 
 
-def _largest(W: Matrix) -> Matrix:
-    return W.field.matrix(1, 1, [W.pivot()])
+def _gramian(A: Matrix, B: Matrix, discrete: bool) -> Matrix:
+    return _solved(_solver(A, discrete), B).W
 
 
 def _pair(found: Realization, kind: str) -> tuple[Matrix, Matrix]:
@@ -71,7 +80,7 @@ def _on_rung(found: Realization, kind: str, discrete: bool) -> Matrix:
     A, B = _pair(found, kind)
     if not (kind.endswith("f") and found.order):
         return _gramian(A, B, discrete)
-    return square_roots.cholesky(_gramian(A, B, discrete, TRUSTED), A, B, discrete)
+    return square_roots.cholesky(_solved(_solver(A, discrete), B, for_factor=True))
 
 
 def _free_of_units(found: Realization, kind: str, discrete: bool) -> tuple[Matrix, Array]:
@@ -81,13 +90,13 @@ def _free_of_units(found: Realization, kind: str, discrete: bool) -> tuple[Matri
 
 
 def _hankel(found: Realization, discrete: bool, precision: int) -> Matrix:
-    balanced = found.balanced()
-    reach, sight = (_on_rung(balanced, kind, discrete) for kind in ("cf", "of"))
-    return (
-        square_roots.singular_values(sight, reach, precision <= 53)
-        if found.order
-        else found.field.zeros(0, 1)
-    )
+    if not found.order:
+        return found.field.zeros(0, 1)
+    found = found.balanced()
+    solver = _solver(found.A, discrete)
+    reach = _solved(solver, found.B, for_factor=True)
+    sight = _solved(solver.dual(), found.C.H, for_factor=True)
+    return square_roots.hankel_values(reach, sight, precision <= 53)
 
 
 def gramian(sys: SystemLike, kind: str) -> Constant:

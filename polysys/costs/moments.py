@@ -113,6 +113,8 @@ class Cost:
         def view(M: Matrix) -> Matrix:
             return self.first.start.H @ M @ self.second.start
 
+        if len(self.weights) == 1:
+            return self._solver.seen(-F, view) * self.weights[0]
         found: list[Matrix] = []
         for k in range(len(self.weights)):
             if k and self.discrete:
@@ -120,7 +122,7 @@ class Cost:
             elif k:
                 F = found[-1] * k
             F = (F + F.H) / 2 if same and k else F
-            found.append(self._solver.solve(-F, view if len(self.weights) == 1 else None))
+            found.append(self._solver.solve(-F))
         terms = [view(M) * weight for M, weight in zip(found, self.weights, strict=True) if weight]
         return sum(terms[1:], terms[0])
 

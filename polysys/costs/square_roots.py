@@ -3,67 +3,117 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from operator import itemgetter
 
 import flint
 import numpy as np
 import scipy.linalg
 
 from polysys.accuracy import estimates
-from polysys.accuracy.tolerances import FIRST_BITS, SIX_DIGITS, SMALL_ORDER, ZERO_BITS
-from polysys.accuracy.units import balance
+from polysys.accuracy.tolerances import FIRST_BITS, NO_WARNING, SIX_DIGITS, SMALL_ORDER, ZERO_BITS
+from polysys.constant.floating.bartels_stewart import Side
+from polysys.costs import hammarling
 from polysys.domains import Array, Matrix
 from polysys.domains.balls import Balls, Precision, each, midpoints
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt
-from polysys.domains.floats import EPSILON, adjoint, norm, product
+from polysys.domains.floats import EPSILON, adjoint, norm, product, routine
 from polysys.domains.layered import LayeredMatrix
 from polysys.resources import progress
 
 
-def cholesky(W: Matrix, A: Matrix, B: Matrix, discrete: bool) -> Matrix:
-    """The upper triangular F with Fᴴ·F = W, for the Gramian W of (A, B)."""
-    if isinstance(W.field, Balls):
-        return W.field.joined([_shifted_cholesky(W.field, layer) for layer in W.field.layers(W)])
-    field = W.field
-    n = W.shape[0]
+@dataclass(frozen=True)
+class Gramian:
+    """W, the Gramian of (A, B), on a rung. `side` is the Schur form of A, if that is at hand."""
+
+    W: Matrix
+    A: Matrix
+    B: Matrix
+    discrete: bool
+    side: Side | None = None
+
+    def by_hammarling(self) -> tuple[Array, Array]:
+        """In doubles: a triangular F, and a bound on Fᴴ·F − W.
+
+        The method is not refined, so it is judged by the Gramian, which is.
+        """
+        F = hammarling.factor(self.side or Side(self.A.data[0]), self.B.data[0], self.discrete)
+        return self._judged(F)
+
+    def by_pivoting(self) -> tuple[Array, Array]:
+        """The same from W itself, which keeps the digits that refinement gained, but has no small
+        singular values."""
+        return self._judged(_pivoted(self.W.data[0]))
+
+    def _judged(self, F: Array) -> tuple[Array, Array]:
+        n = F.shape[1]
+        F = np.triu(routine("geqrt", F)(min(n, 32), F)[0][:n])  # twice as fast as geqrf
+        F *= np.where(F.diagonal().real < 0, -1, 1)[:, None]
+        return F, abs(product(adjoint(F), F) - self.W.data[0]) + self.W.data[1].real
+
+
+def _pivoted(W: Array) -> Array:
+    """An F with Fᴴ·F = W, for a W that is semidefinite but for its errors."""
+    d = np.sqrt(_diagonal(W))
+    R, pivots, rank, _ = routine("pstrf", W)(W / d / d[:, None])
+    F = np.zeros_like(R)
+    F[:rank, pivots - 1] = np.triu(R[:rank])
+    return np.asarray(F * d)
+
+
+def _diagonal(W: Array) -> Array:
+    """With what is only noise raised to the level of rounding."""
+    sizes = abs(W.diagonal())
+    return np.asarray(np.maximum(sizes, EPSILON * (sizes.max() or 1)))
+
+
+def cholesky(gramian: Gramian) -> Matrix:
+    """The upper triangular F with Fᴴ·F = W."""
+    W, field = gramian.W, gramian.W.field
+    if isinstance(field, Balls):
+        return field.joined([_shifted_cholesky(field, layer) for layer in field.layers(W)])
     assert isinstance(field, Bounded)
-    L = adjoint(_hammarling(A.data[0], B.data[0], discrete))
-    F = scipy.linalg.qr(np.vstack([L.real, L.imag]) if field.is_real else L, mode="r")[0][:n]
-    F = F * np.where(F.diagonal().real < 0, -1, 1)[:, None]
-    # Hammarling's method is not refined, so it is judged by the Gramian, which is.
-    square = product(adjoint(F), F)
-    miss = field.of(square, abs(square - W.data[0]) + W.data[1].real)
-    error = 2 ** estimates.own_error([miss.logs()], SMALL_ORDER)
+
+    def judged(F: Array, miss: Array) -> tuple[float, Array]:
+        return 2 ** estimates.own_error([field.of(W.data[0], miss).logs()], SMALL_ORDER), F
+
+    error, F = judged(*gramian.by_hammarling())
+    if len(F) > SMALL_ORDER and not error < NO_WARNING:
+        error, F = min((error, F), judged(*gramian.by_pivoting()), key=itemgetter(0))
     return field.of(F, np.full(F.shape, error * abs(F).max()))
 
 
-def _hammarling(A: Array, B: Array, discrete: bool) -> Array:
-    """An L with Gramian = L·Lᴴ. The Gramian is never formed, so it cannot come out indefinite."""
-    (A, d), n = balance(A), len(A)
-    d = np.ones(n) if d is None else d
-    T, U = scipy.linalg.schur(A, output="complex")
-    B = adjoint(U) @ (B / d[:, None])
-    if not ((abs(T.diagonal()) < 1) if discrete else (T.diagonal().real < 0)).all():
-        raise InDoubt
-    if discrete:  # the Cayley transform keeps the Gramian
-        shifted = T + np.eye(n)
-        T, B = (scipy.linalg.solve_triangular(shifted, M) for M in (T - np.eye(n), np.sqrt(2) * B))
-    L = np.zeros((n, n), dtype=complex)
-    for k in reversed(range(n)):
-        size = norm(B[k])
-        rate = np.sqrt(-2 * T[k, k].real)
-        if size > np.finfo(float).tiny / EPSILON:
-            L[k, k] = size / rate
-            row = B[k] / size * rate
-            if k:
-                right = -(B[:k] @ row.conj() + T[:k, k] * L[k, k])
-                shifted = T[:k, :k] + T[k, k].conj() * np.eye(k)
-                L[:k, k] = scipy.linalg.solve_triangular(shifted, right, check_finite=False)
-                B[:k] -= np.outer(L[:k, k], row)
-    factor: Array = d[:, None] * (U @ L)
-    if not np.isfinite(factor).all():
-        raise InDoubt
-    return factor
+def hankel_values(reach: Gramian, sight: Gramian, for_doubles: bool) -> Matrix:
+    """As a column, from the largest down. `for_doubles` is as for `singular_values`."""
+    field = reach.W.field
+    if not isinstance(field, Bounded) or reach.W.shape[0] <= SMALL_ORDER:
+        return singular_values(cholesky(sight), cholesky(reach), for_doubles)
+    Wc, Wo = reach.W.data[0], sight.W.data[0]
+    # The values do not depend on the units of the states, so the errors may be taken in the best.
+    units = (_diagonal(Wo) / _diagonal(Wc)) ** 0.25
+
+    def loss(first: Array, second: Array, power: float) -> float:
+        """The relative errors of the two Gramians, times their sizes to this power."""
+        found = []
+        for weights in (1.0, np.outer(units, units)):
+            c, o = norm(Wc * weights), norm(Wo / weights)
+            relative = norm(first * weights) / (c or 1) + norm(second / weights) / (o or 1)
+            found.append((relative + EPSILON) * c**power * o**power)
+        return float(min(found))
+
+    (Fc, first), (Fo, second) = reach.by_hammarling(), sight.by_hammarling()
+    sigma = scipy.linalg.svdvals(product(Fo, adjoint(Fc)))
+    errors = np.full(len(sigma), loss(first, second, 0.5))
+    if not errors[0] <= SIX_DIGITS * sigma[0]:
+        # The refined Gramians give the large values. The small ones stand if both ways agree.
+        other = scipy.linalg.svdvals(product(_pivoted(Wo), adjoint(_pivoted(Wc))))
+        squared = loss(reach.W.data[1].real, sight.W.data[1].real, 1)
+        bounds = squared / np.maximum(2 * other, math.sqrt(squared))
+        gaps = abs(other - sigma) + squared / (2 * other[0])
+        sigma = -np.sort(-np.where(bounds < gaps, other, sigma))
+        errors = np.minimum(bounds, gaps)
+    return field.of(sigma[:, None], errors[:, None])
 
 
 def _shifted_cholesky(field: Balls, W: LayeredMatrix) -> Matrix:

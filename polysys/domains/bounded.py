@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 
 from polysys.domains.failures import Contradiction, InDoubt
-from polysys.domains.floats import EPSILON, Array, doubles, equilibrate, product, routine
+from polysys.domains.floats import EPSILON, Array, doubles, equilibrate, product, routine, two_to
 from polysys.domains.layered import LayeredField, LayeredMatrix, Logs, Scalar
 from polysys.domains.matrix import Matrix
 from polysys.domains.protocols import Element, Native
@@ -141,7 +141,7 @@ class Bounded(LayeredField):
         return a.conj()
 
     def shifted(self, a: Array, powers: Array) -> Array:
-        scaled: Array = a * np.ldexp(1.0, powers)
+        scaled: Array = a * two_to(powers)
         return scaled
 
     def product(self, A: Array, B: Array) -> Array:
@@ -193,8 +193,8 @@ class Bounded(LayeredField):
         return None if clear is None else int(np.argmax(abs(a[0]) * clear * np.exp2(-weights)))
 
     def log_sizes(self, a: Array) -> Array:
-        with np.errstate(divide="ignore"):
-            logs: Array = np.log2(abs(a[0]))
+        sizes = abs(a[0])  # the logarithm of 0 is slow
+        logs: Array = np.log2(sizes, where=sizes != 0, out=np.full_like(sizes, -np.inf))
         return logs
 
     def logs(self, a: Array) -> Logs:

@@ -67,6 +67,12 @@ def power_of_two(sizes: Any) -> Array:
     return powers
 
 
+def two_to(powers: Array) -> Array:
+    """NumPy's ``ldexp`` is several times faster on exponents of 32 bits."""
+    values: Array = np.ldexp(1.0, powers.astype(np.int32))
+    return values
+
+
 def equilibrate(sizes: Array) -> tuple[Array, Array]:
     """Factors for the rows and the columns that bring the largest of `sizes` in each near 1."""
     rows, columns = np.ones(sizes.shape[0]), np.ones(sizes.shape[1])

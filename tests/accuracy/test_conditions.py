@@ -10,7 +10,9 @@ from polysys.accuracy.eigenvalues import eigenvalues, rough_eigenvalues
 from polysys.constant import kronecker, rungs
 from polysys.constant.equation import Equation
 from polysys.constant.floating import bartels_stewart, deflation, in_balls, in_doubles
-from polysys.costs import square_roots
+from polysys.constant.floating.bartels_stewart import Side
+from polysys.costs import hammarling, square_roots
+from polysys.costs.square_roots import Gramian
 from polysys.domains import RATIONALS, REALS, FloatMatrix
 from polysys.domains.balls import Balls, Precision
 from polysys.domains.bounded import Bounded
@@ -181,11 +183,13 @@ def test_a_cholesky_factor_carries_the_error_of_its_gramian(size):
     A, B = -np.diag([1.0, 2]), size * np.eye(2)
     W = size**2 * np.diag([1 / 2, 1 / 4])
     for given in (ROUGH.of(W, 1e-10 * W), ROUGH.of(W * (1 - 1e-10), 0 * W)):
-        F, bounds = square_roots.cholesky(given, of(A).to(ROUGH), of(B).to(ROUGH), False).data
+        gramian = Gramian(given, of(A).to(ROUGH), of(B).to(ROUGH), False)
+        F, bounds = square_roots.cholesky(gramian).data
         assert bounds == pytest.approx(np.full((2, 2), 1e-10 * F.max()), rel=1e-3, abs=0)
     field = Balls(256, True).unwatched
     wide = widened(of(W).to(field), 1e-30 * size**2)
-    radii = 2 ** square_roots.cholesky(wide, None, None, False).logs().radius[np.triu_indices(2)]
+    F = square_roots.cholesky(Gramian(wide, None, None, False))
+    radii = 2 ** F.logs().radius[np.triu_indices(2)]
     assert (radii > 2e-15 * size).all() and (radii < 2e-13 * size).all()
 
 
@@ -193,7 +197,7 @@ def test_a_cholesky_factor_carries_the_error_of_its_gramian(size):
 def test_hammarlings_method_needs_a_stable_matrix(discrete):
     A = np.diag([0.5, -1] if discrete else [-1.0, 0])
     with pytest.raises(InDoubt):
-        square_roots._hammarling(A, np.eye(2), discrete)
+        hammarling.factor(Side(A), np.eye(2), discrete)
 
 
 @SIZES
@@ -238,7 +242,7 @@ def test_a_tolerance_is_relative_to_the_largest_entry_of_each_power_free_of_unit
 
 def test_a_cholesky_factor_in_balls_passes_over_a_state_that_nothing_moves():
     W = RATIONALS.from_integers(3, 3, [4, 0, 2, 0, 0, 0, 2, 0, 10]).to(Balls(256, True))
-    F = square_roots.cholesky(W, None, None, False)
+    F = square_roots.cholesky(Gramian(W, None, None, False))
     assert F.to(REALS).data == pytest.approx(np.array([[2, 0, 1], [0, 0, 0], [0, 0, 3]]))
     assert F.logs().radius.max() < -100
 

@@ -10,7 +10,9 @@ import polysys as ps
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
 from polysys.constant.floating import in_balls, in_doubles
+from polysys.constant.floating.refinement import Refinement
 from polysys.costs import square_roots
+from polysys.costs.square_roots import Gramian
 from polysys.domains import COMPLEXES, RATIONALS, REALS, FloatMatrix
 from polysys.domains.balls import Balls
 from polysys.domains.bounded import Bounded
@@ -123,7 +125,7 @@ def test_cholesky_factors_and_singular_values_on_each_rung(discrete, is_real):
     W = solve(A, B @ B.conj().T * (1 if discrete else -1))
     W = (W + W.conj().T) / 2
     for field in (Bounded(is_real, 1e-7), Balls(256, is_real)):
-        F = square_roots.cholesky(*(of(M).to(field) for M in (W, A, B)), discrete)
+        F = square_roots.cholesky(Gramian(*(of(M).to(field) for M in (W, A, B)), discrete))
         assert error(F.to(COMPLEXES).data, scipy.linalg.cholesky(W)) < 1e-9
         values = square_roots.singular_values(F, F.field.eye(4), True)
         assert values.to(REALS).data[:, 0] ** 2 == pytest.approx(np.linalg.eigvalsh(W)[::-1])
@@ -242,7 +244,7 @@ def test_refinement_goes_on_until_a_rough_solver_has_no_more_to_give():
     exact, X = equation(False, False)
     plain = exact.to(REALS)
     rough = in_doubles.factor(Equation(plain.A * 1.001, plain.B, plain.C))
-    found, _ = in_doubles.careful(plain, rough, plain.C.data, 0 * plain.C.data, False)
+    found = Refinement(plain, rough).by_entries(plain.C.data, False).X
     assert error(found, X.to(REALS).data) < 1e-12
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import replace
 from functools import lru_cache
@@ -22,6 +23,7 @@ from polysys.domains.floats import (
     product,
     routine,
 )
+from polysys.values import cached_property
 
 
 def noise(shape: tuple[int, ...], hermitian: bool, seed: int = 0) -> Array:
@@ -35,7 +37,7 @@ def noise(shape: tuple[int, ...], hermitian: bool, seed: int = 0) -> Array:
 def _noise(shape: tuple[int, ...], hermitian: bool, seed: int) -> Array:
     R = np.random.default_rng(seed).uniform(-1.7, 1.7, shape[::-1]).T
     R += np.copysign(0.1, R)  # no entry near 0, since a 1×1 probe has only the one
-    return np.asfortranarray(np.triu(R) + np.triu(R, 1).T) if hermitian else R
+    return np.asfortranarray(np.where(np.tri(len(R), dtype=bool), R.T, R)) if hermitian else R
 
 
 _cached_noise = lru_cache(maxsize=32)(_noise)
@@ -53,6 +55,14 @@ class FactoredOperator:
         """X. `hermitian` says that C is, and that the equation is a Lyapunov equation."""
         raise NotImplementedError
 
+    @property
+    def least_condition(self) -> float:
+        """As much of the `condition` as shows without a solve."""
+        return 0.0
+
+    def balanced_norm(self, X: Array) -> float:
+        return norm(X / self.scales[0][:, None] / self.scales[1] if self.scales else X)
+
 
 class Side:
     """A = D·U·T·Uᴴ·D⁻¹, with D diagonal and U unitary; T is a vector if it is diagonal."""
@@ -69,6 +79,15 @@ class Side:
             self.T, self.U = triangular.schur(A)
         self.size = norm(A) / math.sqrt(len(A))
 
+    def adjoint(self) -> Side:
+        """That of Aᴴ. With the states in reverse order, Tᴴ is upper triangular too."""
+        made = copy.copy(self)
+        made.d = None if self.d is None else 1 / self.d
+        if self.T.ndim == 2:
+            made.T = np.asfortranarray(adjoint(self.T)[::-1, ::-1])
+            made.U = np.asfortranarray(self.U[:, ::-1])
+        return made
+
     def triangle(self) -> Array:
         return self.T if self.T.ndim == 2 else np.diag(self.T).astype(self.U.dtype)
 
@@ -84,13 +103,35 @@ class BartelsStewart(FactoredOperator):
         self.right = self.left if is_lyapunov else Side(adjoint(B), is_balanced=is_balanced)
         if self.left.d is not None or self.right.d is not None:
             self.scales = self.left.scale(), self.right.scale()
+
+    @cached_property
+    def condition(self) -> float:  # type: ignore[override]
         # Rounding errors are much like random ones, so one random right-hand side shows their
         # growth.
-        probe = noise((len(A), len(B)), is_lyapunov).astype(A.dtype, copy=False)
-        is_faithful = self._substitute(probe, is_lyapunov)
-        self.condition = norm(probe) / math.sqrt(probe.size) * (self.left.size + self.right.size)
-        if not (is_faithful and self.condition > 0):
-            self.condition = math.inf
+        left, right = self.left, self.right
+        probe = noise((len(left.U), len(right.U)), left is right).astype(left.U.dtype, copy=False)
+        is_faithful = self._substitute(probe, left is right)
+        condition = norm(probe) / math.sqrt(probe.size) * (left.size + right.size)
+        return condition if is_faithful and condition > 0 else math.inf
+
+    @property
+    def least_condition(self) -> float:
+        """From each mode of a Lyapunov operator with itself. A slow oscillation has a lopsided
+        2×2 block, which magnifies errors by the ratio of its two entries."""
+        T = self.left.T
+        if self.left is not self.right or T.ndim == 1:
+            return 0.0
+        k = np.flatnonzero(T.diagonal(-1))
+        ratios = abs(T[k, k + 1] / T[k + 1, k])
+        growth = np.maximum(ratios, 1 / ratios) / abs(4 * T[k, k])
+        return float(growth.max(initial=0)) / len(T) * 2 * self.left.size
+
+    def dual(self) -> BartelsStewart:
+        """Of a Lyapunov operator: that of Aᴴ, its adjoint, which has the same condition."""
+        made = copy.copy(self)
+        made.left = made.right = self.left.adjoint()
+        made.scales = self.scales and (made.left.scale(),) * 2
+        return made
 
     def _substitute(self, C: Array, hermitian: bool) -> bool:
         """False if LAPACK solved another equation, one that is further from singular."""

@@ -20,6 +20,7 @@ from polysys.constant import kronecker
 from polysys.constant.equation import AffineSpace, Equation
 from polysys.constant.floating import in_doubles, triangular
 from polysys.constant.floating.bartels_stewart import Side, StandardForm, equilibrated, noise
+from polysys.constant.floating.refinement import magnitude
 from polysys.domains import Array, FloatMatrix, Matrix
 from polysys.domains.failures import NotConverged, Singular
 from polysys.domains.floats import (
@@ -213,8 +214,8 @@ def solutions(
         except Singular:  # a singular pencil, which has no Schur form to deflate
             X, kernel, cokernel, error = _by_kronecker(balanced, tol)
     # What no X can remove of the residual is its part in the adjoint's null space.
-    W = _project(cokernel, balanced.C.data - in_doubles.apply(balanced, X))
-    size = norm(in_doubles.magnitude(balanced, X) + abs(balanced.C.data))
+    W = _project(cokernel, balanced.C.data - balanced.left_side(FloatMatrix.of(X)).data)
+    size = norm(magnitude(balanced, X) + abs(balanced.C.data))
     consistent = norm(W) <= 10 * max(tol, error) * size
     is_real = equation.field.is_real
 

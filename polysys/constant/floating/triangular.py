@@ -10,7 +10,7 @@ from polysys.domains import Array
 from polysys.domains.failures import NotConverged
 from polysys.domains.floats import adjoint, product, routine
 
-LEAF = 48
+LEAF = 36
 """``trsyl`` is unblocked; above this size, matrix products do its work faster."""
 
 
@@ -29,9 +29,10 @@ def schur(A: Array) -> tuple[Array, Array]:
     return T, U
 
 
-def _middle(T: Array) -> int:
+def middle(T: Array) -> int:
+    """Where to split T in two: never through a 2×2 block."""
     k = len(T) // 2
-    return k + 1 if T[k, k - 1] else k  # never through a 2×2 block
+    return k + 1 if T[k, k - 1] else k
 
 
 def sylvester(T: Array, S: Array, C: Array) -> bool:
@@ -44,11 +45,11 @@ def sylvester(T: Array, S: Array, C: Array) -> bool:
         C[...] = Y if scale == 1 else Y / max(scale, np.finfo(float).tiny)
         return not info
     if m >= n:
-        k = _middle(T)
+        k = middle(T)
         last = sylvester(T[k:, k:], S, C[k:])
         C[:k] -= product(T[:k, k:], C[k:])
         return sylvester(T[:k, :k], S, C[:k]) and last
-    k = _middle(S)
+    k = middle(S)
     last = sylvester(T, S[k:, k:], C[:, k:])
     C[:, :k] -= product(C[:, k:], adjoint(S[:k, k:]))
     return sylvester(T, S[:k, :k], C[:, :k]) and last
@@ -58,7 +59,7 @@ def lyapunov(T: Array, C: Array) -> bool:
     """The same for S = T and Hermitian C, at half the work."""
     if len(T) <= LEAF:
         return sylvester(T, T, C)
-    k = _middle(T)
+    k = middle(T)
     last = lyapunov(T[k:, k:], C[k:, k:])
     C[:k, k:] -= product(T[:k, k:], C[k:, k:])
     beside = sylvester(T[:k, :k], T[k:, k:], C[:k, k:])

@@ -1,0 +1,213 @@
+"""Iterative refinement in doubles, and the error that is left."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polysys.accuracy.tolerances import HOPELESS, ROUNDING, SIX_DIGITS, SMALL_ORDER, SURE, TRUSTED
+from polysys.constant.equation import Equation
+from polysys.constant.floating.bartels_stewart import BartelsStewart, FactoredOperator, noise
+from polysys.constant.floating.modal import Eigenbasis, Modal
+from polysys.constant.floating.residuals import hermitian_part, residual
+from polysys.domains import Array, FloatMatrix
+from polysys.domains.failures import Singular
+from polysys.domains.floats import EPSILON, adjoint, norm, product
+from polysys.values import cached_property
+
+MOST_STEPS = 8
+SAMPLES = 3
+
+Judge = Callable[[Array, Array], float]
+"""From X and a sample of its error, the relative error of what will be used of X."""
+
+
+class Refined(NamedTuple):
+    X: Array
+    errors: list[Array]
+    """Samples of the error."""
+    size: float = math.inf
+    """The largest of them, as a judge sees it."""
+
+
+class Refinement:
+    """An equation in doubles, factored. `bounds` holds the errors of "A" and "B", if they exceed
+    the last digit."""
+
+    def __init__(
+        self,
+        equation: Equation,
+        operator: FactoredOperator,
+        bounds: Mapping[str, Array] | None = None,
+    ) -> None:
+        self.equation, self.operator, self._bounds = equation, operator, bounds or {}
+
+    @cached_property
+    def modal(self) -> Modal | None:
+        """The operator in eigenvectors, if they show that it is regular."""
+        operator, equation = self.operator, self.equation
+        if not isinstance(operator, BartelsStewart):
+            return None
+        left = Eigenbasis.of(operator.left, equation.A.data, self._bounds.get("A"))
+        if equation.is_lyapunov or left is None:
+            return Modal.if_regular(left, left)
+        bound = self._bounds["B"].T if self._bounds else None
+        right = Eigenbasis.of(operator.right, adjoint(equation.B.data), bound)
+        return Modal.if_regular(left, right)
+
+    @property
+    def is_plainly_hard(self) -> bool:
+        """Whether it is large, and will need refinement, so that a probe would be wasted."""
+        is_large = max(self.equation.C.shape) > SMALL_ORDER
+        return is_large and EPSILON * self.operator.least_condition > TRUSTED
+
+    def dual(self, bounds: Mapping[str, Array] | None = None) -> Refinement:
+        """Of a standard Lyapunov equation: that with Aᴴ for A, on the same Schur form."""
+        assert isinstance(self.operator, BartelsStewart)
+        equation = replace(self.equation, A=self.equation.B, B=self.equation.A)
+        made = Refinement(equation, self.operator.dual(), bounds)
+        if "modal" in vars(self):
+            made.modal = self.modal and Modal(*[self.modal.left.adjoint()] * 2)
+        return made
+
+    def by_entries(self, C: Array, hermitian: bool, bound: Array | None = None) -> Refined:
+        """With errors that are good entry by entry. `bound` is that of C."""
+        self._require_regular()
+        return self._sampled(C, hermitian, bound)
+
+    def by_judge(
+        self,
+        C: Array,
+        hermitian: bool,
+        judge: Judge,
+        goal: float = SIX_DIGITS / SURE,
+        bound: Array | None = None,
+    ) -> Refined:
+        """In as few steps as satisfy the `judge`."""
+        if self.modal:
+            found = self._wandering(self.modal, C, hermitian, judge, goal, bound)
+            if found.size < SIX_DIGITS or self.operator.condition == math.inf:
+                return found
+            other = self._wandering(self.operator, C, hermitian, judge, goal, bound)
+            return other if other.size < found.size or math.isnan(found.size) else found
+        self._require_regular()
+        return self._wandering(self.operator, C, hermitian, judge, goal, bound)
+
+    def _wandering(
+        self,
+        operator: FactoredOperator,
+        C: Array,
+        hermitian: bool,
+        judge: Judge,
+        goal: float,
+        bound: Array | None,
+    ) -> Refined:
+        """Each step is for another copy of the data, with another last digit. So its correction
+        holds our own error and a sample of the data's, and a small one vouches for both."""
+
+        def solve(rest: Array) -> Array:
+            Y = operator.solve(rest, hermitian)
+            return hermitian_part(Y) if hermitian else Y
+
+        X = solve(C)
+        errors: list[Array] = []
+        sizes: list[float] = []
+        for seed in range(MOST_STEPS):
+            changes = self._changes(C, bound, seed)
+            errors = [solve(residual(self.equation, C, X, hermitian, changes)), *errors]
+            del errors[SAMPLES:]
+            X = X + errors[0]
+            sizes.insert(0, judge(X, errors[0]))
+            for count in range(1, min(len(sizes), SAMPLES) + 1):
+                # One sample may be small by chance, so it needs a wider margin than several.
+                enough = max(goal, SIX_DIGITS * (goal / SIX_DIGITS) ** (1 / count))
+                if all(x < enough for x in sizes[:count]):
+                    return Refined(X, errors[:count], max(sizes[:count]))
+            if len(sizes) > SAMPLES and not 2 * max(sizes[: SAMPLES - 1]) < sizes[SAMPLES - 1]:
+                break
+        X = X + solve(residual(self.equation, C, X, hermitian, {}))
+        return Refined(X, errors, float(np.max(sizes[:SAMPLES])))
+
+    def _changes(self, C: Array, bound: Array | None, seed: int) -> dict[str, Array]:
+        equation = self.equation
+        names = "CAE" if equation.is_lyapunov else "CAEBF"
+        changes = {}
+        for k, name in enumerate(names):
+            if name == "C":
+                size = EPSILON * abs(C) if bound is None else bound
+            elif (M := getattr(equation, name)) is None:
+                continue
+            else:
+                size = self._bounds[name] if name in self._bounds else EPSILON * abs(M.data)
+            # Even between ± the bound. Bytes are the cheapest random numbers.
+            draws = np.frombuffer(np.random.default_rng([seed, k]).bytes(size.size), np.int8) | 1
+            order: Any = "F" if size.flags.f_contiguous else "C"
+            changes[name] = size * draws.reshape(size.shape, order=order)
+            changes[name] *= 1 / 128
+        if equation.is_lyapunov:
+            changes |= {to: changes[name].T for name, to in ("AB", "EF") if name in changes}
+        return changes
+
+    def _require_regular(self) -> None:
+        if not (EPSILON * self.operator.condition < SIX_DIGITS or self._is_regular):
+            raise Singular
+
+    @cached_property
+    def _is_regular(self) -> bool:
+        """The solution may happen to be harmless, as for C = 0, so generic data is tried."""
+        if not self.operator.condition < math.inf:
+            return False
+        symmetric = self.equation.is_lyapunov
+        C = self.equation.C.data
+        scales = self.operator.scales
+        unit = np.outer(*scales) if scales else np.ones(C.shape)
+        generic = (magnitude(self.equation, unit) * noise(C.shape, symmetric, 1)).astype(C.dtype)
+        if not generic.all():  # the operator has a zero row
+            return False
+        G, errors, _ = self._sampled(generic, symmetric, None)
+        size = self.operator.balanced_norm
+        return max(map(size, errors)) < HOPELESS * size(G)
+
+    def _sampled(self, C: Array, hermitian: bool, bound: Array | None) -> Refined:
+        operator = self.operator
+        X = operator.solve(C, hermitian)
+        last = math.inf
+        for _ in range(MOST_STEPS):
+            X = hermitian_part(X) if hermitian else X
+            correction = operator.solve(residual(self.equation, C, X, hermitian, {}), hermitian)
+            X = X + correction
+            size = norm(correction)
+            if not ROUNDING * norm(X) < size < last / 2:
+                break
+            last = size
+        rounding = 2 * EPSILON * (magnitude(self.equation, X) + abs(C))
+        if bound is not None:
+            rounding += self._slack(X) + bound
+        rounding = rounding.astype(C.dtype)
+        probes = (rounding * noise(C.shape, hermitian, seed) for seed in range(2, 2 + SAMPLES))
+        errors = [2 * correction, *(operator.solve(probe, hermitian) for probe in probes)]
+        return Refined(hermitian_part(X) if hermitian else X, errors)
+
+    def _slack(self, X: Array) -> Array:
+        """What the errors in A and B leave of the residual."""
+        left, right = product(self._bounds["A"], abs(X)), product(abs(X), self._bounds["B"])
+        if self.equation.discrete:
+            left = product(left, abs(self.equation.B.data))
+            right = product(abs(self.equation.A.data), right)
+        total: Array = left + right
+        return total
+
+
+def magnitude(equation: Equation, X: Array) -> Array:
+    """The left-hand side with every number made positive: the scale of its rounding errors."""
+    A, B, E, F = (
+        M and FloatMatrix.of(abs(M.data)) for M in (equation.A, equation.B, equation.E, equation.F)
+    )
+    assert A and B
+    positive = replace(equation, A=A, B=-B if equation.discrete else B, E=E, F=F)
+    sizes: Array = abs(positive.left_side(FloatMatrix.of(abs(X))).data)
+    return sizes
