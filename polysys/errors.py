@@ -2,6 +2,9 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 from numpy.linalg import LinAlgError
@@ -73,8 +76,26 @@ class InfiniteNormWarning(PolysysWarning):
     """A norm is infinite; the message says why."""
 
 
+Gathered = list[tuple[str, type[PolysysWarning]]]
+_gathered: ContextVar[Gathered | None] = ContextVar("warnings", default=None)
+
+
+@contextmanager
+def gathered() -> Iterator[Gathered]:
+    """Keep back the warnings of a block. Unlike `warnings.catch_warnings`, it suits threads."""
+    messages: Gathered = []
+    token = _gathered.set(messages)
+    try:
+        yield messages
+    finally:
+        _gathered.reset(token)
+
+
 def warn(message: str, category: type[PolysysWarning]) -> None:
     """Give a warning that points at the caller's line, however deep it arises."""
+    if (messages := _gathered.get()) is not None:
+        messages.append((message, category))
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith(("polysys.", "functools")):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from polysys.constant.dispatch import solutions, solve
 from polysys.constant.equation import Equation
 from polysys.constant.solution_set import SolutionSet
+from polysys.constant.stacks import Stack, is_stack
 from polysys.domains import Array
 from polysys.domains.exported import Solved
 from polysys.errors import InputError
@@ -50,6 +51,17 @@ def _lyapunov(
     return arguments, Equation(left, left.H, constant, discrete, True, mass, mass and mass.H)
 
 
+def _solve_lyapunov(given: dict[str, Any], discrete: bool, method: str, domain: Domain) -> Solved:
+    def read(**matrices: Any) -> Equation:
+        return _lyapunov(**{**given, **matrices}, discrete=discrete, domain=None)[1]
+
+    alternative = "dlyap_solutions" if discrete else "lyap_solutions"
+    if any(map(is_stack, given.values())):
+        return Stack(given, read, domain).solve(method, alternative)
+    arguments, equation = _lyapunov(**given, discrete=discrete, domain=domain)
+    return arguments.container.export(solve(equation, method, alternative))
+
+
 @overload
 def solve_sylvester(
     A: Doubles, B: Doubles, C: Doubles, *, method: str = "auto", domain: None = None
@@ -68,7 +80,8 @@ def solve_sylvester(
     Parameters
     ----------
     A, B, C : matrix
-        Of sizes m×m, n×n and m×n.
+        Of sizes m×m, n×n and m×n. An array with more than two axes is a stack of matrices, and the
+        leading axes broadcast; X is then a stack too, and each of its matrices is checked.
     method : {"auto", "bezout", "krylov", "jordan", "kronecker", "schur"}
         "schur" is for floats. On floats, "bezout", "krylov" and "jordan" compute exactly and round.
     domain : str or SymPy domain, optional
@@ -96,6 +109,9 @@ def solve_sylvester(
     [1/(k + 3)],
     [1/(k + 3)]])
     """
+    if is_stack(A) or is_stack(B) or is_stack(C):
+        stack = Stack({"A": A, "B": B, "C": C}, lambda **x: _sylvester(**x, domain=None)[1], domain)
+        return stack.solve(method, "sylvester_solutions")
     arguments, equation = _sylvester(A, B, C, domain)
     return arguments.container.export(solve(equation, method, "sylvester_solutions"))
 
@@ -139,7 +155,7 @@ def lyap(
     C, E : matrix, optional
         At most one of them.
     method, domain : optional
-        As for `solve_sylvester`, whose results, errors and warnings this shares.
+        As for `solve_sylvester`, whose stacks, results, errors and warnings this shares.
 
     Returns
     -------
@@ -152,8 +168,7 @@ def lyap(
     [1/(2*c*k),       0],
     [        0, 1/(2*c)]])
     """
-    arguments, equation = _lyapunov(A, Q, C, E, False, domain)
-    return arguments.container.export(solve(equation, method, "lyap_solutions"))
+    return _solve_lyapunov({"A": A, "Q": Q, "C": C, "E": E}, False, method, domain)
 
 
 @overload
@@ -195,7 +210,7 @@ def dlyap(
     C, E : matrix, optional
         At most one of them.
     method, domain : optional
-        As for `solve_sylvester`, whose results, errors and warnings this shares.
+        As for `solve_sylvester`, whose stacks, results, errors and warnings this shares.
 
     Returns
     -------
@@ -206,8 +221,7 @@ def dlyap(
     >>> dlyap("1/2", 3)
     Matrix([[4]])
     """
-    arguments, equation = _lyapunov(A, Q, C, E, True, domain)
-    return arguments.container.export(solve(equation, method, "dlyap_solutions"))
+    return _solve_lyapunov({"A": A, "Q": Q, "C": C, "E": E}, True, method, domain)
 
 
 def sylvester_solutions(

@@ -1,0 +1,119 @@
+"""Many small equations at once, each as one linear system in the entries of X."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from polysys.accuracy.tolerances import ASYMMETRY, HOPELESS, SIX_DIGITS, SURE
+from polysys.domains import Array
+from polysys.domains.floats import EPSILON, TINY
+from polysys.domains.stacked import adjoints, inverses, norms
+
+MOST_STACKED = 36
+"""Up to this many unknowns, inverting the systems together is faster than a Schur form for each."""
+
+
+class Unknowns:
+    """The entries of an m×n matrix, or of one triangle if it is symmetric."""
+
+    def __init__(self, m: int, n: int, is_symmetric: bool) -> None:
+        self.is_symmetric = is_symmetric
+        cells = np.triu_indices(n) if is_symmetric else np.indices((m, n)).reshape(2, -1)
+        self.i: Array = cells[0]
+        self.j: Array = cells[1]
+        self._places = np.empty((m, n), dtype=int)
+        self._places[self.i, self.j] = np.arange(len(self.i))
+        if is_symmetric:
+            self._places[self.j, self.i] = self._places[self.i, self.j]
+        self.counts = np.bincount(self._places.ravel())
+        """How many entries each unknown stands for."""
+
+    def term(self, P: Array, Q: Array) -> Array:
+        """The matrices of X ↦ P·X·Q."""
+        i, j, k, l = self.i[:, None], self.j[:, None], self.i, self.j
+        K: Array = P[..., i, k] * Q[..., l, j]
+        return K + P[..., i, l] * (Q[..., k, j] * (k != l)) if self.is_symmetric else K
+
+    def times(self, K: Array, X: Array) -> Array:
+        return np.asarray(np.einsum("nab,nb->na", K, X[:, self.i, self.j])[:, self._places])
+
+
+@lru_cache(maxsize=16)
+def _lyapunov_map(n: int) -> Array:
+    """The matrix of a real Lyapunov operator on symmetric X is linear in A."""
+    units, eye = np.eye(n * n).reshape(-1, n, n), np.eye(n)
+    unknowns = Unknowns(n, n, True)
+    return (unknowns.term(units, eye) + unknowns.term(eye, adjoints(units))).reshape(n * n, -1)
+
+
+def lyapunov_systems(A: Array) -> Array:
+    n = A.shape[-1]
+    size = n * (n + 1) // 2
+    return (A.reshape(len(A), -1) @ _lyapunov_map(n)).reshape(len(A), size, size)
+
+
+@dataclass(frozen=True)
+class Equations:
+    """A stack of what `Equation` holds, with one leading axis."""
+
+    A: Array
+    B: Array
+    C: Array
+    discrete: bool
+    is_lyapunov: bool
+    E: Array | None = None
+
+    def left_side(self, X: Array) -> Array:
+        A, B, E = self.A, self.B, self.E
+        if self.discrete:
+            return np.asarray(A @ X @ B - (X if E is None else E @ X @ adjoints(E)))
+        return np.asarray(A @ X + X @ B if E is None else A @ X @ adjoints(E) + E @ X @ B)
+
+    def systems(self, unknowns: Unknowns) -> Array:
+        if unknowns.is_symmetric and not self.discrete and self.E is None:
+            return lyapunov_systems(self.A)
+        E, F = map(np.eye, self.C.shape[1:]) if self.E is None else (self.E, adjoints(self.E))
+        if self.discrete:
+            return np.asarray(unknowns.term(self.A, self.B) - unknowns.term(E, F))
+        return np.asarray(unknowns.term(self.A, F) + unknowns.term(E, self.B))
+
+    def magnitudes(self) -> Equations:
+        """Its left-hand side has every number made positive, and so sizes the rounding errors."""
+        B = -abs(self.B) if self.discrete else abs(self.B)
+        E = None if self.E is None else abs(self.E)
+        return replace(self, A=abs(self.A), B=B, C=abs(self.C), E=E)
+
+
+def solve(equations: Equations) -> tuple[Array, Array]:
+    """X, and for which of them a bound shows that the equation is regular and X has its digits."""
+    C = equations.C
+    m, n = C.shape[1:]
+    hermitian = np.zeros(len(C), dtype=bool)
+    if equations.is_lyapunov:
+        roots = np.sqrt(abs(C.diagonal(0, 1, 2)))
+        scale = np.maximum(abs(C), roots[:, None] * roots[:, :, None])
+        hermitian[:] = (abs(C - adjoints(C)) <= ASYMMETRY * scale).all(axis=(1, 2))
+    is_symmetric = bool(hermitian.all()) and C.dtype.kind != "c"
+    if (n * (n + 1) // 2 if is_symmetric else m * n) > MOST_STACKED:
+        return np.zeros_like(C), np.zeros(len(C), dtype=bool)
+    unknowns = Unknowns(m, n, is_symmetric)
+    inverse = inverses(equations.systems(unknowns))
+    X = unknowns.times(inverse, C)
+    # With an explicit inverse, it takes one step of refinement to make the residual small.
+    rest = C - equations.left_side(X)
+    step = unknowns.times(inverse, rest)
+    X += step
+    if not is_symmetric and hermitian.any():
+        X[hermitian] = (X[hermitian] + adjoints(X[hermitian])) / 2
+    # Skeel's bound, which no choice of units changes; and the same for a generic right-hand side.
+    sizes, growth = equations.magnitudes(), abs(inverse)
+    errors = unknowns.times(growth, abs(rest) + EPSILON * (abs(sizes.left_side(abs(X))) + sizes.C))
+    generic = unknowns.times(growth, np.ones(C.shape))
+    moved = EPSILON * unknowns.times(growth, abs(sizes.left_side(generic)))
+    size = norms(X)
+    is_regular = (moved < HOPELESS / SURE**2 * generic).all(axis=(1, 2))
+    is_in_range = (size > TINY**0.25) & (size < TINY**-0.25)
+    return X, is_regular & is_in_range & (norms(errors) <= SIX_DIGITS / SURE * size)
