@@ -1,7 +1,8 @@
-"""The base class of public values."""
+"""The base class of public values, and ways not to work anything out twice."""
 
 import functools
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Hashable, Iterable
+from typing import TYPE_CHECKING, Any, TypeVar
 
 if TYPE_CHECKING:
     from functools import cached_property as cached_property
@@ -14,6 +15,20 @@ else:
             if instance is None:
                 return self
             return vars(instance).setdefault(self.attrname, self.func(instance))
+
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+
+def each_once(
+    function: Callable[[T], U], items: Iterable[T], key: Callable[[T], Hashable] = id
+) -> list[U]:
+    """`map`, with one call for all items that have the same key. Large models are mostly zeros."""
+    items = list(items)
+    keys = list(map(key, items))
+    found = {k: function(x) for k, x in dict(zip(keys, items, strict=True)).items()}
+    return list(map(found.__getitem__, keys))
 
 
 class Value:

@@ -27,6 +27,10 @@ def assume_nonzero(x: Element) -> None:
         record.append(x)
 
 
+def is_recording() -> bool:
+    return _record.get() is not None
+
+
 @contextmanager
 def unrecorded() -> Iterator[None]:
     """For a computation on which the result does not rest."""

@@ -77,7 +77,7 @@ def _double_copies(x: float, _: int, blur: float | None) -> list[Any]:
     return [value, *(value + unit * _change(_odd_part(x), k) for k in range(COPIES))]
 
 
-def _fraction(x: float) -> Fraction:
+def fraction_of(x: float) -> Fraction:
     return Fraction(_decimal(x) or x)
 
 
@@ -88,7 +88,7 @@ def as_given(M: Matrix, field: Field) -> Matrix:
         return M.to(field)
 
     def exact(values: Array) -> Matrix:
-        ratios = (_fraction(x).as_integer_ratio() for x in values.ravel().tolist())
+        ratios = (fraction_of(x).as_integer_ratio() for x in values.ravel().tolist())
         return RATIONALS.matrix(*M.shape, [flint.fmpq(*x) for x in ratios]).to(field)
 
     real = exact(M.data.real)
@@ -99,7 +99,7 @@ def residues(M: Matrix) -> Matrix:
     """Real doubles modulo a large prime, where ranks are almost surely those of the data."""
     field = prime_field(2**61 - 1)
     values, places = np.unique(M.data, return_inverse=True)
-    exact = map(_fraction, values.tolist())
+    exact = map(fraction_of, values.tolist())
     images = [field(x.numerator) / field(x.denominator) for x in exact]
     return field.matrix(*M.shape, [images[k] for k in places.flat])
 

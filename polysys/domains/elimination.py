@@ -1,4 +1,4 @@
-"""Elimination and the characteristic polynomial without fractions, over any integral domain."""
+"""Elimination and the characteristic polynomial, on entries of any kind."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -58,6 +58,28 @@ def bareiss(
                 x = x - rows[i][pivots[later]] * reduced[later][k]
             reduced[i][k] = divide(x, rows[i][pivots[i]])
     return Echelon(reduced, pivots, minor)
+
+
+def gauss_jordan(rows: list[dict[int, Any]], width: int) -> dict[int, dict[int, Any]]:
+    """The reduced rows by their pivots, from rows that hold only their nonzero entries.
+
+    Unlike `bareiss` it needs a field, but leaves alone the rows that a step does not concern.
+    """
+    waiting = [dict(row) for row in rows]
+    reduced: dict[int, dict[int, Any]] = {}
+    for j in progress(range(width), "elimination"):
+        if not (candidates := [(len(row), i) for i, row in enumerate(waiting) if j in row]):
+            continue
+        top = waiting.pop(min(candidates)[1])
+        top = {k: x / top[j] for k, x in top.items()}
+        for row in (*waiting, *reduced.values()):
+            if (factor := row.get(j)) is not None:
+                for k, x in top.items():
+                    row[k] = row.get(k, 0) - factor * x
+                    if row[k] == 0:
+                        del row[k]
+        reduced[j] = top
+    return reduced
 
 
 def berkowitz(A: NDArray[Any], one: Any) -> list[Any]:

@@ -171,6 +171,10 @@ class Floats(Field):
         return complex(x).real if self.is_real else complex(x)
 
     def converted(self, M: Matrix) -> Matrix:
+        if M.field == RATIONALS:
+            ratios: list[Native] = M.entries()
+            quotients = [self._quotient(int(x.p), int(x.q)) if x else 0 for x in ratios]
+            return self.matrix(*M.shape, quotients)
         if M.field.is_exact:
             return super().converted(M)
         values = M.data

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Sequence
+from decimal import Decimal
 from functools import lru_cache
 from math import lcm, prod
 from typing import Any, cast
 
 import flint
+import numpy as np
 import sympy
 
 from polysys.domains.field import Field
+from polysys.domains.floats import REALS
 from polysys.domains.generators import (
     closure,
     conjugate_atom,
@@ -29,7 +32,7 @@ from polysys.domains.zero_test import ZeroTest
 from polysys.errors import InputError
 from polysys.messages import brief
 from polysys.resources import one_at_a_time
-from polysys.values import cached_property
+from polysys.values import cached_property, each_once
 
 
 class FunctionField(Field):
@@ -62,7 +65,8 @@ class FunctionField(Field):
         )
         self._primitive = PrimitiveElement(numbers, len(compound)) if numbers else None
         self.is_number_field = not (compound or symbols)
-        self._is_plain = len(symbols) == len(everything)
+        self.is_plain = len(symbols) == len(everything)
+        """Whether the generators are all parameters, and so have no relations."""
 
         self._context = self._polynomial_ring(len(compound) + bool(numbers) + len(symbols))
         self.unit = self._context.constant(1)
@@ -230,6 +234,17 @@ class FunctionField(Field):
         parts = self._expression(monomial), self._expression(x.denominator / monomial)
         return sympy.Mul(numerator, 1 / parts[0], 1 / parts[1])
 
+    @one_at_a_time
+    def summands(self, x: Native) -> list[tuple[sympy.Expr, Any, Any]]:
+        """The (f, p, q) with x = Σ f·p/q. Each f is a monomial, over a denominator whose largest
+        coefficient is 1."""
+        q = max(map(abs, x.denominator.coeffs()))
+        if x.denominator.is_constant():
+            bottom = sympy.S.One
+        else:  # SymPy multiplies a number into a sum
+            bottom = self._expression(x.denominator) / int(q)
+        return [(_monomial(self, powers) / bottom, p, q) for powers, p in x.numerator.terms()]
+
     def _substitute(self, x: Native, images: Sequence[Parametric]) -> Parametric:
         """`x`, from any function field, with its generators replaced by elements of this one."""
         if not self.characteristic and all(image.denominator.is_one() for image in images):
@@ -250,10 +265,28 @@ class FunctionField(Field):
 
         return value(x.numerator) / value(x.denominator)
 
+    def _ratio(self, p: Any, q: Any) -> Parametric:
+        """Of coprime integers, in characteristic 0."""
+        return Parametric(self, self.unit * p, self.unit * q) if p else self._zero
+
+    def converted(self, M: Matrix) -> Matrix:
+        if M.field == REALS and not self.characteristic:
+            values, places = np.unique(M.data, return_inverse=True)
+            ratios = (Decimal(repr(x)).as_integer_ratio() for x in values.tolist())
+            distinct = np.fromiter((self._ratio(*x) for x in ratios), object, len(values))
+            return ParametricMatrix(self, distinct[places].reshape(M.shape), M.shape)
+        if M.field == RATIONALS and not self.characteristic:
+            entries: list[Native] = M.entries()
+            zero = self._zero
+            return self.matrix(*M.shape, [self._ratio(x.p, x.q) if x else zero for x in entries])
+        return self.matrix(*M.shape, each_once(lambda x: self.convert(x, M.field), M.entries()))
+
     def convert(self, x: Native, source: Field) -> Parametric:
         if source == RATIONALS and not self.characteristic:
-            return Parametric(self, self.unit * x.p, self.unit * x.q)
+            return self._ratio(x.p, x.q)
         if isinstance(source, FunctionField) and source.characteristic == self.characteristic:
+            if x.is_constant() and not self.characteristic:
+                return self._ratio(*x.constants())
             return self._substitute(x, _images(source, self))
         return self.from_sympy(source.exactly(x))
 
@@ -342,6 +375,13 @@ class FunctionField(Field):
     def _value_at(self, coefficients: Sequence[Element], x: Parametric) -> Parametric:
         return cast(Parametric, self.poly(coefficients)(x))
 
+    @property
+    def generators(self) -> list[sympy.Expr]:
+        return self._generators
+
+    def zeros(self, rows: int, columns: int) -> Matrix:
+        return ParametricMatrix(self, np.full((rows, columns), self._zero), (rows, columns))
+
     def matrix(self, rows: int, columns: int, entries: Sequence[Element]) -> Matrix:
         return ParametricMatrix.from_entries(self, rows, columns, entries)
 
@@ -364,7 +404,7 @@ class FunctionField(Field):
         return self._separated(self._joined(f) * self._joined(g), d * e)
 
     def gcd(self, f: Poly, g: Poly) -> Poly:
-        if not self._is_plain or min(f.degree(), g.degree()) < 1:
+        if not self.is_plain or min(f.degree(), g.degree()) < 1:
             return super().gcd(f, g)
         return self.monic(self._separated(self._joined(f).gcd(self._joined(g))))
 
@@ -372,6 +412,11 @@ class FunctionField(Field):
         f = self.poly([self._shortened(cast(Parametric, c)) for c in f.coeffs()])
         found = [self._separated(factor) for factor, _ in self._factored(self._joined(f))[1]]
         return [self.monic(factor) for factor in found if factor.degree() > 0]
+
+
+@lru_cache(maxsize=1024)
+def _monomial(field: FunctionField, powers: tuple[Any, ...]) -> sympy.Expr:
+    return sympy.Mul(*(g ** int(k) for g, k in zip(field.generators, powers, strict=True)))
 
 
 def _negatives(polynomial: Any) -> int:

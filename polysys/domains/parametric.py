@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import flint
 import numpy as np
 
-from polysys.domains.assumptions import assume_nonzero
-from polysys.domains.elimination import bareiss, berkowitz
+from polysys.domains.assumptions import assume_nonzero, is_recording
+from polysys.domains.elimination import bareiss, berkowitz, gauss_jordan
 from polysys.domains.matrix import ArrayMatrix, Matrix
 from polysys.domains.protocols import Native
 from polysys.domains.rationals import RATIONALS
@@ -19,6 +19,12 @@ from polysys.domains.rationals import RATIONALS
 if TYPE_CHECKING:
     from polysys.domains.function_field import FunctionField
     from polysys.domains.protocols import Element, Poly
+
+PRIME = 2**61 - 1
+SMALL = 6
+"""Up to this size elimination costs less than a test that may spare it."""
+SPARSE = 30
+"""Beyond this size, a matrix that is nine tenths zeros is eliminated with fractions."""
 
 
 class Parametric:
@@ -39,12 +45,18 @@ class Parametric:
     def is_constant(self) -> bool:
         return bool(self.numerator.is_constant() and self.denominator.is_constant())
 
+    def constants(self) -> tuple[Any, Any]:
+        """The numerator and the denominator of a constant."""
+        return self.numerator.leading_coefficient(), self.denominator.leading_coefficient()
+
     def __eq__(self, other: Any) -> bool:
         if not isinstance(other, Parametric) and other == 0:
             return bool(self.numerator.is_zero())
         return bool((self - other).numerator.is_zero())
 
     def __neg__(self) -> Parametric:
+        if self is self.field.zero:
+            return self
         return Parametric(self.field, -self.numerator, self.denominator)
 
     def __add__(self, other: Parametric | int) -> Parametric:
@@ -122,30 +134,77 @@ class ParametricMatrix(ArrayMatrix):
     __slots__ = ()
     field: FunctionField
 
-    def _rational(self) -> Matrix | None:
+    def _present(self) -> Any:
+        """Which entries are not zero."""
+        zero = self.field.zero
+        flags = [x is not zero and not x.numerator.is_zero() for x in self.data.ravel().tolist()]
+        return np.array(flags, dtype=bool).reshape(self.shape)
+
+    def nonzero(self) -> tuple[Any, list[Native]]:
+        """The places of the entries that are not zero, counted row after row, and those entries."""
+        present = self._present()
+        return np.flatnonzero(present), self.data[present].tolist()
+
+    def is_zero(self) -> bool:
+        zero = self.field.zero
+        return all(x is zero or x.numerator.is_zero() for x in self.data.flat)
+
+    def nonzero_columns(self) -> list[bool]:
+        return list(self._present().any(axis=0).tolist())
+
+    def rational(self) -> Matrix | None:
         """This matrix over the rationals, if it has no other entries."""
-        entries: list[Native] = self.entries()
+        places, entries = self.nonzero()
         if self.field.characteristic or not all(x.is_constant() for x in entries):
             return None
-        values = [
-            flint.fmpq(x.numerator.leading_coefficient(), x.denominator.leading_coefficient())
-            for x in entries
-        ]
-        return RATIONALS.matrix(*self.shape, values)
+        fresh = RATIONALS.zeros(*self.shape)
+        for place, x in zip(places.tolist(), entries, strict=True):
+            fresh.data[divmod(place, self.shape[1])] = flint.fmpq(*x.constants())
+        return fresh
+
+    def _is_surely_regular(self) -> bool:
+        """Whether it is square, and nonsingular at one point modulo a prime."""
+        field, n = self.field, self.shape[0]
+        if n != self.shape[1] or field.characteristic or not field.is_plain:
+            return False
+        point = [pow(3, 100 + k, PRIME) for k in range(len(field.generators))]
+        image = flint.nmod_mat(n, n, PRIME)
+        places, entries = self.nonzero()
+        for place, x in zip(places.tolist(), entries, strict=True):
+            top, bottom = (flint.nmod(f(*point), PRIME) for f in (x.numerator, x.denominator))
+            if bottom == 0:
+                return False
+            image[divmod(place, n)] = top / bottom
+        return bool(image.rank() == n)
 
     def _cleared_rows(self) -> list[tuple[list[Any], Any]]:
         return [over_common_denominator(row, self.field.unit) for row in self.rows()]
 
+    def _sparse_rows(self) -> list[tuple[dict[int, Any], Any]]:
+        """Of each row, the nonzero numerators by column, and their common denominator."""
+        rows = []
+        for row, present in zip(self.data, self._present(), strict=True):
+            numerators, d = over_common_denominator(row[present].tolist(), self.field.unit)
+            rows.append((dict(zip(np.flatnonzero(present).tolist(), numerators, strict=True)), d))
+        return rows
+
     def __matmul__(self, other: Matrix) -> Matrix:
+        assert isinstance(other, ParametricMatrix)
         field = self.field
-        zero = self.field.zero.numerator
-        columns = [over_common_denominator(column, field.unit) for column in other.T.rows()]
-        entries = []
-        for row, d in self._cleared_rows():
-            terms = [(k, a) for k, a in enumerate(row) if not a.is_zero()]
-            for column, e in columns:
-                entries.append(field.fraction(sum((a * column[k] for k, a in terms), zero), d * e))
-        return field.matrix(self.shape[0], other.shape[1], entries)
+        columns = other.T._sparse_rows()
+        right: list[list[tuple[int, Any]]] = [[] for _ in range(other.shape[0])]
+        for j, (column, _) in enumerate(columns):
+            for k, b in column.items():
+                right[k].append((j, b))
+        fresh = field.zeros(self.shape[0], other.shape[1])
+        for i, (row, d) in enumerate(self._sparse_rows()):
+            sums: dict[int, Any] = {}
+            for k, a in row.items():
+                for j, b in right[k]:
+                    sums[j] = sums[j] + a * b if j in sums else a * b
+            for j, total in sums.items():
+                fresh.data[i, j] = field.fraction(total, d * columns[j][1])
+        return fresh
 
     def _echelon(self) -> tuple[Matrix, list[int], Element]:
         field = self.field
@@ -160,15 +219,32 @@ class ParametricMatrix(ArrayMatrix):
         return field.from_rows(rows, self.shape[1]), echelon.pivots, minor
 
     def rref(self) -> tuple[Matrix, list[int]]:
-        if (rational := self._rational()) is None:
-            return super().rref()
-        reduced, pivots = rational.rref()
-        return reduced.to(self.field), pivots
+        n = self.shape[0]
+        if n > SMALL and not is_recording() and self._is_surely_regular():
+            return self.field.eye(n), list(range(n))
+        if (rational := self.rational()) is not None:
+            reduced, pivots = rational.rref()
+            return reduced.to(self.field), pivots
+        if n > SPARSE and not is_recording() and self._present().mean() < 0.1:
+            return self._sparse_rref()
+        return super().rref()
+
+    def _sparse_rref(self) -> tuple[Matrix, list[int]]:
+        rows = [
+            {j: row[j] for j in np.flatnonzero(present).tolist()}
+            for row, present in zip(self.data, self._present(), strict=True)
+        ]
+        reduced = gauss_jordan(rows, self.shape[1])
+        fresh = self.field.zeros(len(reduced), self.shape[1])
+        for i, row in enumerate(reduced.values()):
+            for j, x in row.items():
+                fresh.data[i, j] = x
+        return fresh, list(reduced)
 
     def charpoly(self) -> Poly:
         field = self.field
         n = self.shape[0]
-        if (rational := self._rational()) is not None:
+        if (rational := self.rational()) is not None:
             return field.poly([field.convert(c, RATIONALS) for c in rational.charpoly().coeffs()])
         if field.is_number_field:
             return super().charpoly()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy.linalg
 
 from polysys.domains.floats import Array, equilibrate, product, routine
 
@@ -34,6 +35,13 @@ def inner(A: Array, B: Array) -> Array:
 
 def norms(A: Array) -> Array:
     return np.sqrt(inner(A, A))
+
+
+def eigenvalue_rows(A: Array) -> Array:
+    """Of a stack with one leading axis, with no estimate of their errors."""
+    if A.shape[-1] ** 3 < 8 * ONE_BY_ONE:
+        return np.linalg.eigvals(A)
+    return np.array([scipy.linalg.eigvals(M) for M in A])
 
 
 def inverses(A: Array) -> Array:

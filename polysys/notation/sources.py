@@ -8,7 +8,7 @@ import math
 import numbers
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,7 +33,7 @@ from polysys.errors import InputError, InputTypeError, ShapeError
 from polysys.messages import brief
 from polysys.notation.parser import parse
 from polysys.resources import one_at_a_time, require_memory
-from polysys.values import cached_property
+from polysys.values import cached_property, each_once
 
 _NOT_FINITE = sympy.nan, sympy.oo, -sympy.oo, sympy.zoo
 DENSE_BYTES = 48
@@ -67,7 +67,7 @@ class Source:
 
     @cached_property
     def atoms(self) -> set[sympy.Expr]:
-        return atoms_of(self.expressions) if self.expressions else set()
+        return atoms_of({id(x): x for x in self.expressions or ()}.values())
 
     def _as_source(self) -> Source:
         return self
@@ -95,7 +95,10 @@ def source_of(value: Any, variables: tuple[str, ...] | None) -> Source:
     if isinstance(value, sympy.MatrixExpr) and not isinstance(value, sympy.MatrixBase):
         value = value.as_explicit()
     if isinstance(value, sympy.MatrixBase):
-        return _from_entries(value.shape, value.flat(), variables)
+        entries = [sympy.S.Zero] * math.prod(value.shape)
+        for (i, j), x in value.todok().items():
+            entries[i * value.cols + j] = x
+        return _from_entries(value.shape, entries, variables)
     if "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value):
         require_memory(
             DENSE_BYTES * math.prod(value.shape),
@@ -198,8 +201,12 @@ def _from_entries(
         matrix, container = from_residues(shape, entries)
         return Source(shape, [matrix], field=matrix.field, container=container)
     source = Source(shape)
-    source.expressions = [_expression(x, source, variables) for x in entries]
+    source.expressions = each_once(lambda x: _expression(x, source, variables), entries, _identity)
     return source
+
+
+def _identity(x: object) -> Hashable:
+    return (x,) if type(x) is float else id(x)
 
 
 def _expression(x: Any, source: Source, variables: tuple[str, ...] | None) -> sympy.Expr:
@@ -296,6 +303,8 @@ def array_over(array: Array, field: Field, *, copy: bool) -> Matrix:
     rows, columns = array.shape
     if array.dtype.kind in "biu" and field.is_exact:
         return field.from_integers(rows, columns, list(map(int, array.ravel().tolist())))
+    if array.dtype == float and field.parameters and not field.characteristic:
+        return FloatMatrix.of(array).to(field)
     numbers = array.astype(int) if array.dtype.kind == "b" else array
     entries = [field.from_sympy(floating.decimal(x)) for x in numbers.flat]
     return field.matrix(rows, columns, entries)

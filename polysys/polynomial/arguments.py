@@ -38,6 +38,7 @@ from polysys.polynomial.division import Divisor
 from polysys.polynomial.laurent import Laurent
 from polysys.polynomial.ratio import Ratio, over_one_denominator
 from polysys.polynomial.univariate import Univariate
+from polysys.values import each_once
 
 
 class Arguments:
@@ -208,7 +209,7 @@ class Arguments:
         else:
             field = self._working_field(source)
             with blaming(name):
-                entries = [field.from_sympy(x) for x in source.expressions]
+                entries = each_once(field.from_sympy, source.expressions)
                 M = field.matrix(*source.shape, entries).to(self.field)
         return _fitted(name, M, source, rows, columns)
 
@@ -233,7 +234,7 @@ class Arguments:
             return Ratio(field.poly([field.from_sympy(x)]), one)
 
         with blaming(name):
-            return field, [evaluate(x, leaf) for x in source.expressions]
+            return field, each_once(lambda x: evaluate(x, leaf), source.expressions)
 
     def numerator(self, name: str) -> tuple[Univariate, Poly]:
         """A rational matrix as N/d, with d its least common denominator."""
@@ -250,19 +251,21 @@ class Arguments:
         if source.expressions is None:
             return Laurent(Univariate(self.field, source.shape, blamed(name, self._ready, source)))
         field, ratios = self.rational(name)
-        polys, powers = [], []
-        for ratio, expression in zip(ratios, source.expressions, strict=True):
+        typed = dict(zip(map(id, ratios), source.expressions, strict=True))
+
+        def split(ratio: Ratio) -> tuple[Poly, int]:
             power = next(k for k, c in enumerate(ratio.denominator.coeffs()) if c != 0)
             quotient, remainder = divmod(ratio.numerator.left_shift(power), ratio.denominator)
             if remainder.degree() >= 0:
-                raise self._not_polynomial(name, expression)
+                raise self._not_polynomial(name, typed[id(ratio)])
             while power and quotient[0] == 0:
                 quotient = field.poly(quotient.coeffs()[1:])
                 power -= 1
-            polys.append(quotient)
-            powers.append(power)
-        shift = max(powers, default=0)
-        polys = [f.left_shift(shift - power) for f, power in zip(polys, powers, strict=True)]
+            return quotient, power
+
+        parts = each_once(split, ratios)
+        shift = max((power for _, power in parts), default=0)
+        polys = each_once(lambda part: part[0].left_shift(shift - part[1]), parts)
         exact = Univariate.from_flat(field, source.shape, polys)
         return Laurent(blamed(name, exact.to, self.field), shift)
 

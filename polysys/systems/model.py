@@ -167,6 +167,8 @@ class Model(Value):
     def to(self, field: Field) -> Model:
         if field == self.field:
             return self
+        if self.is_state_space and field.parameters:  # where converting twice is costly
+            return Model.of(self.states.to(field))
         R, P, Q, W = (M.to(field) for M in self._matrices)
         return Model(R, P, Q, W, self.states.to(field) if self.is_state_space else None)
 
@@ -198,6 +200,11 @@ class Model(Value):
         return Model(self.R, self.P, -self.Q, -self.W, known)
 
     @cached_property
+    def divisor(self) -> Divisor:
+        """Over an exact field."""
+        return self._known if isinstance(self._known, Divisor) else Divisor(self.R)
+
+    @cached_property
     def states(self) -> States:
         """The realisation on the state that `state_map` gives."""
         if isinstance(self._known, Realization | Derived):
@@ -227,6 +234,8 @@ class Model(Value):
 
     @property
     def order(self) -> int:
+        if self.field.parameters and not self.is_state_space:  # a large realisation would be slow
+            return self.divisor.reduced.order
         return self._degrees[0]
 
     @property

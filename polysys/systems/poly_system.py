@@ -38,7 +38,7 @@ from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.ratio import in_integers
-from polysys.polynomial.substitution import substitute
+from polysys.polynomial.substitution import put_back, split_off_numbers, substitute
 from polysys.polynomial.univariate import Univariate, pencil
 from polysys.systems import (
     display,
@@ -354,9 +354,8 @@ class PolySystem(Typeset):
         """The symbols in the coefficients, by name."""
         if not self._model.field.parameters:
             return ()
-        present = set().union(
-            *(M.to_sympy().free_symbols for M in (self.R, self.P, self.Q, self.W))
-        )
+        rows = (split_off_numbers(M)[1] for M in self._model.matrices)
+        present = set().union(*(self._wrap(row).to_sympy().free_symbols for row in rows))
         return tuple(sorted(present - {self._var}, key=str))
 
     @property
@@ -502,9 +501,13 @@ class PolySystem(Typeset):
 
     def subs(self, *values: Any, **named: Any) -> PolySystem:
         """This system with `values` for parameters: a dict, a name and a value, or `named`."""
-        given = [M.to_sympy() for M in (self.R, self.P, self.Q, self.W)]
+        parts = list(map(split_off_numbers, self._model.matrices))
+        given = [self._wrap(row).to_sympy() for _, row, _ in parts]
         found, domain = substitute(given, self._model.field, self._var, values, named)
-        R, P, Q, W = (PolyMatrix(M, self._var, domain=domain) for M in found)
+        R, P, Q, W = (
+            self._wrap(put_back(numbers, PolyMatrix(row, self._var, domain=domain)._poly, places))
+            for (numbers, _, places), row in zip(parts, found, strict=True)
+        )
         system = PolySystem(R, P=P, Q=Q, W=W, dt=self._dt)
         return self._of(system._model, self._var, self._dt, self._labels)
 
