@@ -60,6 +60,8 @@ from polysys.costs.norms import (
     squared_error_integral,
     time_weighted_cost,
 )
+from polysys.costs.tuning.function import CostFunction, cost_function
+from polysys.costs.tuning.tune import TunedDesign, tune
 from polysys.equations.polynomial_equations import (
     polynomial_lyapunov_solutions,
     polynomial_sylvester_solutions,
@@ -102,6 +104,7 @@ __all__ = [
     "ColumnForm",
     "CommonDivisor",
     "CommonMultiple",
+    "CostFunction",
     "DiophantineSolution",
     "Dissipativity",
     "IllConditionedWarning",
@@ -128,10 +131,12 @@ __all__ = [
     "SylvesterOperator",
     "SylvesterSolution",
     "TooLargeError",
+    "TunedDesign",
     "TwoVarPolyMatrix",
     "UnstableError",
     "column_reduce",
     "cost_form",
+    "cost_function",
     "cost_integral",
     "cross_cost_integral",
     "dlyap",
@@ -188,5 +193,6 @@ __all__ = [
     "state_map",
     "sylvester_solutions",
     "time_weighted_cost",
+    "tune",
     "unimodular_completion",
 ]

@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache, wraps
@@ -19,14 +19,15 @@ QUIET_SECONDS = 2.0
 ASSUMED_MEMORY = 8 * 2**30
 
 
-def progress(steps: Collection[T], label: str) -> Iterator[T]:
+def progress(steps: Iterable[T], label: str) -> Iterator[T]:
     """Iterate over `steps`, with a bar once the loop has run for a while in front of a person."""
     start = time.monotonic()
     remaining = iter(steps)
     for done, step in enumerate(remaining, 1):
         yield step
         if time.monotonic() - start > QUIET_SECONDS and _someone_is_watching():
-            yield from _bar()(remaining, desc=label, initial=done, total=len(steps), leave=False)
+            total = len(steps) if isinstance(steps, Sized) else None
+            yield from _bar()(remaining, desc=label, initial=done, total=total, leave=False)
             return
 
 

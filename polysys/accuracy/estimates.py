@@ -17,6 +17,7 @@ from polysys.domains.layered import Logs
 from polysys.errors import IllConditionedWarning, warn
 
 EXACT_HELPS = 'Pass domain="exact" to compute without rounding'
+BUDGET_SPENT = "More precision would exceed the budget at this size"
 
 
 def check_accuracy(error: float, subject: str, remedy: str = EXACT_HELPS) -> None:

@@ -94,6 +94,11 @@ class Derived(Value, Generic[T]):
         return value
 
     @property
+    def error(self) -> float:
+        """The relative error of a `value` in floats."""
+        return float(np.exp2(self._outcome.log_error))
+
+    @property
     def tied(self) -> T | Self:
         """As data for later work. An exact result needs no tie."""
         return self if self._field.precision else self._value
@@ -297,7 +302,7 @@ class Derived(Value, Generic[T]):
                 with budget(limits.WORK):
                     value = self._climb()
             except OverBudget:
-                return rough._replace(remedy="More precision would exceed the budget at this size")
+                return rough._replace(remedy=estimates.BUDGET_SPENT)
         spreads = (estimates.data_error(logs, self._aim.entrywise) for logs in _logs(value))
         log_error = max(spreads, default=-math.inf) + math.log2(limits.SAFETY)
         remedy = (

@@ -75,6 +75,18 @@ WEAK_COUPLINGS = LOOSE, 1e-12, 1e-14
 SHARED_POLES = 1e-6, 1e-8, *WEAK_COUPLINGS
 """The same for a transfer matrix, whose entries hold copies of a pole that were rounded apart."""
 
+# Costs as functions of parameters.
+
+DIFFERENCE = 2.0**-100
+"""The relative step of a difference quotient in balls: its error is far below a double's."""
+STATIONARY, STATIONARY_IF_LARGE = 1e-7, 1e-5
+"""A descent ends where no log J changes faster than this with a log θ. The cost is then within the
+square of it. Only a small model can afford the steps that give θ every digit."""
+FLAT = 1e-3
+"""Below this slope a parameter hardly matters; and samples are ranked to this accuracy."""
+INSIDE = 1e-9
+"""A descent aims this far inside a bound on a cost, and a gain below it is no progress."""
+
 # The budget. A unit of work is a multiplication of 256 bits, and takes about 0.1 µs.
 
 FIRST_BITS, MOST_BITS = 256, 2**15

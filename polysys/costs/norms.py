@@ -30,14 +30,18 @@ from polysys.systems.realization import Realization
 from polysys.systems.transfer import transfer
 
 
-def _require_square_integrable(excess: int, discrete: bool) -> None:
-    """`excess` is the degree of the polynomial part; −1 if there is none."""
+def obstacle_of(excess: int, discrete: bool) -> str | None:
+    """Why the impulse response has no finite energy, if the polynomial part has this degree."""
     if excess > 0:
-        raise UnstableError("the system is improper")
+        return "the system is improper"
     if excess == 0 and not discrete:
-        raise UnstableError(
-            "the system has a direct feedthrough, so its impulse response holds an impulse"
-        )
+        return "the system has a direct feedthrough, so its impulse response holds an impulse"
+    return None
+
+
+def _require_square_integrable(excess: int, discrete: bool) -> None:
+    if reason := obstacle_of(excess, discrete):
+        raise UnstableError(reason)
 
 
 def _stable_fraction(model: Model, discrete: bool) -> tuple[Univariate, ReducedDivisor]:
@@ -207,9 +211,18 @@ def h2_inner(sys1: SystemLike, sys2: SystemLike) -> Number:
         raise UnstableError(f"the inner product needs finite norms, but {reason}") from None
 
 
-def _weighted(found: Realization, discrete: bool, weights: list[int], surely: bool) -> Matrix:
+def energy(found: Realization, discrete: bool, weights: list[int], *, surely: bool) -> Matrix:
+    """That of the motion from B, with these `weights` on the powers of t, as a 1×1 matrix."""
     cost = _impulse_cost(found, found, discrete, weights)
     return trace(cost.value() if found.field.is_exact else cost.value_if_stable(surely=surely))
+
+
+def step_error(found: Realization, discrete: bool, *, surely: bool) -> Realization:
+    """Its impulse response is the step response less its final value."""
+    found = found.balanced()
+    require_stable(found.A, discrete, surely=surely)
+    start = (found.A - found.field.eye(found.order) * int(discrete)).solve(found.B)
+    return Realization(found.A, start, found.C, found.D * 0)
 
 
 def time_weighted_cost(sys: SystemLike, power: int = 1) -> Real:
@@ -247,7 +260,7 @@ def time_weighted_cost(sys: SystemLike, power: int = 1) -> Real:
     _require_square_integrable(model.excess, discrete)
 
     def compute(surely: bool, found: Realization) -> Matrix:
-        return _weighted(found, discrete, weights, surely)
+        return energy(found, discrete, weights, surely=surely)
 
     try:
         return real_part(_without_hidden_modes("the cost", compute, [model], discrete))
@@ -290,15 +303,10 @@ def squared_error_integral(sys: SystemLike, *, power: int = 0) -> Real:
     weights = power_weights(power)
 
     def compute(surely: bool, found: Realization) -> Matrix:
-        field = found.field
-        found = found.balanced()
-        require_stable(found.A, discrete, surely=surely)
-        # The distance from the final state moves freely, from this start.
-        start = (found.A - field.eye(found.order) * int(discrete)).solve(found.B)
-        error = Realization(found.A, start, found.C, found.D * 0)
-        if field.is_exact and not power:
+        error = step_error(found, discrete, surely=surely)
+        if found.field.is_exact and not power:
             return _inner([Model.of(error)], discrete)
-        return _weighted(error, discrete, weights, surely)
+        return energy(error, discrete, weights, surely=surely)
 
     try:
         return real_part(_without_hidden_modes("the cost", compute, [system._model], discrete))

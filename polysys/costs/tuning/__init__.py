@@ -1,0 +1,1 @@
+"""Costs as numerical functions of parameters, and their least values."""
