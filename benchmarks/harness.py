@@ -29,6 +29,14 @@ class Case:
     """A remark, from our result, our time and our peak memory."""
 
 
+@dataclass
+class Timed:
+    """What a peer in another process returns, so that starting that process does not count."""
+
+    result: Any
+    seconds: float
+
+
 ROWS: dict[str, Callable[[], Case]] = {}
 
 
@@ -98,10 +106,13 @@ def measure(name: str) -> str:
     for label, peer in case.peers.items():
         time.sleep(0.3)  # until the other library's BLAS threads have stopped spinning
         theirs, first, their_memory = first_call(peer, PEER_CAP)
+        is_timed = isinstance(theirs, Timed)
+        if is_timed:
+            theirs, first = theirs.result, theirs.seconds
         if theirs is not None and not case.agree(result, theirs):
             raise AssertionError(f"{name}: polysys and {label} disagree")
         capped = ">" if theirs is None else ""
-        times[label] = first if capped else best_time(peer, first), their_memory, capped
+        times[label] = first if capped or is_timed else best_time(peer, first), their_memory, capped
     label = min(times, key=lambda label: times[label][0])
     theirs, their_memory, capped = times[label]
     cells = [

@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg
+import sympy
+
+import polysys
 
 
 def rayleigh(M: Any, K: Any, ratio: float, modes: tuple[int, int]) -> Any:
@@ -55,3 +58,16 @@ def state_space(M: Any, D: Any, K: Any, B: Any, C: Any) -> tuple[Any, Any, Any]:
     lower = scipy.linalg.solve(M, np.hstack([-K, -D, B]))
     A = np.vstack([np.eye(n, 2 * n, n), lower[:, : 2 * n]])
     return A, np.vstack([0 * B, lower[:, 2 * n :]]), np.hstack([C, 0 * C])
+
+
+def with_absorber(storeys: int, *, is_rounded: bool = True) -> Any:
+    """From the ground's acceleration to the top floor, which carries 10 t on a spring k_d and a
+    damper c_d. The building's damping is computed in floats, or else is a hundredth of K."""
+    M, D, K = building(storeys)
+    M, D, K = (sympy.Matrix(np.pad(X, (0, 1))) for X in (M, D if is_rounded else K / 100, K))
+    M[-1, -1] = 10_000
+    s, link = sympy.Symbol("s"), sympy.Matrix([0] * (storeys - 1) + [1, -1])
+    k, c = sympy.symbols("k_d c_d", positive=True)
+    R = M * s**2 + D * s + K + (c * s + k) * link * link.T
+    top = sympy.eye(storeys + 1)[-2, :]
+    return polysys.PolySystem(R, P=-M * sympy.ones(storeys + 1, 1), Q=top)

@@ -1,14 +1,21 @@
-"""H2 norms with parameters, beside SymPy, which gets the smallest linear system there is."""
+"""Formulas: beside SymPy, which gets the smallest linear system there is, and the first release."""
 
 from __future__ import annotations
 
+import pickle
+import subprocess
+import sys
+import tarfile
+import tempfile
+from io import BytesIO
 from typing import Any
 
 import sympy
 from sympy.polys.matrices import DomainMatrix
 
 import polysys
-from benchmarks.harness import Case, row
+from benchmarks.harness import Case, Timed, row
+from benchmarks.structures import with_absorber
 
 s = sympy.Symbol("s")
 
@@ -74,6 +81,68 @@ def chain(count: int, everything: bool) -> Case:
     )
 
 
+RELEASE = "3d7d482"
+IN_RELEASE = """
+import pickle, sys, time, polysys
+R, P, Q = pickle.load(sys.stdin.buffer)
+start = time.perf_counter()
+J = polysys.h2_norm_squared(polysys.PolySystem(R, P=P, Q=Q))
+pickle.dump((J, time.perf_counter() - start), sys.stdout.buffer)
+"""
+
+
+def building(storeys: int, is_rounded: bool) -> Case:
+    """The release runs in a process of its own, from the history, and always on ten storeys."""
+    G, ten = (with_absorber(n, is_rounded=is_rounded) for n in (storeys, 10))
+    R, P, Q = (M.to_sympy() for M in (G.R, G.P, G.Q))
+    archive = subprocess.run(
+        ["git", "archive", RELEASE, "polysys"], capture_output=True, check=True
+    )
+    given = pickle.dumps([M.to_sympy() for M in (ten.R, ten.P, ten.Q)])
+
+    def released() -> Timed:
+        with tempfile.TemporaryDirectory() as folder:
+            with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
+                files.extractall(folder, filter="data")
+            command = [sys.executable, "-c", IN_RELEASE]
+            done = subprocess.run(command, input=given, cwd=folder, capture_output=True, check=True)
+        return Timed(*pickle.loads(done.stdout))
+
+    def agree(J: Any, theirs: Any) -> bool:
+        point = dict(zip(G.parameters, map(sympy.Integer, (20_000, 1_500_000)), strict=True))
+        exact = theirs.xreplace(point) if storeys == 10 else polysys.h2_norm_squared(G.subs(point))
+        return bool(J.xreplace(point) == exact)
+
+    return Case(
+        lambda: polysys.h2_norm_squared(polysys.PolySystem(R, P=P, Q=Q)),
+        {"the release at 10 storeys": released},
+        agree,
+    )
+
+
+def weighted(name: str) -> Case:
+    b, a = fraction(5)
+    R = "[m1*s^2 + c1*s + k1 + k2, -k2; -k2, m2*s^2 + c2*s + k2]"
+
+    def cost(power: int, point: Any = None) -> Any:
+        G = polysys.PolySystem(a, P=b) if name == "general order 5" else polysys.PolySystem(R)
+        G = G.subs(point) if point else G
+        if name == "general order 5":
+            return polysys.time_weighted_cost(G, power)
+        return polysys.cost_integral(G, "[1, 0]", [[1, 0], [0, 0]], power=power)
+
+    def agree(J: Any, _: Any) -> bool:
+        point = {x: sympy.binomial(5, int(x.name[1:])) for x in J.free_symbols}
+        return bool(J.xreplace(point) == cost(1, point))
+
+    return Case(lambda: cost(1), {"power=0": lambda: cost(0)}, agree)
+
+
+for storeys in (10, 20):
+    row(f"formula: {storeys} storeys", building, storeys, False)
+row("formula: 10 storeys of rounded data", building, 10, True)
+for name in ("two masses", "general order 5"):
+    row(f"formula: {name}, power=1", weighted, name)
 row("symbolic H2, order 7", table, 7, 7)
 row("symbolic H2, order 10", table, 10, 7)
 row("symbolic chain, 3 masses, 9 parameters", chain, 3, True)

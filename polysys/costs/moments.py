@@ -8,6 +8,7 @@ from math import comb
 from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
+from polysys.costs import formulas
 from polysys.domains import Matrix
 from polysys.domains.balls import note_doubt
 from polysys.domains.bounded import Bounded
@@ -113,6 +114,8 @@ class Cost:
         def view(M: Matrix) -> Matrix:
             return self.first.start.H @ M @ self.second.start
 
+        if same and self.first.start.shape[1] == 1 and formulas.applies(F.field):
+            return self._formula()
         if len(self.weights) == 1:
             return self._solver.seen(-F, view) * self.weights[0]
         found: list[Matrix] = []
@@ -122,9 +125,21 @@ class Cost:
             elif k:
                 F = found[-1] * k
             F = (F + F.H) / 2 if same and k else F
-            found.append(self._solver.solve(-F))
+            # With parameters, fractions on the right-hand side would swell in the elimination.
+            if F.field.parameters:
+                cleared, d = F.clear_denominators()
+                found.append(self._solver.solve(-cleared) / d)
+            else:
+                found.append(self._solver.solve(-F))
         terms = [view(M) * weight for M, weight in zip(found, self.weights, strict=True) if weight]
         return sum(terms[1:], terms[0])
+
+    def _formula(self) -> Matrix:
+        A, start, field = self.first.A, self.first.start, self.F.field
+        n = A.shape[0]
+        N, a = Realization(A, start, field.eye(n), Univariate(field, (n, 1))).transfer()
+        value = formulas.formula(N.shift(self.discrete), self.F, a, self.discrete, self.weights)
+        return field.matrix(1, 1, [value])
 
 
 def _essential(motion: Motion, C: Matrix, discrete: bool) -> tuple[Motion, Matrix]:

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 
 from polysys.accuracy import AS_GIVEN, settle
+from polysys.costs import formulas
 from polysys.costs.moments import Cost, Motion, power_weights, real_part, trace
-from polysys.domains import Element, Matrix, hstack
+from polysys.domains import Element, Matrix, Poly, hstack
 from polysys.domains.exact_roots import square_root
 from polysys.domains.exported import Number, Real
+from polysys.domains.failures import Singular
 from polysys.equations import matching
 from polysys.errors import InfiniteNormWarning, ShapeError, UnstableError, warn
 from polysys.lifting.lifted import Lifted
@@ -44,7 +46,9 @@ def _require_square_integrable(excess: int, discrete: bool) -> None:
         raise UnstableError(reason)
 
 
-def _stable_fraction(model: Model, discrete: bool) -> tuple[Univariate, ReducedDivisor]:
+def _stable_fraction(
+    model: Model, discrete: bool, *, may_jump: bool = False
+) -> tuple[Univariate, Poly]:
     """The transfer matrix's entries as one column N over a stable scalar, in lowest terms."""
     N, a = transfer(model)
     field = model.field
@@ -54,11 +58,26 @@ def _stable_fraction(model: Model, discrete: bool) -> tuple[Univariate, ReducedD
         common = field.gcd(common, f) if common.degree() else common
     tops = [f // common for f in tops]
     a = a // common
-    _require_square_integrable(max((f.degree() for f in tops), default=-1) - a.degree(), discrete)
+    excess = max((f.degree() - a.degree() for f in tops if f.degree() >= 0), default=-1)
+    _require_square_integrable(excess, discrete or may_jump)
     if is_stable_polynomial(field, a, discrete, thorough=False) is False:
         raise UnstableError(unstable_factor(field, a, discrete))
-    column = Univariate.from_entries(field, [[f] for f in tops], 1)
-    return column, ReducedDivisor(Univariate.scalar(field, a), [a.degree()])
+    return Univariate.from_entries(field, [[f] for f in tops], 1), a
+
+
+def _formula(model: Model, discrete: bool, power: int, *, of_step: bool = False) -> Matrix:
+    N, a = _stable_fraction(model, discrete, may_jump=of_step)
+    field = model.field
+    if of_step:  # the transform of y − y(∞) is (G − G(0))/s, or z·(G − G(1))/(z − 1)
+        rest = field(int(discrete))
+        step = field.poly([-rest, field.one])
+        errors = [[(f - a * (f(rest) / a(rest))) // step] for (f,) in N.entries()]
+        N = Univariate.from_entries(field, errors, 1).shift(int(discrete))
+    try:
+        value = formulas.formula(N, None, a, discrete, power_weights(power))
+    except Singular:
+        raise UnstableError("the poles are not all stable, whatever the parameters") from None
+    return field.matrix(1, 1, [value])
 
 
 def _exact_inner(first: Model, second: Model, discrete: bool) -> Element:
@@ -68,11 +87,12 @@ def _exact_inner(first: Model, second: Model, discrete: bool) -> Element:
     first term of the stable part at infinity.
     """
     field = first.field
-    N1, left = _stable_fraction(first, discrete)
-    N2, right = (N1, left) if second is first else _stable_fraction(second, discrete)
+    N1, a1 = _stable_fraction(first, discrete)
+    N2, a2 = (N1, a1) if second is first else _stable_fraction(second, discrete)
+    left, right = (ReducedDivisor(Univariate.scalar(field, a), [a.degree()]) for a in (a1, a2))
     if N1.is_zero() or N2.is_zero():
         return field.zero
-    lifted = Lifted(left, right, discrete, second is first)
+    lifted = Lifted(left, left if second is first else right, discrete, second is first)
     M, b, _, x12 = matching.system(lifted, pairing(N1, N2, discrete))
     # Cramer's rule, for only the highest coefficient of x12 is wanted.
     k = x12.places(0, 0).stop - 1
@@ -108,6 +128,8 @@ def _inner(models: Sequence[Model], discrete: bool, *, root: bool = False) -> Ma
     """Of two models, or of one with itself, as a 1×1 matrix. For floats, its `root` if asked."""
     field = models[0].field
     require_ordered(field)
+    if len(models) == 1 and formulas.applies(field):
+        return _formula(models[0], discrete, 0)
     if field.is_exact:
         return field.matrix(1, 1, [_exact_inner(models[0], models[-1], discrete)])
     for model in models:
@@ -263,6 +285,8 @@ def time_weighted_cost(sys: SystemLike, power: int = 1) -> Real:
         return energy(found, discrete, weights, surely=surely)
 
     try:
+        if formulas.applies(model.field):
+            return real_part(_formula(model, discrete, power))
         return real_part(_without_hidden_modes("the cost", compute, [model], discrete))
     except UnstableError as reason:
         raise UnstableError(f"the cost diverges: {reason}") from None
@@ -309,6 +333,8 @@ def squared_error_integral(sys: SystemLike, *, power: int = 0) -> Real:
         return energy(error, discrete, weights, surely=surely)
 
     try:
+        if formulas.applies(system._model.field):
+            return real_part(_formula(system._model, discrete, power, of_step=True))
         return real_part(_without_hidden_modes("the cost", compute, [system._model], discrete))
     except UnstableError as reason:
         raise UnstableError(f"the step response does not settle: {reason}") from None

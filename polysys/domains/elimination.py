@@ -84,16 +84,18 @@ def gauss_jordan(rows: list[dict[int, Any]], width: int) -> dict[int, dict[int, 
 
 def berkowitz(A: NDArray[Any], one: Any) -> list[Any]:
     """The coefficients of det(sI − A) in ascending powers, with no division."""
+    zero = one - one
+    rows = [[(j, x) for j, x in enumerate(row) if x != zero] for row in A]
     chi = [one]
     for k in progress(range(len(A)), "characteristic polynomial"):
         # Bordering the leading block multiplies chi by s − a − Σ row·blockʲ·column / sʲ⁺¹.
         series = [one, -A[k, k]]
-        column = A[:k, k]
+        column = list(A[:k, k])
+        block = [[(j, x) for j, x in row if j < k] for row in rows[: k + 1]]
         for _ in range(k):
-            series.append(-A[k, :k].dot(column))
-            column = A[:k, :k].dot(column)
+            *column, last = (sum((x * column[j] for j, x in row), zero) for row in block)
+            series.append(-last)
         chi = [
-            sum((c * series[i - j] for j, c in enumerate(chi[: i + 1])), one - one)
-            for i in range(k + 2)
+            sum((c * series[i - j] for j, c in enumerate(chi[: i + 1])), zero) for i in range(k + 2)
         ]
     return chi[::-1]

@@ -154,6 +154,10 @@ class Field(ABC):
         """(d·xs, d), for a d that makes arithmetic on the products free of fractions."""
         return list(xs), self.one
 
+    def moderator(self, xs: Iterable[Element]) -> Element:
+        """A positive number, to divide the parts of a formula by, so that doubles hold them."""
+        return self.one
+
     def parameter_factors(self, xs: Iterable[Element]) -> set[sympy.Expr]:
         """The irreducible factors with a parameter in them, of numerators and denominators."""
         return set()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal
 from functools import lru_cache
-from math import lcm, prod
+from math import lcm, log10, prod
 from typing import Any, cast
 
 import flint
@@ -33,6 +33,9 @@ from polysys.errors import InputError
 from polysys.messages import brief
 from polysys.resources import one_at_a_time
 from polysys.values import cached_property, each_once
+
+MODERATE_BITS = 200
+"""Integers beyond this, which decimals bring, could overflow a formula in doubles."""
 
 
 class FunctionField(Field):
@@ -205,20 +208,35 @@ class FunctionField(Field):
         value = self._values[leaf]
         return self.fraction(value.numerator, value.denominator, coprime=True)
 
+    def _powers(self, exponents: Sequence[Any]) -> list[sympy.Expr]:
+        return [g ** int(k) for g, k in zip(self._generators, exponents, strict=True) if k]
+
     @one_at_a_time
-    def _expression(self, polynomial: Any) -> sympy.Expr:
+    def _expression(self, polynomial: Any, divisor: int = 1) -> sympy.Expr:
         terms = [
-            sympy.Mul(
-                int(c), *(g ** int(k) for g, k in zip(self._generators, ks, strict=True) if k)
-            )
-            for ks, c in polynomial.terms()
+            sympy.Mul(sympy.Rational(int(c), divisor), *self._powers(exponents))
+            for exponents, c in polynomial.terms()
         ]
         if self._primitive:
             terms = [sympy.expand(term) for term in terms]
         return sympy.Add(*terms)
 
+    def export(self, x: Native) -> sympy.Expr:
+        return self.to_sympy(x, for_doubles=True)
+
+    def moderator(self, xs: Iterable[Native]) -> Parametric:
+        return self(self._moderator(x.numerator for x in xs))
+
+    def _moderator(self, polynomials: Iterable[Any]) -> int:
+        if self.characteristic:
+            return 1
+        sizes = [c.bit_length() for f in polynomials for c in f.coeffs()]
+        if not self.parameters or max(sizes, default=0) < MODERATE_BITS:
+            return 1
+        return int(10 ** round((min(sizes) + max(sizes)) / 2 * log10(2)))
+
     @one_at_a_time
-    def to_sympy(self, x: Native) -> sympy.Expr:
+    def to_sympy(self, x: Native, *, for_doubles: bool = False) -> sympy.Expr:
         x = self._shortened(x)
         if (
             not self.characteristic
@@ -226,12 +244,14 @@ class FunctionField(Field):
             and 2 * _negatives(x.numerator) > len(x.numerator)
         ):
             x = Parametric(self, -x.numerator, -x.denominator)  # 1/(1 − k²), not −1/(k² − 1)
-        numerator = self._expression(x.numerator)
         if x.denominator.is_constant() or self.characteristic:
-            return numerator / self._expression(x.denominator)
+            return self._expression(x.numerator) / self._expression(x.denominator)
+        unit = self._moderator([x.numerator, x.denominator]) if for_doubles else 1
+        numerator = self._expression(x.numerator, unit)
         # 2·c·k·(a + b) reads better than its expansion, and this much factoring is free.
         monomial = x.denominator.term_content()
-        parts = self._expression(monomial), self._expression(x.denominator / monomial)
+        monomial = monomial if unit == 1 else monomial / monomial.leading_coefficient()
+        parts = self._expression(monomial), self._expression(x.denominator / monomial, unit)
         return sympy.Mul(numerator, 1 / parts[0], 1 / parts[1])
 
     @one_at_a_time
@@ -243,7 +263,7 @@ class FunctionField(Field):
             bottom = sympy.S.One
         else:  # SymPy multiplies a number into a sum
             bottom = self._expression(x.denominator) / int(q)
-        return [(_monomial(self, powers) / bottom, p, q) for powers, p in x.numerator.terms()]
+        return [(sympy.Mul(*self._powers(ks)) / bottom, p, q) for ks, p in x.numerator.terms()]
 
     def _substitute(self, x: Native, images: Sequence[Parametric]) -> Parametric:
         """`x`, from any function field, with its generators replaced by elements of this one."""
@@ -327,7 +347,7 @@ class FunctionField(Field):
                 return 1, {whole.xreplace({d: p for p, d in real.items()}): 1}
             sign *= 1 if content > 0 else -1
             for factor, power in factors:
-                value = self._expression(factor)
+                value = self._expression(factor, self._moderator([factor]))
                 odd = int(power) % 2
                 if not value.free_symbols:
                     sign *= _sign_of_number(value) ** odd
@@ -412,11 +432,6 @@ class FunctionField(Field):
         f = self.poly([self._shortened(cast(Parametric, c)) for c in f.coeffs()])
         found = [self._separated(factor) for factor, _ in self._factored(self._joined(f))[1]]
         return [self.monic(factor) for factor in found if factor.degree() > 0]
-
-
-@lru_cache(maxsize=1024)
-def _monomial(field: FunctionField, powers: tuple[Any, ...]) -> sympy.Expr:
-    return sympy.Mul(*(g ** int(k) for g, k in zip(field.generators, powers, strict=True)))
 
 
 def _negatives(polynomial: Any) -> int:

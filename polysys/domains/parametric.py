@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import flint
 import numpy as np
+import sympy
 
 from polysys.domains.assumptions import assume_nonzero, is_recording
 from polysys.domains.elimination import bareiss, berkowitz, gauss_jordan
 from polysys.domains.matrix import ArrayMatrix, Matrix
 from polysys.domains.protocols import Native
 from polysys.domains.rationals import RATIONALS
+from polysys.resources import one_at_a_time
 
 if TYPE_CHECKING:
     from polysys.domains.function_field import FunctionField
@@ -133,6 +135,10 @@ class ParametricMatrix(ArrayMatrix):
 
     __slots__ = ()
     field: FunctionField
+
+    @one_at_a_time
+    def export(self) -> sympy.Matrix:
+        return sympy.Matrix(*self.shape, [self.field.export(x) for x in self.entries()])
 
     def _present(self) -> Any:
         """Which entries are not zero."""

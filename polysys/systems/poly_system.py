@@ -450,8 +450,9 @@ class PolySystem(Typeset):
         exact, ratios = ratios_of(self._model, is_discrete(self._dt), field)
         for ratio in ratios:
             shown = in_integers(exact, ratio) if field.is_exact else ratio
+            unit = exact.moderator([*shown.numerator.coeffs(), *shown.denominator.coeffs()])
             top, bottom = (
-                self._wrap(Univariate.scalar(exact, f).to(field))[0, 0]
+                self._wrap((Univariate.scalar(exact, f) / unit).to(field))[0, 0]
                 for f in (shown.numerator, shown.denominator)
             )
             entries.append(top / bottom)
