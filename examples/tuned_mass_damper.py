@@ -26,5 +26,9 @@ print("c^2 =", sympy.factor(best_c**2))
 assert sympy.simplify(best_k - mu * (mu + 2) / (2 * (mu + 1) ** 2)) == 0
 assert sympy.simplify(best_c**2 - mu**3 * (3 * mu + 4) / (4 * (mu + 1) ** 3)) == 0
 
+best = polysys.tune(system.subs(mu=0.1), {k: (0, 1), c: (0, 1)})
+print(best)
+assert abs(best.values["c"] / best_c.subs(mu, 0.1) - 1) < 1e-6
+
 polysys.plot_cost(system.subs(mu=0.1), {k: (0.05, 0.13), c: (0.005, 0.08)})
 plt.show()

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy.linalg
@@ -16,24 +16,29 @@ from polysys.constant.equation import Equation
 from polysys.costs.initial import derivatives_of, initial_state, table_of
 from polysys.costs.integrals import cost_integral
 from polysys.costs.norms import h2_norm_squared
-from polysys.domains import COMPLEXES, Array
+from polysys.costs.tuning import landscape
+from polysys.costs.tuning.box import Box, Ranges
+from polysys.costs.tuning.evaluator import COSTS
+from polysys.costs.tuning.function import CostFunction, cost_function
+from polysys.costs.tuning.landscape import Landscape
+from polysys.domains import COMPLEXES
 from polysys.errors import InputError
 from polysys.notation.aliases import MatrixLike, ScalarLike, SystemLike
-from polysys.notation.blame import blamed
+from polysys.notation.blame import require_count
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
-from polysys.resources import one_at_a_time
 from polysys.systems import libraries
 from polysys.systems.free_motion import common_dt, free_motion
-from polysys.systems.poly_system import PolySystem
+from polysys.systems.poly_system import PolySystem, as_system
 from polysys.systems.stability import stability_conditions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-Interval: TypeAlias = tuple[float, float]
+    from matplotlib.axis import Axis
 
 UNSTABLE = "0.85"
+SPAN = 10
+"""A cost is shown up to this many times its least value, or else up to its median."""
 FASTEST, SLOWEST = 1e-3, 1e-9
 """For the length of a figure: the least modulus of a discrete pole, and the least rate of decay."""
 
@@ -49,49 +54,71 @@ def _label(name: object) -> str:
     return str(name).replace("$", r"\$")
 
 
-@one_at_a_time
-def _on_grid(expression: Any, names: list[str], grid: list[Array]) -> Array:
-    present = {x.name: x for x in expression.free_symbols}
-    if extra := sorted(present.keys() - set(names)):
-        raise InputError(f"ranges gives no interval for {', '.join(extra)}; add one, or use subs")
-    # A name may be any text, so none is let into the code that lambdify writes.
-    dummies = sympy.symbols(f"x:{len(names)}", real=True)
-    plain = expression.xreplace(
-        {present[n]: x for n, x in zip(names, dummies, strict=True) if n in present}
-    )
-    numbers = {x: sympy.Float(x) for x in plain.atoms(sympy.Rational) if max(abs(x.p), x.q) > 2**53}
-    with np.errstate(all="ignore"):
-        return np.broadcast_to(
-            sympy.lambdify(dummies, plain.xreplace(numbers), "numpy")(*grid), grid[0].shape
-        )
+def _listed(conditions: Any) -> Sequence[Any] | None:
+    if conditions is None or isinstance(conditions, list | tuple):
+        return conditions
+    if isinstance(conditions, sympy.logic.boolalg.Boolean):
+        return [conditions]
+    return stability_conditions(conditions)
 
 
-def _listed(conditions: Any) -> Sequence[Any]:
-    if conditions is None:
-        return ()
-    return conditions if isinstance(conditions, list | tuple) else [conditions]
+def _short_ticks(*axes: Axis) -> None:
+    """With a power of ten set apart, since 0.000125 would push the label off the figure."""
+    from matplotlib.ticker import ScalarFormatter
+
+    for axis in axes:
+        if isinstance(formatter := axis.get_major_formatter(), ScalarFormatter):
+            formatter.set_powerlimits((-2, 4))
+            formatter.set_useMathText(True)
+
+
+class _Default(int):
+    """A number that the caller did not choose."""
+
+
+POINTS = _Default(301)
+
+
+def _landscape(cost: Any, box: Box, stable: Any, points: int) -> tuple[Landscape, str]:
+    title = "cost"
+    if isinstance(cost, PolySystem) or libraries.is_model(cost):
+        system, title = as_system(cost), COSTS["h2"]
+        if stable is None and system.parameters:
+            cost = cost_function(system)
+        else:  # the caller's conditions may admit hidden modes that are not stable
+            cost, stable = h2_norm_squared(system), system if stable is None else stable
+    if isinstance(cost, CostFunction):
+        evaluator = cost._evaluator
+        if points is POINTS:
+            points = min(points, landscape.affordable(evaluator.order, len(box.names)))
+        return landscape.of_function(evaluator, box, points, _listed(stable) or ()), evaluator.title
+    if not isinstance(cost, sympy.Expr):
+        cost = Arguments({}, {"cost": cost}, domain="exact").constant("cost", 1, 1).export()[0]
+    return landscape.of_formula(cost, box, points, _listed(stable)), title
 
 
 def plot_cost(
-    cost: ScalarLike | SystemLike,
-    ranges: Mapping[str, Interval] | Mapping[sympy.Symbol, Interval],
+    cost: ScalarLike | SystemLike | CostFunction,
+    ranges: Ranges,
     *,
     stable: SystemLike | None = None,
-    points: int = 301,
+    points: int = POINTS,
     ax: Axes | None = None,
 ) -> Axes:
     """J over one or two parameters, with the unstable region shaded and the least value marked.
 
     Parameters
     ----------
-    cost : SymPy expression or system
-        A system stands for its squared H2 norm, and brings its own stability conditions.
+    cost : system, CostFunction or SymPy expression
+        A system stands for its `cost_function`, the squared H2 norm.
     ranges : mapping
-        From each parameter, or its name, to an interval (low, high).
+        From each parameter, or its name, to an interval (low, high). A positive one of two decades
+        or more gets a logarithmic axis.
     stable : list of inequalities, or what `stability_conditions` takes, optional
-        Where the formula holds. Without it, only negative values count as unstable.
+        Where a formula holds. Without it, only its negative values count as unstable.
     points : int
-        The size of the grid along each parameter. The minimum is that of the grid.
+        The size of the grid along each parameter; by default fewer for a system of high order.
+        The minimum of a formula is that of the grid.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -104,68 +131,43 @@ def plot_cost(
     >>> ax.get_xlabel()
     'k'
     """
-    title = "cost"
-    if isinstance(cost, PolySystem) or libraries.is_model(cost):
-        stable = cost if stable is None else stable
-        cost = h2_norm_squared(cost)
-        title = "squared H2 norm"
-    if not isinstance(cost, sympy.Expr):
-        cost = Arguments({}, {"cost": cost}, domain="exact").constant("cost", 1, 1).to_sympy()[0]
-    names = [str(name) for name in ranges]
-    if len(names) not in (1, 2) or not all(len(r) == 2 and r[0] < r[1] for r in ranges.values()):
+    box = Box.of(ranges)
+    if len(box.names) not in (1, 2):
         raise InputError("ranges must map one or two parameters to intervals (low, high)")
-    if stable is not None and not isinstance(stable, list | tuple | sympy.logic.boolalg.Boolean):
-        stable = stability_conditions(stable)
-    grid = list(np.meshgrid(*(np.linspace(float(a), float(b), points) for a, b in ranges.values())))
-    values = blamed("cost", _on_grid, cost, names, grid).real
-    unstable = values < 0 if stable is None else np.zeros(values.shape, dtype=bool)
-    for condition in _listed(stable):
-        holds = _on_grid(sympy.true if condition is True else condition, names, grid)
-        unstable |= ~holds.astype(bool)
-    shown = np.ma.masked_where(unstable | ~np.isfinite(values), values)
-    if not shown.count():
-        raise InputError("no point in these ranges is stable")
-    best = np.unravel_index(shown.argmin(), shown.shape)
+    require_count("points", points)
+    if points < len(box.names):
+        raise InputError(f"points must be at least {len(box.names)}")
+    (grid, values, point, low), title = _landscape(cost, box, stable, points)
+    shown, unstable = np.ma.masked_invalid(values), values == np.inf
     ax = _axes(ax)
     # The cost is infinite at the boundary, which would flatten everything of interest.
-    low = shown.min()
-    high = float(np.quantile(shown.compressed(), 0.85))
-    high = high if high > low else low + 1
-    place = ", ".join(
-        f"{_label(name)} = {x[best]:.3g}" for name, x in zip(names, grid, strict=True)
-    )
-    if len(names) == 1:
+    median, high = np.quantile(shown.compressed(), [0.5, 0.85])
+    high = min(high, max(SPAN * low, median))
+    high = high if high > low else low + (abs(low) or 1)
+    if len(grid) == 1:
         ax.plot(grid[0], shown)
         ax.fill_between(
             grid[0], 0, 1, where=unstable, color=UNSTABLE, transform=ax.get_xaxis_transform()
         )
-        ax.set(
-            xlim=grid[0][[0, -1]],
-            ylim=(low - 0.1 * (high - low), high + 0.3 * (high - low)),
-            ylabel=title,
-        )
+        ax.set(ylim=(low - 0.1 * (high - low), high + 0.3 * (high - low)), ylabel=title)
     else:
         from matplotlib.ticker import MaxNLocator
 
         levels = MaxNLocator(12).tick_values(low, high)
-        ax.figure.colorbar(
-            ax.contourf(*grid, shown, levels=levels, extend="max", cmap="viridis_r"),
-            ax=ax,
-            label=title,
-        )
+        filled = ax.contourf(*grid, shown, levels=levels, extend="max", cmap="viridis_r")
+        _short_ticks(ax.figure.colorbar(filled, ax=ax, label=title).ax.yaxis)
         ax.contourf(*grid, unstable, levels=[0.5, 1.5], colors=[UNSTABLE])
-        ax.set_ylabel(_label(names[1]))
+    for k, is_wide in enumerate(landscape.logarithmic(box)):
+        ax.set(**{f"{'xy'[k]}scale": "log"} if is_wide else {})
+        ends = box.low[k, 0], box.high[k, 0]
+        ax.set(**{f"{'xy'[k]}label": _label(box.names[k]), f"{'xy'[k]}lim": ends})
+    _short_ticks(ax.xaxis, ax.yaxis)
     if unstable.any():
         ax.fill([], [], color=UNSTABLE, label="unstable")
-    ax.plot(
-        grid[0][best],
-        grid[1][best] if len(names) == 2 else low,
-        "r*",
-        markersize=12,
-        label=f"minimum {low:.4g} at {place}",
-    )
-    ax.set_xlabel(_label(names[0]))
-    ax.legend()
+    place = (f"\n{_label(name)} = {x:.4g}" for name, x in zip(box.names, point, strict=True))
+    label = f"minimum {low:.4g}{''.join(place)}"
+    ax.plot(*[*point, low][:2], "r*", markersize=12, label=label, clip_on=False, zorder=3)
+    ax.legend(fontsize="small")
     return ax
 
 
@@ -181,7 +183,8 @@ def plot_running_cost(
 ) -> Axes:
     """y = Q(d/dt)·w along R(d/dt)·w = 0, and ∫₀ᵗ yᴴ·weight·y dτ as it approaches `cost_integral`.
 
-    The running cost is summed from the response, so the figure checks the formula.
+    The running cost is summed from the response, so the figure checks the formula. It has an axis
+    of its own, on the right.
 
     Parameters
     ----------
@@ -232,12 +235,18 @@ def plot_running_cost(
     style = ".-" if discrete else "-"
     for k, signal in enumerate(y.real.T, 1):
         ax.plot(time, signal, style, linewidth=1, label=f"y{k}" if y.shape[1] > 1 else "y")
-    ax.plot(time, running, style, color="black", linewidth=2, label="running cost")
-    ax.axhline(
-        float(total), color="black", linestyle=":", label=f"computed cost {float(total):.4g}"
-    )
-    ax.set_xlabel("sample" if discrete else "time")
-    ax.legend()
+    ax.set(xlabel="sample" if discrete else "time", ylabel="output")
+    beside = ax.twinx()  # the cost has a unit of its own
+    beside.plot(time, running, style, color="black", linewidth=2, label="running cost")
+    label = f"computed cost {float(total):.4g}"
+    beside.axhline(float(total), color="black", linestyle=":", label=label)
+    beside.set_ylabel("cost")
+    _short_ticks(ax.xaxis, ax.yaxis, beside.yaxis)
+    # The output ends near 0 and the cost at the top, and the legend goes where neither does.
+    bottom, top = ax.get_ylim()
+    corner: Any = "center right" if -bottom < 0.3 * (top - bottom) else "lower right"
+    handles = [*ax.get_legend_handles_labels()[0], *beside.lines]
+    ax.legend(handles=handles, loc=corner, fontsize="small", ncols=1 + len(handles) // 7)
     return ax
 
 

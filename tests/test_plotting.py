@@ -4,6 +4,7 @@ import pytest
 import sympy as sp
 
 import polysys as ps
+from benchmarks.structures import with_absorber
 
 
 @pytest.fixture
@@ -15,7 +16,9 @@ def ax():
 
 
 def line(ax, label):
-    return next(line for line in ax.lines if line.get_label().startswith(label))
+    return next(
+        line for a in ax.figure.axes for line in a.lines if line.get_label().startswith(label)
+    )
 
 
 def test_the_minimum_is_marked_within_the_stable_region(ax):
@@ -50,3 +53,53 @@ def test_the_running_cost_approaches_the_computed_one(ax, dt):
 def test_shared_zeros_are_ringed(ax, unit):
     ps.plot_zeros(ps.PolyMatrix("(s - 2)(s^2 + s + 1)") * unit, "(s + 2)(s + 3)", ax=ax)
     assert np.allclose(line(ax, "shared").get_xydata(), [[2, 0]])
+
+
+def fits(ax):
+    """Whether the legend is within the axes, and all text within the figure."""
+    figure = ax.figure
+    figure.canvas.draw()
+    boxes = [(ax.get_legend().get_window_extent(), ax.bbox)]
+    boxes += [(a.get_tightbbox(), figure.bbox) for a in figure.axes]
+    return all(outer.contains(*box.min) and outer.contains(*box.max) for box, outer in boxes)
+
+
+@pytest.mark.parametrize("storeys", [4, 12])
+def test_a_building_in_physical_units(ax, storeys):
+    G = with_absorber(storeys)
+    ranges = {"k_d": (1e5, 1e7), "c_d": (2e3, 2e5)}
+    ps.plot_cost(G, ranges, points=15, ax=ax)
+    best = ps.tune(G, ranges).values
+    assert line(ax, "minimum").get_xydata()[0] == pytest.approx([best["k_d"], best["c_d"]], 1e-6)
+    assert fits(ax) and ax.get_xscale() == ax.get_yscale() == "log"
+
+
+def test_a_cost_function_is_drawn_with_its_title(ax):
+    loop = (ps.PolySystem("(s + 1)^3") * "kp + ki/s").feedback().subs(kp="11/4")
+    ps.plot_cost(ps.cost_function(loop, cost="ise"), {"ki": (-1, 3)}, points=12, ax=ax)
+    assert line(ax, "minimum").get_xydata()[0] == pytest.approx([0.5, 4 / 3])
+    assert ax.get_ylabel() == "integral of the squared error" and fits(ax)
+
+
+def test_given_conditions_take_the_place_of_a_systems_own(ax):
+    G = ps.PolySystem("(s - 1)(s + a)", P="s - 1")
+    with pytest.raises(ps.InputError, match="no point in these ranges is stable"):
+        ps.plot_cost(G, {"a": (1, 2)}, ax=ax)
+    ps.plot_cost(G, {"a": (1, 2)}, stable=G.minimal(), ax=ax)
+    assert line(ax, "minimum").get_xydata()[0] == pytest.approx([2, 0.25])
+
+
+def test_formulas_with_special_functions(ax):
+    k = sp.Symbol("k")
+    root = ps.PolySystem("s^3 + 2s + 1").poles()[0]
+    cost = 2 - sp.erf(k) + root + sp.polylog(3, k / 4)
+    ps.plot_cost(cost, {k: (0, 1)}, points=5, ax=ax)
+    assert line(ax, "minimum").get_xydata()[0] == pytest.approx([1, float(cost.subs(k, 1))])
+
+
+@pytest.mark.parametrize("size", [5e-2, 1e-7, 3e5])
+def test_the_running_cost_has_an_axis_of_its_own(ax, size):
+    assert ps.plot_running_cost("250s^2 + 1500s + 20000", 1, [size, 0], ax=ax) is ax
+    for curve in (line(ax, "y"), line(ax, "running")):
+        assert np.ptp(curve.get_ydata()) > 0.8 * np.ptp(curve.axes.get_ylim())
+    assert fits(ax) and len(ax.get_legend().get_texts()) == 3

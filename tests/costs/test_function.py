@@ -4,6 +4,7 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 
+import control
 import numpy as np
 import pytest
 import scipy.linalg
@@ -81,6 +82,15 @@ MODELS = {
     "discrete with delays": (
         lambda: transfer("k/(z^3*(z - a))", dt=True).feedback(),
         {"a": -0.5, "k": 0.2},
+    ),
+    "PID with a Padé delay": (
+        lambda: (
+            ps.PolySystem.from_control(
+                control.tf(2.5, [480, 68, 1]) * control.tf(*control.pade(12, 5))
+            )
+            * "kp*(1 + 1/(40s) + 8s/(1 + 0.8s))"
+        ).feedback(),
+        {"kp": 1.5},
     ),
     "order 9": (
         lambda: transfer("(s + a)/(s + 1)^9").feedback("1/2"),

@@ -131,20 +131,20 @@ def test_no_stable_point_is_not_a_proof():
         ps.tune("s/(s + a)", {"a": (1, 2)})
 
 
-@pytest.mark.parametrize("bound", [100, 2000, 1e5])
+@pytest.mark.parametrize("bound", [10, 40, 1000])
 def test_a_bound_on_another_cost(bound):
     G, stroke = absorber(0.05), absorber(0.05, output="[1, -1]")
-    best = ps.tune(G, {"k": (1e-3, 1), "c": (1e-4, 1)}, subject_to=[(stroke, "h2", bound / 10)])
+    best = ps.tune(G, {"k": (1e-3, 1), "c": (1e-4, 1)}, subject_to=[(stroke, "h2", bound)])
     c, m = sp.symbols("c m")
     J, S = ps.h2_norm_squared(G), ps.h2_norm_squared(stroke)
-    if bound == 1e5:
+    if bound == 1000:
         expected = stationary_point(J, best.values)
     else:
         slope = -(J.diff(c) / S.diff(c)).subs(best.values)
-        expected = stationary_point(J + m * (S - bound // 10), {**best.values, "m": slope})
+        expected = stationary_point(J + m * (S - bound), {**best.values, "m": slope})
         assert expected.pop("m") > 0
     assert best.values == pytest.approx(expected, rel=1e-6)
-    assert ps.h2_norm_squared(stroke.subs(best.values)) <= bound / 10
+    assert ps.h2_norm_squared(stroke.subs(best.values)) <= bound
 
 
 def test_a_bound_that_cannot_be_met():

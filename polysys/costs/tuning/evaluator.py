@@ -15,7 +15,7 @@ from polysys.accuracy.tolerances import DIFFERENCE, LARGE_ORDER, NEAR, NO_WARNIN
 from polysys.costs.moments import power_weights, trace
 from polysys.costs.norms import energy, obstacle_of, step_error
 from polysys.costs.tuning.adjoint import energies
-from polysys.costs.tuning.family import Family, StateSpaces
+from polysys.costs.tuning.family import Family, StateSpaces, forms
 from polysys.costs.tuning.jets import Points
 from polysys.domains import Array, Matrix
 from polysys.domains.copies import fraction_of
@@ -52,8 +52,8 @@ class Evaluator(Value):
         # The state first moves one step after a pulse.
         self._weights = power_weights(power, delay=self._discrete and cost == "h2")
         self._parameters = system.parameters
-        if self._parameters:
-            self._family = Family(system._model, self._parameters)
+        self._forms = forms(system._model, self._discrete) if self._parameters else []
+        self._families: dict[tuple[bool, int], Family] = {}
 
     @property
     def system(self) -> PolySystem:
@@ -69,7 +69,7 @@ class Evaluator(Value):
 
     @property
     def order(self) -> int:
-        return self._family.order
+        return self._system.order
 
     @property
     def title(self) -> str:
@@ -82,10 +82,10 @@ class Evaluator(Value):
             rows = points[:, start : start + step]
             yield Points(dict(zip(self.names, rows, strict=True)), with_slopes=with_slopes)
 
-    @cached_property
-    def _near_one(self) -> Family:
-        """In z − 1. The poles of a fast-sampled model crowd at 1, where powers of z lose them."""
-        return Family(self._system._model, self._parameters, origin=1)
+    def _family(self, form: tuple[bool, int]) -> Family:
+        if form not in self._families:
+            self._families[form] = Family(self._system._model, self._parameters, *form)
+        return self._families[form]
 
     def at(
         self, points: Array, *, with_slopes: bool = False, most_error: float = NO_WARNING
@@ -96,12 +96,11 @@ class Evaluator(Value):
         slopes, obstacle = np.zeros((len(points) * with_slopes, count)), ""
         # A large model would exceed the budget of the ladder, so that is its last resort.
         most_error = math.inf if self.order > LARGE_ORDER else most_error
-        for is_shifted in (False, True)[: 1 + self._discrete]:
+        for form in self._forms:
             if (some := np.flatnonzero(~(error < most_error))).size:
-                family = self._near_one if is_shifted else self._family
                 with np.errstate(all="ignore"):
                     chunks = self._chunks(points[:, some], with_slopes)
-                    parts = [self._in_doubles(family, chunk) for chunk in chunks]
+                    parts = [self._in_doubles(self._family(form), chunk) for chunk in chunks]
                 found = (np.concatenate([x[k] for x in parts], axis=-1) for k in range(3))
                 value[some], slopes[:, some], error[some] = found
                 obstacle = max(obstacle, *(x.obstacle for x in parts))
@@ -123,7 +122,7 @@ class Evaluator(Value):
             value, slopes = whole, slopes + 2 * inner(direct, D[0].slopes)
         excess = self._excess(models)
         obstacle = self._obstacle(int(excess.max()))
-        is_infinite = (excess >= self._least_excess) | self._family.is_undefined(points)
+        is_infinite = (excess >= self._least_excess) | family.is_undefined(points)
         value[is_infinite], slopes[:, is_infinite], error[is_infinite] = math.inf, math.nan, 0
         return Outcomes(value, slopes, error, obstacle)
 
@@ -192,10 +191,10 @@ class Evaluator(Value):
 
     def growth(self, points: Array) -> Array:
         """The rate of the least stable mode: negative where the system is stable, or nearly so."""
-        rates, is_small = [], self._discrete and self.order <= SMALL_ORDER
+        rates, family = [], self._family(self._forms[self._discrete and self.order <= SMALL_ORDER])
         with np.errstate(all="ignore"):
             for chunk in self._chunks(points, False):
-                A = (self._near_one if is_small else self._family).at(chunk).A.value
+                A = family.at(chunk).A.value
                 is_finite = np.asarray(np.isfinite(A).all(axis=(1, 2)))
                 poles = eigenvalue_rows(np.where(is_finite[:, None, None], A, 0))
                 each = abs(poles) - 1 if self._discrete else poles.real

@@ -76,16 +76,29 @@ class StateSpaces(NamedTuple):
     """The polynomial part, in ascending powers."""
 
 
+def forms(model: Model, discrete: bool) -> list[tuple[bool, int]]:
+    """The (by_rows, origin) of each `Family` that is worth a try, the likeliest first.
+
+    A side that needs no reduction has the model's own coefficients as its entries. The poles of a
+    fast-sampled model crowd at 1, where powers of z lose them and those of z − 1 do not.
+    """
+    by_rows = model.P.degree > model.Q.degree or not model.divisor.V.is_identity
+    by_rows = by_rows and model.R.leading_rows().rank() == model.R.shape[0]
+    return [(side, origin) for side in (by_rows, not by_rows) for origin in range(1 + discrete)]
+
+
 class Family:
     """With the transfer matrix of the model or its transpose, which have the same costs.
 
     The states are the powers of s − `origin`.
     """
 
-    def __init__(self, model: Model, parameters: Sequence[sympy.Symbol], origin: int = 0) -> None:
+    def __init__(
+        self, model: Model, parameters: Sequence[sympy.Symbol], by_rows: bool, origin: int
+    ) -> None:
         self._origin = origin
         R, P, Q, W = (_moved(M, origin) for M in model.matrices)
-        if P.degree > Q.degree:  # a left fraction's own coefficients are then the entries
+        if by_rows:
             divisor, P, Q, W = Divisor(R.T), Q.T, P.T, W.T
         else:
             divisor = Divisor(R) if origin else model.divisor

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import sympy
-from sympy.core.function import AppliedUndef
 
 from polysys.domains import Array
 from polysys.domains.floats import EPSILON
@@ -18,6 +16,7 @@ from polysys.domains.generators import evaluate
 from polysys.domains.stacked import inverses, products
 from polysys.errors import InputError
 from polysys.messages import brief
+from polysys.notation.compiled import on_arrays
 from polysys.resources import one_at_a_time
 
 
@@ -135,35 +134,8 @@ def _number(x: sympy.Expr) -> Any:
 
 @lru_cache(maxsize=256)
 @one_at_a_time
-def _compiled(
-    function: sympy.Expr, symbols: tuple[sympy.Symbol, ...]
-) -> list[Callable[..., Array]]:
+def _compiled(f: sympy.Expr, symbols: tuple[sympy.Symbol, ...]) -> list[Callable[..., Array]]:
     """The function of arrays, and its partial derivatives."""
-    if undefined := sorted(str(f.func) for f in function.atoms(AppliedUndef)):
-        raise InputError(f"the function {undefined[0]} is not defined")
-    # A name may be any text, so none is let into the code that lambdify writes.
     places = sympy.symbols(f"y:{len(symbols)}", real=True)
-    plain = function.xreplace(dict(zip(symbols, places, strict=True)))
-    return [_on_arrays(f, places) for f in (plain, *map(plain.diff, places))]
-
-
-def _on_arrays(f: sympy.Expr, places: tuple[sympy.Symbol, ...]) -> Callable[..., Array]:
-    fast = None
-    with suppress(NotImplementedError, ValueError):
-        fast = sympy.lambdify(places, f, ["scipy", "numpy"])
-
-    @one_at_a_time
-    def slow(*point: float) -> complex:
-        try:
-            return complex(f.evalf(20, subs=dict(zip(places, point, strict=True))))
-        except TypeError:
-            return np.nan
-
-    def call(*arrays: Array) -> Array:
-        if fast:
-            with suppress(NameError, TypeError, ValueError):  # SciPy lacks that function
-                return np.broadcast_to(fast(*arrays) + 0.0, arrays[0].shape)
-        values = np.vectorize(slow, otypes=[complex])(*arrays)
-        return np.asarray(values if values.imag.any() else values.real)
-
-    return call
+    real = f.xreplace(dict(zip(symbols, places, strict=True)))
+    return [on_arrays(g, places) for g in (real, *map(real.diff, places))]
