@@ -183,8 +183,8 @@ def plot_running_cost(
 ) -> Axes:
     """y = Q(d/dt)·w along R(d/dt)·w = 0, and ∫₀ᵗ yᴴ·weight·y dτ as it approaches `cost_integral`.
 
-    The running cost is summed from the response, so the figure checks the formula. It has an axis
-    of its own, on the right.
+    The running cost is summed from the response, so the figure checks the formula. It has the left
+    axis, and y the right one.
 
     Parameters
     ----------
@@ -233,19 +233,19 @@ def plot_running_cost(
     running = rate.cumsum() if discrete else (rate.cumsum() - (rate + rate[0]) / 2) * time[1]
     ax = _axes(ax)
     style = ".-" if discrete else "-"
+    beside = ax.twinx()  # the outputs and the cost have different units
     for k, signal in enumerate(y.real.T, 1):
-        ax.plot(time, signal, style, linewidth=1, label=f"y{k}" if y.shape[1] > 1 else "y")
-    ax.set(xlabel="sample" if discrete else "time", ylabel="output")
-    beside = ax.twinx()  # the cost has a unit of its own
-    beside.plot(time, running, style, color="black", linewidth=2, label="running cost")
+        beside.plot(time, signal, style, linewidth=1, label=f"y{k}" if y.shape[1] > 1 else "y")
+    beside.set_ylabel("output")
+    ax.plot(time, running, style, color="black", linewidth=2, label="running cost")
     label = f"computed cost {float(total):.4g}"
-    beside.axhline(float(total), color="black", linestyle=":", label=label)
-    beside.set_ylabel("cost")
+    ax.axhline(float(total), color="black", linestyle=":", label=label)
+    ax.set(xlabel="sample" if discrete else "time", ylabel="cost")
     _short_ticks(ax.xaxis, ax.yaxis, beside.yaxis)
     # The output ends near 0 and the cost at the top, and the legend goes where neither does.
-    bottom, top = ax.get_ylim()
+    bottom, top = beside.get_ylim()
     corner: Any = "center right" if -bottom < 0.3 * (top - bottom) else "lower right"
-    handles = [*ax.get_legend_handles_labels()[0], *beside.lines]
+    handles = [*beside.lines, *ax.get_legend_handles_labels()[0]]
     ax.legend(handles=handles, loc=corner, fontsize="small", ncols=1 + len(handles) // 7)
     return ax
 
