@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import scipy.linalg
 import sympy
 
 from polysys.accuracy import VALUES, Derived
@@ -16,12 +15,13 @@ from polysys.constant.equation import Equation
 from polysys.costs.initial import derivatives_of, initial_state, table_of
 from polysys.costs.integrals import cost_integral
 from polysys.costs.norms import h2_norm_squared
+from polysys.costs.running import running_cost
 from polysys.costs.tuning import landscape
 from polysys.costs.tuning.box import Box, Ranges
 from polysys.costs.tuning.evaluator import COSTS
 from polysys.costs.tuning.function import CostFunction, cost_function
 from polysys.costs.tuning.landscape import Landscape
-from polysys.domains import COMPLEXES
+from polysys.domains import COMPLEXES, Array
 from polysys.errors import InputError
 from polysys.notation.aliases import MatrixLike, ScalarLike, SystemLike
 from polysys.notation.blame import require_count
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
 UNSTABLE = "0.85"
 SPAN = 10
 """A cost is shown up to this many times its least value, or else up to its median."""
+MOST_TIMES = 20_000
 FASTEST, SLOWEST = 1e-3, 1e-9
 """For the length of a figure: the least modulus of a discrete pole, and the least rate of decay."""
 
@@ -94,6 +95,8 @@ def _landscape(cost: Any, box: Box, stable: Any, points: int) -> tuple[Landscape
         return landscape.of_function(evaluator, box, points, _listed(stable) or ()), evaluator.title
     if not isinstance(cost, sympy.Expr):
         cost = Arguments({}, {"cost": cost}, domain="exact").constant("cost", 1, 1).export()[0]
+    if "s" in {x.name for x in cost.free_symbols} - set(box.names):
+        return _landscape(as_system(cost), box, stable, points)
     return landscape.of_formula(cost, box, points, _listed(stable)), title
 
 
@@ -110,7 +113,7 @@ def plot_cost(
     Parameters
     ----------
     cost : system, CostFunction or SymPy expression
-        A system stands for its `cost_function`, the squared H2 norm.
+        A system, or a transfer function in s, stands for its `cost_function`, the squared H2 norm.
     ranges : mapping
         From each parameter, or its name, to an interval (low, high). A positive one of two decades
         or more gets a logarithmic axis.
@@ -171,6 +174,18 @@ def plot_cost(
     return ax
 
 
+def _times(poles: Array, duration: float | None, discrete: bool) -> Array:
+    """Evenly spaced, and in discrete time a power of two apart."""
+    if duration is None:
+        rates = -np.log(np.maximum(abs(poles), FASTEST)) if discrete else -poles.real
+        duration = 5 / min(rates[rates > SLOWEST], default=1.0)
+    if discrete:
+        last = max(int(duration), 8)
+        return np.arange(0, last + 1, 1 << (last // MOST_TIMES).bit_length())
+    count = np.clip(20 * duration * abs(poles).max(initial=0), 500, MOST_TIMES)
+    return np.linspace(0, duration, int(count))
+
+
 def plot_running_cost(
     R: SystemLike,
     Q: MatrixLike | None,
@@ -211,28 +226,14 @@ def plot_running_cost(
     discrete = is_discrete(dt)
     output, _, W = arguments.factors("Q", "Q")
     A, C = divisor.A.data, divisor.coordinates(output)[0].data
-    poles = rough_eigenvalues(A)
-    rates = -np.log(abs(poles) + FASTEST) if discrete else -poles.real
-    if duration is None:
-        duration = 5 / min(rates[rates > SLOWEST], default=1.0)
-    if discrete:
-        time = np.arange(max(int(duration), 8) + 1)
-        step = A
-    else:
-        time = np.linspace(
-            0, duration, int(np.clip(20 * duration * abs(poles).max(initial=0), 500, 20000))
-        )
-        step = scipy.linalg.expm(A * time[1]) if len(A) else A
+    time = _times(rough_eigenvalues(A), duration, discrete)
     given = derivatives_of(arguments, "initial", divisor.reduced.size)
     start = Derived(initial_state, given, "initial", known, divisor, aim=VALUES).value
-    states = [start.data[:, 0]]
-    for _ in time[1:]:
-        states.append(step @ states[-1])
-    y = np.array(states) @ C.T
-    rate = (y.conj() * (y if W is None else y @ W.data.T)).sum(axis=1).real
-    running = rate.cumsum() if discrete else (rate.cumsum() - (rate + rate[0]) / 2) * time[1]
+    F = C.conj().T @ (C if W is None else W.data @ C)
+    states, running = running_cost(A, F, start.data[:, 0], time, discrete)
+    y = states @ C.T
     ax = _axes(ax)
-    style = ".-" if discrete else "-"
+    style = ".-" if discrete and len(time) < 200 else "-"
     beside = ax.twinx()  # the outputs and the cost have different units
     for k, signal in enumerate(y.real.T, 1):
         beside.plot(time, signal, style, linewidth=1, label=f"y{k}" if y.shape[1] > 1 else "y")

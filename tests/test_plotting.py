@@ -103,3 +103,25 @@ def test_the_running_cost_has_an_axis_of_its_own(ax, size):
     for curve in (line(ax, "y"), line(ax, "running")):
         assert np.ptp(curve.get_ydata()) > 0.8 * np.ptp(curve.axes.get_ylim())
     assert fits(ax) and len(ax.get_legend().get_texts()) == 3
+
+
+@pytest.mark.parametrize(
+    ("R", "Q", "initial", "dt"),
+    [
+        ("(s + 1e4)(s + 0.1)", "s", [0, 1], 0),
+        ("(s + 1e9)(s^2 + s + 100)", "[1; s^2]", [1e-3, 0, 1e3], 0),
+        ("z^2 - 1.999z + 0.9991", 1, [1e-3, 1e-3], 1e-3),
+        ("z(z - 0.999999)", 1, [500, 1], 1e-6),
+    ],
+)
+def test_the_running_cost_settles_for_stiff_and_fast_sampled_models(ax, R, Q, initial, dt):
+    ps.plot_running_cost(R, Q, initial, dt=dt, ax=ax)
+    total = float(ps.cost_integral(R, Q, initial, dt=dt))
+    assert line(ax, "running").get_ydata()[-1] == pytest.approx(total, rel=1e-3)
+
+
+def test_a_transfer_function_as_text_and_one_with_a_feedthrough(ax):
+    ps.plot_cost("1/(s + a)", {"a": (0, 1)}, ax=ax)
+    assert line(ax, "minimum").get_xydata()[0] == pytest.approx([1, 0.5])
+    with pytest.warns(ps.InfiniteNormWarning, match="feedthrough"):
+        ps.plot_cost("(a*s + 1)/(s + 1)", {"a": (0, 1)}, ax=ax)

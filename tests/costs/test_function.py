@@ -116,6 +116,19 @@ def test_a_loop_sampled_at_one_millisecond_keeps_its_digits(cost, power):
     check((plant * "kp + ki*z/(z - 1)/1000").feedback(), cost, power, {"kp": 4, "ki": 2.5}, 1e-6)
 
 
+def test_a_long_delay_in_a_fast_sampled_loop_stays_in_doubles(doubles_only):
+    plant = ps.PolySystem.from_control(control.c2d(control.tf(1, [1, 3, 3, 1]), 1e-3))
+    loop = (plant * ps.PolySystem("z^16*(z - 1)", P="kp*(z - 1) + ki/1000", dt=1e-3)).feedback()
+    exact = ps.squared_error_integral(loop.subs(kp=2, ki="1/2"))
+    assert ps.cost_function(loop, cost="ise")(kp=2, ki=0.5) == pytest.approx(float(exact))
+
+
+def test_functions_without_a_derivative():
+    f = ps.cost_function(1 / (s + sp.floor(a)))
+    assert (f(a=2.5), f.gradient(a=2.5)) == (0.25, {"a": 0})
+    assert ps.cost_function("1/(s + 1 + sqrt(a))").gradient(a=0) == {"a": -np.inf}
+
+
 def test_coefficients_that_cancel_keep_their_digits():
     z = sp.Symbol("z")
     G = ps.PolySystem(z - sp.Rational(1, 2), P=(T - 1 + sp.exp(-T)) / T**2, dt=True)

@@ -87,6 +87,22 @@ def test_a_narrow_stable_region_is_found():
     assert best.values == pytest.approx({"a": 37, "b": -0.21}, rel=1e-7)
 
 
+@pytest.mark.parametrize("start", [None, {"a": 1000.0002}])
+def test_a_valley_that_is_narrow_beside_its_parameter(start):
+    G = ps.PolySystem("s^2 + (a - 1000)*s + 1000.001 - a")
+    best = ps.tune(G, {"a": (0, 1e5)}, start=start)
+    assert best.values["a"] - 1000 == pytest.approx(5e-4, rel=1e-4)
+    assert best.cost == pytest.approx(2e6, rel=1e-8)
+
+
+def test_a_pole_next_to_one():
+    model = ps.PolySystem("z - a", P="1 - a", dt=1e-4)
+    G = model - ps.PolySystem("(z - 0.99999)(z - 0.9999)", P="1e-9", dt=1e-4)
+    best = ps.tune(G, {"a": (0, 1)}, cost="ise", start={"a": 0.9})
+    expected = stationary_point(ps.squared_error_integral(G), best.values)
+    assert 1 - best.values["a"] == pytest.approx(1 - expected["a"], rel=1e-5)
+
+
 def test_a_start_where_a_parameter_is_too_small_to_matter():
     G = transfer("1/(s + 1 + a - a^2)")
     assert ps.tune(G, {"a": (0, 1)}, start={"a": 1e-12}).values["a"] == pytest.approx(0.5)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -25,9 +26,11 @@ from polysys.domains import Array
 from polysys.domains.floats import TINY
 from polysys.resources import progress
 
-MOST_ROUNDS, MOST_STEPS = 12, 200
+MOST_ROUNDS, MOST_STEPS, PATIENCE = 12, 200, 40
 PENALTY = 3.0
 """An unstable point counts as e³ times the cost at the start, which makes a line search go back."""
+STEEP = 10.0
+"""A chart is magnified until the logarithm of the cost starts with no more slope than this."""
 HALVINGS = 0.5 ** np.arange(23.0, -1, -1)
 """The fractions of the way to a bound at which a scan looks."""
 
@@ -92,33 +95,49 @@ class Descent:
     """One run of an optimiser, on the logarithms of the costs, in a chart around its start."""
 
     def __init__(self, task: Task, box: Box, start: Array) -> None:
-        self._task, self._chart = task, box.chart(start)
+        self._task = task
         self._ticks = progress(itertools.count(), "tuning")
-        self._known: dict[bytes, tuple[Trial, Array, Array]] = {}
-        self._floors = self._first = np.zeros(0)
-        self.start = self._chart.coordinates(start)[:, 0]
-        self._low, self._high = (self._chart.coordinates(x)[:, 0] for x in (box.low, box.high))
         self._is_large = task.order > LARGE_ORDER
         self._tolerance = STATIONARY_IF_LARGE if self._is_large else STATIONARY
+        values, slopes, _ = found = self._costs(start)
+        # A cost may reach zero, where its logarithm would not do.
+        self._floors = FLAT * np.append(values[0], np.ones(len(values) - 1)) + TINY
+        self._first = np.log(values + self._floors)
+        # A valley may be narrow beside the size of its parameter, as for a pole near z = 1.
+        chart = box.chart(start)
+        steepness = abs(slopes[0, :, None] * chart.rates(start)) / (values[0] + TINY)
+        self._zoom = np.maximum(steepness / STEEP, 1)
+        self._chart = replace(chart, unit=chart.unit / self._zoom)
+        self.start, self._low, self._high = (
+            self._chart.coordinates(x)[:, 0] for x in (start, box.low, box.high)
+        )
+        self._known = {self.start.tobytes(): self._in_logarithms(start, *found)}
+
+    def _costs(self, point: Array) -> tuple[Array, Array, Array]:
+        next(self._ticks)
+        values, slopes, error = (x[..., 0] for x in self._task.at(point, with_slopes=True))
+        return values, np.nan_to_num(slopes, posinf=0, neginf=0), error
+
+    def _in_logarithms(
+        self, point: Array, values: Array, slopes: Array, error: Array
+    ) -> tuple[Trial, Array, Array]:
+        trial = Trial(point, values, float(error))
+        if values[0] == math.inf:
+            logs = np.append(self._first[0], np.maximum(self._first[1:], 0))
+            return trial, logs + PENALTY, np.zeros(slopes.shape)
+        sums = values + self._floors
+        return trial, np.log(sums), slopes * self._chart.rates(point).T / sums[:, None]
 
     def _at(self, u: Array) -> tuple[Trial, Array, Array]:
         """The trial, the logarithms, and their gradients."""
         if (key := u.tobytes()) not in self._known:
-            next(self._ticks)
             point = self._chart.points(u[:, None])
-            values, slopes, error = (x[..., 0] for x in self._task.at(point, with_slopes=True))
-            if not self._known:  # a cost may reach zero, where its logarithm would not do
-                self._floors = FLAT * np.append(values[0], np.ones(len(values) - 1)) + TINY
-                self._first = np.log(values + self._floors)
-            if values[0] < math.inf:
-                sums = values + self._floors
-                logs = np.log(sums)
-                slopes = np.nan_to_num(slopes) * self._chart.rates(point).T / sums[:, None]
-            else:
-                logs, slopes = np.maximum(self._first, 0) + PENALTY, np.zeros(slopes.shape)
-                logs[0] = self._first[0] + PENALTY
-            self._known[key] = Trial(point, values, float(error)), logs, slopes
+            self._known[key] = self._in_logarithms(point, *self._costs(point))
         return self._known[key]
+
+    def is_settled(self, u: Array) -> bool:
+        """Whether the slope is gone, in a chart that was not magnified."""
+        return bool((self._zoom == 1).all() and abs(self._projected(u)).max() < FLAT)
 
     def run(self) -> Array:
         """The coordinates of the best point found."""
@@ -136,20 +155,31 @@ class Descent:
             method, options = "SLSQP", {"ftol": self._tolerance**2}
         else:
             method, options = "L-BFGS-B", {"ftol": 0, "gtol": self._tolerance, "maxls": 10}
-        found = minimize(
-            lambda u: self._at(u)[1][0] - self._first[0],
-            self.start,
-            jac=lambda u: self._at(u)[2][0].copy(),
-            method=method,
-            bounds=Bounds(self._low, self._high),
-            constraints=[limits] if self._task.bounds else (),
-            options={**options, "maxiter": MOST_STEPS},
-        )
-        last = np.clip(found.x, self._low, self._high)
+        last = self.start
+        with suppress(StopIteration):  # which SciPy's older SLSQP does not catch itself
+            last = minimize(
+                lambda u: self._at(u)[1][0] - self._first[0],
+                self.start,
+                jac=lambda u: self._at(u)[2][0].copy(),
+                method=method,
+                bounds=Bounds(self._low, self._high),
+                constraints=[limits] if self._task.bounds else (),
+                callback=self._stop_if_stalled,
+                options={**options, "maxiter": MOST_STEPS},
+            ).x
+        last = np.clip(last, self._low, self._high)
         best = np.frombuffer(min(self._known, key=lambda key: self._known[key][0].rank))
         # Near a minimum the gradient tells better than the cost which point is best.
         is_kept = np.isfinite(last).all() and self.trial(last).is_as_good_as(self.trial(best), 1e-8)
         return self._polished(last if is_kept else best)
+
+    def _stop_if_stalled(self, _: Array) -> None:
+        """Where rounding hides the last gains, an optimiser would use up all its steps."""
+        trials = [x[0] for x in self._known.values()]
+        if earlier := trials[:-PATIENCE]:
+            before, now = (min(some, key=lambda x: x.rank) for some in (earlier, trials))
+            if before.is_as_good_as(now, INSIDE):
+                raise StopIteration
 
     def trial(self, u: Array) -> Trial:
         return self._at(u)[0]
@@ -209,7 +239,7 @@ def _scanned(task: Task, here: Trial, k: int, sign: float) -> tuple[Trial, bool]
     if count is None:
         return (trials[-1] if trials[-1].is_as_good_as(best, 0) else best), False
     last, near, far = trials[count - 1], np.append(u[k], places)[count - 1], places[count - 1]
-    while last.is_as_good_as(best, ROUNDING) and abs(far - near) > HALVINGS[0]:
+    while last.is_as_good_as(best, ROUNDING) and abs(far - near) > ROUNDING:
         (middle,) = along(np.array([(near + far) / 2]))
         if middle.values[0] == math.inf:
             far = (near + far) / 2
@@ -243,10 +273,11 @@ def descend(task: Task, start: Array) -> Trial:
                 (high if sign > 0 else low)[k] = here.point[k]
             edges += [box.names[k]] * is_edge
         has_new_edge = bool(edges) and box.low is task.box.low
-        has_fallen = descent.trial(descent.start).values[0] * FLAT > here.values[0] > 0
-        if reached.is_as_good_as(here, SIX_DIGITS if edges else INSIDE) and not (
-            has_new_edge or has_fallen
-        ):
+        first = descent.trial(descent.start)
+        has_fallen = first.values[0] * FLAT > here.values[0] > 0
+        may_go_on = not (edges or descent.is_settled(u) or first.is_as_good_as(here, INSIDE))
+        has_gained = not reached.is_as_good_as(here, SIX_DIGITS if edges else INSIDE)
+        if not (has_gained or has_new_edge or has_fallen or may_go_on):
             break
         box = replace(box, low=low, high=high) if edges else task.box
         point = here.point

@@ -11,11 +11,11 @@ import numpy as np
 import sympy
 
 from polysys.accuracy import AS_GIVEN, Derived
-from polysys.accuracy.tolerances import DIFFERENCE, LARGE_ORDER, NEAR, NO_WARNING, SMALL_ORDER
+from polysys.accuracy.tolerances import DIFFERENCE, LARGE_ORDER, NEAR, NO_WARNING
 from polysys.costs.moments import power_weights, trace
 from polysys.costs.norms import energy, obstacle_of, step_error
 from polysys.costs.tuning.adjoint import energies
-from polysys.costs.tuning.family import Family, StateSpaces, forms
+from polysys.costs.tuning.family import Family, Form, StateSpaces, forms
 from polysys.costs.tuning.jets import Points
 from polysys.domains import Array, Matrix
 from polysys.domains.copies import fraction_of
@@ -53,7 +53,7 @@ class Evaluator(Value):
         self._weights = power_weights(power, delay=self._discrete and cost == "h2")
         self._parameters = system.parameters
         self._forms = forms(system._model, self._discrete) if self._parameters else []
-        self._families: dict[tuple[bool, int], Family] = {}
+        self._families: dict[Form, Family] = {}
 
     @property
     def system(self) -> PolySystem:
@@ -82,7 +82,7 @@ class Evaluator(Value):
             rows = points[:, start : start + step]
             yield Points(dict(zip(self.names, rows, strict=True)), with_slopes=with_slopes)
 
-    def _family(self, form: tuple[bool, int]) -> Family:
+    def _family(self, form: Form) -> Family:
         if form not in self._families:
             self._families[form] = Family(self._system._model, self._parameters, *form)
         return self._families[form]
@@ -150,15 +150,25 @@ class Evaluator(Value):
             return math.inf, slopes, 0, reason
         value, error = self._settled(None, model)
         for k in range(len(slopes) if value < math.inf else 0):
-            for side in (1, -1):  # a mass of 0, say, is stable on one side only
-                step = side * Fraction(DIFFERENCE) * (abs(exact[k]) or Fraction(DIFFERENCE))
-                other = self._exactly([x + step * (j == k) for j, x in enumerate(exact)])
-                if other is not None and not self._obstacle(other.excess):
-                    slope, spread = self._settled(step, model, other)
-                    if slope < math.inf:
-                        slopes[k], error = slope, max(error, spread)
-                        break
+            step = Fraction(DIFFERENCE) * (abs(exact[k]) or Fraction(DIFFERENCE))
+            for side in (step, -step):  # a mass of 0, say, is stable on one side only
+                slope, spread = self._quotient(model, exact, k, side)
+                if slope < math.inf:
+                    slopes[k], error = slope, max(error, spread)
+                    # At the branch point of a root, a shorter step gives a larger quotient.
+                    if not all(x.is_Symbol for x in self._system._model.field.atoms):
+                        nearer = self._quotient(model, exact, k, side / 2**20)[0]
+                        slopes[k] *= math.inf if abs(nearer) > 2 * abs(slope) > 0 else 1
+                    break
         return value, slopes, error, ""
+
+    def _quotient(
+        self, model: Model, point: list[Fraction], k: int, step: Fraction
+    ) -> tuple[float, float]:
+        other = self._exactly([x + step * (j == k) for j, x in enumerate(point)])
+        if other is None or self._obstacle(other.excess):
+            return math.inf, 0
+        return self._settled(step, model, other)
 
     def _exactly(self, point: list[Fraction]) -> Model | None:
         try:
@@ -191,7 +201,7 @@ class Evaluator(Value):
 
     def growth(self, points: Array) -> Array:
         """The rate of the least stable mode: negative where the system is stable, or nearly so."""
-        rates, family = [], self._family(self._forms[self._discrete and self.order <= SMALL_ORDER])
+        rates, family = [], self._family(self._forms[0])
         with np.errstate(all="ignore"):
             for chunk in self._chunks(points, False):
                 A = family.at(chunk).A.value

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 import sympy
@@ -18,7 +18,7 @@ from polysys.domains import Array, Matrix, hstack
 from polysys.domains.floats import EPSILON
 from polysys.domains.function_field import FunctionField
 from polysys.domains.parametric import ParametricMatrix
-from polysys.polynomial.division import Divisor
+from polysys.polynomial.division import Divisor, ReducedDivisor
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Model
 
@@ -76,33 +76,43 @@ class StateSpaces(NamedTuple):
     """The polynomial part, in ascending powers."""
 
 
-def forms(model: Model, discrete: bool) -> list[tuple[bool, int]]:
-    """The (by_rows, origin) of each `Family` that is worth a try, the likeliest first.
+Form: TypeAlias = tuple[bool, int | None]
+"""Whether a `Family` is that of the transpose, and its origin."""
+
+
+def forms(model: Model, discrete: bool) -> list[Form]:
+    """Those that are worth a try, the likeliest first.
 
     A side that needs no reduction has the model's own coefficients as its entries. The poles of a
-    fast-sampled model crowd at 1, where powers of z lose them and those of z − 1 do not.
+    fast-sampled model crowd at 1, where powers of z lose them; powers of z − 1 lose a long delay.
     """
     by_rows = model.P.degree > model.Q.degree or not model.divisor.V.is_identity
     by_rows = by_rows and model.R.leading_rows().rank() == model.R.shape[0]
-    return [(side, origin) for side in (by_rows, not by_rows) for origin in range(1 + discrete)]
+    origins: list[int | None] = [0]
+    if discrete:
+        origins = [None, 1, 0] if model.R.degree > 1 else [0, 1]
+    return [(side, origin) for side in (by_rows, not by_rows) for origin in origins]
 
 
 class Family:
     """With the transfer matrix of the model or its transpose, which have the same costs.
 
-    The states are the powers of s − `origin`.
+    The states are the powers of s − `origin`. With None, each variable takes 0 or 1 for itself.
     """
 
     def __init__(
-        self, model: Model, parameters: Sequence[sympy.Symbol], by_rows: bool, origin: int
+        self, model: Model, parameters: Sequence[sympy.Symbol], by_rows: bool, origin: int | None
     ) -> None:
-        self._origin = origin
-        R, P, Q, W = (_moved(M, origin) for M in model.matrices)
+        self._origin = origin or 0
+        R, P, Q, W = (_moved(M, self._origin) for M in model.matrices)
         if by_rows:
             divisor, P, Q, W = Divisor(R.T), Q.T, P.T, W.T
         else:
             divisor = Divisor(R) if origin else model.divisor
-        reduced = divisor.reduced
+        reduced, self._shifts = divisor.reduced, None
+        if origin is None:
+            reduced, flags = _near_their_poles(reduced, parameters)
+            self._shifts = np.diag([float(flags[j]) for _, j in reduced.states])
         place = {cell: i for i, cell in enumerate(reduced.extended)}
         self.order = reduced.order
         names = {x.name for x in parameters}
@@ -132,6 +142,8 @@ class Family:
         """Each column's leading monomial is solved for, in terms of the state x and the input."""
         leading = self._leading.at(points).solve(self._rest.at(points))
         A, B = self._rows(leading, self._successors)  # s·x = A·x + B(s)·u
+        if self._shifts is not None:
+            A = A + points.constant(self._shifts)
         C0, D0 = self._rows(leading, self._variables)  # w = C0·x + D0(s)·u
         *lower, top = (Q.at(points) for Q in self._Q)
         C, D = top @ C0, [top @ M for M in D0]
@@ -169,6 +181,24 @@ def _moved(M: Univariate, origin: int) -> Univariate:
     for C in reversed(M.coefficients):
         found = found.shift(1) + found * M.field(origin) + Univariate.of(C)
     return found
+
+
+def _near_their_poles(
+    reduced: ReducedDivisor, parameters: Sequence[sympy.Symbol]
+) -> tuple[ReducedDivisor, Array]:
+    """With those columns in z − 1 whose coefficients are then the smaller, at one point."""
+    R, field = reduced.R, reduced.field
+    moved = _moved(R, 1)
+    point = Points({x.name: np.full(1, 0.7) for x in parameters}, with_slopes=False)
+    before, after = (
+        np.array([abs(Template.of(C).at(point).value[0]) for C in M.coefficients])
+        for M in (R, moved)
+    )
+    columns = np.arange(reduced.size)
+    rows = before[reduced.degrees, :, columns].argmax(axis=1)
+    flags = after.sum(axis=0)[rows, columns] < before.sum(axis=0)[rows, columns]
+    chosen = Univariate.of(field.diagonal([field(int(flag)) for flag in flags]))
+    return ReducedDivisor(R + (moved - R) @ chosen, reduced.degrees), flags
 
 
 def _columns(M: Jet, start: int, count: int) -> Jet:

@@ -128,6 +128,8 @@ def evaluator_of(sys: SystemLike, cost: str, power: int) -> Evaluator:
     if not isinstance(cost, str) or cost not in COSTS:
         raise InputError(f"cost must be one of {', '.join(map(repr, COSTS))}; got {brief(cost)}")
     require_count("power", power)
+    if isinstance(sys, CostFunction):
+        raise InputTypeError("sys must be the system, and not its cost function")
     system = as_system(sys)
     require_ordered(system._model.field)
     evaluator = Evaluator(system, cost, int(power))

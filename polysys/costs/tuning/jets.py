@@ -138,4 +138,6 @@ def _compiled(f: sympy.Expr, symbols: tuple[sympy.Symbol, ...]) -> list[Callable
     """The function of arrays, and its partial derivatives."""
     places = sympy.symbols(f"y:{len(symbols)}", real=True)
     real = f.xreplace(dict(zip(symbols, places, strict=True)))
-    return [on_arrays(g, places) for g in (real, *map(real.diff, places))]
+    # SymPy leaves a derivative that it does not know as it is.
+    partials = (sympy.nan if g.has(sympy.Derivative) else g for g in map(real.diff, places))
+    return [on_arrays(g, places) for g in (real, *partials)]

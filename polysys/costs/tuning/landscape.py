@@ -14,7 +14,7 @@ from polysys.costs.tuning.box import Box
 from polysys.costs.tuning.descent import Task, descend
 from polysys.costs.tuning.evaluator import Evaluator
 from polysys.domains import Array
-from polysys.errors import InputError
+from polysys.errors import InfiniteNormWarning, InputError, warn
 from polysys.notation.blame import blamed
 from polysys.notation.compiled import on_arrays
 
@@ -82,6 +82,9 @@ def of_function(cost: Evaluator, box: Box, points: int, conditions: Sequence[Any
     outcomes = cost.at(np.reshape(grid, (len(grid), -1))[task.rows(cost)], most_error=FLAT)
     if outcomes.obstacle and not np.isfinite(outcomes.value).any():
         raise InputError(f"the cost is infinite throughout these ranges: {outcomes.obstacle}")
+    if outcomes.obstacle:
+        message = f"the shade covers stable points too, where {outcomes.obstacle}"
+        warn(message, InfiniteNormWarning)
     found = _surveyed(box, grid, outcomes.value.reshape(grid[0].shape), conditions)
     if conditions:
         return found

@@ -137,8 +137,8 @@ def _judge(task: Task, best: Trial) -> None:
     if best.edges:
         warn(
             f"the cost keeps falling towards the edge of stability, along {', '.join(best.edges)}, "
-            f"so it has no minimum; {place} is barely stable. Narrow the ranges, or bound a cost "
-            "that sees the slow mode",
+            f"so it has no minimum. The point {place} is barely stable, and others on that edge "
+            "may cost less. Narrow the ranges, or bound a cost that sees the slow mode",
             PolysysWarning,
         )
     check_accuracy(best.error, "the cost", BUDGET_SPENT)
