@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -14,34 +15,28 @@ from polysys.domains.failures import InDoubt
 from polysys.domains.floats import TINY, adjoint, product
 
 
-class Turns:
-    """The symmetric unitary Z that makes a real Schur form triangular, as Zᴴ·T·Z.
+def _turns(T: Array) -> Any:
+    """The sparse unitary Z that makes a real Schur form triangular, as Zᴴ·T·Z. It is symmetric.
 
     LAPACK leaves each 2×2 block as [a, b; c, a] with b·c < 0, whose eigenvectors are plain to see.
     """
+    from scipy.sparse import csr_array  # slow to import
 
-    def __init__(self, T: Array) -> None:
-        self._first = k = np.flatnonzero(T.diagonal(-1))
-        b, c = T[k, k + 1, None], T[k + 1, k, None]
-        self._cosines = np.sqrt(abs(b / (b - c)))
-        self._sines = 1j * np.copysign(np.sqrt(abs(c / (b - c))), b.real)
-
-    def times(self, M: Array, *, inverse: bool = False) -> Array:
-        """Z·M, or Zᴴ·M."""
-        k, sines = self._first, -self._sines if inverse else self._sines
-        turned = M.astype(complex, order="C")
-        upper, lower = M[k], M[k + 1]
-        turned[k] = self._cosines * upper + sines * lower
-        turned[k + 1] = sines * upper + self._cosines * lower
-        return turned
+    k, every = np.flatnonzero(T.diagonal(-1)), np.arange(len(T))
+    b, c = T[k, k + 1].real, T[k + 1, k].real
+    cosines, sines = np.ones(len(T)), 1j * np.copysign(np.sqrt(c / (c - b)), b)
+    cosines[k] = cosines[k + 1] = np.sqrt(b / (b - c))
+    cells = np.r_[every, k, k + 1], np.r_[every, k + 1, k]
+    return csr_array((np.r_[cosines, sines, sines], cells), shape=T.shape)
 
 
 def factor(side: Side, B: Array, discrete: bool) -> Array:
     """An F, with up to twice as many rows as columns, for which Fᴴ·F is the Gramian of (A, B)."""
     d = side.scale()[:, None]
-    turns = Turns(side.triangle())
-    T = turns.times(turns.times(side.triangle(), inverse=True).T).T
-    B = turns.times(product(adjoint(side.U), B / d), inverse=True)
+    Z = _turns(side.triangle())
+    inverse = Z.conj()
+    T = (Z @ (inverse @ side.triangle()).T).T
+    B = np.ascontiguousarray(inverse @ product(adjoint(side.U), B / d))
     if not ((abs(T.diagonal()) < 1) if discrete else (T.diagonal().real < 0)).all():
         raise InDoubt
     if discrete:  # the Cayley transform keeps the Gramian
@@ -50,7 +45,7 @@ def factor(side: Side, B: Array, discrete: bool) -> Array:
             scipy.linalg.solve_triangular(T + unit, M, check_finite=False)
             for M in (np.triu(T) - unit, math.sqrt(2) * B)
         )
-    L = turns.times(_triangular(T, B))
+    L = np.ascontiguousarray(Z @ _triangular(T, B))
     F = adjoint(d * product(side.U, L if side.U.dtype.kind == "c" else L.view(float)))
     if not np.isfinite(F).all():
         raise InDoubt
@@ -63,7 +58,7 @@ def _triangular(T: Array, B: Array) -> Array:
     poles = T.diagonal().copy()
     packed = T.T[np.tri(n, dtype=bool)]  # column after column, so each leading block is a prefix
     diagonal = np.arange(1, n + 1).cumsum() - 1
-    L = np.zeros((n, n), dtype=complex, order="F")
+    L = np.zeros((n, n), dtype=complex)
     for k in reversed(range(n if B.size else 0)):
         size = blas.dznrm2(B[k])
         if not size > TINY:
@@ -75,6 +70,6 @@ def _triangular(T: Array, B: Array) -> Array:
             right = np.einsum("ij,j", B[:k], row.conj())
             right += packed[diagonal[k] - k : diagonal[k]] * L[k, k]
             packed[diagonal[:k]] = poles[:k] + poles[k].conjugate()
-            L[:k, k] = -blas.ztpsv(k, packed, right)
-            B[:k] -= L[:k, k, None] * row
+            L[:k, k] = column = -blas.ztpsv(k, packed, right, overwrite_x=True)
+            B[:k] -= column[:, None] * row
     return L
