@@ -14,8 +14,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from sympy.core.cache import clear_cache
+
 SECONDS_OF_REPEATS = 2.0
 PEER_CAP = 60
+TURNS = 5
 
 
 @dataclass
@@ -79,8 +82,6 @@ def first_call(call: Callable[[], Any], cap: int = 0) -> tuple[Any, float, float
 
 def best_time(call: Callable[[], Any], first: float) -> float:
     """The least time over a few seconds of repeats, and over at least three if they are short."""
-    from sympy.core.cache import clear_cache
-
     times = [first]
     while sum(times) < SECONDS_OF_REPEATS or (len(times) < 3 and first < 4):
         if min(times) > 0.002:  # SymPy would remember the expressions of the last call
@@ -91,6 +92,18 @@ def best_time(call: Callable[[], Any], first: float) -> float:
         if len(times) > 3000:
             break
     return min(times)
+
+
+def _in_turns(calls: list[Callable[[], Any]], times: list[float]) -> list[float]:
+    """The least times after more rounds, so that a slow spell of the machine hits both alike."""
+    for k in list(range(len(calls))) * TURNS:
+        time.sleep(0.3)
+        for _ in range(2):
+            clear_cache()
+            start = time.perf_counter()
+            calls[k]()
+            times[k] = min(times[k], time.perf_counter() - start)
+    return times
 
 
 def _seconds(value: float) -> str:
@@ -106,13 +119,16 @@ def measure(name: str) -> str:
     for label, peer in case.peers.items():
         time.sleep(0.3)  # until the other library's BLAS threads have stopped spinning
         theirs, first, their_memory = first_call(peer, PEER_CAP)
-        is_timed = isinstance(theirs, Timed)
-        if is_timed:
+        is_once = theirs is None or isinstance(theirs, Timed)
+        if isinstance(theirs, Timed):
             theirs, first = theirs.result, theirs.seconds
         if theirs is not None and not case.agree(result, theirs):
             raise AssertionError(f"{name}: polysys and {label} disagree")
         capped = ">" if theirs is None else ""
-        times[label] = first if capped or is_timed else best_time(peer, first), their_memory, capped
+        times[label] = first if is_once else best_time(peer, first), their_memory, capped
+        if not is_once and max(ours, first) < 1:
+            ours, best = _in_turns([case.ours, peer], [ours, times[label][0]])
+            times[label] = best, their_memory, capped
     label = min(times, key=lambda label: times[label][0])
     theirs, their_memory, capped = times[label]
     cells = [
