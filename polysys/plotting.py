@@ -24,7 +24,7 @@ from polysys.costs.tuning.landscape import Landscape
 from polysys.domains import COMPLEXES, Array
 from polysys.errors import InputError
 from polysys.notation.aliases import MatrixLike, ScalarLike, SystemLike
-from polysys.notation.blame import require_count
+from polysys.notation.blame import blaming, require_count
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.systems import libraries
@@ -95,7 +95,9 @@ def _landscape(cost: Any, box: Box, stable: Any, points: int) -> tuple[Landscape
         return landscape.of_function(evaluator, box, points, _listed(stable) or ()), evaluator.title
     if not isinstance(cost, sympy.Expr):
         cost = Arguments({}, {"cost": cost}, domain="exact").constant("cost", 1, 1).export()[0]
-    if "s" in {x.name for x in cost.free_symbols} - set(box.names):
+    with blaming("cost"):
+        unranged = {x.name for x in cost.free_symbols} - set(box.names)
+    if "s" in unranged:
         return _landscape(as_system(cost), box, stable, points)
     return landscape.of_formula(cost, box, points, _listed(stable)), title
 
