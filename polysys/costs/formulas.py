@@ -30,7 +30,7 @@ Series: TypeAlias = list[Any]
 """The first few coefficients in σ, as FLINT's polynomials in the parameters."""
 
 LEAST_ORDER, MOST_VARIABLES, MOST_POINTS = 10, 4, 50_000
-"""Where interpolation is the faster, by measurement."""
+"""Interpolation is for high orders in few parameters, where the grid of values stays small."""
 
 
 def applies(field: Field) -> bool:

@@ -30,6 +30,8 @@ Array: TypeAlias = NDArray[Any]
 EPSILON = 2.0**-52
 TINY = 1e-300
 """A double from here to its reciprocal is clear of underflow and overflow."""
+ONE_BY_ONE = 32768
+"""From this many multiplications, a product goes to SciPy's BLAS by itself."""
 TOO_LARGE = 'a number is too large for a float; pass domain="exact"'
 
 
@@ -41,7 +43,7 @@ def routine(name: str, array: Array) -> Any:
 def product(A: Array, B: Array) -> Array:
     """A·B."""
     result: Array
-    if A.size * B.shape[1] < 32768:
+    if A.size * B.shape[1] < ONE_BY_ONE:
         result = A.dot(B)
     else:
         gemm = blas.zgemm if "c" in (A.dtype.kind, B.dtype.kind) else blas.dgemm

@@ -5,10 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy.linalg
 
-from polysys.domains.floats import Array, equilibrate, product, routine
-
-ONE_BY_ONE = 32768
-"""From this many multiplications a matrix goes to SciPy's BLAS by itself; see `floats`."""
+from polysys.domains.floats import ONE_BY_ONE, Array, equilibrate, product, routine
 
 
 def adjoints(M: Array) -> Array:

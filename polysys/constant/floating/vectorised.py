@@ -28,8 +28,6 @@ class Unknowns:
         self._places[self.i, self.j] = np.arange(len(self.i))
         if is_symmetric:
             self._places[self.j, self.i] = self._places[self.i, self.j]
-        self.counts = np.bincount(self._places.ravel())
-        """How many entries each unknown stands for."""
 
     def term(self, P: Array, Q: Array) -> Array:
         """The matrices of X ↦ P·X·Q."""

@@ -41,9 +41,6 @@ class Jet:
         bound = self.bound + other.bound + EPSILON / 2 * abs(value)
         return Jet(value, bound, self.slopes + other.slopes)
 
-    def __neg__(self) -> Jet:
-        return Jet(-self.value, self.bound, -self.slopes)
-
     def __mul__(self, other: Jet) -> Jet:
         a, b = self.value, other.value
         bound = (self.bound + EPSILON / 2 * abs(a)) * abs(b) + (abs(a) + self.bound) * other.bound
