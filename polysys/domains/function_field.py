@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal
 from functools import lru_cache
@@ -36,6 +37,8 @@ from polysys.values import cached_property, each_once
 
 MODERATE_BITS = 200
 """Integers beyond this, which decimals bring, could overflow a formula in doubles."""
+ROUNDED_DIGITS = 50
+"""Of the coefficients of a cost whose integers are too long to print."""
 
 
 class FunctionField(Field):
@@ -223,6 +226,18 @@ class FunctionField(Field):
 
     def export(self, x: Native) -> sympy.Expr:
         return self.to_sympy(x, for_doubles=True)
+
+    @one_at_a_time
+    def export_real(self, x: Native) -> sympy.Expr:
+        """Python refuses to print very long integers, and so would `sympy.lambdify`."""
+        formula = self.export(x)
+        bits = max(
+            int(c).bit_length() for f in (x.numerator, x.denominator) for c in f.coeffs() or [0]
+        )
+        if not (formula.free_symbols and 0 < sys.get_int_max_str_digits() < bits * log10(2) + 1):
+            return formula
+        long = (c for c in formula.atoms(sympy.Rational) if max(abs(c.p), c.q) >> MODERATE_BITS)
+        return formula.xreplace({c: c.evalf(ROUNDED_DIGITS) for c in long})
 
     def moderator(self, xs: Iterable[Native]) -> Parametric:
         return self(self._moderator(x.numerator for x in xs))

@@ -1,6 +1,7 @@
 """Formulas in parameters, against exact values at a point, which other methods find."""
 
 import random
+import sys
 
 import flint
 import numpy as np
@@ -88,6 +89,22 @@ def test_a_formula_from_float_data_survives_lambdify(storeys):
         assert sp.lambdify([c, k], J, modules)(2e4, 1.5e6) == pytest.approx(expected, rel=1e-8)
     slope = sp.lambdify([c, k], J.diff(k))(np.array([2e4]), 1.5e6)
     assert slope == pytest.approx([ps.cost_function(G).gradient(point)["k_d"]], rel=1e-6, abs=0)
+
+
+def test_so_does_one_whose_integers_are_too_long_to_print():
+    G = with_absorber(7)
+    c, k = G.parameters
+    exact, limit = ps.h2_norm_squared(G), sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(640)
+    try:
+        J = ps.h2_norm_squared(G)
+        value, text = sp.lambdify([c, k], J)(2e4, 1.5e6), str(J)
+    finally:
+        sys.set_int_max_str_digits(limit)
+    point = {c: 20_000, k: 1_500_000}
+    assert len(text) < len(str(exact)) / 5
+    assert abs(J.subs(point) / exact.subs(point) - 1) < 1e-45
+    assert value == pytest.approx(float(exact.subs(point)), rel=1e-10)
 
 
 def test_so_do_other_formulas():
