@@ -79,17 +79,17 @@ class ReducedDivisor(Value):
         )
 
     @cached_property
-    def _successors(self) -> list[int]:
+    def successors(self) -> list[int]:
         place = {cell: i for i, cell in enumerate(self.extended)}
         return [place[k + 1, j] for k, j in self.states]
 
     @cached_property
     def A(self) -> Matrix:
-        return self.extended_coordinates[0].take(self._successors)
+        return self.extended_coordinates[0].take(self.successors)
 
     @cached_property
     def B(self) -> Matrix:
-        return self.extended_coordinates[1].take(self._successors)
+        return self.extended_coordinates[1].take(self.successors)
 
     @cached_property
     def S(self) -> Univariate:

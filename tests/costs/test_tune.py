@@ -238,3 +238,8 @@ def test_a_long_run_shows_progress(monkeypatch, capsys):
 def test_bad_input(ranges, options, message):
     with pytest.raises(ps.InputError, match=message):
         ps.tune("1/(s + a)", ranges, **options)
+
+
+def test_starts_that_prove_unstable_give_way_to_a_search(monkeypatch):
+    monkeypatch.setattr("polysys.costs.tuning.tune.starts", lambda _: [np.array([[-1.0]])])
+    assert ps.tune("1/(s^2 + c*s + 1)", {"c": (-2, 2)}).values == {"c": 2.0}

@@ -13,7 +13,8 @@ from polysys.domains.floats import EPSILON, power_of_two
 from polysys.domains.stacked import adjoints, inverses, norms, products
 
 MOST_VECTORISED = 7
-"""Up to this order, inverting the systems together is faster than a Schur form for each."""
+"""Up to this order the systems are inverted together, at n⁶ operations each; beyond it, each matrix
+gets a Schur form."""
 
 
 class Operators:

@@ -13,7 +13,7 @@ from polysys.domains.floats import EPSILON, TINY
 from polysys.domains.stacked import adjoints, inverses, norms
 
 MOST_STACKED = 36
-"""Up to this many unknowns, inverting the systems together is faster than a Schur form for each."""
+"""Up to this many unknowns the systems are inverted together, at the cube of that each."""
 
 
 class Unknowns:

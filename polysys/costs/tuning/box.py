@@ -48,6 +48,9 @@ class Box:
         low, high = np.array(list(ends.values())).reshape(-1, 2).T
         return cls(tuple(ends), low[:, None], high[:, None])
 
+    def described(self, point: Array) -> str:
+        return ", ".join(f"{k} = {x:.6g}" for k, x in zip(self.names, point[:, 0], strict=True))
+
     def chart(self, near: Array | None = None) -> Chart:
         """For a search of the whole box, or for a descent from a point."""
         far = np.maximum(abs(self.low), abs(self.high))

@@ -122,7 +122,7 @@ class Family:
             if not f.is_Symbol and {x.name for x in f.free_symbols} <= names
         ]
         self._inputs = P.shape[1]
-        self._successors = np.array([place[k + 1, j] for k, j in reduced.states], dtype=int)
+        self._successors = np.array(reduced.successors, dtype=int)
         self._variables = np.array([place[0, j] for j in range(reduced.size)], dtype=int)
         self._leading = Template.of(reduced.R.leading_columns(reduced.degrees))
         self._powers = max(P.degree, 0) + 1

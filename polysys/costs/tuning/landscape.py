@@ -13,6 +13,7 @@ from polysys.accuracy.tolerances import FLAT
 from polysys.costs.tuning.box import Box
 from polysys.costs.tuning.descent import Task, descend
 from polysys.costs.tuning.evaluator import Evaluator
+from polysys.costs.tuning.function import require_names
 from polysys.domains import Array
 from polysys.errors import InfiniteNormWarning, InputError, warn
 from polysys.notation.blame import blamed
@@ -46,8 +47,8 @@ def _grid(box: Box, points: int) -> list[Array]:
 
 
 def _require_intervals(box: Box, names: Sequence[str]) -> None:
-    if extra := sorted(set(names) - set(box.names)):
-        raise InputError(f"ranges gives no interval for {', '.join(extra)}; add one, or use subs")
+    shared = dict.fromkeys(name for name in box.names if name in names)  # an axis may be idle
+    require_names("ranges gives no interval", shared, tuple(sorted(names)))
 
 
 def _on_grid(expression: Any, box: Box, grid: list[Array]) -> Array:

@@ -29,7 +29,7 @@ def starts(task: Task) -> list[Array]:
     trials = task.trials(points, FLAT)
     order = sorted(range(len(trials)), key=lambda k: trials[k].rank)
     if not (order := [k for k in order if trials[k].values[0] < math.inf]):
-        return [_stabilised(task, points)]
+        return [stabilised(task)]
 
     def is_lowest(k: int) -> bool:
         nearest = np.argsort(abs(places - places[:, [k]]).sum(axis=0))[: 2 * size + 1]
@@ -40,7 +40,7 @@ def starts(task: Task) -> list[Array]:
     return [trials[k].point for k in lowest + others[: max(3 - len(lowest), 0)]]
 
 
-def _stabilised(task: Task, samples: Array) -> Array:
+def stabilised(task: Task) -> Array:
     """By differential evolution on the growth of the least stable mode, which has many corners."""
     from scipy.optimize import Bounds, differential_evolution  # slow to import
 
@@ -57,7 +57,7 @@ def _stabilised(task: Task, samples: Array) -> Array:
         found.extend(x.point for x in hopes if x.values[0] < math.inf)
         return np.asarray(np.arcsinh(np.clip(rates, -1e300, 1e300)))
 
-    coordinates = chart.coordinates(samples)
+    coordinates = chart.coordinates(box.samples(_effort(task)[0] * len(box.names))[0])
     members = np.argsort(growth(coordinates))[: 20 * len(box.names)]
     best = differential_evolution(
         growth,
@@ -78,8 +78,8 @@ def _stabilised(task: Task, samples: Array) -> Array:
     for cost in task.costs:
         if obstacle := cost.at(point[task.rows(cost)]).obstacle:
             raise UnstableError(f"the cost is infinite at every point that was tried: {obstacle}")
-    place = ", ".join(f"{name} = {x:.4g}" for name, x in zip(box.names, point[:, 0], strict=True))
     raise UnstableError(
         f"no stable point was found among {count} tried, though there may be one; the nearest was "
-        f"at {place}. Give a start, or other ranges. If a hidden mode is unstable, use minimal()"
+        f"at {box.described(point)}. Give a start, or other ranges. If a hidden mode is unstable, "
+        "use minimal()"
     )

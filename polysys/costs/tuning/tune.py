@@ -15,7 +15,7 @@ from polysys.costs.tuning.box import Box, Ranges
 from polysys.costs.tuning.descent import Task, Trial, descend
 from polysys.costs.tuning.evaluator import Evaluator
 from polysys.costs.tuning.function import Values, evaluator_of, real_array, require_names
-from polysys.costs.tuning.starts import starts
+from polysys.costs.tuning.starts import stabilised, starts
 from polysys.domains import Array
 from polysys.errors import InputError, InputTypeError, NoSolutionError, PolysysWarning, warn
 from polysys.messages import brief
@@ -125,8 +125,7 @@ def _best(task: Task, points: list[Array], executor: Executor | None) -> Trial:
 
 def _judge(task: Task, best: Trial) -> None:
     """Say what the caller must know of this result."""
-    values = zip(task.box.names, best.point[:, 0], strict=True)
-    place = ", ".join(f"{name} = {x:.6g}" for name, x in values)
+    place = task.box.described(best.point)
     if best.rank[0]:
         k = int(best.values[1:].argmax())
         raise NoSolutionError(
@@ -207,5 +206,7 @@ def tune(
     best = None if start is None else descend(task, _start(box, start))
     if best is None or best.values[0] == math.inf:
         best = _best(task, starts(task), executor)
+    if best.values[0] == math.inf:  # the samples were judged roughly
+        best = descend(task, stabilised(task))
     _judge(task, best)
     return TunedDesign._of(task, best)
