@@ -50,6 +50,7 @@ from polysys.constant.matrix_equations import (
     solve_sylvester,
     sylvester_solutions,
 )
+from polysys.constant.riccati.drivers import care, dare
 from polysys.constant.solution_set import SolutionSet
 from polysys.costs.gramians import gramian, hankel_singular_values
 from polysys.costs.integrals import cost_integral, cross_cost_integral
@@ -134,11 +135,13 @@ __all__ = [
     "TunedDesign",
     "TwoVarPolyMatrix",
     "UnstableError",
+    "care",
     "column_reduce",
     "cost_form",
     "cost_function",
     "cost_integral",
     "cross_cost_integral",
+    "dare",
     "dlyap",
     "dlyap_solutions",
     "feedback",

@@ -48,6 +48,24 @@ def roots(descending: Any) -> list[Any]:
     return [x.mid() * unit for x in matrix(A).eig(algorithm="approx")] + [acb(0)] * count
 
 
+def riccati(A: Any, B: Any, Q: Any, R: Any, S: Any, discrete: bool) -> tuple[Any, Any, Any]:
+    """(X, L, G), from the eigenvectors of the optimal motions of state, costate and input."""
+    (n, m), H = B.shape, lambda M: np.conjugate(M.T)
+    one, zero, none = np.eye(n, dtype=int), np.zeros((n, n), int), np.zeros((m, n), int)
+    costate = (one, H(A), none, -H(B)) if discrete else (-H(A), one, H(B), none)
+    M = np.block([[A, zero, B], [-Q, costate[0], -S], [H(S), costate[2], R]])
+    inputs = np.zeros((2 * n + m, m), int)
+    N = np.hstack([np.block([[one, zero], [zero, costate[1]], [none, costate[3]]]), inputs])
+    shift = acb(0.7071, 1.9)
+    values, V = matrix(solve(M - shift * N, N.astype(object))).eig(right=True, algorithm="approx")
+    least = arb(2) ** (-ctx.prec // 3)
+    poles = {k: shift + 1 / x.mid() for k, x in enumerate(values) if abs(x) > least}
+    stable = [k for k, x in poles.items() if (abs(x) < 1 if discrete else x.real < 0)]
+    V = table(V)[:, stable]
+    both = solve(V[:n].T, V[n:].T).T
+    return both[:n], np.array([poles[k] for k in stable]), -both[n:]
+
+
 def _companion(tops: list[Any], a: Any) -> tuple[Any, ...]:
     """Of one input, and an output for each numerator."""
     n = len(a) - 1

@@ -136,7 +136,7 @@ class Derived(Value, Generic[T]):
             value = self._precise(field.bits)
         else:
             value = self.roughly
-        result: T = converted(value, field)
+        result: T = converted(value, field) if field.is_exact else _in_kind(value, field)
         return result
 
     @cached_property
@@ -375,15 +375,19 @@ def _logs(value: Any) -> Iterator[list[Logs]]:
             yield logs
 
 
-def _rounded(value: Any, field: Field) -> Any:
+def _in_kind(value: Any, field: Field) -> Any:
     """Poles are complex even if the data is real."""
+    return _mapped(value, _converts, lambda x: x.to(field if x.field.is_real else field.complexes))
+
+
+def _rounded(value: Any, field: Field) -> Any:
     if isinstance(field, Floats):
         for part in _parts(value):
             for M in getattr(part, "coefficients", [part]):
                 is_precise = isinstance(M.field, Balls)
                 if is_precise and -np.inf < units.log_sizes(M).max(initial=-np.inf) < -1022:
                     raise InputError('the result is too small for a float; pass domain="exact"')
-    return _mapped(value, _converts, lambda x: x.to(field if x.field.is_real else field.complexes))
+    return _in_kind(value, field)
 
 
 def _cleaned(value: Any, field: Balls, weakest: float, *, always: bool) -> Any:

@@ -22,6 +22,8 @@ from polysys.errors import InputError
 
 RANGE = 2.0**200
 """Data stays within this factor of 1, so that a product of four cannot underflow to a false 0."""
+LEAST_FADING = 20
+"""From this size an entry may be smaller, as in a sampled chain; its bound then stays in range."""
 
 
 def regular_inverse(A: Array, bound: Array, clear: float) -> Array | None:
@@ -77,9 +79,13 @@ class Bounded(LayeredField):
         except InputError:
             raise InDoubt from None
         sizes = abs(values)
-        if sizes.max(initial=0) > RANGE or sizes.min(initial=1, where=sizes > 0) < 1 / RANGE:
+        if sizes.max(initial=0) > RANGE:
             raise InDoubt
         bounds = EPSILON * sizes
+        if sizes.min(initial=1, where=sizes > 0) < 1 / RANGE:
+            if max(M.shape) < LEAST_FADING:
+                raise InDoubt
+            bounds = np.where(sizes > 0, np.maximum(bounds, EPSILON / RANGE), 0)
         if isinstance(M, LayeredMatrix):
             logs = M.logs()
             if logs.size.min(initial=0, where=logs.size > -np.inf) < -np.log2(RANGE):

@@ -22,6 +22,25 @@ class Sum(NamedTuple):
     high: Array
     low: Array | float = 0.0
 
+    @property
+    def H(self) -> Sum:
+        return Sum(adjoint(self.high), adjoint(self.low) if isinstance(self.low, np.ndarray) else 0)
+
+    def plus(self, other: Sum) -> Sum:
+        """By Knuth's sum, which finds its own rounding error."""
+        high = self.high + other.high
+        part = high - self.high
+        low = (self.high - (high - part)) + (other.high - part)
+        return Sum(high, low + self.low + other.low).normal()
+
+    def minus(self, other: Sum) -> Sum:
+        return self.plus(Sum(-other.high, -other.low))
+
+    def normal(self) -> Sum:
+        """With `low` below the last digit of `high`, as a factor must have it."""
+        high = self.high + self.low
+        return Sum(high, self.low - (high - self.high))
+
     def times(self, other: Sum) -> Sum:
         """The leading bits of the factors have an exact product, so only the rest is rounded."""
         inner = _powers(other.high, 1, 0)  # or the units of the inner index would waste those bits
@@ -41,7 +60,7 @@ class Sum(NamedTuple):
 
 def _powers(M: Array, axis: int, bits: int) -> Array:
     """Powers of two, so many bits below the largest entry along the axis."""
-    exponents = np.frexp(abs(M).max(axis=axis, keepdims=True))[1]
+    exponents = np.frexp(abs(M).max(axis=axis, keepdims=True, initial=0))[1]
     powers: Array = np.ldexp(1.0, np.clip(exponents - bits, -1000, 1000))
     return powers
 

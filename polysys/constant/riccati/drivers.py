@@ -1,0 +1,245 @@
+"""`care` and `dare`."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from typing import overload
+
+import numpy as np
+
+from polysys.accuracy import IN_NORM, Derived, settle
+from polysys.accuracy.estimates import agree
+from polysys.accuracy.tolerances import POINTS, SIX_DIGITS
+from polysys.constant.matrix_equations import Doubles
+from polysys.constant.riccati.hamiltonian import Riccati, Stabilising, Units
+from polysys.constant.riccati.stabilising import AIM, of_balanced
+from polysys.domains import Array, Matrix, vstack
+from polysys.domains.bounded import Bounded
+from polysys.domains.exported import Constant, Numbers
+from polysys.domains.failures import InDoubt
+from polysys.domains.floats import floats_for
+from polysys.errors import InputError, PolysysWarning, SingularMatrixError, warn
+from polysys.notation.aliases import Domain, MatrixLike
+from polysys.polynomial.arguments import Arguments
+
+
+def _hermitian(name: str, M: Matrix) -> Matrix:
+    if M == M.H:
+        return M
+    if not agree([M], [M.H], f"{name} is Hermitian"):
+        raise InputError(f"{name} must be symmetric, or Hermitian if it is complex")
+    return (M + M.H) / 2
+
+
+def _require_regular(name: str, M: Matrix, remedy: str) -> None:
+    if settle(f"the rank of {name}", lambda M: M.rank(), M, aim=AIM) < M.shape[0]:
+        raise SingularMatrixError(f"{name} must be nonsingular; {remedy}")
+
+
+def _read(given: dict[str, MatrixLike | None], discrete: bool, domain: Domain) -> Riccati:
+    arguments = Arguments({}, given, domain=domain, borrow=True)
+    field = arguments.field
+    if field.parameters or field.characteristic:
+        raise InputError(
+            "a Riccati equation is solved in floating point, so its matrices must hold real or "
+            "complex numbers only"
+        )
+    A = arguments.square("A")
+    B = arguments.constant("B", A.shape[0])
+    n, m = B.shape
+    Q = _hermitian("Q", arguments.constant("Q", n, n))
+    R = _hermitian("R", arguments.constant("R", m, m)) if "R" in arguments else field.eye(m)
+    S = arguments.constant("S", n, m) if "S" in arguments else field.zeros(n, m)
+    E = arguments.constant("E", n, n) if "E" in arguments else None
+    if not discrete:
+        _require_regular("R", R, "in continuous time every input must have a cost")
+    if E is not None:
+        _require_regular("E", E, "use PolySystem.from_state_space(...).state_space() to remove it")
+    return Riccati(A, B, Q, R, S, discrete, E)
+
+
+def _balanced(equation: Riccati) -> tuple[Stabilising, Riccati, Units]:
+    """Errors are judged in these units. The equation is kept for its poles."""
+    units = equation.units()
+    equation = equation.in_units(units)
+    return of_balanced(equation), equation, units
+
+
+def _poles(solved: tuple[Stabilising, Riccati, Units]) -> Matrix:
+    """In discrete time with a 1 below them, beside which they are judged."""
+    (_, _, L, _), equation, _ = solved
+    if isinstance(L.field, Bounded):
+        sizes = 1 if equation.discrete else abs(L.data[0])
+        if not (L.data[1].real < SIX_DIGITS * sizes).all():
+            with suppress(InDoubt):
+                L = _from_spectrum(equation, L)
+    return vstack([L, L.field.eye(1)]) if equation.discrete else L
+
+
+def _from_spectrum(equation: Riccati, L: Matrix) -> Matrix:
+    """The poles may be far more sensitive to the rounding of the gain than to the data."""
+    spectrum = equation.spectrum()
+    values = spectrum.data[0, :, 0]
+    order = np.argsort(abs(values) if equation.discrete else values.real)
+    stable = spectrum.take(order[: equation.order].tolist())
+    return min(L, stable, key=lambda x: np.nan_to_num(x.data[1].real.max(), nan=math.inf))
+
+
+def _solve(equation: Riccati) -> tuple[Constant, Numbers, Constant]:
+    field = floats_for(equation.field)
+    solved = Derived(_balanced, equation, field=field, aim=AIM)
+    X, G, is_marginal, units = settle(
+        "the Riccati equation",
+        lambda x: (x[0].X, x[0].G, x[0].is_marginal, x[2]),
+        solved,
+        aim=AIM._replace(tolerances=(0,)),
+    )
+    aim = IN_NORM if equation.discrete else POINTS
+    column = settle("a pole of the closed loop", _poles, solved, aim=aim)
+    L = column.take(range(equation.order)).entries()
+    L.sort(key=lambda x: (column.field.approximation(x).real, column.field.approximation(x).imag))
+    if is_marginal:
+        values = np.array(list(map(column.field.approximation, L)))
+        worst = values[np.argmax(abs(values) if equation.discrete else values.real)] + 0.0
+        warn(
+            f"no solution stabilises, for the closed loop keeps the pole {worst:.6g} on the "
+            "boundary; X is the limit of the stabilising solutions of nearby equations",
+            PolysysWarning,
+        )
+    X, G = units.restored(X, G)
+    return X.export(), column.field.export_all(L), G.export()
+
+
+@overload
+def care(
+    A: Doubles,
+    B: Doubles,
+    Q: Doubles,
+    R: Doubles | None = None,
+    S: Doubles | None = None,
+    E: Doubles | None = None,
+    *,
+    domain: None = None,
+) -> tuple[Array, Array, Array]: ...
+@overload
+def care(
+    A: MatrixLike,
+    B: MatrixLike,
+    Q: MatrixLike,
+    R: MatrixLike | None = None,
+    S: MatrixLike | None = None,
+    E: MatrixLike | None = None,
+    *,
+    domain: Domain = None,
+) -> tuple[Constant, Numbers, Constant]: ...
+def care(
+    A: MatrixLike,
+    B: MatrixLike,
+    Q: MatrixLike,
+    R: MatrixLike | None = None,
+    S: MatrixLike | None = None,
+    E: MatrixLike | None = None,
+    *,
+    domain: Domain = None,
+) -> tuple[Constant, Numbers, Constant]:
+    """Aᴴ·X·E + Eᴴ·X·A − (Eᴴ·X·B + S)·R⁻¹·(Bᴴ·X·E + Sᴴ) + Q = 0, with a stable closed loop.
+
+    This is python-control's equation. The feedback u = −G·x minimises the integral of
+    xᴴ·Q·x + 2·Re xᴴ·S·u + uᴴ·R·u along E·x′ = A·x + B·u. The weights need not be definite.
+
+    Parameters
+    ----------
+    A, B, Q : matrix
+        Of sizes n×n, n×m and n×n, real or complex. Q is Hermitian.
+    R, S, E : matrix, optional
+        By default I, 0 and I. R is Hermitian; R and E are nonsingular.
+    domain : str or SymPy domain, optional
+        How the data is read. The results are in floating point: with more digits for
+        ``"float(50)"``.
+
+    Returns
+    -------
+    X : matrix
+        The stabilising solution.
+    L : array, or list of SymPy Floats
+        The poles of the closed loop: the eigenvalues of the pencil (A − B·G, E).
+    G : matrix
+        The gain R⁻¹·(Bᴴ·X·E + Sᴴ).
+
+    Raises
+    ------
+    NoSolutionError
+        If there is no stabilising solution, with the mode at fault.
+
+    Warns
+    -----
+    IllConditionedWarning
+        If a result may have fewer than six correct digits.
+    PolysysWarning
+        If the cost just touches zero at some frequency. X is then the limit of stabilising
+        solutions, and leaves a pole on the boundary.
+
+    Examples
+    --------
+    >>> X, L, G = care([[0, 1], [0, 0]], [[0], [1]], [[1, 0], [0, 2]])
+    >>> X.round(12), G.round(12)
+    (array([[2., 1.],
+           [1., 2.]]), array([[1., 2.]]))
+    """
+    return _solve(_read({"A": A, "B": B, "Q": Q, "R": R, "S": S, "E": E}, False, domain))
+
+
+@overload
+def dare(
+    A: Doubles,
+    B: Doubles,
+    Q: Doubles,
+    R: Doubles | None = None,
+    S: Doubles | None = None,
+    E: Doubles | None = None,
+    *,
+    domain: None = None,
+) -> tuple[Array, Array, Array]: ...
+@overload
+def dare(
+    A: MatrixLike,
+    B: MatrixLike,
+    Q: MatrixLike,
+    R: MatrixLike | None = None,
+    S: MatrixLike | None = None,
+    E: MatrixLike | None = None,
+    *,
+    domain: Domain = None,
+) -> tuple[Constant, Numbers, Constant]: ...
+def dare(
+    A: MatrixLike,
+    B: MatrixLike,
+    Q: MatrixLike,
+    R: MatrixLike | None = None,
+    S: MatrixLike | None = None,
+    E: MatrixLike | None = None,
+    *,
+    domain: Domain = None,
+) -> tuple[Constant, Numbers, Constant]:
+    """Aᴴ·X·A − Eᴴ·X·E − (Aᴴ·X·B + S)·G + Q = 0, with G = (Bᴴ·X·B + R)⁻¹·(Bᴴ·X·A + Sᴴ).
+
+    This is `care` in discrete time, and shares its errors and warnings.
+
+    Parameters
+    ----------
+    A, B, Q, R, S, E, domain
+        As for `care`, but R may be singular, or zero.
+
+    Returns
+    -------
+    X, L, G
+        The stabilising solution, the poles of the closed loop, and the gain.
+
+    Examples
+    --------
+    >>> X, L, G = dare(2, 1, 0)
+    >>> X.round(12), L.round(12), G.round(12)
+    (array([[3.]]), array([0.5+0.j]), array([[1.5]]))
+    """
+    return _solve(_read({"A": A, "B": B, "Q": Q, "R": R, "S": S, "E": E}, True, domain))

@@ -1,0 +1,87 @@
+"""Why a Riccati equation has no stabilising solution."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from polysys.accuracy.eigenvalues import eigenvalues, modes
+from polysys.accuracy.tolerances import SURE
+from polysys.constant.riccati.hamiltonian import Riccati
+from polysys.domains import Element, Matrix, hstack, vstack
+from polysys.domains.bounded import Bounded
+from polysys.domains.floats import product
+from polysys.domains.matrix import complement
+from polysys.errors import NoSolutionError
+
+
+class NoStabilising(NoSolutionError):
+    """With the mode at fault, so that a caller can explain it in its own terms."""
+
+    REASONS = (
+        "the mode {} is not stable, and B cannot move it",
+        "the mode {} lies on the boundary of stability, and the cost does not see it; add to Q",
+        "the Hamiltonian has the eigenvalue {} on the boundary of stability, so the cost is "
+        "singular or indefinite at that frequency",
+        "the stable subspace of the Hamiltonian gives an infinite X, as it may for an indefinite R",
+        "the cost is singular at every frequency, so no gain is the only optimal one",
+    )
+    UNREACHED, UNSEEN, BOUNDARY, INFINITE, SINGULAR = range(5)
+
+    def __init__(self, kind: int, mode: complex = 0) -> None:
+        self.kind, mode = kind, complex(mode) + 0.0
+        mode = complex(*(x if abs(x) > abs(mode) / 1e7 else 0 for x in (mode.real, mode.imag)))
+        self.mode = f"{mode if mode.imag else mode.real:.6g}"
+        reason = self.REASONS[kind].format(self.mode)
+        super().__init__(f"there is no stabilising solution: {reason}")
+
+    def __reduce__(self) -> tuple[type[NoSolutionError], tuple[object, ...]]:
+        return NoSolutionError, self.args
+
+
+def margin(x: Element, equation: Riccati) -> Element:
+    """Positive where a pole is stable."""
+    mirrored = equation.field.complexes.conjugate(x)
+    return 1 - x * mirrored if equation.discrete else -x - mirrored
+
+
+def _unreached(A: Matrix, B: Matrix) -> list[Element]:
+    """In balls: the modes of A outside the span of B, A·B, A²·B, …."""
+    n, blocks = A.shape[0], [B.T]
+    for _ in range(n - max(B.rank(), 1)):
+        blocks.append(blocks[-1] @ A.T)
+    reduced, pivots = vstack(blocks).rref()
+    free = complement(pivots, n)
+    quotient = A.take(free, free) - reduced.take(None, free).T @ A.take(pivots, free)
+    return eigenvalues(quotient).entries() if free else []
+
+
+def require_movable(equation: Riccati) -> None:
+    """For a standard equation in balls: no mode that must move is out of reach, or of sight."""
+    A, B, Q, _, S = equation.matrices
+    field = equation.field.complexes
+    for x in _unreached(A, B):
+        if margin(x, equation) == 0 or field.sign(margin(x, equation)) == -1:
+            raise NoStabilising(NoStabilising.UNREACHED, field.approximation(x))
+    for x in _unreached(A.H, hstack([Q, S])):
+        if margin(x, equation) == 0:
+            raise NoStabilising(NoStabilising.UNSEEN, field.approximation(x).conjugate())
+
+
+def refuse_in_doubles(equation: Riccati) -> None:
+    """The same to working precision, for an equation that is too large for balls."""
+    assert isinstance(equation.field, Bounded)
+    A, B, Q, _, S = (M.data[0] for M in equation.matrices)
+    found = modes(A, equation.A.data[1].real)
+    margins = 1 - abs(found.values) if equation.discrete else -found.values.real
+    errors = SURE * found.mixing.diagonal()
+    gaps = abs(found.values[:, None] - found.values) + np.diag(np.full(len(A), np.inf))
+    mixing = SURE * np.minimum(found.mixing / gaps, 1 / SURE) + SURE * 2.0**-52 * np.eye(len(A))
+
+    def is_hidden(left: np.ndarray, M: np.ndarray, mixing: np.ndarray) -> np.ndarray:
+        slack = product(mixing, product(abs(left), abs(M)))
+        return np.asarray((abs(product(left, M)) <= slack).all(axis=1))
+
+    unseen = is_hidden(found.right.conj().T, np.hstack([Q, S]), mixing.T) & (abs(margins) <= errors)
+    for kind, flags in enumerate([is_hidden(found.left, B, mixing) & (margins <= errors), unseen]):
+        if flags.any():
+            raise NoStabilising(kind, found.values[flags][0])
