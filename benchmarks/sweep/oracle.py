@@ -11,6 +11,7 @@ from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
+import scipy.optimize
 from flint import acb, acb_mat, acb_poly, arb, ctx
 
 from benchmarks.sweep.models import Plant
@@ -146,6 +147,34 @@ class Oracle:
     def response(self) -> Any:
         return rounded([self.at(x) for x in self.points])
 
+    def _gain(self, omega: Any) -> float:
+        x = acb(0, omega).exp() if self.discrete else acb(0, omega)
+        return float(np.linalg.norm(rounded(self.C / (x - self.poles) @ self.B + self.D), 2))
+
+    @cached_property
+    def peak(self) -> float:
+        """By a dense search: beside each pole, and over the whole range."""
+        rates = [
+            x.log() if self.discrete else x for x in self.poles if abs(x) > 1e-9 * self.discrete
+        ]
+        sizes = abs(self.rates) if self.rates.size else np.ones(1)
+        top = math.pi if self.discrete else 100 * sizes.max()
+        grid = [*map(arb, np.geomspace(sizes.min() / 100, top, 200)), arb(0)]
+        offsets = -3, -1.5, -0.7, -0.3, 0, 0.3, 0.7, 1.5, 3
+        grid += [abs(x.imag + k * x.real).mid() for x in rates if x.imag > 0 for k in offsets]
+        grid.sort()
+        gains = list(map(self._gain, grid))
+        found = [*gains, 0 if self.discrete else np.linalg.norm(rounded(self.D), 2)]
+        for k in range(1, len(grid) - 1):
+            if gains[k] >= max(gains[k - 1], gains[k + 1], 0.9 * max(gains)):
+                best = scipy.optimize.minimize_scalar(
+                    lambda t, a=grid[k - 1], b=grid[k + 1]: -self._gain(a + (b - a) * float(t)),
+                    bounds=(0, 1),
+                    options={"xatol": 1e-8},
+                )
+                found.append(-best.fun)
+        return float(max(found))
+
     def _kernel(self, power: int, others: Any = None) -> Any:
         """∫ tᵏ·conj(eᵏ¹ᵗ)·eᵏ²ᵗ dt for each pair of modes, or the sum from t = 0; k is 0 or 1."""
         left = np.conjugate(self.poles)[:, None]
@@ -189,6 +218,16 @@ class Oracle:
             (matrix(self._gramians[0]) * matrix(self._gramians[1])).mid().eig(algorithm="approx")
         )
         return np.sort([float(abs(x).sqrt()) if abs(x) > 0 else 0.0 for x in values])[::-1]
+
+    def truncated(self, order: int) -> Any:
+        """The response at the `points` of the balanced truncation, but for D."""
+        product = (matrix(self._gramians[0]) * matrix(self._gramians[1])).mid()
+        values, V = product.eig(right=True, algorithm="approx")
+        kept = sorted(range(len(values)), key=lambda k: -abs(values[k]).mid())[:order]
+        right, left = table(V)[:, kept], solve(table(V), np.eye(len(values), dtype=int))[kept]
+        A, unit = left * self.poles @ right, np.eye(order, dtype=int)
+        ends = self.C @ right, left @ self.B
+        return rounded([ends[0] @ solve(acb(x) * unit - A, ends[1]) for x in self.points])
 
     @cached_property
     def numerator(self) -> list[Any]:

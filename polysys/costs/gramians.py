@@ -89,13 +89,17 @@ def _free_of_units(found: Realization, kind: str, discrete: bool) -> tuple[Matri
     return _on_rung(found.in_units(units), kind, discrete), units if kind[0] == "c" else -units
 
 
+def both_gramians(solver: rungs.Solver, found: Realization) -> tuple[Gramian, Gramian]:
+    """On a rung, with the digits that their factors need."""
+    reach = _solved(solver, found.B, for_factor=True)
+    return reach, _solved(solver.dual(), found.C.H, for_factor=True)
+
+
 def _hankel(found: Realization, discrete: bool, precision: int) -> Matrix:
     if not found.order:
         return found.field.zeros(0, 1)
     found = found.balanced()
-    solver = _solver(found.A, discrete)
-    reach = _solved(solver, found.B, for_factor=True)
-    sight = _solved(solver.dual(), found.C.H, for_factor=True)
+    reach, sight = both_gramians(_solver(found.A, discrete), found)
     return square_roots.hankel_values(reach, sight, precision <= 53)
 
 

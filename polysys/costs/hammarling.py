@@ -3,37 +3,22 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 from scipy.linalg import blas
 
+from polysys.constant.floating import triangular
 from polysys.constant.floating.bartels_stewart import Side
 from polysys.domains import Array
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import TINY, adjoint, product
 
 
-def _turns(T: Array) -> Any:
-    """The sparse unitary Z that makes a real Schur form triangular, as Zᴴ·T·Z. It is symmetric.
-
-    LAPACK leaves each 2×2 block as [a, b; c, a] with b·c < 0, whose eigenvectors are plain to see.
-    """
-    from scipy.sparse import csr_array  # slow to import
-
-    k, every = np.flatnonzero(T.diagonal(-1)), np.arange(len(T))
-    b, c = T[k, k + 1].real, T[k + 1, k].real
-    cosines, sines = np.ones(len(T)), 1j * np.copysign(np.sqrt(c / (c - b)), b)
-    cosines[k] = cosines[k + 1] = np.sqrt(b / (b - c))
-    cells = np.r_[every, k, k + 1], np.r_[every, k + 1, k]
-    return csr_array((np.r_[cosines, sines, sines], cells), shape=T.shape)
-
-
 def factor(side: Side, B: Array, discrete: bool) -> Array:
     """An F, with up to twice as many rows as columns, for which Fᴴ·F is the Gramian of (A, B)."""
     d = side.scale()[:, None]
-    Z = _turns(side.triangle())
+    Z = triangular.turns(side.triangle())
     inverse = Z.conj()
     T = (Z @ (inverse @ side.triangle()).T).T
     B = np.ascontiguousarray(inverse @ product(adjoint(side.U), B / d))

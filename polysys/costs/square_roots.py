@@ -84,31 +84,47 @@ def cholesky(gramian: Gramian) -> Matrix:
     return field.of(F, np.full(F.shape, error * abs(F).max()))
 
 
+class Pairing:
+    """The two Gramians of a model in doubles, for their factors and the errors that those cause."""
+
+    def __init__(self, reach: Gramian, sight: Gramian) -> None:
+        self._reach, self._sight = reach, sight
+        self._Wc, self._Wo = reach.W.data[0], sight.W.data[0]
+
+    def loss(self, first: Array, second: Array, power: float) -> float:
+        """The relative errors of the two Gramians, times their sizes to this power."""
+        # Hankel values do not depend on the states' units, so errors may be taken in the best.
+        units, found = (_diagonal(self._Wo) / _diagonal(self._Wc)) ** 0.25, []
+        for weights in (1.0, np.outer(units, units)):
+            c, o = norm(self._Wc * weights), norm(self._Wo / weights)
+            relative = norm(first * weights) / (c or 1) + norm(second / weights) / (o or 1)
+            found.append((relative + EPSILON) * c**power * o**power)
+        return float(min(found))
+
+    def by_hammarling(self) -> tuple[Array, Array, float]:
+        """With the error of any Hankel value."""
+        (Fc, first), (Fo, second) = self._reach.by_hammarling(), self._sight.by_hammarling()
+        return Fc, Fo, self.loss(first, second, 0.5)
+
+    def by_pivoting(self, power: float = 0.5) -> tuple[Array, Array, float]:
+        """With the error of the large Hankel values; for `power` 1, of the square of any."""
+        error = self.loss(self._reach.W.data[1].real, self._sight.W.data[1].real, power)
+        return _pivoted(self._Wc), _pivoted(self._Wo), error
+
+
 def hankel_values(reach: Gramian, sight: Gramian, for_doubles: bool) -> Matrix:
     """As a column, from the largest down. `for_doubles` is as for `singular_values`."""
     field = reach.W.field
     if not isinstance(field, Bounded) or reach.W.shape[0] <= SMALL_ORDER:
         return singular_values(cholesky(sight), cholesky(reach), for_doubles)
-    Wc, Wo = reach.W.data[0], sight.W.data[0]
-    # The values do not depend on the units of the states, so the errors may be taken in the best.
-    units = (_diagonal(Wo) / _diagonal(Wc)) ** 0.25
-
-    def loss(first: Array, second: Array, power: float) -> float:
-        """The relative errors of the two Gramians, times their sizes to this power."""
-        found = []
-        for weights in (1.0, np.outer(units, units)):
-            c, o = norm(Wc * weights), norm(Wo / weights)
-            relative = norm(first * weights) / (c or 1) + norm(second / weights) / (o or 1)
-            found.append((relative + EPSILON) * c**power * o**power)
-        return float(min(found))
-
-    (Fc, first), (Fo, second) = reach.by_hammarling(), sight.by_hammarling()
+    pairing = Pairing(reach, sight)
+    Fc, Fo, error = pairing.by_hammarling()
     sigma = scipy.linalg.svdvals(product(Fo, adjoint(Fc)))
-    errors = np.full(len(sigma), loss(first, second, 0.5))
-    if not errors[0] <= SIX_DIGITS * sigma[0]:
+    errors = np.full(len(sigma), error)
+    if not error <= SIX_DIGITS * sigma[0]:
         # The refined Gramians give the large values. The small ones stand if both ways agree.
-        other = scipy.linalg.svdvals(product(_pivoted(Wo), adjoint(_pivoted(Wc))))
-        squared = loss(reach.W.data[1].real, sight.W.data[1].real, 1)
+        Fc, Fo, squared = pairing.by_pivoting(1)
+        other = scipy.linalg.svdvals(product(Fo, adjoint(Fc)))
         bounds = squared / np.maximum(2 * other, math.sqrt(squared))
         gaps = abs(other - sigma) + squared / (2 * other[0])
         sigma = -np.sort(-np.where(bounds < gaps, other, sigma))

@@ -175,6 +175,10 @@ def _places(balls: dict[sympy.Expr, Callable[[], Any]]) -> dict[sympy.Expr, Any]
 
 def separating_points(field: Field, f: Poly) -> list[Element]:
     """A rational point in each of the intervals into which the real roots of f cut the line."""
+    if isinstance(f, flint.fmpq_poly) and f.degree() > 0:  # whose Sturm chain would swell
+        with Precision(64):
+            if not any(x.imag.is_zero() for x, _ in f.complex_roots()):
+                return [field.one, -field.one]
     chain = [f, f.derivative()]
     while chain[-1].degree() > 0:  # Sturm's; a positive factor keeps its coefficients small
         rest = -(chain[-2] % chain[-1])

@@ -101,6 +101,15 @@ class Realization:
             rows[i] = rows[i] - rows[i] @ K @ (K.H @ K).solve(K.H)
         return Realization(self.A, self.B, vstack(rows), self.D)
 
+    def is_static(self) -> bool:
+        """Whether all modes are hidden."""
+        X = self.B
+        for _ in range(self.order):
+            if not (self.C @ X).is_zero():
+                return False
+            X = self.A @ X
+        return True
+
     def relative_degrees(self) -> Array:
         """How many leading Markov parameters of each entry count as zero."""
         counts = np.zeros(self.D.shape, dtype=int)

@@ -244,3 +244,24 @@ def test_it_can_be_pickled_and_shared_by_threads():
 def test_bad_input(call, message):
     with pytest.raises(ps.InputError, match=message):
         call(ps.cost_function("b/(s + a)"))
+
+
+@pytest.mark.parametrize("damping", [5000.0, 30.0, 1e-3])
+def test_the_worst_case_gain_and_its_gradient(doubles_only, damping):
+    f = ps.cost_function("k/(s^2 + c*s + k)", cost="hinf")
+    c, k = sp.symbols("c k")
+    J, point = k / (c * sp.sqrt(k - c**2 / 4)), {c: damping, k: 4e7}
+    assert f(point) == pytest.approx(float(J.subs(point)), rel=1e-12)
+    slopes = {x.name: float(J.diff(x).subs(point)) for x in point}
+    assert f.gradient(point) == pytest.approx(slopes, rel=1e-8, abs=0)
+    assert f(c=[-1, 5], k=1).tolist() == pytest.approx([np.inf, 1])
+    sampled = ps.cost_function(transfer("[b + 1/(z + a), 0]", dt=1e-3), cost="hinf")
+    assert sampled.gradient(a=0.5, b=-1) == pytest.approx({"a": 4, "b": -1})
+
+
+def test_a_worst_case_gain_that_doubles_cannot_settle():
+    f = ps.cost_function("s/(s^2 + (c - 1)*s + 1)", cost="hinf")
+    assert f(c=1 + 2**-36) == pytest.approx(2**36, rel=1e-12)
+    assert f.gradient(c=1 + 2**-36)["c"] == pytest.approx(-(2**72), rel=1e-12)
+    with pytest.raises(ps.InputError, match="takes no power"):
+        ps.cost_function("1/(s + a)", cost="hinf", power=1)

@@ -243,3 +243,23 @@ def test_bad_input(ranges, options, message):
 def test_starts_that_prove_unstable_give_way_to_a_search(monkeypatch):
     monkeypatch.setattr("polysys.costs.tuning.tune.starts", lambda _: [np.array([[-1.0]])])
     assert ps.tune("1/(s^2 + c*s + 1)", {"c": (-2, 2)}).values == {"c": 2.0}
+
+
+@pytest.mark.parametrize(("mass", "stiffness"), [(1, 1), (1000, 4e7)])
+def test_the_worst_case_absorber_has_equal_peaks_at_den_hartog_s_ratio(mass, stiffness):
+    mu, unit = 0.05, (mass * stiffness) ** 0.5
+    ranges = {"k": (stiffness / 1000, stiffness), "c": (unit / 1e4, unit)}
+    start = {"k": stiffness / 10, "c": unit / 20} if mass > 1 else None
+    best = ps.tune(absorber(mu, mass, stiffness), ranges, cost="hinf", start=start)
+    assert (best.values["k"] / stiffness / mu) ** 0.5 == pytest.approx(1 / (1 + mu), rel=1e-4)
+    assert best.cost * stiffness == pytest.approx((1 + 2 / mu) ** 0.5, rel=1e-3)
+    gains = abs(best.system(1j * np.linspace(0.8, 1.1, 30001) * unit / mass)).ravel()
+    tops = gains[1:-1][(gains[1:-1] > gains[2:]) & (gains[1:-1] > gains[:-2])]
+    assert tops == pytest.approx([best.cost] * 2, rel=1e-6, abs=0)
+
+
+def test_a_bound_on_a_peak():
+    best = ps.tune(
+        "c/(s + 1)", {"c": (0.01, 2)}, subject_to=[("s/(s^2 + c*s + 1)", "hinf", 4)], start={"c": 1}
+    )
+    assert best.values["c"] == pytest.approx(0.25, rel=1e-7)

@@ -91,6 +91,14 @@ class Side:
     def triangle(self) -> Array:
         return self.T if self.T.ndim == 2 else np.diag(self.T).astype(self.U.dtype)
 
+    def complex_form(self) -> tuple[Array, Array]:
+        """(T, U), with no 2×2 block in T."""
+        T = self.triangle()
+        if not T.diagonal(-1).any():
+            return T.astype(complex), self.U.astype(complex)
+        Z = triangular.turns(T)
+        return np.triu((Z @ (Z.conj() @ T).T).T), (Z @ self.U.T).T
+
     def scale(self) -> Array:
         return np.ones(len(self.U)) if self.d is None else self.d
 

@@ -29,6 +29,25 @@ def schur(A: Array) -> tuple[Array, Array]:
     return T, U
 
 
+def turns(T: Array) -> Any:
+    """The unitary Z that makes a real Schur form triangular, as Zᴴ·T·Z. It is symmetric.
+
+    LAPACK leaves each 2×2 block as [a, b; c, a] with b·c < 0, whose eigenvectors are plain to see.
+    """
+    k, every = np.flatnonzero(T.diagonal(-1)), np.arange(len(T))
+    b, c = T[k, k + 1].real, T[k + 1, k].real
+    cosines, sines = np.ones(len(T)), 1j * np.copysign(np.sqrt(c / (c - b)), b)
+    cosines[k] = cosines[k + 1] = np.sqrt(b / (b - c))
+    cells = np.r_[every, k, k + 1], np.r_[every, k + 1, k]
+    if len(T) <= LEAF:
+        Z = np.zeros(T.shape, complex)
+        Z[cells] = np.r_[cosines, sines, sines]
+        return Z
+    from scipy.sparse import csr_array  # slow to import
+
+    return csr_array((np.r_[cosines, sines, sines], cells), shape=T.shape)
+
+
 def middle(T: Array) -> int:
     """Where to split T in two: never through a 2×2 block."""
     k = len(T) // 2

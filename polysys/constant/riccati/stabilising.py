@@ -51,8 +51,7 @@ def _in_balls(given: Riccati) -> Stabilising:
     with watching():  # all else is for the data as given
         strict = given.to(field.strict)
         equation = strict.standard()
-        # With a pole on the boundary, doubling would seem to settle after a quarter as many steps.
-        if (X := _solution(equation, field.bits // 6)) is None:
+        if (X := _regular(equation)) is None:
             X, poles = _marginal(equation)
         else:
             poles = None
@@ -66,6 +65,19 @@ def _in_balls(given: Riccati) -> Stabilising:
         if strict.E is not None:
             X = strict.E.H.solve(strict.E.H.solve(X).H)
         return Stabilising(((X + X.H) / 2).to(field), G.to(field), L, poles is not None)
+
+
+def regular_gain(equation: Riccati) -> Matrix | None:
+    """In balls, without E: G, if doubling finds it at once. Nothing else is looked into."""
+    units = equation.units()
+    equation = equation.in_units(units)
+    return (X := _regular(equation)) and units.restored(X, equation.gain(X))[1]
+
+
+def _regular(equation: Riccati) -> Matrix | None:
+    """With a pole on the boundary, doubling would seem to settle after bits/4 steps."""
+    assert isinstance(equation.field, Balls)
+    return _solution(equation, equation.field.bits // 6)
 
 
 def _solution(equation: Riccati, steps: int, *, is_marginal: bool = False) -> Matrix | None:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from polysys.accuracy.tolerances import CLEAR, NO_WARNING, SAFETY, SURE
-from polysys.constant.floating.operators import lyapunov_operators
+from polysys.constant.floating.operators import Operators, lyapunov_operators
 from polysys.costs.tuning.jets import Jet
 from polysys.domains import Array
 from polysys.domains.bounded import RANGE, Bounded
@@ -123,17 +123,9 @@ def energies(A: Jet, B: Jet, C: Jet, discrete: bool, weights: Sequence[int]) -> 
     count, n = A.value.shape[:2]
     if not n:
         return Energies(np.zeros(count), np.zeros(A.slopes.shape[:2]), np.zeros(count))
-    is_fit = _is_in_range(A) & _is_in_range(B) & _is_in_range(C)
-    dynamics = A.value.astype(np.result_type(A.value, B.value, C.value), copy=False)
-    if not is_fit.all():
-        dynamics = np.where(is_fit[:, None, None], dynamics, -np.eye(n) / 2)
+    dynamics, is_fit = fitted(A, B, C)
     moments = Moments(dynamics, discrete, weights)
-    is_stable, is_sure = moments.operators.stability(A.bound)
-    for k in np.flatnonzero(is_fit & ~is_sure):  # no norm can tell for a stiff model
-        with suppress(InDoubt, np.linalg.LinAlgError):
-            bounded = Bounded(dynamics.dtype.kind != "c", CLEAR).of(dynamics[k], A.bound[k])
-            is_stable[k], is_sure[k] = stability(bounded, discrete)
-    is_sure &= is_fit
+    is_stable, is_sure = verdicts(moments.operators, dynamics, A.bound, is_fit, discrete)
     value, slopes, error = np.zeros(count), np.zeros(A.slopes.shape[:2]), np.zeros(count)
     for refinements in (0, 2):
         is_open = is_stable & is_sure & (~(error < NO_WARNING) | (not refinements))
@@ -149,6 +141,27 @@ def energies(A: Jet, B: Jet, C: Jet, discrete: bool, weights: Sequence[int]) -> 
         np.where(is_stable, slopes, np.nan),
         np.where(is_sure, np.where(is_stable, error, 0), np.inf),
     )
+
+
+def fitted(A: Jet, *others: Jet) -> tuple[Array, Array]:
+    """The state matrices, with a harmless one for a model out of range; and which are in it."""
+    is_fit = np.all([_is_in_range(M) for M in (A, *others)], axis=0)
+    dynamics = A.value.astype(np.result_type(A.value, *(M.value for M in others)), copy=False)
+    if not is_fit.all():
+        dynamics = np.where(is_fit[:, None, None], dynamics, -np.eye(dynamics.shape[-1]) / 2)
+    return dynamics, is_fit
+
+
+def verdicts(
+    operators: Operators, A: Array, bound: Array, is_fit: Array, discrete: bool
+) -> tuple[Array, Array]:
+    """Which A are stable, and of which that is sure."""
+    is_stable, is_sure = operators.stability(bound)
+    for k in np.flatnonzero(is_fit & ~is_sure):  # no norm can tell for a stiff model
+        with suppress(InDoubt, np.linalg.LinAlgError):
+            bounded = Bounded(A.dtype.kind != "c", CLEAR).of(A[k], bound[k])
+            is_stable[k], is_sure[k] = stability(bounded, discrete)
+    return is_stable, is_sure & is_fit
 
 
 def _is_in_range(M: Jet) -> Array:

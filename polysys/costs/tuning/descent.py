@@ -68,6 +68,15 @@ class Task:
     def order(self) -> int:
         return max(cost.order for cost in self.costs)
 
+    @property
+    def is_smooth(self) -> bool:
+        return all(cost.is_smooth for cost in self.costs)
+
+    @property
+    def least_gain(self) -> float:
+        """Less is no progress. Along a ridge the last digits would take most of the steps."""
+        return INSIDE if self.is_smooth else STATIONARY
+
     def rows(self, cost: Evaluator) -> list[int]:
         return [self.box.names.index(name) for name in cost.names]
 
@@ -151,7 +160,7 @@ class Descent:
             "fun": lambda u: most - self._at(u)[1][1:],
             "jac": lambda u: -self._at(u)[2][1:],
         }
-        if self._task.bounds:
+        if self._task.bounds or not self._task.is_smooth:  # its full BFGS follows a ridge
             method, options = "SLSQP", {"ftol": self._tolerance**2}
         else:
             method, options = "L-BFGS-B", {"ftol": 0, "gtol": self._tolerance, "maxls": 10}
@@ -178,7 +187,7 @@ class Descent:
         trials = [x[0] for x in self._known.values()]
         if earlier := trials[:-PATIENCE]:
             before, now = (min(some, key=lambda x: x.rank) for some in (earlier, trials))
-            if before.is_as_good_as(now, INSIDE):
+            if before.is_as_good_as(now, self._task.least_gain):
                 raise StopIteration
 
     def trial(self, u: Array) -> Trial:
@@ -214,7 +223,8 @@ class Descent:
         """
         slope = self._projected(u)
         is_open = slope != 0
-        if self._is_large:  # then a scan costs more than the whole descent
+        # At size a scan costs more than the whole descent; and at a corner every slope is left.
+        if self._is_large or not self._task.is_smooth:
             steepest = np.max([abs(x[2][0]) for x in self._known.values()], axis=0)
             has_met_edge = any(x[0].values[0] == math.inf for x in self._known.values())
             is_open &= (steepest < FLAT) | (has_met_edge & (abs(slope) > FLAT))
@@ -275,7 +285,9 @@ def descend(task: Task, start: Array) -> Trial:
         has_new_edge = bool(edges) and box.low is task.box.low
         first = descent.trial(descent.start)
         has_fallen = first.values[0] * FLAT > here.values[0] > 0
-        may_go_on = not (edges or descent.is_settled(u) or first.is_as_good_as(here, INSIDE))
+        may_go_on = not (
+            edges or descent.is_settled(u) or first.is_as_good_as(here, task.least_gain)
+        )
         has_gained = not reached.is_as_good_as(here, SIX_DIGITS if edges else INSIDE)
         if not (has_gained or has_new_edge or has_fallen or may_go_on):
             break

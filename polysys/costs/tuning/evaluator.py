@@ -12,11 +12,13 @@ import sympy
 
 from polysys.accuracy import AS_GIVEN, Derived
 from polysys.accuracy.tolerances import DIFFERENCE, LARGE_ORDER, NEAR, NO_WARNING
+from polysys.costs.gain.peak import peak
 from polysys.costs.moments import power_weights, trace
 from polysys.costs.norms import energy, obstacle_of, step_error
 from polysys.costs.tuning.adjoint import energies
 from polysys.costs.tuning.family import Family, Form, StateSpaces, forms
 from polysys.costs.tuning.jets import Points
+from polysys.costs.tuning.summits import norms_at_peaks
 from polysys.domains import Array, Matrix
 from polysys.domains.copies import fraction_of
 from polysys.domains.floats import doubles
@@ -29,7 +31,7 @@ from polysys.systems.poly_system import PolySystem
 from polysys.systems.realization import Realization
 from polysys.values import Value, cached_property
 
-COSTS = {"h2": "squared H2 norm", "ise": "integral of the squared error"}
+COSTS = {"h2": "squared H2 norm", "ise": "integral of the squared error", "hinf": "H∞ norm"}
 ENTRIES_AT_ONCE = 2**15
 """Of the state matrices. More would leave the processor's cache."""
 
@@ -70,6 +72,11 @@ class Evaluator(Value):
     @property
     def order(self) -> int:
         return self._system.order
+
+    @property
+    def is_smooth(self) -> bool:
+        """The H∞ norm has corners, where two peaks are equal."""
+        return self._cost != "hinf"
 
     @property
     def title(self) -> str:
@@ -113,7 +120,10 @@ class Evaluator(Value):
         A, B, C, D = models = family.at(points)
         if self._cost == "ise":  # the distance from the final state moves freely, from this start
             B = (A + points.constant(-np.eye(self.order)) if self._discrete else A).solve(B)
-        value, slopes, error = energies(A, B, C, self._discrete, self._weights)
+        if self.is_smooth:
+            value, slopes, error = energies(A, B, C, self._discrete, self._weights)
+        else:
+            value, slopes, error = norms_at_peaks(A, B, C, D[0], self._discrete)
         if self._discrete and self._cost == "h2" and not self._power:
             direct = D[0].value
             whole = value + inner(direct, direct)
@@ -129,7 +139,7 @@ class Evaluator(Value):
     @property
     def _least_excess(self) -> int:
         """The degree of a polynomial part that makes the cost infinite."""
-        return int(self._discrete or self._cost == "ise")
+        return int(self._discrete or self._cost != "h2")
 
     def _obstacle(self, excess: int) -> str:
         return obstacle_of(excess, bool(self._least_excess)) or ""
@@ -180,6 +190,10 @@ class Evaluator(Value):
         """The cost of one model, or the difference quotient of two; and its error."""
 
         def cost(found: Realization) -> Matrix:
+            if self._cost == "hinf":
+                gain = peak(found, self._discrete, 53, surely=False).gain
+                assert gain is not None
+                return gain
             if self._cost == "ise":
                 found = step_error(found, self._discrete, surely=False)
             value = energy(found, self._discrete, self._weights, surely=False)

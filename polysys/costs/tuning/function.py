@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from polysys.accuracy import check_accuracy
 from polysys.accuracy.estimates import BUDGET_SPENT
+from polysys.console import printable
 from polysys.costs.tuning.evaluator import COSTS, Evaluator, Outcomes
 from polysys.domains import Array
 from polysys.errors import (
@@ -92,7 +93,7 @@ class CostFunction(Value):
 
     def __repr__(self) -> str:
         evaluator = self._evaluator
-        return f"<CostFunction of {', '.join(evaluator.names)}: {evaluator.title}>"
+        return printable(f"<CostFunction of {', '.join(evaluator.names)}: {evaluator.title}>")
 
 
 def _shaped(values: Array, shape: tuple[int, ...]) -> float | Array:
@@ -128,6 +129,8 @@ def evaluator_of(sys: SystemLike, cost: str, power: int) -> Evaluator:
     if not isinstance(cost, str) or cost not in COSTS:
         raise InputError(f"cost must be one of {', '.join(map(repr, COSTS))}; got {brief(cost)}")
     require_count("power", power)
+    if cost == "hinf" and power:
+        raise InputError('the H∞ norm has no weight in time, so cost="hinf" takes no power')
     if isinstance(sys, CostFunction):
         raise InputTypeError("sys must be the system, and not its cost function")
     system = as_system(sys)
@@ -135,8 +138,8 @@ def evaluator_of(sys: SystemLike, cost: str, power: int) -> Evaluator:
     evaluator = Evaluator(system, cost, int(power))
     if not evaluator.parameters:
         raise InputError(
-            "the system has no parameters; give it symbols, or call h2_norm_squared or "
-            "squared_error_integral"
+            "the system has no parameters; give it symbols, or call h2_norm_squared, "
+            "squared_error_integral or hinf_norm"
         )
     return evaluator
 
@@ -152,9 +155,10 @@ def cost_function(sys: SystemLike, *, cost: str = "h2", power: int = 0) -> CostF
     ----------
     sys : PolySystem, another library's model, or rational matrix in s
         Its parameters may enter in any way, and take real values.
-    cost : {"h2", "ise"}
+    cost : {"h2", "ise", "hinf"}
         y is the impulse response, as in `h2_norm_squared` and `time_weighted_cost`; or the step
-        response less its final value, as in `squared_error_integral`.
+        response less its final value, as in `squared_error_integral`. With "hinf", J is `hinf_norm`
+        instead; where two peaks are equal, the gradient is that of one of them.
     power : int
         The power of t.
 

@@ -1,0 +1,125 @@
+"""The peak of a realisation's gain on any rung, and the poles that make it infinite."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import flint
+import numpy as np
+
+from polysys.accuracy.eigenvalues import eigenvalues, is_large
+from polysys.accuracy.tolerances import NEAR, SURE
+from polysys.constant import rungs
+from polysys.constant.equation import Equation
+from polysys.constant.floating.bartels_stewart import Side
+from polysys.costs.gain import fine
+from polysys.costs.gain.resolvent import Resolvent
+from polysys.domains import Matrix, block, hstack, vstack
+from polysys.domains.balls import Balls, Precision, watching
+from polysys.domains.bounded import Bounded
+from polysys.domains.failures import InDoubt
+from polysys.domains.layered import LayeredMatrix
+from polysys.domains.protocols import Native
+from polysys.systems.hurwitz import require_stable
+from polysys.systems.realization import Realization
+
+
+class Peak(NamedTuple):
+    """Two 1×1 matrices. None is an infinite gain, or frequency; in discrete time it is an angle."""
+
+    gain: Matrix | None
+    frequency: Matrix | None
+
+
+def _frequency(A: Matrix, x: Native, discrete: bool) -> Matrix | None:
+    """As a number without an error. It lies within ±π, and is not negative for a real system."""
+    field = A.field
+    if x == math.inf:
+        return None
+    if isinstance(field, Bounded):
+        x = x if not discrete or abs(x) <= math.pi else math.remainder(x, math.tau)
+        return field.of(np.array([[abs(x) if field.is_real else x]]), np.zeros((1, 1)))
+    assert isinstance(field, Balls)
+    with Precision(field.bits):
+        x = flint.arb(x)
+        if discrete and (turns := round(float(x) / math.tau - math.copysign(1e-9, float(x)))):
+            x -= 2 * turns * flint.arb.pi()
+        x = field.number((abs(x) if field.is_real else x).mid())
+    return field.wrap(np.array([[[x]]], dtype=object))
+
+
+def margins(A: Matrix, discrete: bool) -> tuple[LayeredMatrix, list[int]]:
+    """The poles, and for each 1 if it is surely stable, −1 if it surely lies beyond the boundary,
+    and 0 if it is on it within rounding."""
+    poles = eigenvalues(A)
+    field = poles.field
+    if isinstance(field, Bounded):
+        values, bounds = poles.data[0, :, 0], SURE * poles.data[1, :, 0].real
+        distances = 1 - abs(values) if discrete else -values.real
+        is_open = abs(distances) <= bounds
+        assert isinstance(A, LayeredMatrix)
+        if bounds[is_open].any() and not is_large(A):
+            raise InDoubt
+        return poles, list(np.where(is_open, 0, np.sign(distances)).astype(int).tolist())
+    signs = []
+    for x in poles.entries():
+        with watching() as decisions:
+            sign = field.sign(1 - x * field.conjugate(x) if discrete else -x) or 0
+        signs.append(sign if decisions.weakest_sign > NEAR else 0)
+    return poles, signs
+
+
+def _resonance(A: Matrix, discrete: bool) -> Matrix | None:
+    """The frequency of a pole on the boundary, if there is one."""
+    poles, signs = margins(A, discrete)
+    if all(signs):
+        return None
+    x = poles.data[0, signs.index(0), 0]
+    if isinstance(A.field, Balls):
+        with Precision(A.field.bits):
+            x = flint.acb(*(0 if part.contains(0) else part.mid() for part in (x.real, x.imag)))
+            return _frequency(A, x.arg() if discrete else x.imag, discrete)
+    return _frequency(A, float(np.angle(x) if discrete else x.imag), discrete)
+
+
+def _delayed(found: Realization) -> Realization:
+    """A discrete system behind as many delays as make it proper, which keep its gain."""
+    while found.D.degree > 0:
+        A, B, C, D = found.A, found.B, found.C, found.D
+        (n, m), zeros = B.shape, found.field.zeros
+        A = block([[A, B], [zeros(m, n), zeros(m, m)]])
+        B = vstack([zeros(n, m), found.field.eye(m)])
+        found = Realization(A, B, hstack([C, D[0]]), D.shift(-1))
+    return found
+
+
+def peak(found: Realization, discrete: bool, precision: int, *, surely: bool | None) -> Peak:
+    """With `surely` as for `require_stable`, or None if the model need not be stable."""
+    field = found.field
+    found = _delayed(found if found.B.shape[1] <= found.C.shape[0] else found.dual()).balanced()
+    A = found.A
+    solver = rungs.solver(Equation(A, A.H, A, discrete, True))
+    side: Side | None = None
+    if not discrete and solver.proves_stability():
+        side = rungs.schur_side(solver)
+    elif surely is not None:
+        require_stable(A, discrete, surely=surely)
+    elif found.order and (frequency := _resonance(A, discrete)) is not None:
+        return Peak(None, frequency)
+    if not all(found.D.shape):
+        return Peak(field.zeros(1, 1), field.zeros(1, 1))
+    if not found.order or (isinstance(field, Balls) and found.is_static()):
+        # Any stable pole will do, for no signal reaches it.
+        (p, m), pole = found.D.shape, -field.eye(1) / 2
+        found, side = Realization(pole, field.zeros(1, m), field.zeros(p, 1), found.D), None
+    matrices = found.A, found.B, found.C, found.D[0]
+    if isinstance(field, Balls):
+        gain, x = fine.highest(matrices, discrete, precision)
+        return Peak(gain, _frequency(A, x, discrete))
+    assert isinstance(field, Bounded)
+    A_, B, C, D = (M.data[0] for M in matrices)
+    top = Resolvent(A_, B, C, D, discrete, side).highest()
+    error = top.error([M.data[1].real for M in matrices])
+    gain = field.of(np.array([[top.gain]]), np.array([[error]]))
+    return Peak(gain, _frequency(A, top.frequency, discrete))
