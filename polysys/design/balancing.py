@@ -1,0 +1,143 @@
+"""`balanced_reduction`."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from polysys.accuracy import IN_NORM, settle
+from polysys.accuracy.eigenvalues import rough_eigenvalues
+from polysys.constant import rungs
+from polysys.constant.equation import Equation
+from polysys.costs.gain.ascent import octaves
+from polysys.costs.gain.resolvent import Resolvent, largest_singular_values
+from polysys.costs.gramians import both_gramians
+from polysys.design.splitting import split
+from polysys.design.truncation import Truncated, truncated
+from polysys.domains import Array, Matrix, block_diagonal, hstack, vstack
+from polysys.domains.balls import Balls
+from polysys.domains.bounded import Bounded
+from polysys.domains.exported import Real
+from polysys.domains.floats import floats_for
+from polysys.errors import InputError, PolysysWarning, warn
+from polysys.notation.aliases import SystemLike
+from polysys.notation.blame import require_count
+from polysys.notation.time_base import is_discrete
+from polysys.systems.hurwitz import stability
+from polysys.systems.model import Model
+from polysys.systems.poly_system import PolySystem, as_system
+from polysys.systems.realization import Realization
+
+
+class ReducedModel(NamedTuple):
+    """‖G − system‖∞ ≤ error_bound, from `balanced_reduction`.
+
+    Examples
+    --------
+    >>> system, error_bound = balanced_reduction("1/(s + 2)", 0)
+    >>> system.order, round(error_bound, 12)
+    (0, 0.5)
+    """
+
+    system: PolySystem
+    error_bound: Real
+
+
+def _reduced(
+    found: Realization, order: int, discrete: bool, precision: int
+) -> tuple[Realization, Matrix, Matrix, bool]:
+    found, field = found.balanced(), found.field
+    if isinstance(field, Balls):
+        field.afford(400 * found.order**3)
+    A, B, C, D = found.A, found.B, found.C, found.D
+    stable, rest = found, Realization(A.take([], []), B.take([]), C.take(None, []), D)
+    solver = rungs.solver(Equation(A, A.H, A, discrete, True))
+    if not (solver.proves_stability() or all(stability(A, discrete))):
+        stable, rest = split(found, discrete)
+        solver = rungs.solver(Equation(stable.A, stable.A.H, stable.A, discrete, True))
+    if order < rest.order:
+        raise InputError(
+            f"the system has {rest.order} mode(s) that are not stable, which are all kept, so "
+            f"order cannot be {order}. If some are hidden, use minimal()"
+        )
+    if not (stable.order and all(D.shape)) or (isinstance(field, Balls) and stable.is_static()):
+        return Realization(rest.A, rest.B, rest.C, D), field.zeros(2, 1), field.zeros(0, 0), False
+    kept = truncated(*both_gramians(solver, stable), order - rest.order, precision)
+    whole = Realization(
+        block_diagonal([rest.A, kept.A]), vstack([rest.B, kept.B]), hstack([rest.C, kept.C]), D
+    )
+    sizes = _checked(found, stable, whole, kept, discrete) if rest.order else kept.sizes
+    return whole, sizes, kept.response, kept.is_tied
+
+
+def _checked(
+    found: Realization, stable: Realization, whole: Realization, kept: Truncated, discrete: bool
+) -> Matrix:
+    """In doubles the split has no bound of its own, so it is held against the original."""
+    field = found.field
+    if not isinstance(field, Bounded):
+        return kept.sizes
+    direct = np.zeros(found.D.shape)
+    given, reduced = (
+        Resolvent(x.A.data[0], x.B.data[0], x.C.data[0], direct, discrete) for x in (found, whole)
+    )
+    (largest, bound), (error, _) = kept.sizes.data[:, :, 0].real
+    rates = rough_eigenvalues(stable.A.data[0])
+    rates = np.log(rates[rates != 0]) if discrete else rates
+    frequencies = np.array(octaves(rates, discrete, 3)) * 0.9871  # clear of any written pole
+
+    def excess(values: Array, some: Array) -> Array:
+        misses = largest_singular_values(values - reduced.values(some.tolist())) - bound
+        return np.asarray(misses * largest / (largest + largest_singular_values(values)))
+
+    worst = frequencies[np.argsort(-excess(given.values(frequencies.tolist()), frequencies))[:3]]
+    error = max(error, *excess(np.array(list(map(given.refined_value, worst))), worst))
+    return field.of(kept.sizes.data[0], np.array([[error], [0]]))
+
+
+def balanced_reduction(sys: SystemLike, order: int) -> ReducedModel:
+    """‖G − Gᵣ‖∞ ≤ 2·(σᵣ₊₁ + … + σₙ): the model that keeps the states of the largest Hankel values.
+
+    This is balanced truncation, by the square-root method. Modes that are not stable are all kept,
+    and so is the polynomial part of an improper system.
+
+    Parameters
+    ----------
+    sys : PolySystem, another library's model, or rational matrix in s
+        Without parameters.
+    order : int
+        The number of states to keep, the unstable ones included. The result has fewer if the other
+        Hankel values are lost in the rounding of the largest.
+
+    Returns
+    -------
+    ReducedModel
+        With ``system``, in floating point and with the labels of `sys`, and ``error_bound``.
+
+    Warns
+    -----
+    IllConditionedWarning
+        If the reduced response may have fewer than six digits, beside the largest Hankel value.
+    PolysysWarning
+        If `order` would part equal Hankel values, and was lowered.
+
+    Examples
+    --------
+    >>> reduced = balanced_reduction("1/(s + 1) + 1/(s + 1000) + 1/(s - 2)", 2)
+    >>> reduced.system.poles().round(2), round(reduced.error_bound, 4)
+    (array([-1.+0.j,  2.+0.j]), 0.001)
+    """
+    require_count("order", order)
+    system = as_system(sys)
+    system._require_numbers()
+    field = floats_for(system._model.field)
+    data = system._model.source, int(order), is_discrete(system.dt), field.precision
+    found, sizes, _, is_tied = settle(
+        "the reduced model", _reduced, *data, field=field, aim=IN_NORM
+    )
+    if is_tied:
+        message = f"order {order} would part equal Hankel values, so the order is {found.order}"
+        warn(message, PolysysWarning)
+    reduced = PolySystem._of(Model.of(found), system.var, system.dt, system._labels.outer())
+    return ReducedModel(reduced, field.export_real(sizes[1, 0]))

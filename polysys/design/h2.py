@@ -1,0 +1,236 @@
+"""`h2_controller`: the optimal state feedback on the optimal estimate of the state.
+
+The plant is x′ = A·x + B1·w + B2·u, z = C1·x + D11·w + D12·u, y = C2·x + D21·w + D22·u.
+"""
+
+from __future__ import annotations
+
+from operator import itemgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from polysys.accuracy import IN_NORM, Derived, check_accuracy, settle
+from polysys.accuracy.tolerances import HOPELESS, LARGE_ORDER, NOISE, SAFETY, SPARE_DIGITS
+from polysys.constant.riccati.existence import NoStabilising
+from polysys.constant.riccati.hamiltonian import Riccati
+from polysys.constant.riccati.stabilising import AIM, stabilising
+from polysys.costs.moments import real_part, trace
+from polysys.costs.norms import h2_norm_squared
+from polysys.domains import Matrix, block, hstack, vstack
+from polysys.domains.exported import Real
+from polysys.domains.failures import Singular
+from polysys.domains.floats import Floats, floats_for
+from polysys.errors import InputError, NoSolutionError
+from polysys.notation.aliases import SystemLike
+from polysys.notation.blame import require_count
+from polysys.notation.time_base import is_discrete
+from polysys.polynomial.univariate import Univariate
+from polysys.systems.model import Labels, Model
+from polysys.systems.poly_system import PolySystem, as_system
+from polysys.systems.realization import Realization
+from polysys.systems.response import Response
+
+
+class H2Design(NamedTuple):
+    """u = controller·y; closed_loop is from w to z, and cost = ‖closed_loop‖₂².
+
+    Examples
+    --------
+    >>> plant = PolySystem("s", P="[1, 0, 1]", Q="[1; 0; 1]", W="[0, 0, 0; 0, 0, 1; 0, 1, 0]")
+    >>> round(h2_controller(plant, 1, 1).cost, 12)
+    2.0
+    """
+
+    controller: PolySystem
+    closed_loop: PolySystem
+    cost: Real
+
+
+class _Plant(NamedTuple):
+    A: Matrix
+    B1: Matrix
+    B2: Matrix
+    C1: Matrix
+    C2: Matrix
+    D11: Matrix
+    D12: Matrix
+    D21: Matrix
+    D22: Matrix
+
+    @classmethod
+    def of(cls, found: Realization, measurements: int, controls: int) -> _Plant:
+        p, m = found.D.shape
+        z, y = range(p - measurements), range(p - measurements, p)
+        w, u = range(m - controls), range(m - controls, m)
+        direct = (found.D[0].take(rows, columns) for rows in (z, y) for columns in (w, u))
+        B, C = found.B, found.C
+        return cls(found.A, B.take(None, w), B.take(None, u), C.take(z), C.take(y), *direct)
+
+
+_OF_CONTROL = (
+    "the plant is not stabilisable: the controls cannot move its mode {}",
+    "the mode {} lies on the boundary of stability, and the outputs z do not see it",
+    "the path from the controls to z has the zero {} on the boundary of stability",
+    "D12, from the controls to z, must have full column rank: give each control a weight in z",
+    "some combination of the controls has no effect on z: give each control a weight in z",
+)
+_OF_ESTIMATION = (
+    "the plant is not detectable: the measurements do not see its mode {}",
+    "the mode {} lies on the boundary of stability, and the disturbances w do not excite it",
+    "the path from w to the measurements has the zero {} on the boundary of stability",
+    "D21, from w to the measurements, must have full row rank: give each measurement a noise in w",
+    "some combination of the measurements is free of w: give each measurement a noise in w",
+)
+
+
+def _regulator(
+    A: Matrix, B: Matrix, C: Matrix, D: Matrix, discrete: bool, reasons: tuple[str, ...]
+) -> tuple[Matrix, Matrix, Matrix]:
+    """For the cost ‖C·x + D·u‖²: X, the F of u = F·x, and the weight of any departure from that."""
+    R = D.H @ D
+    try:
+        if not discrete and D.rank() < D.shape[1]:
+            raise NoStabilising(NoStabilising.INFINITE)
+        X, G, L, is_marginal = stabilising(Riccati(A, B, C.H @ C, R, C.H @ D, discrete))
+        if is_marginal:
+            poles = map(L.field.approximation, L.entries())
+            worst = max(poles, key=lambda x: abs(x) if discrete else x.real)
+            raise NoStabilising(NoStabilising.BOUNDARY, worst)
+    except NoStabilising as fault:
+        reason = reasons[fault.kind].format(fault.mode)
+        raise NoSolutionError(f"there is no optimal controller: {reason}") from None
+    return X, -G, R + B.H @ X @ B if discrete else R
+
+
+def _optimal(
+    found: Realization, measurements: int, controls: int, discrete: bool
+) -> tuple[Realization, Realization, Matrix]:
+    """The controller, on the estimate of the state; the closed loop, on the state and the error of
+    that estimate, where it is block triangular; and the cost."""
+    found = found.balanced()
+    A, B1, B2, C1, C2, D11, D12, D21, D22 = _Plant.of(found, measurements, controls)
+    X, F, R = _regulator(A, B2, C1, D12, discrete, _OF_CONTROL)
+    Y, L, V = _regulator(A.H, C2.H, B1.H, D21.H, discrete, _OF_ESTIMATION)
+    # If w were known, u = F·x + F0·w would be best. N·y is the best guess of that from the present.
+    F0 = -R.solve(D12.H @ D11 + B2.H @ X @ B1 if discrete else D12.H @ D11)
+    N = V.solve((F0 @ D21.H + F @ Y @ C2.H if discrete else F0 @ D21.H).H).H
+    gain, injection = F - N @ C2, B2 @ N - L.H
+    missed = trace(R @ gain @ Y @ gain.H)
+    B, D = B1 + B2 @ N @ D21, D11 + D12 @ N @ D21
+    if discrete:
+        rest = F0 - N @ D21
+        cost = trace(B1.H @ X @ B1 + D11.H @ D11 + rest.H @ R @ rest - F0.H @ R @ F0) + missed
+    elif D.is_zero():
+        cost = trace(B.H @ X @ B) + missed
+    else:
+        raise NoSolutionError(
+            "there is no optimal controller: w has a direct feedthrough D11 to z that no control "
+            "can cancel, so every H2 norm is infinite. Filter that input or that output"
+        )
+    regulated = A + B2 @ F
+    loop = Realization(
+        block([[regulated, -B2 @ gain], [A.field.zeros(*A.shape), A + L.H @ C2]]),
+        vstack([B, B1 + L.H @ D21]),
+        hstack([C1 + D12 @ F, -D12 @ gain]),
+        Univariate.of(D),
+    )
+    dynamics = regulated - injection @ C2
+    try:  # the controller must take D22·u off the measurements
+        gain, N = ((N @ D22 + A.field.eye(controls)).solve(M) for M in (gain, N))
+    except Singular:
+        raise NoSolutionError(
+            "there is no optimal controller: with the feedthrough D22 from the controls to the "
+            "measurements, its gain would be infinite"
+        ) from None
+    through = injection @ D22
+    K = Realization(dynamics - through @ gain, injection - through @ N, gain, Univariate.of(N))
+    return K, loop, cost
+
+
+def _read(sys: SystemLike, measurements: int, controls: int) -> PolySystem:
+    system = as_system(sys)
+    system._require_numbers()
+    counts = ("measurements", measurements, "outputs"), ("controls", controls, "inputs")
+    for (name, count, signals), most in zip(counts, system.shape, strict=True):
+        require_count(name, count)
+        if not 0 < count < most:
+            raise InputError(
+                f"{name} counts the last of the plant's {most} {signals}, and must leave at least "
+                f"one; got {count}"
+            )
+    if not system.is_proper:
+        raise InputError("the plant is improper; filter its derivatives, or its weights")
+    return system
+
+
+def h2_controller(sys: SystemLike, measurements: int, controls: int) -> H2Design:
+    """The u = K·y that stabilises (z, y) = G·(w, u), and minimises the H2 norm from w to z.
+
+    With white noise for w this is the LQG controller. The arguments and the sign are those of
+    python-control's ``h2syn``. In discrete time K uses the present measurement too.
+
+    Parameters
+    ----------
+    sys : PolySystem, another library's model, or rational matrix in s
+        The plant, proper and without parameters.
+    measurements, controls : int
+        How many of the last outputs are y, and how many of the last inputs are u.
+
+    Returns
+    -------
+    H2Design
+        With ``controller``, ``closed_loop``, and ``cost``, its squared H2 norm; in floating point.
+
+    Raises
+    ------
+    NoSolutionError
+        With the assumption that fails. The plant must be stabilisable from u and detectable from y.
+        The paths from u to z and from w to y must keep full rank at every frequency: in continuous
+        time at infinity too, where the direct path from w to z must be one that K can cancel.
+
+    Examples
+    --------
+    An integrator, with unit weights and noises:
+
+    >>> plant = PolySystem("s", P="[1, 0, 1]", Q="[1; 0; 1]", W="[0, 0, 0; 0, 0, 1; 0, 1, 0]")
+    >>> [round(M.item(), 12) for M in h2_controller(plant, 1, 1).controller.state_space()]
+    [-2.0, 1.0, -1.0, 0.0]
+    """
+    system = _read(sys, measurements, controls)
+    model, labels = system._model, system._labels
+    field, sizes = (
+        floats_for(model.field),
+        (int(measurements), int(controls), is_discrete(system.dt)),
+    )
+    optimal = Derived(_optimal, model.source, *sizes, field=field, aim=AIM)
+    K, loop = settle("the controller", itemgetter(0, 1), optimal, aim=IN_NORM)
+    (p, m), inputs, outputs = loop.D.shape, labels.inputs, labels.outputs
+    controller, closed = (
+        PolySystem._of(Model.of(found), system.var, system.dt, Labels(None, *names))
+        for found, names in (
+            (K, (outputs and outputs[p:], inputs and inputs[m:])),
+            (loop, (inputs and inputs[:m], outputs and outputs[:p])),
+        )
+    )
+    if 0 < K.order <= LARGE_ORDER and isinstance(field, Floats):
+        _check_loop(model.to(field), controller._model, closed._model, is_discrete(system.dt))
+    cost = Derived(itemgetter(2), optimal, aim=IN_NORM._replace(rough=HOPELESS))
+    # The loop's own norm takes longer, but errors in the gains hardly change it.
+    is_sharp = cost.error < SPARE_DIGITS
+    return H2Design(
+        controller, closed, real_part(cost.value) if is_sharp else h2_norm_squared(closed)
+    )
+
+
+def _check_loop(plant: Model, controller: Model, loop: Model, discrete: bool) -> None:
+    """An optimal controller may be so fragile that rounding its entries spoils the loop."""
+    response, (p, m) = Response(loop, discrete), loop.W.shape
+    G, K, wanted = (response.of(model.matrices) for model in (plant, controller, loop))
+    with np.errstate(all="ignore"):
+        gain = np.linalg.solve(np.eye(K.shape[1]) - K @ G[:, p:, m:], K @ G[:, p:, :m])
+        misses = abs(G[:, :p, :m] + G[:, :p, m:] @ gain - wanted)
+        misses -= NOISE * (abs(G[:, :p, :m]) + abs(G[:, :p, m:]) @ abs(gain))
+    if (miss := misses.max()) > 0 and wanted.any():
+        remedy = 'Floats cannot hold enough digits of the controller; work with domain="float(50)"'
+        check_accuracy(SAFETY * miss / abs(wanted).max(), "the loop with this controller", remedy)

@@ -1,0 +1,140 @@
+"""The square-root method on a rung: with Wc = Fcᴴ·Fc, Wo = Foᴴ·Fo and Fo·Fcᴴ = U·Σ·Vᴴ, the states
+that are kept are Σ₁^(−½)·U₁ᴴ·Fo·x."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import flint
+import numpy as np
+import scipy.linalg
+
+from polysys.accuracy.eigenvalues import rough_eigenvalues
+from polysys.accuracy.tolerances import NO_WARNING, SAFETY, SIX_DIGITS, SMALL_ORDER, SURE
+from polysys.constant.floating.residuals import Sum
+from polysys.costs.gain.fine import FineCurve
+from polysys.costs.gain.resolvent import Resolvent, largest_singular_values
+from polysys.costs.square_roots import Gramian, Pairing, cholesky
+from polysys.domains import Array, FloatMatrix, Matrix, vstack
+from polysys.domains.balls import Balls, midpoints
+from polysys.domains.bounded import Bounded
+from polysys.domains.failures import InDoubt
+from polysys.domains.floats import EPSILON, adjoint, norm, product
+from polysys.domains.midpoints import MidpointMatrix, enclosed
+from polysys.domains.protocols import Native
+
+
+class Truncated(NamedTuple):
+    """The basis of the matrices is ours, so only `sizes` and `response` carry errors."""
+
+    A: Matrix
+    B: Matrix
+    C: Matrix
+    sizes: Matrix
+    """The largest Hankel value, above the bound on the error."""
+    response: Matrix
+    is_tied: bool = False
+    """Whether the order was lowered, so as not to part equal values."""
+
+
+def _kept(sigma: Sequence[Native], order: int, floor: Native, tie: Native) -> tuple[int, bool]:
+    most = r = min(order, sum(x > floor for x in sigma))
+    while 0 < r < len(sigma) and sigma[r - 1] - sigma[r] < tie * sigma[r]:
+        r -= 1
+    return r, r < most
+
+
+def truncated(reach: Gramian, sight: Gramian, order: int, precision: int) -> Truncated:
+    if isinstance(reach.W.field, Balls):
+        return _in_balls(reach, sight, order, precision)
+    return _in_doubles(reach, sight, order)
+
+
+def _in_balls(reach: Gramian, sight: Gramian, order: int, precision: int) -> Truncated:
+    field, discrete = reach.W.field, reach.discrete
+    assert isinstance(field, Balls)
+    choices: list[tuple[int, bool]] = []
+    frequencies: list[float] = []
+
+    def compute(A: Matrix, B: Matrix, C: Matrix, Fc: Matrix, Fo: Matrix) -> list[Matrix]:
+        own, M = A.field, Fo @ Fc.H
+        assert isinstance(M, MidpointMatrix)
+        sigma, V = M.singular_values()
+        digit = flint.arb((1, -precision))
+        choices.append(_kept(sigma, order, sigma[0] * digit, SURE * digit))
+        r = choices[0][0]  # the copies follow the data as given
+        V = V.take(None, range(r))
+        roots = own.diagonal([own.one / x.sqrt() for x in sigma[:r]])
+        right, left = Fc.H @ V @ roots, roots @ roots @ roots @ (M @ V).H @ Fo
+        model = left @ A @ right, left @ B, C @ right, own.zeros(C.shape[0], B.shape[1])
+        if not frequencies:
+            poles = rough_eigenvalues(np.reshape(list(map(complex, model[0].entries())), (r, r)))  # type: ignore[arg-type]
+            frequencies.extend({0.0, *(np.angle(poles) if discrete else poles.imag).tolist()})
+        curve = FineCurve(model, discrete)
+        sizes = own.matrix(2, 1, [own.one * sigma[0], 2 * sum(sigma[r:], own.zero)])
+        return [*model[:3], sizes, vstack([curve.value(x) for x in frequencies])]
+
+    *model, sizes, response = enclosed(
+        compute, reach.A, reach.B, sight.B.H, cholesky(reach), cholesky(sight)
+    )
+    A, B, C = (field.wrap(midpoints(M.data[:1])) for M in model)
+    return Truncated(A, B, C, sizes, response, choices[0][1])
+
+
+class _Projection:
+    """In doubles, for one pair of factors."""
+
+    def __init__(self, reach: Gramian, sight: Gramian, Fc: Array, Fo: Array, order: int) -> None:
+        U, sigma, V = scipy.linalg.svd(product(Fo, adjoint(Fc)), check_finite=False)
+        r, _ = _kept(sigma.tolist(), order, SURE * EPSILON * sigma[0], 0)
+        roots = np.sqrt(sigma[:r])
+        right = product(adjoint(Fc), adjoint(V[:r])) / roots
+        left = FloatMatrix.of(product(adjoint(U[:, :r]), Fo) / roots[:, None])
+        left = FloatMatrix.of(product(left.data, right)).solve(left)  # type: ignore[assignment]
+        moved = Sum(reach.A.data[0]).times(Sum(right)).normal().high  # a stiff A cancels there
+        self.A, self.B = product(left.data, moved), product(left.data, reach.B.data[0])
+        self.C, self.sigma = product(adjoint(sight.B.data[0]), right), sigma
+        self.bound = 2 * float(sigma[r:].sum())
+        self._discrete = reach.discrete
+        # An error turns the two states next to the cut into each other, by its share of their gap.
+        gap = sigma[r - 1] - sigma[r] if 0 < r < len(sigma) else math.inf
+        self.growth = 1 + (sigma[r - 1] ** 2 / (gap * sigma[0]) if r and gap < math.inf else 0)
+
+    @property
+    def is_stable(self) -> bool:
+        poles = rough_eigenvalues(self.A)
+        return bool((abs(poles) < 1 if self._discrete else poles.real < 0).all())
+
+    def distance(self, other: _Projection) -> float:
+        """The largest difference of the two responses."""
+        if not (len(self.A) and len(other.A)):
+            return math.inf if len(self.A) or len(other.A) else 0
+        D = np.zeros((len(self.C), self.B.shape[1]))
+        first, second = (Resolvent(x.A, x.B, x.C, D, self._discrete) for x in (self, other))
+        samples = first.samples()
+        return float(largest_singular_values(first.values(samples) - second.values(samples)).max())
+
+
+def _in_doubles(reach: Gramian, sight: Gramian, order: int) -> Truncated:
+    field, pairing = reach.W.field, Pairing(reach, sight)
+    assert isinstance(field, Bounded)
+    Fc, Fo, error = pairing.by_hammarling()
+    found = _Projection(reach, sight, Fc, Fo, order)
+    sigma, error = found.sigma, error * found.growth
+    if len(sigma) <= SMALL_ORDER:
+        least = min(
+            sigma[:order].min(initial=math.inf), found.bound if order < len(sigma) else math.inf
+        )
+        if not error < SIX_DIGITS * least:
+            raise InDoubt
+    elif not error < NO_WARNING * sigma[0]:  # the refined Gramians may bear it out
+        Fc, Fo, least = pairing.by_pivoting()
+        other = _Projection(reach, sight, Fc, Fo, order)
+        error = min(error, SAFETY * found.distance(other) + least * found.growth)
+    if not (found.is_stable and norm(found.A) < math.inf):
+        error = sigma[0]
+    A, B, C = (field.of(M, 0 * abs(M)) for M in (found.A, found.B, found.C))
+    sizes = field.of(np.array([[sigma[0]], [found.bound]]), np.array([[error], [0]]))
+    return Truncated(A, B, C, sizes, field.zeros(0, 0))
