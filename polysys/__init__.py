@@ -52,6 +52,7 @@ from polysys.constant.matrix_equations import (
 )
 from polysys.constant.riccati.drivers import care, dare
 from polysys.constant.solution_set import SolutionSet
+from polysys.costs.gain.worst_case import hinf_norm, peak_gain
 from polysys.costs.gramians import gramian, hankel_singular_values
 from polysys.costs.integrals import cost_integral, cross_cost_integral
 from polysys.costs.norms import (
@@ -63,6 +64,8 @@ from polysys.costs.norms import (
 )
 from polysys.costs.tuning.function import CostFunction, cost_function
 from polysys.costs.tuning.tune import TunedDesign, tune
+from polysys.design.balancing import ReducedModel, balanced_reduction
+from polysys.design.h2 import H2Design, h2_controller
 from polysys.equations.polynomial_equations import (
     polynomial_lyapunov_solutions,
     polynomial_sylvester_solutions,
@@ -70,7 +73,7 @@ from polysys.equations.polynomial_equations import (
     solve_polynomial_sylvester,
 )
 from polysys.equations.results import LyapunovSolution, SylvesterSolution
-from polysys.equations.spectral import spectral_factor
+from polysys.equations.spectral import j_spectral_factor
 from polysys.errors import (
     IllConditionedWarning,
     InfiniteNormWarning,
@@ -94,6 +97,7 @@ from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix
 from polysys.storage import load, save
 from polysys.systems.poly_system import MatrixFraction, PolySystem, feedback
 from polysys.systems.smith_mcmillan import smith_mcmillan_form
+from polysys.systems.spectra import spectral_factor
 from polysys.systems.stability import is_stable, stability_conditions
 
 __version__ = "0.1.0"
@@ -108,6 +112,7 @@ __all__ = [
     "CostFunction",
     "DiophantineSolution",
     "Dissipativity",
+    "H2Design",
     "IllConditionedWarning",
     "InfiniteNormWarning",
     "InputError",
@@ -121,6 +126,7 @@ __all__ = [
     "PolySystem",
     "PolysysError",
     "PolysysWarning",
+    "ReducedModel",
     "RowForm",
     "ShapeError",
     "ShiftOperator",
@@ -135,6 +141,7 @@ __all__ = [
     "TunedDesign",
     "TwoVarPolyMatrix",
     "UnstableError",
+    "balanced_reduction",
     "care",
     "column_reduce",
     "cost_form",
@@ -148,11 +155,13 @@ __all__ = [
     "gcld",
     "gcrd",
     "gramian",
+    "h2_controller",
     "h2_inner",
     "h2_norm",
     "h2_norm_squared",
     "hankel_singular_values",
     "hermite_form",
+    "hinf_norm",
     "is_canonical",
     "is_column_reduced",
     "is_hermite",
@@ -164,6 +173,7 @@ __all__ = [
     "is_smith_mcmillan",
     "is_stable",
     "is_unimodular",
+    "j_spectral_factor",
     "lclm",
     "lcrm",
     "left_divide",
@@ -171,6 +181,7 @@ __all__ = [
     "load",
     "lyap",
     "lyap_solutions",
+    "peak_gain",
     "plot_cost",
     "plot_running_cost",
     "plot_zeros",

@@ -7,7 +7,7 @@ or near the boundary, nor at infinity; anything else is `InDoubt`.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.linalg
@@ -18,10 +18,12 @@ from polysys.accuracy.tolerances import CLEAR, LARGE_ORDER, ROUNDING, SAFETY, SI
 from polysys.accuracy.units import log_sizes
 from polysys.constant.floating import in_doubles
 from polysys.constant.floating.bartels_stewart import noise
-from polysys.domains import Array, FloatMatrix, Matrix, hstack
+from polysys.constant.riccati import polishing
+from polysys.constant.riccati.hamiltonian import Riccati
+from polysys.domains import Array, FloatMatrix, hstack
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt, NotConverged
-from polysys.domains.floats import EPSILON, adjoint, doubles, norm, power_of_two
+from polysys.domains.floats import EPSILON, adjoint, doubles, equilibrate, norm, power_of_two
 from polysys.domains.layered import Logs
 from polysys.lifting import window
 from polysys.lifting.lifted import Lifted, Pair
@@ -43,17 +45,47 @@ def half_degrees(Z: Univariate) -> list[int]:
     return [max(d, 0) // 2 for d in diagonal.column_degrees()]
 
 
-def factor(Z: Laurent, discrete: bool, anti: bool) -> tuple[Univariate, float]:
-    """The normalised H, and its relative error."""
+def principal_axes(W: Array) -> Array:
+    """A V that makes a Hermitian W diagonal, as Vᴴ·W·V, its positive entries first. It is unitary
+    once the units are out."""
+    scales = equilibrate(abs(W))[0][:, None]
+    V = scipy.linalg.eigh(-scales * W * scales.T)[1]
+    largest = V[abs(V).round(9).argmax(axis=0), range(len(V))]
+    return np.asarray(scales * V * (abs(largest) / largest))
+
+
+def _signed_root(W: Array, signs: Array) -> Array:
+    """An F with Fᴴ·diag(signs)·F = W."""
+    if not np.isfinite(W).all():
+        raise NotConverged
+    V = principal_axes(W)
+    squares = (adjoint(V) @ W @ V).diagonal().real * signs
+    if not (squares > 0).all():
+        raise NotConverged
+    return np.asarray(np.sqrt(squares)[:, None] * FloatMatrix.of(V).inverse().data)
+
+
+def factor(
+    Z: Laurent, discrete: bool, anti: bool, signs: Sequence[int] | None = None
+) -> tuple[Univariate, float]:
+    """The normalised H with H~·diag(signs)·H = Z, and its relative error. No signs are all 1."""
     is_real = Z.field.is_real
     Z = Z.to(Bounded(is_real, CLEAR)).to(doubles(is_real))  # which also checks the range
+    J = np.array(signs or [1] * Z.numerator.shape[0], dtype=float)
     with np.errstate(all="ignore"):
-        H, error = _stable_factor(Z.mirror(discrete) if anti else Z, discrete)
+        H, error = _stable_factor(Z.mirror(discrete) if anti else Z, discrete, J)
     if anti:
         H = H.reverse(Z.power) if discrete else H.mirror()
-    Q, R = scipy.linalg.qr(H(H.field(discrete)).data)
-    phases = R.diagonal() / abs(R.diagonal())
-    return Univariate.of(FloatMatrix.of(adjoint(Q * phases))) @ H, error
+    value = H(H.field(discrete))
+    if signs is None:
+        Q, R = scipy.linalg.qr(value.data)
+        phases = R.diagonal() / abs(R.diagonal())
+        return Univariate.of(FloatMatrix.of(adjoint(Q * phases))) @ H, error
+    U = FloatMatrix.of(_signed_root(value.H.data * J @ value.data, J)) @ value.inverse()
+    turned = Univariate.of(U) @ H
+    pairs = zip(H.coefficients, turned.coefficients, strict=True)
+    growth = np.linalg.norm(U.data, 2) * max(norm(a.data) / (norm(b.data) or 1) for a, b in pairs)
+    return turned, error * float(growth) + abs(U.H.data * J @ U.data - np.diag(J)).max()
 
 
 def _rescaled(M: Univariate, alpha: float, rows: Array | float, columns: Array) -> Univariate:
@@ -63,7 +95,13 @@ def _rescaled(M: Univariate, alpha: float, rows: Array | float, columns: Array) 
     return Univariate(M.field, M.shape, scaled)
 
 
-def _stable_factor(Z: Laurent, discrete: bool) -> tuple[Univariate, float]:
+def _exceeds(Z: Univariate, degrees: list[int]) -> bool:
+    """Whether an entry has a higher degree than any that a factor of these column degrees gives."""
+    most = np.add.outer(degrees, degrees)
+    return any(C.data[most < k].any() for k, C in enumerate(Z.coefficients))
+
+
+def _stable_factor(Z: Laurent, discrete: bool, signs: Array) -> tuple[Univariate, float]:
     field = Z.field
     q = Z.numerator.shape[0]
     alpha = 1.0
@@ -71,6 +109,8 @@ def _stable_factor(Z: Laurent, discrete: bool) -> tuple[Univariate, float]:
     if not sum(degrees):
         raise InDoubt
     if not discrete:
+        if _exceeds(Z.numerator, degrees):
+            raise InDoubt
         top = [(d, j) for j, d in enumerate(degrees)]
         ends = Z[0], window.window_matrix(Z, top, top, False)
         if not all(M.to(Bounded(field.is_real, CLEAR)).rank() == q for M in ends):
@@ -81,44 +121,39 @@ def _stable_factor(Z: Laurent, discrete: bool) -> tuple[Univariate, float]:
     timed = _rescaled(Z.numerator, alpha, 1.0, np.ones(q))
     scale = power_of_two(np.sqrt(np.max([abs(C.data.diagonal()) for C in timed.coefficients], 0)))
     Z = Laurent(_rescaled(timed, 1.0, 1 / scale, 1 / scale), Z.power)
-    chain = ReducedDivisor(Univariate.eye(field, q).shift_columns(degrees), degrees)
-    H, error = _refined(
-        Z, _by_riccati(_weight(Z, chain, discrete), chain, discrete), degrees, discrete
-    )
+    H = _by_riccati(Z, degrees, discrete, signs)
+    H, error = _refined(Z, H, degrees, discrete, signs)
     zeros = rough_eigenvalues(ReducedDivisor(H, degrees).A.data)
     if not (1 - abs(zeros) if discrete else -zeros.real / abs(zeros)).min() > SURE * SIX_DIGITS:
         raise InDoubt
     return _rescaled(H, 1 / alpha, 1.0, scale), error
 
 
-def _weight(Z: Laurent, chain: ReducedDivisor, discrete: bool) -> Matrix:
-    """A Hermitian W with Z = E~·W·E for the extended monomials E, positive on the leading ones."""
+def regulator(Z: Laurent, degrees: list[int], discrete: bool) -> tuple[Riccati, ReducedDivisor]:
+    """Z as the cost of a chain of integrators, or of delays, whose input is the leading monomials.
+
+    The optimal feedback turns that cost into the square of u + G·x, which gives the factor.
+    """
+    chain = ReducedDivisor(Univariate.eye(Z.field, len(degrees)).shift_columns(degrees), degrees)
     cells = chain.extended
     if discrete:  # counted down from the leading monomials, which then carry Z₀
         down = [(chain.degrees[j] - k, j) for k, j in cells]
         W = window.window_matrix(Z.mirror(True), down, down, True)
     else:
         W = window.window_matrix(Z, cells, cells, False)
-    return (W + W.H) / 2
+    W, x, u = (W + W.H) / 2, range(chain.order), range(chain.order, len(cells))
+    return Riccati(chain.A, chain.B, W.take(x, x), W.take(u, u), W.take(x, u), discrete), chain
 
 
-def _by_riccati(W: Matrix, chain: ReducedDivisor, discrete: bool) -> Univariate:
-    n = chain.order
-    A = chain.A.data
-    B = chain.B.data
-    Q, S, R = W.data[:n, :n], W.data[:n, n:], W.data[n:, n:]
-    try:
-        if discrete:
-            X = scipy.linalg.solve_discrete_are(A, B, Q, R, s=S)
-            R = R + adjoint(B) @ X @ B
-            S = S + adjoint(A) @ X @ B
-        else:
-            S = S + scipy.linalg.solve_continuous_are(A, B, Q, R, s=S) @ B
-        root = scipy.linalg.cholesky(R)
-    except ValueError:  # which LinAlgError is too
-        raise NotConverged from None
-    lower = scipy.linalg.solve_triangular(root, adjoint(S), trans="C")
-    return chain.rows(hstack([FloatMatrix.of(lower), FloatMatrix.of(root)]))
+def _by_riccati(Z: Laurent, degrees: list[int], discrete: bool, signs: Array) -> Univariate:
+    equation, chain = regulator(Z, degrees, discrete)
+    bounded = equation.to(Bounded(Z.field.is_real, CLEAR))
+    units = bounded.units()
+    found = polishing.solve(bounded.in_units(units))
+    X, G = (M.to(Z.field) for M in units.restored(found.X, found.G))
+    R = equation.R + chain.B.H @ X @ chain.B if discrete else equation.R
+    root = FloatMatrix.of(_signed_root(R.data, signs))
+    return chain.rows(hstack([root @ G, root]))
 
 
 def _steps_from(
@@ -142,11 +177,12 @@ def _steps_from(
 
 
 def _refined(
-    Z: Laurent, H: Univariate, degrees: list[int], discrete: bool
+    Z: Laurent, H: Univariate, degrees: list[int], discrete: bool, signs: Array
 ) -> tuple[Univariate, float]:
+    J = Univariate.of(FloatMatrix.of(np.diag(signs)).to(H.field))
     for _ in range(MOST_STEPS):
         step = _steps_from(H, degrees, discrete)
-        D = step(Z - pairing(H, H, discrete))
+        D = J @ step(Z - pairing(H, J @ H, discrete))
         H = H + D
         if not math.isfinite(norm(H.wide().data)):
             raise NotConverged

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import sympy
 
 from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.accuracy.tolerances import CLEAR, ROUNDING
+from polysys.accuracy.units import time_unit
 from polysys.algebra.zeros import zero_matrix
-from polysys.domains import with_atoms
+from polysys.domains import Matrix, with_atoms
 from polysys.domains.balls import Balls, watching
 from polysys.domains.exact_roots import separating_points
 from polysys.domains.exported import Real
-from polysys.domains.failures import InDoubt
+from polysys.domains.failures import Contradiction, InDoubt
 from polysys.domains.floats import EPSILON
-from polysys.domains.hermitian import decided, is_semidefinite
+from polysys.domains.hermitian import decided, is_semidefinite, signs
 from polysys.errors import NoSolutionError
 from polysys.messages import brief
 from polysys.polynomial.determinant import echelon
@@ -40,15 +42,23 @@ def bilinear(P: Univariate, degree: int, *, inverse: bool = False) -> Univariate
     return total
 
 
-def violating_frequency(Z: Univariate) -> Real | None:
-    """An ω at which Z(jω) has a negative eigenvalue, or None. It is rational for exact Z.
+def on_axis(Z: Laurent, discrete: bool) -> Univariate:
+    """A polynomial matrix that is, on the axis, a positive multiple of Z on its boundary."""
+    return bilinear(Z.numerator, 2 * Z.power) if discrete else Z.numerator
 
-    The eigenvalues change sign only where the rank drops, so one point between each two such
-    frequencies decides.
-    """
+
+def violating_frequency(Z: Univariate) -> Real | None:
+    """An ω at which Z(jω) has a negative eigenvalue, or None. It is rational for exact Z."""
+    return next((omega for omega, value in _probes(Z) if not is_semidefinite(value)), None)
+
+
+def _probes(Z: Univariate) -> Iterator[tuple[Real, Matrix]]:
+    """Frequencies, with Z there. The eigenvalues change sign only where the rank drops, so one
+    point between each two such frequencies decides."""
     field = Z.field
     if not field.is_exact:
-        return None if Z.is_zero() else _on_rung(Z)
+        yield from () if Z.is_zero() else _on_rung(Z)
+        return
     if any(field.to_sympy(x).free_symbols for C in Z.coefficients for x in C.entries()):
         decided(None, "the sign on the imaginary axis")
     f = echelon(Z).minor
@@ -63,12 +73,10 @@ def violating_frequency(Z: Univariate) -> Real | None:
     extension = with_atoms(field, [sympy.I])
     extended = Z.to(extension)
     for omega in sorted(frequencies, key=lambda x: (bool(x < 0), abs(x))):
-        if not is_semidefinite(extended(extension.from_sympy(sympy.I * omega))):
-            return omega
-    return None
+        yield omega, extended(extension.from_sympy(sympy.I * omega))
 
 
-def _on_rung(Z: Univariate) -> float | None:
+def _on_rung(Z: Univariate) -> Iterator[tuple[float, Matrix]]:
     with watching():  # a mark too many does no harm, so no tolerance is needed for these
         column = eigenvalues(zero_matrix(Z.to(Z.field.strict)))
     complexes = Z.field.complexes
@@ -83,21 +91,51 @@ def _on_rung(Z: Univariate) -> float | None:
     points = [0.0, *between, 2 * marks[-1] or far, 2 * marks[0] or -far]
     extended = Z.to(complexes)
     for omega in sorted(points, key=lambda x: (x < 0, abs(x))):
-        x = complexes.from_sympy(sympy.I * sympy.Rational(omega))
-        if (omega >= 0 or not Z.field.is_real) and not is_semidefinite(extended(x)):
-            return float(omega)
-    return None
+        if omega >= 0 or not Z.field.is_real:
+            yield float(omega), extended(complexes.from_sympy(sympy.I * sympy.Rational(omega)))
+
+
+def _tolerant(Z: Laurent, discrete: bool) -> Univariate:
+    """On a rung, a sign that holds only within the rounding of the data does not count."""
+    if isinstance(field := Z.field, Balls):
+        Z = Z.to(Balls(field.bits, field.is_real, max(field.tolerance, ROUNDING / EPSILON)))
+    return on_axis(Z, discrete)
+
+
+def _place(omega: Real, discrete: bool) -> str:
+    return (
+        f"z = exp(jθ), θ = {2 * math.atan(omega):.6g}"
+        if discrete
+        else f"s = jω, ω = {brief(omega)}"
+    )
 
 
 def require_positive(Z: Laurent, discrete: bool) -> None:
-    """On a rung, what is negative only within the rounding of the data does not count."""
-    if isinstance(field := Z.field, Balls):
-        Z = Z.to(Balls(field.bits, field.is_real, max(field.tolerance, ROUNDING / EPSILON)))
-    omega = violating_frequency(bilinear(Z.numerator, 2 * Z.power) if discrete else Z.numerator)
-    if omega is not None:
-        place = (
-            f"z = exp(jθ), θ = {2 * math.atan(omega):.6g}"
-            if discrete
-            else f"s = jω, ω = {brief(omega)}"
-        )
+    if (omega := violating_frequency(_tolerant(Z, discrete))) is not None:
+        place = _place(omega, discrete)
         raise NoSolutionError(f"Z has no spectral factor: it has a negative eigenvalue at {place}")
+
+
+def require_one_signature(Z: Laurent, discrete: bool) -> None:
+    found: dict[int, str] = {}
+    for omega, value in _probes(_tolerant(Z, discrete)):
+        if len(inertia := signs(value)) == value.shape[0]:
+            found.setdefault(inertia.count(-1), _place(omega, discrete))
+        if len(found) > 1:
+            (first, here), (second, there) = found.items()
+            raise NoSolutionError(
+                f"Z has no J-spectral factor, for its signature changes: it has {first} negative "
+                f"eigenvalue(s) at {here}, but {second} at {there}"
+            )
+
+
+def signature(Z: Laurent, discrete: bool) -> list[int]:
+    """Of a nonsingular Z at one point of the boundary, with the positive signs first."""
+    given = on_axis(Z, discrete)
+    field = with_atoms(Z.field, [sympy.I]) if Z.field.is_exact else Z.field.complexes
+    extended, unit = given.to(field), sympy.I * sympy.Integer(2) ** time_unit(given.coefficients)
+    for k in range(given.degree * given.shape[0] + 1):
+        found = signs(extended(field.from_sympy(unit * k * 1021 / 1019)))
+        if len(found) == given.shape[0]:
+            return sorted((x or 0 for x in found), reverse=True)
+    raise Contradiction

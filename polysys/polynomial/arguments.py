@@ -242,9 +242,11 @@ class Arguments:
         tops, d = over_one_denominator(field, ratios)
         return Univariate.from_flat(field, self.shape(name), tops), d
 
-    def is_polynomial(self, name: str) -> bool:
-        is_ready = self._source(name, "a polynomial matrix").expressions is None
-        return is_ready or not self.numerator(name)[1].degree()
+    def is_polynomial(self, name: str, *, or_laurent: bool = False) -> bool:
+        if self._source(name, "a polynomial matrix").expressions is None:
+            return True
+        lower = self.numerator(name)[1].coeffs()[:-1]
+        return all(c == 0 for c in lower) if or_laurent else not lower
 
     def _over_a_power(self, name: str) -> Laurent:
         source = self._source(name, "a polynomial matrix")

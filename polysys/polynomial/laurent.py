@@ -38,6 +38,11 @@ class Laurent:
     def to(self, field: Field) -> Laurent:
         return Laurent(self.numerator.to(field), self.power)
 
+    def centred(self) -> Laurent:
+        """For a para-Hermitian matrix: with `power` equal to its highest power."""
+        degree = self.numerator.degree - self.power
+        return Laurent(self.numerator.shift(degree - self.power), degree)
+
     def polynomial_part(self) -> Univariate:
         return self.numerator.shift(-self.power)
 

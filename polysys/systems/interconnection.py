@@ -6,6 +6,7 @@ from polysys.errors import InputError, ShapeError, SingularMatrixError
 from polysys.notation.sources import DENSE_BYTES
 from polysys.polynomial.univariate import Univariate, block, block_diagonal, hstack, vstack
 from polysys.resources import require_memory
+from polysys.systems.delayed import forward_system
 from polysys.systems.model import Model
 
 
@@ -94,6 +95,11 @@ def inverse(model: Model) -> Model:
         raise SingularMatrixError(
             "the system has no inverse: its transfer matrix is singular"
         ) from None
+
+
+def para_conjugate(model: Model, discrete: bool) -> Model:
+    R, P, Q, W = (M.H if discrete else M.mirror().H for M in model.matrices)
+    return Model.checked(*forward_system(R, Q, P, W)) if discrete else Model(R, Q, P, W)
 
 
 def power(model: Model, exponent: int) -> Model:

@@ -500,6 +500,12 @@ class PolySystem(Typeset):
         labels = Labels(None, self._labels.outputs, self._labels.inputs)
         return self._of(interconnection.inverse(self._model), self._var, self._dt, labels)
 
+    def para_conjugate(self) -> PolySystem:
+        """G~(s) = G(−s)ᴴ, or G(1/z)ᴴ in discrete time. On the boundary it is the adjoint of G."""
+        labels = Labels(None, self._labels.outputs, self._labels.inputs)
+        model = interconnection.para_conjugate(self._model, is_discrete(self._dt))
+        return self._of(model, self._var, self._dt, labels)
+
     def subs(self, *values: Any, **named: Any) -> PolySystem:
         """This system with `values` for parameters: a dict, a name and a value, or `named`."""
         parts = list(map(split_off_numbers, self._model.matrices))
@@ -514,7 +520,9 @@ class PolySystem(Typeset):
 
     def _require_numbers(self) -> None:
         if self._model.field.characteristic:
-            raise InputError(f"python-control has no models over {self.domain}")
+            raise InputError(
+                f"this needs real or complex numbers, but the system is over {self.domain}"
+            )
         if parameters := self.parameters:
             raise InputError(
                 f"the system still has the parameters {', '.join(map(str, parameters))}; give them "

@@ -53,7 +53,7 @@ class Response:
         boundary, inner = _points(*_dynamics(model, precise), discrete)
         self.points = np.append(boundary, inner if beside_poles else [])
         self._outer = len(boundary)
-        self._values, self._noise = _accurately(model.matrices, self.points, precise)
+        self._values, self._noise = accurately(model.matrices, self.points, precise)
         self._peak = abs(self._values[: self._outer]).max(axis=0)
         # The entries that are zero but for rounding. Our own rounding of a model is no such excuse.
         self._is_noise = (abs(self._values) <= SURE * self._noise).all(axis=0) & (precise is None)
@@ -88,7 +88,7 @@ class Response:
         return outputs, inputs
 
     def of(self, other: Rosenbrock) -> Array:
-        return _accurately(other, self.points)[0]
+        return accurately(other, self.points)[0]
 
     def of_entries(self, entries: Sequence[Rosenbrock]) -> Array:
         """For a 1×1 model of each entry, row after row."""
@@ -128,6 +128,13 @@ class Response:
                 or "Its coefficients are right, but floats cannot hold enough of their digits; "
                 'keep the model in the form that it has, or work with domain="float(50)"',
             )
+
+
+def boundary_points(model: Model, discrete: bool) -> Array:
+    """Those of a `Response`, but on the boundary itself, and so a little beside the resonances."""
+    points = _points(*_dynamics(model, None), discrete)[0]
+    omega = (np.angle(points) if discrete else points.imag) * (1 + DAMPING)
+    return np.asarray(np.exp(1j * omega) if discrete else 1j * omega)
 
 
 def _dynamics(model: Model, precise: Derived[Rosenbrock] | None) -> tuple[Array, Array]:
@@ -204,7 +211,7 @@ def in_doubles(matrices: Rosenbrock, points: Array) -> tuple[Array, Array]:
         return Q @ X + W, abs(Y).swapaxes(1, 2) @ residual + dQ @ abs(X) + dW
 
 
-def _accurately(
+def accurately(
     matrices: Rosenbrock, points: Array, precise: Derived[Rosenbrock] | None = None
 ) -> tuple[Array, Array]:
     """The same, with values that are right for the data as given wherever the budget allows."""

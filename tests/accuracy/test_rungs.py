@@ -57,7 +57,8 @@ def test_both_spectral_routes_find_a_known_factor(discrete, is_real, rate):
 def test_newtons_iteration_converges_from_a_rough_factor(discrete):
     H, Z = spectrum(discrete, False)
     rough = H.map(lambda C: of(C.data * (1 + 1e-3 * np.array([[1, -1], [0, 2]]))))
-    found = newton._refined(Z, rough, [2, 2] if discrete else H.column_degrees(), discrete)[0]
+    degrees = [2, 2] if discrete else H.column_degrees()
+    found = newton._refined(Z, rough, degrees, discrete, np.ones(2))[0]
     assert abs((pairing(found, found, discrete) - Z).numerator.wide().data).max(initial=0) < 1e-10
 
 

@@ -1,0 +1,167 @@
+"""Taking zeros out of a para-Hermitian matrix of balls, from both sides at once.
+
+If Z(λ)·v = 0, then s − λ divides Z·v, and by symmetry its mirror image divides vᴴ·Z. Taking both
+out leaves a para-Hermitian matrix of lower degree. That holds for repeated zeros, and for those on
+the axis or at infinity, so none of them costs a digit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from polysys.accuracy.eigenvalues import eigenvalues
+from polysys.domains import Element, Field, Matrix, hstack, vstack
+from polysys.domains.hermitian import unit_squares
+from polysys.domains.matrix import inverse_permutation
+from polysys.polynomial.division import Divisor
+from polysys.polynomial.reduction import Step
+from polysys.polynomial.univariate import Univariate
+
+
+class Obstructed(Exception):
+    """A step has met what a matrix of constant signature cannot have."""
+
+
+class Peeled(NamedTuple):
+    """The given matrix is right~·Z·right, and deg Z[i, j] ≤ degrees[i] + degrees[j]."""
+
+    Z: Univariate
+    degrees: list[int]
+    right: Univariate
+
+    @classmethod
+    def of(cls, Z: Univariate, degrees: list[int]) -> Peeled:
+        """Without its zeros at infinity and at the origin, which a tolerance may decide."""
+        found = cls(Z, degrees, Univariate.eye(Z.field, len(degrees)))._without_infinity()
+        while found.Z[0].rank() < len(degrees):
+            found = found.without(Z.field.zero)
+        return found
+
+    def to(self, field: Field) -> Peeled:
+        return Peeled(within(self.Z.to(field), self.degrees), self.degrees, self.right.to(field))
+
+    def stable_zeros(self) -> list[Element]:
+        """Those left of the axis, and one of each two on it, which must be equal."""
+        zeros = eigenvalues(Divisor(self.Z).A)
+        field = zeros.field
+        stable = [x for x in zeros.entries() if field.sign(x) == -1]
+        on_axis = [x for x in zeros.entries() if not field.sign(x)]
+        on_axis.sort(key=lambda x: field.approximation(x).imag)
+        if 2 * len(stable) + len(on_axis) != 2 * sum(self.degrees) or on_axis[::2] != on_axis[1::2]:
+            raise Obstructed
+        return stable + on_axis[::2]
+
+    def _lowered(self, *columns: int, by: int = 1) -> list[int]:
+        return [d - by * (k in columns) for k, d in enumerate(self.degrees)]
+
+    def _null_vector(self, L: Matrix, slope: Matrix | None) -> tuple[Matrix, int]:
+        """A v with L·v = 0, whose entry j is 1, and which is zero wherever the degree is higher.
+
+        A zero that is its own mirror image must divide vᴴ·Z·v twice, so vᴴ·slope·v must vanish too.
+        """
+        order = sorted(range(len(self.degrees)), key=self.degrees.__getitem__)
+        K = L.take(None, order).nullspace().take(inverse_permutation(order))
+        if not K.shape[1]:
+            raise Obstructed
+        v = K.take(None, [0])
+        if slope is not None and not (v.H @ slope @ v).is_zero():
+            v = K @ _neutral(K.H @ slope @ K * L.field.imaginary())
+        j = next(k for k in reversed(order) if v[k, 0] != 0)
+        return v / v[j, 0], j
+
+    def _top(self, below: int) -> Matrix:
+        """The coefficients so far below the highest that the degrees allow."""
+        rows = (
+            self.Z.take([i]).pick([(di + dj - below, j) for j, dj in enumerate(self.degrees)])
+            * (-1) ** (di % 2)
+            for i, di in enumerate(self.degrees)
+        )
+        return vstack(list(rows))
+
+    def _without_infinity(self) -> Peeled:
+        Z, degrees, right = self
+        field, q = Z.field, len(degrees)
+        if within(Z, degrees) != Z:
+            raise Obstructed
+        if (L := self._top(0)).rank() == q:
+            return self
+        v, j = self._null_vector(L, None if field.is_real else self._top(1))
+        unit = field.eye(q)
+        step = Step(unit + (v - unit.take(None, [j])) @ unit.take([j]), degrees)
+        right = step.inverse().apply(Univariate.eye(field, q)) @ right
+        Z = step.apply(step.apply(Z).mirror().H)
+        return Peeled(Z, self._lowered(j), right)._without_infinity()
+
+    def _vector_at(self, zero: Element, field: Field) -> tuple[Matrix, int]:
+        Z, slope = self.Z.to(field), None
+        if not (field.is_real or field.sign(zero)):
+            terms = [C * k for k, C in enumerate(Z.coefficients)][1:]
+            slope = Univariate(field, Z.shape, terms)(zero)
+        return self._null_vector(Z(zero), slope)
+
+    def without(self, zero: Element) -> Peeled:
+        """For a zero in the field of Z."""
+        field = self.Z.field
+        v, j = self._vector_at(zero, field)
+        block = Univariate.scalar(field, field.poly([-zero, field.one]))
+        return self._divided(Univariate.of(v), [j], block, self._lowered(j))
+
+    def without_pair(self, zero: Element) -> Peeled:
+        """For a complex zero of a real Z, and its conjugate. All stays real."""
+        field = self.Z.field
+        complexes = field.complexes
+        v, j = self._vector_at(zero, complexes)
+        a, b = v.to(field), (v / complexes.imaginary()).to(field)
+        sigma, omega = (field.convert(x, complexes) for x in (zero, zero / complexes.imaginary()))
+        peers = [k for k, d in enumerate(self.degrees) if d == self.degrees[j]]
+        if b.take(peers).is_zero():  # the real a + b·(s − σ)/ω equals v at the zero
+            quadratic = field.poly([sigma * sigma + omega * omega, -2 * sigma, field.one])
+            lower = field.diagonal([field(d < self.degrees[j]) for d in self.degrees]) @ b / omega
+            V, block = Univariate.of(a - lower * sigma, lower), Univariate.scalar(field, quadratic)
+            return self._divided(V, [j], block, self._lowered(j, by=2))
+        k = max(peers, key=lambda k: abs(field.approximation(b[k, 0])))
+        plane = hstack([a, b])
+        M = plane.take([j, k])
+        turn = M @ field.matrix(2, 2, [sigma, omega, -omega, sigma]) @ M.inverse()
+        V, block = Univariate.of(plane @ M.inverse()), Univariate.of(-turn, field.eye(2))
+        return self._divided(V, [j, k], block, self._lowered(j, k))
+
+    def _divided(
+        self, V: Univariate, columns: Sequence[int], block: Univariate, degrees: list[int]
+    ) -> Peeled:
+        """`block` divides Z·V on the right, and V is the identity in the rows `columns`."""
+        field, Z = self.Z.field, self.Z
+        unit = Univariate.eye(field, len(degrees))
+        rows = unit.take(columns)
+        others, divisor = unit - rows.T @ rows, Divisor(block)
+        for _side in "columns", "rows":
+            quotient, remainder = divisor.divide(Z @ V)
+            if not remainder.is_zero():
+                raise Obstructed
+            Z = (Z @ others + quotient @ rows).mirror().H
+        return Peeled(Z, degrees, (others + (rows.T @ block - others @ V) @ rows) @ self.right)
+
+
+def _neutral(W: Matrix) -> Matrix:
+    """An x ≠ 0 with xᴴ·W·x = 0."""
+    F, signs = unit_squares(W)
+    if len(signs) < W.shape[0]:
+        return W.nullspace().take(None, [0])
+    if len(set(signs)) < 2:
+        raise Obstructed
+    unit = W.field.eye(len(signs))
+    return F.solve(unit.take(None, [signs.index(1)]) + unit.take(None, [signs.index(-1)]))
+
+
+def within(Z: Univariate, degrees: list[int]) -> Univariate:
+    """The para-Hermitian part, without what counted as zero above the degrees."""
+    rows = [
+        [
+            Z.field.poly(f.coeffs()[: max(di + dj + 1, 0)])
+            for f, dj in zip(row, degrees, strict=True)
+        ]
+        for row, di in zip(Z.entries(), degrees, strict=True)
+    ]
+    Z = Univariate.from_entries(Z.field, rows, len(degrees))
+    return (Z + Z.mirror().H) / 2

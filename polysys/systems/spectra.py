@@ -1,0 +1,201 @@
+"""`spectral_factor`, and the factor of a rational spectrum.
+
+If D is the right denominator of the stable part of Z, then D~·Z·D is a polynomial matrix. With its
+factor N, that of Z is N·D⁻¹.
+"""
+
+from __future__ import annotations
+
+import itertools
+from typing import cast, overload
+
+import numpy as np
+
+from polysys.accuracy import check_accuracy, settle
+from polysys.accuracy.eigenvalues import eigenvalues
+from polysys.accuracy.tolerances import ROUNDING, SAFETY, SIX_DIGITS, SURE
+from polysys.algebra.relations import relations
+from polysys.domains import Array
+from polysys.domains.balls import watching
+from polysys.domains.floats import floats_for
+from polysys.domains.stacked import adjoints
+from polysys.equations import extraction, spectral
+from polysys.errors import InputError, SingularMatrixError
+from polysys.notation.aliases import Domain, MatrixLike, SystemLike
+from polysys.notation.blame import require_square
+from polysys.notation.time_base import TimeBase, common_time_base, is_discrete
+from polysys.polynomial.laurent import Laurent
+from polysys.polynomial.poly_matrix import PolyMatrix, wrapped
+from polysys.polynomial.rank import rank
+from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix
+from polysys.polynomial.univariate import Univariate
+from polysys.systems import libraries
+from polysys.systems.interconnection import para_conjugate, parallel
+from polysys.systems.minimal import minimal
+from polysys.systems.model import Model, Rosenbrock
+from polysys.systems.poly_system import PolySystem
+from polysys.systems.realization import Realization
+from polysys.systems.response import accurately, boundary_points
+from polysys.systems.transfer import rational_model, transfer
+
+
+def _denominator(found: Realization, discrete: bool) -> Univariate:
+    """Of the poles that are stable or on the boundary; in discrete time, with equal degrees."""
+    A, B = found.A, found.B
+    poles = eigenvalues(A)
+    complexes = poles.field
+    unstable = complexes.poly([complexes.one])
+    for x in poles.entries():
+        if complexes.sign(x * complexes.conjugate(x) - 1 if discrete else x) == 1:
+            unstable = unstable.left_shift(1) - unstable * x
+    stable = A.field.zeros(*B.shape)
+    for c in reversed(unstable.coeffs()):  # Horner's rule; this removes those modes from B
+        stable = A @ stable + B * A.field.convert(c, complexes)
+    D = relations(A.T, stable.T, [0] * B.shape[1]).T
+    return D.shift_columns([D.degree - d for d in D.column_degrees()]) if discrete else D
+
+
+def _fraction(found: Realization, discrete: bool, anti: bool) -> tuple[Univariate, Univariate]:
+    """(N, D), in balls."""
+    field, found = found.field, found.balanced()
+    with watching():
+        D = _denominator(found.to(field.strict), discrete).to(field)
+    mirror = Laurent(D).para(discrete)
+    left, (R, B, C, W) = mirror.numerator, Rosenbrock.of(found)
+    Z = Laurent(Realization.of(R, B @ D, left @ C, left @ W @ D).D, mirror.power)
+    if rank(Z.numerator) < D.shape[0]:
+        raise SingularMatrixError("Z is singular: its determinant is identically zero")
+    Z = Z.centred() if discrete else Z
+    N = extraction.factor(Z, discrete, anti)
+    N = N.shift(D.degree - N.degree) if discrete else N
+    with watching():
+        points = (field(int(discrete) + k * k) for k in itertools.count())
+        x = next(x for x in points if N(x).rank() == D(x).rank() == D.shape[0])
+        return Univariate.of(extraction.normalising(N(x) @ D(x).inverse())) @ N, D
+
+
+def _mismatch(values: Array, spectrum: Array, noise: Array) -> float:
+    """Beside the diagonal of the spectrum, and beyond what its last digit does to it."""
+    powers = abs(spectrum.diagonal(0, 1, 2))
+    roots = np.sqrt(powers + ROUNDING * powers.max(axis=0))
+    with np.errstate(all="ignore"):
+        misses = (abs(values - spectrum) - SURE * noise) / roots[:, None] / roots[:, :, None]
+    return float(np.max(misses, initial=0, where=~np.isnan(misses)))
+
+
+def _rational_factor(model: Model, discrete: bool, anti: bool) -> Model:
+    spectral.require_numbers(model.field)
+    require_square("Z", model.W.shape)
+    field = floats_for(model.field)
+    if not model.W.shape[0]:
+        return model.to(field)
+    points = boundary_points(model, discrete)
+    spectrum, noise = accurately(model.matrices, points)
+    if _mismatch(adjoints(spectrum), spectrum, noise) > SIX_DIGITS or not _may_be_spectrum(
+        model, discrete
+    ):
+        meaning = "Z(1/z)ᴴ" if discrete else "Z(−s)ᴴ"
+        raise InputError(f"Z must be para-Hermitian, that is equal to {meaning}")
+    aim = spectral.aim_of(discrete)._replace(rough=0)
+    with spectral.explained():
+        N, D = settle(
+            "the spectral factor", _fraction, model.source, discrete, anti, field=field, aim=aim
+        )
+    found = minimal(Model(*Rosenbrock.of_fraction(N, D, left=False)), discrete)
+    H = accurately(found.matrices, points)[0]
+    check_accuracy(
+        SAFETY * _mismatch(adjoints(H) @ H, spectrum, noise * (not model.field.is_exact)),
+        "the spectral factor",
+        'Floats cannot hold enough digits of its coefficients; work with domain="float(50)"',
+    )
+    return found
+
+
+def _may_be_spectrum(model: Model, discrete: bool) -> bool:
+    """Exact data must be para-Hermitian exactly."""
+    if not model.field.is_exact:
+        return True
+    return transfer(parallel(model, para_conjugate(model, discrete).negated()))[0].is_zero()
+
+
+def _system(Z: object, dt: TimeBase, domain: Domain) -> PolySystem | None:
+    if libraries.is_model(Z):
+        return PolySystem._of(*libraries.read(Z, domain, dt or None))
+    if isinstance(Z, PolySystem) and domain is not None:
+        return PolySystem(Z.R, P=Z.P, Q=Z.Q, W=Z.W, dt=Z.dt, domain=domain)
+    return Z if isinstance(Z, PolySystem) else None
+
+
+@overload
+def spectral_factor(
+    Z: PolyMatrix | TwoVarPolyMatrix, *, dt: TimeBase = 0, anti: bool = False, domain: Domain = None
+) -> PolyMatrix: ...
+@overload
+def spectral_factor(
+    Z: PolySystem, *, dt: TimeBase = 0, anti: bool = False, domain: Domain = None
+) -> PolySystem: ...
+@overload
+def spectral_factor(
+    Z: SystemLike, *, dt: TimeBase = 0, anti: bool = False, domain: Domain = None
+) -> PolyMatrix | PolySystem: ...
+def spectral_factor(
+    Z: SystemLike, *, dt: TimeBase = 0, anti: bool = False, domain: Domain = None
+) -> PolyMatrix | PolySystem:
+    """H~·H = Z, with the zeros of det H in the left half-plane, or in the unit disc.
+
+    H is unique up to a constant unitary factor on the left. It is fixed by making H(0), or H(1) in
+    discrete time, upper triangular with a positive diagonal; if that point is a zero, the same
+    holds at 1, or at 2 (mirrored for `anti`). In discrete time H has the degree of Z's highest
+    power, and a nonsingular leading coefficient.
+
+    A rational Z, such as ``G.para_conjugate() * G``, has a rational factor, whose poles are the
+    stable half of those of Z. In discrete time it is proper, and so is its inverse.
+
+    Parameters
+    ----------
+    Z : PolyMatrix or what it takes, TwoVarPolyMatrix, rational matrix, or system
+        Para-Hermitian, nonsingular, and positive semidefinite on the boundary. In discrete time it
+        has negative powers of z. A `TwoVarPolyMatrix` Φ stands for Φ(−s, s), or Φ(1/z, z).
+    dt : 0, None, True or float
+        python-control's time base. A system brings its own.
+    anti : bool
+        Give the factor whose zeros are the mirror images instead.
+    domain : str or SymPy domain, optional
+        How Z is read. The result is in floating point: with more digits for ``"float(50)"``.
+
+    Returns
+    -------
+    PolyMatrix or PolySystem
+        A system if Z is one, or has a denominator other than a power of z.
+
+    Raises
+    ------
+    NoSolutionError
+        With a frequency at which Z is indefinite.
+
+    Warns
+    -----
+    IllConditionedWarning
+        If the last digit of Z leaves fewer than six, as it does at a repeated zero on the boundary.
+        Exact data never warns.
+
+    Examples
+    --------
+    >>> [round(C.item(), 12) for C in spectral_factor("(1 - s^2)(4 - s^2)").coeffs]
+    [2.0, 3.0, 1.0]
+    >>> H = spectral_factor("(4 - s^2)/(1 - s^2)")
+    >>> H.zeros(), H.poles()
+    (array([-2.+0.j]), array([-1.+0.j]))
+    """
+    if (system := _system(Z, dt, domain)) is not None:
+        dt = common_time_base(system.dt, dt) if dt else system.dt
+        return PolySystem._of(
+            _rational_factor(system._model, is_discrete(dt), anti), system.var, dt
+        )
+    discrete = is_discrete(dt)
+    arguments, lifted = spectral.read(cast(MatrixLike, Z), dt, domain)
+    if lifted or arguments.is_polynomial("Z", or_laurent=discrete):
+        given = spectral.checked(arguments, lifted, discrete)
+        return wrapped(arguments, spectral.definite_factor(given, discrete, anti))
+    found = _rational_factor(rational_model(arguments, "Z", discrete), discrete, anti)
+    return PolySystem._of(found, arguments.var, dt)

@@ -1,0 +1,115 @@
+"""`spectral_factor` of a rational spectrum."""
+
+import control
+import numpy as np
+import pytest
+import scipy.signal
+import sympy as sp
+
+import polysys as ps
+from benchmarks import structures
+from tests.costs.test_gain import random_model, transfer
+
+
+def check(G, H, omegas, tolerance=1e-9):
+    for omega in omegas:
+        x = np.exp(1j * omega) if G.dt else 1j * omega
+        ours, theirs = (np.array(M(x), dtype=complex) for M in (H, G))
+        assert ours.conj().T @ ours == pytest.approx(theirs.conj().T @ theirs, rel=tolerance, abs=0)
+    with ps.errors.gathered():  # a repeated zero has few digits, but enough for this
+        roots = np.concatenate([H.poles(), H.zeros()])
+    assert (abs(roots) < 1 + 1e-7 if G.dt else roots.real < 1e-7).all()
+
+
+@pytest.mark.parametrize("domain", ["exact", "float"])
+@pytest.mark.parametrize(
+    ("Z", "dt", "H"),
+    [
+        ("(4 - s^2)/(1 - s^2)", 0, "(s + 2)/(s + 1)"),
+        ("1/(s^4 + 4)", 0, "1/(s^2 + 2s + 2)"),
+        ("-1/s^2 + 4", 0, "2 + 1/s"),
+        ("s^4/(1 - s^2)", 0, "s^2/(s + 1)"),
+        ("1/(s^2 + 4)^2/(1 - s^2)^2", 0, "1/(s^2 + 4)/(s + 1)^2"),
+        ("[-1/s^2, 0; 0, -1/s^2]", 0, "[1/s, 0; 0, 1/s]"),
+        ("1/(1 - (s + 2j)^2)", 0, "(1 + 2j)/sqrt(5)/(s + 1 + 2j)"),
+        ("1/(5 - 2z - 2/z)", True, "z/(2z - 1)"),
+        ("(10 + 3z + 3/z)/(2 - z - 1/z)", 0.1, "(3z + 1)/(z - 1)"),
+    ],
+)
+def test_known_factors(domain, Z, dt, H):
+    found, expected = (
+        ps.spectral_factor(Z, dt=dt, domain=domain),
+        transfer(H, dt=dt, domain="float"),
+    )
+    assert (found.order, found.dt) == (expected.order, dt)
+    assert found(0.3 + 2j) == pytest.approx(expected(0.3 + 2j), rel=1e-13, abs=1e-15)
+
+
+@pytest.mark.parametrize("dt", [0, True])
+@pytest.mark.parametrize(
+    ("seed", "n", "p", "m"), [(0, 4, 1, 1), (1, 5, 2, 2), (2, 5, 3, 2), (3, 10, 2, 1)]
+)
+def test_the_spectrum_of_a_random_model(seed, n, p, m, dt):
+    G = ps.PolySystem.from_control(random_model(seed, n, p, m, dt))
+    H = ps.spectral_factor(G.para_conjugate() * G)
+    assert H.order == n
+    check(G, H, [0.01, 0.5, 3])
+    value = H(int(dt))
+    assert abs(np.tril(value, -1)).max() < 1e-12 * value.diagonal().min()
+
+
+def test_an_unstable_plant_and_the_other_factor():
+    G = transfer("(s - 3)/((s - 1)(s + 2))")
+    for anti, expected in (False, 5 / 12), (True, 1 / 12):
+        assert ps.spectral_factor(G.para_conjugate() * G, anti=anti)(2).item() == pytest.approx(
+            expected
+        )
+
+
+def test_a_product_that_python_control_has_rounded():
+    b, a = scipy.signal.cheby1(6, 1, 2e3 * np.pi, analog=True)
+    G, mirror = control.tf(b, a), control.tf(b, a * (-1.0) ** np.arange(7))
+    check(ps.PolySystem.from_control(G), ps.spectral_factor(mirror * G), [10, 6e3, 1e5], 1e-8)
+
+
+@pytest.mark.parametrize("period", [0, 1e-3])
+def test_a_lightly_damped_chain(period):
+    M, D, K = structures.chain(4)
+    G = control.ss(*structures.state_space(M, D, K, np.eye(4, 1), np.eye(4)[-1:]), 0)
+    G = ps.PolySystem.from_control(control.c2d(G, period) if period else G)
+    omegas = np.array([1, 110, 400, 1000]) * (period or 1)
+    check(G, ps.spectral_factor(G.para_conjugate() * G), omegas, 1e-7)
+
+
+def test_fifty_digits():
+    H = ps.spectral_factor("1 + 1/(1 - s^2)", domain="float(50)")
+    assert abs(sp.N(H(1)[0] - (1 + sp.sqrt(2)) / 2, 60)) < 1e-49
+
+
+@pytest.mark.parametrize("dt", [0, True])
+def test_the_para_conjugate_is_the_adjoint_on_the_boundary(dt):
+    G = ps.PolySystem("[s^2 + 2j, 1; s, s + 3]", P="[s; 1]", Q="[1, s; 2, 0]", W="[s; 1j]", dt=dt)
+    x = (3 + 4 * sp.I) / 5 if dt else 2 * sp.I
+    assert (G.para_conjugate()(x) - G(x).H).expand().is_zero_matrix
+
+
+@pytest.mark.parametrize("domain", ["exact", "float"])
+@pytest.mark.parametrize(
+    ("Z", "kind", "message"),
+    [
+        ("1/(s + 1)", ps.InputError, "para-Hermitian"),
+        ("1/(s^2 + 1)", ps.NoSolutionError, "negative eigenvalue"),
+        ("(s^2 + 4)/(1 - s^2)", ps.NoSolutionError, "negative eigenvalue"),
+        ("[1/s^2, 1; 1, s^2]", ps.SingularMatrixError, "singular"),
+        ("[1/(1 - s^2), 1]", ps.ShapeError, "square"),
+        ("1/(k - s^2)", ps.InputError, "numbers"),
+    ],
+)
+def test_refusals(domain, Z, kind, message):
+    with pytest.raises(kind, match=message):
+        ps.spectral_factor(Z, domain=domain)
+
+
+def test_exact_data_must_be_para_hermitian_exactly():
+    with pytest.raises(ps.InputError, match="para-Hermitian"):
+        ps.spectral_factor("1/(1 + s/10^12 - s^2)")
