@@ -8,6 +8,7 @@ import re
 import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 
 from tqdm import tqdm
@@ -22,6 +23,7 @@ OUTCOMES = "right", "warned", "refused", "wrong", "false digits"
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("family", nargs="?", default="", help="a regular expression")
+    parser.add_argument("--checks", default="", help="a regular expression")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--orders", type=int, nargs="+", default=ORDERS)
     parser.add_argument("--warnings", action="store_true", help="list the warned results too")
@@ -30,7 +32,8 @@ def main() -> int:
     work = [(f, x) for f in counts for n in options.orders for x in plants(f, n, options.seed)]
     os.environ["OPENBLAS_NUM_THREADS"], remarks = "1", []
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        found = tqdm(pool.map(results, [x for _, x in work]), total=len(work), disable=None)
+        run = partial(results, names=options.checks)
+        found = tqdm(pool.map(run, [x for _, x in work]), total=len(work), disable=None)
         for (family, plant), outcomes in zip(work, found, strict=True):
             counts[family].update(["models", *(x.outcome for x in outcomes)])
             shown = (x for x in outcomes if x.outcome in OUTCOMES[2 - options.warnings :])

@@ -117,7 +117,7 @@ def _usable(model: Model, discrete: bool) -> tuple[Realization, bool]:
     is_plain = model.is_state_space or (model.R.degree < 2 and model.P.degree < 1)
     if bits <= WELL_SCALED and is_plain and not model.field.is_exact:
         return own, True
-    response = Response(model, discrete)
+    response = Response(model, discrete, flanks=True)
     choices = []
     may_stay = bits <= TOLERABLE or model.is_state_space
     keep_own = may_stay and (discrete or bits <= WELL_SCALED or _simulates(own, units))

@@ -39,7 +39,8 @@ class Response:
     """That of a model, or of the `precise` matrices whose rounding it is.
 
     To judge whether a mode is hidden, it is taken `beside_poles` too. On the boundary alone, the
-    other modes of a diffusive model can stand in for any one.
+    other modes of a diffusive model can stand in for any one. To judge another library's rounding
+    errors, which vary at random, it is taken on the `flanks` of the sharpest resonances too.
     """
 
     def __init__(
@@ -49,8 +50,9 @@ class Response:
         precise: Derived[Rosenbrock] | None = None,
         *,
         beside_poles: bool = False,
+        flanks: bool = False,
     ) -> None:
-        boundary, inner = _points(*_dynamics(model, precise), discrete)
+        boundary, inner = _points(*_dynamics(model, precise), discrete, flanks=flanks)
         self.points = np.append(boundary, inner if beside_poles else [])
         self._outer = len(boundary)
         self._values, self._noise = accurately(model.matrices, self.points, precise)
@@ -152,7 +154,7 @@ def _realised(matrices: Rosenbrock) -> Realization:
     return Realization.by_rows(*matrices)
 
 
-def _points(A: Array, roots: Array, discrete: bool) -> tuple[Array, Array]:
+def _points(A: Array, roots: Array, discrete: bool, *, flanks: bool = False) -> tuple[Array, Array]:
     """At the resonances, and at every second octave from below the slowest to above the fastest.
 
     And apart from those, some beside the poles.
@@ -176,6 +178,10 @@ def _points(A: Array, roots: Array, discrete: bool) -> tuple[Array, Array]:
     is_real = A.dtype.kind != "c"
     resonances = resonances[resonances > 0] if is_real else resonances
     chosen = resonances[:: len(resonances) // MOST_RESONANCES + 1]
+    if flanks:
+        sharp = every[np.isin(every.imag, resonances)]
+        sharp = sharp[np.argsort(abs(sharp.real / sharp.imag))[:2]]
+        chosen = np.append(chosen, sharp.imag + np.outer([-9, -3, -1, 1, 3, 9], sharp.real))
     omega = np.concatenate([octaves, [0.93 * high], [] if is_real else -octaves, chosen])
     points: Array = 1j * omega + DAMPING * abs(omega)
     some = np.unique(every[(every != 0) & ((every.imag >= 0) | (not is_real))])

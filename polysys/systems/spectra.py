@@ -7,15 +7,16 @@ factor N, that of Z is N·D⁻¹.
 from __future__ import annotations
 
 import itertools
+from operator import itemgetter
 from typing import cast, overload
 
 import numpy as np
 
-from polysys.accuracy import check_accuracy, settle
+from polysys.accuracy import Derived, check_accuracy, settle
 from polysys.accuracy.eigenvalues import eigenvalues
-from polysys.accuracy.tolerances import ROUNDING, SAFETY, SIX_DIGITS, SURE
+from polysys.accuracy.tolerances import SAFETY, SIX_DIGITS, SURE, TRUSTED
 from polysys.algebra.relations import relations
-from polysys.domains import Array
+from polysys.domains import Array, Matrix, hstack
 from polysys.domains.balls import watching
 from polysys.domains.floats import floats_for
 from polysys.domains.stacked import adjoints
@@ -34,32 +35,55 @@ from polysys.systems.interconnection import para_conjugate, parallel
 from polysys.systems.minimal import minimal
 from polysys.systems.model import Model, Rosenbrock
 from polysys.systems.poly_system import PolySystem
+from polysys.systems.reachable import by_elimination
 from polysys.systems.realization import Realization
 from polysys.systems.response import accurately, boundary_points
 from polysys.systems.transfer import rational_model, transfer
 
 
-def _denominator(found: Realization, discrete: bool) -> Univariate:
-    """Of the poles that are stable or on the boundary; in discrete time, with equal degrees."""
-    A, B = found.A, found.B
-    poles = eigenvalues(A)
+def _stable_part(A: Matrix, B: Matrix, discrete: bool) -> tuple[Matrix, Matrix]:
+    """The pair of the poles that are stable or on the boundary, on some of the given states."""
+    field, poles = A.field, eigenvalues(A)
     complexes = poles.field
     unstable = complexes.poly([complexes.one])
     for x in poles.entries():
         if complexes.sign(x * complexes.conjugate(x) - 1 if discrete else x) == 1:
             unstable = unstable.left_shift(1) - unstable * x
-    stable = A.field.zeros(*B.shape)
-    for c in reversed(unstable.coeffs()):  # Horner's rule; this removes those modes from B
-        stable = A @ stable + B * A.field.convert(c, complexes)
-    D = relations(A.T, stable.T, [0] * B.shape[1]).T
-    return D.shift_columns([D.degree - d for d in D.column_degrees()]) if discrete else D
+
+    def times(A: Matrix, X: Matrix) -> Matrix:
+        """unstable(A)·X, by Horner's rule: that removes those modes."""
+        total = X * 0
+        for c in reversed(unstable.coeffs()):
+            total = A @ total + X * field.convert(c, complexes)
+        return total
+
+    B = times(A, B)
+    T, back = by_elimination(A, B)
+    A = back @ A @ T
+    return A, times(A, field.eye(A.shape[0])).solve(back @ B)
 
 
-def _fraction(found: Realization, discrete: bool, anti: bool) -> tuple[Univariate, Univariate]:
-    """(N, D), in balls."""
+def _on_states(A: Matrix, B: Matrix, fraction: Rosenbrock) -> Realization:
+    """The fraction on these states: with the C that gives it the same Markov parameters."""
+    given = Realization.of(*fraction)
+    ours, theirs = [B], [given.B]
+    for _ in range(A.shape[0] - 1):
+        ours.append(A @ ours[-1])
+        theirs.append(given.A @ theirs[-1])
+    K = hstack(ours)
+    pivots = K.pivots()
+    C = K.take(None, pivots).T.solve((given.C @ hstack(theirs).take(None, pivots)).T).T
+    return Realization(A, B, C, given.D)
+
+
+def _forms(found: Realization, discrete: bool, anti: bool) -> tuple[Rosenbrock, Realization]:
+    """In balls: the factor as N·D⁻¹, and on states of Z, where it may bear rounding better."""
     field, found = found.field, found.balanced()
     with watching():
-        D = _denominator(found.to(field.strict), discrete).to(field)
+        A, into = _stable_part(found.A.to(field.strict), found.B.to(field.strict), discrete)
+        D = relations(A.T, into.T, [0] * into.shape[1]).T.to(field)
+        if discrete:
+            D = D.shift_columns([D.degree - d for d in D.column_degrees()])
     mirror = Laurent(D).para(discrete)
     left, (R, B, C, W) = mirror.numerator, Rosenbrock.of(found)
     Z = Laurent(Realization.of(R, B @ D, left @ C, left @ W @ D).D, mirror.power)
@@ -69,17 +93,20 @@ def _fraction(found: Realization, discrete: bool, anti: bool) -> tuple[Univariat
     N = extraction.factor(Z, discrete, anti)
     N = N.shift(D.degree - N.degree) if discrete else N
     with watching():
-        points = (field(int(discrete) + k * k) for k in itertools.count())
+        N, D = N.to(field.strict), D.to(field.strict)
+        points = (N.field(k) for k in itertools.count(int(discrete)))
         x = next(x for x in points if N(x).rank() == D(x).rank() == D.shape[0])
-        return Univariate.of(extraction.normalising(N(x) @ D(x).inverse())) @ N, D
+        N = Univariate.of(extraction.normalising(N(x) @ D(x).inverse())) @ N
+        fraction = Rosenbrock.of_fraction(N, D, left=False)
+        return fraction, _on_states(A, into, fraction).balanced()
 
 
-def _mismatch(values: Array, spectrum: Array, noise: Array) -> float:
-    """Beside the diagonal of the spectrum, and beyond what its last digit does to it."""
+def _mismatch(misses: Array, spectrum: Array) -> float:
+    """Beside the diagonal of the spectrum."""
     powers = abs(spectrum.diagonal(0, 1, 2))
-    roots = np.sqrt(powers + ROUNDING * powers.max(axis=0))
+    roots = np.sqrt(powers + SIX_DIGITS**2 * powers.max(axis=0))
     with np.errstate(all="ignore"):
-        misses = (abs(values - spectrum) - SURE * noise) / roots[:, None] / roots[:, :, None]
+        misses = misses / roots[:, None] / roots[:, :, None]
     return float(np.max(misses, initial=0, where=~np.isnan(misses)))
 
 
@@ -91,30 +118,28 @@ def _rational_factor(model: Model, discrete: bool, anti: bool) -> Model:
         return model.to(field)
     points = boundary_points(model, discrete)
     spectrum, noise = accurately(model.matrices, points)
-    if _mismatch(adjoints(spectrum), spectrum, noise) > SIX_DIGITS or not _may_be_spectrum(
-        model, discrete
-    ):
+    skew = abs(spectrum - adjoints(spectrum))
+    is_near = _mismatch(skew - SURE * noise, spectrum) < SIX_DIGITS
+    if not (_is_para_hermitian(model, discrete) if model.field.is_exact else is_near):
         meaning = "Z(1/z)ᴴ" if discrete else "Z(−s)ᴴ"
         raise InputError(f"Z must be para-Hermitian, that is equal to {meaning}")
-    aim = spectral.aim_of(discrete)._replace(rough=0)
+    aim, subject = spectral.aim_of(discrete)._replace(rough=0), "the spectral factor"
     with spectral.explained():
-        N, D = settle(
-            "the spectral factor", _fraction, model.source, discrete, anti, field=field, aim=aim
-        )
-    found = minimal(Model(*Rosenbrock.of_fraction(N, D, left=False)), discrete)
-    H = accurately(found.matrices, points)[0]
-    check_accuracy(
-        SAFETY * _mismatch(adjoints(H) @ H, spectrum, noise * (not model.field.is_exact)),
-        "the spectral factor",
-        'Floats cannot hold enough digits of its coefficients; work with domain="float(50)"',
-    )
-    return found
+        forms = Derived(_forms, model.source, discrete, anti, field=field, aim=aim).decided(subject)
+        fraction = settle(subject, itemgetter(0), forms, aim=aim)
+    choices = []
+    for given in Model(*fraction), Model.of(forms.value[1]):
+        H = accurately(given.matrices, points)[0]
+        choices.append((_mismatch(abs(adjoints(H) @ H - spectrum) - skew, spectrum), given))
+        if choices[-1][0] < TRUSTED:
+            break
+    error, found = min(choices, key=itemgetter(0))
+    remedy = 'Floats cannot hold enough digits of its coefficients; work with domain="float(50)"'
+    check_accuracy(SAFETY * error, subject, remedy)
+    return minimal(found, discrete)
 
 
-def _may_be_spectrum(model: Model, discrete: bool) -> bool:
-    """Exact data must be para-Hermitian exactly."""
-    if not model.field.is_exact:
-        return True
+def _is_para_hermitian(model: Model, discrete: bool) -> bool:
     return transfer(parallel(model, para_conjugate(model, discrete).negated()))[0].is_zero()
 
 

@@ -51,9 +51,9 @@ def test_random_factors(signs, degree, unit, domain, dt):
 @pytest.mark.parametrize("dt", [0, True])
 def test_a_large_one_takes_the_riccati_equation(doubles_only, dt):
     signs = [1] * 7 + [-1] * 5
-    F = PolyMatrix.from_coeffs(
-        np.random.default_rng(1).normal(size=(3, 12, 12)), "z" if dt else "s"
-    )
+    coupling = np.random.default_rng(1).normal(size=(3, 12, 12))
+    F = coupling + np.multiply.outer([4, -10, 20], np.eye(12))
+    F = PolyMatrix.from_coeffs(F, "z" if dt else "s")
     Z = TwoVarPolyMatrix.from_factors(F, np.diag(signs) @ F)
     check(Z, lambda x: F(x).conj().T * signs @ F(x), dt, signs)
 

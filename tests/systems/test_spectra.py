@@ -81,6 +81,13 @@ def test_a_lightly_damped_chain(period):
     check(G, ps.spectral_factor(G.para_conjugate() * G), omegas, 1e-7)
 
 
+def test_a_filter_in_sections_gets_a_factor_in_state_space():
+    G = ps.PolySystem.from_sos(scipy.signal.cheby1(8, 1, 0.01, output="sos"))
+    H = ps.spectral_factor(1 + G.para_conjugate() * G)
+    x = np.exp(1j * np.linspace(0, 0.05, 50))
+    assert abs(H(x)) == pytest.approx(np.hypot(1, abs(G(x))), rel=1e-8)
+
+
 def test_fifty_digits():
     H = ps.spectral_factor("1 + 1/(1 - s^2)", domain="float(50)")
     assert abs(sp.N(H(1)[0] - (1 + sp.sqrt(2)) / 2, 60)) < 1e-49
