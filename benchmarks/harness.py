@@ -116,9 +116,14 @@ def measure(name: str) -> str:
     case = ROWS[name]()
     result, first, memory = first_call(case.ours)
     ours, times = best_time(case.ours, first), {}
+    failures: list[str] = []
     for label, peer in case.peers.items():
         time.sleep(0.3)  # until the other library's BLAS threads have stopped spinning
-        theirs, first, their_memory = first_call(peer, PEER_CAP)
+        try:
+            theirs, first, their_memory = first_call(peer, PEER_CAP)
+        except (ArithmeticError, ValueError):
+            failures.append(f"{label} fails")
+            continue
         is_once = theirs is None or isinstance(theirs, Timed)
         if isinstance(theirs, Timed):
             theirs, first = theirs.result, theirs.seconds
@@ -129,6 +134,8 @@ def measure(name: str) -> str:
         if not is_once and max(ours, first) < 1:
             ours, best = _in_turns([case.ours, peer], [ours, times[label][0]])
             times[label] = best, their_memory, capped
+    if not times:
+        return f"| {name} | {_seconds(ours)} | | | {memory / 2**20:.0f} | {', '.join(failures)} |"
     label = min(times, key=lambda label: times[label][0])
     theirs, their_memory, capped = times[label]
     cells = [
@@ -138,4 +145,5 @@ def measure(name: str) -> str:
         f"{capped}{float(f'{theirs / ours:.3g}'):g}",
     ]
     cells.append(f"{memory / 2**20:.0f} / {their_memory / 2**20:.0f}")
-    return "| " + " | ".join([*cells, case.note(result, ours, memory) if case.note else ""]) + " |"
+    notes = [case.note(result, ours, memory)] if case.note else []
+    return "| " + " | ".join([*cells, ", ".join(notes + failures)]) + " |"

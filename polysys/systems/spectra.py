@@ -18,6 +18,7 @@ from polysys.accuracy.tolerances import SAFETY, SIX_DIGITS, SURE, TRUSTED
 from polysys.algebra.relations import relations
 from polysys.domains import Array, Matrix, hstack
 from polysys.domains.balls import watching
+from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import floats_for
 from polysys.domains.stacked import adjoints
 from polysys.equations import extraction, spectral
@@ -60,7 +61,10 @@ def _stable_part(A: Matrix, B: Matrix, discrete: bool) -> tuple[Matrix, Matrix]:
     B = times(A, B)
     T, back = by_elimination(A, B)
     A = back @ A @ T
-    return A, times(A, field.eye(A.shape[0])).solve(back @ B)
+    try:
+        return A, times(A, field.eye(A.shape[0])).solve(back @ B)
+    except Singular:  # the two sets of poles are apart, so the precision is to blame
+        raise InDoubt from None
 
 
 def _on_states(A: Matrix, B: Matrix, fraction: Rosenbrock) -> Realization:

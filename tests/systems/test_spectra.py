@@ -88,6 +88,14 @@ def test_a_filter_in_sections_gets_a_factor_in_state_space():
     assert abs(H(x)) == pytest.approx(np.hypot(1, abs(G(x))), rel=1e-8)
 
 
+def test_an_elliptic_filter_at_one_kilohertz():
+    G = ps.PolySystem.from_control(
+        control.tf(*scipy.signal.ellip(12, 1, 60, 2e3 * np.pi, analog=True))
+    )
+    H, x = ps.spectral_factor(1 + G.para_conjugate() * G), 1j * np.linspace(0, 8e3, 50)
+    assert abs(H(x)) == pytest.approx(np.hypot(1, abs(G(x))), rel=1e-7)
+
+
 def test_fifty_digits():
     H = ps.spectral_factor("1 + 1/(1 - s^2)", domain="float(50)")
     assert abs(sp.N(H(1)[0] - (1 + sp.sqrt(2)) / 2, 60)) < 1e-49

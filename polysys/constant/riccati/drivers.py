@@ -12,6 +12,7 @@ from polysys.accuracy import IN_NORM, Derived, settle
 from polysys.accuracy.estimates import agree
 from polysys.accuracy.tolerances import POINTS, SIX_DIGITS
 from polysys.constant.matrix_equations import Doubles
+from polysys.constant.riccati.existence import NoStabilising
 from polysys.constant.riccati.hamiltonian import Riccati, Stabilising, Units
 from polysys.constant.riccati.stabilising import AIM, of_balanced
 from polysys.domains import Array, Matrix, vstack
@@ -19,7 +20,7 @@ from polysys.domains.bounded import Bounded
 from polysys.domains.exported import Constant, Numbers
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import floats_for
-from polysys.errors import InputError, PolysysWarning, SingularMatrixError, warn
+from polysys.errors import InputError, NoSolutionError, PolysysWarning, SingularMatrixError, warn
 from polysys.notation.aliases import Domain, MatrixLike
 from polysys.polynomial.arguments import Arguments
 
@@ -66,6 +67,11 @@ def _balanced(equation: Riccati) -> tuple[Stabilising, Riccati, Units]:
     return of_balanced(equation), equation, units
 
 
+def _matrices(solved: tuple[Stabilising, Riccati, Units]) -> tuple[Matrix, Matrix, bool, Units]:
+    (X, G, _, is_marginal), _, units = solved
+    return X, G, is_marginal, units
+
+
 def _poles(solved: tuple[Stabilising, Riccati, Units]) -> Matrix:
     """In discrete time with a 1 below them, beside which they are judged."""
     (_, _, L, _), equation, _ = solved
@@ -89,12 +95,10 @@ def _from_spectrum(equation: Riccati, L: Matrix) -> Matrix:
 def _solve(equation: Riccati) -> tuple[Constant, Numbers, Constant]:
     field = floats_for(equation.field)
     solved = Derived(_balanced, equation, field=field, aim=AIM)
-    X, G, is_marginal, units = settle(
-        "the Riccati equation",
-        lambda x: (x[0].X, x[0].G, x[0].is_marginal, x[2]),
-        solved,
-        aim=AIM._replace(tolerances=(0,)),
-    )
+    try:
+        X, G, is_marginal, units = settle("the Riccati equation", _matrices, solved, aim=AIM)
+    except NoStabilising as fault:
+        raise NoSolutionError(*fault.args) from None
     aim = IN_NORM if equation.discrete else POINTS
     column = settle("a pole of the closed loop", _poles, solved, aim=aim)
     L = column.take(range(equation.order)).entries()

@@ -34,9 +34,6 @@ class NoStabilising(NoSolutionError):
         reason = self.REASONS[kind].format(self.mode)
         super().__init__(f"there is no stabilising solution: {reason}")
 
-    def __reduce__(self) -> tuple[type[NoSolutionError], tuple[object, ...]]:
-        return NoSolutionError, self.args
-
 
 def margin(x: Element, equation: Riccati) -> Element:
     """Positive where a pole is stable."""

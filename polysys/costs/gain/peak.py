@@ -120,6 +120,6 @@ def peak(found: Realization, discrete: bool, precision: int, *, surely: bool | N
     assert isinstance(field, Bounded)
     A_, B, C, D = (M.data[0] for M in matrices)
     top = Resolvent(A_, B, C, D, discrete, side).highest()
-    error = top.error([M.data[1].real for M in matrices])
+    error = top.error([M.data[1].real for M in matrices], field.is_real)
     gain = field.of(np.array([[top.gain]]), np.array([[error]]))
     return Peak(gain, _frequency(A, top.frequency, discrete))

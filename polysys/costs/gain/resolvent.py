@@ -66,10 +66,15 @@ class Summit(NamedTuple):
         terms = zip(self._sides(), changes, strict=True)
         return np.asarray(sum((adjoint(a) @ M @ b)[:, 0, 0].real for (a, b), M in terms))
 
-    def error(self, bounds: Sequence[Array]) -> float:
-        """Absolute, for these bounds on A, B, C and D. Independent errors add in squares."""
-        terms = zip(self._sides(), bounds, strict=True)
-        return SAFETY * (self.own_error + sum(norm(abs(a) * M * abs(b).T) for (a, b), M in terms))
+    def error(self, bounds: Sequence[Array], is_real: bool) -> float:
+        """Absolute, for these bounds on A, B, C and D. Independent errors add in squares.
+
+        Real errors that only move the peak count to second order.
+        """
+        terms = [a.conj() * M * b.T for (a, b), M in zip(self._sides(), bounds, strict=True)]
+        whole = sum(map(norm, terms))
+        first = sum(norm(M.real) for M in terms) if is_real else whole
+        return SAFETY * (self.own_error + first + min(whole, whole * whole / (self.gain or 1)))
 
 
 class Resolvent:

@@ -26,7 +26,7 @@ def _norm(model: list[Jet], discrete: bool) -> tuple[float, Array, float]:
     A, B, C, D = (M.value[0] for M in scaled)
     curve = Resolvent(A, B, C, D, discrete)
     top = curve.highest()
-    error = top.error([M.bound[0] for M in scaled])
+    error = top.error([M.bound[0] for M in scaled], curve.is_even)
     slopes = curve.gradient(top, [M.slopes[:, 0] for M in scaled])
     return top.gain, slopes, error / max(top.gain, TINY)
 
