@@ -42,7 +42,7 @@ print(f"the two controllers differ by {difference:.0e}")
 assert difference < 1e-8
 
 gain, frequency = polysys.peak_gain(design.closed_loop["y", "w"])
-print(f"at worst the load moves {1e3 * gain:.1f} mrad for each N·m, at {frequency:.0f} rad/s")
+print(f"at worst the load moves {1e3 * gain:.1f} mrad for each Nm, at {frequency:.0f} rad/s")
 
 plt.loglog(omega, abs(first), label="two Riccati equations")
 plt.loglog(omega, abs(second), "--", label="spectral factors")

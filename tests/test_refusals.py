@@ -88,7 +88,10 @@ CASES = [
     ("must be 2×1", lambda n: WIDE.feedback([[1]] * (2 + n))),
     ("1 label", lambda n: G.named(inputs=["u", "v"][: 1 + n])),
     ("cannot be a parameter", lambda n: PolySystem.from_state_space("sk"[1 - n], 1, 1)),
-    ("no models over", lambda n: PolySystem("s", domain="GF(5)" if n else None).to_tf()),
+    (
+        "needs real or complex numbers",
+        lambda n: PolySystem("s", domain="GF(5)" if n else None).to_tf(),
+    ),
     (
         "different indeterminates",
         lambda n: PolySystem(P("p", "p")) + PolySystem(P("pq"[n], "pq"[n])),

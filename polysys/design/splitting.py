@@ -11,13 +11,13 @@ import scipy.linalg
 from polysys.accuracy.tolerances import SMALL_ORDER
 from polysys.accuracy.units import times_powers_of_two
 from polysys.constant.floating import triangular
-from polysys.costs.gain.peak import margins
 from polysys.domains import Array, Matrix
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt, NotConverged, Singular
 from polysys.domains.floats import EPSILON, adjoint, product
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.midpoints import MidpointMatrix, Midpoints, enclosed
+from polysys.systems.hurwitz import margins
 from polysys.systems.realization import Realization
 
 

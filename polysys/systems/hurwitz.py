@@ -127,6 +127,27 @@ def stability(A: Matrix, discrete: bool) -> Verdict:
     return inside(eigenvalues(A), discrete)
 
 
+def margins(A: Matrix, discrete: bool) -> tuple[LayeredMatrix, list[int]]:
+    """The poles, and for each 1 if it is surely stable, −1 if it surely lies beyond the boundary,
+    and 0 if it is on it within rounding."""
+    poles = eigenvalues(A)
+    field = poles.field
+    if isinstance(field, Bounded):
+        values, bounds = poles.data[0, :, 0], SURE * poles.data[1, :, 0].real
+        distances = 1 - abs(values) if discrete else -values.real
+        is_open = abs(distances) <= bounds
+        assert isinstance(A, LayeredMatrix)
+        if bounds[is_open].any() and not is_large(A):
+            raise InDoubt
+        return poles, list(np.where(is_open, 0, np.sign(distances)).astype(int).tolist())
+    signs = []
+    for x in poles.entries():
+        with watching() as decisions:
+            sign = field.sign(1 - x * field.conjugate(x) if discrete else -x) or 0
+        signs.append(sign if decisions.weakest_sign > NEAR else 0)
+    return poles, signs
+
+
 def require_stable(A: Matrix, discrete: bool, *, surely: bool) -> None:
     """`UnstableError` unless A is stable as given and, if `surely`, whatever its last digit."""
     holds, is_sure = stability(A, discrete)

@@ -12,7 +12,7 @@ import numpy as np
 
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.domains import Element, FloatMatrix, Matrix, block
-from polysys.domains.failures import NotConverged
+from polysys.domains.failures import NotConverged, Singular
 from polysys.domains.floats import norm, routine
 from polysys.domains.midpoints import MidpointMatrix
 from polysys.resources import progress
@@ -23,6 +23,16 @@ def _log_size(M: Matrix) -> float:
         return M.log_size()
     assert isinstance(M, FloatMatrix)
     return math.log2(size) if (size := norm(M.data)) else -math.inf
+
+
+def _inverse(M: Matrix) -> Matrix:
+    """Of a balanced matrix, which LAPACK may overwrite."""
+    if not isinstance(M, FloatMatrix):
+        return M.inverse()
+    LU, pivots, singular = routine("getrf", M.data)(M.data, overwrite_a=True)
+    if singular:
+        raise Singular
+    return FloatMatrix.of(routine("getri", LU)(LU, pivots, 64 * len(LU), overwrite_lu=True)[0])
 
 
 def _speed(equation: Riccati) -> float:
@@ -87,7 +97,7 @@ def doubled(
         # Over this horizon A moves the state, H is the least cost, and G is the Gramian.
         if not (size := _log_size(A)) < 4 * bits:
             raise NotConverged
-        W = (G @ H + unit).inverse()
+        W = _inverse(G @ H + unit)
         WA = W @ A
         H = H + A.H @ (H @ WA)
         # The next A is about the square of this one, and enters H twice.

@@ -8,20 +8,16 @@ from typing import NamedTuple
 import flint
 import numpy as np
 
-from polysys.accuracy.eigenvalues import eigenvalues, is_large
-from polysys.accuracy.tolerances import NEAR, SURE
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
 from polysys.constant.floating.bartels_stewart import Side
 from polysys.costs.gain import fine
 from polysys.costs.gain.resolvent import Resolvent
 from polysys.domains import Matrix, block, hstack, vstack
-from polysys.domains.balls import Balls, Precision, watching
+from polysys.domains.balls import Balls, Precision
 from polysys.domains.bounded import Bounded
-from polysys.domains.failures import InDoubt
-from polysys.domains.layered import LayeredMatrix
 from polysys.domains.protocols import Native
-from polysys.systems.hurwitz import require_stable
+from polysys.systems.hurwitz import margins, require_stable
 from polysys.systems.realization import Realization
 
 
@@ -47,27 +43,6 @@ def _frequency(A: Matrix, x: Native, discrete: bool) -> Matrix | None:
             x -= 2 * turns * flint.arb.pi()
         x = field.number((abs(x) if field.is_real else x).mid())
     return field.wrap(np.array([[[x]]], dtype=object))
-
-
-def margins(A: Matrix, discrete: bool) -> tuple[LayeredMatrix, list[int]]:
-    """The poles, and for each 1 if it is surely stable, −1 if it surely lies beyond the boundary,
-    and 0 if it is on it within rounding."""
-    poles = eigenvalues(A)
-    field = poles.field
-    if isinstance(field, Bounded):
-        values, bounds = poles.data[0, :, 0], SURE * poles.data[1, :, 0].real
-        distances = 1 - abs(values) if discrete else -values.real
-        is_open = abs(distances) <= bounds
-        assert isinstance(A, LayeredMatrix)
-        if bounds[is_open].any() and not is_large(A):
-            raise InDoubt
-        return poles, list(np.where(is_open, 0, np.sign(distances)).astype(int).tolist())
-    signs = []
-    for x in poles.entries():
-        with watching() as decisions:
-            sign = field.sign(1 - x * field.conjugate(x) if discrete else -x) or 0
-        signs.append(sign if decisions.weakest_sign > NEAR else 0)
-    return poles, signs
 
 
 def _resonance(A: Matrix, discrete: bool) -> Matrix | None:
