@@ -25,7 +25,7 @@ def split(found: Realization, discrete: bool) -> tuple[Realization, Realization]
     """The first has the given states: its unstable modes are made stable, and hidden. So the sizes
     of its entries, which a stiff model needs for its digits, stay as they are."""
     A, B, C, field = found.A, found.B, found.C, found.field
-    poles, signs = margins(A, discrete)
+    poles, signs = margins(A, discrete, roughly=found.order > SMALL_ORDER)
     values = poles.field.doubles(poles.data)[np.array(signs) == 1, 0]
     count = found.order - len(values)
     if not (count and len(values)):

@@ -92,7 +92,7 @@ def as_given(M: Matrix, field: Field) -> Matrix:
         return RATIONALS.matrix(*M.shape, [flint.fmpq(*x) for x in ratios]).to(field)
 
     real = exact(M.data.real)
-    return real if M.field.is_real else real + exact(M.data.imag) * field.imaginary()
+    return real if M.field.is_real else real + exact(M.data.imag) * field.from_sympy(sympy.I)
 
 
 def residues(M: Matrix) -> Matrix:

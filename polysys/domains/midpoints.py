@@ -170,11 +170,16 @@ def enclosed(compute: Callable[..., Sequence[Matrix]], *data: Matrix) -> list[Ma
     runs = [run(field.bits, [M.data[k % len(M.data)] for M in data]) for k in range(count)]
     with Precision(field.bits):
         shaken = [_shaken(M.data[0]) for M in data]
+    fewer = 7 * field.bits // 8
     results: list[Matrix] = []
-    for check, *found in zip(run(7 * field.bits // 8, shaken), *runs, strict=True):
+    for check, *found in zip(run(fewer, shaken), *runs, strict=True):
         own = Balls(field.bits, check.field.is_real, field.tolerance)
         layers = np.array([M.array() for M in found])
         with Precision(field.bits):
-            radii = each(lambda x: flint.arb(0, 256 * abs(x).upper()), layers[0] - check.array())
+            # Both runs may have stopped at the same step, and share what that leaves.
+            floor = flint.arb((1, math.ceil(max(check.log_size(), -(2**30))) - fewer))
+            gaps = each(abs, layers[0] - check.array())
+            gaps[own.present(layers[:1])] += floor
+            radii = each(lambda x: flint.arb(0, 256 * x.upper()), gaps)
             results.append(own.wrap(layers + (radii if own.is_real else radii * flint.acb(1, 1))))
     return results

@@ -127,17 +127,16 @@ def stability(A: Matrix, discrete: bool) -> Verdict:
     return inside(eigenvalues(A), discrete)
 
 
-def margins(A: Matrix, discrete: bool) -> tuple[LayeredMatrix, list[int]]:
+def margins(A: Matrix, discrete: bool, *, roughly: bool) -> tuple[LayeredMatrix, list[int]]:
     """The poles, and for each 1 if it is surely stable, −1 if it surely lies beyond the boundary,
-    and 0 if it is on it within rounding."""
+    and 0 if it is on it within rounding; if `roughly`, within our own in doubles too."""
     poles = eigenvalues(A)
     field = poles.field
     if isinstance(field, Bounded):
         values, bounds = poles.data[0, :, 0], SURE * poles.data[1, :, 0].real
         distances = 1 - abs(values) if discrete else -values.real
         is_open = abs(distances) <= bounds
-        assert isinstance(A, LayeredMatrix)
-        if bounds[is_open].any() and not is_large(A):
+        if bounds[is_open].any() and not roughly:
             raise InDoubt
         return poles, list(np.where(is_open, 0, np.sign(distances)).astype(int).tolist())
     signs = []

@@ -189,6 +189,22 @@ def test_unseen_modes_and_indefinite_weights():
     assert ps.care(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros((0, 0)))[2].shape == (1, 0)
 
 
+@pytest.mark.parametrize("domain", [None, "float(20)"])
+@pytest.mark.parametrize(
+    ("given", "X"),
+    [
+        ((0, 1, -4, -1), [[-4]]),
+        (([[0, 0], [0, 0]], [1, 1], [[4, 0], [0, 0]], -2), [[4, 0], [0, 0]]),
+        (([[0, 0.5], [-1, 0.5]], [0, 1], [[0, -3], [-3, -4]], 0), [[0, -3], [-3, -2 - 7**0.5 / 2]]),
+        (([[0, -0.5], [-0.5, 0]], [2, 2], [[2, 0], [0, 0]], 0), [[2, 0], [0, 0]]),
+    ],
+)
+def test_small_integers_meet_no_shift(given, X, domain):
+    assert np.array(ps.dare(*given, domain=domain)[0], float) == pytest.approx(
+        np.array(X), abs=1e-14
+    )
+
+
 def test_a_cost_that_touches_zero_gives_the_limit_with_a_warning():
     with pytest.warns(ps.PolysysWarning, match=r"keeps the pole 0[+-]1j on the boundary"):
         X, L, _ = ps.care([[3, 1], [4, 2]], [1, 1], [[-11, -5], [-5, -2]])
@@ -228,6 +244,7 @@ def test_the_mode_at_fault_is_named(n, is_turned, solver, mode, hidden, message)
         (lambda: ps.care(-1, 1, -5), ps.NoSolutionError, "eigenvalue 0[+-]2j on the boundary"),
         (lambda: ps.care(1, [[1, 1]], 1, np.diag([1, -1])), ps.NoSolutionError, "infinite X"),
         (lambda: ps.dare(0.5, [[1, 1]], 1, np.zeros((2, 2))), ps.NoSolutionError, "every freq"),
+        (lambda: ps.dare(0, 1, -4, 4), ps.NoSolutionError, "every freq"),
         (lambda: ps.care(1, 1, 1, 0), ps.SingularMatrixError, "R must be nonsingular"),
         (lambda: ps.dare(1, 1, 1, E=0), ps.SingularMatrixError, "E must be nonsingular"),
         (lambda: ps.care(np.eye(2), [1, 2], [[1, 1], [0, 1]]), ps.InputError, "Q must be symm"),

@@ -220,7 +220,7 @@ def test_it_can_be_pickled_and_shared_by_threads():
     copy = pickle.loads(pickle.dumps(f))
     assert repr(copy) == "<CostFunction of a, b: integral of the squared error, weighted by t>"
     with ThreadPoolExecutor(2) as pool:
-        assert list(pool.map(lambda x: copy(a=x, b=1), [1, 2])) == list(f(a=[1, 2], b=1))
+        assert list(pool.map(lambda x: copy(a=x, b=1), [1, 2])) == [f(a=x, b=1) for x in (1, 2)]
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import control
 import flint
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.signal
 import sympy as sp
 
@@ -104,6 +105,43 @@ def test_the_level_test_finds_a_peak_that_no_sample_shows(monkeypatch, dt, domai
     found = ps.hinf_norm(ps.PolySystem.from_control(G, domain))
     assert found > 1.2 * np.linalg.norm(G(int(dt)), 2)
     assert float(found) == pytest.approx(precisely(G), rel=1e-11)
+
+
+@pytest.mark.parametrize("domain", DOMAINS)
+@pytest.mark.parametrize(
+    ("top", "bottom"),
+    [
+        ([1, 1e-4, 1.00005], [1, 2e-4, 1]),
+        ([1, 0, 1.000007], [1, 2e-5, 1]),
+        ([1, 6e-6, 0.999998], [1, 2e-5, 1]),
+        ([1000, 19.96, 999.98], [1, 0.02, 1]),
+    ],
+)
+def test_a_peak_beside_a_notch(domain, top, bottom):
+    G = control.tf(top, bottom)
+    omega = 1 + np.linspace(-20, 20, 400_001) * bottom[1]
+    found = ps.hinf_norm(ps.PolySystem.from_control(G, domain))
+    assert float(found) == pytest.approx(abs(G(1j * omega)).max(), rel=1e-8)
+
+
+@pytest.mark.parametrize("dt", [0, True])
+def test_small_modes_on_a_large_direct_term(dt):
+    generator = np.random.default_rng(0)
+    for _ in range(150):
+        (p, m), damping = generator.integers(1, 4, 2), 10 ** generator.uniform(-5, -1.5)
+        B, C, D = (generator.normal(size=x) for x in ((2, m), (p, 2), (p, m)))
+        A, D = np.array([[-damping, 1], [-1, -damping]]), D * 10 ** generator.uniform(0, 3)
+        A, x = (
+            (scipy.linalg.expm(A) if dt else A),
+            1j * (1 + damping * np.sinh(np.arange(-8, 8, 0.01))),
+        )
+        values = C @ np.linalg.solve(
+            (np.exp(x) if dt else x)[:, None, None] * np.eye(2) - A, damping * B
+        )
+        least = np.linalg.norm(values + D, 2, axis=(1, 2)).max()
+        assert (
+            least * (1 - 1e-9) < ps.hinf_norm(control.ss(A, damping * B, C, D, dt)) < least * 1.01
+        )
 
 
 def test_a_narrow_resonance_beside_a_broad_one_in_dense_coordinates():

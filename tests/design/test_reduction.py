@@ -59,7 +59,7 @@ def test_the_unstable_part_is_kept_as_it_is(n, dt):
         ps.balanced_reduction(G, 2)
 
 
-@pytest.mark.parametrize("count", [4, 60])
+@pytest.mark.parametrize("count", [4, 20, 60])
 def test_a_structure_that_is_free_to_move_keeps_its_rigid_mode(count):
     K = structures.chain(count)[2]
     K[0, 0] = -K[0, 1]

@@ -248,3 +248,8 @@ def test_a_factor_that_is_common_up_to_rounding_cancels():
     x = control.tf("s")
     loop = (2.1 * x + 0.7) / (x * (x - 0.3))
     assert ps.is_stable(loop / (1 + loop)) and PolySystem.from_control(loop / (1 + loop)).order == 2
+
+
+def test_the_transfer_function_of_complex_floats():
+    G = ps.PolySystem.from_state_space([[-1 + 2j]], [[1]], [[0.5j]])
+    assert complex(G.transfer_matrix()[0].subs("s", 1)) == pytest.approx(0.5j / (2 - 2j))

@@ -71,11 +71,11 @@ def _sampled(equation: Riccati, root: Element) -> Riccati:
     return Riccati(M * root - unit, N * root, M.H @ Q @ M, R, M.H @ QN, True)
 
 
-def _shifted(equation: Riccati) -> Riccati:
-    """The discrete equation of X − I."""
+def _shifted(equation: Riccati, c: Element) -> Riccati:
+    """The discrete equation of X − c·I."""
     A, B, Q, R, S = equation.matrices
     unit = equation.field.eye(equation.order)
-    return Riccati(A, B, Q + A.H @ A - unit, R + B.H @ B, S + A.H @ B, True)
+    return Riccati(A, B, Q + (A.H @ A - unit) * c, R + B.H @ B * c, S + A.H @ B * c, True)
 
 
 def doubled(
@@ -83,16 +83,17 @@ def doubled(
 ) -> Matrix:
     """X of a balanced standard equation, to so many bits; `NotConverged` after so many steps.
 
-    The terminal cost is I, which sees every mode and makes R + Bᴴ·X·B regular. One `from_zero`
+    The terminal cost is near I, which sees every mode and makes R + Bᴴ·X·B regular. One `from_zero`
     loses fewer digits where it will do. If it `is_marginal`, with poles on the boundary, each step
     only halves the error, and all are taken.
     """
     field = equation.field
     unit = field.eye(equation.order).T  # in memory as the products of BLAS are
-    if not equation.discrete:  # at a point that is unlike any pole that was written down
-        root = field(2) ** round(_speed(equation) / 2) * field(1279) / field(1024)
-        equation = _sampled(equation, root)
-    A, G, H = _without_input(equation if from_zero else _shifted(equation))
+    # A shift must not meet a pole or a weight that was written down, nor any simple sum of them.
+    odd = field(1339871419) / field(2**30)
+    if not equation.discrete:
+        equation = _sampled(equation, field(2) ** round(_speed(equation) / 2) * odd)
+    A, G, H = _without_input(equation if from_zero else _shifted(equation, odd))
     for _ in progress(range(steps), "doubling"):
         # Over this horizon A moves the state, H is the least cost, and G is the Gramian.
         if not (size := _log_size(A)) < 4 * bits:
@@ -108,4 +109,4 @@ def doubled(
         if not is_marginal:
             raise NotConverged
     H = (H + H.H) / 2
-    return H if from_zero else H + unit
+    return H if from_zero else H + unit * odd

@@ -58,6 +58,7 @@ def _in_balls(given: Riccati) -> Stabilising:
         try:
             G = equation.gain(X)
         except Singular:
+            _spectrum(equation)
             raise InDoubt from None
         L = poles or eigenvalues(equation.A - equation.B @ G)
         if poles is None and any(L.field.sign(margin(x, equation)) != 1 for x in L.entries()):
@@ -98,12 +99,16 @@ def _solution(equation: Riccati, steps: int, *, is_marginal: bool = False) -> Ma
     return X if radius.max() < np.max(size, initial=0) + math.log2(SIX_DIGITS) else None
 
 
-def _marginal(equation: Riccati) -> tuple[Matrix, Matrix]:
-    """Where doubling has not settled: X and its poles, if some of those are on the boundary."""
+def _spectrum(equation: Riccati) -> Matrix:
     try:
-        spectrum = equation.spectrum()
+        return equation.spectrum()
     except SingularMatrixError:
         raise NoStabilising(NoStabilising.SINGULAR) from None
+
+
+def _marginal(equation: Riccati) -> tuple[Matrix, Matrix]:
+    """Where doubling has not settled: X and its poles, if some of those are on the boundary."""
+    spectrum = _spectrum(equation)
     field = spectrum.field
     assert isinstance(field, Balls)
     signs = [(x, field.sign(margin(x, equation))) for x in spectrum.entries()]

@@ -17,10 +17,10 @@ from polysys.domains import Array
 from polysys.domains.protocols import Native
 
 MOST_STEPS, MOST_PEAKS = 200, 24
+NOISY = 256
+"""Between gains that differ by fewer times the tolerance, the slopes decide."""
 PROMISING = 0.8
 """A sample at a pole's frequency shows at least this much of its peak."""
-VALLEY = 0.999
-"""A gain that has fallen to this share has done so for a reason other than rounding."""
 
 
 class Spot(NamedTuple):
@@ -29,8 +29,8 @@ class Spot(NamedTuple):
     gain: Native
     frequency: Native
     slope: Native = 0
-    width: Native = 0
-    """About the distance to the next sample; 0 at an end of the range."""
+    bracket: tuple[Native, Native] | None = None
+    """For a peak that was climbed: the samples either side of it."""
 
 
 class Curve(Protocol):
@@ -60,34 +60,30 @@ def octaves(rates: Array, discrete: bool, count: int) -> list[float]:
     return [*np.exp2(logs).tolist(), high]
 
 
-def climbed(at: Callable[[Native], Spot], frequency: Native, width: Native, tol: Native) -> Spot:
-    """The local maximum uphill from this frequency, to a relative error `tol` in the gain."""
-    best = last = at(frequency)
-    before = far = None
-    step = width / 4 if best.slope > 0 else -width / 4
-    for _ in range(MOST_STEPS):
+def climbed(
+    at: Callable[[Native], Spot], frequency: Native, bracket: tuple[Native, Native], tol: Native
+) -> Spot:
+    """A local maximum, to a relative error `tol`, uphill from a frequency whose gain is above those
+    at the ends of the `bracket`."""
+    best = last = before = at(frequency)
+    far = bracket[bool(best.slope > 0)]
+    for step in range(MOST_STEPS):
         # Invariant: the gain rises from `best` towards `far`, and has a maximum between them.
-        goal = best.frequency + step if far is None else (best.frequency + far.frequency) / 2
-        if before is not None and last.gain > 0 and before.gain > 0:
-            # For one resonance 1/gain² is a parabola, so the secant of its slope is exact.
-            ratio = before.slope * (last.gain / before.gain) ** 3
-            if abs(last.slope - ratio) > 0:
-                shift = (before.frequency - last.frequency) * last.slope / (last.slope - ratio)
-                reach = 2 * step if far is None else far.frequency - best.frequency
-                if 0 < (last.frequency + shift - best.frequency) / reach < 1:
-                    goal = last.frequency + shift
+        goal = (best.frequency + far) / 2
+        # For one resonance 1/gain² is a parabola, so the secant of its slope is exact.
+        ratio = before.slope * (last.gain / before.gain) ** 3 if before.gain > 0 else last.slope
+        if step % 8 != 7 and abs(last.slope - ratio) > 0 and abs(far - best.frequency) > 0:
+            shift = (before.frequency - last.frequency) * last.slope / (last.slope - ratio)
+            if 0 <= (last.frequency + shift - best.frequency) / (far - best.frequency) < 1:
+                goal = last.frequency + shift
         if not abs(best.slope * (goal - best.frequency)) > tol * best.gain:
             break
-        before, last, step = last, at(goal), 2 * step
-        if not (last.gain > VALLEY * best.gain):
-            far = last
-        elif (last.slope > 0) != (best.slope > 0):
-            best, far = (last, best) if abs(last.slope) < abs(best.slope) else (best, last)
+        before, last = last, at(goal)
+        if last.gain < best.gain - best.gain * tol * NOISY:
+            far = last.frequency
         else:
-            best = last
-        if far is not None and not abs(far.frequency - best.frequency) > tol**0.5 * width / 64:
-            break
-    return best._replace(width=width)
+            best, far = last, far if (last.slope > 0) == (best.slope > 0) else best.frequency
+    return best._replace(bracket=bracket)
 
 
 def peaks(curve: Curve, tol: Native, margin: Native) -> list[Spot]:
@@ -96,23 +92,24 @@ def peaks(curve: Curve, tol: Native, margin: Native) -> list[Spot]:
     No gain exceeds the highest of them by the relative `margin`.
     """
     found = curve.ends()
-    known: list[tuple[Native, Native, bool]] = [(found[0].frequency, found[0].gain, True)]
+    # Each point says whether it is done with: an end, a top, or a point that was climbed from.
+    known = [(x.frequency, x.gain, True) for x in found if x.frequency < math.inf]
     frequencies, level = curve.samples(), None
     while True:
         frequencies = [abs(x) for x in frequencies] if curve.is_even else frequencies
         known += [(*x, False) for x in zip(frequencies, curve.gains(frequencies), strict=True)]
         known.sort(key=lambda x: (x[0], not x[2]))
         known = known[:1] + [b for a, b in pairwise(known) if b[0] > a[0]]
-        least = PROMISING * max(max(x[1] for x in known), *(x.gain for x in found))
+        least = PROMISING * max(x[1] for x in known)
         tops = [
-            (b[1], b[0], c[0] - a[0])
-            for a, b, c in zip([known[0], *known], known, [*known[1:], known[-1]], strict=False)
-            if not (b[2] or a[1] > b[1] or c[1] > b[1]) and b[1] > least
-            if (b is not known[-1] and b is not known[0]) or (level is not None and b[1] > level)
+            (k, (known[max(k - 1, 0)][0], known[min(k + 1, len(known) - 1)][0]))
+            for k, (_, gain, is_done) in enumerate(known)
+            if gain > least
+            and not (is_done or any(x[1] > gain for x in known[max(k - 1, 0) : k + 2]))
         ]
-        for _, frequency, width in sorted(tops, key=lambda x: -x[0])[:MOST_PEAKS]:
-            found.append(top := climbed(curve.at, frequency, width, tol))
-            known = [(x, gain, was or x is frequency) for x, gain, was in known]
+        for k, bracket in sorted(tops, key=lambda x: -known[x[0]][1])[:MOST_PEAKS]:
+            found.append(top := climbed(curve.at, known[k][0], bracket, tol))
+            known[k] = (*known[k][:2], True)
             known.append((top.frequency, top.gain + top.gain * margin, True))
         highest = max(x.gain for x in found)
         if not highest > (level or 0):

@@ -121,8 +121,8 @@ def highest(matrices: Sequence[Matrix], discrete: bool, precision: int) -> tuple
 
         def again(*copy: Matrix) -> list[Matrix]:
             curve = FineCurve(copy, discrete)
-            if best.width:
-                found = climbed(curve.at, best.frequency, best.width, curve.tol)
+            if best.bracket:
+                found = climbed(curve.at, best.frequency, best.bracket, curve.tol)
             else:
                 found = curve.ends()[best is spots[1]]
             own = copy[0].field

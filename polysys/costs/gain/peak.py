@@ -8,6 +8,7 @@ from typing import NamedTuple
 import flint
 import numpy as np
 
+from polysys.accuracy.eigenvalues import is_large
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
 from polysys.constant.floating.bartels_stewart import Side
@@ -16,6 +17,7 @@ from polysys.costs.gain.resolvent import Resolvent
 from polysys.domains import Matrix, block, hstack, vstack
 from polysys.domains.balls import Balls, Precision
 from polysys.domains.bounded import Bounded
+from polysys.domains.layered import LayeredMatrix
 from polysys.domains.protocols import Native
 from polysys.systems.hurwitz import margins, require_stable
 from polysys.systems.realization import Realization
@@ -47,7 +49,8 @@ def _frequency(A: Matrix, x: Native, discrete: bool) -> Matrix | None:
 
 def _resonance(A: Matrix, discrete: bool) -> Matrix | None:
     """The frequency of a pole on the boundary, if there is one."""
-    poles, signs = margins(A, discrete)
+    assert isinstance(A, LayeredMatrix)
+    poles, signs = margins(A, discrete, roughly=is_large(A))
     if all(signs):
         return None
     x = poles.data[0, signs.index(0), 0]

@@ -216,10 +216,11 @@ class Resolvent:
     def _polished(self, spot: Spot) -> Summit:
         """The triangular form is that of a nearby A, whose peaks are not quite in their places."""
         found = self.summit(spot.frequency)
-        if not spot.width or abs(found.gain - spot.gain) < TRUSTED * found.gain:
+        if not spot.bracket or abs(found.gain - spot.gain) < TRUSTED * found.gain:
             return found
-        width = min(spot.width, found.gain / abs(np.vdot(found.y, found.x)))
-        return self.summit(climbed(self._precisely_at, spot.frequency, width, NOISE).frequency)
+        return self.summit(
+            climbed(self._precisely_at, spot.frequency, spot.bracket, NOISE).frequency
+        )
 
     def gradient(self, top: Summit, changes: Sequence[Array]) -> Array:
         """That of the peak. A parameter may move a narrow peak far more than it lifts it, so the
