@@ -24,7 +24,6 @@ from polysys.errors import InputError, PolysysWarning, warn
 from polysys.notation.aliases import SystemLike
 from polysys.notation.blame import require_count
 from polysys.notation.time_base import is_discrete
-from polysys.systems.hurwitz import stability
 from polysys.systems.model import Model
 from polysys.systems.poly_system import PolySystem, as_system
 from polysys.systems.realization import Realization
@@ -53,7 +52,7 @@ def _reduced(
     A, B, C, D = found.A, found.B, found.C, found.D
     stable, rest = found, Realization(A.take([], []), B.take([]), C.take(None, []), D)
     solver = rungs.solver(Equation(A, A.H, A, discrete, True))
-    if not (solver.proves_stability() or all(stability(A, discrete))):
+    if not solver.proves_stability():
         stable, rest = split(found, discrete)
         solver = rungs.solver(Equation(stable.A, stable.A.H, stable.A, discrete, True))
     if order < rest.order:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -17,7 +18,7 @@ from polysys.domains.failures import InDoubt, NotConverged, Singular
 from polysys.domains.floats import EPSILON, adjoint, product
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.midpoints import MidpointMatrix, Midpoints, enclosed
-from polysys.systems.hurwitz import margins
+from polysys.systems.hurwitz import margins, stability
 from polysys.systems.realization import Realization
 
 
@@ -25,11 +26,14 @@ def split(found: Realization, discrete: bool) -> tuple[Realization, Realization]
     """The first has the given states: its unstable modes are made stable, and hidden. So the sizes
     of its entries, which a stiff model needs for its digits, stay as they are."""
     A, B, C, field = found.A, found.B, found.C, found.field
+    empty = Realization(A.take([], []), B.take([]), C.take(None, []), found.D * 0)
+    with suppress(InDoubt):
+        if all(stability(A, discrete)):
+            return found, empty
     poles, signs = margins(A, discrete, roughly=found.order > SMALL_ORDER)
     values = poles.field.doubles(poles.data)[np.array(signs) == 1, 0]
     count = found.order - len(values)
     if not (count and len(values)):
-        empty = Realization(A.take([], []), B.take([]), C.take(None, []), found.D * 0)
         return (empty, found) if count else (found, empty)
     distances = 1 - abs(values) if discrete else -values.real
     if isinstance(field, Bounded):

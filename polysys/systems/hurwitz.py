@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from polysys.accuracy.eigenvalues import eigenvalues, is_large, rough_eigenvalues
-from polysys.accuracy.tolerances import CLEAR, NEAR, SURE
+from polysys.accuracy.tolerances import CLEAR, DAMPING, NEAR, SURE
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
 from polysys.domains import Element, Field, Matrix, Poly
@@ -138,6 +138,8 @@ def margins(A: Matrix, discrete: bool, *, roughly: bool) -> tuple[LayeredMatrix,
         is_open = abs(distances) <= bounds
         if bounds[is_open].any() and not roughly:
             raise InDoubt
+        # A repeated pole has no first-order bound, but does not move this far.
+        is_open &= abs(distances) <= DAMPING * (1 if discrete else abs(values).max())
         return poles, list(np.where(is_open, 0, np.sign(distances)).astype(int).tolist())
     signs = []
     for x in poles.entries():

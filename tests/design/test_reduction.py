@@ -87,6 +87,14 @@ def test_public_models_and_slycot(model, name):
         assert ours(0.7j) == pytest.approx(theirs(0.7j), abs=1e-7 * abs(theirs(0.7j)).max())
 
 
+def test_repeated_stable_poles_beside_an_unstable_one():
+    lags = control.ss(np.eye(24, k=1) - np.eye(24), np.eye(24)[:, -1:], np.eye(1, 24), 0)
+    T = np.linalg.qr(np.random.default_rng(0).normal(size=(25, 25)))[0]
+    G = control.similarity_transform(lags + control.ss(2, 1, 1, 0), T)
+    found, expected = ps.balanced_reduction(G, 7), ps.balanced_reduction(lags, 6)
+    assert found.error_bound == pytest.approx(expected.error_bound, rel=1e-8)
+
+
 def test_the_bound_holds_and_is_reached_by_a_passive_ladder():
     G = transfer("1/(s + 1) + 1/(s + 10) + 1/(s + 100) + 1/(s + 1000)", domain="float(50)")
     system, bound = ps.balanced_reduction(G, 2)
