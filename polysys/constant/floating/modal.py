@@ -111,8 +111,14 @@ class Eigenbasis:
     """Of the eigenvalues, to first order: our own, and that from the errors in A."""
 
     @classmethod
-    def of(cls, side: Side, A: Array, bound: Array | None) -> Eigenbasis | None:
-        """From the Schur form of A; None if the eigenvectors are nearly dependent."""
+    def of(
+        cls, side: Side, A: Array, bound: Array | None, *, sharply: bool = False
+    ) -> Eigenbasis | None:
+        """From the Schur form of A; None if the eigenvectors are nearly dependent.
+
+        The eigenvalues are corrected by their residuals. That counts as their own error, unless
+        what it leaves is worked out `sharply`.
+        """
         spectrum, S, inverse = _diagonalised(side.triangle())
         lengths = (abs(S) ** 2).sum(axis=0) * (abs(inverse) ** 2).sum(axis=1)
         if not lengths.max() < MOST_COUPLING**2:
@@ -129,7 +135,13 @@ class Eigenbasis:
         spread = (EPSILON * abs(A) if bound is None else bound) / side.size
         moved = product(spread**2, spectrum.over_pairs(abs(right) ** 2))
         data = np.sqrt(np.einsum("ik,ki->i", abs(left) ** 2, moved)) * side.size
-        errors = abs(shifts) + spectrum.over_pairs(data)
+        own = abs(shifts)
+        if sharply:
+            mixing = spectrum.over_pairs(spectrum.over_pairs(abs(product(left, rest))).T)
+            gaps = abs(spectrum.values[:, None] - spectrum.values)
+            np.fill_diagonal(gaps, np.inf)
+            own = np.fmin(own, (mixing * mixing.T / gaps).sum(axis=1))
+        errors = own + spectrum.over_pairs(data)
         return cls(replace(spectrum, values=spectrum.values + shifts), right, left, errors)
 
     def adjoint(self) -> Eigenbasis:

@@ -154,7 +154,9 @@ class _Newton:
         if not size < 1 / SURE:
             raise NotConverged
         rest = self._leftover(upper, weight, G, dY, dG)
-        share = 1 / SURE if size < SPARE_DIGITS else 1  # of the last step, that may be noise
+        # Of the last step, this much is missed by the leftover; all of it, if it was only noise.
+        condition = norm(weight) * norm(_inverse(weight))
+        share = min(SURE * (size + EPSILON * condition), 1) if size < SPARE_DIGITS else 1
         dX, dG = (np.maximum(share * abs(d), EPSILON * abs(M)) for d, M in ((dX, X), (dG, G)))
         for seed in range(3 if is_small else 1):
             upper, lower = self._sample(loop, X, G, seed)
@@ -165,10 +167,12 @@ class _Newton:
 
     def _poles(self, loop: _Loop, G: Matrix) -> Matrix:
         """`InDoubt` unless they are surely stable."""
-        K = self._bounded.A - self._bounded.B @ G
-        field, discrete = K.field, self._given.discrete
+        A, B, field, discrete = self._bounded.A, self._bounded.B, G.field, self._given.discrete
         assert isinstance(field, Bounded)
-        if basis := Eigenbasis.of(loop.side, K.data[0], K.data[1].real):
+        (b, db), (g, dg) = ((M.data[0], M.data[1].real) for M in (B, G))
+        squares = product(abs(b) ** 2, dg**2) + product(db**2, abs(g) ** 2)  # of independent errors
+        K = A - field.of(product(b, g), np.sqrt(squares))
+        if basis := Eigenbasis.of(loop.side, K.data[0], K.data[1].real, sharply=True):
             values, errors = basis.spectrum.values, SAFETY * basis.errors
         else:
             values, errors = rough_eigenvalues(K.data[0]), np.full(len(loop.K), math.inf)
