@@ -11,7 +11,8 @@ from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
 from polysys.costs.gain.ascent import octaves
-from polysys.costs.gain.resolvent import Resolvent, largest_singular_values
+from polysys.costs.gain.residues import largest_singular_values
+from polysys.costs.gain.resolvent import Resolvent
 from polysys.costs.gramians import both_gramians
 from polysys.design.splitting import split
 from polysys.design.truncation import Truncated, truncated

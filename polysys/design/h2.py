@@ -199,11 +199,10 @@ def h2_controller(sys: SystemLike, measurements: int, controls: int) -> H2Design
     """
     system = _read(sys, measurements, controls)
     model, labels = system._model, system._labels
-    field, sizes = (
-        floats_for(model.field),
-        (int(measurements), int(controls), is_discrete(system.dt)),
+    field, discrete = floats_for(model.field), is_discrete(system.dt)
+    optimal = Derived(
+        _optimal, model.source, int(measurements), int(controls), discrete, field=field, aim=AIM
     )
-    optimal = Derived(_optimal, model.source, *sizes, field=field, aim=AIM)
     K, loop = settle("the controller", itemgetter(0, 1), optimal, aim=IN_NORM)
     (p, m), inputs, outputs = loop.D.shape, labels.inputs, labels.outputs
     controller, closed = (
@@ -214,7 +213,7 @@ def h2_controller(sys: SystemLike, measurements: int, controls: int) -> H2Design
         )
     )
     if 0 < K.order <= LARGE_ORDER and isinstance(field, Floats):
-        _check_loop(model.to(field), controller._model, closed._model, is_discrete(system.dt))
+        _check_loop(model.to(field), controller._model, closed._model, discrete)
     cost = Derived(itemgetter(2), optimal, aim=IN_NORM._replace(rough=HOPELESS))
     # The loop's own norm takes longer, but errors in the gains hardly change it.
     is_sharp = cost.error < SPARE_DIGITS

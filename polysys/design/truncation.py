@@ -12,10 +12,18 @@ import numpy as np
 import scipy.linalg
 
 from polysys.accuracy.eigenvalues import rough_eigenvalues
-from polysys.accuracy.tolerances import NO_WARNING, SAFETY, SIX_DIGITS, SMALL_ORDER, SURE
+from polysys.accuracy.tolerances import (
+    NO_WARNING,
+    SAFETY,
+    SIX_DIGITS,
+    SMALL_ORDER,
+    SPARE_DIGITS,
+    SURE,
+)
 from polysys.constant.floating.residuals import Sum
 from polysys.costs.gain.fine import FineCurve
-from polysys.costs.gain.resolvent import Resolvent, largest_singular_values
+from polysys.costs.gain.residues import largest_singular_values
+from polysys.costs.gain.resolvent import Resolvent
 from polysys.costs.square_roots import Gramian, Pairing, cholesky
 from polysys.domains import Array, FloatMatrix, Matrix, vstack
 from polysys.domains.balls import Balls, midpoints
@@ -35,7 +43,7 @@ class Truncated(NamedTuple):
     sizes: Matrix
     """The largest Hankel value, above the bound on the error."""
     response: Matrix
-    is_tied: bool = False
+    is_tied: bool
     """Whether the order was lowered, so as not to part equal values."""
 
 
@@ -70,7 +78,8 @@ def _in_balls(reach: Gramian, sight: Gramian, order: int, precision: int) -> Tru
         right, left = Fc.H @ V @ roots, roots @ roots @ roots @ (M @ V).H @ Fo
         model = left @ A @ right, left @ B, C @ right, own.zeros(C.shape[0], B.shape[1])
         if not frequencies:
-            poles = rough_eigenvalues(np.reshape(list(map(complex, model[0].entries())), (r, r)))  # type: ignore[arg-type]
+            entries: list[Native] = model[0].entries()
+            poles = rough_eigenvalues(np.reshape(list(map(complex, entries)), (r, r)))
             frequencies.extend({0.0, *(np.angle(poles) if discrete else poles.imag).tolist()})
         curve = FineCurve(model, discrete)
         sizes = own.matrix(2, 1, [own.one * sigma[0], 2 * sum(sigma[r:], own.zero)])
@@ -88,13 +97,13 @@ class _Projection:
 
     def __init__(self, reach: Gramian, sight: Gramian, Fc: Array, Fo: Array, order: int) -> None:
         U, sigma, V = scipy.linalg.svd(product(Fo, adjoint(Fc)), check_finite=False)
-        r, _ = _kept(sigma.tolist(), order, SURE * EPSILON * sigma[0], 0)
+        r, self.is_tied = _kept(sigma.tolist(), order, SURE * EPSILON * sigma[0], SPARE_DIGITS)
         roots = np.sqrt(sigma[:r])
         right = product(adjoint(Fc), adjoint(V[:r])) / roots
-        left = FloatMatrix.of(product(adjoint(U[:, :r]), Fo) / roots[:, None])
-        left = FloatMatrix.of(product(left.data, right)).solve(left)  # type: ignore[assignment]
+        left = product(adjoint(U[:, :r]), Fo) / roots[:, None]
+        left = FloatMatrix.of(product(left, right)).solve(FloatMatrix.of(left)).data
         moved = Sum(reach.A.data[0]).times(Sum(right)).normal().high  # a stiff A cancels there
-        self.A, self.B = product(left.data, moved), product(left.data, reach.B.data[0])
+        self.A, self.B = product(left, moved), product(left, reach.B.data[0])
         self.C, self.sigma = product(adjoint(sight.B.data[0]), right), sigma
         self.bound = 2 * float(sigma[r:].sum())
         self._discrete = reach.discrete
@@ -137,4 +146,4 @@ def _in_doubles(reach: Gramian, sight: Gramian, order: int) -> Truncated:
         error = sigma[0]
     A, B, C = (field.of(M, 0 * abs(M)) for M in (found.A, found.B, found.C))
     sizes = field.of(np.array([[sigma[0]], [found.bound]]), np.array([[error], [0]]))
-    return Truncated(A, B, C, sizes, field.zeros(0, 0))
+    return Truncated(A, B, C, sizes, field.zeros(0, 0), found.is_tied)

@@ -206,7 +206,7 @@ def spectral_factor(
     -----
     IllConditionedWarning
         If the last digit of Z leaves fewer than six, as it does at a repeated zero on the boundary.
-        Exact data never warns.
+        An exact polynomial matrix never warns.
 
     Examples
     --------

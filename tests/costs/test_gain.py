@@ -107,6 +107,22 @@ def test_the_level_test_finds_a_peak_that_no_sample_shows(monkeypatch, dt, domai
     assert float(found) == pytest.approx(precisely(G), rel=1e-11)
 
 
+@pytest.mark.parametrize("dt", [0, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_both_level_tests_find_the_same_peak_from_one_sample(monkeypatch, seed, dt):
+    G = random_model(seed, 50, 1 + seed % 3, 2, dt)
+    G = ps.PolySystem.from_state_space(
+        G.A, G.B, G.C + 1j * G.C[:, ::-1] if seed > 3 else G.C, G.D / 10, dt=dt
+    )
+    monkeypatch.setattr(resolvent.Resolvent, "samples", lambda _: [3.0])
+    with monkeypatch.context() as patch:
+        patch.setattr(resolvent.Resolvent, "_by_fractions", lambda *_: None)
+        expected = ps.peak_gain(G)
+    monkeypatch.delattr(resolvent.Resolvent, "_by_hamiltonian")
+    assert ps.peak_gain(G) == pytest.approx(expected, rel=1e-6)
+    assert ps.hinf_norm(G) == pytest.approx(expected[0], rel=1e-11)
+
+
 @pytest.mark.parametrize("domain", DOMAINS)
 @pytest.mark.parametrize(
     ("top", "bottom"),

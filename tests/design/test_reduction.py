@@ -117,7 +117,16 @@ def test_values_that_are_zero_or_equal_lower_the_order():
     assert ps.balanced_reduction("1/s^2", 5).system(2).item() == 0.25
     with pytest.warns(ps.PolysysWarning, match="would part equal Hankel values"):
         system, bound = ps.balanced_reduction("(s - 1)(s - 2)/((s + 1)(s + 2))", 1)
-    assert (system.order, bound) == (0, 4)
+    assert (system.order, bound) == (0, pytest.approx(4, rel=1e-14))
+
+
+def test_two_equal_channels_of_a_large_model_are_not_parted(doubles_only):
+    channel = random_model(0, 60, 1, 1)
+    with pytest.warns(ps.PolysysWarning, match="so the order is 4"):
+        found = ps.balanced_reduction(control.append(channel, channel), 5)
+    assert found.system(1j)[1, 1] == pytest.approx(
+        ps.balanced_reduction(channel, 2).system(1j).item()
+    )
 
 
 def test_refusals():

@@ -76,7 +76,7 @@ class Division:
         return Z.T
 
 
-def _diagonalised(T: Array) -> tuple[Spectrum, Array, Array]:
+def diagonalised(T: Array) -> tuple[Spectrum, Array, Array]:
     """(Λ, S, S⁻¹) with T·S = S·Λ, for T in Schur form; NaN where there is no such S."""
     n = len(T)
     if n <= triangular.LEAF:
@@ -90,8 +90,8 @@ def _diagonalised(T: Array) -> tuple[Spectrum, Array, Array]:
         partners = np.arange(n) + np.sign(imaginary).astype(int)
         return Spectrum(real + 1j * imaginary, partners), S, inverse
     k = triangular.middle(T)
-    first, S1, W1 = _diagonalised(T[:k, :k])
-    second, S2, W2 = _diagonalised(T[k:, k:])
+    first, S1, W1 = diagonalised(T[:k, :k])
+    second, S2, W2 = diagonalised(T[k:, k:])
     mirrored = replace(second, values=-second.values.conj())
     Z = Division(first, mirrored)(product(product(W1, T[:k, k:]), S2))
     S, inverse = np.zeros_like(T, order="F"), np.zeros_like(T, order="F")
@@ -119,7 +119,7 @@ class Eigenbasis:
         The eigenvalues are corrected by their residuals. That counts as their own error, unless
         what it leaves is worked out `sharply`.
         """
-        spectrum, S, inverse = _diagonalised(side.triangle())
+        spectrum, S, inverse = diagonalised(side.triangle())
         lengths = (abs(S) ** 2).sum(axis=0) * (abs(inverse) ** 2).sum(axis=1)
         if not lengths.max() < MOST_COUPLING**2:
             return None

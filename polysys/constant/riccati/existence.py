@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from polysys.accuracy.eigenvalues import eigenvalues, modes
-from polysys.accuracy.tolerances import SURE
+from polysys.accuracy.tolerances import SIX_DIGITS, SURE
 from polysys.constant.riccati.hamiltonian import Riccati
-from polysys.domains import Element, Matrix, hstack, vstack
+from polysys.domains import Array, Element, Matrix, hstack, vstack
 from polysys.domains.bounded import Bounded
-from polysys.domains.floats import product
+from polysys.domains.floats import EPSILON, product
 from polysys.domains.matrix import complement
 from polysys.errors import NoSolutionError
 
@@ -72,11 +72,12 @@ def refuse_in_doubles(equation: Riccati) -> None:
     margins = 1 - abs(found.values) if equation.discrete else -found.values.real
     errors = SURE * found.mixing.diagonal()
     gaps = abs(found.values[:, None] - found.values) + np.diag(np.full(len(A), np.inf))
-    mixing = SURE * np.minimum(found.mixing / gaps, 1 / SURE) + SURE * 2.0**-52 * np.eye(len(A))
+    mixing = SURE * (np.where(found.mixing > 0, found.mixing / gaps, 0) + EPSILON * np.eye(len(A)))
 
-    def is_hidden(left: np.ndarray, M: np.ndarray, mixing: np.ndarray) -> np.ndarray:
+    def is_hidden(left: Array, M: Array, mixing: Array) -> Array:
+        """Of the modes whose eigenvectors have the digits to tell."""
         slack = product(mixing, product(abs(left), abs(M)))
-        return np.asarray((abs(product(left, M)) <= slack).all(axis=1))
+        return np.asarray((abs(product(left, M)) <= slack).all(1) & (mixing.max(1) < SIX_DIGITS))
 
     unseen = is_hidden(found.right.conj().T, np.hstack([Q, S]), mixing.T) & (abs(margins) <= errors)
     for kind, flags in enumerate([is_hidden(found.left, B, mixing) & (margins <= errors), unseen]):

@@ -49,7 +49,7 @@ class Curve(Protocol):
         """Frequencies at the resonances, and over the whole range."""
 
     def crossings(self, level: Native) -> list[Native]:
-        """Frequencies, among which are all those where a singular value is this level."""
+        """Frequencies; if the gain exceeds this level, it does at one, or halfway to the next."""
 
 
 def octaves(rates: Array, discrete: bool, count: int) -> list[float]:

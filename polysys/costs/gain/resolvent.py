@@ -5,17 +5,27 @@ from __future__ import annotations
 import cmath
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from polysys.accuracy.eigenvalues import rough_eigenvalues
-from polysys.accuracy.tolerances import NOISE, ROUNDING, SAFETY, SURE, TRUSTED
+from polysys.accuracy.tolerances import (
+    NOISE,
+    ROUNDING,
+    SAFETY,
+    SMALL_ORDER,
+    SPARE_DIGITS,
+    SURE,
+    TRUSTED,
+)
 from polysys.constant.floating.bartels_stewart import Side
 from polysys.constant.floating.residuals import Sum
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.costs.gain.ascent import Spot, climbed, octaves, peaks
+from polysys.costs.gain.residues import Fractions, largest_singular_values
 from polysys.domains import Array, FloatMatrix
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import EPSILON, adjoint, norm, product
@@ -146,6 +156,23 @@ class Resolvent:
         return [*beside.flat, *spread, *([] if self.is_even else [-x for x in spread])]
 
     def crossings(self, level: float) -> list[float]:
+        if len(self._A) > 2 * SMALL_ORDER:
+            with suppress(InDoubt):
+                if (found := self._by_fractions(level)) is not None:
+                    return found
+        return self._by_hamiltonian(level)
+
+    def _by_fractions(self, level: float) -> list[float] | None:
+        """None unless the partial fractions have the gains of the model."""
+        np.fill_diagonal(self._T, -self._poles)
+        fractions = Fractions(-self._T, self._inputs, self._outputs, self._D, self._discrete)
+        samples = self.samples()
+        misses = abs(fractions.gains(np.array(samples)) - self.gains(samples))
+        if not misses.max() < SPARE_DIGITS * level:
+            return None
+        return fractions.above(level, np.array(samples), self.is_even)
+
+    def _by_hamiltonian(self, level: float) -> list[float]:
         """By a shift and an inversion, which spare the pencil the slow QZ iteration, and treat the
         slowest and the fastest modes alike."""
         B, C, D = self._B / math.sqrt(level), self._C / math.sqrt(level), self._D / level
@@ -246,13 +273,3 @@ class Resolvent:
         best = next(x for x in found if x.gain >= top * (1 - NOISE))
         # With so poor a triangular form, the level test may have missed a peak.
         return best if miss < 1 / SURE else best._replace(own_error=miss * top)
-
-
-def largest_singular_values(stack: Array) -> Array:
-    if not np.isfinite(stack).all():
-        raise InDoubt
-    if min(stack.shape[1:]) == 1:
-        return np.asarray(
-            np.hypot.reduce(abs(stack).reshape(len(stack), math.prod(stack.shape[1:])), axis=1)
-        )
-    return np.asarray(np.linalg.svd(stack, compute_uv=False)[:, 0])

@@ -71,7 +71,7 @@ def _peak(model: Model, discrete: bool, *, needs_stability: bool) -> Peak:
             require_stable(rounded(model.source).A, discrete, surely=True)
         found = _derived(model, discrete, None).value
         if found.gain is not None and not found.gain.is_zero():
-            _certify(model, discrete, found.gain[0, 0].real)  # type: ignore[attr-defined]
+            _certify(model, discrete, float(found.gain.field.export_real(found.gain[0, 0])))
         return found
     try:
         derived = _derived(model, discrete, needs_stability or None)
