@@ -78,6 +78,8 @@ def test_random_equations(discrete, is_complex, domain, n, m, has_mass):
 @pytest.mark.parametrize("discrete", [False, True])
 @pytest.mark.parametrize("has_mass", [False, True])
 def test_the_results_are_those_of_python_control(discrete, has_mass):
+    if has_mass:  # SciPy, on which python-control falls back, refuses this equation
+        pytest.importorskip("slycot")
     *given, E = random_equation(0, 30, 8)
     given.append(np.eye(30) + has_mass * E / 10)
     theirs = (control.dare if discrete else control.care)(*given)
