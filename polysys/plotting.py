@@ -91,7 +91,7 @@ def _landscape(cost: Any, box: Box, stable: Any, points: int) -> tuple[Landscape
     if isinstance(cost, CostFunction):
         evaluator = cost._evaluator
         if points is POINTS:
-            points = min(points, landscape.affordable(evaluator.order, len(box.names)))
+            points = min(points, landscape.affordable(evaluator, len(box.names)))
         return landscape.of_function(evaluator, box, points, _listed(stable) or ()), evaluator.title
     if not isinstance(cost, sympy.Expr):
         cost = Arguments({}, {"cost": cost}, domain="exact").constant("cost", 1, 1).export()[0]

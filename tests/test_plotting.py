@@ -5,6 +5,7 @@ import sympy as sp
 
 import polysys as ps
 from benchmarks.structures import with_absorber
+from polysys.costs.tuning.evaluator import Evaluator
 
 
 @pytest.fixture
@@ -125,3 +126,13 @@ def test_a_transfer_function_as_text_and_one_with_a_feedthrough(ax):
     assert line(ax, "minimum").get_xydata()[0] == pytest.approx([1, 0.5])
     with pytest.warns(ps.InfiniteNormWarning, match="feedthrough"):
         ps.plot_cost("(a*s + 1)/(s + 1)", {"a": (0, 1)}, ax=ax)
+
+
+def test_a_worst_case_cost_gets_a_coarser_grid(monkeypatch):
+    counts, at = [], Evaluator.at
+    monkeypatch.setattr(
+        Evaluator, "at", lambda f, x, **k: counts.append(x.shape[1]) or at(f, x, **k)
+    )
+    f = ps.cost_function("1/(s^2 + c*s + k)", cost="hinf")
+    ps.plot_cost(f, {"c": (-1, 1), "k": (-1, 2)})
+    assert counts[0] == 31**2

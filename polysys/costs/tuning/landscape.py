@@ -35,9 +35,10 @@ def logarithmic(box: Box) -> list[bool]:
     return list(((box.low > 0) & (box.high >= WIDE * box.low))[:, 0].tolist())
 
 
-def affordable(order: int, dimensions: int) -> int:
+def affordable(cost: Evaluator, dimensions: int) -> int:
     """How many points along each axis take a few seconds, or still make a figure."""
-    return max(int((3e6 / max(order, 1) ** 2) ** (1 / dimensions)) | 1, 15)
+    order = max(cost.order, 1 if cost.is_smooth else 55)  # a peak takes as long as that order
+    return max(int((3e6 / order**2) ** (1 / dimensions)) | 1, 15)
 
 
 def _grid(box: Box, points: int) -> list[Array]:
