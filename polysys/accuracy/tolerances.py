@@ -75,6 +75,15 @@ WEAK_COUPLINGS = LOOSE, 1e-12, 1e-14
 SHARED_POLES = 1e-6, 1e-8, *WEAK_COUPLINGS
 """The same for a transfer matrix, whose entries hold copies of a pole that were rounded apart."""
 
+# The peak of a gain.
+
+NOISY = 256
+"""Between gains that differ by fewer times the tolerance, the slopes decide."""
+PROMISING = 0.8
+"""A sample at a pole's frequency shows at least this much of its peak."""
+BESIDE = 1e-4
+"""Of the width of a peak: a step over which its slopes are linear, and well clear of noise."""
+
 # Costs as functions of parameters.
 
 DIFFERENCE = 2.0**-100

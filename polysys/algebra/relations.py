@@ -13,6 +13,14 @@ from polysys.domains import Element, Matrix, Poly, vstack
 from polysys.polynomial.univariate import Univariate
 
 
+def krylov_rows(A: Matrix, B: Matrix) -> Matrix:
+    """The columns of B, A·B, A²·B, … as rows, for as long as they may be independent."""
+    blocks = [B.T]
+    for _ in range(A.shape[0] - max(B.rank(), 1)):
+        blocks.append(blocks[-1] @ A.T)
+    return vstack(blocks)
+
+
 def relations(A: Matrix, C: Matrix, shifts: Sequence[int]) -> Univariate:
     """The basis, in shifted Popov form, of the rows p(s) with Σ pₖ·C·Aᵏ = 0.
 

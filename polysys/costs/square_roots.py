@@ -91,7 +91,7 @@ class Pairing:
         self._reach, self._sight = reach, sight
         self._Wc, self._Wo = reach.W.data[0], sight.W.data[0]
 
-    def loss(self, first: Array, second: Array, power: float) -> float:
+    def _loss(self, first: Array, second: Array, power: float) -> float:
         """The relative errors of the two Gramians, times their sizes to this power."""
         # Hankel values do not depend on the states' units, so errors may be taken in the best.
         units, found = (_diagonal(self._Wo) / _diagonal(self._Wc)) ** 0.25, []
@@ -104,11 +104,11 @@ class Pairing:
     def by_hammarling(self) -> tuple[Array, Array, float]:
         """With the error of any Hankel value."""
         (Fc, first), (Fo, second) = self._reach.by_hammarling(), self._sight.by_hammarling()
-        return Fc, Fo, self.loss(first, second, 0.5)
+        return Fc, Fo, self._loss(first, second, 0.5)
 
     def by_pivoting(self, power: float = 0.5) -> tuple[Array, Array, float]:
         """With the error of the large Hankel values; for `power` 1, of the square of any."""
-        error = self.loss(self._reach.W.data[1].real, self._sight.W.data[1].real, power)
+        error = self._loss(self._reach.W.data[1].real, self._sight.W.data[1].real, power)
         return _pivoted(self._Wc), _pivoted(self._Wo), error
 
 

@@ -50,8 +50,8 @@ def _reduced(
     found, field = found.balanced(), found.field
     if isinstance(field, Balls):
         field.afford(400 * found.order**3)
-    A, B, C, D = found.A, found.B, found.C, found.D
-    stable, rest = found, Realization(A.take([], []), B.take([]), C.take(None, []), D)
+    A, D = found.A, found.D
+    stable, rest = found, Realization.static(D)
     solver = rungs.solver(Equation(A, A.H, A, discrete, True))
     if not solver.proves_stability():
         stable, rest = split(found, discrete)

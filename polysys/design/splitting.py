@@ -26,7 +26,7 @@ def split(found: Realization, discrete: bool) -> tuple[Realization, Realization]
     """The first has the given states: its unstable modes are made stable, and hidden. So the sizes
     of its entries, which a stiff model needs for its digits, stay as they are."""
     A, B, C, field = found.A, found.B, found.C, found.field
-    empty = Realization(A.take([], []), B.take([]), C.take(None, []), found.D * 0)
+    empty = Realization.static(found.D * 0)
     with suppress(InDoubt):
         if all(stability(A, discrete)):
             return found, empty

@@ -117,7 +117,7 @@ def _double(x: Native) -> float:
     return 0.0 if _may_be_zero(x) else float(x)
 
 
-def _log2(x: Any) -> float:
+def log_modulus(x: Any) -> float:
     """Of the modulus of an `arb`'s midpoint."""
     if TINY < (size := abs(float(x))) < 1 / TINY:
         return math.log2(size)
@@ -388,14 +388,18 @@ class Balls(LayeredField):
 
     def log_sizes(self, a: Array) -> Array:
         with Precision(self.bits):
-            return _table(lambda x: -math.inf if _may_be_zero(x) else _log2(abs(x.mid())), a[0])
+            return _table(
+                lambda x: -math.inf if _may_be_zero(x) else log_modulus(abs(x.mid())), a[0]
+            )
 
     def logs(self, a: Array) -> Logs:
         spread = np.full(a.shape[1:], -np.inf)
         with Precision(self.bits):
             for layer in a[1:]:
-                spread = np.maximum(spread, _table(lambda x: _log2(abs(x.mid())), layer - a[0]))
-        return Logs(self.log_sizes(a), spread, _table(lambda x: _log2(x.rad()), a[0]))
+                spread = np.maximum(
+                    spread, _table(lambda x: log_modulus(abs(x.mid())), layer - a[0])
+                )
+        return Logs(self.log_sizes(a), spread, _table(lambda x: log_modulus(x.rad()), a[0]))
 
     def doubles(self, a: Array) -> Array:
         if self.is_real:

@@ -16,7 +16,7 @@ import numpy as np
 import sympy
 
 from polysys.domains import copies
-from polysys.domains.balls import Balls, Precision, each, midpoints
+from polysys.domains.balls import Balls, Precision, each, log_modulus, midpoints
 from polysys.domains.failures import NotConverged, Singular
 from polysys.domains.field import Field
 from polysys.domains.floats import Array
@@ -24,12 +24,6 @@ from polysys.domains.matrix import Index, Matrix, selector
 from polysys.domains.protocols import Element, Native
 
 MOST_SWEEPS = 60
-
-
-def _log2(x: Native) -> float:
-    if not x.is_finite():
-        return math.inf
-    return float(x.mid().log_base(2)) if x.mid() > 0 else -math.inf
 
 
 class MidpointMatrix(Matrix):
@@ -70,11 +64,11 @@ class MidpointMatrix(Matrix):
 
     def log_size(self) -> float:
         """log₂ of the largest modulus."""
-        return _log2(max((abs(x).mid() for x in self.entries()), default=flint.arb(0)))
+        return log_modulus(max((abs(x).mid() for x in self.entries()), default=flint.arb(0)))
 
     def log_determinant(self) -> float:
         """log₂ of its modulus."""
-        return _log2(abs(self.data.det().mid()))
+        return log_modulus(abs(self.data.det().mid()))
 
     def singular_values(self) -> tuple[list[Any], Matrix]:
         """From the largest down, with the unitary V that makes the columns of self·V orthogonal.

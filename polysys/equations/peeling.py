@@ -39,7 +39,7 @@ class Peeled(NamedTuple):
         return found
 
     def to(self, field: Field) -> Peeled:
-        return Peeled(within(self.Z.to(field), self.degrees), self.degrees, self.right.to(field))
+        return Peeled(_within(self.Z.to(field), self.degrees), self.degrees, self.right.to(field))
 
     def stable_zeros(self) -> list[Element]:
         """Those left of the axis, and one of each two on it, which must be equal."""
@@ -82,7 +82,7 @@ class Peeled(NamedTuple):
     def _without_infinity(self) -> Peeled:
         Z, degrees, right = self
         field, q = Z.field, len(degrees)
-        if within(Z, degrees) != Z:
+        if _within(Z, degrees) != Z:
             raise Obstructed
         if (L := self._top(0)).rank() == q:
             return self
@@ -154,7 +154,7 @@ def _neutral(W: Matrix) -> Matrix:
     return F.solve(unit.take(None, [signs.index(1)]) + unit.take(None, [signs.index(-1)]))
 
 
-def within(Z: Univariate, degrees: list[int]) -> Univariate:
+def _within(Z: Univariate, degrees: list[int]) -> Univariate:
     """The para-Hermitian part, without what counted as zero above the degrees."""
     rows = [
         [

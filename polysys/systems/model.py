@@ -119,9 +119,7 @@ class Model(Value):
     @classmethod
     def static(cls, W: Univariate) -> Model:
         """With no state."""
-        p, m = W.shape
-        field = W.field
-        return cls.of(Realization(field.zeros(0, 0), field.zeros(0, m), field.zeros(p, 0), W))
+        return cls.of(Realization.static(W))
 
     @classmethod
     def checked(cls, R: Univariate, P: Univariate, Q: Univariate, W: Univariate) -> Model:

@@ -11,6 +11,7 @@ import scipy.linalg
 from polysys.accuracy.eigenvalues import Modes, modes, rough_eigenvalues
 from polysys.accuracy.tolerances import CLEAR, LOOSE, SURE
 from polysys.accuracy.units import times_powers_of_two
+from polysys.algebra.relations import krylov_rows
 from polysys.domains import Array, FloatMatrix, Matrix, vstack
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt
@@ -25,10 +26,7 @@ Space: TypeAlias = Callable[[Matrix, Matrix], tuple[Matrix, Matrix]]
 
 def by_elimination(A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:
     """A `Space` for exact fields and for balls. It keeps some of the states as they are."""
-    blocks = [B.T]
-    for _ in range(A.shape[0] - max(B.rank(), 1)):
-        blocks.append(blocks[-1] @ A.T)
-    return _row_space(vstack(blocks))
+    return _row_space(krylov_rows(A, B))
 
 
 def by_interpolation(discrete: bool, A: Matrix, B: Matrix) -> tuple[Matrix, Matrix]:

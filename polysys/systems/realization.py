@@ -39,6 +39,12 @@ class Realization:
         return cls(A, B, C, Univariate.of(C) @ rest + T @ P + W)
 
     @classmethod
+    def static(cls, D: Univariate) -> Realization:
+        """With no state."""
+        (p, m), zeros = D.shape, D.field.zeros
+        return cls(zeros(0, 0), zeros(0, m), zeros(p, 0), D)
+
+    @classmethod
     def by_rows(cls, R: Univariate, P: Univariate, Q: Univariate, W: Univariate) -> Realization:
         """On the state map of Rᵀ. A left fraction's own coefficients are then the entries."""
         return cls.of(R.T, Q.T, P.T, W.T).dual()

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from polysys.accuracy.eigenvalues import eigenvalues, modes
-from polysys.accuracy.tolerances import SIX_DIGITS, SURE
+from polysys.accuracy.tolerances import CLEAR, SIX_DIGITS, SURE
+from polysys.algebra.relations import krylov_rows
 from polysys.constant.riccati.hamiltonian import Riccati
-from polysys.domains import Array, Element, Matrix, hstack, vstack
+from polysys.domains import Array, Element, Matrix, hstack
 from polysys.domains.bounded import Bounded
 from polysys.domains.floats import EPSILON, product
 from polysys.domains.matrix import complement
@@ -29,7 +30,7 @@ class NoStabilising(NoSolutionError):
 
     def __init__(self, kind: int, mode: complex = 0) -> None:
         self.kind, mode = kind, complex(mode) + 0.0
-        mode = complex(*(x if abs(x) > abs(mode) / 1e7 else 0 for x in (mode.real, mode.imag)))
+        mode = complex(*(x if abs(x) > CLEAR * abs(mode) else 0 for x in (mode.real, mode.imag)))
         self.mode = f"{mode if mode.imag else mode.real:.6g}"
         reason = self.REASONS[kind].format(self.mode)
         super().__init__(f"there is no stabilising solution: {reason}")
@@ -43,11 +44,8 @@ def margin(x: Element, equation: Riccati) -> Element:
 
 def _unreached(A: Matrix, B: Matrix) -> list[Element]:
     """In balls: the modes of A outside the span of B, A·B, A²·B, …."""
-    n, blocks = A.shape[0], [B.T]
-    for _ in range(n - max(B.rank(), 1)):
-        blocks.append(blocks[-1] @ A.T)
-    reduced, pivots = vstack(blocks).rref()
-    free = complement(pivots, n)
+    reduced, pivots = krylov_rows(A, B).rref()
+    free = complement(pivots, A.shape[0])
     quotient = A.take(free, free) - reduced.take(None, free).T @ A.take(pivots, free)
     return eigenvalues(quotient).entries() if free else []
 

@@ -65,10 +65,10 @@ class _Newton:
     """With Φ(X) the cost of a step plus the change of xᴴ·Eᴴ·X·E·x, as a form in (x, u), the
     equation says that Φ·[I; −G] = 0."""
 
-    def __init__(self, given: Riccati, standard: Riccati) -> None:
-        self._given, self._bounded = given, standard
+    def __init__(self, given: Riccati) -> None:
+        self._given, self._bounded = given, given.standard()
         plain = doubles(given.field.is_real)
-        self._equation, self._standard = given.to(plain), standard.to(plain)
+        self._equation, self.standard = given.to(plain), self._bounded.to(plain)
         self._inverse = self._equation.E and self._equation.E.inverse()
 
     def _unweighted(self, Y: Array) -> Array:
@@ -95,16 +95,16 @@ class _Newton:
         upper = Q.plus(S.times(gain)).high - product(adjoint(G), lower)
         return hermitian_part(upper), lower, R.high
 
-    def _step(self, loop: _Loop, upper: Array, lower: Array, weight: Array) -> tuple[Array, Array]:
+    def _step(self, loop: _Loop, upper: Array, lower: Array, inverse: Array) -> tuple[Array, Array]:
         """The changes in Eᴴ·X·E and G that cancel these residuals, to first order."""
         Y = loop.solve(upper)
-        moved = product(adjoint(self._standard.B.data), Y)
+        moved = product(adjoint(self.standard.B.data), Y)
         moved = product(moved, loop.K) if self._equation.discrete else moved
-        return Y, product(_inverse(weight), lower + moved)
+        return Y, product(inverse, lower + moved)
 
     def _leftover(self, upper: Array, weight: Array, G: Array, dY: Array, dG: Array) -> Array:
         """The residual after a step to the gain G. The step is small, so doubles will do."""
-        K = self._standard.A.data - product(self._standard.B.data, G - dG)
+        K = self.standard.A.data - product(self.standard.B.data, G - dG)
         term = product(dY, K)
         change = product(adjoint(K), term) - dY if self._equation.discrete else 2 * term
         return hermitian_part(upper + change - product(adjoint(dG), product(weight, dG)))
@@ -139,13 +139,14 @@ class _Newton:
         """From a solution of the standard equation that stabilises."""
         field, is_small = self._given.field, self._given.order <= SMALL_ORDER
         assert isinstance(field, Bounded)
-        X, G = self._unweighted(Y.data), self._standard.gain(Y).data
+        X, G = self._unweighted(Y.data), self.standard.gain(Y).data
         size = math.inf
         for _ in range(MOST_STEPS):
             if size > SPARE_DIGITS:
-                loop = _Loop(self._standard, G)
+                loop = _Loop(self.standard, G)
             upper, lower, weight = self._residuals(X, G)
-            dY, dG = self._step(loop, upper, lower, weight)
+            inverse = _inverse(weight)
+            dY, dG = self._step(loop, upper, lower, inverse)
             dX = self._unweighted(dY)
             X, G = X + dX, G + dG
             last, size = size, max(norm(dX) / (norm(X) or 1), norm(dG) / (norm(G) or 1))
@@ -155,12 +156,12 @@ class _Newton:
             raise NotConverged
         rest = self._leftover(upper, weight, G, dY, dG)
         # Of the last step, this much is missed by the leftover; all of it, if it was only noise.
-        condition = norm(weight) * norm(_inverse(weight))
+        condition = norm(weight) * norm(inverse)
         share = min(SURE * (size + EPSILON * condition), 1) if size < SPARE_DIGITS else 1
         dX, dG = (np.maximum(share * abs(d), EPSILON * abs(M)) for d, M in ((dX, X), (dG, G)))
         for seed in range(3 if is_small else 1):
             upper, lower = self._sample(loop, X, G, seed)
-            dY, sample = self._step(loop, rest + upper, lower, weight)
+            dY, sample = self._step(loop, rest + upper, lower, inverse)
             dX, dG = np.maximum(dX, abs(self._unweighted(dY))), np.maximum(dG, abs(sample))
         gain = field.of(G, SAFETY * dG)
         return Stabilising(field.of(X, SAFETY * dX), gain, self._poles(loop, gain))
@@ -187,10 +188,9 @@ class _Newton:
 
 def solve(equation: Riccati) -> Stabilising:
     """For a balanced equation in doubles with bounds. `InDoubt` if doubles find none."""
-    standard = equation.standard()
-    plain = standard.to(doubles(equation.field.is_real))
-    newton = _Newton(equation, standard)
+    newton = _Newton(equation)
     for from_zero in (True, False):
         with suppress(InDoubt, Singular):
-            return newton.refined(doubled(plain, FIRST_BITS, MOST_DOUBLINGS, from_zero=from_zero))
+            first = doubled(newton.standard, FIRST_BITS, MOST_DOUBLINGS, from_zero=from_zero)
+            return newton.refined(first)
     raise InDoubt

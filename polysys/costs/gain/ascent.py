@@ -13,14 +13,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from polysys.accuracy.tolerances import NOISY, PROMISING
 from polysys.domains import Array
 from polysys.domains.protocols import Native
 
 MOST_STEPS, MOST_PEAKS = 200, 24
-NOISY = 256
-"""Between gains that differ by fewer times the tolerance, the slopes decide."""
-PROMISING = 0.8
-"""A sample at a pole's frequency shows at least this much of its peak."""
 
 
 class Spot(NamedTuple):

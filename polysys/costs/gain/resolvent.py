@@ -13,6 +13,7 @@ from scipy.linalg import lapack
 
 from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.accuracy.tolerances import (
+    BESIDE,
     NOISE,
     ROUNDING,
     SAFETY,
@@ -32,8 +33,6 @@ from polysys.domains.floats import EPSILON, adjoint, norm, product
 
 MOST_REFINEMENTS = 6
 ENTRIES_AT_ONCE = 2**20
-BESIDE = 1e-4
-"""Of the width of a peak: a step over which its slopes are linear, and well clear of noise."""
 
 
 def _substitute(T: Array, X: Array, points: Array) -> None:
