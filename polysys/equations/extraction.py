@@ -1,12 +1,12 @@
 """Spectral factors in multiple precision.
 
 Zeros at infinity and at the origin are taken out first. A Riccati equation then gives the factor of
-a matrix. With zeros on the axis it cannot, and all the zeros go one by one, as a scalar's do.
+a matrix of low order. Otherwise, or with zeros on the axis, all go one by one, as a scalar's do.
 """
 
 from __future__ import annotations
 
-from polysys.accuracy.tolerances import NEAR, ROUNDING
+from polysys.accuracy.tolerances import NEAR, ROUNDING, SMALL_ORDER
 from polysys.constant.riccati.stabilising import regular_gain
 from polysys.domains import Matrix, hstack
 from polysys.domains.balls import Balls, watching
@@ -97,7 +97,8 @@ def _stable_factor(Z: Univariate) -> Univariate:
 
 
 def _by_regulator(found: Peeled) -> Univariate | None:
-    if min(found.degrees) < 0 or not any(found.degrees):
+    """None beyond a small order, where doubling in many bits is far slower than the zeros are."""
+    if min(found.degrees) < 0 or not 0 < sum(found.degrees) <= SMALL_ORDER:
         return None
     equation, chain = regulator(Laurent(found.Z), found.degrees, False)
     root = _cholesky(equation.R)
