@@ -56,8 +56,8 @@ class Derived(Value, Generic[T]):
 
     `field` is that of the result, if that is not the data's. A user's `tol` takes the place of the
     aim's tolerances. `check` judges a rounded result for which something was dropped, in the place
-    of the gap; `verify` does so beside it. `first` replaces the first rung: it returns a result and
-    its error.
+    of the gap; `verify` judges it unrounded, beside the gap. `first` replaces the first rung: it
+    returns a result and its error.
     """
 
     def __init__(
@@ -79,6 +79,7 @@ class Derived(Value, Generic[T]):
             return
         self._compute, self._data, self._aim, self._tol = compute, data, aim, tol
         self._check, self._verify, self._first = check, verify, first
+        self._is_verified = verify is not None
         unit = EPSILON if tol is None else 2.0 ** max(1 - self._field.precision, -1000)
         self._tolerances = [x / unit for x in (aim.tolerances if tol is None else [float(tol)])]
         self._least_bits, self._in_doubt = 0, False
@@ -198,6 +199,9 @@ class Derived(Value, Generic[T]):
             self._weakest = min(decisions.weakest, self._inherited())
             if self._aim.is_structure:
                 value = _cleaned(value, field, self._weakest, always=self._tol is not None)
+            # Later work is not verified, so its tolerance must not drop what was kept here.
+            if self._is_verified and (weakest := _weakest_entry(value)) < limits.LOOSE / EPSILON:
+                self._weakest = min(self._weakest, weakest)
             if tolerance == tolerances[-1]:
                 break
             if self._is_refuted(value):
@@ -214,7 +218,7 @@ class Derived(Value, Generic[T]):
         return self._keep(value, tolerance, in_doubt=in_doubt)
 
     def _is_refuted(self, value: T) -> bool:
-        return self._verify is not None and not self._verify(_rounded(value, self._field))
+        return self._verify is not None and not self._verify(value)
 
     def _is_credible(self, value: T, decisions: Decisions) -> bool:
         if decisions.dropped and self._check:
@@ -388,6 +392,14 @@ def _rounded(value: Any, field: Field) -> Any:
                 if is_precise and -np.inf < units.log_sizes(M).max(initial=-np.inf) < -1022:
                     raise InputError('the result is too small for a float; pass domain="exact"')
     return _in_kind(value, field)
+
+
+def _weakest_entry(value: Any) -> float:
+    with watching() as decisions:
+        for part in _parts(value):
+            for M in getattr(part, "coefficients", [part]):
+                M.field.strict.cleaned(M)
+    return decisions.weakest
 
 
 def _cleaned(value: Any, field: Balls, weakest: float, *, always: bool) -> Any:

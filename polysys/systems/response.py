@@ -76,10 +76,14 @@ class Response:
         return sizes
 
     def satisfies(self, inputs: Univariate, outputs: Univariate) -> bool:
-        """Whether inputs·u + outputs·y = 0 at every point, up to the rounding of its terms."""
-        (U, dU), (Y, dY) = _at(inputs, self.points), _at(outputs, self.points)
-        terms = (dU + dY @ self._sizes()) / EPSILON
-        allowed = SIX_DIGITS * terms + SURE * dY @ (self._noise * self._is_noise) / EPSILON
+        """Whether inputs·u + outputs·y = 0 at every point, for matrices of balls.
+
+        Their values are the measure. Beside their coefficients, which may cancel to many digits,
+        even an equation that had lost its inputs would hold.
+        """
+        U, Y = _unrounded_at(inputs, self.points), _unrounded_at(outputs, self.points)
+        terms = abs(U) + abs(Y) @ self._sizes()
+        allowed = SIX_DIGITS * terms + SURE * abs(Y) @ (self._noise * self._is_noise)
         return not (abs(U + Y @ self._values) > allowed).any()
 
     def signal_sizes(self) -> tuple[list[float], list[float]]:
@@ -198,6 +202,17 @@ def _at(M: Univariate, points: Array) -> tuple[Array, Array]:
         for C in reversed(M.to(doubles(M.field.is_real)).coefficients):
             value, error = value * x + C.data, error * abs(x) + EPSILON * abs(C.data)
     return value, error
+
+
+def _unrounded_at(M: Univariate, points: Array) -> Array:
+    """The values of a matrix of balls, for the data as given."""
+    assert isinstance(M.field, Balls)
+    field = M.field.complexes.unwatched
+    x = field.integers(points.astype(object))[..., None]
+    values = field.zeros(len(points), math.prod(M.shape)).data
+    for C in reversed(M.coefficients):
+        values = field.add(field.multiply(values, x), C.data[:1].reshape(1, 1, -1))
+    return field.doubles(values).reshape(len(points), *M.shape)
 
 
 def in_doubles(matrices: Rosenbrock, points: Array) -> tuple[Array, Array]:
