@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from polysys.accuracy.tolerances import LARGE_ORDER, ROUNDING, SIX_DIGITS, SMALL_ORDER
+from polysys.accuracy.ladder import Derived, settle
+from polysys.accuracy.tolerances import LARGE_ORDER, POINTS, ROUNDING, SIX_DIGITS, SMALL_ORDER
 from polysys.accuracy.units import balance
-from polysys.domains import Array, Matrix, vstack
+from polysys.domains import Array, Element, Matrix, vstack
 from polysys.domains.ball_roots import roots
 from polysys.domains.balls import Balls, watching
 from polysys.domains.bounded import Bounded
+from polysys.domains.exact_roots import closed_forms
+from polysys.domains.exported import Numbers
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON, adjoint, power_of_two, product, routine
 from polysys.domains.layered import LayeredMatrix
@@ -117,3 +121,17 @@ def eigenvalues(A: Matrix, *, finds_origin: bool = False) -> LayeredMatrix:
     column = vstack(parts)
     assert isinstance(column, LayeredMatrix)
     return column
+
+
+def in_order(column: Matrix) -> list[Element]:
+    """Rounded points, by their real parts and then by their imaginary ones."""
+    approximate = column.field.approximation
+    return sorted(column.entries(), key=lambda x: (approximate(x).real, approximate(x).imag))
+
+
+def exported_eigenvalues(subject: str, A: Derived[Matrix]) -> Numbers:
+    """As users get them: in closed form for exact data, and for floats each with its own digits."""
+    if A.field.is_exact:
+        return closed_forms(A.field, A.value.charpoly())
+    column = settle(subject, partial(eigenvalues, finds_origin=True), A, aim=POINTS)
+    return column.field.export_all(in_order(column))

@@ -96,6 +96,30 @@ FLAT = 1e-3
 INSIDE = 1e-9
 """A descent aims this far inside a bound on a cost, and a gain below it is no progress."""
 
+# Trajectories, and models from data. A signal is measured by its own root mean square.
+
+ONE_COPY = 10.0
+"""`SAFETY`, where a long record leaves time for only one copy."""
+BLOCK_GROWTH = 1e3
+"""Within a block of samples a state may grow by this much, and so may a rounding error."""
+NOISELESS = 1e-8
+"""A signal obeys a law if its past, and the other signals, predict it this well."""
+SINGULAR_GAP = 1e3
+"""An order is clear if the singular values fall by this factor after it."""
+NOISE_MARGIN = 3.0
+"""What noise of a stated size may come to, in a prediction or a singular value."""
+FALSIFIED = 1e-3
+"""A model that misses a record without noise by this much is no model of it."""
+GROWING = 1e3
+"""If a record grows by this much in its second half, the first tells more."""
+EXPLAINED = 0.1
+"""A noisy signal that is fitted this well is not an input."""
+WORTH_AN_INPUT = 1.5
+"""Nor is it, unless freeing it improves the fit of the others by this factor."""
+BY_CHANCE, MAYBE_BY_CHANCE = 2.0**-20, 2.0**-6
+"""Over a finite field: the chance of a coincidence up to which a further law is believed, and from
+which the only law draws a warning."""
+
 # The budget. A unit of work is a multiplication of 256 bits, and takes about 0.1 µs.
 
 FIRST_BITS, MOST_BITS = 256, 2**15
@@ -134,6 +158,8 @@ class Aim(NamedTuple):
 
 COEFFICIENTS = Aim((ROUNDING, 0), ROUNDING, is_structure=True)
 """They are used again, so they must be as good as data."""
+PRECISELY = COEFFICIENTS._replace(rough=0)
+"""For an algorithm that doubles cannot run."""
 DEGREES = COEFFICIENTS._replace(tolerances=(NOISE, 0))
 FACTORS = COEFFICIENTS._replace(least_gap=1 / SIX_DIGITS)
 """Who asks for a common factor is better served by one that holds within rounding than by none."""

@@ -69,21 +69,30 @@ def initial_state(given: Matrix, name: str, known: list[bool] | None, divisor: D
         blocks.append(C)
         C = C @ A
     rows = [k for k in range(given.shape[0]) if known is None or known[k]]
-    M, values = vstack(blocks).take(rows), given.take(rows)
+    advice = f"Give w and its derivatives up to order {divisor.S.degree}"
+    places = [divmod(k, q) for k in rows]
+    return fitted(vstack(blocks).take(rows), given.take(rows), name, places, advice)
+
+
+def fitted(
+    M: Matrix, values: Matrix, name: str, places: list[tuple[int, int]], advice: str
+) -> Matrix:
+    """The x with M·x = values. The last rows are a user's, from these `places` of a table; any
+    before them fix the inputs, which are then the first entries of x."""
+    field, fixed = M.field, M.shape[0] - len(places)
     independent = M.T.pivots()
-    if (found := len(independent)) < n:
+    if (found := len(independent) - fixed) < (n := M.shape[1] - fixed):
         raise InputError(
-            f"{name} holds too few values: they fix {found} of the {n} states. Give w and its "
-            f"derivatives up to order {divisor.S.degree}"
+            f"{name} holds too few values: they fix {found} of the {n} states. {advice}"
         )
     x = M.take(independent).solve(values.take(independent))
-    if wrong := _contradictions(M, x, values, complement(independent, len(rows))):
-        order, j = divmod(rows[wrong[0]], q)
+    if wrong := _contradictions(M, x, values, complement(independent, M.shape[0])):
+        order, j = places[wrong[0] - fixed]
         raise InputError(
-            f"{name} contradicts the equation R·w = 0: {name}[{order}][{j}] is "
-            f"{field.shown(values[wrong[0], 0])}, but the other values make it "
-            f"{field.shown((M @ x)[wrong[0], 0])}. Pass None for a value that follows from "
-            "the others"
+            f"{name} contradicts the equation R·w = 0{' or the inputs' if fixed else ''}: "
+            f"{name}[{order}][{j}] is {field.shown(values[wrong[0], 0])}, but the other values "
+            f"make it {field.shown((M @ x)[wrong[0], 0])}. Pass None for a value that follows "
+            "from the others"
         )
     return x
 

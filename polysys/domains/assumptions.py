@@ -63,6 +63,11 @@ class Assumptions:
         made._kept.append(factors)
         return made
 
+    @property
+    def earlier(self) -> Assumptions | None:
+        """What came with the data."""
+        return self._earlier
+
     def __enter__(self) -> Self:
         self._token = _record.set([])
         return self

@@ -294,6 +294,12 @@ class Balls(LayeredField):
                 self.is_nonzero(x)
         return chi[:, None]
 
+    def exponential(self, M: Matrix) -> Matrix:
+        if not (n := M.shape[0]):
+            return M
+        self.spend(len(M.data) * (30 * n**3 + 1000))
+        return self.wrap(self._layerwise(lambda P, _: P.exp(), M.data, M.data))
+
     def present(self, a: Array) -> Array:
         flags = np.fromiter((not x.is_zero() for x in a.flat), bool, a.size)
         return np.asarray(flags.reshape(a.shape).any(axis=0))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
@@ -22,6 +23,8 @@ class Field(ABC):
 
     name: str
     characteristic = 0
+    log_size = math.inf
+    """log₂ of the number of its elements."""
     is_exact = True
     precision = 0
     """The bits of a float, in the fields that hold rounded data and results; else 0."""

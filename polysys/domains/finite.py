@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Hashable, Sequence
 from functools import lru_cache
@@ -41,7 +42,7 @@ class PrimeField(FiniteField):
 
     def __init__(self, p: int) -> None:
         self.characteristic = p
-        self.name = f"GF({p})"
+        self.name, self.log_size = f"GF({p})", math.log2(p)
         if p < WORD:
             self._types = flint.nmod, flint.nmod_mat, flint.nmod_poly
             self._context = self._poly_context = p
@@ -84,6 +85,7 @@ class ExtensionField(FiniteField):
 
     def __init__(self, p: int, modulus: tuple[int, ...], generator: str) -> None:
         self.characteristic, self.modulus = p, modulus
+        self.log_size = (len(modulus) - 1) * math.log2(p)
         self.generator = sympy.Symbol(generator)
         self.context = flint.fq_default_ctx(
             modulus=flint.fmpz_mod_poly_ctx(p)(list(modulus)), var=generator

@@ -352,7 +352,7 @@ class FunctionField(Field):
         real = {p: sympy.Dummy(real=True) for p in plain if not is_complex(p)}
         unreal = sympy.I, *filter(is_complex, self.parameters)
         for polynomial in (x.numerator, x.denominator):
-            content, factors = self._factored(polynomial)
+            content, factors = self.factored(polynomial)
             if any(self._expression(factor).has(*unreal) for factor, _ in factors):
                 # x is real, but its factors are not. Times |denominator|² it has no pole.
                 top, bottom = (self.fraction(f, self.unit) for f in (x.numerator, x.denominator))
@@ -372,7 +372,7 @@ class FunctionField(Field):
                     open_factors[value] = 2 - odd
         return sign, open_factors
 
-    def _factored(self, polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
+    def factored(self, polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
         # python-flint 0.9 overflows as it sorts factors with large coefficients, except over Q.
         context = polynomial.context()
         if self.characteristic:
@@ -404,7 +404,7 @@ class FunctionField(Field):
         distinct = {
             str(p): p for x in map(self._shortened, xs) for p in (x.numerator, x.denominator)
         }
-        factors = {str(f): f for p in distinct.values() for f, _ in self._factored(p)[1]}
+        factors = {str(f): f for p in distinct.values() for f, _ in self.factored(p)[1]}
         return {e for e in map(self._expression, factors.values()) if e.free_symbols}
 
     def _value_at(self, coefficients: Sequence[Element], x: Parametric) -> Parametric:
@@ -420,13 +420,13 @@ class FunctionField(Field):
     def matrix(self, rows: int, columns: int, entries: Sequence[Element]) -> Matrix:
         return ParametricMatrix.from_entries(self, rows, columns, entries)
 
-    def _joined(self, f: Poly) -> Any:
+    def joined(self, f: Poly) -> Any:
         """A multiple of f, as one polynomial in its own variable and the generators."""
         numerators, _ = over_common_denominator(f.coeffs(), self.unit)
         terms = {(k, *powers): c for k, p in enumerate(numerators) for powers, c in p.terms()}
         return self._polynomial_ring(len(self._generators) + 1).from_dict(terms)
 
-    def _separated(self, joined: Any, denominator: Any = None) -> Poly:
+    def separated(self, joined: Any, denominator: Any = None) -> Poly:
         parts: list[dict[Any, Any]] = [{} for _ in range(int(joined.degrees()[0]) + 1)]
         for (k, *powers), c in joined.terms():
             parts[int(k)][tuple(powers)] = c
@@ -436,16 +436,16 @@ class FunctionField(Field):
 
     def long_product(self, f: Poly, g: Poly) -> Poly:
         d, e = (over_common_denominator(h.coeffs(), self.unit)[1] for h in (f, g))
-        return self._separated(self._joined(f) * self._joined(g), d * e)
+        return self.separated(self.joined(f) * self.joined(g), d * e)
 
     def gcd(self, f: Poly, g: Poly) -> Poly:
         if not self.is_plain or min(f.degree(), g.degree()) < 1:
             return super().gcd(f, g)
-        return self.monic(self._separated(self._joined(f).gcd(self._joined(g))))
+        return self.monic(self.separated(self.joined(f).gcd(self.joined(g))))
 
     def factors(self, f: Poly) -> list[Poly]:
         f = self.poly([self._shortened(cast(Parametric, c)) for c in f.coeffs()])
-        found = [self._separated(factor) for factor, _ in self._factored(self._joined(f))[1]]
+        found = [self.separated(factor) for factor, _ in self.factored(self.joined(f))[1]]
         return [self.monic(factor) for factor in found if factor.degree() > 0]
 
 

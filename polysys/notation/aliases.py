@@ -64,6 +64,8 @@ Signals: TypeAlias = Signal | Sequence[Signal]
 Key: TypeAlias = int | Signal
 Selection: TypeAlias = Key | Sequence[Key]
 """Signals, each by its name or by its number."""
+Values: TypeAlias = MatrixLike | Mapping[Any, Any]
+"""Those of signals: a row for each sample or derivative, or a dict from each signal to its own."""
 EquationsLike: TypeAlias = str | Expression | HasShape | Sequence[object] | Mapping[Any, Any]
 """Text with an equation on each line, SymPy's equations, or a list of either."""
 Variable: TypeAlias = str | Expression

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from polysys.accuracy import Derived, settle
-from polysys.accuracy.eigenvalues import eigenvalues
+from polysys.accuracy.eigenvalues import eigenvalues, in_order
 from polysys.accuracy.tolerances import DEGREES, POINTS
 from polysys.accuracy.units import log_sizes
 from polysys.algebra.zeros import zero_matrix
-from polysys.domains import Element, Matrix, block, vstack
+from polysys.domains import Matrix, block, vstack
 from polysys.domains.bounded import Bounded
 from polysys.domains.exact_roots import closed_forms
 from polysys.domains.exported import Numbers
@@ -40,12 +40,7 @@ def zeros(model: Model) -> Numbers:
 
 
 def _exported(column: Matrix) -> Numbers:
-    def place(x: Element) -> tuple[float, float]:
-        value = column.field.approximation(x)
-        return value.real, value.imag
-
-    ordered = sorted(column.entries(), key=place)
-    return column.field.export_all(ordered)
+    return column.field.export_all(in_order(column))
 
 
 def _system_matrix(matrices: Rosenbrock) -> Univariate:

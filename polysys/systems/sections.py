@@ -42,20 +42,20 @@ def model_of_factors(zeros: object, poles: object, gain: object, domain: Domain)
     """gain·Π(s − zero)/Π(s − pole), which is real if the factors come in conjugate pairs."""
     arguments = Arguments({}, {"zeros": zeros, "poles": poles, "gain": gain}, domain=domain)
     field = exact_field(arguments.field)
-    tops, bottoms = (_paired(_roots(arguments, name), field) for name in ("zeros", "poles"))
+    tops, bottoms = (paired(flat_row(arguments, name), field) for name in ("zeros", "poles"))
     factor = arguments.constant("gain", 1, 1)
     sections = [Model.static(Univariate.of(factor.to(field))), *_sections(field, *tops, *bottoms)]
     target = _narrowest(arguments.field, [M for x in sections for M in x.matrices])
     return _in_series([_over(x, target) for x in sections])
 
 
-def _roots(arguments: Arguments, name: str) -> Matrix:
+def flat_row(arguments: Arguments, name: str) -> Matrix:
     if min(shape := arguments.shape(name)) > 1:
         raise ShapeError(f"{name} must be a flat list, but it is {shape[0]}×{shape[1]}")
     return arguments.constant(name).reshape(1, shape[0] * shape[1])
 
 
-def _paired(roots: Matrix, field: Field) -> tuple[list[_Pair], list[Element]]:
+def paired(roots: Matrix, field: Field) -> tuple[list[_Pair], list[Element]]:
     """The conjugate pairs, and the others. Floats are ordered by size, to meet their like."""
     exact = roots.to(field).entries()
     if roots.field.is_exact:

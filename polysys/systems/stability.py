@@ -148,9 +148,13 @@ def stability_conditions(
     data, discrete = _dynamics(R_or_sys, dt, domain)
     if not data.field.parameters:
         return [] if verdict(attrgetter("A"), data, discrete) else [sympy.false]
-    field = data.field
+    return conditions_on_roots(data.field, data.A.charpoly(), discrete)
+
+
+def conditions_on_roots(field: Field, chi: Poly, discrete: bool) -> list[sympy.Basic]:
+    """Over an exact field: that all the roots of `chi` are stable."""
     products = []
-    for f in real_factors(field, data.A.charpoly(), discrete):
+    for f in real_factors(field, chi, discrete):
         for x in [field.zero] if f is None else _lienard_chipart(field, f):
             products.append(field.signed_factors(x))
     return _inequalities(products)

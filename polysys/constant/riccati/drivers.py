@@ -9,6 +9,7 @@ from typing import overload
 import numpy as np
 
 from polysys.accuracy import IN_NORM, Derived, settle
+from polysys.accuracy.eigenvalues import in_order
 from polysys.accuracy.estimates import agree
 from polysys.accuracy.tolerances import POINTS, SIX_DIGITS
 from polysys.constant.matrix_equations import Doubles
@@ -101,8 +102,7 @@ def _solve(equation: Riccati) -> tuple[Constant, Numbers, Constant]:
         raise NoSolutionError(*fault.args) from None
     aim = IN_NORM if equation.discrete else POINTS
     column = settle("a pole of the closed loop", _poles, solved, aim=aim)
-    L = column.take(range(equation.order)).entries()
-    L.sort(key=lambda x: (column.field.approximation(x).real, column.field.approximation(x).imag))
+    L = in_order(column.take(range(equation.order)))
     if is_marginal:
         values = np.array(list(map(column.field.approximation, L)))
         worst = values[np.argmax(abs(values) if equation.discrete else values.real)] + 0.0
