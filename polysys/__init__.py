@@ -38,6 +38,7 @@ from polysys.algebra.normal_forms import (
     row_reduce,
     smith_form,
 )
+from polysys.algebra.zero_structure import ZeroStructure, zero_structure
 from polysys.behaviors.behavior import Behavior
 from polysys.behaviors.cost_form import cost_form
 from polysys.behaviors.differential_forms import BDF, QDF
@@ -141,6 +142,7 @@ __all__ = [
     "TunedDesign",
     "TwoVarPolyMatrix",
     "UnstableError",
+    "ZeroStructure",
     "balanced_reduction",
     "care",
     "column_reduce",
@@ -209,4 +211,5 @@ __all__ = [
     "time_weighted_cost",
     "tune",
     "unimodular_completion",
+    "zero_structure",
 ]

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 from polysys.accuracy import settle
+from polysys.algebra.zeros import row_basis
+from polysys.domains import Assumptions
+from polysys.errors import SingularMatrixError
 from polysys.notation.aliases import Domain, MatrixLike
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.poly_matrix import PolyMatrix, wrapped
 from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, with_divisors
-from polysys.polynomial.univariate import Univariate
+from polysys.polynomial.univariate import Univariate, monomials, vstack
 
 
 def is_canonical(D: MatrixLike, R: MatrixLike) -> bool:
@@ -43,16 +48,32 @@ def _is_canonical(D: Univariate, divisor: Divisor) -> bool:
     return settle("the answer", lambda D, R: bool(R.divide(D)[0].is_zero()), D, divisor)
 
 
-def state_map(R: MatrixLike, *, domain: Domain = None) -> PolyMatrix:
-    """The S with s·S = A·S + B·R, whose n = deg det R rows are a basis of the R-canonical rows.
+def cut_and_shift(R: Univariate) -> Univariate:
+    """A minimal state map of a row-reduced R: the polynomial parts of its rows over s, s², ….
 
-    Along R(d/dt)·w = 0, x = S(d/dt)·w is a state, with x′ = A·x. ``ShiftOperator(R).matrix()``
-    is A.
+    If they span the same space as some monomials, it is those.
+    """
+    if R.shape[0] == R.shape[1]:
+        return Divisor(R).S
+    q, degrees = R.shape[1], R.T.column_degrees()
+    rows = (
+        R.take([i]).shift(k - d) for k in range(R.degree) for i, d in enumerate(degrees) if k < d
+    )
+    X = vstack([Univariate(R.field, (0, q)), *rows])
+    cells = [divmod(k, q) for k, is_used in enumerate(X.wide().nonzero_columns()) if is_used]
+    return monomials(R.field, cells, q) if len(cells) == X.shape[0] else X
+
+
+def state_map(R: MatrixLike, *, domain: Domain = None) -> PolyMatrix:
+    """The S of fewest rows for which x = S(d/dt)·w is a state along R(d/dt)·w = 0.
+
+    For a nonsingular R its n = deg det R rows are a basis of the R-canonical rows. Then
+    s·S = A·S + B·R, so x′ = A·x, and ``ShiftOperator(R).matrix()`` is A.
 
     Parameters
     ----------
     R : PolyMatrix or what it takes
-        Any nonsingular matrix.
+        Of any shape and rank.
     domain : str or SymPy domain, optional
         As for `PolyMatrix`.
 
@@ -65,6 +86,14 @@ def state_map(R: MatrixLike, *, domain: Domain = None) -> PolyMatrix:
     >>> print(state_map("m*s^2 + c*s + k"))
     [1;
      s]
+    >>> print(state_map("[-s, s + 1]"))
+    [-1, 1]
     """
     arguments = Arguments({"R": R}, domain=domain)
-    return wrapped(arguments, arguments.divisor("R").S)
+    given = arguments.polynomial("R")
+    if given.shape[0] == given.shape[1]:
+        with suppress(SingularMatrixError):
+            return wrapped(arguments, Divisor.of(given).S)
+    with Assumptions(given.field, *given.coefficients) as assumed:
+        X = settle("the state map", lambda R: cut_and_shift(row_basis(R)), given)
+    return wrapped(arguments, X, assumed)

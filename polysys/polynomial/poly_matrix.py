@@ -31,6 +31,7 @@ from polysys.polynomial import determinant, univariate
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.rank import rank
+from polysys.polynomial.rectangular import divide_by_rows
 from polysys.polynomial.substitution import substitute
 from polysys.polynomial.univariate import Univariate
 from polysys.values import Typeset, Value
@@ -410,7 +411,9 @@ def right_divide(D: MatrixLike, R: MatrixLike) -> tuple[PolyMatrix, PolyMatrix]:
     Parameters
     ----------
     D, R : PolyMatrix or what it takes
-        R is any nonsingular matrix with as many columns as D.
+        R has as many columns as D, and is nonsingular if it is square. Otherwise D′ is zero exactly
+        when D is a multiple of R, and is reduced in the columns that `Behavior.partition` takes for
+        outputs.
 
     Returns
     -------
@@ -422,8 +425,8 @@ def right_divide(D: MatrixLike, R: MatrixLike) -> tuple[PolyMatrix, PolyMatrix]:
     (PolyMatrix('[s]'), PolyMatrix('[-s]'))
     """
     arguments = Arguments({"D": D, "R": R}).expecting_polynomials()
-    divisor = arguments.divisor("R")
-    T, remainder = divisor.divide(arguments.polynomial("D", None, divisor.reduced.size))
+    divisor = arguments.polynomial("R")
+    T, remainder = _divided(arguments.polynomial("D", None, divisor.shape[1]), divisor)
     return wrapped(arguments, T), wrapped(arguments, remainder)
 
 
@@ -433,7 +436,7 @@ def left_divide(D: MatrixLike, R: MatrixLike) -> tuple[PolyMatrix, PolyMatrix]:
     Parameters
     ----------
     D, R : PolyMatrix or what it takes
-        R is any nonsingular matrix with as many rows as D.
+        R has as many rows as D. It may be rectangular, as for `right_divide`.
 
     Returns
     -------
@@ -447,9 +450,14 @@ def left_divide(D: MatrixLike, R: MatrixLike) -> tuple[PolyMatrix, PolyMatrix]:
     arguments = Arguments({"D": D, "R": R}).expecting_polynomials()
     divisor = arguments.polynomial("R")
     dividend = arguments.polynomial("D", divisor.shape[0])
-    require_square("R", divisor.shape)
-    T, remainder = Divisor.of(divisor.T).divide(dividend.T)
+    T, remainder = _divided(dividend.T, divisor.T)
     return wrapped(arguments, T.T), wrapped(arguments, remainder.T)
+
+
+def _divided(D: Univariate, R: Univariate) -> tuple[Univariate, Univariate]:
+    if R.shape[0] == R.shape[1]:
+        return Divisor.of(R).divide(D)
+    return settle("the division", divide_by_rows, D, R)
 
 
 def _unimodular_inverse(divisor: Divisor) -> Univariate:
