@@ -7,7 +7,7 @@ from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.relations import relations
 from polysys.algebra.zeros import completion, left_inverse
 from polysys.behaviors.row_module import RowModule, image_of
-from polysys.domains import Assumptions
+from polysys.domains import Assumptions, Matrix
 from polysys.domains.failures import Contradiction
 from polysys.domains.matrix import complement, inverse_permutation
 from polysys.polynomial.division import Divisor
@@ -47,8 +47,8 @@ class SystemCheck(Value):
         return not (m and p) or self._response.satisfies(*parts)
 
 
-def partition_of(R: Univariate) -> tuple[list[int], list[int]]:
-    outputs = RowModule(R).outputs
+def partition_of(R: Univariate, inputs: list[int] | None) -> tuple[list[int], list[int]]:
+    outputs = RowModule(R).outputs if inputs is None else complement(inputs, R.shape[1])
     return complement(outputs, R.shape[1]), outputs
 
 
@@ -92,3 +92,14 @@ def as_fraction(R: Univariate, inputs: list[int]) -> Rosenbrock:
     D = R.take(None, complement(inputs, R.shape[1]))
     N = -R.take(None, inputs)
     return Rosenbrock.of_fraction(N, D)
+
+
+def summed(first: Univariate, second: Univariate, places: list[int]) -> Univariate:
+    """The equations that both imply; the columns of `second` go to `places`."""
+    both = vstack([first, second.take(None, inverse_permutation(places))])
+    return left_null(both).take(None, range(first.shape[0])) @ first
+
+
+def modes_of(R: Univariate, inputs: list[int]) -> Matrix:
+    """The state matrix of the motion with these inputs held at zero."""
+    return Divisor(R.take(None, complement(inputs, R.shape[1])).T).A

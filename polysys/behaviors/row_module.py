@@ -8,6 +8,7 @@ from polysys.algebra.zeros import row_basis
 from polysys.domains import Matrix
 from polysys.domains.matrix import complement
 from polysys.polynomial.division import Divisor
+from polysys.polynomial.rectangular import output_columns
 from polysys.polynomial.univariate import Univariate, monomials, vstack
 from polysys.values import Value, cached_property
 
@@ -43,9 +44,7 @@ class RowModule(Value):
     @cached_property
     def outputs(self) -> list[int]:
         """The last variables that the others determine through a proper transfer matrix."""
-        leading = self._R.leading_rows()
-        backwards = range(self.size)[::-1]
-        return sorted(backwards[j] for j in leading.take(None, backwards).pivots())
+        return output_columns(self._R)
 
     @cached_property
     def divisor(self) -> Divisor:

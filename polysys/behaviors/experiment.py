@@ -1,0 +1,261 @@
+"""`Behavior.simulate`: its times, initial values and inputs."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Mapping
+from functools import partial
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import flint
+import numpy as np
+
+from polysys.accuracy import IN_NORM, VALUES, Derived, settle
+from polysys.accuracy.tolerances import CONSISTENCY
+from polysys.accuracy.units import log_sizes, times_powers_of_two
+from polysys.behaviors.normal import IN_BALLS, Started, in_doubles, in_normal_state, signals_of
+from polysys.behaviors.samples import Samples
+from polysys.behaviors.simulation import Grid, flowed, ramps, sampled, stepped
+from polysys.behaviors.state import over_horizon, state_form
+from polysys.behaviors.variables import Variables
+from polysys.costs.initial import fitted
+from polysys.domains import RATIONALS, Array, Matrix, hstack, vstack
+from polysys.domains.copies import fraction_of
+from polysys.domains.failures import InDoubt
+from polysys.domains.floats import EPSILON, floats_for, norm
+from polysys.domains.matrix import complement
+from polysys.errors import InputError, InputTypeError, ShapeError
+from polysys.messages import brief
+from polysys.notation.time_base import TimeBase, is_discrete
+from polysys.polynomial.arguments import Arguments
+from polysys.polynomial.univariate import Univariate
+from polysys.resources import require_memory
+from polysys.systems.realization import Realization
+
+
+def read_times(times: Any, dt: TimeBase) -> Array:
+    """Increasing; in discrete time, those of consecutive samples."""
+    period = float(dt or 0)
+    if isinstance(times, numbers.Integral):
+        if not (period and int(times) > 0):
+            kind = "a number of samples from 1 up" if period else "a list of times, not a count"
+            raise InputError(f"times must be {kind}; got {brief(times)}")
+        require_memory(64 * int(times), "this simulation", "take fewer samples")
+        return np.arange(int(times)) * period
+    given = Samples.of(times, "times").complete("times")
+    try:
+        values: Array = given.astype(float, casting="unsafe" if given.dtype == object else "safe")
+    except (TypeError, ValueError):
+        raise InputTypeError("times must be real numbers") from None
+    if min(values.shape) != 1:
+        raise ShapeError("times must be a flat list with at least one time")
+    steps = np.diff(values := values.ravel())
+    if (steps <= 0).any():
+        raise InputError(f"times must increase, but times[{np.argmax(steps <= 0) + 1}] does not")
+    slack = CONSISTENCY * period + 4 * EPSILON * abs(values).max()
+    if period and not ((steps == 1).all() or (abs(steps - period) <= slack).all()):
+        raise InputError(
+            f"times must be those of consecutive samples, {period:g} apart; or pass their number"
+        )
+    return values
+
+
+def _grid(times: Array) -> Grid:
+    even = np.linspace(times[0], times[-1], len(times))
+    if abs(times - even).max() <= 4 * EPSILON * abs(times).max():
+        span = fraction_of(float(times[-1])) - fraction_of(float(times[0]))
+        lengths, steps = [span / max(len(times) - 1, 1) or span + 1], np.zeros(len(times) - 1, int)
+    else:
+        gaps = [b - a for a, b in pairwise(map(fraction_of, times.tolist()))]
+        places = {x: k for k, x in enumerate(dict.fromkeys(gaps))}
+        lengths, steps = list(places), np.array([places[x] for x in gaps])
+    column = [flint.fmpq(*x.as_integer_ratio()) for x in lengths]
+    return Grid(RATIONALS.matrix(len(column), 1, column), steps)
+
+
+def _input_table(given: Any, name: str, count: int, width: int) -> Array:
+    """One row stands for constant inputs."""
+    table = Samples.of(given, name).complete(name)
+    table = table.T if table.shape == (width, 1) and width > 1 else table
+    if table.shape not in ((count, width), (1, width), (1, 1)):
+        raise ShapeError(
+            f"{name} must have a row for each of the {count} times and {width} column(s), but it "
+            f"is {table.shape[0]}×{table.shape[1]}"
+        )
+    return np.broadcast_to(table, (count, width))
+
+
+def _input_tables(inputs: Any, count: int, width: int) -> dict[str, Array]:
+    if any(map(callable, inputs.values() if isinstance(inputs, Mapping) else [inputs])):
+        raise InputTypeError("inputs must be samples; evaluate a function at the times first")
+    if isinstance(inputs, Mapping):
+        named = {f"inputs[{brief(key)}]": x for key, x in inputs.items()}
+        return {name: _input_table(x, name, count, 1) for name, x in named.items()}
+    if inputs is not None and not width and np.size(inputs):
+        raise InputError("the behaviour is autonomous, so it takes no inputs")
+    return (
+        {}
+        if inputs is None or not width
+        else {"inputs": _input_table(inputs, "inputs", count, width)}
+    )
+
+
+def _by_name(initial: Mapping[Any, Any], variables: Variables) -> list[list[Any]]:
+    """From {"x": [1, 0]}, or {"x": 1, "x'": 0}."""
+    cells = {}
+    for key, values in initial.items():
+        name = key.rstrip("'′") if isinstance(key, str) else key
+        order = len(key) - len(name) if isinstance(key, str) else 0
+        (j,) = variables.indices("initial", [name])
+        for k, x in enumerate(values if np.ndim(values) else [values], order):
+            cells[k, j] = x
+    rows = range(max((k + 1 for k, _ in cells), default=0))
+    return [[cells.get((k, j)) for j in range(variables.size)] for k in rows]
+
+
+def _initial_table(initial: Any, variables: Variables, free: list[int]) -> Samples | None:
+    """With a column for every variable; None at rest."""
+    if initial is None or (isinstance(initial, int | float) and not initial):
+        return None
+    q, outputs = variables.size, complement(free, variables.size)
+    given = _by_name(initial, variables) if isinstance(initial, Mapping) else initial
+    values, missing = Samples.of(given, "initial")
+    if values.shape[1] == 1 and 1 not in (q, len(outputs)):
+        values, missing = values.T, missing.T
+    if values.shape[1] == q and values.size:
+        return Samples(values, missing)
+    if values.size and values.shape[1] != len(outputs):
+        raise ShapeError(
+            f"initial must be [w, w′, …], each with {q} value(s), or with {len(outputs)} for the "
+            f"outputs alone; but each has {values.shape[1]}"
+        )
+    shape = len(values) if values.size else 0, q
+    whole = Samples(np.zeros(shape, values.dtype if values.size else object), np.ones(shape, bool))
+    if values.size:
+        whole.values[:, outputs], whole.missing[:, outputs] = values, missing
+    return whole
+
+
+class _Start(NamedTuple):
+    values: Matrix
+    known: Array
+    first: Matrix
+    """The first samples of the inputs."""
+    step: Matrix | None
+    """In continuous time, the time between the first two."""
+
+
+def _input_jets(start: _Start, free: list[int]) -> Matrix:
+    """In rows: the inputs' derivatives or samples, for each row of initial values."""
+    values, known, first, step = start
+    rows, given = first.rows(), first.shape[0] if step is None else 1
+    if step is not None and len(rows) > 1:
+        rows[1] = ((first.take([1]) - first.take([0])) / step[0, 0]).entries()
+    rows += [[first.field.zero] * len(free)] * len(known)
+    # A derivative that is stated is better than one from the samples.
+    jets = [
+        values[k, j] if k >= given and known[k, j] else rows[k][i]
+        for k in range(len(known))
+        for i, j in enumerate(free)
+    ]
+    return first.field.matrix(len(jets), 1, jets)
+
+
+def _started(R: Univariate, free: list[int], start: _Start | None) -> Started:
+    found = state_form(R, free)
+    if start is None:
+        return found, R.field.zeros(found.order, 1)
+    count, q = start.known.shape
+    jets, rows = _input_jets(start, free), np.flatnonzero(start.known).tolist()
+    fixed, samples = jets.shape[0], over_horizon(found, count)[0]
+    M = vstack([R.field.eye(fixed + found.order).take(range(fixed)), samples.take(rows)])
+    values = vstack([jets, start.values.reshape(count * q, 1).take(rows)])
+    lag = max(R.degree, 1)
+    advice = f"Give the outputs' first {lag} samples, or derivatives from order 0; or 0 for rest"
+    x = fitted(M, values, "initial", [divmod(k, q) for k in rows], advice)
+    return found, x.take(range(fixed, x.shape[0]))
+
+
+def _motion(found: Realization, x: Matrix, U: Matrix, grid: Grid | None) -> Matrix:
+    return stepped(found, x, U) if grid is None else flowed(found, x, U, grid)
+
+
+def _in_units(started: Started, unit: Matrix | None, sizes: Array) -> Started:
+    """With inputs of size 1, and time in steps of about 1."""
+    found, x = started
+    h = found.field.one if unit is None else unit[0, 0]
+    B, D = (times_powers_of_two(M, 0, sizes) for M in (found.B * h, found.D[0]))
+    return Realization(found.A * h, B, found.C, Univariate.of(D)), x
+
+
+def _in_floats(started: Derived[Started], U: Matrix, grid: Grid | None) -> Matrix:
+    peaks = log_sizes(U).max(axis=0)
+    sizes = np.where(peaks > -np.inf, peaks, 0).round().astype(int)
+    U, unit = times_powers_of_two(U, 0, -sizes), None
+    if grid is not None:
+        counts = np.bincount(grid.steps, minlength=1).tolist()
+        total = RATIONALS.from_integers(1, len(counts), counts) @ grid.lengths
+        unit = total / RATIONALS(len(grid.steps)) if len(grid.steps) else grid.lengths
+        grid = Grid(grid.lengths / unit[0, 0], grid.steps)
+
+    is_even = grid is not None and grid.lengths.shape[0] == 1
+    inputs, uneven = (ramps(U), None) if is_even else (U, grid)
+
+    def normalised(started: Started, unit: Matrix | None) -> Started:
+        scaled = _in_units(started, unit, sizes)
+        found, x = in_normal_state(scaled, U.shape[0], grid is None, None, peaks > -np.inf)
+        return sampled(found, found.field.one) if is_even else found, x
+
+    def rounded(found: Realization, x: Matrix) -> Array:
+        # In doubles an exponential loses as many digits as A has beyond the slowest mode.
+        if uneven and EPSILON * norm(found.A.data) * U.shape[0] > IN_NORM.rough:
+            raise InDoubt
+        return np.asarray(_motion(found, x, inputs, uneven and uneven.to(U.field)).data)
+
+    normal = Derived(normalised, started, unit, aim=IN_BALLS)
+    signals = settle(
+        "the trajectory",
+        lambda normal, U, grid: signals_of(_motion(normal[0], normal[1], U, grid)),
+        *(normal, inputs, uneven),
+        aim=IN_NORM,
+        field=U.field,
+        first=partial(in_doubles, rounded, normal),
+    )
+    return hstack([U.field.zeros(U.shape[0], 0), *signals])
+
+
+def simulated(
+    rows: Derived[Univariate],
+    variables: Variables,
+    free: list[int],
+    dt: TimeBase,
+    given: tuple[Any, Any, Any],
+) -> Matrix:
+    """For the `given` times, initial values and inputs, which are these `free` variables."""
+    times, discrete = read_times(given[0], dt), is_discrete(dt)
+    table = _initial_table(given[1], variables, free)
+    tables = _input_tables(given[2], len(times), len(free))
+    initial = None if table is None else table.values
+    arguments = Arguments({}, {"the behaviour": rows.field, "initial": initial, **tables})
+    field = arguments.field
+    if not discrete and (field.parameters or field.characteristic):
+        raise InputError(
+            "a motion in continuous time needs real or complex numbers; give any parameters "
+            "values with subs"
+        )
+    field = field if discrete else floats_for(field)
+    parts = [arguments.constant(name).to(field) for name in tables]
+    U = hstack(parts) if parts else field.zeros(len(times), len(free))
+    grid, start = None if discrete else _grid(times), None
+    if table is not None:
+        first = U.take(range(min(len(table.values) if discrete else 2, len(times))))
+        step = grid and grid.lengths.take([0])
+        start = _Start(arguments.constant("initial"), ~table.missing, first, step)
+    started = Derived(_started, rows, free, start, field=field, aim=VALUES)
+    if field.is_exact:
+        return stepped(*started.value, U)
+    try:
+        return _in_floats(started.decided("the initial state"), U, grid)
+    except OverflowError:
+        raise InputError("the trajectory grows beyond the range of doubles") from None

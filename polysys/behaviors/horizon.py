@@ -1,0 +1,166 @@
+"""The trajectories of a finite horizon: a basis, and the one that is nearest to a signal."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from polysys.accuracy import IN_NORM, Derived, settle
+from polysys.accuracy.tolerances import LARGE_ORDER
+from polysys.behaviors.normal import IN_BALLS, Started, in_doubles, in_normal_state, signals_of
+from polysys.behaviors.projection import Undetermined, orthonormal, projected
+from polysys.behaviors.samples import Samples, place
+from polysys.behaviors.state import over_horizon, state_form
+from polysys.constant.floating.bartels_stewart import noise
+from polysys.domains import REALS, Array, Field, FloatMatrix, Matrix, hstack
+from polysys.domains.failures import InDoubt
+from polysys.domains.floats import adjoint, product
+from polysys.domains.hermitian import unit_squares
+from polysys.errors import InputError, NoSolutionError, ShapeError
+from polysys.polynomial.arguments import Arguments
+from polysys.polynomial.univariate import Univariate
+from polysys.resources import require_memory, spend
+from polysys.systems.realization import Realization
+
+FREE = "the known samples of w do not determine {}; give more of them, or leave that part out"
+
+
+def _spanning(found: Realization, horizon: int) -> Matrix:
+    (n, m), q = found.B.shape, found.C.shape[0]
+    size = (m * horizon + n) * (q * horizon + n)
+    spend(size * (m * horizon + n))
+    require_memory(64 * size, "a basis of these trajectories", "take a shorter horizon")
+    samples = over_horizon(found, horizon)[0]
+    return samples if horizon >= n else samples.take(None, samples.pivots())
+
+
+def _settled(
+    subject: str,
+    source: tuple[Derived[Univariate], list[int], Field],
+    horizon: int,
+    weights: Array,
+    dense: Callable[..., Matrix],
+    quickly: Callable[[Realization, Matrix], Array],
+    *data: Matrix,
+) -> Matrix:
+    """Signals side by side: ``dense(model, *data)`` over any field, or `quickly` in doubles."""
+    rows, free, field = source
+    if field.is_exact:
+        return dense(state_form(rows.to(field), free), *data)
+
+    def normalised(R: Univariate) -> Started:
+        found = state_form(R, free)
+        start = found, R.field.zeros(found.order, 0)
+        exponents = np.log2(weights).round().astype(int)
+        return in_normal_state(start, horizon, True, exponents, np.zeros(0))
+
+    normal = Derived(normalised, rows, field=field, aim=IN_BALLS)
+    signals = settle(
+        subject,
+        lambda normal, *data: signals_of(dense(normal[0], *data)),
+        *(normal, *data),
+        aim=IN_NORM,
+        field=field,
+        first=partial(in_doubles, quickly, normal),
+    )
+    return hstack(signals)
+
+
+def basis(rows: Derived[Univariate], free: list[int], horizon: int) -> Matrix:
+    """Each column is (w₀, w₁, …). For floats the columns are orthonormal.
+
+    Those beyond the inputs' then come from fixed signals, so no choice of a state enters an error.
+    """
+    field, q, forced = rows.field, rows.roughly.shape[1], len(free) * horizon
+    if not horizon * q:
+        return field.zeros(0, 0)
+
+    def probes(count: int) -> Array:
+        return noise((horizon * q, count), False).round(3)
+
+    def unit_columns(V: Matrix) -> Matrix:
+        return V @ unit_squares(V.H @ V)[0].inverse()
+
+    def dense(found: Realization) -> Matrix:
+        V = _spanning(found, horizon)
+        if not V.field.is_exact:
+            first, rest = unit_columns(V).T.split([forced, V.shape[1] - forced])
+            turn = rest.conjugate() @ FloatMatrix.of(probes(rest.shape[0])).to(V.field)
+            V = hstack([first.T, rest.T @ unit_columns(turn)])
+        return V.T.reshape(V.shape[1] * horizon, q)
+
+    def in_order(V: Array) -> Array:
+        """As `unit_columns`. Heavy rows go first, or they would swamp light ones."""
+        order = np.argsort(-abs(V).max(axis=1, initial=0), kind="stable")
+        Q, R = orthonormal(V[order])
+        return np.asarray((Q * np.sign(R.diagonal()))[np.argsort(order)])
+
+    def quickly(found: Realization, _: Matrix) -> Array:
+        size = (forced + found.order) * q * horizon
+        require_memory(48 * size, "this basis", "take a shorter horizon")
+        V = over_horizon(found, horizon)[0].data
+        if horizon < rows.roughly.degree or not np.isfinite(V).all():
+            raise InDoubt
+        first, rest = np.hsplit(in_order(V), [forced])
+        turn = in_order(product(adjoint(rest), probes(found.order)))
+        return np.hstack([first, product(rest, turn)]).T.reshape(-1, q)
+
+    found = _settled("the basis", (rows, free, field), horizon, np.ones(q), dense, quickly)
+    return found.reshape(found.shape[0] // horizon, horizon * q).T
+
+
+def _filled(found: Realization, w: Matrix, weights: Matrix, missing: Array) -> Matrix:
+    (N, q), field = w.shape, w.field
+    V, known = _spanning(found, N), np.flatnonzero(~missing).tolist()
+    seen, values = V.take(known), w.reshape(N * q, 1).take(known)
+    if not field.characteristic:  # the normal equations
+        squares = [x * x for x in weights.entries()]
+        weighted = [
+            [x * squares[k % q] for x in row] for k, row in zip(known, seen.rows(), strict=True)
+        ]
+        left = field.from_rows(weighted, V.shape[1]).H
+        seen, values = left @ seen, left @ values
+    if missing.any() and (open_ := seen.nullspace()).shape[1]:
+        is_free = np.reshape((V @ open_).T.nonzero_columns(), (N, q))
+        raise InputError(FREE.format(place(is_free)))
+    x, failed = seen.solve_any(values)
+    if failed:
+        raise NoSolutionError(
+            f"no trajectory has these samples, and over {field} none is nearer than another"
+        )
+    return (V @ x).reshape(N, q)
+
+
+def nearest(rows: Derived[Univariate], free: list[int], w: Any, weights: Any) -> Matrix:
+    q = rows.roughly.shape[1]
+    values, missing = Samples.of(w, "w")
+    if values.shape[1] != q or not values.size:
+        raise ShapeError(
+            f"w must have a row for each sample and {q} column(s), but it is "
+            f"{values.shape[0]}×{values.shape[1]}"
+        )
+    arguments = Arguments({}, {"the behaviour": rows.field, "w": values, "weights": weights})
+    field, signal = arguments.field, arguments.constant("w")
+    scales = field.matrix(q, 1, [field.one] * q)
+    if weights is not None:
+        scales = arguments.constant("weights", q, 1)
+        if scales != scales.conjugate() or {field.sign(x) for x in scales.entries()} - {1, None}:
+            raise InputError("weights must be positive")
+    sizes = np.ones(q) if field.is_exact else scales.to(REALS).data[:, 0]
+
+    def quickly(found: Realization, _: Matrix) -> Array:
+        if len(values) < rows.roughly.degree:
+            raise InDoubt
+        try:
+            return projected(found, signal.data, ~missing * sizes)
+        except Undetermined as fault:
+            if missing.size <= LARGE_ORDER or not missing.any():
+                raise InDoubt from None
+            raise InputError(FREE.format(f"it near sample {fault.args[0]}")) from None
+
+    dense = partial(_filled, missing=missing)
+    source = rows, free, field
+    return _settled("the trajectory", source, len(values), sizes, dense, quickly, signal, scales)
