@@ -1,0 +1,1 @@
+"""Behaviours from recorded trajectories."""

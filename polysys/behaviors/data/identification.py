@@ -1,0 +1,235 @@
+"""`Behavior.from_data`: its arguments, the choice of a method, and what is said of the result."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from polysys.accuracy import Derived
+from polysys.accuracy.estimates import check_accuracy
+from polysys.accuracy.tolerances import AS_GIVEN, MAYBE_BY_CHANCE, NOISE, NOISE_MARGIN
+from polysys.behaviors.data.fitting import Fit, Wanted, estimated, largest_lag, unfalsified
+from polysys.behaviors.data.laws import laws
+from polysys.behaviors.operations import SystemCheck, rows_of_model
+from polysys.behaviors.samples import Samples
+from polysys.domains import Array, Field, Matrix, block
+from polysys.domains.balls import Balls
+from polysys.domains.floats import Floats, doubles
+from polysys.domains.matrix import complement, inverse_permutation
+from polysys.errors import IllConditionedWarning, InputError, PolysysWarning, ShapeError, warn
+from polysys.notation.aliases import Domain
+from polysys.polynomial.arguments import Arguments
+from polysys.polynomial.univariate import Univariate
+from polysys.systems.model import Model, Rosenbrock
+from polysys.systems.realization import Realization
+
+POOR = "the data is too short or too poor to fix a model"
+
+
+class Records(NamedTuple):
+    matrices: list[Matrix]
+    rounding: float | None
+    """That of the floats, if they are shorter than doubles."""
+    names: list[str] | None
+    """Those of a data frame's columns."""
+
+    @property
+    def width(self) -> int:
+        return self.matrices[0].shape[1]
+
+
+def _is_several(w: Any) -> bool:
+    """Tables, or flat lists that cannot be the rows of one."""
+    if not isinstance(w, list | tuple):
+        return getattr(w, "ndim", 0) == 3
+    if not w or isinstance(w[0], str) or not hasattr(w[0], "__len__"):
+        return False
+    first = w[0]
+    is_nested = isinstance(first, list | tuple) and first and hasattr(first[0], "__len__")
+    if len(getattr(first, "shape", ())) == 2 or (is_nested and not isinstance(first[0], str)):
+        return True
+    lengths = [len(x) if hasattr(x, "__len__") else 0 for x in w]
+    return len(set(lengths)) > 1 and len(w) < max(lengths)
+
+
+def read_records(w: Any, domain: Domain) -> Records:
+    """Unlike elsewhere, an array of integers is exact."""
+    given = {f"w[{k}]": x for k, x in enumerate(w)} if _is_several(w) else {"w": w}
+    remedy = "; cut the record there, and pass the pieces as a list"
+    tables = {name: Samples.of(x, name).complete(name, remedy) for name, x in given.items()}
+    for name, table in tables.items():
+        if not table.size:
+            raise InputError(f"{POOR}: {name} is empty")
+        if table.shape[1] != (q := next(iter(tables.values())).shape[1]):
+            raise ShapeError(
+                f"{name} must have {q} column(s), as w[0] has; it has {table.shape[1]}"
+            )
+    if q > (total := sum(map(len, tables.values()))):
+        raise InputError(
+            f"{POOR}: it has {total} sample(s) of {q} variables. Each sample is a row, so you may "
+            "need np.column_stack; for several trajectories of one variable, make each a column"
+        )
+    kinds = [x.dtype for x in tables.values()]
+    if domain is None and all(kind.kind in "biuO" for kind in kinds):
+        tables = {name: x.astype(object) for name, x in tables.items()}
+    arguments = Arguments({}, tables, domain=domain)
+    short = [float(np.finfo(x).eps) for x in kinds if x.char in "efF"]
+    columns = list(getattr(next(iter(given.values())), "columns", [None]))
+    names = columns if all(isinstance(x, str) and x.isidentifier() for x in columns) else None
+    return Records(list(map(arguments.constant, tables)), max(short, default=None), names)
+
+
+class Identified(NamedTuple):
+    """The R of a behaviour is ``rows(*data)``."""
+
+    rows: Callable[..., Univariate]
+    data: tuple[Any, ...]
+    inputs: list[int] | None = None
+    verify: Callable[[Univariate], bool] | None = None
+    model: tuple[Model, list[int]] | None = None
+
+
+def _no_law(wanted: Wanted, lag: int, is_exhausted: bool, may_be_noisy: bool) -> InputError:
+    if is_exhausted:
+        reason = f"{POOR}: it shows no law, and has too few samples that vary to test a longer one"
+    else:
+        reason = f"the data obeys no law of lag up to {lag}; pass a larger lag if there may be one"
+    hint = ". If it is noisy, pass the order for an estimate, or the noise as tol"
+    return InputError(reason + hint * (may_be_noisy and wanted.order is None))
+
+
+def _refuse_other(order: int, inputs: int, width: int, wanted: Wanted) -> None:
+    """For the model that the data obeys. Only one of a higher order may be approximated."""
+    found = f"it obeys a model of order {order} with {inputs} input(s)"
+    if wanted.inputs is not None and inputs < len(wanted.inputs):
+        raise InputError(f"{POOR}: {found}, so the inputs do not vary enough")
+    if wanted.order is None:
+        raise InputError(f"the data does not fit the given lag and inputs: {found}")
+    if order < wanted.order or (width > 1 and not inputs and wanted.inputs is None):
+        raise InputError(
+            f"{POOR} of order {wanted.order}: {found}. If the order is right, record more, with "
+            "inputs that vary more"
+        )
+
+
+def _exactly(records: Records, wanted: Wanted) -> Univariate | None:
+    """None if only an estimate can be as wanted."""
+    field, q = records.matrices[0].field, records.width
+    most = largest_lag(q) if wanted.bound is None else wanted.bound
+    search = Derived(lambda *records: laws(list(records), most), *records.matrices, tol=wanted.tol)
+    R, chance, is_exhausted = search.settled("the model")
+    has_numbers = not (field.characteristic or field.parameters)
+    if not R.shape[0]:
+        if has_numbers and wanted.order is not None:
+            return None
+        raise _no_law(wanted, most, is_exhausted, has_numbers)
+    order, m = sum(R.T.column_degrees()), q - R.shape[0]
+    if wanted.order not in (None, order) or (wanted.inputs is not None and len(wanted.inputs) != m):
+        _refuse_other(order, m, q, wanted)
+        if has_numbers:
+            return None
+        raise InputError(f"the data obeys no model of order {wanted.order}, but one of {order}")
+    if chance > MAYBE_BY_CHANCE:
+        warn(
+            f"so few samples confirm the model that it may hold by chance: 1 in {1 / chance:.0f} "
+            f"random records over {field} would obey one like it",
+            PolysysWarning,
+        )
+    return R
+
+
+def _with_copies(*models: Realization) -> Realization:
+    """On a rung: the first, with the others in the place of its copies."""
+    field = models[0].field
+    assert isinstance(field, Balls)
+    n, (p, m) = models[0].order, models[0].D.shape
+    whole = [field.layers(block([[x.A, x.B], [x.C, x.D[0]]]))[0] for x in models]
+    S, states, rows, columns = field.joined(whole), range(n), range(n, n + p), range(n, n + m)
+    A, B, C, D = (S.take(i, j) for i in (states, rows) for j in (states, columns))
+    return Realization(A, B, C, Univariate.of(D))
+
+
+def _rows_of(found: Realization, inputs: list[int]) -> Univariate:
+    order = inverse_permutation(inputs + complement(inputs, sum(found.D.shape)))
+    return -rows_of_model(Rosenbrock.of(found)).take(None, order)
+
+
+def _holds(check: SystemCheck, inputs: list[int], R: Univariate) -> bool:
+    return check(R.take(None, inputs + complement(inputs, R.shape[1])))
+
+
+def _estimate(records: list[Array], wanted: Wanted) -> Fit:
+    assert wanted.order is not None
+    if (found := estimated(records, wanted.order, wanted.inputs)) is None:
+        raise InputError(f"{POOR} of order {wanted.order}; it needs more samples")
+    fit, is_rich = found
+    if not is_rich:
+        raise InputError(
+            f"{POOR} of order {wanted.order}: beside the noise, the inputs {fit.inputs} hardly vary"
+        )
+    warn(
+        f"the data obeys no model of order {wanted.order}, so this is a subspace estimate, with "
+        f"the variables {fit.inputs} as inputs. It misses the signals by "
+        f"{100 * fit.misfit:.2g}% of their size",
+        PolysysWarning,
+    )
+    return fit
+
+
+def _in_doubles(records: list[Array], wanted: Wanted) -> tuple[Fit, bool]:
+    """And whether it is only an estimate."""
+    q = records[0].shape[1]
+    fit, other, has_law, depth = unfalsified(records, wanted)
+    if fit is None and other:
+        _refuse_other(other.order, len(other.inputs), q, wanted)
+    if fit is None and wanted.order is not None:
+        return _estimate(records, wanted), True
+    if fit is None and has_law:
+        raise InputError(
+            f"{POOR}: laws that hold over a few samples fail over the record. It may be sampled "
+            "too fast for its slow modes, have too smooth an input, or change on the way"
+        )
+    if fit is None:
+        raise _no_law(wanted, depth - 1, depth <= max(largest_lag(q), wanted.lag or 0), True)
+    if not fit.is_clear:
+        warn(
+            f"the order is in doubt: modes beyond these {fit.order} may be lost in the rounding of "
+            "the data. Sample more slowly, or excite them more",
+            IllConditionedWarning,
+        )
+    if wanted.tol is None or fit.misfit > NOISE_MARGIN * wanted.tol:
+        remedy = "That is how well it reproduces the record; sample more slowly, or with less noise"
+        check_accuracy(fit.misfit, "the model", remedy)
+    return fit, False
+
+
+def _itself(R: Univariate) -> Univariate:
+    return R
+
+
+def identified(records: Records, wanted: Wanted) -> Identified:
+    field: Field = records.matrices[0].field
+    if all(M.is_zero() for M in records.matrices):
+        raise InputError(f"{POOR}: every sample is zero")
+    if wanted.tol is not None and (field.characteristic or field.parameters):
+        raise InputError("tol is for real or complex numbers")
+    is_exact = not isinstance(field, Floats) and not (field.is_exact and wanted.tol)
+    if is_exact and (R := _exactly(records, wanted)) is not None:
+        return Identified(_itself, (R,), wanted.inputs)
+    arrays = [M.to(doubles(field.is_real)).data for M in records.matrices]
+    tol = wanted.tol or records.rounding
+    wanted = wanted._replace(tol=tol and max(float(tol), NOISE))
+    fit, is_estimate = (
+        (_estimate(arrays, wanted), True) if is_exact else _in_doubles(arrays, wanted)
+    )
+    source: Any = fit.models[0]
+    if not (is_estimate or wanted.tol):
+        source = Derived(_with_copies, *fit.models, aim=AS_GIVEN._replace(rough=0))
+    verify = partial(_holds, SystemCheck(Model.of(fit.models[0]), True), fit.inputs)
+    inputs = fit.inputs if is_estimate else wanted.inputs
+    return Identified(
+        _rows_of, (source, fit.inputs), inputs, verify, (Model.of(source), fit.inputs)
+    )
