@@ -92,7 +92,7 @@ from polysys.errors import (
 )
 from polysys.lifting.canonical import is_canonical, state_map
 from polysys.lifting.shift import LyapunovOperator, ShiftOperator, SylvesterOperator
-from polysys.plotting import plot_cost, plot_running_cost, plot_zeros
+from polysys.plotting import plot_cost, plot_running_cost, plot_trajectory, plot_zeros
 from polysys.polynomial.poly_matrix import PolyMatrix, left_divide, right_divide
 from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix
 from polysys.storage import load, save
@@ -186,6 +186,7 @@ __all__ = [
     "peak_gain",
     "plot_cost",
     "plot_running_cost",
+    "plot_trajectory",
     "plot_zeros",
     "polynomial_lyapunov_solutions",
     "polynomial_sylvester_solutions",

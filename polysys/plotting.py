@@ -1,4 +1,4 @@
-"""Figures. Each function draws on `ax`, or on the current axes, and returns those axes."""
+"""Figures. Each function draws on the axes that it is given, if any, and returns its axes."""
 
 from __future__ import annotations
 
@@ -11,6 +11,9 @@ import sympy
 from polysys.accuracy import VALUES, Derived
 from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.accuracy.tolerances import ROUNDING, SIX_DIGITS
+from polysys.behaviors.behavior import Behavior
+from polysys.behaviors.experiment import read_times
+from polysys.behaviors.samples import Samples
 from polysys.constant.equation import Equation
 from polysys.costs.initial import derivatives_of, initial_state, table_of
 from polysys.costs.integrals import cost_integral
@@ -22,9 +25,9 @@ from polysys.costs.tuning.evaluator import COSTS
 from polysys.costs.tuning.function import CostFunction, cost_function
 from polysys.costs.tuning.landscape import Landscape
 from polysys.domains import COMPLEXES, Array
-from polysys.errors import InputError
+from polysys.errors import InputError, InputTypeError
 from polysys.notation.aliases import MatrixLike, ScalarLike, SystemLike
-from polysys.notation.blame import blaming, require_count
+from polysys.notation.blame import blaming, require_count, require_shape
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.systems import libraries
@@ -326,3 +329,56 @@ def plot_zeros(
     ax.set(xlabel="real part", ylabel="imaginary part")
     ax.legend(labelspacing=1)
     return ax
+
+
+def plot_trajectory(
+    behavior: Behavior, times: MatrixLike, w: MatrixLike, *, axes: Sequence[Axes] | None = None
+) -> list[Axes]:
+    """w against time, as from `Behavior.simulate`, with each variable on axes of its own.
+
+    Parameters
+    ----------
+    behavior : Behavior
+        It gives the time base, the names and the inputs, which are drawn in grey.
+    times : list or int
+        As for `Behavior.simulate`.
+    w : matrix
+        A row for each time. A missing sample leaves a gap, and a complex one shows its real part.
+    axes : list of matplotlib.axes.Axes, optional
+        One for each variable, such as those of an earlier call. By default a new figure is made.
+
+    Returns
+    -------
+    list of matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> lag = Behavior.from_equations("y[k+1] = y[k]/2 + u[k]", "u, y", dt=1e-3)
+    >>> [ax.get_ylabel() for ax in plot_trajectory(lag, 20, lag.simulate(20, 0, 1))]
+    ['u', 'y']
+    """
+    if not isinstance(behavior, Behavior):
+        raise InputTypeError(f"behavior must be a Behavior, not a {type(behavior).__name__}")
+    time, q, dt = read_times(times, behavior.dt), behavior.n_variables, behavior.dt
+    values, missing = Samples.of(w, "w")
+    require_shape("w", (len(values), values.shape[1]), len(time), q)
+    table = Arguments({}, {"w": values}, domain="float").constant("w").data.real
+    if axes is None:
+        import matplotlib.pyplot as plt
+
+        size = 6.4, max(1.6 * q, 3.2)
+        _, grid = plt.subplots(q, sharex=True, squeeze=False, figsize=size, layout="constrained")
+        axes = list(grid[:, 0])
+    if len(panels := list(np.ravel(np.array(axes, dtype=object)))) != q:
+        raise InputError(f"axes must be {q} axes, one for each variable")
+    names = behavior.variables or [f"w{j + 1}" for j in range(q)]
+    inputs = behavior.partition()[0]
+    for j, ax in enumerate(panels):
+        style = ".-" if dt and len(time) < 200 else "-"
+        color = "0.4" if j in inputs and not ax.lines else None
+        ax.plot(time, np.where(missing[:, j], np.nan, table[:, j]), style, color=color, linewidth=1)
+        ax.set_ylabel(_label(names[j]))
+        _short_ticks(ax.xaxis, ax.yaxis)
+    is_counted = dt is True or (dt and dt != 1 and (np.diff(time) == 1).all())
+    panels[-1].set_xlabel("sample" if is_counted else "time")
+    return panels

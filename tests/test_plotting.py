@@ -136,3 +136,16 @@ def test_a_worst_case_cost_gets_a_coarser_grid(monkeypatch):
     f = ps.cost_function("1/(s^2 + c*s + k)", cost="hinf")
     ps.plot_cost(f, {"c": (-1, 1), "k": (-1, 2)})
     assert counts[0] == 31**2
+
+
+def test_a_trajectory_has_axes_for_each_variable():
+    B = ps.Behavior.from_equations("y[k+1] = y[k]/2 + u[k]", "u, y", dt=1e-3)
+    axes = ps.plot_trajectory(B, 3, B.simulate(3, 0, 1))
+    assert [x.get_ylabel() for x in axes] == ["u", "y"] and axes[1].get_xlabel() == "time"
+    assert axes[1].lines[0].get_xydata().tolist() == [[0, 0], [1e-3, 1], [2e-3, 1.5]]
+    assert ps.plot_trajectory(B, 2, [[1, None], [1, 2]], axes=axes) == axes
+    assert np.isnan(axes[1].lines[1].get_ydata()[0])
+    with pytest.raises(ps.ShapeError, match="w must be 3×2"):
+        ps.plot_trajectory(B, 3, [1, 2, 3])
+    axes[0].figure.canvas.draw()
+    plt.close(axes[0].figure)

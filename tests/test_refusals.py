@@ -24,7 +24,7 @@ CASES = [
     ("shifts must be 1", lambda n: ps.popov_form("s", [n / 2 or 0])),
     ("must be a Behavior", lambda n: LAG & ("s" if n else LAG)),
     ("autonomous, but it has 1", lambda n: (PORT if n else LAG).conserved_quantities()),
-    ("continuous time only", lambda n: Behavior("[1, s]", dt=n).dissipativity(QDF.gain(1))),
+    ("time bases", lambda n: Behavior("[1, s]", dt=n).dissipativity(QDF("[zeta*eta, 0; 0, 1]"))),
     ("controllable", lambda n: Behavior(f"[s, s + {1 - n}]").dissipativity(QDF.gain(1))),
     ("not a polynomial", lambda n: BDF("zeta", dt=n).boundary()),
     ("SymPy symbol", lambda n: QDF(1)(t, "t" if n else t)),

@@ -2,20 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import sympy
 
-from polysys.accuracy import COEFFICIENTS, LOOSELY, VALUES, Derived, settle
-from polysys.accuracy.tolerances import CONSISTENCY, FACTORS
+from polysys.accuracy import LOOSELY, VALUES, Derived, settle
+from polysys.accuracy.eigenvalues import exported_eigenvalues
+from polysys.accuracy.tolerances import CONSISTENCY, DEGREES, FACTORS, PRECISELY
 from polysys.algebra.gcd import is_right_prime
 from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.pivoting import steadied
-from polysys.algebra.zeros import row_basis, zero_matrix
+from polysys.algebra.zeros import zero_matrix
+from polysys.behaviors.conditions import loss_of_control
+from polysys.behaviors.controllers import closed_loop, movable, optimal_rows, placing
+from polysys.behaviors.data.fitting import Wanted
+from polysys.behaviors.data.identification import identified, read_records
 from polysys.behaviors.differential_forms import QDF
-from polysys.behaviors.dissipativity import Dissipativity
+from polysys.behaviors.dissipativity import Dissipativity, dissipativity_conditions
+from polysys.behaviors.experiment import simulated
+from polysys.behaviors.horizon import basis, nearest
 from polysys.behaviors.operations import (
     SystemCheck,
     as_fraction,
@@ -26,15 +33,20 @@ from polysys.behaviors.operations import (
     image_columns,
     implies,
     joined,
-    partition_of,
+    modes_of,
     rows_of_model,
     spanned_by_modes,
+    summed,
 )
+from polysys.behaviors.recipe import Recipe, doubt_values
+from polysys.behaviors.represented import Represented
 from polysys.behaviors.row_module import image_of
+from polysys.behaviors.state import own_state_map, state_form
 from polysys.behaviors.variables import Variables
-from polysys.console import printable
 from polysys.costs.integrals import Output, form_of_cost
 from polysys.domains import Assumptions, join
+from polysys.domains.exported import Constant, Numbers
+from polysys.domains.floats import floats_for
 from polysys.domains.matrix import complement
 from polysys.equations.problem import Problem
 from polysys.equations.routes import solution_set
@@ -46,6 +58,7 @@ from polysys.errors import (
     UnstableError,
     warn,
 )
+from polysys.lifting.canonical import cut_and_shift
 from polysys.lifting.shift import require_odd_characteristic
 from polysys.notation.aliases import (
     Domain,
@@ -56,36 +69,34 @@ from polysys.notation.aliases import (
     Signal,
     Signals,
     SystemLike,
+    Values,
 )
-from polysys.notation.blame import require_shape
-from polysys.notation.equation_printer import equations_latex, equations_text
+from polysys.notation.blame import require_count, require_shape, require_tolerance
 from polysys.notation.linear_equations import read_equations
-from polysys.notation.time_base import TimeBase, common_time_base, is_discrete, time_base
+from polysys.notation.time_base import TimeBase, common_time_base, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.laurent import Laurent
 from polysys.polynomial.poly_matrix import PolyMatrix
-from polysys.polynomial.rank import rank
+from polysys.polynomial.substitution import read_values
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.delayed import forward_rows
 from polysys.systems.hurwitz import require_ordered, require_stable
 from polysys.systems.model import Labels, Model, Rosenbrock
 from polysys.systems.poly_system import PolySystem, as_system
-from polysys.systems.response import Response
+from polysys.systems.sections import flat_row
 from polysys.systems.signals import in_signals
 from polysys.systems.stability import verdict
-from polysys.values import Typeset, cached_property
-
-T = TypeVar("T")
+from polysys.values import cached_property
 
 
-class Behavior(Typeset):
+class Behavior(Represented):
     """The smooth w with R(d/dt)·w = 0; in discrete time, the w(0), w(1), … with R(σ)·w = 0.
 
-    ``==`` and ``<=`` compare the sets of trajectories, and ``&`` intersects them. Variables are
-    numbered from 0; if they have names, those serve as well, and match the variables of two
-    behaviours. With parameters, structure is that of generic values.
+    ``==`` and ``<=`` compare the sets of trajectories, ``&`` intersects them, and ``+`` gives all
+    their sums. Variables are numbered from 0; if they have names, those serve as well, and match
+    the variables of two behaviours. With parameters, structure is that of generic values.
 
     Parameters
     ----------
@@ -107,14 +118,12 @@ class Behavior(Typeset):
     True
     """
 
-    _rows: Derived[Univariate]
-    """A row-reduced R. For floats it stays tied to the data, so no answer rests on its rounding."""
-    _var: sympy.Symbol
-    _dt: TimeBase
-    _tol: float | None
-    _variables: Variables
     _origin: Univariate | PolySystem | None = None
     """What it was made from, which is what a file holds."""
+    _recipe: Recipe | None = None
+    """With parameters: the call that gave it, which `subs` makes again."""
+    _model: tuple[Model, list[int]] | None = None
+    """The model whose behaviour it is, with the places of its inputs."""
 
     def __init__(
         self,
@@ -133,43 +142,11 @@ class Behavior(Typeset):
         self._set(self._origin, var, dt, tol, earlier)
         self._variables = Variables.checked(self.n_variables, variables, arguments.field.parameters)
 
-    def _set(
-        self,
-        R: Univariate | Derived[Univariate],
-        var: sympy.Symbol,
-        dt: TimeBase,
-        tol: float | None,
-        earlier: Assumptions | None,
-        verify: Callable[[Univariate], bool] | None = None,
-    ) -> None:
-        self._var = var
-        self._dt = time_base(dt)
-        self._tol = tol
-        data = R.to(R.field).coefficients if R.field.parameters else ()
-        with Assumptions(R.field, *data, earlier=earlier) as self._assumed:
-            self._rows = Derived(row_basis, R, tol=tol, verify=verify).decided("the behaviour")
-
-    @classmethod
-    def _of(
-        cls,
-        rows: Callable[..., Univariate],
-        data: tuple[Any, ...],
-        variables: Variables,
-        var: sympy.Symbol,
-        dt: TimeBase,
-        tol: float | None = None,
-        earlier: Assumptions | None = None,
-        verify: Callable[[Univariate], bool] | None = None,
-    ) -> Behavior:
-        """That of ``rows(*data)``, with all that is assumed of parameters on the way."""
-        made = cls.__new__(cls)
-        with Assumptions(
-            join(x.field for x in data if hasattr(x, "field")), earlier=earlier
-        ) as assumed:
-            R = Derived(rows, *data, tol=tol, verify=verify).decided("the behaviour")
-        made._set(R, var, dt, tol, assumed, verify)
-        made._variables = variables
-        return made
+    def _made_by(self, call: Callable[..., Behavior], *arguments: Any) -> Behavior:
+        """For a behaviour that has just been made."""
+        if self._rows.field.parameters:
+            self._recipe = Recipe(call, arguments)
+        return self
 
     @classmethod
     def from_equations(
@@ -201,9 +178,9 @@ class Behavior(Typeset):
         arguments = Arguments({"M": M}, domain=domain).in_time(dt)
         given = arguments.polynomial("M")
         earlier = Assumptions(given.field, *given.coefficients)
-        return cls._of(
-            left_null, (given,), Variables(given.shape[0]), arguments.var, dt, None, earlier
-        )
+        variables, var = Variables(given.shape[0]), arguments.var
+        made = cls._of(left_null, (given,), variables, var, dt, None, earlier)
+        return made._made_by(partial(cls.from_image, dt=dt), PolyMatrix._of(given, var))
 
     @classmethod
     def from_system(cls, sys: SystemLike) -> Behavior:
@@ -217,125 +194,133 @@ class Behavior(Typeset):
         variables = Variables.of_system(system._labels, system.shape)
         earlier = assumed_by(model)
         made = cls._of(rows_of_model, (model.tied,), variables, var, dt, None, earlier, verify)
-        made._origin = system
+        made._origin, made._model = system, (model, list(range(system.shape[1])))
         return made
 
-    def _wrap(self, M: Univariate) -> PolyMatrix:
-        return PolyMatrix._of(M, self._var, self._assumed)
-
-    def _ask(self, question: Callable[..., T], *data: Any, subject: str = "the answer") -> T:
-        return settle(subject, question, self._rows, *data, tol=self._tol)
-
-    def _derived(self, subject: str, compute: Callable[[Univariate], Univariate]) -> PolyMatrix:
-        """A matrix that is computed from R, with all that is assumed of parameters on the way."""
-        with Assumptions(self._rows.field, earlier=self._assumed) as assumed:
-            M = self._ask(compute, subject=subject)
-        return PolyMatrix._of(M, self._var, assumed)
-
-    def _like(
-        self, rows: Callable[..., Univariate], *data: Any, showing: Sequence[int] | None = None
+    @classmethod
+    def from_data(
+        cls,
+        w: MatrixLike,
+        *,
+        lag: int | None = None,
+        order: int | None = None,
+        tol: float | None = None,
+        dt: TimeBase = True,
+        domain: Domain = None,
+        variables: Signals | None = None,
+        inputs: Selection | None = None,
     ) -> Behavior:
-        """That of ``rows(R, *data)``, which must hold for the variables in `showing`."""
-        verify = None if showing is None else partial(self._satisfies, showing)
-        given = self._rows, *data
-        variables = self._variables if showing is None else self._variables.take(showing)
-        return self._of(
-            rows, given, variables, self._var, self._dt, self._tol, self._assumed, verify
-        )
+        """The most powerful unfalsified model: the smallest behaviour that holds the record `w`.
 
-    def _satisfies(self, variables: Sequence[int], R: Univariate) -> bool:
-        if not self._has_response:
-            return True
-        full = R @ Univariate.of(R.field.eye(self.n_variables).take(variables))
-        inputs, outputs = self._partition.value
-        return self._own_response.satisfies(full.take(None, inputs), full.take(None, outputs))
+        The inputs, the lag and the order are found from the data. Integers, rationals and elements
+        of a finite field give an exact result.
 
-    @property
-    def nonzero(self) -> tuple[sympy.Expr, ...]:
-        """The factors in the parameters that were taken to be nonzero, for R and its modes."""
-        if not self._rows.field.parameters:
-            return ()
-        return self._derived("the modes", lambda R: Univariate.of(zero_matrix(R))).nonzero
+        Parameters
+        ----------
+        w : matrix, or list of matrices
+            A row for each sample, and a column for each variable. A flat list is one variable.
+        lag : int, optional
+            The largest to look for; by default 256/variables − 1, and at least 12.
+        order : int, optional
+            That of the model. If the data obeys none of this order, as with noise, the result is a
+            subspace estimate, and a warning says so.
+        tol : float, optional
+            The noise in each signal, over its root mean square. The order is then the number of
+            modes that stand out from it.
+        dt : True or float
+        domain, variables : optional
+            As for the class. A data frame brings the names of its columns.
+        inputs : list of names or numbers, optional
+            The variables that are known to be the inputs.
 
-    @property
-    def R(self) -> PolyMatrix:
-        """A minimal kernel representation: row reduced, and of full row rank."""
-        return self._wrap(self._checked(None, "R"))
+        Raises
+        ------
+        InputError
+            If the data is too short or too poor to fix a model, obeys no law, or holds NaN.
 
-    @property
-    def _has_response(self) -> bool:
-        return bool(self._rows.field.precision and self.n_inputs and self.n_outputs)
+        Examples
+        --------
+        >>> print(Behavior.from_data([1, 1, 2, 3, 5, 8, 13]).R)
+        [z^2 - z - 1]
+        """
+        if not is_discrete(dt):
+            raise InputError(f"samples give a model in discrete time; dt cannot be {dt}")
+        require_tolerance(tol)
+        for name, count in {"lag": lag, "order": order}.items():
+            require_count(name, count or 0)
+        records = read_records(w, domain)
+        names = records.names if variables is None else variables
+        named = Variables.checked(records.width, names, records.matrices[0].field.parameters)
+        free = None if inputs is None else named.indices("inputs", inputs)
+        if free is not None and len(free) == records.width:
+            raise InputError("inputs must leave at least one variable as an output")
+        found = identified(records, Wanted(lag, order, free, tol))
+        made = cls._of(found.rows, found.data, named, sympy.Symbol("z"), dt, verify=found.verify)
+        made._model = found.model
+        if lag is not None and made.lag > lag:
+            raise InputError(f"the data fits no model of lag {lag}; its own has lag {made.lag}")
+        if found.inputs is not None:
+            Derived(state_form, made._rows, made._free(found.inputs)).decided("the inputs")
+            made._inputs = found.inputs
+        return made
 
-    def _response(self, rows: Derived[Univariate], inputs: list[int]) -> Response:
-        precise = Derived(as_fraction, rows, inputs, aim=COEFFICIENTS._replace(tolerances=(0,)))
-        return Response(Model(*as_fraction(rows.value, inputs)), is_discrete(self._dt), precise)
+    def subs(self, *values: Any, **named: Any) -> Behavior:
+        """This behaviour with `values` for parameters: a dict, a name and a value, or `named`.
 
-    @cached_property
-    def _own_response(self) -> Response:
-        return self._response(self._rows, self._partition.value[0])
+        Eliminations and interconnections are done again, so special values get their own structure.
 
-    @cached_property
-    def _sizes(self) -> tuple[dict[int, float], dict[int, float]]:
-        """`Response.signal_sizes`, by the numbers of the variables."""
-        inputs, outputs = self._partition.value
-        rows, columns = self._own_response.signal_sizes()
-        return dict(zip(outputs, rows, strict=True)), dict(zip(inputs, columns, strict=True))
-
-    @cached_property
-    def _steady(self) -> Derived[Univariate]:
-        """The R that users get."""
-        has_choice = self._has_response and self.n_outputs > 1
-        return steadied(self._rows, self._sizes[0]) if has_choice else self._rows
-
-    def _checked(self, inputs: list[int] | None, subject: str) -> Univariate:
-        """R, with a warning if rounding gives it another frequency response than the data has."""
-        R = self._steady.settled(subject)
-        if self._has_response:
-            free = self._partition.value[0] if inputs is None else inputs
-            is_own = inputs is None and self._steady is self._rows
-            response = self._own_response if is_own else self._response(self._steady, free)
-            response.check(response.of(as_fraction(R, free)), subject)
-        return R
-
-    @property
-    def dt(self) -> TimeBase:
-        """The time base."""
-        return self._dt
-
-    @property
-    def variables(self) -> tuple[str, ...] | None:
-        """The names of the components of w, if they have any."""
-        return self._variables.names
-
-    @property
-    def n_variables(self) -> int:
-        """The number of components of w."""
-        return self._rows.roughly.shape[1]
-
-    @property
-    def n_outputs(self) -> int:
-        """The rank of R."""
-        return self._rows.roughly.shape[0]
-
-    @property
-    def n_inputs(self) -> int:
-        """The number of free variables."""
-        return self.n_variables - self.n_outputs
-
-    @property
-    def mcmillan_degree(self) -> int:
-        """The least dimension of a state."""
-        return self._ask(lambda R: sum(R.T.column_degrees()), subject="the order")
-
-    @property
-    def is_autonomous(self) -> bool:
-        """Whether there is no free variable."""
-        return not self.n_inputs
+        Examples
+        --------
+        >>> B = Behavior("[s + a, s + 1]")
+        >>> B.is_controllable, B.subs(a=1).is_controllable
+        (True, False)
+        """
+        pairs = read_values(self._rows.field, values, named)
+        if self._recipe is not None:
+            return self._recipe.with_values(pairs)
+        if isinstance(self._origin, PolySystem):
+            return self.from_system(self._origin.subs(pairs))
+        R = PolyMatrix._of(self._origin or self._rows.value, self._var).subs(pairs)
+        doubt_values(self._assumed.earlier, R.domain, pairs)
+        made = Behavior(R, dt=self._dt, tol=self._tol)
+        made._variables = self._variables.require_apart_from(R._poly.field.parameters)
+        return made
 
     @property
     def is_controllable(self) -> bool:
         """Whether R has the same rank at every point."""
         return self._ask(lambda R: not zero_matrix(R).shape[0], subject="controllability")
+
+    def controllability_conditions(self) -> list[sympy.Expr]:
+        """Expressions in the parameters that all vanish where controllability is lost.
+
+        They are ``[1]`` if it never is, and ``[0]`` if it always is. Parameters count as real, and
+        factors that their assumptions keep from zero are left out. Values at which R loses rank or
+        order, or a denominator of the data vanishes, are not covered.
+
+        Examples
+        --------
+        >>> pendulums = ["x'' + l1*a'' = 9.81*a", "x'' + l2*b'' = 9.81*b"]
+        >>> Behavior.from_equations(pendulums).controllability_conditions()
+        [l1 - l2]
+        """
+        if self._rows.field.parameters:
+            return loss_of_control(self._rows.value)
+        return [sympy.Integer(int(self.is_controllable))]
+
+    def poles(self, inputs: Selection | None = None) -> Numbers:
+        """The modes of the motion with the `inputs` at zero, as `PolySystem.poles` gives them.
+
+        By default the inputs are those of `partition`. The uncontrollable modes alone are
+        ``autonomous_part().poles()``.
+
+        Examples
+        --------
+        >>> Behavior("[1, -(s^2 + 3s + 2)]").poles()
+        [-2, -1]
+        """
+        modes = Derived(modes_of, self._rows, self._free(inputs), aim=DEGREES, tol=self._tol)
+        return exported_eigenvalues("a pole", modes.decided("the order"))
 
     @property
     def is_stabilizable(self) -> bool:
@@ -350,14 +335,16 @@ class Behavior(Typeset):
 
     def controllable_part(self) -> Behavior:
         """The largest controllable behaviour within this one."""
-        return self._like(controllable_rows, showing=range(self.n_variables))
+        made = self._like(controllable_rows, showing=range(self.n_variables))
+        return made._made_by(Behavior.controllable_part, self)
 
     def autonomous_part(self) -> Behavior:
         """An autonomous behaviour whose direct sum with the controllable part is this one.
 
         It is not unique, but its modes are: they are the points where R loses rank.
         """
-        return self._like(completed if self._rows.field.is_exact else spanned_by_modes)
+        made = self._like(completed if self._rows.field.is_exact else spanned_by_modes)
+        return made._made_by(Behavior.autonomous_part, self)
 
     def image(self) -> PolyMatrix:
         """The M, of full column rank everywhere, whose w = M(d/dt)·ℓ are the controllable part."""
@@ -370,19 +357,38 @@ class Behavior(Typeset):
         response.check(response.of(Rosenbrock.of_fraction(N, D, left=False)), "the image")
         return self._wrap(M)
 
+    @cached_property
+    def _state_map(self) -> Derived[Univariate]:
+        if self._model is not None:
+            model, inputs = self._model
+            return Derived(own_state_map, self._rows, model.states, inputs, tol=self._tol)
+        return Derived(cut_and_shift, self._rows, tol=self._tol)
+
+    def state_map(self) -> PolyMatrix:
+        """The X of fewest rows for which x = X(d/dt)·w is a state.
+
+        For a behaviour from a proper, observable system, x is the state of its `state_space`.
+
+        Examples
+        --------
+        >>> print(Behavior.from_equations("m*x'' + k*x = F", "F, x").state_map())
+        [0, 1;
+         0, s]
+        """
+        with Assumptions(self._rows.field, earlier=self._assumed) as assumed:
+            X = self._state_map.settled("the state map")
+        return PolyMatrix._of(X, self._var, assumed)
+
     def eliminate(self, latent: Selection) -> Behavior:
         """The behaviour of the other variables, once the `latent` ones are eliminated."""
         hidden = self._variables.indices("latent", latent)
-        return self._like(eliminated, hidden, showing=complement(hidden, self.n_variables))
+        made = self._like(eliminated, hidden, showing=complement(hidden, self.n_variables))
+        return made._made_by(Behavior.eliminate, self, hidden)
 
     def is_observable(self, latent: Selection) -> bool:
         """Whether the `latent` variables are determined by the others."""
         hidden = self._variables.indices("latent", latent)
         return self._ask(lambda R: is_right_prime(R.take(None, hidden)), subject="observability")
-
-    @property
-    def _rounded(self) -> PolyMatrix:
-        return self._wrap(self._rows.value)
 
     def _beside(self, other: Behavior) -> tuple[Arguments, Univariate, Univariate, Any]:
         if not isinstance(other, Behavior):
@@ -409,10 +415,20 @@ class Behavior(Typeset):
         variables, places = self._variables.joined(other._variables, shared)
         variables.require_apart_from(arguments.field.parameters)
         data = self._rows, other._rows, places, variables.size
-        return self._of(joined, data, variables, arguments.var, dt, self._tol)
+        made = self._of(joined, data, variables, arguments.var, dt, self._tol)
+        pairs = [(i, j) for j, i in enumerate(places) if i < self.n_variables]
+        return made._made_by(Behavior.interconnect, self, other, pairs)
 
     def __and__(self, other: Behavior) -> Behavior:
         return self.interconnect(other)
+
+    def __add__(self, other: Behavior) -> Behavior:
+        arguments, _, _, dt = self._beside(other)
+        data = self._rows, other._rows, self._variables.places_of(other._variables)
+        variables = self._variables if self.variables else other._variables
+        variables.require_apart_from(arguments.field.parameters)
+        made = self._of(summed, data, variables, arguments.var, dt, self._tol)
+        return made._made_by(Behavior.__add__, self, other)
 
     def __le__(self, other: Behavior) -> bool:
         _, first, second, _ = self._beside(other)
@@ -440,34 +456,171 @@ class Behavior(Typeset):
     def __hash__(self) -> int:
         return hash((self.n_variables, self.n_outputs))
 
-    def partition(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        """(inputs, outputs) with a proper transfer matrix; early variables go to the inputs."""
-        inputs, outputs = self._partition.settled("the partition")
-        return tuple(inputs), tuple(outputs)
-
-    @cached_property
-    def _partition(self) -> Derived[tuple[list[int], list[int]]]:
-        return Derived(partition_of, self._rows, tol=self._tol)
-
     def to_system(self, inputs: Selection | None = None) -> PolySystem:
         """The system from these `inputs`, by default `partition`'s, to the other variables.
 
         The names of the variables become its labels.
         """
-        variables = self._variables
-        free = variables.indices("inputs", self.partition()[0] if inputs is None else inputs)
+        variables, free = self._variables, self._free(inputs)
         others = complement(free, self.n_variables)
-        if len(free) != self.n_inputs or self._ask(lambda R: rank(R.take(None, others))) < len(
-            others
-        ):
-            raise InputError(
-                f"the variables {variables.shown(free)} are not a set of inputs: there must be "
-                f"{self.n_inputs}, and all free. One choice is "
-                f"{variables.shown(self.partition()[0])}"
-            )
-        matrices = as_fraction(self._checked(free, "the fraction"), free)
         labels = Labels(None, variables.take(free).names, variables.take(others).names)
+        if self._origin is None and self._model is not None and self._model[1] == free:
+            return PolySystem._of(self._model[0], self._var, self._dt, labels)
+        matrices = as_fraction(self._checked(free, "the fraction"), free)
         return PolySystem._of(Model(*matrices, Divisor.of(matrices.R)), self._var, self._dt, labels)
+
+    def simulate(
+        self, times: MatrixLike, initial: Values | None, inputs: Values | None = None
+    ) -> Constant:
+        """The trajectory w at the `times`, with a row for each and a column for each variable.
+
+        It is exact for exact data in discrete time, and otherwise in floating point.
+
+        Parameters
+        ----------
+        times : list or int
+            Increasing. In discrete time, those of consecutive samples, or their number.
+        initial : list, dict or 0
+            [w, w′, …] at the first time, or the first samples: of all variables, or of the outputs
+            alone, with None for a value that follows from the others. A dict gives each variable's,
+            as in ``{"x": [1, 0]}``. With 0 the system starts at rest.
+        inputs : matrix or dict, optional
+            A row for each time, or one row if they are constant, for the inputs of `partition`;
+            zero by default. A dict from variables to their samples also chooses the inputs. In
+            continuous time they are linear between samples.
+
+        Raises
+        ------
+        InputError
+            If the initial values contradict the equations, or are too few.
+
+        Examples
+        --------
+        >>> Behavior("z^2 - z - 1", dt=True).simulate(8, [0, 1]).T
+        Matrix([[0, 1, 1, 2, 3, 5, 8, 13]])
+        >>> lag = Behavior.from_equations("y' + y = u", "u, y")
+        >>> lag.simulate([0, 1, 2], {"y": 0}, {"u": 1}).round(4)
+        array([[1.    , 0.    ],
+               [1.    , 0.6321],
+               [1.    , 0.8647]])
+        """
+        free = self._free(list(inputs) if isinstance(inputs, Mapping) else None)
+        given = times, initial, inputs
+        return simulated(self._rows, self._variables, free, self._dt, given).export()
+
+    def _require_samples(self) -> None:
+        if not is_discrete(self._dt):
+            raise InputError(
+                "this needs a behaviour in discrete time; in continuous time, samples do not "
+                "determine a trajectory"
+            )
+
+    def trajectories(self, horizon: int) -> Constant:
+        """A basis of the trajectories of `horizon` samples: each column is (w(0), w(1), …).
+
+        The behaviour is in discrete time. For floats the columns are orthonormal.
+
+        Examples
+        --------
+        >>> Behavior("z^2 - z - 1", dt=True).trajectories(4).T
+        Matrix([
+        [0, 1, 1, 2],
+        [1, 1, 2, 3]])
+        """
+        self._require_samples()
+        require_count("horizon", horizon)
+        return basis(self._rows, self._free(None), int(horizon)).export()
+
+    def nearest(self, w: MatrixLike, weights: MatrixLike | None = None) -> Constant:
+        """The trajectory v with the least Σ ‖weights·(v(t) − w(t))‖², in discrete time.
+
+        Parameters
+        ----------
+        w : matrix
+            A row for each sample. An entry that is None or NaN is missing, and is filled in. Over a
+            finite field, the others must be those of a trajectory.
+        weights : list, optional
+            A positive factor for each variable, such as the reciprocal of its noise; by default 1.
+
+        Raises
+        ------
+        InputError
+            If the known samples do not determine a missing one.
+
+        Examples
+        --------
+        >>> Behavior("z^2 - z - 1", dt=True).nearest([1, None, None, 3, None]).T
+        Matrix([[1, 1, 2, 3, 5]])
+        """
+        self._require_samples()
+        return nearest(self._rows, self._free(None), w, weights).export()
+
+    def place(self, poles: MatrixLike) -> Behavior:
+        """A regular controller C, on the same variables, for which ``self & C`` has these `poles`.
+
+        There may be any number, and the uncontrollable modes must be among them. For a strictly
+        proper plant, the controller is a proper feedback from the outputs to the inputs if there
+        are order + inputs·(lag − 1) or more.
+
+        Raises
+        ------
+        NoSolutionError
+            With the uncontrollable modes that are missing.
+
+        Examples
+        --------
+        >>> mass = Behavior.from_equations("m*x'' = F", "F, x")
+        >>> print(mass.place([-1, -2]))
+        3*m*x' + 2*m*x = -F
+        """
+        arguments = Arguments({}, {"the behaviour": self._rows.field, "poles": poles})
+        given, own = flat_row(arguments, "poles"), self._rows.field
+        modes = Derived(zero_matrix, self._rows, tol=self._tol).decided("controllability")
+        indices = self._ask(lambda R: image_of(R).column_degrees(), subject="the image")
+        Delta = closed_loop(movable(given, modes, self._var), indices, own.is_real)
+        field = join([own, Delta.field, *([] if given.field.is_exact else [given.field.reals])])
+        self._variables.require_apart_from(field.parameters)
+        if self._var.name in map(str, field.parameters):
+            raise InputError(f"poles must be a list of numbers, not a polynomial in {self._var}")
+        context = self._variables, self._var, self._dt, self._tol, self._assumed
+        made = self._of(placing, (self._rows, Delta), *context, field=field)
+        return made._made_by(Behavior.place, self, PolyMatrix._of(Univariate.of(given), self._var))
+
+    def _form(self, name: str, given: MatrixLike) -> QDF:
+        form = given if isinstance(given, QDF) else QDF(given, dt=self._dt)
+        form._in_time(self._dt)
+        require_shape(name, form.shape, self.n_variables, self.n_variables)
+        self._variables.shared_with(form._variables)
+        return form
+
+    def optimal(self, cost: MatrixLike) -> Behavior:
+        """The stable trajectories that minimise ∫ `cost` dt, or that sum, from their own state.
+
+        This is Willems's linear-quadratic problem. `cost` is a `QDF` or what it takes, and need not
+        be definite. The result is autonomous, and in floating point. It is also an optimal
+        controller: ``self & result`` is the result.
+
+        Raises
+        ------
+        NoSolutionError
+            With the mode or the frequency at fault, if some state has no optimal trajectory.
+
+        Examples
+        --------
+        >>> integrator = Behavior.from_equations("x' = u", "u, x")
+        >>> integrator.optimal([[1, 0], [0, 4]]).poles().round(12)
+        array([-2.+0.j])
+        """
+        form = self._form("cost", cost)
+        field = join([self._rows.field, form._form.field])
+        if field.parameters or field.characteristic:
+            raise InputError(
+                "the optimal trajectories are in floating point, so they need real or complex "
+                "numbers; give any parameters values with subs"
+            )
+        data = self._rows, form._form, self._dt
+        context = self._variables, self._var, self._dt, self._tol
+        return self._of(optimal_rows, data, *context, field=floats_for(field), aim=PRECISELY)
 
     def _require_autonomous(self) -> None:
         if not self.is_autonomous:
@@ -508,47 +661,43 @@ class Behavior(Typeset):
         found = solution_set(problem, "auto", None)
         return tuple(QDF._of(member._Y, self._dt)._named(self._variables) for member in found.basis)
 
-    def dissipativity(self, supply: MatrixLike) -> Dissipativity:
-        """Whether ∫ `supply` dt ≥ 0 on trajectories of compact support, with the storage functions.
-
-        The behaviour must be controllable and in continuous time. `supply` is a `QDF` or what it
-        takes; see `QDF.passivity` and `QDF.gain`.
-        """
-        if is_discrete(self._dt):
-            raise InputError("dissipativity is available in continuous time only")
+    def _supply(self, supply: MatrixLike) -> QDF:
+        require_ordered(self._rows.field)
         if not self.is_controllable:
             raise InputError(
                 "dissipativity needs a controllable behaviour; see controllable_part()"
             )
-        form = supply if isinstance(supply, QDF) else QDF(supply)
-        common_time_base(self._dt, form.dt)
-        require_shape("supply", form.shape, self.n_variables, self.n_variables)
-        self._variables.shared_with(form._variables)
-        return Dissipativity._of(self, form)
+        return self._form("supply", supply)
 
-    @property
-    def _shown(self) -> PolyMatrix:
-        return self._wrap(self._steady.value)
+    def dissipativity(self, supply: MatrixLike) -> Dissipativity:
+        """Whether ∫ `supply` dt ≥ 0 on trajectories of compact support, with the storage functions.
 
-    def _equations(self, write: Callable[..., str]) -> str:
-        R = self._steady.value
-        inputs = self._partition.value[0]
-        return write(R.field, R.entries(), self.variables, inputs, is_discrete(self._dt))
+        In discrete time the integral is a sum. The behaviour must be controllable. `supply` is a
+        `QDF` or what it takes; see `QDF.passivity` and `QDF.gain`. With parameters, their
+        assumptions must show that it is dissipative; otherwise see `dissipativity_conditions`.
+        """
+        return Dissipativity._of(self, self._supply(supply))
 
-    def __str__(self) -> str:
-        """The equations, if the variables have names."""
-        return printable(self._equations(equations_text)) if self.variables else repr(self)
+    def dissipativity_conditions(
+        self, supply: MatrixLike, *, nonnegative: bool = True
+    ) -> list[sympy.Basic]:
+        """Conditions on the parameters that all hold where the behaviour is passive for `supply`.
 
-    def __repr__(self) -> str:
-        signals = f"{self.n_inputs} input(s), {self.n_outputs} output(s), dt={self._dt}"
-        if self.variables:
-            return printable(f"<Behavior of {', '.join(self.variables)} with {signals}>\n{self}")
-        return f"<Behavior with {signals}>\nR =\n{self._shown}"
+        That is `Dissipativity.has_nonnegative_storage`; if `nonnegative` is false, it is only
+        `Dissipativity.is_dissipative`. The list has the form of `stability_conditions`, but an item
+        may be an ``Or``. Values at which the model loses order or controllability are not covered.
 
-    def _formula(self) -> str:
-        if self.variables:
-            return self._equations(equations_latex)
-        return f"{self._shown._formula()} w = 0"
+        Raises
+        ------
+        TooLargeError
+            At once, if they are out of reach: in general, beyond order 3 with several parameters.
+
+        Examples
+        --------
+        >>> Behavior("[s + b, -(s^2 + 3s + 2)]").dissipativity_conditions(QDF.passivity())
+        [b >= 0, 3 - b >= 0]
+        """
+        return dissipativity_conditions(self, self._supply(supply), bool(nonnegative))
 
 
 def _lyapunov_function(R: Univariate, Q: Univariate, dt: TimeBase) -> Bivariate:

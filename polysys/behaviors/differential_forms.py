@@ -220,13 +220,21 @@ class BDF(Typeset):
             return self._of(self._Phi * 0, self._dt)
         other = other if isinstance(other, BDF) else type(self)(other, dt=self._dt)
         require_shape("the other form", other.shape, *self.shape)
-        common_time_base(self._dt, other._dt)
+        self._time_base_with(other)
         self._variables.shared_with(other._variables)
         return other
 
+    def _in_time(self, dt: TimeBase) -> TimeBase:
+        """Its time base beside `dt`. A constant form, such as a supply rate, fits discrete time."""
+        is_static = dt and not self._dt and max(self._Phi.degrees) < 1
+        return common_time_base(dt, None if is_static else self._dt)
+
+    def _time_base_with(self, other: BDF) -> TimeBase:
+        return other._in_time(self._dt) if self._dt or not other._dt else self._in_time(other._dt)
+
     def _combined(self, operation: Callable[..., Bivariate], other: MatrixLike) -> Self:
         second = self._beside(other)
-        made = self._like(common_time_base(self._dt, second._dt), operation, second._form)
+        made = self._like(self._time_base_with(second), operation, second._form)
         return made._named(self._variables.shared_with(second._variables))
 
     def __add__(self, other: MatrixLike) -> Self:
@@ -390,7 +398,7 @@ class QDF(BDF):
             )
         if not hasattr(along, "_rows"):
             raise InputTypeError(f"along must be a Behavior, not a {type(along).__name__}")
-        common_time_base(self._dt, along.dt)
+        self._in_time(along.dt)
         if along.n_variables != self.shape[0]:
             raise ShapeError(
                 f"the form has {self.shape[0]} variable(s), but the behaviour has "
@@ -401,7 +409,9 @@ class QDF(BDF):
 
     def reduce(self, along: Behavior) -> QDF:
         """The form with the same values `along` a behaviour, in its free variables alone."""
-        made = self._tied(self._along(along, _reduced), self._dt, "the reduced form")
+        form = self._along(along, _reduced)
+        dt = self._in_time(along.dt) if along and along.dt else self._dt
+        made = self._tied(form, dt, "the reduced form")
         return made._named(self._variables.shared_with(along._variables if along else Variables(0)))
 
     def is_equivalent(self, other: MatrixLike, along: Behavior | None = None) -> bool:

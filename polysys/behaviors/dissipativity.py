@@ -1,98 +1,75 @@
-"""Dissipativity and storage functions, after Willems and Trentelman.
-
-On an image representation w = M·ℓ the supply rate becomes a form Φ in the free ℓ. It is
-dissipative exactly when ∂Φ(jω) ≥ 0, and each factorisation ∂Φ = H~·H gives the storage function
-(Φ − H(ζ)ᴴ·H(η))/(ζ + η): the smallest for the Hurwitz H, and the largest for its mirror image.
-"""
+"""`Dissipativity`."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
-from polysys.accuracy import COEFFICIENTS, Derived, settle
+import sympy
+
+from polysys.accuracy import AS_GIVEN, Derived, settle
 from polysys.accuracy.estimates import warn_of_doubt
 from polysys.accuracy.ladder import holds_within
-from polysys.accuracy.tolerances import LOOSE
-from polysys.algebra.zeros import left_inverse
+from polysys.accuracy.tolerances import LOOSE, PRECISELY
+from polysys.behaviors.conditions import FEWER, dissipative_where, inflow, listed, stored_where
 from polysys.behaviors.differential_forms import QDF
-from polysys.behaviors.row_module import RowModule, image_of
+from polysys.behaviors.supply import OnImage, in_radians
 from polysys.console import printable
-from polysys.domains.exported import Real
+from polysys.domains.exported import Constant, Real
 from polysys.domains.floats import floats_for
-from polysys.equations import extraction
-from polysys.equations.positivity import violating_frequency
-from polysys.errors import NoSolutionError
+from polysys.errors import InputError, NoSolutionError, TooLargeError
 from polysys.messages import brief
+from polysys.notation.time_base import is_discrete
 from polysys.polynomial.bivariate import Bivariate
-from polysys.polynomial.laurent import Laurent
-from polysys.polynomial.rank import rank
-from polysys.polynomial.reduction import ColumnReduction
 from polysys.polynomial.univariate import Univariate
+from polysys.resources import OverBudget
 from polysys.values import Value, cached_property
 
 if TYPE_CHECKING:
     from polysys.behaviors.behavior import Behavior
 
-PRECISELY = COEFFICIENTS._replace(rough=0)
+OPEN = "{} depends on the parameters; see dissipativity_conditions, or give them values with subs"
 
 
-class _OnImage(NamedTuple):
-    """The supply as the form Φ in ℓ, where w = M·ℓ solves R·w = 0; and Z = ∂Φ."""
-
-    R: Univariate
-    M: Univariate
-    Phi: Bivariate
-    Z: Univariate
-
-    @classmethod
-    def of(cls, R: Univariate, supply: Bivariate) -> _OnImage:
-        M = image_of(R)
-        Phi = supply.congruence(M, M)
-        return cls(R, M, Phi, Phi.boundary(False).numerator)
-
-    def factor(self, anti: bool) -> Univariate:
-        Z = self.Z
-        size = self.Z.shape[0]
-        if Z.is_zero():
-            return Univariate(Z.field, (0, size))
-        if rank(Z) == size:
-            return extraction.factor(Laurent(Z), False, anti)
-        # Z·V = [Z₁ 0], so V~·Z·V is a nonsingular block beside zeros.
-        reduction = ColumnReduction(Z)
-        V = reduction.V.take(None, reduction.kept)
-        H = extraction.factor(Laurent(V.mirror().H @ Z @ V), False, anti)
-        return H @ reduction.V_inverse.take(reduction.kept)
-
-    def storage(self, H: Univariate) -> Bivariate:
-        return self._in_w((self.Phi - Bivariate.product(H, H)).antiderivative(False))
-
-    def rate(self, H: Univariate) -> Bivariate:
-        return self._in_w(Bivariate.product(H, H))
-
-    def _in_w(self, form: Bivariate) -> Bivariate:
-        """Put ℓ = L·w, and reduce that along the behaviour."""
-        form = form.hermitian_part()
-        cells = [(k, j) for k in range(form.degrees[0] + 1) for j in range(form.shape[0])]
-        rows = form.left_monomials() @ left_inverse(self.M)
-        G, jets = RowModule(self.R).coordinates(rows)
-        # A state needs derivatives of w below the degree of R, and each further derivative of ℓ one
-        # more of the input. Beyond that G meets only what counts as zero.
-        degrees = self.M.column_degrees()
-        used = form.matrix.nonzero_columns()
-        excess = [k - degrees[j] for (k, j), needed in zip(cells, used, strict=False) if needed]
-        highest = max([self.R.degree - 1, *excess])
-        kept = [i for i, d in enumerate(jets.T.column_degrees()) if d <= highest]
-        G, jets = G.take(None, kept), jets.take(kept)
-        return Bivariate.product(jets, jets, G.H @ form.matrix @ G).hermitian_part()
+@contextmanager
+def _within_reach() -> Iterator[None]:
+    try:
+        yield
+    except OverBudget:
+        raise TooLargeError(
+            "the conditions for dissipativity are out of reach. They can be had for one parameter, "
+            f"or for several up to order 3; {FEWER}"
+        ) from None
 
 
-def _violating_frequency(image: _OnImage) -> Real | None:
-    return violating_frequency(image.Z)
+def _image(behavior: Behavior, supply: QDF) -> Derived[OnImage]:
+    data = behavior._rows, supply._form, is_discrete(behavior.dt)
+    return Derived(OnImage.of, *data, tol=behavior._tol).decided("dissipativity")
 
 
-def _is_dissipative(image: _OnImage) -> bool:
-    return violating_frequency(image.Z) is None
+def _has_parameters(image: Derived[OnImage]) -> bool:
+    """Whether ∂Φ has."""
+    return bool(image.field.parameters and image.value.Z.wide().to_sympy().free_symbols)
+
+
+def dissipativity_conditions(behavior: Behavior, supply: QDF, stored: bool) -> list[sympy.Basic]:
+    image = _image(behavior, supply)
+    if not image.field.parameters:
+        found = Dissipativity._of(behavior, supply)
+        return [] if (found.has_nonnegative_storage if stored else found) else [sympy.false]
+    f = inflow(image.value, supply._Phi.to(image.field)) if stored else None
+    if stored and f is None:
+        raise InputError(
+            "with parameters, the sign of the storage needs a constant, nonsingular supply with "
+            "one positive square for each input, as QDF.passivity and QDF.gain are; for the "
+            "frequency test alone, pass nonnegative=False"
+        )
+    with _within_reach():
+        conditions = listed(dissipative_where(image.value))
+        if f is None or conditions == [sympy.false]:
+            return conditions
+        return listed(conditions + stored_where(image.value, f))
 
 
 class Dissipativity(Value):
@@ -110,20 +87,24 @@ class Dissipativity(Value):
     """
 
     _behavior: Behavior
-    _image: Derived[_OnImage]
-    _frequency: Real | None
+    _supply: QDF
+    _image: Derived[OnImage]
+    _frequency: Real | None = None
 
     @classmethod
     def _of(cls, behavior: Behavior, supply: QDF) -> Dissipativity:
         made = cls.__new__(cls)
-        subject = "dissipativity"
-        made._behavior = behavior
-        made._image = Derived(_OnImage.of, behavior._rows, supply._form, tol=behavior._tol)
-        image = made._image.decided(subject)
-        made._frequency = settle(subject, _violating_frequency, image)
-        # A supply that just touches zero, as that of a lossless part does, may be rounded below it.
-        if made._frequency is not None and holds_within(LOOSE, _is_dissipative, image):
-            warn_of_doubt(subject)
+        made._behavior, made._supply = behavior, supply
+        image = made._image = _image(behavior, supply)
+        if _has_parameters(image):
+            if dissipativity_conditions(behavior, supply, False):
+                raise InputError(OPEN.format("the frequency at which supply is extracted, if any,"))
+        elif (omega := settle("dissipativity", OnImage.violation, image)) is not None:
+            made._frequency = in_radians(omega, behavior.dt)
+            # A supply that just touches zero, as that of a lossless part does, may be rounded
+            # below it.
+            if holds_within(LOOSE, lambda image: image.violation() is None, image):
+                warn_of_doubt("dissipativity")
         return made
 
     @property
@@ -136,7 +117,7 @@ class Dissipativity(Value):
 
     @property
     def frequency(self) -> Real | None:
-        """An ω at which a sinusoid extracts supply; None if there is none."""
+        """An ω at which a sinusoid extracts supply, in the units of `peak_gain`; or None."""
         return self._frequency
 
     @property
@@ -151,13 +132,15 @@ class Dissipativity(Value):
             raise NoSolutionError(
                 f"there is no storage function: supply is extracted at ω = {brief(self._frequency)}"
             )
+        if self._image.field.parameters and not self.is_lossless:
+            raise InputError("storage functions are numbers; give the parameters values with subs")
         field = self._image.field if self.is_lossless else floats_for(self._image.field)
         return [
-            Derived(_OnImage.factor, self._image, anti, aim=PRECISELY, field=field)
+            Derived(OnImage.factor, self._image, anti, aim=PRECISELY, field=field)
             for anti in (False, True)
         ]
 
-    def _form(self, compute: Callable[[_OnImage, Univariate], Bivariate], largest: bool) -> QDF:
+    def _form(self, compute: Callable[[OnImage, Univariate], Bivariate], largest: bool) -> QDF:
         factor = self._factors[largest].decided("the storage function")
         form = Derived(compute, self._image, factor, aim=PRECISELY)
         return QDF._tied(form, self._behavior.dt, "the form")._named(self._behavior._variables)
@@ -165,16 +148,32 @@ class Dissipativity(Value):
     @property
     def smallest_storage(self) -> QDF:
         """The available storage."""
-        return self._form(_OnImage.storage, False)
+        return self._form(OnImage.storage, False)
 
     @property
     def largest_storage(self) -> QDF:
         """The required supply."""
-        return self._form(_OnImage.storage, True)
+        return self._form(OnImage.storage, True)
+
+    def storage_matrix(self, *, largest: bool = False) -> Constant:
+        """The K for which xᴴ·K·x is the smallest storage, or the `largest`, on the `state_map`.
+
+        For a behaviour from a state-space model, K solves that model's Riccati equation.
+
+        Examples
+        --------
+        >>> from polysys import Behavior
+        >>> Behavior("[1, -(s + 1)]").dissipativity(QDF.gain(1)).storage_matrix().round(12)
+        array([[1.]])
+        """
+        factor = self._factors[bool(largest)].decided("the storage function")
+        data = self._image, factor, self._behavior._state_map
+        aim = AS_GIVEN._replace(tolerances=PRECISELY.tolerances, rough=0)
+        return settle("the storage matrix", OnImage.storage_matrix, *data, aim=aim).export()
 
     def dissipation_rate(self, *, largest: bool = False) -> QDF:
         """The rate that goes with the smallest storage function, or with the `largest`."""
-        return self._form(_OnImage.rate, bool(largest))
+        return self._form(OnImage.rate, bool(largest))
 
     @property
     def has_nonnegative_storage(self) -> bool:
@@ -182,7 +181,17 @@ class Dissipativity(Value):
 
         This is what passivity, or a gain bound of a stable system, asks beyond the frequency test.
         """
-        return self.is_dissipative and self.largest_storage.is_nonnegative(self._behavior)
+        if not self.is_dissipative:
+            return False
+        field = self._image.field
+        f = inflow(self._image.value, self._supply._Phi.to(field)) if field.is_exact else None
+        if f is None:
+            return self.largest_storage.is_nonnegative(self._behavior)
+        with _within_reach():
+            conditions = stored_where(self._image.value, f)
+        if conditions not in ([], [sympy.false]):
+            raise InputError(OPEN.format("the sign of the storage"))
+        return not conditions
 
     def __repr__(self) -> str:
         if self:
