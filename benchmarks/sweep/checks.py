@@ -14,6 +14,7 @@ import numpy as np
 from flint import acb, acb_poly
 
 import polysys as ps
+from benchmarks.sweep.behaviours import of_behaviours
 from benchmarks.sweep.measures import (
     Check,
     as_text,
@@ -86,16 +87,6 @@ def _of_systems(plant: Plant, oracle: Oracle) -> Iterator[Check]:
         return at_points([system_at(loop, x) for x in oracle.points], rounded(true))
 
     yield "feedback", lambda: G().feedback(gain), closed
-    yield "Behavior.R", lambda: ps.Behavior.from_system(G()).R, response(kernel_at)
-    if not may_hide_modes(plant, oracle):
-        order = len(oracle.poles) if plant.form != "tf" or m == 1 or "lags" in plant.name else None
-
-        def structure() -> tuple[int, bool]:
-            behaviour = ps.Behavior.from_system(G())
-            return behaviour.mcmillan_degree, behaviour.is_controllable
-
-        if order and oracle.hankel[-1] > 0:
-            yield "order, controllability", structure, lambda x, _: same(x, (order, True))
 
 
 def _of_costs(plant: Plant, oracle: Oracle) -> Iterator[Check]:
@@ -218,34 +209,8 @@ def _spectral(plant: Plant, oracle: Oracle) -> Check:
     )
 
 
-def _of_dissipativity(plant: Plant, oracle: Oracle) -> Iterator[Check]:
-    """For a scalar system in continuous time."""
-    peak, A = abs(oracle.response).max(), oracle.state_space[0]
-
-    def test(gamma: float) -> Any:
-        return ps.Behavior.from_system(plant.system()).dissipativity(ps.QDF.gain(gamma))
-
-    above = 2.5 * oracle.hankel.sum() + 1.5 * abs(complex(oracle.D[0, 0]))
-    yield (
-        "dissipativity",
-        lambda: (bool(test(0.9 * peak)), bool(test(above))),
-        lambda x, _: same(x, (False, True)),
-    )
-    # The free motion from y = 1 and no derivatives, with u = 0.
-    jets = [[0.0, 1.0]] + [[0.0, 0.0]] * (2 * len(A))
-
-    def error(found: float, oracle: Oracle) -> float:
-        rows, (A, _, C, _) = [], oracle.state_space
-        for _ in A:
-            rows.append(C[0])
-            C = C @ A
-        return relative(found, oracle.storage(above, solve(rows, np.eye(len(A), 1, dtype=int))))
-
-    yield "storage function", lambda: test(above).smallest_storage(jets), error
-
-
 def checks(plant: Plant, oracle: Oracle) -> Iterator[Check]:
-    is_scalar, may_hide = oracle.D.shape == (1, 1), may_hide_modes(plant, oracle)
+    is_scalar = oracle.D.shape == (1, 1)
     yield from _of_systems(plant, oracle)
     if oracle.is_stable:
         yield from _of_costs(plant, oracle)
@@ -254,8 +219,7 @@ def checks(plant: Plant, oracle: Oracle) -> Iterator[Check]:
         yield from of_spectra(plant, oracle)
     if is_scalar and plant.form == "tf":
         yield from _of_polynomials(plant, oracle)
-    if is_scalar and oracle.is_stable and not (plant.dt or may_hide or len(oracle.poles) > 20):
-        yield from _of_dissipativity(plant, oracle)
+    yield from of_behaviours(plant, oracle)
 
 
 def _judged(check: Check, oracle: Oracle, nearby: Callable[[], Oracle]) -> Result:

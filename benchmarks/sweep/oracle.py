@@ -203,6 +203,30 @@ class Oracle:
         growth = np.array([x ** int(t) if self.discrete else (x * t).exp() for x in self.poles])
         return self.C * ((growth - 1) / (self.poles - self.discrete)) @ self.B + self.D
 
+    def record(self, u: Any, period: float = 0) -> Any:
+        """(u, y) from rest. In continuous time each sample of u is held for the `period`."""
+        poles = self.poles if self.discrete else np.array([(x * period).exp() for x in self.poles])
+        B = self.B if self.discrete else self.B * ((poles - 1) / self.poles)[:, None]
+        x, outputs = 0 * poles, []
+        for sample in u:
+            outputs.append(self.C @ x + self.D @ sample)
+            x = poles * x + B @ sample
+        return np.hstack([u, rounded(outputs).real])
+
+    def nearest(self, w: Any, weights: Any) -> Any:
+        """In discrete time, by the normal equations. The `weights` are like w."""
+        (N, q), (n, m) = w.shape, self.B.shape
+        V = np.zeros((N, q, n + N * m), object)
+        markov = [self.D, *(self.C * self.poles**k @ self.B for k in range(N))]
+        for t in range(N):
+            V[t, m:, :n] = self.C * self.poles**t
+            V[t, :m, n + t * m : n + (t + 1) * m] = np.eye(m, dtype=int)
+            V[t, m:, n : n + (t + 1) * m] = np.hstack(markov[t::-1])
+        V, scales = V.reshape(N * q, -1), self.read(weights).reshape(-1, 1)
+        left = matrix(V * scales * scales).conjugate().transpose()
+        x = (left * matrix(V)).solve(left * matrix(w.reshape(-1, 1)), algorithm="approx")
+        return rounded(table(matrix(V) * x)).real.reshape(N, q)
+
     @cached_property
     def _gramians(self) -> tuple[Any, Any]:
         reach = self.B @ np.conjugate(self.B.T) * self._kernel(0).T
@@ -242,20 +266,16 @@ class Oracle:
         ]
         found = [sum(v / x**k for v, x in zip(values, xs, strict=True)).mid() for k in range(n + 1)]
         floor = max(abs(v).mid() for v in values) * arb(2) ** (-BITS * 6 // 10)
-        found = [c if abs(c) * radius**k > floor else acb(0) for k, c in enumerate(found)]
+        found = [c / (n + 1) * int(abs(c) * radius**k > floor) for k, c in enumerate(found)]
         return list(acb_poly(found).coeffs()[::-1])
 
     @cached_property
     def zeros(self) -> Any:
         return rounded(roots(self.numerator))
 
-    def storage(self, gamma: float, x: Any) -> Any:
-        """The available storage for γ²·‖u‖² − ‖y‖², from the Hamiltonian's stable subspace."""
+    def storage(self, gamma: float) -> Any:
+        """The matrix of the available storage for γ²·‖u‖² − ‖y‖²."""
         A, B, C, D = self.state_space
-        n, R = len(A), acb(gamma) ** 2 * np.eye(B.shape[1], dtype=int) - D.T @ D
-        F, outputs = A + B @ solve(R, D.T @ C), C.T @ C + C.T @ D @ solve(R, D.T @ C)
-        H = np.block([[F, B @ solve(R, B.T)], [-outputs, -F.T]])
-        with ctx.workprec(2 * BITS):  # the entries of H may span 300 decades
-            values, V = matrix(H).mid().eig(right=True, algorithm="approx")
-            stable = table(V)[:, [k for k, value in enumerate(values) if value.real < 0]]
-            return (x.T @ stable[n:] @ solve(stable[:n], x))[0, 0]
+        R = acb(gamma) ** 2 * np.eye(B.shape[1], dtype=int) - D.T @ D
+        with ctx.workprec(2 * BITS):  # the entries of the pencil may span 300 decades
+            return -riccati(A, B, -C.T @ C, R, -C.T @ D, self.discrete)[0]
