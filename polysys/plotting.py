@@ -375,7 +375,7 @@ def plot_trajectory(
     inputs = behavior.partition()[0]
     for j, ax in enumerate(panels):
         style = ".-" if dt and len(time) < 200 else "-"
-        color = "0.4" if j in inputs and not ax.lines else None
+        color = "0.4" if j in inputs and not ax.lines else f"C{len(ax.lines)}"
         ax.plot(time, np.where(missing[:, j], np.nan, table[:, j]), style, color=color, linewidth=1)
         ax.set_ylabel(_label(names[j]))
         _short_ticks(ax.xaxis, ax.yaxis)

@@ -395,9 +395,12 @@ class Behavior(Represented):
             raise InputTypeError(
                 f"the other operand must be a Behavior, not a {type(other).__name__}"
             )
-        arguments = Arguments(
-            {"the behaviour": self._rounded, "the other behaviour": other._rounded}
-        )
+        # Trajectories do not know by which letter their equations were written.
+        var = self._var if self._rows.roughly.degree > 0 else other._var
+        both = {"the behaviour": self._rows, "the other behaviour": other._rows}
+        if any(var.name in map(str, rows.field.parameters) for rows in both.values()):
+            raise InputError(f"{var} is one behaviour's indeterminate, and the other's parameter")
+        arguments = Arguments({name: PolyMatrix._of(x.value, var) for name, x in both.items()})
         first = arguments.polynomial("the behaviour")
         second = arguments.polynomial("the other behaviour")
         return arguments, first, second, common_time_base(self._dt, other._dt)

@@ -96,8 +96,9 @@ def as_fraction(R: Univariate, inputs: list[int]) -> Rosenbrock:
 
 def summed(first: Univariate, second: Univariate, places: list[int]) -> Univariate:
     """The equations that both imply; the columns of `second` go to `places`."""
-    both = vstack([first, second.take(None, inverse_permutation(places))])
-    return left_null(both).take(None, range(first.shape[0])) @ first
+    second = second.take(None, inverse_permutation(places))
+    K = left_null(vstack([first, second]))
+    return K.take(None, range(first.shape[0], K.shape[1])) @ second
 
 
 def modes_of(R: Univariate, inputs: list[int]) -> Matrix:

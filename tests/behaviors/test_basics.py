@@ -76,6 +76,13 @@ def test_a_sum_matches_names():
     assert B.controllable_part() + B.autonomous_part() == B
 
 
+def test_the_letter_of_the_indeterminate_does_not_matter():
+    found, own = Behavior.from_data([1, 2, 4, 8]), Behavior(PolyMatrix("q - 2", "q"), dt=True)
+    assert found == own and (own + found).R == own.R and (found & own).R == "z - 2"
+    with pytest.raises(ps.InputError, match="the other's parameter"):
+        own & Behavior("z - q", dt=True)
+
+
 @DOMAINS
 def test_the_lag_is_that_of_the_shortest_equations(domain):
     R = PolyMatrix("[1, 0; s^4, 1]") @ PolyMatrix("[1, s^2 + 1, 0; s, 1, s - 2]")
