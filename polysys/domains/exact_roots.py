@@ -1,82 +1,45 @@
-"""Roots of polynomials, in a small extension of their field."""
+"""Factors and roots of exact polynomials."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from itertools import combinations, pairwise
-from math import gcd, inf, lcm
+from math import gcd, inf
 from typing import Any
 
 import flint
 import sympy
 
 from polysys.domains.balls import Precision
-from polysys.domains.choice import with_atoms
 from polysys.domains.copies import ball
 from polysys.domains.field import Field
-from polysys.domains.finite import PrimeField, finite_field
 from polysys.domains.generators import atoms_of, is_algebraic_number
-from polysys.domains.matrix import Matrix
 from polysys.domains.protocols import Element, Native, Poly
 from polysys.errors import InputError
 from polysys.messages import brief
 from polysys.resources import one_at_a_time
 
-MOST_SQUARE_ROOTS = 3
-MOST_EXTENSION_DEGREE = 24
 MOST_FACTORED_BITS, MOST_ROOTED_BITS = 64, 2000
+MOST_FACTORED_DEGREE = 12
+"""Over algebraic numbers."""
 
 
 @one_at_a_time
-def split(field: Field, polys: Sequence[Poly]) -> tuple[Field, list[Element]] | None:
-    """An extension that holds every root of `polys`, and the distinct roots.
-
-    None unless a few square roots of numbers, or a small extension of GF(p), are enough.
-    """
-    factors = [factor for f in polys for factor in field.factors(f)]
-    degree = lcm(*(f.degree() for f in factors))
-    extension: Field = field
-    if degree == 1:
-        roots = [-f[0] for f in factors]
-    elif isinstance(field, PrimeField) and degree <= MOST_EXTENSION_DEGREE:
-        extension = finite_field(field.characteristic, degree)
-        lifted = [extension.poly([extension(field.pack(c)) for c in f.coeffs()]) for f in factors]
-        roots = [-linear[0] for f in lifted for linear in extension.factors(f)]
-    elif field.characteristic:
-        return None
-    else:
-        found = [_radicals(field, f) for f in factors]
-        values = [root for roots in found for root in roots or ()]
-        if None in found or len(atoms_of(values) - field.atoms) > MOST_SQUARE_ROOTS:
-            return None
-        extension = with_atoms(field, atoms_of(values))
-        roots = [extension.from_sympy(value) for value in values]
-    return extension, [x for k, x in enumerate(roots) if x not in roots[:k]]
-
-
-def _radicals(field: Field, f: Poly) -> list[sympy.Expr] | None:
-    if f.degree() == 1:
-        return [field.to_sympy(-f[0])]
-    x = sympy.Dummy()
-    parts = [field.poly_to_sympy(f, x)]
-    if not all(map(is_algebraic_number, atoms_of(parts) - {x})):
-        return None
-    if (numbers := list(filter(is_algebraic_number, field.atoms))) and f.degree() <= 12:
-        parts = [part for part, _ in sympy.factor_list(parts[0], x, extension=numbers)[1]]
-    if any(sympy.degree(part, x) > 2 for part in parts):
-        return None
-    return [root for part in parts for root in _formulas(sympy.Poly(part, x))]
-
-
-@one_at_a_time
-def descend(M: Matrix, field: Field) -> Matrix | None:
-    """M over the field that `split` extended; None if an entry lies outside it."""
-    if M.field == field:
-        return M
-    entries = [M.field.to_sympy(x) for x in M.entries()]
-    inside = atoms_of(entries) <= field.atoms
-    return field.matrix(*M.shape, [field.from_sympy(x) for x in entries]) if inside else None
+def finest_factors(field: Field, f: Poly) -> list[Poly]:
+    """As `Field.factors`, which does not use the relations among algebraic numbers."""
+    numbers, x = sorted(filter(is_algebraic_number, field.atoms), key=str), sympy.Dummy()
+    found = []
+    for g in field.factors(f):
+        whole = field.poly_to_sympy(g, x) if numbers else x
+        is_plain = all(map(is_algebraic_number, atoms_of([whole]) - {x}))
+        if not (numbers and is_plain and 1 < g.degree() <= MOST_FACTORED_DEGREE):
+            found.append(g)
+            continue
+        for part, _ in sympy.factor_list(whole, x, extension=numbers)[1]:
+            coefficients = sympy.Poly(part, x).all_coeffs()[::-1]
+            found.append(field.monic(field.poly([field.from_sympy(c) for c in coefficients])))
+    return found
 
 
 @one_at_a_time

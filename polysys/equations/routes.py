@@ -115,7 +115,7 @@ def solution_set(problem: Problem, method: str, tol: float | None) -> SolutionSe
     )
     found = constant.solutions(equation, "auto" if method == "state" else method, tol)
     if problem.is_lyapunov:
-        found = _hermitian_part(found, equation)
+        found = _hermitian_part(found)
     if rows.any() or columns.any():
         W = found.certificate
         found = replace(
@@ -157,7 +157,7 @@ def _pair_of_state(problem: Problem, K: Matrix, known: Pair | None) -> Pair:
     return problem.finish(pair if known is None else problem.lifted.shared(known.plus(pair)))
 
 
-def _hermitian_part(found: AffineSpace, equation: Equation) -> AffineSpace:
+def _hermitian_part(found: AffineSpace) -> AffineSpace:
     """X21 = X12 exactly for the Hermitian K. They form a space over the real numbers."""
     if not found.dimension:
         return found
@@ -165,9 +165,6 @@ def _hermitian_part(found: AffineSpace, equation: Equation) -> AffineSpace:
     members = found.basis()
     if not field.is_real:
         members += [K * field.imaginary() for K in members]
-    if equation.field.is_real and not field.is_real:  # method="jordan" went into a complex field
-        members = [K + K.conjugate() for K in members]
-        found = replace(found, particular=(found.particular + found.particular.conjugate()) / 2)
     spanning = [K + K.H for K in members]
     basis = _exact_basis(spanning) if field.is_exact else _rounded_basis(spanning)
     return replace(found, dimension=len(basis), basis=partial(list, basis))

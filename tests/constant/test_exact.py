@@ -11,7 +11,7 @@ from polysys.constant.exact import semicyclic
 from polysys.polynomial.arguments import Arguments
 from tests.helpers import KINDS, Kind, companion, disguised, jordan_block, name_of, s, seeds
 
-METHODS = "auto", "kronecker", "bezout", "krylov"
+METHODS = "auto", "kronecker", "bezout", "krylov", "jordan"
 BLOCKS = [
     jordan_block(0, 1),
     jordan_block(0, 2),
@@ -53,15 +53,19 @@ def test_planted_structure_agrees_with_the_oracle(kind, chance):
     C = kind.matrix(chance, A.rows, B.rows)
     C = A * C + C * B if chance.random() < 0.5 else C
     oracle = ps.sylvester_solutions(A, B, C, method="kronecker", domain=kind.domain)
-    for method in ("auto", "krylov"):
-        found = ps.sylvester_solutions(A, B, C, method=method, domain=kind.domain)
+    every = [
+        ps.sylvester_solutions(A, B, C, method=method, domain=kind.domain)
+        for method in ("auto", "krylov", "jordan")
+    ]
+    for found in every:
         assert found.dimension == oracle.dimension == len(found.basis)
         assert bool(found.is_consistent) == bool(oracle.is_consistent)
-    assert all(kind.vanishes(A * N + N * B) for N in found.basis)
-    if found.basis:
-        stacked = sp.Matrix([list(N) for N in found.basis])
-        assert ps.PolyMatrix(stacked, s, domain=kind.domain).rank() == found.dimension
-    for each in (found, oracle):
+    for found in every[1:]:
+        assert all(kind.vanishes(A * N + N * B) for N in found.basis)
+        if found.basis:
+            stacked = sp.Matrix([list(N) for N in found.basis])
+            assert ps.PolyMatrix(stacked, s, domain=kind.domain).rank() == found.dimension
+    for each in (*every[1:], oracle):
         if each.is_consistent:
             assert kind.vanishes(A * each.particular + each.particular * B - C)
         else:
@@ -170,7 +174,7 @@ def test_companion_matrices_in_every_layout():
             assert A * X + X * B == C
 
 
-@pytest.mark.parametrize("method", [*METHODS, "jordan"])
+@pytest.mark.parametrize("method", METHODS)
 def test_rutherford_section_vii(method):
     A = [[1, 0, -1, 0], [1, 2, 0, 0], [1, 0, 3, 0], [0, 0, 0, 2]]
     B = [
@@ -245,14 +249,49 @@ def test_a_commutator_is_never_the_identity(method):
     assert (A.H * W - W * A.H).expand().is_zero_matrix and W.trace().expand() != 0
 
 
-def test_jordan_extends_the_field_or_says_that_it_cannot():
-    A, B, C = companion(s**2 - 2), companion(s**2 + s + 1), sp.eye(2)
-    for domain in ("exact", "GF(5)"):
-        assert ps.solve_sylvester(A, B, C, method="jordan", domain=domain) == ps.solve_sylvester(
-            A, B, C, domain=domain
-        )
-    with pytest.raises(ps.InputError, match='use method="auto"'):
-        ps.solve_sylvester(companion(s**5 - s - 1), 1, sp.ones(5, 1), method="jordan")
+IRREDUCIBLE = [s - 2, s**2 + 1, s**2 - s - 1, s**3 - 2, s**3 - s + 1]
+
+
+@given(chance=seeds)
+def test_jordan_on_irreducible_factors_agrees_with_sympy(chance):
+    factors = chance.sample(IRREDUCIBLE, 2)
+
+    def matrix():
+        powers = (chance.choice(factors) ** chance.randint(1, 2) for _ in range(2))
+        return disguised(chance, sp.diag(*map(companion, powers)))
+
+    A, G = matrix(), matrix()
+    K = sp.kronecker_product(A, sp.eye(G.rows)) - sp.kronecker_product(sp.eye(A.rows), G.T)
+    X = KINDS[0].matrix(chance, A.rows, G.rows)
+    found = ps.sylvester_solutions(A, -G, A * X - X * G, method="jordan")
+    assert found.dimension == K.rows - K.to_DM().to_field().rank()
+    assert all(A * N == N * G for N in (found.particular - X, *found.basis))
+
+
+@pytest.mark.parametrize(
+    "A",
+    [
+        *("[1, 2, 3; 4, 5, 6; 7, 8, 10]", "[0, w; -w, 0]", "[0, 1; -k, -c]"),
+        *("[0, 1, 1, 0; -k, -c, 0, 1; 0, 0, 0, 1; 0, 0, -k, -c]", "[0, 1; -2, 2*sqrt(2)]"),
+    ],
+)
+def test_jordan_needs_no_eigenvalues(A):
+    A = ps.PolyMatrix(A, s).to_sympy()
+    C = symbolic(A.rows, 1)
+    assert ps.solve_sylvester(A, 5, C, method="jordan") == ps.solve_sylvester(A, 5, C)
+    X = sp.Matrix(A.rows, A.rows, range(A.rows**2))
+    found = ps.sylvester_solutions(A, -A, A * X - X * A, method="jordan")
+    assert found.dimension == A.rows and not found.general().has(sp.I)
+    assert all(KINDS[0].vanishes(A * N - N * A) for N in (found.particular - X, *found.basis))
+
+
+def test_jordan_and_a_factor_whose_roots_coincide():
+    A, C = companion((s**3 - sp.Symbol("k")) ** 2), sp.ones(6, 1)
+    X = ps.solve_sylvester(A, 1, C, method="jordan", domain="GF(3)")
+    assert X == ps.solve_sylvester(A, 1, C, domain="GF(3)")
+    with pytest.raises(ps.InputError, match="separable"):
+        B = -companion(s**3 - sp.Symbol("k"))
+        ps.sylvester_solutions(A, B, sp.ones(6, 3), method="jordan", domain="GF(3)")
 
 
 def test_results_come_back_in_the_type_of_the_arguments():

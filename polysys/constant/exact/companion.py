@@ -42,6 +42,15 @@ def diagonal_sum(field: Field, f: Poly, columns: list[Poly]) -> Poly:
     return d
 
 
+def hankel(field: Field, h: Poly, k: int, rows: int, columns: int) -> Matrix:
+    """The weights of the entries Dᵢⱼ in the k-th coefficient of Σ Dᵢⱼ·xⁱ⁺ʲ mod h."""
+    sequence, power = [], field.poly([field.one])
+    for _ in range(rows + columns):
+        sequence.append(power[k])
+        power = power.left_shift(1) % h
+    return field.from_rows([sequence[i : i + columns] for i in range(rows)], columns)
+
+
 def substitute_back(field: Field, f: Poly, g: Poly, columns: list[Poly], last: Poly) -> Matrix:
     """X from its `last` column, by Lemma 3.7."""
     X = [last]

@@ -18,6 +18,7 @@ from polysys.constant.exact.companion import (
     at_matrix,
     companion,
     diagonal_sum,
+    hankel,
     substitute_back,
     to_polys,
 )
@@ -103,17 +104,8 @@ def solutions(A: Matrix, B: Matrix, C: Matrix, unique: UniqueSolver) -> AffineSp
 def _certificate(
     left: Splitting, right: Splitting, rows: range, columns: range, h: Poly, k: int
 ) -> Matrix:
-    """The condition is the k-th coefficient of Σ Dᵢⱼ·xⁱ⁺ʲ mod h: a Hankel matrix applied to D."""
-    field = left.U.field
-    sequence = []
-    power = field.poly([field.one])
-    for _ in range(len(rows) + len(columns)):
-        sequence.append(power[k])
-        power = power.left_shift(1) % h
-    hankel = field.from_rows(
-        [sequence[i : i + len(columns)] for i in range(len(rows))], len(columns)
-    )
-    return (left.U_inverse.take(rows).T @ hankel @ right.U_inverse.take(columns)).conjugate()
+    weights = hankel(left.U.field, h, k, len(rows), len(columns))
+    return (left.U_inverse.take(rows).T @ weights @ right.U_inverse.take(columns)).conjugate()
 
 
 def _kernel(

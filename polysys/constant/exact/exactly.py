@@ -79,7 +79,7 @@ def solutions(equation: Equation, method: str = "auto") -> AffineSpace:
         C = rotation.left @ equation.C @ rotation.right
         found = solutions(Equation(rotation.A, rotation.B, C), method)
         if (W := found.certificate) is not None:
-            W = rotation.left.H.to(W.field) @ W @ rotation.right.H.to(W.field)
+            W = rotation.left.H @ W @ rotation.right.H
         return replace(found, certificate=W)
     if method == "jordan":
         return jordan.solutions(equation.A, equation.B, equation.C)
