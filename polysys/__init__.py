@@ -43,6 +43,10 @@ from polysys.behaviors.behavior import Behavior
 from polysys.behaviors.cost_form import cost_form
 from polysys.behaviors.differential_forms import BDF, QDF
 from polysys.behaviors.dissipativity import Dissipativity
+from polysys.constant.generalized import (
+    generalized_sylvester_solutions,
+    solve_generalized_sylvester,
+)
 from polysys.constant.matrix_equations import (
     dlyap,
     dlyap_solutions,
@@ -156,6 +160,7 @@ __all__ = [
     "feedback",
     "gcld",
     "gcrd",
+    "generalized_sylvester_solutions",
     "gramian",
     "h2_controller",
     "h2_inner",
@@ -200,6 +205,7 @@ __all__ = [
     "solve_ax",
     "solve_ax_by",
     "solve_ax_yb",
+    "solve_generalized_sylvester",
     "solve_polynomial_lyapunov",
     "solve_polynomial_sylvester",
     "solve_sylvester",

@@ -9,26 +9,34 @@ import numpy as np
 import scipy.linalg
 import sympy
 
-from polysys.accuracy.tolerances import SIX_DIGITS
+from polysys.accuracy.tolerances import ROUNDING, SIX_DIGITS
 from polysys.algebra.zeros import described
 from polysys.constant.equation import AffineSpace, Equation
 from polysys.constant.exact import exactly
 from polysys.constant.floating import deflation
-from polysys.domains.floats import doubles
+from polysys.constant.floating.bartels_stewart import equilibrated
+from polysys.domains.floats import doubles, norm
 from polysys.errors import SingularEquationError, TooLargeError
 from polysys.messages import brief
+from polysys.polynomial.determinant import determinant
+from polysys.polynomial.univariate import Univariate
+
+PENCILS = "A + λ·C", "D − λ·B"
+BOTH = "the pencils " + " and ".join(PENCILS)
 
 
 def singular_error(
     equation: Equation, alternative: str, var: sympy.Symbol | None = None
 ) -> SingularEquationError:
     """The error that names `alternative` as the function to call."""
+    has_two_pencils = equation.E is not None and not equation.is_lyapunov
     if equation.field.is_exact:
-        cause = _shared_factor(equation, var or sympy.Symbol("s"))
+        explain = _exact_pencils if has_two_pencils else _shared_factor
+        cause = explain(equation, var or sympy.Symbol("λ" if has_two_pencils else "s"))
         verdict = _verdict(lambda: exactly.solutions(equation))
     else:
         in_doubles = equation.to(doubles(equation.field.is_real))
-        cause = _nearest_eigenvalues(in_doubles)
+        cause = (_rounded_pencils if has_two_pencils else _nearest_eigenvalues)(in_doubles)
         verdict = _verdict(lambda: deflation.solutions(in_doubles)[0])
     return SingularEquationError(
         f"the equation is singular, and has {verdict}: {cause}. Call {alternative} for the "
@@ -74,7 +82,41 @@ def _nearest_eigenvalues(equation: Equation) -> str:
     i, j = np.unravel_index(gaps.argmin(), gaps.shape)
     if gaps[i, j] > SIX_DIGITS * (1 if equation.discrete else max(abs(lam).max(), abs(mu).max())):
         return f"the eigenvalues are so sensitive that the data's rounding can make {relation}"
-    first, second = (f"{x.real:.6g}" if not x.imag else f"{x:.6g}" for x in (lam[i], mu[j]))
+    first, second = map(_number, (lam[i], mu[j]))
     return (
         f"{relation} to working precision; the nearest eigenvalues are λ = {first} and μ = {second}"
     )
+
+
+def _number(x: complex) -> str:
+    return f"{x if x.imag else x.real + 0.0:.6g}"
+
+
+def _exact_pencils(equation: Equation, var: sympy.Symbol) -> str:
+    """For A·X·B + C·X·D = E, in those names."""
+    field, (A, B, C, D) = equation.field, equation.terms()
+    f, g = (determinant(Univariate.of(*pencil)).entries()[0][0] for pencil in ((A, C), (D, -B)))
+    if min(f.degree(), g.degree()) < 0:
+        return f"the pencil {PENCILS[f.degree() >= 0]} is singular for every λ"
+    if (shared := field.gcd(f, g)).degree() > 0:
+        return f"{BOTH} share the roots of {brief(described(field, shared, var))}"
+    return f"{BOTH} share an infinite eigenvalue, for B and C are singular"
+
+
+def _rounded_pencils(equation: Equation) -> str:
+    A, B, C, D = (M.data for M in equilibrated(equation)[0].terms())
+    points = []
+    for name, (M, N) in zip(PENCILS, ((A, -C), (D, B)), strict=True):
+        sizes = np.array([[norm(M) or 1], [norm(N) or 1]])
+        point = scipy.linalg.eigvals(M / sizes[0], N / sizes[1], homogeneous_eigvals=True)
+        point[abs(point) < ROUNDING] = 0
+        if not point.any(axis=0).all():
+            return f"the pencil {name} is singular for every λ, to working precision"
+        points.append(point * sizes)
+    (a, b), (c, d) = points
+    first, second = np.outer(a, d), np.outer(b, c)
+    gaps = abs(first - second) / np.maximum(abs(first) + abs(second), np.finfo(float).tiny)
+    i = int(gaps.min(axis=1).argmin())
+    if not b[i]:
+        return f"{BOTH} share an infinite eigenvalue, to working precision"
+    return f"{BOTH} share an eigenvalue to working precision, near {_number(a[i] / b[i])}"

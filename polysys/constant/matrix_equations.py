@@ -7,9 +7,9 @@ from typing import Any, TypeAlias, overload
 import numpy as np
 from numpy.typing import NDArray
 
-from polysys.constant.dispatch import solutions, solve
+from polysys.constant.dispatch import solve
 from polysys.constant.equation import Equation
-from polysys.constant.solution_set import SolutionSet
+from polysys.constant.solution_set import SolutionSet, all_solutions
 from polysys.constant.stacks import Stack, is_stack
 from polysys.domains import Array
 from polysys.domains.exported import Solved
@@ -261,7 +261,7 @@ def sylvester_solutions(
     (False, Matrix([[1]]))
     """
     arguments, equation = _sylvester(A, B, C, domain, tol)
-    return SolutionSet._of(solutions(equation, method, tol), arguments.container)
+    return all_solutions(equation, method, tol, arguments.container)
 
 
 def lyap_solutions(
@@ -295,7 +295,7 @@ def lyap_solutions(
     <SolutionSet of dimension 2>
     """
     arguments, equation = _lyapunov(A, Q, C, E, False, domain, tol)
-    return SolutionSet._of(solutions(equation, method, tol), arguments.container)
+    return all_solutions(equation, method, tol, arguments.container)
 
 
 def dlyap_solutions(
@@ -327,4 +327,4 @@ def dlyap_solutions(
     False
     """
     arguments, equation = _lyapunov(A, Q, C, E, True, domain, tol)
-    return SolutionSet._of(solutions(equation, method, tol), arguments.container)
+    return all_solutions(equation, method, tol, arguments.container)

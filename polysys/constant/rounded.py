@@ -68,7 +68,7 @@ def _by_deflation(equation: Equation, method: str, tol: float | None) -> AffineS
         # Singular values judge in norm, and so take slow modes and small units for singularity.
         if (found.dimension or not error <= SIX_DIGITS) and is_regular(equation, equation.C.shape):
             return AffineSpace.only(solve(equation))
-        if found.dimension and (stricter := _stricter(equation, found)):
+        if found.dimension and (stricter := _stricter(equation, found, error)):
             return stricter
     size = found.particular.data.size
     if size and (not found.dimension or (tol is None and size <= LARGE_ORDER**2)):
@@ -97,8 +97,9 @@ def is_regular(equation: Equation | Derived[Equation], shape: tuple[int, int]) -
         return False
 
 
-def _stricter(equation: Equation, found: AffineSpace) -> AffineSpace | None:
-    """The set by elimination, where that is cheap, if it has fewer members than `found`."""
+def _stricter(equation: Equation, found: AffineSpace, error: float) -> AffineSpace | None:
+    """The set by elimination, where that is cheap, if it has fewer members than `found`, or that
+    has too few digits."""
     if math.prod(equation.C.shape) > MOST_UNKNOWNS:
         return None
 
@@ -112,7 +113,8 @@ def _stricter(equation: Equation, found: AffineSpace) -> AffineSpace | None:
     aim = IN_NORM._replace(tolerances=(LOOSE,), rough=0)
     _, basis, _, certificate = (least := Derived(judged, equation, aim=aim)).roughly
     is_empty = certificate is not None and found.certificate is None
-    if len(basis) < found.dimension or (len(basis) == found.dimension and is_empty):
+    is_smaller = len(basis) < found.dimension or (len(basis) == found.dimension and is_empty)
+    if is_smaller or not error <= SIX_DIGITS:
         return _set_of(*least.settled("the solution set"))
     least.decided("the solution set")
     return None

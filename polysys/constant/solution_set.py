@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Generic, TypeVar
 
 import sympy
 
-from polysys.constant.equation import AffineSpace
-from polysys.domains import Matrix, exact_field, with_atoms
+from polysys.constant.dispatch import solutions
+from polysys.constant.equation import AffineSpace, Equation
+from polysys.domains import Assumptions, Matrix, exact_field, with_atoms
 from polysys.domains.containers import Container
 from polysys.domains.exported import Number, Solved
 from polysys.errors import InputError, ShapeError, SingularEquationError
@@ -26,7 +28,7 @@ class SolutionSet(Value, Generic[T]):
 
     The ``*_solutions`` functions return it. `particular` and the members of `basis` have the type
     that the matching solver returns. With parameters in the operator, the set is that of generic
-    values.
+    values: see `nonzero`.
 
     Examples
     --------
@@ -43,6 +45,8 @@ class SolutionSet(Value, Generic[T]):
     _found: AffineSpace
     _container: Container
     _wrap: Callable[[Matrix, bool], T] | None
+    _assumed: Callable[[], Assumptions] | None
+    """Solves again, with a record. That is slower, so it waits until it is asked for."""
 
     @classmethod
     def _of(
@@ -50,10 +54,12 @@ class SolutionSet(Value, Generic[T]):
         found: AffineSpace,
         container: Container,
         wrap: Callable[[Matrix, bool], T] | None = None,
+        assumed: Callable[[], Assumptions] | None = None,
     ) -> SolutionSet[T]:
         """`wrap` makes the user's value of a solution, and is told if it is a homogeneous one."""
         made = cls.__new__(cls)
         made._found, made._container, made._wrap = found, container, wrap
+        made._assumed = assumed if found.particular.field.parameters else None
         return made
 
     def _export(self, X: Matrix, homogeneous: bool = False) -> T:
@@ -79,6 +85,18 @@ class SolutionSet(Value, Generic[T]):
         if not self._found.conditions.shape[1]:
             return True
         return None if self._found.may_be_consistent else False
+
+    @cached_property
+    def _nonzero(self) -> tuple[sympy.Expr, ...]:
+        return self._assumed().factors() if self._assumed else ()
+
+    @property
+    def nonzero(self) -> tuple[sympy.Expr, ...]:
+        """The factors in the parameters that were taken to be nonzero.
+
+        Wherever none vanishes, the `dimension`, the `conditions` and the solutions hold.
+        """
+        return self._nonzero
 
     @property
     def dimension(self) -> int:
@@ -132,3 +150,16 @@ class SolutionSet(Value, Generic[T]):
             return f"<SolutionSet: empty; the homogeneous equation has dimension {self.dimension}>"
         conditions = "" if self.is_consistent else f", where {brief(list(self.conditions))} vanish"
         return f"<SolutionSet of dimension {self.dimension}{conditions}>"
+
+
+def _assumed_for(equation: Equation, method: str) -> Assumptions:
+    with Assumptions(equation.field, equation.C, *equation.terms()) as assumed:
+        solutions(equation, method)
+    return assumed
+
+
+def all_solutions(
+    equation: Equation, method: str, tol: float | None, container: Container
+) -> SolutionSet[Solved]:
+    assumed = partial(_assumed_for, equation, method)
+    return SolutionSet._of(solutions(equation, method, tol), container, None, assumed)

@@ -81,15 +81,18 @@ class Stack:
 
     def _equations(self, part: slice) -> vectorised.Equations:
         given, blank = {name: x[part] for name, x in self._arrays.items()}, self._blank
-        A = given["A"]
+        A, E, F = given["A"], given.get("E"), None
         if blank.is_lyapunov:
             B, C = np.ascontiguousarray(adjoints(A)), -given["Q"]
+            F = None if E is None else adjoints(E)
+        elif "D" in given:
+            F, E, B, C = (given[name] for name in "BCDE")
         elif "B" in given:
             B, C = given["B"], given["C"]
         else:
             B, C = adjoints(given["Q"]) if blank.discrete else given["Q"], -given["C"]
         C = C.reshape(len(C), *blank.C.shape)
-        return vectorised.Equations(A, B, C, blank.discrete, blank.is_lyapunov, given.get("E"))
+        return vectorised.Equations(A, B, C, blank.discrete, blank.is_lyapunov, E, F)
 
 
 def _doubles(name: str, value: object) -> Array:

@@ -19,7 +19,7 @@ from polysys.constant.equation import AffineSpace, Equation
 from polysys.constant.floating.in_doubles import is_hermitian
 from polysys.constant.rounded import is_regular
 from polysys.constant.solution_set import SolutionSet
-from polysys.domains import COMPLEXES, Array, Matrix, hstack
+from polysys.domains import COMPLEXES, Array, Assumptions, Matrix, hstack
 from polysys.domains.containers import Container
 from polysys.domains.failures import Singular
 from polysys.domains.floats import Floats
@@ -29,6 +29,7 @@ from polysys.equations.results import solution_of
 from polysys.errors import InputError
 from polysys.lifting import faddeev, window
 from polysys.lifting.lifted import Lifted, Pair
+from polysys.polynomial.division import Divisor
 
 METHODS = "auto", "coefficients", "state", "faddeev"
 
@@ -124,7 +125,17 @@ def solution_set(problem: Problem, method: str, tol: float | None) -> SolutionSe
             basis=partial(_basis_in_units, found, rows, columns),
             certificate=None if W is None else times_powers_of_two(W, -rows, -columns),
         )
-    return SolutionSet._of(found, Container(), partial(_solution_of_state, problem, known))
+    wrap = partial(_solution_of_state, problem, known)
+    return SolutionSet._of(found, Container(), wrap, partial(_assumed_for, problem, method))
+
+
+def _assumed_for(problem: Problem, method: str) -> Assumptions:
+    data = problem.left.R, problem.right.R, problem.Z().numerator
+    with Assumptions(problem.field, *(C for M in data for C in M.coefficients)) as assumed:
+        left = Divisor(problem.left.R)
+        right = left if problem.is_lyapunov else Divisor(problem.right.R)
+        solution_set(replace(problem, left=left, right=right), method, None)
+    return assumed
 
 
 def _basis_in_units(found: AffineSpace, rows: Array, columns: Array) -> list[Matrix]:

@@ -63,17 +63,20 @@ class Equations:
     discrete: bool
     is_lyapunov: bool
     E: Array | None = None
+    F: Array | None = None
 
     def left_side(self, X: Array) -> Array:
-        A, B, E = self.A, self.B, self.E
+        A, B, E, F = self.A, self.B, self.E, self.F
         if self.discrete:
-            return np.asarray(A @ X @ B - (X if E is None else E @ X @ adjoints(E)))
-        return np.asarray(A @ X + X @ B if E is None else A @ X @ adjoints(E) + E @ X @ B)
+            return np.asarray(A @ X @ B - (X if E is None else E @ X @ F))
+        return np.asarray(A @ X + X @ B if E is None else A @ X @ F + E @ X @ B)
 
     def systems(self, unknowns: Unknowns) -> Array:
         if unknowns.is_symmetric and not self.discrete and self.E is None:
             return lyapunov_systems(self.A)
-        E, F = map(np.eye, self.C.shape[1:]) if self.E is None else (self.E, adjoints(self.E))
+        E, F = self.E, self.F
+        if E is None or F is None:
+            E, F = map(np.eye, self.C.shape[1:])
         if self.discrete:
             return np.asarray(unknowns.term(self.A, self.B) - unknowns.term(E, F))
         return np.asarray(unknowns.term(self.A, F) + unknowns.term(E, self.B))
@@ -81,8 +84,8 @@ class Equations:
     def magnitudes(self) -> Equations:
         """Its left-hand side has every number made positive, and so sizes the rounding errors."""
         B = -abs(self.B) if self.discrete else abs(self.B)
-        E = None if self.E is None else abs(self.E)
-        return replace(self, A=abs(self.A), B=B, C=abs(self.C), E=E)
+        E, F = (None if M is None else abs(M) for M in (self.E, self.F))
+        return replace(self, A=abs(self.A), B=B, C=abs(self.C), E=E, F=F)
 
 
 def solve(equations: Equations) -> tuple[Array, Array]:
