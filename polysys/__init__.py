@@ -56,6 +56,7 @@ from polysys.constant.matrix_equations import (
     sylvester_solutions,
 )
 from polysys.constant.riccati.drivers import care, dare
+from polysys.constant.similarity import BlockForm, block_diagonalize, frobenius_form
 from polysys.constant.solution_set import SolutionSet
 from polysys.costs.gain.worst_case import hinf_norm, peak_gain
 from polysys.costs.gramians import gramian, hankel_singular_values
@@ -111,6 +112,7 @@ __all__ = [
     "BDF",
     "QDF",
     "Behavior",
+    "BlockForm",
     "ColumnForm",
     "CommonDivisor",
     "CommonMultiple",
@@ -148,6 +150,7 @@ __all__ = [
     "UnstableError",
     "ZeroStructure",
     "balanced_reduction",
+    "block_diagonalize",
     "care",
     "column_reduce",
     "cost_form",
@@ -158,6 +161,7 @@ __all__ = [
     "dlyap",
     "dlyap_solutions",
     "feedback",
+    "frobenius_form",
     "gcld",
     "gcrd",
     "generalized_sylvester_solutions",

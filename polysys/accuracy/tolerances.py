@@ -50,6 +50,8 @@ MODERATE = 1e50
 CLUSTER_RADII = 1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, math.inf
 """Shared eigenvalues are clustered ever more widely, for a defective one scatters by a root of the
 roundoff."""
+CLEARLY_NEARER = 10.0
+"""A root with few digits names the eigenvalue that is this much nearer than any other."""
 MOST_PROJECTOR = 1e5
 """A cluster whose projector is larger than this has left out part of such a scatter."""
 

@@ -1,0 +1,172 @@
+"""A·T = T·diag(blocks) for floats, with a block for each cluster of eigenvalues.
+
+After Bavely and Stewart: the leading block of a Schur form is split off by a Sylvester equation,
+and takes in the nearest eigenvalues for as long as that is ill-conditioned.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from polysys.accuracy import IN_NORM, settle
+from polysys.accuracy.eigenvalues import eigenvalues
+from polysys.accuracy.tolerances import CLEARLY_NEARER, LARGE_ORDER, NOISE, SAFETY, SIX_DIGITS
+from polysys.accuracy.units import balance
+from polysys.constant.floating import triangular
+from polysys.constant.floating.bartels_stewart import noise
+from polysys.domains import Array, FloatMatrix, Matrix, hstack
+from polysys.domains.balls import Balls
+from polysys.domains.floats import EPSILON, adjoint, doubles, norm, product, routine
+from polysys.errors import InputError
+from polysys.resources import OverBudget
+
+
+class Cluster(NamedTuple):
+    """A·right = right·block, and left·right = I."""
+
+    points: Array
+    block: Array
+    right: Array
+    left: Array
+
+    @classmethod
+    def joined(cls, parts: list[Cluster]) -> Cluster:
+        points, blocks, rights, lefts = zip(*parts, strict=True)
+        block = scipy.linalg.block_diag(*blocks)
+        return cls(np.concatenate(points), block, np.hstack(rights), np.vstack(lefts))
+
+
+def _points(T: Array) -> Array:
+    """The eigenvalues along the diagonal of a Schur form."""
+    points, k = T.diagonal().astype(complex), np.flatnonzero(T.diagonal(-1))
+    rates = np.sqrt(abs(T[k, k + 1])) * np.sqrt(abs(T[k + 1, k]))
+    points[k] += 1j * rates
+    points[k + 1] -= 1j * rates
+    return points
+
+
+def _decoupling(T: Array, k: int, size: float) -> Array | None:
+    """The X of T₁₁·X − X·T₂₂ = −T₁₂, unless rounding would move the two subspaces too far.
+
+    A random right-hand side shows how far. The gap between the eigenvalues does not, for those of a
+    defective one scatter.
+    """
+    X, probe = -T[:k, k:][:, ::-1], size * noise((k, len(T) - k), False).astype(T.dtype)
+    flipped = -adjoint(T[k:, k:])[::-1, ::-1]  # upper triangular again
+    is_faithful = all(triangular.sylvester(T[:k, :k], flipped, C) for C in (X, probe))
+    error = EPSILON * norm(probe) / math.sqrt(probe.size) * (1 + norm(X))
+    return X[:, ::-1] if is_faithful and error < SIX_DIGITS else None
+
+
+def _finest(A: Array) -> list[Cluster]:
+    A, d = balance(A)
+    scales, size = np.ones(len(A)) if d is None else d, norm(A) or 1.0
+    T, U = triangular.schur(A)
+    right, left = scales[:, None] * U, adjoint(U) / scales
+    found, k = [], 1
+    while len(T):
+        k += k < len(T) and bool(T[k, k - 1])
+        points = _points(T)
+        gaps = abs(points[:k, None] - points[k:]).min(axis=0)
+        X = _decoupling(T, k, size) if gaps.size else T[:, :0]
+        if X is not None:
+            found.append(Cluster(points[:k], T[:k, :k], right[:, :k], left[:k] - X @ left[k:]))
+            T, right, left, k = T[k:, k:], right[:, k:] + right[:, :k] @ X, left[k:], 1
+            continue
+        # A large cluster grows by a share of itself, or a long Jordan chain would take n⁴ steps.
+        is_near = gaps <= np.sort(gaps)[min(k // 16, len(gaps) - 1)]
+        chosen = np.append(np.ones(k, bool), is_near)
+        T, Q, *_, k, _, _, failed = routine("trsen", T)(chosen, T, np.eye(len(T)), job="N")
+        right, left, k = product(right, Q), product(adjoint(Q), left), len(T) if failed else k
+    return sorted(found, key=lambda x: (x.points.mean().real, abs(x.points.imag).max()))
+
+
+def _chosen(clusters: list[Cluster], factors: dict[str, Array]) -> list[Cluster]:
+    """One for each of the `factors`, which are given by their roots; then one for the rest."""
+    owners: dict[int, str] = {}
+    for name, roots in factors.items():
+        for root in roots:
+            gaps = np.array([*(abs(x.points - root).min() for x in clusters), math.inf])
+            first, second = np.argsort(gaps)[:2]
+            if not CLEARLY_NEARER * gaps[first] < gaps[second]:
+                shown = f"{root if root.imag else root.real:.6g}"
+                raise InputError(f"{name}: its root {shown} is not near any one eigenvalue of A")
+            if (owner := owners.setdefault(int(first), name)) != name:
+                raise InputError(
+                    f"{owner} and {name} share an eigenvalue of A, or have some that are too close "
+                    "to be told apart"
+                )
+    groups = ([x for k, x in enumerate(clusters) if owners.get(k) == y] for y in (*factors, None))
+    return [Cluster.joined(group) for group in groups if group]
+
+
+def _judged(blocks: list[Matrix], units: list[Matrix], T: Matrix) -> tuple[Matrix, ...]:
+    """The ladder judges each block by its own size, or by its unit if that is larger."""
+    return *(hstack([M, unit]) for M, unit in zip(blocks, units, strict=True)), T
+
+
+def _in_doubles(
+    A: Array, clusters: list[Cluster], units: list[Matrix]
+) -> tuple[tuple[Matrix, ...], float]:
+    whole, error, start = Cluster.joined(clusters), 0.0, 0
+    residual = product(A, whole.right) - product(whole.right, whole.block)
+    rounding = EPSILON * product(abs(A), abs(whole.right))
+    for x, unit in zip(clusters, units, strict=True):
+        own = slice(start, start := start + len(x.block))
+        miss = norm(x.left @ residual[:, own]) + norm(abs(x.left) @ rounding[:, own])
+        error = max(error, SAFETY * miss / (norm(x.block) + norm(unit.data) or 1))
+    blocks: list[Matrix] = [FloatMatrix.of(x.block) for x in clusters]
+    return _judged(blocks, units, FloatMatrix.of(whole.right)), error
+
+
+def _in_balls(clusters: list[Cluster], A: Matrix, units: list[Matrix]) -> tuple[Matrix, ...]:
+    """The polynomial of the other eigenvalues takes a rough basis into the true subspace."""
+    field, column = A.field, eigenvalues(A)
+    assert isinstance(field, Balls)
+    complexes, points = column.field, column.entries()
+    owners = [
+        np.argmin([abs(x.points - value).min() for x in clusters])
+        for value in map(complexes.approximation, points)
+    ]
+    blocks: list[Matrix] = []
+    bases: list[Matrix] = []
+    for k, cluster in enumerate(clusters):
+        if owners.count(np.intp(k)) != len(cluster.points):
+            raise OverBudget  # more bits would not mend the clusters
+        others = complexes.poly([complexes.one])
+        for x in (x for x, owner in zip(points, owners, strict=True) if owner != k):
+            others = others.left_shift(1) - others * x
+        rough = (FloatMatrix.of(M).to(field) for M in (cluster.right, cluster.left))
+        right, left = (field.layers(M)[0] for M in rough)  # they are no data, and need no copies
+        V: Matrix = right
+        for c in others.coeffs()[-2::-1]:
+            V = A @ V + right * field.convert(c, complexes)
+        bases.append(V @ (left @ V).inverse())
+        blocks.append(left @ A @ bases[-1])
+    return _judged(blocks, [unit.to(field) for unit in units], hstack(bases))
+
+
+def along_clusters(A: Matrix, factors: dict[str, Array] | None) -> tuple[list[Matrix], Matrix]:
+    rounded = A.to(doubles(A.field.is_real)).data
+    with np.errstate(all="ignore"):
+        clusters = _finest(rounded)
+    clusters = clusters if factors is None else _chosen(clusters, factors)
+    size = max(norm(x.block) for x in clusters)
+    least = size if len(rounded) > LARGE_ORDER else NOISE * size
+    units: list[Matrix] = [
+        FloatMatrix.of(np.full((len(x.block), 1), size * (norm(x.block) <= least), rounded.dtype))
+        for x in clusters
+    ]
+    *blocks, T = settle(
+        "the block form",
+        lambda A: _in_balls(clusters, A, units),
+        A,
+        aim=IN_NORM,
+        first=partial(_in_doubles, rounded, clusters, units),
+    )
+    return [M.take(None, range(M.shape[0])) for M in blocks], T
