@@ -225,8 +225,8 @@ class Behavior(Represented):
             That of the model. If the data obeys none of this order, as with noise, the result is a
             subspace estimate, and a warning says so.
         tol : float, optional
-            The noise in each signal, over its root mean square. The order is then the number of
-            modes that stand out from it.
+            The noise in each signal, over its root mean square; at most 0.1. The result is then an
+            estimate with the modes that stand out from it.
         dt : True or float
         domain, variables : optional
             As for the class. A data frame brings the names of its columns.
@@ -294,9 +294,10 @@ class Behavior(Represented):
     def controllability_conditions(self) -> list[sympy.Expr]:
         """Expressions in the parameters that all vanish where controllability is lost.
 
-        They are ``[1]`` if it never is, and ``[0]`` if it always is. Parameters count as real, and
-        factors that their assumptions keep from zero are left out. Values at which R loses rank or
-        order, or a denominator of the data vanishes, are not covered.
+        They vanish at limits of such values too. They are ``[1]`` if it is never lost, and ``[0]``
+        if it is for generic values. Parameters count as real, and factors that their assumptions
+        keep from zero are left out. Values at which the given equations lose rank or order, or a
+        denominator vanishes, are not covered.
 
         Examples
         --------
@@ -304,9 +305,7 @@ class Behavior(Represented):
         >>> Behavior.from_equations(pendulums).controllability_conditions()
         [l1 - l2]
         """
-        if self._rows.field.parameters:
-            return loss_of_control(self._rows.value)
-        return [sympy.Integer(int(self.is_controllable))]
+        return loss_of_control(self)
 
     def poles(self, inputs: Selection | None = None) -> Numbers:
         """The modes of the motion with the `inputs` at zero, as `PolySystem.poles` gives them.

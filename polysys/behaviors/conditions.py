@@ -6,22 +6,30 @@ import math
 from functools import reduce
 from itertools import combinations
 from operator import add
+from typing import TYPE_CHECKING
 
 import sympy
 
 from polysys.behaviors.supply import OnImage
 from polysys.domains import Poly
-from polysys.domains.common_roots import where_roots_meet
+from polysys.domains.assumptions import in_order
+from polysys.domains.common_roots import Case, in_any, where_roots_meet
 from polysys.domains.function_field import FunctionField
 from polysys.domains.half_line import nonnegative_where
 from polysys.domains.hermitian import squares
-from polysys.errors import InputError, TooLargeError
+from polysys.domains.solvability import may_vanish_together
+from polysys.errors import InputError, PolysysWarning, TooLargeError, warn
+from polysys.messages import brief
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.determinant import determinant
 from polysys.polynomial.univariate import Univariate
 from polysys.resources import OverBudget, one_at_a_time
 from polysys.systems.stability import conditions_on_roots
 
+if TYPE_CHECKING:
+    from polysys.behaviors.behavior import Behavior
+
+ALWAYS = frozenset([sympy.S.Zero])
 MOST_MINORS = 300
 MOST_HURWITZ_TERMS = 10**5
 """Of the last Hurwitz determinant, before like terms are collected."""
@@ -41,13 +49,57 @@ def _maximal_minors(wide: Univariate) -> list[Poly]:
     return [f for f in minors if f.degree() >= 0]
 
 
-def loss_of_control(R: Univariate) -> list[sympy.Expr]:
-    """For an R of full row rank, with parameters: where its minors share a root."""
-    field = R.field
+def _solved(case: Case) -> tuple[sympy.Expr, dict[str, sympy.Expr]] | None:
+    """One of its expressions, and the simplest value of a parameter that makes that vanish."""
+    choices = [
+        (f, x, line.all_coeffs())
+        for f in in_order(case)
+        for x in in_order(f.free_symbols)
+        if (line := f.as_poly(x)) is not None and line.degree() == 1
+    ]
+    if not choices:
+        return None
+    f, x, (slope, rest) = min(choices, key=lambda choice: len(choice[2][0].free_symbols))
+    return f, {str(x): -rest / slope}
+
+
+def _losses(behavior: Behavior) -> list[Case]:
+    """Where the minors of R share a root.
+
+    The generic R of an elimination may have a common factor where the behaviour itself only has a
+    lower order, so each of its cases is derived again.
+    """
+    field = behavior._rows.field
+    if not (field.parameters and behavior.n_outputs):
+        return [] if behavior.is_controllable else [ALWAYS]
     if not isinstance(field, FunctionField) or field.characteristic:
         raise InputError(f"conditions on parameters are not available over {field}")
+    cases = where_roots_meet(field, _maximal_minors(behavior._rows.value))
+    if isinstance(behavior._origin, Univariate) or ALWAYS in cases:
+        return cases
+    found = []
+    for case in cases:
+        if (behavior._origin or behavior._recipe) and (solved := _solved(case)):
+            try:
+                special = behavior.subs(solved[1])
+            except InputError:  # a denominator of the data vanishes
+                continue
+            found += [more - ALWAYS | {solved[0]} for more in _losses(special)]
+            continue
+        assumed = behavior._assumed.factors()
+        if assumed and (len(case) > 1 or any(f in assumed or -f in assumed for f in case)):
+            warn(
+                f"R was found for generic values, so where {brief(in_order(case))} vanish the "
+                "behaviour may only lose order; test such values with subs",
+                PolysysWarning,
+            )
+        found.append(case)
+    return [case for case in found if may_vanish_together(in_order(case), 0)]
+
+
+def loss_of_control(behavior: Behavior) -> list[sympy.Expr]:
     try:
-        return where_roots_meet(field, _maximal_minors(R)) if R.shape[0] else [sympy.S.One]
+        return in_any(_losses(behavior))
     except OverBudget:
         raise TooLargeError(
             f"the conditions for controllability are out of reach; {FEWER}"

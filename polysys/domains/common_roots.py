@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import product
-from typing import Any
+from typing import Any, TypeAlias
 
 import flint
 import sympy
@@ -15,6 +15,9 @@ from polysys.domains.function_field import FunctionField
 from polysys.domains.protocols import Native, Poly
 from polysys.domains.solvability import may_vanish, may_vanish_together
 from polysys.resources import OverBudget, one_at_a_time
+
+Case: TypeAlias = frozenset[sympy.Expr]
+"""The values at which these irreducible expressions all vanish."""
 
 MOST_CASES = 2000
 MOST_RESULTANT_TERMS = 300_000
@@ -102,11 +105,11 @@ def _lies_in(inner: list[Any], outer: list[Any]) -> bool:
 
 
 @one_at_a_time
-def where_roots_meet(field: FunctionField, polynomials: Sequence[Poly]) -> list[sympy.Expr]:
-    """Expressions that all vanish just there, or at limits of such values; [1] if there are none.
+def where_roots_meet(field: FunctionField, polynomials: Sequence[Poly]) -> list[Case]:
+    """The cases in which they do, with the limits of such values.
 
-    Only the ratios of the polynomials count, and a common factor gives [0]. `OverBudget` if the
-    elimination is too large.
+    Only the ratios of the polynomials count, and a common factor gives the case 0. `OverBudget` if
+    the elimination is too large.
     """
     width = max(f.degree() for f in polynomials) + 1
     cleared, _ = field.clear_denominators([f[k] for f in polynomials for k in range(width)])
@@ -117,13 +120,20 @@ def where_roots_meet(field: FunctionField, polynomials: Sequence[Poly]) -> list[
     for f in joined:
         content = content.gcd(f)
     if _degree(content):
-        return [sympy.S.Zero]
+        return [frozenset([sympy.S.Zero])]
     work, kept = _Elimination(field), list[list[Any]]()
     for found in sorted(work.components([f / content for f in joined]), key=len):
         if not any(_lies_in(found, other) for other in kept):
             kept = [other for other in kept if not _lies_in(other, found)] + [found]
-    cases = [list(map(work.expression, found)) for found in kept]
-    cases = [case for case in cases if may_vanish_together(case, 0)]
-    if math.prod(map(len, cases)) > MOST_CASES:
+    cases = [frozenset(map(work.expression, found)) for found in kept]
+    return [case for case in cases if may_vanish_together(in_order(case), 0)]
+
+
+@one_at_a_time
+def in_any(cases: Collection[Case]) -> list[sympy.Expr]:
+    """Expressions that all vanish just where one of these cases holds; [1] if there is none."""
+    widest = {case for case in cases if not any(other < case for other in cases)}
+    if math.prod(map(len, widest)) > MOST_CASES:
         raise OverBudget
-    return list(in_order({sympy.Mul(*set(choice)) for choice in product(*cases)}))
+    choices = set(map(frozenset, product(*widest)))
+    return list(in_order(sympy.Mul(*x) for x in choices if not any(y < x for y in choices)))

@@ -143,9 +143,38 @@ def test_conditions_for_controllability(R, expected):
     assert Behavior(R).controllability_conditions() == sp.sympify(expected)
 
 
-def test_the_circuit_loses_control_at_equal_time_constants():
-    C, RC, RL, L = sp.symbols("C RC RL L")
-    assert port().controllability_conditions() == [C * RC * RL - L]
+def test_the_circuit_loses_control_at_equal_time_constants_and_resistances():
+    """With unequal resistances it only loses order."""
+    C, RC, RL, L = sp.symbols("C RC RL L", positive=True)
+    circuit = port().subs(C=C, RC=RC, RL=RL, L=L)
+    assert sp.solve(circuit.controllability_conditions(), [L, RL]) == {L: C * RC**2, RL: RC}
+    assert circuit.subs(C=1, RC=1, RL=2, L=2).is_controllable
+
+
+@given(chance=seeds)
+def test_a_mode_that_becomes_invisible_is_no_loss_of_control(chance):
+    a, b = sp.symbols("a b")
+    shapes = (2, 2), (2, 1), (1, 2)
+    A, B, C = (sp.Matrix(*x, lambda *_: chance.choice([0, 1, -1, 2, a, b])) for x in shapes)
+    with ps.errors.gathered():
+        system = ps.PolySystem.from_state_space(A, B, C, 0)
+        conditions = Behavior.from_system(system).controllability_conditions()
+    seen, reached = C.col_join(C * A), B.row_join(A * B)
+    for values in ({a: i, b: j} for i in range(-1, 3) for j in range(-1, 3)):
+        is_lost = (seen * reached).subs(values).rank() < seen.subs(values).rank()
+        # A limit of lost values may look like a mode that is neither reached nor seen.
+        may_be_a_limit = reached.subs(values).rank() < 2 and seen.subs(values).rank() < 2
+        vanish = all(x.subs(values) == 0 for x in conditions)
+        assert conditions == [0] or vanish == is_lost or (vanish and may_be_a_limit)
+
+
+def test_two_lags_in_parallel_lose_control_only_where_they_cancel():
+    a, c = sp.symbols("a c")
+    lags = Behavior.from_equations(["x' = u - x", "v' = u - a*v", "y = x + c*v"], "u, y")
+    assert lags.eliminate(["x", "v"]).controllability_conditions() == [a - 1, c + 1]
+    curved = lags.subs(a="p^2 + q^2", c=1).eliminate(["x", "v"])
+    with pytest.warns(ps.PolysysWarning, match="may only lose order"):
+        curved.controllability_conditions()
 
 
 @given(chance=seeds)
