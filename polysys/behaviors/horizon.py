@@ -11,7 +11,7 @@ import numpy as np
 from polysys.accuracy import IN_NORM, Derived, settle
 from polysys.accuracy.tolerances import LARGE_ORDER
 from polysys.behaviors.normal import IN_BALLS, Started, in_doubles, in_normal_state, signals_of
-from polysys.behaviors.projection import Undetermined, orthonormal, projected
+from polysys.behaviors.projection import Undetermined, orthonormal_in_order, projected, spanning
 from polysys.behaviors.samples import Samples, place
 from polysys.behaviors.state import over_horizon, state_form
 from polysys.constant.floating.bartels_stewart import noise
@@ -72,9 +72,9 @@ def _settled(
 def basis(rows: Derived[Univariate], free: list[int], horizon: int) -> Matrix:
     """Each column is (w₀, w₁, …). For floats the columns are orthonormal.
 
-    Those beyond the inputs' then come from fixed signals, so no choice of a state enters an error.
+    They then come from the projections of fixed signals, so no choice of a state enters an error.
     """
-    field, q, forced = rows.field, rows.roughly.shape[1], len(free) * horizon
+    field, q = rows.field, rows.roughly.shape[1]
     if not horizon * q:
         return field.zeros(0, 0)
 
@@ -82,31 +82,25 @@ def basis(rows: Derived[Univariate], free: list[int], horizon: int) -> Matrix:
         return noise((horizon * q, count), False).round(3)
 
     def unit_columns(V: Matrix) -> Matrix:
-        return V @ unit_squares(V.H @ V)[0].inverse()
+        F, signs = unit_squares(V.H @ V)
+        if signs != [1] * V.shape[1]:
+            raise InDoubt
+        return V @ F.inverse()
 
     def dense(found: Realization) -> Matrix:
         V = _spanning(found, horizon)
         if not V.field.is_exact:
-            first, rest = unit_columns(V).T.split([forced, V.shape[1] - forced])
-            turn = rest.conjugate() @ FloatMatrix.of(probes(rest.shape[0])).to(V.field)
-            V = hstack([first.T, rest.T @ unit_columns(turn)])
+            V = unit_columns(V)
+            V = V @ unit_columns(V.H @ FloatMatrix.of(probes(V.shape[1])).to(V.field))
         return V.T.reshape(V.shape[1] * horizon, q)
 
-    def in_order(V: Array) -> Array:
-        """As `unit_columns`. Heavy rows go first, or they would swamp light ones."""
-        order = np.argsort(-abs(V).max(axis=1, initial=0), kind="stable")
-        Q, R = orthonormal(V[order])
-        return np.asarray((Q * np.sign(R.diagonal()))[np.argsort(order)])
-
     def quickly(found: Realization, _: Matrix) -> Array:
-        size = (forced + found.order) * q * horizon
-        require_memory(48 * size, "this basis", "take a shorter horizon")
-        V = over_horizon(found, horizon)[0].data
-        if horizon < rows.roughly.degree or not np.isfinite(V).all():
+        count = len(free) * horizon + found.order
+        require_memory(48 * count * q * horizon, "this basis", "take a shorter horizon")
+        if horizon < rows.roughly.degree:
             raise InDoubt
-        first, rest = np.hsplit(in_order(V), [forced])
-        turn = in_order(product(adjoint(rest), probes(found.order)))
-        return np.hstack([first, product(rest, turn)]).T.reshape(-1, q)
+        V = spanning(found, horizon)
+        return product(V, orthonormal_in_order(product(adjoint(V), probes(count)))).T.reshape(-1, q)
 
     found = _settled("the basis", (rows, free, field), horizon, np.ones(q), dense, quickly)
     return found.reshape(found.shape[0] // horizon, horizon * q).T

@@ -1,8 +1,8 @@
-"""The trajectory that is nearest to a signal, in doubles, in time and memory linear in its length.
+"""In doubles: the trajectory that is nearest to a signal, and a basis of all trajectories.
 
 The record is swept block by block. The best past is kept as a function of n parameters θ: it ends
 in the state X·θ, at the cost ‖F·θ − f‖². [F; X] stays orthonormal, so neither a stable nor an
-unstable mode makes anything grow.
+unstable mode makes anything grow. Time and memory are linear in the length of the signal.
 """
 
 from __future__ import annotations
@@ -13,6 +13,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from polysys.accuracy.tolerances import BLOCK_GROWTH, ROUNDING
 from polysys.behaviors.state import over_horizon
@@ -64,17 +65,50 @@ def _block_length(found: Realization) -> int:
     return most
 
 
+def _blocks(found: Realization, total: int) -> Iterator[tuple[int, Array, Array]]:
+    """The first sample of each, and `over_horizon` for it. The last state is free."""
+    length = _block_length(found)
+    samples, after = (M.data for M in over_horizon(found, length))
+    for t in progress(range(0, total, length), "samples"):
+        if t + length >= total:
+            samples = over_horizon(found, total - t)[0].data
+            after = samples[:0]
+        yield t, samples, after
+
+
+def orthonormal_in_order(V: Array) -> Array:
+    """Gram and Schmidt's columns. Heavy rows go first, or they would swamp light ones."""
+    order = np.argsort(-abs(V).max(axis=1, initial=0), kind="stable")
+    Q, R = orthonormal(V[order])
+    return np.asarray((Q * np.where(R.diagonal().real < 0, -1, 1))[np.argsort(order)])
+
+
+def spanning(found: Realization, horizon: int) -> Array:
+    """Orthonormal columns (w₀, w₁, …), for a horizon that determines the state."""
+    (n, m), q, done = found.B.shape, found.C.shape[0], 0
+    V = np.zeros((q * horizon, m * horizon + n), found.A.data.dtype)
+    past, X = V[:0, :n], np.eye(n)
+    for _, samples, after in _blocks(found, horizon):
+        inputs, steps = np.hsplit(np.vstack([samples, after]), [samples.shape[1] - n])
+        before = np.zeros((len(past), inputs.shape[1]))
+        Q = orthonormal_in_order(np.block([[before, past], [inputs, product(steps, X)]]))
+        # Those that end in the state 0 go on as 0, and stay orthogonal to all that follow.
+        if len(after):
+            Q = product(Q, scipy.linalg.qr(adjoint(Q[-n:]))[0])
+        W, X = np.vsplit(Q, [len(Q) - len(after)])
+        past, X, ended = W[:, : len(after)], X[:, :n], W[:, len(after) :]
+        V[: len(W), done : (done := done + ended.shape[1])] = ended
+    return V
+
+
 def _swept(found: Realization, w: Array, weights: Array) -> Iterator[_Block]:
     """`weights` is like w, and 0 for a missing sample. A state must be about as large as the
     weighted motion from it."""
-    (N, q), n, length = w.shape, found.order, _block_length(found)
+    q, n = w.shape[1], found.order
     kind = np.result_type(w, found.A.data, found.C.data)
     X, F, f = np.eye(n, dtype=kind), np.zeros((n, n), kind), np.zeros(n, kind)
-    samples, after = (M.data for M in over_horizon(found, length))
-    for t in progress(range(0, N, length), "projection"):
-        if t + length >= N:  # the last state is free
-            samples = over_horizon(found, N - t)[0].data
-            after = samples[:0]
+    for t, samples, after in _blocks(found, len(w)):
+        length = len(samples) // q
         inputs, scales = samples.shape[1] - n, weights[t : t + length].reshape(-1, 1)
         order = np.argsort(-scales[:, 0], kind="stable")  # or heavy rows would swamp light ones
         S = np.zeros((len(samples) + n + len(after), inputs + n), kind, order="F")

@@ -125,6 +125,16 @@ def test_a_basis_spans_what_can_be_simulated(chance):
     assert Q @ (Q.T @ V) == pytest.approx(V, abs=1e-11)
 
 
+@pytest.mark.parametrize("R", ["z^2 - z - 1", "[1, -(z - 1.5)]", "[z, -(z - 30)(z - 0.5j)]"])
+def test_a_basis_of_an_unstable_plant_over_a_long_horizon(R):
+    B = Behavior(R, dt=True, domain="float")
+    V, lag = B.trajectories(200), B.lag
+    law = np.hstack([B.R.coefficient(k) for k in range(lag + 1)]).ravel()
+    windows = np.lib.stride_tricks.sliding_window_view(V, len(law), axis=0)[:: B.n_variables]
+    assert abs(windows @ law).max() < 1e-12
+    assert V.conj().T @ V == pytest.approx(np.eye(200 * B.n_inputs + lag), abs=1e-12)
+
+
 def test_a_basis_holds_small_signals_too():
     G = chain(10, 1e-3, 2)
     w, V = record(G, 160)[100:], Behavior.from_system(G).trajectories(60)
