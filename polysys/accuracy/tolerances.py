@@ -110,6 +110,10 @@ SINGULAR_GAP = 1e3
 """An order is clear if the singular values fall by this factor after it."""
 NOISE_MARGIN = 3.0
 """What noise of a stated size may come to, in a prediction or a singular value."""
+MOST_NOISE = 0.1
+"""With that margin, more would pass a signal that is mostly free for one that obeys a law."""
+MOSTLY_OFFSET = 0.3
+"""If a signal varies by less of its size, a misfit beside that size flatters an estimate."""
 FALSIFIED = 1e-3
 """A model that misses a record without noise by this much is no model of it."""
 GROWING = 1e3

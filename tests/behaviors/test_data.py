@@ -145,9 +145,9 @@ def test_a_chirp_and_a_periodic_input(u, order):
     assert found.n_inputs == 1 and apart(found.poles(), POLES) < 1e-8
 
 
-def noisy(level, samples=3000):
+def noisy(level, samples=3000, where=(0, 1)):
     w = record(SERVO, samples)
-    return w + level * w.std(axis=0) * np.random.default_rng(1).normal(size=w.shape) * [0, 1]
+    return w + level * w.std(axis=0) * np.random.default_rng(1).normal(size=w.shape) * where
 
 
 @pytest.mark.parametrize("level", [1e-5, 0.01, 0.2])
@@ -177,9 +177,22 @@ def test_a_noisy_free_response_has_no_input():
     assert found.is_autonomous and apart(found.poles(), np.linalg.eigvals(G.A)) < 1e-3
 
 
-def test_a_stated_noise_gives_the_order():
-    assert apart(Behavior.from_data(noisy(1e-4), tol=1e-4).poles(), POLES) < 1e-5
+@pytest.mark.parametrize("level", [1e-4, 1e-2])
+@pytest.mark.parametrize("where", [[0, 1], [1, 1]], ids=["output", "both"])
+def test_a_stated_noise_gives_the_order(level, where):
+    with pytest.warns(ps.PolysysWarning, match="order 4 only up to noise.*subspace estimate"):
+        found = Behavior.from_data(noisy(level, where=where), tol=level)
+    assert apart(found.poles(), POLES) < level / 10
+
+
+def test_short_floats_state_their_own_noise():
     assert apart(Behavior.from_data(noisy(0).astype(np.float32)).poles(), POLES) < 1e-7
+
+
+def test_an_offset_does_not_flatter_an_estimate():
+    w = noisy(0.01)
+    with pytest.warns(ps.PolysysWarning, match=r"\d% of what they vary by; subtract the operating"):
+        Behavior.from_data(w + [0, 100] * w.std(axis=0), order=4)
 
 
 def test_modes_that_rounding_hides_draw_a_warning():
@@ -216,6 +229,9 @@ NOISY_STEP = STEP * (1 + 1e-3 * np.random.default_rng(0).normal(size=STEP.shape)
         (FIBONACCI, {"lag": 1}, "no law of lag up to 1"),
         (record(SERVO, 300), {"lag": 2}, "lag"),
         (noisy(0.01), {}, "no law.*pass the order"),
+        (noisy(0.2), {"tol": 0.2}, "beyond 0.1.*pass the order"),
+        (record(SERVO, 300), {"inputs": [1]}, "may be outputs"),
+        (np.hsplit(record(SERVO, 300), 2), {}, "column_stack"),
         (record(SERVO, 50).T, {}, "Each sample is a row"),
         ([1, 2, float("nan"), 3], {}, "sample 2 is NaN"),
         ([[[1, 2]] * 9, [[1, 2], [3, None]]], {}, r"w\[1\]: sample 1 of variable 1"),

@@ -83,6 +83,12 @@ def _sizes(records: list[Array]) -> Array:
     return np.where(total > 0, total / math.sqrt(sum(map(len, records))), 1)
 
 
+def variation(records: list[Array]) -> float:
+    """The least that a signal varies about its mean, beside its root mean square."""
+    spread = _sizes([w - w.mean(axis=0) for w in records]) / _sizes(records)
+    return float(spread.min(initial=1, where=spread > limits.NOISELESS))
+
+
 def _rescaled(found: Realization, inputs: list[int], units: Array) -> Realization:
     """For the signals times these units. The state goes with the outputs' geometric mean, so that
     the reciprocal units bring it back."""
@@ -121,10 +127,12 @@ def _beginnings(records: list[Array]) -> list[list[Array]]:
     return [*_beginnings([w[: -(-len(w) // 2)] for w in records]), records]
 
 
-def _order(sigma: Array, level: float | None) -> tuple[int, bool]:
+def _order(split: Split, level: float | None) -> tuple[int, bool]:
     """How many singular values stand out from noise of this level, and whether that is clear."""
+    sigma = split.sigma
     if level is not None:
-        return int((sigma > level).sum()), True
+        standing = np.flatnonzero(sigma > level * split.noise_gains(level / limits.NOISE_MARGIN))
+        return int(standing.max(initial=-1)) + 1, True
     padded = np.array([max(sigma[0], 1), *sigma]).clip(EPSILON * max(sigma[0], 1))
     upper, lower = padded[:-1], padded[1:]
     is_gap = (upper > limits.SINGULAR_GAP * lower) & (lower < limits.NOISELESS)
@@ -149,7 +157,7 @@ class _Reading:
     def models(self) -> tuple[list[Realization], bool] | None:
         windows = self.windows
         split = Split(windows, self.inputs)
-        n, is_clear = _order(split.sigma, self.level)
+        n, is_clear = _order(split, self.level)
         if not split.holds(n):
             return None
         size = len(windows.R)

@@ -10,8 +10,23 @@ import numpy as np
 
 from polysys.accuracy import Derived
 from polysys.accuracy.estimates import check_accuracy
-from polysys.accuracy.tolerances import AS_GIVEN, MAYBE_BY_CHANCE, NOISE, NOISE_MARGIN
-from polysys.behaviors.data.fitting import Fit, Wanted, estimated, largest_lag, unfalsified
+from polysys.accuracy.tolerances import (
+    AS_GIVEN,
+    MAYBE_BY_CHANCE,
+    MOST_NOISE,
+    MOSTLY_OFFSET,
+    NOISE,
+    NOISE_MARGIN,
+    SIX_DIGITS,
+)
+from polysys.behaviors.data.fitting import (
+    Fit,
+    Wanted,
+    estimated,
+    largest_lag,
+    unfalsified,
+    variation,
+)
 from polysys.behaviors.data.laws import laws
 from polysys.behaviors.operations import SystemCheck, rows_of_model
 from polysys.behaviors.samples import Samples
@@ -92,11 +107,15 @@ class Identified(NamedTuple):
     model: tuple[Model, list[int]] | None = None
 
 
-def _no_law(wanted: Wanted, lag: int, is_exhausted: bool, may_be_noisy: bool) -> InputError:
+def _no_law(
+    shapes: list[tuple[int, ...]], wanted: Wanted, lag: int, is_exhausted: bool, may_be_noisy: bool
+) -> InputError:
     if is_exhausted:
         reason = f"{POOR}: it shows no law, and has too few samples that vary to test a longer one"
     else:
         reason = f"the data obeys no law of lag up to {lag}; pass a larger lag if there may be one"
+    if len(shapes) > 1 and set(shapes) == {(shapes[0][0], 1)}:
+        reason += ". Each column was read as a record; join signals with np.column_stack"
     hint = ". If it is noisy, pass the order for an estimate, or the noise as tol"
     return InputError(reason + hint * (may_be_noisy and wanted.order is None))
 
@@ -125,7 +144,7 @@ def _exactly(records: Records, wanted: Wanted) -> Univariate | None:
     if not R.shape[0]:
         if has_numbers and wanted.order is not None:
             return None
-        raise _no_law(wanted, most, is_exhausted, has_numbers)
+        raise _no_law([M.shape for M in records.matrices], wanted, most, is_exhausted, has_numbers)
     order, m = sum(R.T.column_degrees()), q - R.shape[0]
     if wanted.order not in (None, order) or (wanted.inputs is not None and len(wanted.inputs) != m):
         _refuse_other(order, m, q, wanted)
@@ -170,13 +189,24 @@ def _estimate(records: list[Array], wanted: Wanted) -> Fit:
         raise InputError(
             f"{POOR} of order {wanted.order}: beside the noise, the inputs {fit.inputs} hardly vary"
         )
+    _call_estimate(f"the data obeys no model of order {wanted.order}", fit, records)
+    return fit
+
+
+def _call_estimate(reason: str, fit: Fit, records: list[Array]) -> None:
+    miss = f"It misses the signals by {_percent(fit.misfit)} of their size"
+    if (share := variation(records)) < MOSTLY_OFFSET:
+        miss += f", but by up to {_percent(fit.misfit / share)} of what they vary by"
+        miss += "; subtract the operating point"
     warn(
-        f"the data obeys no model of order {wanted.order}, so this is a subspace estimate, with "
-        f"the variables {fit.inputs} as inputs. It misses the signals by "
-        f"{100 * fit.misfit:.2g}% of their size",
+        f"{reason}, so this is a subspace estimate, with the variables {fit.inputs} as inputs. "
+        + miss,
         PolysysWarning,
     )
-    return fit
+
+
+def _percent(share: float) -> str:
+    return np.format_float_positional(100 * share, 2, fractional=False, trim="-") + "%"
 
 
 def _in_doubles(records: list[Array], wanted: Wanted) -> tuple[Fit, bool]:
@@ -187,20 +217,30 @@ def _in_doubles(records: list[Array], wanted: Wanted) -> tuple[Fit, bool]:
         _refuse_other(other.order, len(other.inputs), q, wanted)
     if fit is None and wanted.order is not None:
         return _estimate(records, wanted), True
+    if fit is None and has_law and wanted.inputs is not None:
+        raise InputError(
+            f"the data obeys laws, but no model with the inputs {wanted.inputs}. They may be "
+            "outputs; leave inputs out to have them found"
+        )
     if fit is None and has_law:
         raise InputError(
             f"{POOR}: laws that hold over a few samples fail over the record. It may be sampled "
             "too fast for its slow modes, have too smooth an input, or change on the way"
         )
     if fit is None:
-        raise _no_law(wanted, depth - 1, depth <= max(largest_lag(q), wanted.lag or 0), True)
+        is_exhausted = depth <= max(largest_lag(q), wanted.lag or 0)
+        raise _no_law([w.shape for w in records], wanted, depth - 1, is_exhausted, True)
     if not fit.is_clear:
         warn(
             f"the order is in doubt: modes beyond these {fit.order} may be lost in the rounding of "
             "the data. Sample more slowly, or excite them more",
             IllConditionedWarning,
         )
-    if wanted.tol is None or fit.misfit > NOISE_MARGIN * wanted.tol:
+    if wanted.tol and SIX_DIGITS < fit.misfit <= NOISE_MARGIN * wanted.tol:
+        _call_estimate(
+            f"the data obeys a model of order {fit.order} only up to noise", fit, records
+        )
+    elif wanted.tol is None or fit.misfit > NOISE_MARGIN * wanted.tol:
         remedy = "That is how well it reproduces the record; sample more slowly, or with less noise"
         check_accuracy(fit.misfit, "the model", remedy)
     return fit, False
@@ -216,6 +256,11 @@ def identified(records: Records, wanted: Wanted) -> Identified:
         raise InputError(f"{POOR}: every sample is zero")
     if wanted.tol is not None and (field.characteristic or field.parameters):
         raise InputError("tol is for real or complex numbers")
+    if (wanted.tol or 0) > MOST_NOISE:
+        raise InputError(
+            f"tol is the noise over a signal's root mean square, and beyond {MOST_NOISE} no order "
+            "stands out from it; pass the order instead"
+        )
     is_exact = not isinstance(field, Floats) and not (field.is_exact and wanted.tol)
     if is_exact and (R := _exactly(records, wanted)) is not None:
         return Identified(_itself, (R,), wanted.inputs)

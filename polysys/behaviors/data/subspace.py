@@ -123,6 +123,18 @@ class Split:
         free = outputs[k : k + q * past if past else None].T
         self.basis, self.sigma, _ = scipy.linalg.svd(free, lapack_driver="gesvd")
 
+    def noise_gains(self, noise: float) -> Array:
+        """The singular values that noise of size 1 would give: that on the inputs passes through
+        the plant. What is below the `noise` in the inputs tells nothing of how it does."""
+        if not self.m:
+            return np.ones(len(self.sigma))
+        _, sizes, V = scipy.linalg.svd(self.inputs, lapack_driver="gesvd")
+        directions = self.basis[:, : len(self.sigma)]
+        passed = product(adjoint(directions), product(self.forced, adjoint(V)))
+        return np.asarray(
+            np.hypot(1, np.linalg.norm(passed * sizes / (sizes**2 + noise**2), axis=1))
+        )
+
     def holds(self, order: int) -> bool:
         """Whether the window is long enough for so many states."""
         return order <= min(self.p * (self.length - 1), len(self.sigma))
