@@ -363,14 +363,16 @@ def plot_trajectory(
     values, missing = Samples.of(w, "w")
     require_shape("w", (len(values), values.shape[1]), len(time), q)
     table = Arguments({}, {"w": values}, domain="float").constant("w").data.real
-    if axes is None:
-        import matplotlib.pyplot as plt
+    import matplotlib.pyplot as plt
+    from matplotlib.axes import Axes
 
+    if axes is None:
         size = 6.4, max(1.6 * q, 3.2)
         _, grid = plt.subplots(q, sharex=True, squeeze=False, figsize=size, layout="constrained")
         axes = list(grid[:, 0])
-    if len(panels := list(np.ravel(np.array(axes, dtype=object)))) != q:
-        raise InputError(f"axes must be {q} axes, one for each variable")
+    panels = list(np.ravel(np.array(axes, dtype=object)))
+    if len(panels) != q or not all(isinstance(ax, Axes) for ax in panels):
+        raise InputError(f"axes must be {q} Matplotlib axes, one for each variable")
     names = behavior.variables or [f"w{j + 1}" for j in range(q)]
     inputs = behavior.partition()[0]
     for j, ax in enumerate(panels):

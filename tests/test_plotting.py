@@ -147,5 +147,7 @@ def test_a_trajectory_has_axes_for_each_variable():
     assert np.isnan(axes[1].lines[1].get_ydata()[0])
     with pytest.raises(ps.ShapeError, match="w must be 3×2"):
         ps.plot_trajectory(B, 3, [1, 2, 3])
+    with pytest.raises(ps.InputError, match="2 Matplotlib axes"):
+        ps.plot_trajectory(B, 2, [[1, 1], [1, 2]], axes="ab")
     axes[0].figure.canvas.draw()
     plt.close(axes[0].figure)

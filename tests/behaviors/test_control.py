@@ -92,7 +92,8 @@ def test_the_optimal_trajectories_are_those_of_the_riccati_feedback(dt, seed):
 @pytest.mark.parametrize("period", [0, 1e-3])
 def test_the_regulator_of_a_structure(period):
     G = chain(5, period)
-    poles = (control.dare if period else control.care)(G.A, G.B, 1e12 * G.C.T @ G.C, 1)[1]
+    riccati = control.dare if period else control.care
+    poles = riccati(G.A, G.B, 1e12 * G.C.T @ G.C, 1, method="scipy")[1]
     assert apart(Behavior.from_system(G).optimal(np.diag([1e-12, 1])).poles(), poles) < 1e-7
 
 

@@ -76,7 +76,7 @@ def test_parameters_and_algebraic_numbers():
     assert ps.frobenius_form("[s, 1; 0, s]").nonzero == ()
     assert len(ps.block_diagonalize("[0, 1; -k, -c]").blocks) == 1
     assert len(ps.block_diagonalize("[0, 1; 2, 3j]").blocks) == 2  # i and 2i
-    assert ps.block_diagonalize("[0, 1; -1, 0]", ["s - I"]).form == sp.diag(sp.I, -sp.I)
+    assert ps.block_diagonalize("[0, 1; -1, 0]", ["s - 1j"]).form == sp.diag(sp.I, -sp.I)
     assert ps.block_diagonalize("[3, 1, 1; 0, -1, 1; 0, 0, 2]").form == sp.diag(-1, 2, 3)
 
 
