@@ -72,7 +72,8 @@ def _settled(
 def basis(rows: Derived[Univariate], free: list[int], horizon: int) -> Matrix:
     """Each column is (w₀, w₁, …). For floats the columns are orthonormal.
 
-    They then come from the projections of fixed signals, so no choice of a state enters an error.
+    Those that a choice of the state would change come from the projections of fixed signals, so
+    that no such choice enters an error.
     """
     field, q = rows.field, rows.roughly.shape[1]
     if not horizon * q:
@@ -99,8 +100,10 @@ def basis(rows: Derived[Univariate], free: list[int], horizon: int) -> Matrix:
         require_memory(48 * count * q * horizon, "this basis", "take a shorter horizon")
         if horizon < rows.roughly.degree:
             raise InDoubt
-        V = spanning(found, horizon)
-        return product(V, orthonormal_in_order(product(adjoint(V), probes(count)))).T.reshape(-1, q)
+        V, fixed = spanning(found, horizon)
+        first, rest = np.hsplit(V, [fixed])
+        turn = orthonormal_in_order(product(adjoint(rest), probes(count - fixed)))
+        return np.hstack([first, product(rest, turn)]).T.reshape(-1, q)
 
     found = _settled("the basis", (rows, free, field), horizon, np.ones(q), dense, quickly)
     return found.reshape(found.shape[0] // horizon, horizon * q).T

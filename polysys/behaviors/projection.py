@@ -56,18 +56,17 @@ def orthonormal(M: Array) -> tuple[Array, Array]:
     return build(factors, reflectors, overwrite_a=True)[0], R
 
 
-def _block_length(found: Realization) -> int:
+def _block_length(found: Realization, most: int) -> int:
     A = power = found.A.data
-    most = max(BLOCK_ENTRIES // found.C.shape[0], found.order // found.C.shape[0], 1)
     for length in range(1, most):
         if norm(power := power @ A) > BLOCK_GROWTH:
             return length
     return most
 
 
-def _blocks(found: Realization, total: int) -> Iterator[tuple[int, Array, Array]]:
+def _blocks(found: Realization, total: int, most: int) -> Iterator[tuple[int, Array, Array]]:
     """The first sample of each, and `over_horizon` for it. The last state is free."""
-    length = _block_length(found)
+    length = _block_length(found, most)
     samples, after = (M.data for M in over_horizon(found, length))
     for t in progress(range(0, total, length), "samples"):
         if t + length >= total:
@@ -83,12 +82,16 @@ def orthonormal_in_order(V: Array) -> Array:
     return np.asarray((Q * np.where(R.diagonal().real < 0, -1, 1))[np.argsort(order)])
 
 
-def spanning(found: Realization, horizon: int) -> Array:
-    """Orthonormal columns (w₀, w₁, …), for a horizon that determines the state."""
+def spanning(found: Realization, horizon: int) -> tuple[Array, int]:
+    """Orthonormal columns (w₀, w₁, …), for a horizon that determines the state.
+
+    And how many of the first do not depend on the choice of that state. If no mode grows, they are
+    those of the inputs, and hold small outputs to their own digits.
+    """
     (n, m), q, done = found.B.shape, found.C.shape[0], 0
     V = np.zeros((q * horizon, m * horizon + n), found.A.data.dtype)
     past, X = V[:0, :n], np.eye(n)
-    for _, samples, after in _blocks(found, horizon):
+    for t, samples, after in _blocks(found, horizon, horizon):
         inputs, steps = np.hsplit(np.vstack([samples, after]), [samples.shape[1] - n])
         before = np.zeros((len(past), inputs.shape[1]))
         Q = orthonormal_in_order(np.block([[before, past], [inputs, product(steps, X)]]))
@@ -96,9 +99,11 @@ def spanning(found: Realization, horizon: int) -> Array:
         if len(after):
             Q = product(Q, scipy.linalg.qr(adjoint(Q[-n:]))[0])
         W, X = np.vsplit(Q, [len(Q) - len(after)])
+        if not (t or len(after)):
+            return W, m * horizon
         past, X, ended = W[:, : len(after)], X[:, :n], W[:, len(after) :]
         V[: len(W), done : (done := done + ended.shape[1])] = ended
-    return V
+    return orthonormal_in_order(V), 0
 
 
 def _swept(found: Realization, w: Array, weights: Array) -> Iterator[_Block]:
@@ -107,7 +112,7 @@ def _swept(found: Realization, w: Array, weights: Array) -> Iterator[_Block]:
     q, n = w.shape[1], found.order
     kind = np.result_type(w, found.A.data, found.C.data)
     X, F, f = np.eye(n, dtype=kind), np.zeros((n, n), kind), np.zeros(n, kind)
-    for t, samples, after in _blocks(found, len(w)):
+    for t, samples, after in _blocks(found, len(w), max(BLOCK_ENTRIES // q, n // q, 1)):
         length = len(samples) // q
         inputs, scales = samples.shape[1] - n, weights[t : t + length].reshape(-1, 1)
         order = np.argsort(-scales[:, 0], kind="stable")  # or heavy rows would swamp light ones

@@ -129,7 +129,7 @@ def test_a_basis_spans_what_can_be_simulated(chance):
 def test_a_basis_of_an_unstable_plant_over_a_long_horizon(R):
     B = Behavior(R, dt=True, domain="float")
     V, lag = B.trajectories(200), B.lag
-    law = np.hstack([B.R.coefficient(k) for k in range(lag + 1)]).ravel()
+    law = np.hstack(B.R.coeffs).ravel()
     windows = np.lib.stride_tricks.sliding_window_view(V, len(law), axis=0)[:: B.n_variables]
     assert abs(windows @ law).max() < 1e-12
     assert V.conj().T @ V == pytest.approx(np.eye(200 * B.n_inputs + lag), abs=1e-12)

@@ -107,6 +107,12 @@ class Identified(NamedTuple):
     model: tuple[Model, list[int]] | None = None
 
 
+def _split_up(shapes: list[tuple[int, ...]]) -> str:
+    """A hint, if the records may be the signals of one."""
+    may_be = len(shapes) > 1 and set(shapes) == {(shapes[0][0], 1)}
+    return ". Each column was read as a record; join signals with np.column_stack" * may_be
+
+
 def _no_law(
     shapes: list[tuple[int, ...]], wanted: Wanted, lag: int, is_exhausted: bool, may_be_noisy: bool
 ) -> InputError:
@@ -114,10 +120,8 @@ def _no_law(
         reason = f"{POOR}: it shows no law, and has too few samples that vary to test a longer one"
     else:
         reason = f"the data obeys no law of lag up to {lag}; pass a larger lag if there may be one"
-    if len(shapes) > 1 and set(shapes) == {(shapes[0][0], 1)}:
-        reason += ". Each column was read as a record; join signals with np.column_stack"
     hint = ". If it is noisy, pass the order for an estimate, or the noise as tol"
-    return InputError(reason + hint * (may_be_noisy and wanted.order is None))
+    return InputError(reason + _split_up(shapes) + hint * (may_be_noisy and wanted.order is None))
 
 
 def _refuse_other(order: int, inputs: int, width: int, wanted: Wanted) -> None:
@@ -211,7 +215,7 @@ def _percent(share: float) -> str:
 
 def _in_doubles(records: list[Array], wanted: Wanted) -> tuple[Fit, bool]:
     """And whether it is only an estimate."""
-    q = records[0].shape[1]
+    q, shapes = records[0].shape[1], [w.shape for w in records]
     fit, other, has_law, depth = unfalsified(records, wanted)
     if fit is None and other:
         _refuse_other(other.order, len(other.inputs), q, wanted)
@@ -226,10 +230,11 @@ def _in_doubles(records: list[Array], wanted: Wanted) -> tuple[Fit, bool]:
         raise InputError(
             f"{POOR}: laws that hold over a few samples fail over the record. It may be sampled "
             "too fast for its slow modes, have too smooth an input, or change on the way"
+            + _split_up(shapes)
         )
     if fit is None:
         is_exhausted = depth <= max(largest_lag(q), wanted.lag or 0)
-        raise _no_law([w.shape for w in records], wanted, depth - 1, is_exhausted, True)
+        raise _no_law(shapes, wanted, depth - 1, is_exhausted, True)
     if not fit.is_clear:
         warn(
             f"the order is in doubt: modes beyond these {fit.order} may be lost in the rounding of "
