@@ -319,9 +319,8 @@ class Balls(LayeredField):
         x = layers[0]
         if not self.is_nonzero(x):
             return 0.0
-        if len(layers) == 1:
-            return math.inf
-        distance = sum(abs(float(abs(y / x - 1))) for y in layers[1:])
+        # A copy that has broken down is no sign of a zero. It makes the result's error infinite.
+        distance = sum(abs(float(abs(y / x - 1))) for y in layers[1:] if y.is_finite())
         if distance == 0:
             return math.inf
         return max(1 / distance, TINY) if distance > 0 else TINY

@@ -105,3 +105,11 @@ def test_threads_do_not_share_a_precision():
             abs(found - bits) < 4 for found, bits in zip(pool.map(third, sizes), sizes, strict=True)
         )
     assert flint.ctx.prec == before
+
+
+def test_a_copy_that_breaks_down_makes_no_zero():
+    field = Balls(256, True, 1e4)
+    M = lifted([[1 / 3]], field)
+    broken = field.wrap(np.concatenate([M.data[:2], [[[flint.arb("nan")]]]]))
+    assert not broken.is_zero() and not field.cleaned(broken).is_zero()
+    assert broken.logs().spread.item() == np.inf
