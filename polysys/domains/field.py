@@ -32,6 +32,8 @@ class Field(ABC):
     """Whether conjugation is the identity."""
     is_native = False
     """Whether FLINT has matrices and polynomials over this field."""
+    product_overhead = 1
+    """To read a matrix for a product takes as long as to multiply it by this many columns."""
     parameters: frozenset[sympy.Symbol] = frozenset()
     atoms: frozenset[sympy.Expr] = frozenset()
     """What was adjoined to the prime field: parameters, and numbers such as I and pi."""
@@ -189,6 +191,11 @@ class Field(ABC):
     def from_rows(self, rows: Sequence[Sequence[Element]], columns: int) -> Matrix:
         return self.matrix(len(rows), columns, [x for row in rows for x in row])
 
+    def from_polys(self, columns: Sequence[Poly], height: int) -> Matrix:
+        """The inverse of `Matrix.column_polys`."""
+        lists, zero = (f.coeffs() for f in columns), self.zero
+        return self.from_rows([c + [zero] * (height - len(c)) for c in lists], height).T
+
     def from_integers(self, rows: int, columns: int, entries: Sequence[int]) -> Matrix:
         return self.matrix(rows, columns, [self(x) for x in entries])
 
@@ -211,6 +218,10 @@ class Field(ABC):
 
     def long_product(self, f: Poly, g: Poly) -> Poly | None:
         """f·g by something faster than the schoolbook, if this field has that; else None."""
+        return None
+
+    def polynomial_action(self, u: Poly, A: Matrix, M: Matrix, scale: Element) -> Matrix | None:
+        """The same for scale·u(A)·M, where A and M are without denominators."""
         return None
 
     def monic(self, f: Poly) -> Poly:

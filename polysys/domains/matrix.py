@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Iterable, Sequence
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
@@ -94,6 +95,10 @@ class Matrix:
         flat = self.entries()
         m, n = self.shape
         return [flat[i * n : (i + 1) * n] for i in range(m)]
+
+    def column_polys(self) -> list[Poly]:
+        """The columns, as the coefficients of polynomials in ascending powers."""
+        return [self.field.poly(column) for column in self.T.rows()]
 
     def reshape(self, rows: int, columns: int) -> Matrix:
         return self.field.matrix(rows, columns, self.entries())
@@ -213,6 +218,9 @@ class ArrayMatrix(Matrix):
     def take(self, rows: Index, columns: Index = None) -> Self:
         data = self.data[selector(rows)][:, selector(columns)]
         return type(self)(self.field, data, data.shape)
+
+    def split(self, sizes: Iterable[int]) -> list[Matrix]:
+        return [self.take(range(*span)) for span in pairwise(accumulate(sizes, initial=0))]
 
     def stacked(self, others: Sequence[Matrix]) -> Self:
         data = np.concatenate([self.data, *(other.data for other in others)])

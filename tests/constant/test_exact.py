@@ -115,9 +115,9 @@ def test_discrete_and_generalised_equations(kind, chance):
         assert kind.vanishes(sp.Matrix([(adjoint(found.certificate) * image).trace()]))
 
 
-@pytest.mark.parametrize("p", [2, 3, 2**31 - 1])
+@pytest.mark.parametrize("p", [2, 3, 2**31 - 1, 2**61 - 1])
 @pytest.mark.parametrize(
-    "sizes", [[1] * 60, [2] * 30, [30, 30], [25, 9, 9, 4, 2, 1, 1, 1], [60]], ids=str
+    "sizes", [[1] * 170, [2] * 30, [30, 30], [25, 9, 9, 4, 2, 1, 1, 1], [60]], ids=str
 )
 def test_krylov_on_large_derogatory_matrices(p, sizes):
     chance = random.Random(p)
@@ -138,6 +138,8 @@ def test_krylov_on_large_derogatory_matrices(p, sizes):
     A, B, C = matrix(0), matrix(1), random_matrix()
     X = ps.solve_sylvester(A, B, C, method="krylov")
     assert A * X + X * B == C
+    X = ps.dlyap(A, B, C)
+    assert X - A * X * B.transpose() == C
 
 
 @pytest.mark.parametrize("build", [semicyclic.keller_gehrig, semicyclic.by_products])
@@ -145,8 +147,9 @@ def test_krylov_on_large_derogatory_matrices(p, sizes):
 @given(chance=seeds)
 def test_semicyclic_form(build, kind, chance):
     A = Arguments({}, {"A": planted(kind, chance)}, domain=kind.domain).constant("A")
-    U, sizes = build(A)
+    U, inverse, sizes = build(A)
     T, n, end = U.solve(A @ U), A.shape[0], 0
+    assert inverse @ U == A.field.eye(n)
     for size in sizes:
         start, end = end, end + size
         assert T.take(None, range(start, end - 1)) == A.field.eye(n).take(
@@ -159,7 +162,7 @@ def test_semicyclic_form(build, kind, chance):
 def test_the_hessenberg_lemma():
     given = {"A": "[1, 2; 0, 5]", "H": "[2, 3, 1; 1, 0, 4; 0, 1, 7]", "C": "[1, 0, 2; 3, 1, 1]"}
     A, H, C = map(Arguments({}, given).constant, given)
-    X = kernels.solve_hessenberg(A, H, C)
+    X = kernels.hessenberg_solver(A, H)(C)
     assert A @ X - X @ H.T == C
 
 

@@ -6,6 +6,8 @@ multiplies by x modulo that polynomial, on columns that are read as polynomials 
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from polysys.domains import Field, Matrix, Poly, hstack
 
 
@@ -22,16 +24,6 @@ def at_matrix(f: Poly, A: Matrix) -> Matrix:
     for k in reversed(range(f.degree())):
         value = value @ A + identity.scaled(f[k])
     return value
-
-
-def to_polys(C: Matrix) -> list[Poly]:
-    return [C.field.poly(column) for column in C.T.rows()]
-
-
-def from_polys(field: Field, columns: list[Poly], height: int) -> Matrix:
-    lists = (f.coeffs() for f in columns)
-    zero = field.zero
-    return field.from_rows([c + [zero] * (height - len(c)) for c in lists], height).T
 
 
 def diagonal_sum(field: Field, f: Poly, columns: list[Poly]) -> Poly:
@@ -56,7 +48,7 @@ def substitute_back(field: Field, f: Poly, g: Poly, columns: list[Poly], last: P
     X = [last]
     for k in range(g.degree() - 1, 0, -1):
         X.append((X[-1].left_shift(1) + last * g[k] - columns[k]) % f)
-    return from_polys(field, X[::-1], f.degree())
+    return field.from_polys(X[::-1], f.degree())
 
 
 def solve_companions(f: Poly, g: Poly, C: Matrix) -> Matrix:
@@ -64,7 +56,7 @@ def solve_companions(f: Poly, g: Poly, C: Matrix) -> Matrix:
     field = C.field
     if f.degree() < g.degree():  # fewer and longer columns leave more of the work to FLINT
         return -solve_companions(g, f, C.T).T
-    columns = to_polys(C)
+    columns = C.column_polys()
     if f.degree() == g.degree():
         inverse = field.inverse_modulo(g, f)
     else:  # from the inverse modulo the smaller one, so that f's degree enters linearly
@@ -72,19 +64,22 @@ def solve_companions(f: Poly, g: Poly, C: Matrix) -> Matrix:
     return substitute_back(field, f, g, columns, diagonal_sum(field, f, columns) * inverse % f)
 
 
-def solve_hessenberg(A: Matrix, H: Matrix, C: Matrix) -> Matrix:
+def hessenberg_solver(A: Matrix, H: Matrix) -> Callable[[Matrix], Matrix]:
     """Lemmas 3.6 and 3.7: A is any matrix, and H upper Hessenberg with ones below the diagonal."""
-    m, n = C.shape
-    h = H.rows()
-    c = [column.T for column in C.T.split([1] * n)]
-    chi = [A.field.eye(m)]  # χ(A), for the characteristic polynomial of each leading block of H
+    n, h = H.shape[0], H.rows()
+    chi = [A.field.eye(A.shape[0])]  # χ(A), for the characteristic polynomial of each leading block
     for k in range(n):
         value = A @ chi[k] if k else A
         for i in range(k + 1):
             value = value - chi[i] * h[i][k] if h[i][k] != 0 else value
         chi.append(value)
-    d = sum((chi[k] @ c[k] for k in range(1, n)), c[0])
-    x = {n - 1: chi[n].solve(d)}
-    for k in range(n - 1, 0, -1):
-        x[k - 1] = A @ x[k] - sum((x[j] * h[k][j] for j in range(k, n) if h[k][j] != 0), c[k])
-    return hstack([x[k] for k in range(n)])
+    inverse = chi.pop().inverse()
+
+    def solve(C: Matrix) -> Matrix:
+        c = [column.T for column in C.T.split([1] * n)]
+        x = {n - 1: inverse @ sum((chi[k] @ c[k] for k in range(1, n)), c[0])}
+        for k in range(n - 1, 0, -1):
+            x[k - 1] = A @ x[k] - sum((x[j] * h[k][j] for j in range(k, n) if h[k][j] != 0), c[k])
+        return hstack([x[k] for k in range(n)])
+
+    return solve

@@ -20,7 +20,6 @@ from polysys.constant.exact.companion import (
     diagonal_sum,
     hankel,
     substitute_back,
-    to_polys,
 )
 from polysys.constant.exact.cycles import cycles
 from polysys.constant.exact.semicyclic import chains
@@ -77,7 +76,7 @@ def solutions(A: Matrix, B: Matrix, C: Matrix, unique: UniqueSolver) -> AffineSp
     for f, rows in progress(list(zip(left.polys, left.spans, strict=True)), "cyclic blocks"):
         core.append([])
         for g, columns in zip(right.polys, right.spans, strict=True):
-            c = to_polys(D.take(rows, columns))
+            c = D.take(rows, columns).column_polys()
             h = field.gcd(f, g)
             quotient, remainder = divmod(diagonal_sum(field, f, c), h)
             last = quotient * field.inverse_modulo(g // h, f // h) % (f // h)

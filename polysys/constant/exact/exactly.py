@@ -10,6 +10,7 @@ from polysys.constant.equation import AffineSpace, Equation, Rotation
 from polysys.constant.exact import bezout, congruences, jordan, krylov
 from polysys.domains import Matrix
 from polysys.domains.failures import Singular
+from polysys.domains.residues import for_products
 from polysys.errors import InputError
 
 
@@ -39,6 +40,13 @@ def solve(equation: Equation, method: str = "auto") -> Matrix:
     """The unique solution; `Singular` if there is none, or many."""
     if not all(equation.C.shape):
         return equation.C
+    if (choose(equation) if method == "auto" else method) != "krylov":
+        return _solve(equation, method)
+    faster = for_products(equation.field, max(equation.C.shape))
+    return _solve(equation.to(faster), method).to(equation.field)
+
+
+def _solve(equation: Equation, method: str) -> Matrix:
     rotated = cache(partial(_rotation, equation))  # it inverts two matrices, and may not be needed
     if method == "auto":
         method = choose(equation)

@@ -18,11 +18,9 @@ from typing import NamedTuple, TypeAlias
 from polysys.constant.equation import AffineSpace, unmet
 from polysys.constant.exact.companion import (
     diagonal_sum,
-    from_polys,
     hankel,
     solve_companions,
     substitute_back,
-    to_polys,
 )
 from polysys.constant.exact.cycles import Cycle, coprime_basis, cycles
 from polysys.constant.exact.semicyclic import chains
@@ -121,7 +119,7 @@ class _SameRoots:
 
     def value(self, entry: Matrix) -> Poly:
         """At μ = λ."""
-        return diagonal_sum(self._field, self._f, to_polys(entry))
+        return diagonal_sum(self._field, self._f, entry.column_polys())
 
     def entry(self, value: Poly) -> Matrix:
         """This value times Lagrange's f(μ)/((μ − λ)·f′(λ)), which is zero at the other roots."""
@@ -132,7 +130,7 @@ class _SameRoots:
     def _over_gap(self, entry: Matrix) -> Matrix:
         """For one that is zero at μ = λ, as the result is."""
         field, f = self._field, self._f
-        quotient = substitute_back(field, f, f, to_polys(entry), field.poly([]))
+        quotient = substitute_back(field, f, f, entry.column_polys(), field.poly([]))
         return quotient - self.entry(self.value(quotient))
 
     def block(self, D: Entries, a: int, b: int) -> Entries:
@@ -194,7 +192,7 @@ def _jordan_basis(
         units = _horner(field, f if is_right else s**d, lam, modulus)[:-1]
         units = units[::-1] if is_right else units
         polys = [x * (s - lam) ** k % modulus for k in reversed(range(length)) for x in units]
-        bases.append(chains(A, cycle.generator, len(polys)) @ from_polys(field, polys, len(polys)))
+        bases.append(chains(A, cycle.generator, len(polys)) @ field.from_polys(polys, len(polys)))
         starts = range(start, start := start + len(polys), d)
         blocks.append(_JordanBlock(f, [range(k, k + d) for k in starts]))
     return hstack(bases), blocks

@@ -8,16 +8,15 @@ from itertools import accumulate, pairwise
 
 from polysys.constant.exact import semicyclic
 from polysys.constant.exact.companion import (
-    from_polys,
+    hessenberg_solver,
     solve_companions,
-    solve_hessenberg,
-    to_polys,
 )
 from polysys.domains import Field, Matrix, Poly, vstack
+from polysys.values import cached_property
 
 SQUARING_UP_TO = 8
 """Above this size, Krylov bases from products with vectors are faster than Keller-Gehrig's."""
-MOST_HESSENBERG, MOST_DENSE = 6, 48
+MOST_HESSENBERG, MOST_DENSE, MOST_DENSE_ON_BLAS = 6, 48, 160
 """Up to these sizes, one use of the Hessenberg lemma is faster than a solve for each block."""
 
 
@@ -48,6 +47,17 @@ class Semicyclic:
             tuple(T.take(s, range(s.stop, n)) for s in spans[:-1]),
         )
 
+    @cached_property
+    def _solvers(self) -> dict[str, Callable[[Matrix], Matrix]]:
+        return {}
+
+    def solver(self, block: Semicyclic) -> Callable[[Matrix], Matrix]:
+        """The Hessenberg lemma for this matrix and a small companion, which may come again."""
+        assert self.matrix and block.matrix
+        if (name := str(block.polynomial)) not in self._solvers:
+            self._solvers[name] = hessenberg_solver(self.matrix, block.matrix)
+        return self._solvers[name]
+
     @property
     def size(self) -> int:
         return self.matrix.shape[0] if self.matrix else int(self.polynomial.degree())
@@ -74,8 +84,7 @@ def _reduce(A: Matrix) -> Similarity:
     if reduction := recognise_companion(A) or _negated(A.field, recognise_companion(-A)):
         return reduction
     small = A.shape[0] <= SQUARING_UP_TO
-    U, sizes = semicyclic.keller_gehrig(A) if small else semicyclic.by_products(A)
-    inverse = U.inverse()
+    U, inverse, sizes = semicyclic.keller_gehrig(A) if small else semicyclic.by_products(A)
     if len(sizes) == 1:
         last = inverse @ (A @ U.take(None, [A.shape[0] - 1]))
         form = Semicyclic(None, A.field.poly([*(-last).entries(), A.field.one]))
@@ -93,12 +102,7 @@ def recognise_companion(A: Matrix) -> Similarity | None:
         if any(M[i, j] != 1 for j, i in pairwise(order)):
             continue
         f = [-M[i, order[-1]] for i in order]
-        expected = [field.zero] * (n * n)
-        for j, i in pairwise(order):
-            expected[i * n + j] = field.one
-        for i, c in zip(order, f, strict=True):
-            expected[i * n + order[-1]] = -c
-        if field.matrix(n, n, expected) == M:
+        if M.take(order, order[:-1]) == field.eye(n).take(None, range(1, n)):
             return _companion_reduction(field.poly([*f, field.one]), transposed, flipped)
     return None
 
@@ -115,7 +119,9 @@ def _companion_reduction(f: Poly, transposed: bool, flipped: bool) -> Similarity
         top = field.poly([field.zero] * n + [field.one])
         factor = field.poly(f.coeffs()[::-1])
         factor = field.inverse_modulo(factor, top) if inverse else factor
-        return from_polys(field, [field.poly((c * factor).coeffs()[:n]) for c in to_polys(M)], n)
+        return field.from_polys(
+            [field.poly((c * factor).coeffs()[:n]) for c in M.column_polys()], n
+        )
 
     def U(M: Matrix) -> Matrix:
         return flip(series_product(flip(M), inverse=True) if transposed else M, flipped)
@@ -150,9 +156,10 @@ def _conquer(A: Semicyclic, H: Semicyclic, C: Matrix) -> Matrix:
     """Section 6, on one side at a time: the other side's turn comes by transposing."""
     if not (A.parts or H.parts):
         return solve_companions(A.polynomial, H.polynomial, C)
-    if H.matrix and A.matrix and not A.parts and A.size <= MOST_HESSENBERG and H.size <= MOST_DENSE:
-        return -solve_hessenberg(H.matrix, A.matrix, C.T).T
-    if not A.parts or (H.parts and H.size > max(A.size, MOST_DENSE)):
+    most = MOST_DENSE if C.field.product_overhead == 1 else MOST_DENSE_ON_BLAS
+    if H.matrix and A.matrix and not A.parts and A.size <= MOST_HESSENBERG and H.size <= most:
+        return -H.solver(A)(C.T).T
+    if not A.parts or (H.parts and H.size > max(A.size, most)):
         return -_conquer(H, A, C.T).T
     return _substitute(A, H, C)
 
