@@ -9,6 +9,7 @@ integer is divided by, so this holds in every characteristic.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import reduce
 
 from polysys.domains import Element, Matrix, Poly
 from polysys.resources import progress
@@ -23,9 +24,7 @@ def solve(A: Matrix, B: Matrix, C: Matrix) -> Matrix:
     G = -B
     chi = G.charpoly()
     u = A.field.inverse_modulo(chi, A.charpoly())
-    eta = A.field.zeros(*C.shape)
-    for tail in _tails(chi, C, G):
-        eta = A @ eta + tail
+    eta = reduce(lambda eta, tail: A @ eta + tail, _tails(chi, C, G))
     return _apply(u, A, eta, a / c)
 
 
@@ -54,6 +53,8 @@ def _tails(chi: Poly, C: Matrix, G: Matrix) -> Iterator[Matrix]:
 def _apply(u: Poly, A: Matrix, eta: Matrix, scale: Element) -> Matrix:
     """scale·u(A)·η, over one denominator that is cancelled at the very end."""
     field = A.field
+    if (X := field.polynomial_action(u, A, eta, scale)) is not None:
+        return X
     numerators, denominator = field.clear_denominators(u.coeffs())
     # Horner's rule would multiply matrices of huge entries; this way only scalars are huge.
     X = field.zeros(*eta.shape)
