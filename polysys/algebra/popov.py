@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import accumulate, pairwise
+from operator import add
 
 from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.relations import relations
 from polysys.algebra.zeros import left_inverse, prime_factor
+from polysys.domains.failures import Singular
 from polysys.polynomial.determinant import echelon, scaled_inverse
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.reduction import ColumnReduction
@@ -55,9 +58,7 @@ class Popov(Value):
         spread = N.shape[0] * max(N.degree, 0) + 1
         self._pivots = list(range(n)) if r == n else _pivot_columns(N, shifts, spread)
         shifts = [spread * (n - j) for j in range(n)] if shifts is None else shifts
-        divisor = Divisor(N.take(None, self._pivots))
-        C = divisor.coordinates(Univariate.eye(field, r))[0]
-        self._square = relations(divisor.reduced.A, C, [shifts[j] for j in self._pivots])
+        self._square = _square_form(N.take(None, self._pivots), [shifts[j] for j in self._pivots])
         rows = self._square if r == n else self._transform @ N
         self._form = (
             rows if r == M.shape[0] else vstack([rows, Univariate(field, (M.shape[0] - r, n))])
@@ -87,6 +88,17 @@ class Popov(Value):
     @property
     def U(self) -> Univariate:
         return padded(self._transform, self._form.shape[0]) @ self._reduced.U
+
+
+def _square_form(N: Univariate, shifts: Sequence[int]) -> Univariate:
+    """That of a nonsingular N. Generically a constant transform is enough."""
+    r, degrees = N.shape[0], N.column_degrees()
+    if len(set(map(add, degrees, shifts))) == 1:
+        with suppress(Singular):
+            return Univariate.of(N.leading_columns(degrees).inverse()) @ N
+    divisor = Divisor(N)
+    C = divisor.coordinates(Univariate.eye(N.field, r))[0]
+    return relations(divisor.reduced.A, C, shifts)
 
 
 def _pivot_columns(N: Univariate, shifts: Sequence[int] | None, spread: int) -> list[int]:

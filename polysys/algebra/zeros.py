@@ -15,6 +15,9 @@ from polysys.polynomial.reduction import ColumnReduction
 from polysys.polynomial.univariate import Univariate
 from polysys.resources import one_at_a_time
 
+LEAST_SWELLING_ORDER = 16
+"""By measurement, of the degree times the smaller size."""
+
 
 def left_inverse(M: Univariate) -> Univariate:
     """An L of least degree with L·M = I, for a right prime M."""
@@ -29,9 +32,15 @@ def completion(M: Univariate) -> Univariate:
     return left_inverse(left_null(M.T).T)
 
 
+def _swells(M: Univariate) -> bool:
+    """Whether Euclid's steps on its rows would pass through far longer numbers than the result."""
+    is_rational = M.field.is_native and not M.field.characteristic
+    return is_rational and M.degree * min(M.shape) >= LEAST_SWELLING_ORDER
+
+
 def prime_factor(M: Univariate) -> tuple[Univariate, Univariate] | None:
-    """For dependent rows that `suits_toeplitz`: a right prime N, and a G with M = N·G."""
-    if not suits_toeplitz(M) or rank(M) == M.shape[0]:
+    """For dependent rows that do not suit reduction: a right prime N, and a G with M = N·G."""
+    if not (suits_toeplitz(M) or _swells(M)) or rank(M) == M.shape[0]:
         return None
     K = left_null(M)
     has_full_rank = M.shape[0] - K.shape[0] == M.shape[1]  # then the degrees differ by deg det G

@@ -98,6 +98,20 @@ def test_divisors_and_multiples(kind, chance):
     assert A @ T + rest == B.T and ps.is_canonical(rest.T, A.T)
 
 
+@given(chance=seeds)
+def test_divisors_of_high_degree(chance):
+    n = chance.randint(1, 3)
+    G = RATIONAL.polynomial(chance, chance.randint(1, n), n, chance.randint(0, 2))
+    A, B = (RATIONAL.polynomial(chance, n, G.shape[0], 16 // n + 1) for _ in "AB")
+    found = ps.gcrd(A @ G, B @ G)
+    assert found.X @ A @ G + found.Y @ B @ G == found.G and ps.is_popov(found.G)
+    for M in A @ G, B @ G:
+        assert ps.solve_ax(found.G.T, M.T).X.T @ found.G == M
+    stacked = PolyMatrix((A @ G).to_sympy().col_join((B @ G).to_sympy()), s)
+    reduced = ps.row_reduce(stacked)
+    assert reduced.U @ stacked == reduced.form and reduced.U.det().degree == 0
+
+
 def test_floats_use_a_tolerance():
     common = PolyMatrix("s^2 + 0.3s + 1.7", domain="float")
     assert error(ps.gcrd(common * "s + 0.1", common * "0.7s^2 - 1.3").G, common) < 1e-12
