@@ -1,4 +1,4 @@
-"""Polynomial matrices of degree 4 over the rationals, beside Sage."""
+"""Polynomial matrices over the rationals, beside Sage."""
 
 from __future__ import annotations
 
@@ -47,6 +47,17 @@ def kernel() -> Case:
     return Case(lambda: polysys.right_kernel(M), peer, agree)
 
 
+def divisor(degree: int) -> Case:
+    chance = random.Random(degree)
+    stacked = polysys.PolyMatrix.from_coeffs([integers(chance, 4, 2) for _ in range(degree + 1)])
+    A, B = stacked[:2, :], stacked[2:, :]
+    return Case(
+        lambda: polysys.gcrd(A, B),
+        {"our kernel of the two": lambda: polysys.left_kernel(stacked)},
+        lambda found, _: found.X @ A + found.Y @ B == found.G == "[1, 0; 0, 1]",
+    )
+
+
 def hermite(n: int) -> Case:
     M, sage = both(n, n)[0], both(8, 8)[1]
     if n == 8:
@@ -86,6 +97,7 @@ def smith(n: int, transforms: bool) -> Case:
 row("algebra: determinant, 8×8", determinant)
 row("algebra: Popov, 8×8", popov)
 row("algebra: kernel, 8×10", kernel)
+row("algebra: gcrd, 2×2 of degree 30", divisor, 30)
 row("algebra: Hermite, 8×8", hermite, 8)
 row("algebra: Smith, 8×8", smith, 8, False)
 row("algebra: Smith with U and V, 8×8", smith, 8, True)

@@ -11,6 +11,7 @@ import sympy
 
 import polysys
 from benchmarks.harness import Case, integers, row
+from benchmarks.release import in_release
 
 P = 2**31 - 1
 Rows = list[list[int]]
@@ -42,25 +43,22 @@ def rational(n: int) -> Case:
 
 
 def rational_large(n: int) -> Case:
-    """The Kronecker system is out of reach, so the peer is the same solve modulo a prime."""
+    """The Kronecker system is out of reach, so the peer is the first release."""
     chance = random.Random(n)
     A, B, C = (integers(chance, n, n) for _ in "ABC")
 
-    def entries(X: Any) -> list[Any]:
-        return X.to_DM(sympy.QQ).to_list_flat()
-
-    def agree(X: Any, _: Any) -> bool:
-        x = flint.nmod_mat(
-            n, n, [flint.nmod(q.p % P, P) / flint.nmod(q.q % P, P) for q in entries(X)], P
-        )
-        return flint.nmod_mat(A, P) * x + x * flint.nmod_mat(B, P) == flint.nmod_mat(C, P)
+    def agree(X: Any, first_row: list[Any]) -> bool:
+        images = [flint.nmod(q.p % P, P) / flint.nmod(q.q % P, P) for q in X]
+        x, (a, b, c) = flint.nmod_mat(n, n, images, P), (flint.nmod_mat(M, P) for M in (A, B, C))
+        return a * x + x * b == c and [(q.p, q.q) for q in X[:n]] == first_row
 
     def note(X: Any, _: float, memory: float) -> str:
-        size = sum(x.p.bit_length() + x.q.bit_length() for x in entries(X)) / 8
+        size = sum(x.p.bit_length() + x.q.bit_length() for x in X) / 8
         return f"{memory / size:.1f} times the answer's {size / 2**20:.0f} MiB"
 
-    modular = {"polysys over GF(p)": lambda: polysys.solve_sylvester(A, B, C, domain=f"GF({P})")}
-    return Case(lambda: polysys.solve_sylvester(A, B, C), modular, agree, note)
+    report = "[(q.p, q.q) for q in result[:result.cols]]"
+    peer = {"the release": lambda: in_release("solve_sylvester(*x)", (A, B, C), report)}
+    return Case(lambda: polysys.solve_sylvester(A, B, C), peer, agree, note)
 
 
 def residues(chance: random.Random, n: int) -> Any:

@@ -70,6 +70,16 @@ def equation(kind: str, n: int, peers: str) -> Case:
     return Case(ours, chosen, close, note)
 
 
+def generalized(n: int) -> Case:
+    A, B, C = matrices(n)
+    D, E = np.random.default_rng(1).normal(size=(2, n, n))
+    return Case(
+        lambda: polysys.solve_generalized_sylvester(A, B, C, D, E),
+        {"its two QZ forms": lambda: (scipy.linalg.qz(A, C), scipy.linalg.qz(D, B))},
+        lambda X, _: close(A @ X @ B + C @ X @ D, E),
+    )
+
+
 def second_order(q: int) -> Case:
     M, D, K = (F @ F.T + np.eye(q) for F in matrices(q))
     Q = np.eye(q)
@@ -145,6 +155,7 @@ for kind in ("Lyapunov", "Sylvester", "Stein"):
     row(f"float {kind}, n = 1000", equation, kind, 1000, "SciPy Slycot")
     row(f"float {kind}, n = 2000", equation, kind, 2000, "SciPy")
 row("float Hermitian, n = 1000", equation, "Hermitian", 1000, "SciPy")
+row("float generalized, n = 400", generalized, 400)
 row("float second order, size 200", second_order, 200)
 row("float shared eigenvalue, n = 300", shared, 300)
 row("float H2, order 400", h2, 400)

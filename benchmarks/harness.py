@@ -38,6 +38,7 @@ class Timed:
 
     result: Any
     seconds: float
+    memory: float
 
 
 ROWS: dict[str, Callable[[], Case]] = {}
@@ -126,7 +127,7 @@ def measure(name: str) -> str:
             continue
         is_once = theirs is None or isinstance(theirs, Timed)
         if isinstance(theirs, Timed):
-            theirs, first = theirs.result, theirs.seconds
+            theirs, first, their_memory = theirs.result, theirs.seconds, theirs.memory
         if theirs is not None and not case.agree(result, theirs):
             raise AssertionError(f"{name}: polysys and {label} disagree")
         capped = ">" if theirs is None else ""

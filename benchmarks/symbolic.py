@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import pickle
-import subprocess
-import sys
-import tarfile
-import tempfile
-from io import BytesIO
+from functools import partial
 from typing import Any
 
 import sympy
 from sympy.polys.matrices import DomainMatrix
 
 import polysys
-from benchmarks.harness import Case, Timed, row
+from benchmarks.harness import Case, row
+from benchmarks.release import in_release
 from benchmarks.structures import with_absorber
 
 s = sympy.Symbol("s")
@@ -81,32 +77,12 @@ def chain(count: int, everything: bool) -> Case:
     )
 
 
-RELEASE = "3d7d482"
-IN_RELEASE = """
-import pickle, sys, time, polysys
-R, P, Q = pickle.load(sys.stdin.buffer)
-start = time.perf_counter()
-J = polysys.h2_norm_squared(polysys.PolySystem(R, P=P, Q=Q))
-pickle.dump((J, time.perf_counter() - start), sys.stdout.buffer)
-"""
-
-
 def building(storeys: int, is_rounded: bool) -> Case:
     """The release runs in a process of its own, from the history, and always on ten storeys."""
     G, ten = (with_absorber(n, is_rounded=is_rounded) for n in (storeys, 10))
     R, P, Q = (M.to_sympy() for M in (G.R, G.P, G.Q))
-    archive = subprocess.run(
-        ["git", "archive", RELEASE, "polysys"], capture_output=True, check=True
-    )
-    given = pickle.dumps([M.to_sympy() for M in (ten.R, ten.P, ten.Q)])
-
-    def released() -> Timed:
-        with tempfile.TemporaryDirectory() as folder:
-            with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
-                files.extractall(folder, filter="data")
-            command = [sys.executable, "-c", IN_RELEASE]
-            done = subprocess.run(command, input=given, cwd=folder, capture_output=True, check=True)
-        return Timed(*pickle.loads(done.stdout))
+    given = [M.to_sympy() for M in (ten.R, ten.P, ten.Q)]
+    released = partial(in_release, "h2_norm_squared(PolySystem(x[0], P=x[1], Q=x[2]))", given)
 
     def agree(J: Any, theirs: Any) -> bool:
         point = dict(zip(G.parameters, map(sympy.Integer, (20_000, 1_500_000)), strict=True))
