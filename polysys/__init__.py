@@ -106,7 +106,7 @@ from polysys.systems.smith_mcmillan import smith_mcmillan_form
 from polysys.systems.spectra import spectral_factor
 from polysys.systems.stability import is_stable, stability_conditions
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BDF",

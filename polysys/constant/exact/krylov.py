@@ -119,9 +119,7 @@ def _companion_reduction(f: Poly, transposed: bool, flipped: bool) -> Similarity
         top = field.poly([field.zero] * n + [field.one])
         factor = field.poly(f.coeffs()[::-1])
         factor = field.inverse_modulo(factor, top) if inverse else factor
-        return field.from_polys(
-            [field.poly((c * factor).coeffs()[:n]) for c in M.column_polys()], n
-        )
+        return field.from_polys([c * factor % top for c in M.column_polys()], n)
 
     def U(M: Matrix) -> Matrix:
         return flip(series_product(flip(M), inverse=True) if transposed else M, flipped)
