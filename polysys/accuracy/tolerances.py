@@ -95,6 +95,10 @@ STATIONARY, STATIONARY_IF_LARGE = 1e-7, 1e-5
 square of it. Only a small model can afford the steps that give θ every digit."""
 FLAT = 1e-3
 """Below this slope a parameter hardly matters; and samples are ranked to this accuracy."""
+TIED_COSTS, TIED_AFTER_NEWTON = 1e-8, 1e-10
+"""A point with the flatter gradient is preferred, even if its cost is higher by this share."""
+HESSIAN_STEP = 1e-5
+"""For a difference of gradients, in a chart whose slopes are about 1."""
 INSIDE = 1e-9
 """A descent aims this far inside a bound on a cost, and a gain below it is no progress."""
 

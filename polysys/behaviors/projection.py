@@ -18,7 +18,7 @@ import scipy.linalg
 from polysys.accuracy.tolerances import BLOCK_GROWTH, ROUNDING
 from polysys.behaviors.state import over_horizon
 from polysys.domains import Array
-from polysys.domains.floats import adjoint, norm, product, routine
+from polysys.domains.floats import TINY, adjoint, norm, product, routine
 from polysys.resources import progress
 from polysys.systems.realization import Realization
 
@@ -123,7 +123,7 @@ def _swept(found: Realization, w: Array, weights: Array) -> Iterator[_Block]:
         S[len(samples) : costs, inputs:] = F
         Q, R = orthonormal(S)
         if (abs(R.diagonal()) <= ROUNDING * abs(R).max(axis=0, initial=0)).any():
-            free = np.linalg.svd(R / (sizes := abs(R).max(axis=0).clip(1e-300)))[2][-1] / sizes
+            free = np.linalg.svd(R / (sizes := abs(R).max(axis=0).clip(TINY)))[2][-1] / sizes
             motion = samples @ np.append(free[:inputs], X @ free[inputs:]).conj()
             raise Undetermined(t + int(np.argmax(abs(motion) * (scales[:, 0] == 0))) // q)
         g = np.append((w[t : t + length].ravel() * scales[:, 0])[order], f)

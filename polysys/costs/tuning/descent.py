@@ -12,6 +12,7 @@ import numpy as np
 
 from polysys.accuracy.tolerances import (
     FLAT,
+    HESSIAN_STEP,
     INSIDE,
     LARGE_ORDER,
     NO_WARNING,
@@ -19,6 +20,8 @@ from polysys.accuracy.tolerances import (
     SIX_DIGITS,
     STATIONARY,
     STATIONARY_IF_LARGE,
+    TIED_AFTER_NEWTON,
+    TIED_COSTS,
 )
 from polysys.costs.tuning.box import Box
 from polysys.costs.tuning.evaluator import Evaluator
@@ -179,8 +182,9 @@ class Descent:
         last = np.clip(last, self._low, self._high)
         best = np.frombuffer(min(self._known, key=lambda key: self._known[key][0].rank))
         # Near a minimum the gradient tells better than the cost which point is best.
-        is_kept = np.isfinite(last).all() and self.trial(last).is_as_good_as(self.trial(best), 1e-8)
-        return self._polished(last if is_kept else best)
+        if np.isfinite(last).all() and self.trial(last).is_as_good_as(self.trial(best), TIED_COSTS):
+            return self._polished(last)
+        return self._polished(best)
 
     def _stop_if_stalled(self, _: Array) -> None:
         """Where rounding hides the last gains, an optimiser would use up all its steps."""
@@ -206,7 +210,7 @@ class Descent:
         if self._is_large or not free.size or self.trial(u).values[1:].max(initial=0) > 1 - FLAT:
             return u
         slope = self._at(u)[2][0, free]
-        steps = np.where(self._high - u > u - self._low, 1, -1) * 1e-5 * np.eye(len(u))
+        steps = np.where(self._high - u > u - self._low, 1, -1) * HESSIAN_STEP * np.eye(len(u))
         H = np.array([(self._at(u + steps[k])[2][0, free] - slope) / steps[k, k] for k in free])
         if not np.linalg.eigvalsh(H + H.T)[0] > 0:
             return u
@@ -214,7 +218,9 @@ class Descent:
         moved[free] -= np.linalg.solve((H + H.T) / 2, slope)
         moved = np.clip(moved, self._low, self._high)
         is_flatter = abs(self._projected(moved)).max() < abs(slope).max()
-        return moved if is_flatter and self.trial(moved).is_as_good_as(self.trial(u), 1e-10) else u
+        if is_flatter and self.trial(moved).is_as_good_as(self.trial(u), TIED_AFTER_NEWTON):
+            return moved
+        return u
 
     def doubts(self, u: Array) -> dict[int, float]:
         """The parameters that are worth a scan, each with the sign of its way down.
