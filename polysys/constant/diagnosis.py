@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -21,6 +22,9 @@ from polysys.messages import brief
 from polysys.polynomial.determinant import determinant
 from polysys.polynomial.univariate import Univariate
 
+UNDECIDED = "no solution, or many"
+MOST_FOR_VERDICT = 400
+"""No larger Kronecker system is built only to word an error."""
 PENCILS = "A + λ·C", "D − λ·B"
 BOTH = "the pencils " + " and ".join(PENCILS)
 
@@ -33,7 +37,10 @@ def singular_error(
     if equation.field.is_exact:
         explain = _exact_pencils if has_two_pencils else _shared_factor
         cause = explain(equation, var or sympy.Symbol("λ" if has_two_pencils else "s"))
-        verdict = _verdict(lambda: exactly.solutions(equation))
+        is_costly = math.prod(equation.C.shape) > MOST_FOR_VERDICT and exactly.needs_kronecker(
+            equation
+        )
+        verdict = UNDECIDED if is_costly else _verdict(lambda: exactly.solutions(equation))
     else:
         in_doubles = equation.to(doubles(equation.field.is_real))
         cause = (_rounded_pencils if has_two_pencils else _nearest_eigenvalues)(in_doubles)
@@ -48,7 +55,7 @@ def _verdict(solutions: Callable[[], AffineSpace]) -> str:
     try:
         found = solutions()
     except TooLargeError:
-        return "no solution, or many"
+        return UNDECIDED
     if not found.dimension:
         return 'no solution that floating point can find (try domain="exact")'
     if not found.conditions.shape[1]:

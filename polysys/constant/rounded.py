@@ -15,6 +15,7 @@ from polysys.accuracy.tolerances import (
     ROUNDING,
     SIX_DIGITS,
     SMALL_ORDER,
+    TRUSTED,
 )
 from polysys.constant import kronecker, rungs
 from polysys.constant.equation import AffineSpace, Equation
@@ -98,8 +99,8 @@ def is_regular(equation: Equation | Derived[Equation], shape: tuple[int, int]) -
 
 
 def _stricter(equation: Equation, found: AffineSpace, error: float) -> AffineSpace | None:
-    """The set by elimination, where that is cheap, if it has fewer members than `found`, or that
-    has too few digits."""
+    """The set by elimination, where that is cheap, unless the last digit of the data blurs it and
+    `found` will do."""
     if math.prod(equation.C.shape) > MOST_UNKNOWNS:
         return None
 
@@ -114,7 +115,8 @@ def _stricter(equation: Equation, found: AffineSpace, error: float) -> AffineSpa
     _, basis, _, certificate = (least := Derived(judged, equation, aim=aim)).roughly
     is_empty = certificate is not None and found.certificate is None
     is_smaller = len(basis) < found.dimension or (len(basis) == found.dimension and is_empty)
-    if is_smaller or not error <= SIX_DIGITS:
+    is_same = len(basis) == found.dimension and (certificate is None) == (found.certificate is None)
+    if is_smaller or not error <= SIX_DIGITS or (is_same and least.error <= TRUSTED):
         return _set_of(*least.settled("the solution set"))
     least.decided("the solution set")
     return None

@@ -164,3 +164,35 @@ def test_what_the_sets_assume():
     assert set(ps.polynomial_lyapunov_solutions("a*s^2 + b*s + 1", 1).nonzero) == {a, b}
     assert ps.polynomial_sylvester_solutions("s + a", "s + b", 1).nonzero == (a + b,)
     assert ps.lyap_solutions(1.0, 1).nonzero == ps.lyap_solutions(1, "a").nonzero == ()
+
+
+@given(chance=seeds)
+def test_the_least_solution_of_a_singular_equation_in_any_units(chance):
+    generator, (m, n) = np.random.default_rng(chance.getrandbits(32)), chance.choices([2, 3], k=2)
+    A, C, B, D, X = (
+        generator.integers(-3, 4, shape) * (generator.random(shape) < 0.7)
+        for shape in [(m, m), (m, m), (n, n), (n, n), (m, n)]
+    )
+    A[0] = C[0] = 0
+    p, q, r, t = (2.0 ** generator.integers(-25, 26, (k, 1)) for k in (m, m, n, n))
+    data = p * A * q.T, r * B * t.T, p * C * q.T, r * D * t.T, p * (A @ X @ B + C @ X @ D) * t.T
+    a, b, c, d, e = (sp.Matrix(M).applyfunc(sp.Rational) for M in data)
+    K = sp.kronecker_product(a, b.T) + sp.kronecker_product(c, d.T)
+    least = floats(K.pinv() * e.reshape(m * n, 1)).reshape(m, n)
+    found = ps.generalized_sylvester_solutions(*data).particular
+    for units in 1, q * r.T:
+        assert np.linalg.norm((found - least) * units) <= 1e-6 * np.linalg.norm(least * units)
+
+
+def test_a_singular_equation_over_a_small_field_is_refused_without_its_kronecker_system():
+    A = np.diag(np.arange(100) % 2) + np.eye(100, k=1, dtype=int)
+    with pytest.raises(ps.SingularEquationError, match="no solution, or many"):
+        ps.dlyap(A, np.eye(100, dtype=int), domain="GF(2)")
+
+
+@pytest.mark.parametrize("n", [2, 120])
+def test_an_equation_of_one_term(n):
+    A, B, X = np.random.default_rng(0).normal(size=(3, n, n)) * [[[1e9]], [[1e-3]], [[1]]]
+    for terms in (A, B, 0 * A, 0 * B), (0 * A, 0 * B, A, B):
+        assert error(solve(*terms, A @ X @ B), X) < 1e-9
+        assert error(solutions(*terms, A @ X @ B).particular, X) < 1e-9

@@ -96,6 +96,11 @@ def solutions(equation: Equation, method: str = "auto") -> AffineSpace:
     )
 
 
+def needs_kronecker(equation: Equation) -> bool:
+    """Whether its solution set does."""
+    return not equation.is_standard and _rotation(equation) is None
+
+
 def _rotation(equation: Equation) -> Rotation | None:
     """None if a pencil is singular, or the field is too small to avoid the eigenvalues."""
     field = equation.field

@@ -199,7 +199,8 @@ class StandardForm:
         # The first two angles turn a Lyapunov equation into a Lyapunov equation.
         angles = [(1.0, 1.0), (1.0, -1.0)] if equation.discrete else [(1.0, 0.0), (0.0, 1.0)]
         for ratio in ((norm(P2), norm(P1)), (norm(Q1), norm(Q2))):
-            angles += [(1.0, slope * ratio[0] / ratio[1]) for slope in _SLOPES if all(ratio)]
+            unit = ratio[0] / ratio[1] if all(ratio) else 1.0
+            angles += [(1.0, slope * unit) for slope in _SLOPES]
         terms = FloatMatrix.of(P1), FloatMatrix.of(Q1), FloatMatrix.of(P2), FloatMatrix.of(Q2)
         self.condition = math.inf
         for k, (c, s) in enumerate(angles):

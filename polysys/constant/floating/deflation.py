@@ -9,13 +9,21 @@ well conditioned. A cluster that is too wide costs only time.
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import scipy.linalg
 
-from polysys.accuracy.tolerances import CLUSTER_RADII, MOST_PROJECTOR, ROUNDING, SURE
+from polysys.accuracy.tolerances import (
+    CLUSTER_RADII,
+    MOST_PROJECTOR,
+    ROUNDING,
+    SAFETY,
+    SURE,
+    TRUSTED,
+)
 from polysys.constant import kronecker
 from polysys.constant.equation import AffineSpace, Equation
 from polysys.constant.floating import in_doubles, triangular
@@ -219,19 +227,48 @@ def solutions(
     consistent = norm(W) <= 10 * max(tol, error) * size
     is_real = equation.field.is_real
 
-    kernel = [(columns[:, None] * U, N, rows[:, None] * V) for U, N, V in kernel]
-    X = columns[:, None] * X * rows
-    X = X - _project(kernel, X)
+    def least(shake: Callable[[Array], Array]) -> Array:
+        Y = columns[:, None] * shake(X) * rows
+        return np.asarray(Y - _project(_scaled(kernel, columns, rows, shake), Y))
+
+    def excess(shake: Callable[[Array], Array]) -> Array:
+        return _project(_scaled(cokernel, a, b, shake), C)
+
+    own = max(error, EPSILON)
+    particular, drift = _with_drift(least, own if kernel else 0, np.outer(columns, rows))
+    X, error = particular, max(error, drift)
     X = X.real.copy() if is_real else X
     if equation.is_lyapunov and in_doubles.is_hermitian(C):
         X = (X + adjoint(X)) / 2
-    found = FloatMatrix.of(X), _count(kernel), partial(_basis, kernel, is_real)
+    found = (
+        FloatMatrix.of(X),
+        _count(kernel),
+        partial(_basis, _scaled(kernel, columns, rows), is_real),
+    )
     if consistent:
         return AffineSpace(*found, equation.field.zeros(1, 0)), error
-    W = _project([(a[:, None] * U, N, b[:, None] * V) for U, N, V in cokernel], C)
+    W, drift = _with_drift(excess, own, np.outer(a, b))
     W = W.real if is_real else W
     distance = FloatMatrix.of(np.full((1, 1), norm(W), dtype=C.dtype))
-    return AffineSpace(*found, distance, FloatMatrix.of(W / norm(W))), error
+    return AffineSpace(*found, distance, FloatMatrix.of(W / norm(W))), max(error, drift)
+
+
+def _scaled(
+    pieces: list[Piece], left: Array, right: Array, shake: Callable[[Array], Array] = np.asarray
+) -> list[Piece]:
+    return [(left[:, None] * shake(U), N, right[:, None] * shake(V)) for U, N, V in pieces]
+
+
+def _with_drift(
+    compute: Callable[[Callable[[Array], Array]], Array], error: float, units: Array
+) -> tuple[Array, float]:
+    """A projection in the user's units, and how far these magnify the `error` of the balanced
+    matrices that it is made from. That counts in both units, for the residual needs the second."""
+    value = compute(np.asarray)
+    if error * units.max() / units.min() <= TRUSTED or not value.any():
+        return value, 0.0
+    change = compute(lambda M: M + error * abs(M).max() * noise(M.shape, False)) - value
+    return value, SAFETY * max(norm(change / x) / norm(value / x) for x in (1, units))
 
 
 def _count(pieces: list[Piece]) -> int:
