@@ -5,16 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from itertools import product
+from typing import Any, TypeVar
 
 import numpy as np
 
-from polysys.accuracy.tolerances import NOISE, ROUNDING, SIX_DIGITS, ZERO_BITS
+from polysys.accuracy.tolerances import LEAST_DOUBLE, NOISE, ROUNDING, SIX_DIGITS, ZERO_BITS
 from polysys.accuracy.units import log_sizes, natural_sizes, time_unit
-from polysys.domains import Array, FloatMatrix, Matrix
+from polysys.domains import Array, Field, FloatMatrix, Matrix
 from polysys.domains.balls import Balls, dropping, watching
-from polysys.domains.floats import EPSILON
+from polysys.domains.floats import EPSILON, Floats
 from polysys.domains.layered import Logs
 from polysys.errors import IllConditionedWarning, warn
+
+T = TypeVar("T")
 
 EXACT_HELPS = 'Pass domain="exact" to compute without rounding'
 BUDGET_SPENT = "More precision would exceed the budget at this size"
@@ -30,6 +33,20 @@ def warn_of_digits(log_error: float, subject: str, remedy: str) -> None:
     digits = int(-log_error * math.log10(2)) if log_error < 0 else 0
     message = f"{subject} is ill-conditioned: about {digits} correct digits are left. {remedy}"
     warn(message, IllConditionedWarning)
+
+
+def rounded_once(result: T, field: Field) -> T:
+    """A constant or a polynomial matrix over this field, with a warning if an entry underflows."""
+    value: Any = result
+    if isinstance(field, Floats) and value.field.is_exact:
+        for M in getattr(value, "coefficients", [value]):
+            places = np.argwhere(abs(M.to(field).data) < LEAST_DOUBLE).tolist()
+            if any(M[i, j] != 0 for i, j in places):
+                message = "a number in the result is too small for a float"
+                warn(f'{message}; pass domain="exact" or "float(20)"', IllConditionedWarning)
+                break
+    rounded: T = value.to(field)
+    return rounded
 
 
 def warn_of_doubt(subject: str) -> None:

@@ -9,6 +9,8 @@ from polysys.domains.floats import EPSILON
 
 SIX_DIGITS = 1e-6
 """The error above which a double comes with a warning. A longer float may lose as many digits."""
+LEAST_DOUBLE = 2.0**-1074 / SIX_DIGITS
+"""A smaller one has lost its digits to underflow."""
 SAFETY = 2.0
 """An error is stated as this many times the larger of the two that the copies show."""
 HOPELESS = 0.1
@@ -52,6 +54,13 @@ CLUSTER_RADII = 1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, math.i
 roundoff."""
 CLEARLY_NEARER = 10.0
 """A root with few digits names the eigenvalue that is this much nearer than any other."""
+NEAR_ROOT = 0.1
+"""And it is within this share of itself: the roots of a tenth power scatter by half of that."""
+SAME_ROOT = 1e-3
+"""Such a root stands for all the eigenvalues that are this near."""
+CLEARLY_APART, JUST_APART = 1e-4, 1e-2
+"""Rounding closes no more of the gap between two clusters: by default, and if they are asked for.
+Between the parts of a defective eigenvalue it closes all."""
 MOST_PROJECTOR = 1e5
 """A cluster whose projector is larger than this has left out part of such a scatter."""
 

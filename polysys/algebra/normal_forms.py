@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 import sympy
 
 from polysys.accuracy import settle
+from polysys.accuracy.estimates import rounded_once
 from polysys.algebra.popov import Popov, RowReduced
 from polysys.algebra.smith import Diagonalization
 from polysys.domains import Assumptions, Field, Poly, exact_field
@@ -42,7 +43,8 @@ class _Form(Value):
     def _part(self, name: str) -> PolyMatrix:
         with Assumptions(self._work.form.field) as assumed:
             M = getattr(self._work, name)
-        return PolyMatrix._of((M.T if self._transposed else M).to(self._field), self._var, assumed)
+        M = rounded_once(M.T if self._transposed else M, self._field)
+        return PolyMatrix._of(M, self._var, assumed)
 
     @cached_property
     def _U(self) -> PolyMatrix:

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 import sympy
 
+from polysys.accuracy.estimates import rounded_once
 from polysys.algebra.zeros import described
 from polysys.constant.exact.cycles import coprime_basis
 from polysys.constant.exact.decompositions import along_factors, frobenius
@@ -42,8 +43,8 @@ class BlockForm(Value):
     @classmethod
     def _of(cls, arguments: Arguments, blocks: list[Matrix], T: Matrix) -> Self:
         made = cls.__new__(cls)
-        made._blocks = [M.to(arguments.field) for M in blocks]
-        made._T, made._container = T.to(arguments.field), arguments.container
+        made._blocks = [rounded_once(M, arguments.field) for M in blocks]
+        made._T, made._container = rounded_once(T, arguments.field), arguments.container
         return made
 
     @property
@@ -151,9 +152,10 @@ def block_diagonalize(
     A : matrix
     factors : list of polynomials, optional
         Each gets a block, with all the eigenvalues that are among its roots, and any others get a
-        last one. For floats a few digits are enough. By default there is a block for each
-        irreducible factor of the characteristic polynomial; for floats, for each cluster of
-        eigenvalues that rounding does not mix with another. A real matrix has real blocks.
+        last one. For floats every root must be near an eigenvalue, and a few digits are enough. By
+        default there is a block for each irreducible factor of the characteristic polynomial; for
+        floats, for each cluster of eigenvalues that rounding does not mix with another. A real
+        matrix has real blocks.
     domain : str or SymPy domain, optional
         As for `solve_sylvester`.
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 
+from polysys.accuracy.estimates import rounded_once
 from polysys.domains import Poly, exact_field
 from polysys.domains.elimination import Echelon, bareiss
 from polysys.polynomial.univariate import Univariate, hstack
@@ -20,7 +21,7 @@ def determinant(M: Univariate) -> Univariate:
     field = exact_field(M.field)
     form = echelon(M.to(field))
     value = form.minor if len(form.pivots) == M.shape[0] else field.poly([])
-    return Univariate.scalar(field, value).to(M.field)
+    return rounded_once(Univariate.scalar(field, value), M.field)
 
 
 def scaled_inverse(M: Univariate) -> tuple[list[list[Poly]], Poly] | None:
@@ -35,11 +36,11 @@ def adjugate(M: Univariate) -> Univariate:
     n = M.shape[0]
     exact = M.to(field)
     if (inverse := scaled_inverse(exact)) is not None:
-        return Univariate.from_entries(field, inverse[0], n).to(M.field)
+        return rounded_once(Univariate.from_entries(field, inverse[0], n), M.field)
 
     def cofactor(i: int, j: int) -> Poly:
         minor = exact.take([k for k in range(n) if k != i], [k for k in range(n) if k != j])
         return determinant(minor).entries()[0][0] * field((-1) ** (i + j))
 
     rows = [[cofactor(j, i) for j in range(n)] for i in range(n)]
-    return Univariate.from_entries(field, rows, n).to(M.field)
+    return rounded_once(Univariate.from_entries(field, rows, n), M.field)

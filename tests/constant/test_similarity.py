@@ -1,11 +1,13 @@
 """The Frobenius form, and block diagonal forms."""
 
 import pickle
+import warnings
 
 import flint
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.signal
 import sympy as sp
 from hypothesis import given
 from sympy.matrices.normalforms import invariant_factors
@@ -132,3 +134,31 @@ def test_a_rigid_body_and_a_long_chain_stay_whole():
 def test_refusals(factors, cause, domain):
     with pytest.raises(ps.InputError, match=cause):
         ps.block_diagonalize("[1, 1; 0, 2]", factors, domain=domain)
+
+
+def test_factors_part_close_eigenvalues_or_warn():
+    assert ps.block_diagonalize(np.diag([-0.01, 0.01, -1e9]), ["s - 0.01"]).blocks[0] == 0.01
+    for order, cutoff in (4, 0.01), (8, 0.02):
+        poles = scipy.signal.butter(order, cutoff, output="zpk")[1]
+        A = scipy.linalg.companion(np.poly(poles))
+        factor = np.poly1d(np.poly([poles[0], poles[0].conj()]))
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            block = ps.block_diagonalize(A, [factor]).blocks[0]
+        if cutoff == 0.02:
+            assert "also holds the eigenvalue" in str(caught[0].message)
+        else:
+            assert np.poly(block) == pytest.approx(factor.coeffs, rel=1e-7) and not caught
+
+
+@pytest.mark.parametrize("factor", ["s - 1", "s^2 + 400", "s"])
+def test_a_root_must_be_near_its_eigenvalue(factor):
+    with pytest.raises(ps.InputError, match="not near"):
+        ps.block_diagonalize(np.diag([-1.0, -1e4]), [factor])
+
+
+def test_underflow_in_an_exact_result_is_told():
+    A = np.diag([1e-200, 2e-200])
+    pencil = ps.PolyMatrix.from_coeffs([A, np.eye(2)])
+    for call in lambda: ps.frobenius_form(A), pencil.det, lambda: ps.smith_form(pencil).form:
+        with pytest.warns(ps.IllConditionedWarning, match="too small for a float"):
+            call()

@@ -15,14 +15,25 @@ import scipy.linalg
 
 from polysys.accuracy import IN_NORM, settle
 from polysys.accuracy.eigenvalues import eigenvalues
-from polysys.accuracy.tolerances import CLEARLY_NEARER, LARGE_ORDER, NOISE, SAFETY, SIX_DIGITS
+from polysys.accuracy.tolerances import (
+    CLEARLY_APART,
+    CLEARLY_NEARER,
+    JUST_APART,
+    LARGE_ORDER,
+    NEAR_ROOT,
+    NOISE,
+    SAFETY,
+    SAME_ROOT,
+    SIX_DIGITS,
+    TRUSTED,
+)
 from polysys.accuracy.units import balance
 from polysys.constant.floating import triangular
 from polysys.constant.floating.bartels_stewart import noise
 from polysys.domains import Array, FloatMatrix, Matrix, hstack
 from polysys.domains.balls import Balls
 from polysys.domains.floats import EPSILON, adjoint, doubles, norm, product, routine
-from polysys.errors import InputError
+from polysys.errors import IllConditionedWarning, InputError, warn
 from polysys.resources import OverBudget
 
 
@@ -50,7 +61,7 @@ def _points(T: Array) -> Array:
     return points
 
 
-def _decoupling(T: Array, k: int, size: float) -> Array | None:
+def _decoupling(T: Array, k: int, size: float, is_asked: bool) -> Array | None:
     """The X of T₁₁·X − X·T₂₂ = −T₁₂, unless rounding would move the two subspaces too far.
 
     A random right-hand side shows how far. The gap between the eigenvalues does not, for those of a
@@ -59,11 +70,13 @@ def _decoupling(T: Array, k: int, size: float) -> Array | None:
     X, probe = -T[:k, k:][:, ::-1], size * noise((k, len(T) - k), False).astype(T.dtype)
     flipped = -adjoint(T[k:, k:])[::-1, ::-1]  # upper triangular again
     is_faithful = all(triangular.sylvester(T[:k, :k], flipped, C) for C in (X, probe))
-    error = EPSILON * norm(probe) / math.sqrt(probe.size) * (1 + norm(X))
-    return X[:, ::-1] if is_faithful and error < SIX_DIGITS else None
+    turn = EPSILON * norm(probe) / math.sqrt(probe.size)
+    closed = turn * (1 + norm(X))  # the share of the gap, by Stewart's bound
+    is_apart = closed < JUST_APART if is_asked else closed < CLEARLY_APART and turn < SIX_DIGITS
+    return X[:, ::-1] if is_faithful and is_apart else None
 
 
-def _finest(A: Array) -> list[Cluster]:
+def _finest(A: Array, *, is_asked: bool = False) -> list[Cluster]:
     A, d = balance(A)
     scales, size = np.ones(len(A)) if d is None else d, norm(A) or 1.0
     T, U = triangular.schur(A)
@@ -73,7 +86,7 @@ def _finest(A: Array) -> list[Cluster]:
         k += k < len(T) and bool(T[k, k - 1])
         points = _points(T)
         gaps = abs(points[:k, None] - points[k:]).min(axis=0)
-        X = _decoupling(T, k, size) if gaps.size else T[:, :0]
+        X = _decoupling(T, k, size, is_asked) if gaps.size else T[:, :0]
         if X is not None:
             found.append(Cluster(points[:k], T[:k, :k], right[:, :k], left[:k] - X @ left[k:]))
             T, right, left, k = T[k:, k:], right[:, k:] + right[:, :k] @ X, left[k:], 1
@@ -86,23 +99,51 @@ def _finest(A: Array) -> list[Cluster]:
     return sorted(found, key=lambda x: (x.points.mean().real, abs(x.points.imag).max()))
 
 
+def _shown(x: complex) -> str:
+    return f"{x if x.imag else x.real:.6g}"
+
+
 def _chosen(clusters: list[Cluster], factors: dict[str, Array]) -> list[Cluster]:
     """One for each of the `factors`, which are given by their roots; then one for the rest."""
     owners: dict[int, str] = {}
+    floor = TRUSTED * max(norm(x.block) for x in clusters)
     for name, roots in factors.items():
         for root in roots:
             gaps = np.array([*(abs(x.points - root).min() for x in clusters), math.inf])
             first, second = np.argsort(gaps)[:2]
-            if not CLEARLY_NEARER * gaps[first] < gaps[second]:
-                shown = f"{root if root.imag else root.real:.6g}"
-                raise InputError(f"{name}: its root {shown} is not near any one eigenvalue of A")
+            points = clusters[first].points
+            reach = NEAR_ROOT * abs(root) + np.ptp(points.real) + np.ptp(abs(points.imag)) + floor
+            if not (CLEARLY_NEARER * gaps[first] < gaps[second] and gaps[first] <= reach):
+                raise InputError(
+                    f"{name}: its root {_shown(root)} is not near any one eigenvalue of A"
+                )
             if (owner := owners.setdefault(int(first), name)) != name:
                 raise InputError(
                     f"{owner} and {name} share an eigenvalue of A, or have some that are too close "
                     "to be told apart"
                 )
+    for k, name in owners.items():
+        # The parts of a defective eigenvalue lie round its root, and none is clearly nearer.
+        points = clusters[k].points
+        gaps = abs(points[:, None] - factors[name]).min(axis=1)
+        unnamed = (gaps > CLEARLY_NEARER * gaps.min()) & (gaps > SAME_ROOT * abs(points) + floor)
+        if unnamed.any():
+            warn(
+                f"the block of {name} also holds the eigenvalue {_shown(points[unnamed][0])}, "
+                'which double precision cannot part from its own; pass domain="exact"',
+                IllConditionedWarning,
+            )
     groups = ([x for k, x in enumerate(clusters) if owners.get(k) == y] for y in (*factors, None))
     return [Cluster.joined(group) for group in groups if group]
+
+
+def _clusters(A: Array, factors: dict[str, Array] | None) -> list[Cluster]:
+    if factors is None:
+        return _finest(A)
+    try:
+        return _chosen(_finest(A, is_asked=True), factors)
+    except InputError:  # a root may stand for several eigenvalues that are barely apart
+        return _chosen(_finest(A), factors)
 
 
 def _judged(blocks: list[Matrix], units: list[Matrix], T: Matrix) -> tuple[Matrix, ...]:
@@ -154,8 +195,7 @@ def _in_balls(clusters: list[Cluster], A: Matrix, units: list[Matrix]) -> tuple[
 def along_clusters(A: Matrix, factors: dict[str, Array] | None) -> tuple[list[Matrix], Matrix]:
     rounded = A.to(doubles(A.field.is_real)).data
     with np.errstate(all="ignore"):
-        clusters = _finest(rounded)
-    clusters = clusters if factors is None else _chosen(clusters, factors)
+        clusters = _clusters(rounded, factors)
     size = max(norm(x.block) for x in clusters)
     least = size if len(rounded) > LARGE_ORDER else NOISE * size
     units: list[Matrix] = [
