@@ -7,6 +7,7 @@ takes ten times the multiplications of machine words, and BLAS does them forty t
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import flint
 import numpy as np
@@ -16,8 +17,8 @@ from scipy.linalg import blas
 
 from polysys.resources import progress
 
-Digits = NDArray[np.float64]
-"""The first axis runs over the digits, from the lowest."""
+Long: TypeAlias = NDArray[np.float64]
+"""Long integers. The first axis runs over their digits, from the lowest."""
 
 BITS, PAIR_BYTES = 20, 5
 BASE = 2**BITS
@@ -27,7 +28,7 @@ BLOCK_DIGITS = 2**20
 """Of the result, at a time, so that it stays in the cache."""
 
 
-def _carried(x: Digits) -> Digits:
+def _carried(x: Long) -> Long:
     """From any below 2⁵³, digits within 51% of the base. The last two must be 0; x is used up."""
     for _ in range(2):
         carry = np.rint(x[:-1] * (1 / BASE))
@@ -39,7 +40,7 @@ def _carried(x: Digits) -> Digits:
     return x[:length]
 
 
-def _digits(integers: Sequence[flint.fmpz]) -> Digits:
+def _digits(integers: Sequence[flint.fmpz]) -> Long:
     values = list(map(int, integers))
     pairs = max(x.bit_length() for x in values) // (2 * BITS) + 1
     octets = b"".join(abs(x).to_bytes(pairs * PAIR_BYTES, "little") for x in values)
@@ -50,7 +51,7 @@ def _digits(integers: Sequence[flint.fmpz]) -> Digits:
     return _carried(x * [-1 if value < 0 else 1 for value in values])
 
 
-def _integers(x: Digits) -> list[int]:
+def _integers(x: Long) -> list[int]:
     """For an even number of digits, of which the last two are 0."""
     whole = x.astype(np.int64)
     for k in range(len(whole) - 1):
@@ -61,12 +62,12 @@ def _integers(x: Digits) -> list[int]:
     return [int.from_bytes(row.tobytes(), "little", signed=True) for row in octets]
 
 
-def _add_product(total: Digits, A: Digits, B: Digits) -> None:
+def _add_product(total: Long, A: Long, B: Long) -> None:
     """total += A·B, in place, for a total in row order."""
     blas.dgemm(1.0, B.T, A.T, beta=1.0, c=total.T, overwrite_c=True)
 
 
-def _times(M: Digits, A: Digits) -> Digits:
+def _times(M: Long, A: Long) -> Long:
     """M·A."""
     n = A.shape[1]
     total = np.zeros((len(M) + len(A) + 1, *M.shape[1:]))
@@ -75,7 +76,7 @@ def _times(M: Digits, A: Digits) -> Digits:
     return _carried(total)
 
 
-def _sum_of_multiples(u: Digits, M: Digits, A: Digits, most: int) -> list[int]:
+def _sum_of_multiples(u: Long, M: Long, A: Long, most: int) -> list[int]:
     """The entries of Σ uₖ·M·Aᵏ, where no M·Aᵏ has more than `most` digits."""
     total = np.zeros((2 * ((len(u) + most) // 2 + 2), M[0].size))
     for k, scalar in enumerate(np.pad(u, [(most, most), (0, 0)]).T.copy()):

@@ -12,8 +12,8 @@ import polysys as ps
 from polysys.domains import RATIONALS, long_integers
 from polysys.domains.failures import Singular
 from polysys.domains.finite import prime_field
+from polysys.domains.prime_doubles import PrimeDoubles
 from polysys.domains.rationals import Quotient
-from polysys.domains.residues import Residues
 from tests.helpers import seeds
 
 PRIMES = [2, 3, 65521, 2**31 - 1, 2**32 - 5]
@@ -22,7 +22,7 @@ PRIMES = [2, 3, 65521, 2**31 - 1, 2**32 - 5]
 @given(chance=seeds)
 def test_residues_agree_with_flint(chance):
     p = chance.choice(PRIMES)
-    field, doubles = prime_field(p), Residues(p)
+    field, doubles = prime_field(p), PrimeDoubles(p)
 
     def sparse(m, n):
         share = chance.choice([0.03, 1])
@@ -50,7 +50,7 @@ def test_residues_agree_with_flint(chance):
 @pytest.mark.parametrize("k", [1, 64, 65, 1024, 2048, 2049, 8193])
 def test_the_largest_sums_of_residues_are_exact(p, k):
     for x in p - 1, p - 2:
-        row = Residues(p).from_integers(1, k, [p - 2] + [x] * (k - 1))
+        row = PrimeDoubles(p).from_integers(1, k, [p - 2] + [x] * (k - 1))
         assert int((row @ row.T)[0, 0]) == ((p - 2) ** 2 + (k - 1) * x * x) % p
 
 

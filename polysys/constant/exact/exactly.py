@@ -10,7 +10,7 @@ from polysys.constant.equation import AffineSpace, Equation, Rotation
 from polysys.constant.exact import bezout, congruences, jordan, krylov
 from polysys.domains import Matrix
 from polysys.domains.failures import Singular
-from polysys.domains.residues import for_products
+from polysys.domains.prime_doubles import for_products
 from polysys.errors import InputError
 
 

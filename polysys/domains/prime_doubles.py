@@ -58,7 +58,7 @@ class ResidueMatrix(ArrayMatrix):
     """Its doubles are whole numbers from 0 to p − 1."""
 
     __slots__ = ()
-    field: Residues
+    field: PrimeDoubles
 
     def _of(self, integers: Array) -> Self:
         data = _reduced(integers, self.field.characteristic).astype(float)
@@ -139,13 +139,13 @@ class ResidueMatrix(ArrayMatrix):
         return self.in_flint().charpoly()
 
 
-class Residues(PrimeField):
+class PrimeDoubles(PrimeField):
     """GF(p), with FLINT's elements and polynomials."""
 
     product_overhead = 16
 
     def __reduce__(self) -> tuple[Any, tuple[Hashable, ...]]:
-        return Residues, (self.characteristic,)
+        return PrimeDoubles, (self.characteristic,)
 
     def _of(self, integers: Array) -> ResidueMatrix:
         return ResidueMatrix(self, integers.astype(float), integers.shape)
@@ -177,4 +177,4 @@ def for_products(field: Field, size: int) -> Field:
     is_faster = (
         type(field) is PrimeField and field.characteristic < MOST_PRIME and size >= LEAST_SIZE
     )
-    return Residues(field.characteristic) if is_faster else field
+    return PrimeDoubles(field.characteristic) if is_faster else field
