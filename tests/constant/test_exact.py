@@ -8,6 +8,7 @@ from hypothesis import given
 import polysys as ps
 from polysys.constant.exact import companion as kernels
 from polysys.constant.exact import semicyclic
+from polysys.constant.exact.krylov import Semicyclic
 from polysys.polynomial.arguments import Arguments
 from tests.helpers import KINDS, Kind, companion, disguised, jordan_block, name_of, s, seeds
 
@@ -164,6 +165,13 @@ def test_the_hessenberg_lemma():
     A, H, C = map(Arguments({}, given).constant, given)
     X = kernels.hessenberg_solver(A, H)(C)
     assert A @ X - X @ H.T == C
+
+
+def test_equal_blocks_share_a_solver_with_parameters_too():
+    given = {"H": "[1, k; 0, 2]", "T": "[k, 0, 0; 0, k, 0; 0, 0, 3]"}
+    H, T = (Semicyclic.of(M, [1] * M.shape[0]) for M in map(Arguments({}, given).constant, given))
+    first, equal, other = map(H.solver, T.parts)
+    assert first is equal is not other
 
 
 def test_companion_matrices_in_every_layout():

@@ -40,16 +40,18 @@ def solve(equation: Equation, method: str = "auto") -> Matrix:
     """The unique solution; `Singular` if there is none, or many."""
     if not all(equation.C.shape):
         return equation.C
-    if (choose(equation) if method == "auto" else method) != "krylov":
-        return _solve(equation, method)
-    faster = for_products(equation.field, max(equation.C.shape))
-    return _solve(equation.to(faster), method).to(equation.field)
-
-
-def _solve(equation: Equation, method: str) -> Matrix:
-    rotated = cache(partial(_rotation, equation))  # it inverts two matrices, and may not be needed
-    if method == "auto":
+    if is_auto := method == "auto":
         method = choose(equation)
+    if method != "krylov":
+        return _solve(equation, method, is_auto)
+    faster = for_products(equation.field, max(equation.C.shape))
+    return _solve(equation.to(faster), method, is_auto).to(equation.field)
+
+
+def _solve(equation: Equation, method: str, is_auto: bool) -> Matrix:
+    """A method that the user did not name gives way to another where that suits better."""
+    rotated = cache(partial(_rotation, equation))  # it inverts two matrices, and may not be needed
+    if is_auto:
         if method == "kronecker" and not equation.field.characteristic and _is_symmetric(equation):
             return kronecker.solve_symmetric(equation)
         if method == "krylov" and not (equation.is_standard or rotated()):

@@ -7,10 +7,7 @@ from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
 from polysys.constant.exact import semicyclic
-from polysys.constant.exact.companion import (
-    hessenberg_solver,
-    solve_companions,
-)
+from polysys.constant.exact.companion import hessenberg_solver, solve_companions
 from polysys.domains import Field, Matrix, Poly, vstack
 from polysys.values import cached_property
 
@@ -48,15 +45,19 @@ class Semicyclic:
         )
 
     @cached_property
-    def _solvers(self) -> dict[str, Callable[[Matrix], Matrix]]:
-        return {}
+    def _solvers(self) -> list[tuple[Poly, Callable[[Matrix], Matrix]]]:
+        """A list, for not every field's polynomials can be hashed."""
+        return []
 
     def solver(self, block: Semicyclic) -> Callable[[Matrix], Matrix]:
         """The Hessenberg lemma for this matrix and a small companion, which may come again."""
         assert self.matrix and block.matrix
-        if (name := str(block.polynomial)) not in self._solvers:
-            self._solvers[name] = hessenberg_solver(self.matrix, block.matrix)
-        return self._solvers[name]
+        for f, known in self._solvers:
+            if f == block.polynomial:
+                return known
+        solver = hessenberg_solver(self.matrix, block.matrix)
+        self._solvers.append((block.polynomial, solver))
+        return solver
 
     @property
     def size(self) -> int:
