@@ -49,3 +49,8 @@ class _Values(reprlib.Repr):
 def brief(value: object) -> str:
     """`repr` for a message: it cannot fail, and it cuts long numbers short."""
     return _Values().repr(value)
+
+
+def six_digits(x: complex) -> str:
+    """An eigenvalue or a root to six digits, with no imaginary part if it is real."""
+    return f"{x if x.imag else x.real + 0.0:.6g}"

@@ -13,7 +13,7 @@ import sympy
 from polysys.behaviors.supply import OnImage
 from polysys.domains import Poly
 from polysys.domains.assumptions import in_order
-from polysys.domains.common_roots import Case, in_any, where_roots_meet
+from polysys.domains.common_roots import ALWAYS, Case, in_any, where_roots_meet
 from polysys.domains.function_field import FunctionField
 from polysys.domains.half_line import nonnegative_where
 from polysys.domains.hermitian import squares
@@ -29,7 +29,6 @@ from polysys.systems.stability import conditions_on_roots
 if TYPE_CHECKING:
     from polysys.behaviors.behavior import Behavior
 
-ALWAYS = frozenset([sympy.S.Zero])
 MOST_MINORS = 300
 MOST_HURWITZ_TERMS = 10**5
 """Of the last Hurwitz determinant, before like terms are collected."""

@@ -18,7 +18,7 @@ from polysys.constant.floating import deflation
 from polysys.constant.floating.bartels_stewart import equilibrated
 from polysys.domains.floats import doubles, norm
 from polysys.errors import SingularEquationError, TooLargeError
-from polysys.messages import brief
+from polysys.messages import brief, six_digits
 from polysys.polynomial.determinant import determinant
 from polysys.polynomial.univariate import Univariate
 
@@ -89,14 +89,10 @@ def _nearest_eigenvalues(equation: Equation) -> str:
     i, j = np.unravel_index(gaps.argmin(), gaps.shape)
     if gaps[i, j] > SIX_DIGITS * (1 if equation.discrete else max(abs(lam).max(), abs(mu).max())):
         return f"the eigenvalues are so sensitive that the data's rounding can make {relation}"
-    first, second = map(_number, (lam[i], mu[j]))
+    first, second = map(six_digits, (lam[i], mu[j]))
     return (
         f"{relation} to working precision; the nearest eigenvalues are λ = {first} and μ = {second}"
     )
-
-
-def _number(x: complex) -> str:
-    return f"{x if x.imag else x.real + 0.0:.6g}"
 
 
 def _exact_pencils(equation: Equation, var: sympy.Symbol) -> str:
@@ -126,4 +122,4 @@ def _rounded_pencils(equation: Equation) -> str:
     i = int(gaps.min(axis=1).argmin())
     if not b[i]:
         return f"{BOTH} share an infinite eigenvalue, to working precision"
-    return f"{BOTH} share an eigenvalue to working precision, near {_number(a[i] / b[i])}"
+    return f"{BOTH} share an eigenvalue to working precision, near {six_digits(a[i] / b[i])}"

@@ -18,6 +18,7 @@ from polysys.resources import OverBudget, one_at_a_time
 
 Case: TypeAlias = frozenset[sympy.Expr]
 """The values at which these irreducible expressions all vanish."""
+ALWAYS: Case = frozenset([sympy.S.Zero])
 
 MOST_CASES = 2000
 MOST_RESULTANT_TERMS = 300_000
@@ -108,7 +109,7 @@ def _lies_in(inner: list[Any], outer: list[Any]) -> bool:
 def where_roots_meet(field: FunctionField, polynomials: Sequence[Poly]) -> list[Case]:
     """The cases in which they do, with the limits of such values.
 
-    Only the ratios of the polynomials count, and a common factor gives the case 0. `OverBudget` if
+    Only the ratios of the polynomials count, and a common factor gives `ALWAYS`. `OverBudget` if
     the elimination is too large.
     """
     width = max(f.degree() for f in polynomials) + 1
@@ -120,7 +121,7 @@ def where_roots_meet(field: FunctionField, polynomials: Sequence[Poly]) -> list[
     for f in joined:
         content = content.gcd(f)
     if _degree(content):
-        return [frozenset([sympy.S.Zero])]
+        return [ALWAYS]
     work, kept = _Elimination(field), list[list[Any]]()
     for found in sorted(work.components([f / content for f in joined]), key=len):
         if not any(_lies_in(found, other) for other in kept):

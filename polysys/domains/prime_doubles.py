@@ -99,14 +99,13 @@ class ResidueMatrix(ArrayMatrix):
         return self._of(_product(B.T, A.T, p).T if A.size < B.size else _product(A, B, p))
 
     def _pivot_block(self) -> tuple[list[int], list[int]]:
-        """The pivot columns of a tall matrix, and rows in which they are independent."""
+        """Rows in which the pivot columns of a tall matrix are independent, and those columns."""
         for height in PANEL, len(self.data):
             top = self.take(range(min(height, len(self.data)))).in_flint()
             if len(columns := top.pivots()) == self.shape[1] or height >= len(self.data):
                 break
-        return list(range(len(columns))) if len(columns) == top.shape[
-            0
-        ] else top.T.pivots(), columns
+        rows = list(range(len(columns))) if len(columns) == top.shape[0] else top.T.pivots()
+        return rows, columns
 
     def rref(self) -> tuple[Matrix, list[int]]:
         """Gauss and Jordan's elimination, a panel of columns at a time."""

@@ -73,9 +73,6 @@ class Quotient(RationalMatrix):
             self.data = flint.fmpq_mat(*self.shape, [flint.fmpq(x, d) for r in rows for x in r])
         return self.data
 
-    def _plain(self) -> RationalMatrix:
-        return RationalMatrix(self.field, self.data, self.shape)
-
     def _like(self, data: flint.fmpq_mat) -> Any:
         return RationalMatrix(self.field, data, self.shape)
 
@@ -101,7 +98,7 @@ class Quotient(RationalMatrix):
     def __matmul__(self, other: Matrix) -> Matrix:
         if isinstance(other, Quotient) and other.denominator == self.denominator == 1:
             return Quotient(self.numerators * other.numerators)
-        return self._plain() @ other
+        return RationalMatrix(self.field, self.data, self.shape) @ other
 
     def clear_denominators(self) -> tuple[Matrix, Element]:
         return (self, self.field.one) if self.denominator == 1 else super().clear_denominators()

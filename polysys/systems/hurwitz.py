@@ -20,7 +20,7 @@ from polysys.domains.failures import InDoubt
 from polysys.domains.layered import LayeredMatrix
 from polysys.equations.positivity import bilinear
 from polysys.errors import InputError, UnstableError
-from polysys.messages import brief
+from polysys.messages import brief, six_digits
 from polysys.polynomial.univariate import Univariate
 
 
@@ -169,7 +169,7 @@ def worst_mode(A: Matrix, discrete: bool, is_sure: bool) -> str:
         values = column.field.doubles(column.data)[:, 0]
     worst = values[np.argmax(abs(values) if discrete else values.real)] + 0.0
     doubt = "" if is_sure else " to working precision, so this is in doubt"
-    return f"the pole {worst if worst.imag else worst.real:.6g} is not stable{doubt}"
+    return f"the pole {six_digits(worst)} is not stable{doubt}"
 
 
 def unstable_factor(field: Field, chi: Poly, discrete: bool) -> str:

@@ -64,10 +64,8 @@ def by_products(A: Matrix) -> Basis:
         lengths = _lengths([j for j in pivots if j < width], [length + 1] * count)
         closed = next((k for k, size in enumerate(lengths) if size > length), count)
         new = [size for size in lengths[:closed] if size]
-        found, rows = (
-            found.take(None, pivots[: sum(new)]),
-            reduced.take(None, range(width, width + n)),
-        )
+        found = found.take(None, pivots[: sum(new)])
+        rows = reduced.take(None, range(width, width + n))
         dual, rest = rows.split([sum(new), missing - sum(new)])
         U, inverse = hstack([U, found]), vstack([inverse - inverse @ found @ dual, dual])
         sizes = sizes + new

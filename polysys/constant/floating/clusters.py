@@ -34,6 +34,7 @@ from polysys.domains import Array, FloatMatrix, Matrix, hstack
 from polysys.domains.balls import Balls
 from polysys.domains.floats import EPSILON, adjoint, doubles, norm, product, routine
 from polysys.errors import IllConditionedWarning, InputError, warn
+from polysys.messages import six_digits
 from polysys.resources import OverBudget
 
 
@@ -99,10 +100,6 @@ def _finest(A: Array, *, is_asked: bool = False) -> list[Cluster]:
     return sorted(found, key=lambda x: (x.points.mean().real, abs(x.points.imag).max()))
 
 
-def _shown(x: complex) -> str:
-    return f"{x if x.imag else x.real:.6g}"
-
-
 def _chosen(clusters: list[Cluster], factors: dict[str, Array]) -> list[Cluster]:
     """One for each of the `factors`, which are given by their roots; then one for the rest."""
     owners: dict[int, str] = {}
@@ -115,7 +112,7 @@ def _chosen(clusters: list[Cluster], factors: dict[str, Array]) -> list[Cluster]
             reach = NEAR_ROOT * abs(root) + np.ptp(points.real) + np.ptp(abs(points.imag)) + floor
             if not (CLEARLY_NEARER * gaps[first] < gaps[second] and gaps[first] <= reach):
                 raise InputError(
-                    f"{name}: its root {_shown(root)} is not near any one eigenvalue of A"
+                    f"{name}: its root {six_digits(root)} is not near any one eigenvalue of A"
                 )
             if (owner := owners.setdefault(int(first), name)) != name:
                 raise InputError(
@@ -129,7 +126,7 @@ def _chosen(clusters: list[Cluster], factors: dict[str, Array]) -> list[Cluster]
         unnamed = (gaps > CLEARLY_NEARER * gaps.min()) & (gaps > SAME_ROOT * abs(points) + floor)
         if unnamed.any():
             warn(
-                f"the block of {name} also holds the eigenvalue {_shown(points[unnamed][0])}, "
+                f"the block of {name} also holds the eigenvalue {six_digits(points[unnamed][0])}, "
                 'which double precision cannot part from its own; pass domain="exact"',
                 IllConditionedWarning,
             )

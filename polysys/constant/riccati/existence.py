@@ -13,6 +13,7 @@ from polysys.domains.bounded import Bounded
 from polysys.domains.floats import EPSILON, product
 from polysys.domains.matrix import complement
 from polysys.errors import NoSolutionError
+from polysys.messages import six_digits
 
 
 class NoStabilising(NoSolutionError):
@@ -31,7 +32,7 @@ class NoStabilising(NoSolutionError):
     def __init__(self, kind: int, mode: complex = 0) -> None:
         self.kind, mode = kind, complex(mode) + 0.0
         mode = complex(*(x if abs(x) > CLEAR * abs(mode) else 0 for x in (mode.real, mode.imag)))
-        self.mode = f"{mode if mode.imag else mode.real:.6g}"
+        self.mode = six_digits(mode)
         reason = self.REASONS[kind].format(self.mode)
         super().__init__(f"there is no stabilising solution: {reason}")
 
