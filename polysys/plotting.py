@@ -9,7 +9,6 @@ import numpy as np
 import sympy
 
 from polysys.accuracy import VALUES, Derived
-from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.accuracy.tolerances import ROUNDING, SIX_DIGITS
 from polysys.behaviors.behavior import Behavior
 from polysys.behaviors.experiment import read_times
@@ -26,6 +25,7 @@ from polysys.costs.tuning.function import CostFunction, cost_function
 from polysys.costs.tuning.landscape import Landscape
 from polysys.domains import COMPLEXES, Array
 from polysys.errors import InputError, InputTypeError
+from polysys.linalg.eigen import rough_eigenvalues
 from polysys.notation.aliases import MatrixLike, ScalarLike, SystemLike
 from polysys.notation.blame import blaming, require_count, require_shape
 from polysys.notation.time_base import TimeBase, is_discrete

@@ -3,64 +3,20 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from polysys.accuracy.ladder import Derived, settle
 from polysys.accuracy.tolerances import LARGE_ORDER, POINTS, ROUNDING, SIX_DIGITS, SMALL_ORDER
-from polysys.accuracy.units import balance
 from polysys.domains import Array, Element, Matrix, vstack
 from polysys.domains.ball_roots import roots
 from polysys.domains.balls import Balls, watching
 from polysys.domains.bounded import Bounded
 from polysys.domains.exact_roots import closed_forms
 from polysys.domains.exported import Numbers
-from polysys.domains.failures import InDoubt
-from polysys.domains.floats import EPSILON, adjoint, power_of_two, product, routine
+from polysys.domains.floats import product
 from polysys.domains.layered import LayeredMatrix
-
-
-def rough_eigenvalues(A: Array) -> Array:
-    """For figures, messages and sample points: in ascending order, with no error."""
-    if not len(A):
-        return np.zeros(0, dtype=complex)
-    A = balance(A)[0]
-    unit = power_of_two(abs(A).max())  # LAPACK's own scaling fails in some builds
-    values: Array = np.sort_complex(scipy.linalg.eigvals(A / unit) * unit)
-    return values
-
-
-class Modes(NamedTuple):
-    """A·right = right·diag(values), and left = right⁻¹."""
-
-    values: Array
-    right: Array
-    left: Array
-    mixing: Array
-    """A bound on left·(A + its error)·right − diag(values), whose diagonal is the values' error."""
-
-
-def modes(A: Array, bound: Array) -> Modes:
-    """Of a matrix with this bound on its error. `InDoubt` if its eigenvectors are dependent."""
-    balanced, d = balance(A)
-    d = np.ones(len(A)) if d is None else d
-    if (adjoint(balanced) == balanced).all():
-        values, V = scipy.linalg.eigh(balanced, check_finite=False)
-        W = adjoint(V)
-    else:  # with large entries first, the QR iteration keeps small eigenvalues accurate
-        sizes = abs(balanced)
-        order = np.argsort(-(sizes.sum(axis=0) + sizes.sum(axis=1)), kind="stable")
-        values, V = scipy.linalg.eig(balanced[np.ix_(order, order)], check_finite=False)
-        V = V[np.argsort(order)]
-        *_, W, info = routine("gesv", V)(V, np.eye(len(A), dtype=V.dtype))
-        if info:
-            raise InDoubt
-    V = V * d[:, None]
-    W = W / d
-    slack = abs(product(A, V) - V * values) + product(bound + EPSILON * abs(A), abs(V))
-    return Modes(values, V, W, product(abs(W), slack))
+from polysys.linalg.eigen import Modes, modes, rough_eigenvalues
 
 
 def blocks(A: LayeredMatrix) -> list[list[int]]:

@@ -44,9 +44,6 @@ ALMOST_DEPENDENT = 1e-5
 
 GOOD_ROTATION = 1e3
 """A discrete or generalised equation is turned by the first angle of this condition, if any."""
-MOST_COUPLING = 1e7
-"""Eigenvectors serve for refinement if no eigenvalue's condition exceeds this: a solve in them errs
-by its square times the roundoff."""
 MODERATE = 1e50
 """A right-hand side within this factor of 1 is not scaled."""
 CLUSTER_RADII = 1e-9, 1e-7, 1e-5, 1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 0.1, 0.3, math.inf

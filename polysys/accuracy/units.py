@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from polysys.domains import COMPLEXES, Array, FloatMatrix, Matrix
-from polysys.domains.floats import routine, two_to
+from polysys.domains.floats import two_to
 from polysys.domains.layered import LayeredMatrix
+from polysys.linalg.schur import balance
 
 
 def log_sizes(M: Matrix) -> Array:
@@ -32,15 +33,6 @@ def times_powers_of_two(M: Matrix, rows: Array | int, columns: Array | int) -> M
     two = M.field(2)
     scaled = zip(M.entries(), powers.ravel().tolist(), strict=True)
     return M.field.matrix(*M.shape, [x * two**k if k >= 0 else x / two**-k for x, k in scaled])
-
-
-def balance(A: Array) -> tuple[Array, Array | None]:
-    """(D⁻¹·A·D, the diagonal of D), with rows and columns of like size; None for D = I."""
-    if len(A) < 2:
-        return A, None
-    balanced, _, _, d, info = routine("gebal", A)(A, scale=1, permute=0)
-    scales = d.tolist()
-    return (A, None) if info or max(scales) <= 4 * min(scales) else (balanced, d)
 
 
 def balancing_units(A: Matrix) -> Array:

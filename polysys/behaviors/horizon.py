@@ -14,12 +14,12 @@ from polysys.behaviors.normal import IN_BALLS, Started, in_doubles, in_normal_st
 from polysys.behaviors.projection import Undetermined, orthonormal_in_order, projected, spanning
 from polysys.behaviors.samples import Samples, place
 from polysys.behaviors.state import over_horizon, state_form
-from polysys.constant.floating.bartels_stewart import noise
 from polysys.domains import REALS, Array, Field, FloatMatrix, Matrix, hstack
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import adjoint, product
 from polysys.domains.hermitian import unit_squares
 from polysys.errors import InputError, NoSolutionError, ShapeError
+from polysys.linalg.probes import noise
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.univariate import Univariate
 from polysys.resources import require_memory, spend

@@ -18,13 +18,13 @@ from polysys.accuracy.tolerances import ONE_COPY
 from polysys.accuracy.units import log_sizes, times_powers_of_two
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
-from polysys.constant.floating.bartels_stewart import noise
 from polysys.domains import Array, FloatMatrix, Matrix, hstack
 from polysys.domains.balls import Balls, midpoints, watching
 from polysys.domains.copies import COPIES
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON
 from polysys.domains.hermitian import squares
+from polysys.linalg.probes import noise
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.realization import Realization
 

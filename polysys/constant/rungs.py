@@ -11,12 +11,11 @@ from functools import partial, reduce
 import numpy as np
 
 from polysys.accuracy import estimates
-from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.accuracy.tolerances import HOPELESS, LARGE_ORDER, SAFETY, SIX_DIGITS, SMALL_ORDER, SURE
 from polysys.constant.equation import Equation
 from polysys.constant.exact import exactly
 from polysys.constant.floating import in_balls, in_doubles
-from polysys.constant.floating.bartels_stewart import BartelsStewart, FactoredOperator, Side, noise
+from polysys.constant.floating.bartels_stewart import BartelsStewart, FactoredOperator
 from polysys.constant.floating.refinement import Refinement
 from polysys.constant.floating.residuals import hermitian_part
 from polysys.domains import Array, FloatMatrix, Matrix
@@ -26,6 +25,12 @@ from polysys.domains.failures import InDoubt, NotConverged, Singular
 from polysys.domains.floats import EPSILON, doubles, norm
 from polysys.domains.layered import LayeredMatrix
 from polysys.errors import InputError
+from polysys.linalg.eigen import rough_eigenvalues
+from polysys.linalg.probes import noise
+from polysys.linalg.region import (
+    are_stable,
+)
+from polysys.linalg.schur import SchurForm
 from polysys.values import cached_property
 
 View = Callable[[Matrix], Matrix]
@@ -193,11 +198,11 @@ class _InDoubles(_OnRung):
             return False
         rounded, operator = self._doubles
         if isinstance(operator, BartelsStewart):
-            return bool((operator.left.triangle().diagonal().real < 0).all())
-        return bool((abs(rough_eigenvalues(rounded.A.data)) < 1).all())
+            return are_stable(operator.left.triangle().diagonal(), False)
+        return are_stable(rough_eigenvalues(rounded.A.data), True)
 
 
-def schur_side(solver: Solver) -> Side | None:
+def schur_form(solver: Solver) -> SchurForm | None:
     """The Schur form of A, if the solver has one."""
     operator = solver.refinement.operator if isinstance(solver, _InDoubles) else None
     return operator.left if isinstance(operator, BartelsStewart) else None

@@ -54,7 +54,7 @@ def _solved(solver: rungs.Solver, B: Matrix, *, for_factor: bool = False) -> Gra
         raise singular_error(
             equation, "dlyap_solutions" if discrete else "lyap_solutions"
         ) from None
-    return Gramian(W, A, B, discrete, rungs.schur_side(solver) if for_factor else None)
+    return Gramian(W, A, B, discrete, rungs.schur_form(solver) if for_factor else None)
 
 
 def _gramian(A: Matrix, B: Matrix, discrete: bool) -> Matrix:

@@ -8,21 +8,23 @@ import numpy as np
 import scipy.linalg
 from scipy.linalg import blas
 
-from polysys.constant.floating import triangular
-from polysys.constant.floating.bartels_stewart import Side
 from polysys.domains import Array
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import TINY, adjoint, product
+from polysys.linalg.region import (
+    are_stable,
+)
+from polysys.linalg.schur import SchurForm, turns
 
 
-def factor(side: Side, B: Array, discrete: bool) -> Array:
+def factor(side: SchurForm, B: Array, discrete: bool) -> Array:
     """An F, with up to twice as many rows as columns, for which Fᴴ·F is the Gramian of (A, B)."""
     d = side.scale()[:, None]
-    Z = triangular.turns(side.triangle())
+    Z = turns(side.triangle())
     inverse = Z.conj()
     T = (Z @ (inverse @ side.triangle()).T).T
     B = np.ascontiguousarray(inverse @ product(adjoint(side.U), B / d))
-    if not ((abs(T.diagonal()) < 1) if discrete else (T.diagonal().real < 0)).all():
+    if not are_stable(T.diagonal(), discrete):
         raise InDoubt
     if discrete:  # the Cayley transform keeps the Gramian
         unit = np.eye(len(T))

@@ -17,6 +17,9 @@ from polysys.domains.failures import InDoubt, Singular
 from polysys.errors import UnstableError
 from polysys.lifting import faddeev
 from polysys.lifting.lifted import Lifted
+from polysys.linalg.region import (
+    stability_margin,
+)
 from polysys.notation.blame import require_count
 from polysys.polynomial.division import ReducedDivisor
 from polysys.polynomial.univariate import Univariate, pencil
@@ -150,7 +153,7 @@ def _essential(motion: Motion, C: Matrix, discrete: bool) -> tuple[Motion, Matri
     )
     if isinstance(field, Bounded):  # which can show that there is nothing to gain, and no more
         poles, is_coupled = coupled_modes(full)
-        if not (is_coupled | (abs(poles) < 1 if discrete else poles.real < 0)).all():
+        if not (is_coupled | (stability_margin(poles, discrete) > 0)).all():
             raise InDoubt
         if not is_coupled.all() and not stability(motion.A, discrete).is_sure:
             raise InDoubt

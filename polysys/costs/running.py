@@ -7,9 +7,9 @@ import math
 import numpy as np
 import scipy.linalg
 
-from polysys.accuracy.units import balance
 from polysys.domains import Array
 from polysys.domains.floats import adjoint, norm
+from polysys.linalg.schur import balance
 
 
 def _one_step(A: Array, F: Array, length: float, discrete: bool) -> tuple[Array, Array]:

@@ -12,7 +12,6 @@ import scipy.linalg
 
 from polysys.accuracy import estimates
 from polysys.accuracy.tolerances import FIRST_BITS, NO_WARNING, SIX_DIGITS, SMALL_ORDER, ZERO_BITS
-from polysys.constant.floating.bartels_stewart import Side
 from polysys.costs import hammarling
 from polysys.domains import Array, Matrix
 from polysys.domains.balls import Balls, Precision, each, midpoints
@@ -20,6 +19,7 @@ from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON, adjoint, norm, product, routine
 from polysys.domains.layered import LayeredMatrix
+from polysys.linalg.schur import SchurForm
 from polysys.resources import progress
 
 
@@ -31,14 +31,14 @@ class Gramian:
     A: Matrix
     B: Matrix
     discrete: bool
-    side: Side | None = None
+    side: SchurForm | None = None
 
     def by_hammarling(self) -> tuple[Array, Array]:
         """In doubles: a triangular F, and a bound on Fᴴ·F − W.
 
         The method is not refined, so it is judged by the Gramian, which is.
         """
-        F = hammarling.factor(self.side or Side(self.A.data[0]), self.B.data[0], self.discrete)
+        F = hammarling.factor(self.side or SchurForm(self.A.data[0]), self.B.data[0], self.discrete)
         return self._judged(F)
 
     def by_pivoting(self) -> tuple[Array, Array]:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from polysys.accuracy import IN_NORM, settle
-from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
 from polysys.costs.gain.ascent import octaves
@@ -22,6 +21,10 @@ from polysys.domains.bounded import Bounded
 from polysys.domains.exported import Real
 from polysys.domains.floats import floats_for
 from polysys.errors import InputError, PolysysWarning, warn
+from polysys.linalg.eigen import rough_eigenvalues
+from polysys.linalg.region import (
+    continuous_poles,
+)
 from polysys.notation.aliases import SystemLike
 from polysys.notation.blame import require_count
 from polysys.notation.time_base import is_discrete
@@ -83,8 +86,7 @@ def _checked(
         Resolvent(x.A.data[0], x.B.data[0], x.C.data[0], direct, discrete) for x in (found, whole)
     )
     (largest, bound), (error, _) = kept.sizes.data[:, :, 0].real
-    rates = rough_eigenvalues(stable.A.data[0])
-    rates = np.log(rates[rates != 0]) if discrete else rates
+    rates = continuous_poles(rough_eigenvalues(stable.A.data[0]), discrete)
     frequencies = np.array(octaves(rates, discrete, 3)) * 0.9871  # clear of any written pole
 
     def excess(values: Array, some: Array) -> Array:

@@ -22,6 +22,9 @@ from polysys.domains.exported import Real
 from polysys.domains.failures import Singular
 from polysys.domains.floats import Floats, floats_for
 from polysys.errors import InputError, NoSolutionError
+from polysys.linalg.region import (
+    least_stable,
+)
 from polysys.notation.aliases import SystemLike
 from polysys.notation.blame import require_count
 from polysys.notation.time_base import is_discrete
@@ -94,8 +97,7 @@ def _regulator(
             raise NoStabilising(NoStabilising.INFINITE)
         X, G, L, is_marginal = stabilising(Riccati(A, B, C.H @ C, R, C.H @ D, discrete))
         if is_marginal:
-            poles = map(L.field.approximation, L.entries())
-            worst = max(poles, key=lambda x: abs(x) if discrete else x.real)
+            worst = least_stable(list(map(L.field.approximation, L.entries())), discrete)
             raise NoStabilising(NoStabilising.BOUNDARY, worst)
     except NoStabilising as fault:
         reason = reasons[fault.kind].format(fault.mode)

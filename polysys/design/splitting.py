@@ -11,13 +11,17 @@ import scipy.linalg
 
 from polysys.accuracy.tolerances import SMALL_ORDER
 from polysys.accuracy.units import times_powers_of_two
-from polysys.constant.floating import triangular
 from polysys.domains import Array, Matrix
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt, NotConverged, Singular
 from polysys.domains.floats import EPSILON, adjoint, product
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.midpoints import MidpointMatrix, Midpoints, enclosed
+from polysys.linalg import triangular
+from polysys.linalg.region import (
+    stability_margin,
+)
+from polysys.linalg.schur import diagonal_eigenvalues, reordered, schur
 from polysys.systems.hurwitz import margins, stability
 from polysys.systems.realization import Realization
 
@@ -35,7 +39,7 @@ def split(found: Realization, discrete: bool) -> tuple[Realization, Realization]
     count = found.order - len(values)
     if not (count and len(values)):
         return (empty, found) if count else (found, empty)
-    distances = 1 - abs(values) if discrete else -values.real
+    distances = stability_margin(values, discrete)
     if isinstance(field, Bounded):
         if 0 in signs and found.order <= SMALL_ORDER:  # balls will keep that pole in its place
             raise InDoubt
@@ -57,18 +61,12 @@ def split(found: Realization, discrete: bool) -> tuple[Realization, Realization]
 
 def _by_schur(A: Array, gap: float, count: int, discrete: bool) -> Array:
     """The projector on the modes that are less than `gap` inside the stable region."""
-
-    def is_slow(x: complex, imaginary: float = 0) -> bool:
-        return bool(abs(x + 1j * imaginary) > 1 - gap if discrete else x.real > -gap)
-
-    T, U, k = scipy.linalg.schur(A, sort=is_slow)
-    if k != count:
+    T, U = schur(A)
+    T, U, k = reordered(T, U, stability_margin(diagonal_eigenvalues(T), discrete) < gap)
+    Y, is_faithful = triangular.decoupling(T[:k, :k], T[k:, k:], T[:k, k:])
+    if k != count or not is_faithful:
         raise InDoubt
-    # In reverse order, the lower block's adjoint is in Schur form too.
-    Y = T[:k, k:][:, ::-1].copy()
-    if not triangular.sylvester(T[:k, :k], -adjoint(T[k:, k:])[::-1, ::-1], Y):
-        raise InDoubt
-    return product(U[:, :k], adjoint(U[:, :k]) + product(Y[:, ::-1], adjoint(U[:, k:])))
+    return product(U[:, :k], adjoint(U[:, :k]) + product(Y, adjoint(U[:, k:])))
 
 
 def _by_signs(log_gap: int, discrete: bool, A: Matrix) -> list[Matrix]:

@@ -11,7 +11,6 @@ import flint
 import numpy as np
 import scipy.linalg
 
-from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.accuracy.tolerances import (
     NO_WARNING,
     SAFETY,
@@ -32,6 +31,10 @@ from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON, adjoint, norm, product
 from polysys.domains.midpoints import MidpointMatrix, enclosed
 from polysys.domains.protocols import Native
+from polysys.linalg.eigen import rough_eigenvalues
+from polysys.linalg.region import (
+    are_stable,
+)
 
 
 class Truncated(NamedTuple):
@@ -113,8 +116,7 @@ class _Projection:
 
     @property
     def is_stable(self) -> bool:
-        poles = rough_eigenvalues(self.A)
-        return bool((abs(poles) < 1 if self._discrete else poles.real < 0).all())
+        return are_stable(rough_eigenvalues(self.A), self._discrete)
 
     def distance(self, other: _Projection) -> float:
         """The largest difference of the two responses."""

@@ -13,11 +13,9 @@ import numpy as np
 import scipy.linalg
 
 from polysys.accuracy import estimates
-from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.accuracy.tolerances import CLEAR, LARGE_ORDER, ROUNDING, SAFETY, SIX_DIGITS, SURE
 from polysys.accuracy.units import log_sizes
 from polysys.constant.floating import in_doubles
-from polysys.constant.floating.bartels_stewart import noise
 from polysys.constant.riccati import polishing
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.domains import Array, FloatMatrix, hstack
@@ -27,6 +25,11 @@ from polysys.domains.floats import EPSILON, adjoint, doubles, equilibrate, norm,
 from polysys.domains.layered import Logs
 from polysys.lifting import window
 from polysys.lifting.lifted import Lifted, Pair
+from polysys.linalg.eigen import rough_eigenvalues
+from polysys.linalg.probes import noise
+from polysys.linalg.region import (
+    stability_margin,
+)
 from polysys.polynomial.division import ReducedDivisor
 from polysys.polynomial.laurent import Laurent, pairing
 from polysys.polynomial.univariate import Univariate
@@ -124,7 +127,8 @@ def _stable_factor(Z: Laurent, discrete: bool, signs: Array) -> tuple[Univariate
     H = _by_riccati(Z, degrees, discrete, signs)
     H, error = _refined(Z, H, degrees, discrete, signs)
     zeros = rough_eigenvalues(ReducedDivisor(H, degrees).A.data)
-    if not (1 - abs(zeros) if discrete else -zeros.real / abs(zeros)).min() > SURE * SIX_DIGITS:
+    margins = stability_margin(zeros, discrete) / (1 if discrete else abs(zeros))
+    if not margins.min() > SURE * SIX_DIGITS:
         raise InDoubt
     return _rescaled(H, 1 / alpha, 1.0, scale), error
 

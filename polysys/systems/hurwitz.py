@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import sympy
 
-from polysys.accuracy.eigenvalues import eigenvalues, is_large, rough_eigenvalues
+from polysys.accuracy.eigenvalues import eigenvalues, is_large
 from polysys.accuracy.tolerances import CLEAR, DAMPING, NEAR, SURE
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
@@ -20,6 +20,13 @@ from polysys.domains.failures import InDoubt
 from polysys.domains.layered import LayeredMatrix
 from polysys.equations.positivity import bilinear
 from polysys.errors import InputError, UnstableError
+from polysys.linalg.eigen import rough_eigenvalues
+from polysys.linalg.region import (
+    are_stable,
+    least_stable,
+    margin_in,
+    stability_margin,
+)
 from polysys.messages import brief, six_digits
 from polysys.polynomial.univariate import Univariate
 
@@ -90,14 +97,14 @@ def inside(points: Matrix, discrete: bool) -> Verdict:
     if isinstance(points.field, Bounded):
         values = points.data[0]
         bounds = SURE * points.data[1].real
-        margins = 1 - abs(values) if discrete else -values.real
+        margins = stability_margin(values, discrete)
         if (margins > bounds).all() or (margins <= -bounds).any():
             return Verdict(bool((margins > bounds).all()), True)
         raise InDoubt
     field = points.field
     verdicts = set()
     assert isinstance(field, Balls)
-    column = [1 - x * field.conjugate(x) if discrete else -x for x in points.entries()]
+    column = [margin_in(field, x, discrete) for x in points.entries()]
     # In a cloud of roots each may move far, while the edge of the cloud stays where it is.
     for k, margin in enumerate(field.in_order(field.matrix(len(column), 1, column)).entries()):
         with watching() as decisions:
@@ -121,7 +128,7 @@ def stability(A: Matrix, discrete: bool) -> Verdict:
             return Verdict(True, True)
         if is_large(A):
             poles = rough_eigenvalues(rough.data[0])
-            return Verdict(bool((abs(poles) < 1 if discrete else poles.real < 0).all()), False)
+            return Verdict(are_stable(poles, discrete), False)
     if isinstance(field, Bounded):
         raise InDoubt
     return inside(eigenvalues(A), discrete)
@@ -134,7 +141,7 @@ def margins(A: Matrix, discrete: bool, *, roughly: bool) -> tuple[LayeredMatrix,
     field = poles.field
     if isinstance(field, Bounded):
         values, bounds = poles.data[0, :, 0], SURE * poles.data[1, :, 0].real
-        distances = 1 - abs(values) if discrete else -values.real
+        distances = stability_margin(values, discrete)
         is_open = abs(distances) <= bounds
         if bounds[is_open].any() and not roughly:
             raise InDoubt
@@ -144,7 +151,7 @@ def margins(A: Matrix, discrete: bool, *, roughly: bool) -> tuple[LayeredMatrix,
     signs = []
     for x in poles.entries():
         with watching() as decisions:
-            sign = field.sign(1 - x * field.conjugate(x) if discrete else -x) or 0
+            sign = field.sign(margin_in(field, x, discrete)) or 0
         signs.append(sign if decisions.weakest_sign > NEAR else 0)
     return poles, signs
 
@@ -167,7 +174,7 @@ def worst_mode(A: Matrix, discrete: bool, is_sure: bool) -> str:
     else:
         column = eigenvalues(A)
         values = column.field.doubles(column.data)[:, 0]
-    worst = values[np.argmax(abs(values) if discrete else values.real)] + 0.0
+    worst = least_stable(values, discrete)
     doubt = "" if is_sure else " to working precision, so this is in doubt"
     return f"the pole {six_digits(worst)} is not stable{doubt}"
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 
-from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.accuracy.tolerances import SPARE_DIGITS, TRUSTED
 from polysys.domains import COMPLEXES, Array, Field, FloatMatrix, Matrix
 from polysys.errors import InputError, InputTypeError
+from polysys.linalg.eigen import rough_eigenvalues
 from polysys.notation.aliases import Domain
 from polysys.notation.time_base import TimeBase
 from polysys.polynomial.ratio import Ratio

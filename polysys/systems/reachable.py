@@ -8,7 +8,6 @@ from typing import TypeAlias
 import numpy as np
 import scipy.linalg
 
-from polysys.accuracy.eigenvalues import Modes, modes, rough_eigenvalues
 from polysys.accuracy.tolerances import CLEAR, LOOSE, SURE
 from polysys.accuracy.units import times_powers_of_two
 from polysys.algebra.relations import krylov_rows
@@ -18,6 +17,7 @@ from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON, adjoint, norm, product
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.protocols import Native
+from polysys.linalg.eigen import Modes, modes, rough_eigenvalues
 from polysys.systems.realization import Realization
 
 Space: TypeAlias = Callable[[Matrix, Matrix], tuple[Matrix, Matrix]]

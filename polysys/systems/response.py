@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from polysys.accuracy import AS_GIVEN, IN_NORM, Derived, check_accuracy
-from polysys.accuracy.eigenvalues import eigenvalues, modes, rough_eigenvalues
+from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.accuracy.tolerances import (
     CLEAR,
     DAMPING,
@@ -28,6 +28,11 @@ from polysys.domains import COMPLEXES, Array, FloatMatrix, Matrix
 from polysys.domains.balls import Balls
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON, doubles
+from polysys.linalg.eigen import modes, rough_eigenvalues
+from polysys.linalg.region import (
+    boundary_point,
+    continuous_poles,
+)
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Model, Rosenbrock
 from polysys.systems.realization import Realization
@@ -140,7 +145,7 @@ def boundary_points(model: Model, discrete: bool) -> Array:
     """Those of a `Response`, but on the boundary itself, and so a little beside the resonances."""
     points = _points(*_dynamics(model, None), discrete)[0]
     omega = (np.angle(points) if discrete else points.imag) * (1 + DAMPING)
-    return np.asarray(np.exp(1j * omega) if discrete else 1j * omega)
+    return np.asarray(boundary_point(omega, discrete))
 
 
 def _dynamics(model: Model, precise: Derived[Rosenbrock] | None) -> tuple[Array, Array]:
@@ -164,16 +169,14 @@ def _points(A: Array, roots: Array, discrete: bool, *, flanks: bool = False) -> 
     And apart from those, some beside the poles.
     """
 
-    def rates(poles: Array) -> Array:
-        return np.log(poles[poles != 0].astype(complex)) if discrete else poles
-
-    every = rates(roots)
+    every = continuous_poles(roots, discrete)
     floor = CLEAR * (1 if discrete else abs(every).max(initial=0))
     if ((every != 0) & (abs(every) < floor)).any():
         with suppress(InDoubt):  # an integrator that rounding has moved has no frequency
             found = modes(A, EPSILON * abs(A))
             gap = abs(found.values - discrete)
-            every = rates(found.values[(gap >= floor) | (gap > SURE * found.mixing.diagonal())])
+            moving = (gap >= floor) | (gap > SURE * found.mixing.diagonal())
+            every = continuous_poles(found.values[moving], discrete)
     sizes = abs(every[every != 0]) if every.any() else np.ones(1)
     low = sizes.min() / 8
     high = math.pi if discrete else 8 * sizes.max()

@@ -6,11 +6,10 @@ import pytest
 import scipy.linalg
 
 from polysys.accuracy import units
-from polysys.accuracy.eigenvalues import eigenvalues, rough_eigenvalues
+from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.constant import kronecker, rungs
 from polysys.constant.equation import Equation
 from polysys.constant.floating import bartels_stewart, deflation, in_balls, in_doubles
-from polysys.constant.floating.bartels_stewart import Side
 from polysys.costs import hammarling, square_roots
 from polysys.costs.square_roots import Gramian
 from polysys.domains import RATIONALS, REALS, FloatMatrix
@@ -18,6 +17,8 @@ from polysys.domains.balls import Balls, Precision
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import EPSILON
+from polysys.linalg.eigen import rough_eigenvalues
+from polysys.linalg.schur import SchurForm
 from tests.accuracy.test_rungs import TIMES, equation
 
 of = FloatMatrix.of
@@ -197,7 +198,7 @@ def test_a_cholesky_factor_carries_the_error_of_its_gramian(size):
 def test_hammarlings_method_needs_a_stable_matrix(discrete):
     A = np.diag([0.5, -1] if discrete else [-1.0, 0])
     with pytest.raises(InDoubt):
-        hammarling.factor(Side(A), np.eye(2), discrete)
+        hammarling.factor(SchurForm(A), np.eye(2), discrete)
 
 
 @SIZES

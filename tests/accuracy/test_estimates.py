@@ -7,10 +7,11 @@ import pytest
 
 import polysys as ps
 from polysys.accuracy import estimates, units
-from polysys.accuracy.eigenvalues import blocks, eigenvalues, modes
+from polysys.accuracy.eigenvalues import blocks, eigenvalues
 from polysys.domains import RATIONALS, FloatMatrix
 from polysys.domains.bounded import Bounded
 from polysys.domains.layered import Logs
+from polysys.linalg.eigen import modes
 
 of = FloatMatrix.of
 

@@ -5,15 +5,11 @@ from __future__ import annotations
 import copy
 import math
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
-import scipy.linalg
 
 from polysys.accuracy.tolerances import GOOD_ROTATION
-from polysys.accuracy.units import balance
 from polysys.constant.equation import Equation, Rotation
-from polysys.constant.floating import triangular
 from polysys.domains import Array, FloatMatrix, Matrix
 from polysys.domains.failures import Singular
 from polysys.domains.floats import (
@@ -23,24 +19,10 @@ from polysys.domains.floats import (
     product,
     routine,
 )
+from polysys.linalg import triangular
+from polysys.linalg.probes import noise
+from polysys.linalg.schur import SchurForm, balance
 from polysys.values import cached_property
-
-
-def noise(shape: tuple[int, ...], hermitian: bool, seed: int = 0) -> Array:
-    """Seeded random entries of variance about 1."""
-    small = shape[0] * shape[1] <= 128 * 128
-    return (
-        _cached_noise(shape, hermitian, seed).copy("F") if small else _noise(shape, hermitian, seed)
-    )
-
-
-def _noise(shape: tuple[int, ...], hermitian: bool, seed: int) -> Array:
-    R = np.random.default_rng(seed).uniform(-1.7, 1.7, shape[::-1]).T
-    R += np.copysign(0.1, R)  # no entry near 0, since a 1×1 probe has only the one
-    return np.asfortranarray(np.where(np.tri(len(R), dtype=bool), R.T, R)) if hermitian else R
-
-
-_cached_noise = lru_cache(maxsize=32)(_noise)
 
 
 class FactoredOperator:
@@ -64,51 +46,12 @@ class FactoredOperator:
         return norm(X / self.scales[0][:, None] / self.scales[1] if self.scales else X)
 
 
-class Side:
-    """A = D·U·T·Uᴴ·D⁻¹, with D diagonal and U unitary; T is a vector if it is diagonal."""
-
-    def __init__(self, A: Array, *, is_balanced: bool = False) -> None:
-        self.d: Array | None = None
-        if A[-1, 0] == A[0, -1].conjugate() and (adjoint(A) == A).all():
-            self.T, self.U = scipy.linalg.eigh(
-                A, driver="evd" if len(A) > 1 else "ev", check_finite=False
-            )
-        else:
-            if not is_balanced:  # balancing a computed matrix would magnify its rounding errors
-                A, self.d = balance(A)
-            self.T, self.U = triangular.schur(A)
-        self.size = norm(A) / math.sqrt(len(A))
-
-    def adjoint(self) -> Side:
-        """That of Aᴴ. With the states in reverse order, Tᴴ is upper triangular too."""
-        made = copy.copy(self)
-        made.d = None if self.d is None else 1 / self.d
-        if self.T.ndim == 2:
-            made.T = np.asfortranarray(adjoint(self.T)[::-1, ::-1])
-            made.U = np.asfortranarray(self.U[:, ::-1])
-        return made
-
-    def triangle(self) -> Array:
-        return self.T if self.T.ndim == 2 else np.diag(self.T).astype(self.U.dtype)
-
-    def complex_form(self) -> tuple[Array, Array]:
-        """(T, U), with no 2×2 block in T."""
-        T = self.triangle()
-        if not T.diagonal(-1).any():
-            return T.astype(complex), self.U.astype(complex)
-        Z = triangular.turns(T)
-        return np.triu((Z @ (Z.conj() @ T).T).T), (Z @ self.U.T).T
-
-    def scale(self) -> Array:
-        return np.ones(len(self.U)) if self.d is None else self.d
-
-
 class BartelsStewart(FactoredOperator):
     """X ↦ A·X + X·B, through Schur forms of A and Bᴴ: one form if those are the same."""
 
     def __init__(self, A: Array, B: Array, is_lyapunov: bool, *, is_balanced: bool = False) -> None:
-        self.left = Side(A, is_balanced=is_balanced)
-        self.right = self.left if is_lyapunov else Side(adjoint(B), is_balanced=is_balanced)
+        self.left = SchurForm(A, is_balanced=is_balanced)
+        self.right = self.left if is_lyapunov else SchurForm(adjoint(B), is_balanced=is_balanced)
         if self.left.d is not None or self.right.d is not None:
             self.scales = self.left.scale(), self.right.scale()
 

@@ -27,13 +27,14 @@ from polysys.accuracy.tolerances import (
     SIX_DIGITS,
     TRUSTED,
 )
-from polysys.accuracy.units import balance
-from polysys.constant.floating import triangular
-from polysys.constant.floating.bartels_stewart import noise
 from polysys.domains import Array, FloatMatrix, Matrix, hstack
 from polysys.domains.balls import Balls
-from polysys.domains.floats import EPSILON, adjoint, doubles, norm, product, routine
+from polysys.domains.failures import NotConverged
+from polysys.domains.floats import EPSILON, adjoint, doubles, norm, product
 from polysys.errors import IllConditionedWarning, InputError, warn
+from polysys.linalg import triangular
+from polysys.linalg.probes import noise
+from polysys.linalg.schur import SchurForm, diagonal_eigenvalues, reordered
 from polysys.messages import six_digits
 from polysys.resources import OverBudget
 
@@ -53,39 +54,29 @@ class Cluster(NamedTuple):
         return cls(np.concatenate(points), block, np.hstack(rights), np.vstack(lefts))
 
 
-def _points(T: Array) -> Array:
-    """The eigenvalues along the diagonal of a Schur form."""
-    points, k = T.diagonal().astype(complex), np.flatnonzero(T.diagonal(-1))
-    rates = np.sqrt(abs(T[k, k + 1])) * np.sqrt(abs(T[k + 1, k]))
-    points[k] += 1j * rates
-    points[k + 1] -= 1j * rates
-    return points
-
-
 def _decoupling(T: Array, k: int, size: float, is_asked: bool) -> Array | None:
     """The X of T₁₁·X − X·T₂₂ = −T₁₂, unless rounding would move the two subspaces too far.
 
     A random right-hand side shows how far. The gap between the eigenvalues does not, for those of a
     defective one scatter.
     """
-    X, probe = -T[:k, k:][:, ::-1], size * noise((k, len(T) - k), False).astype(T.dtype)
-    flipped = -adjoint(T[k:, k:])[::-1, ::-1]  # upper triangular again
-    is_faithful = all(triangular.sylvester(T[:k, :k], flipped, C) for C in (X, probe))
+    X, is_faithful = triangular.decoupling(T[:k, :k], T[k:, k:], -T[:k, k:])
+    probe = size * noise(X.shape, False)[:, ::-1].astype(T.dtype)
+    probe = triangular.decoupling(T[:k, :k], T[k:, k:], probe)[0]
     turn = EPSILON * norm(probe) / math.sqrt(probe.size)
     closed = turn * (1 + norm(X))  # the share of the gap, by Stewart's bound
     is_apart = closed < JUST_APART if is_asked else closed < CLEARLY_APART and turn < SIX_DIGITS
-    return X[:, ::-1] if is_faithful and is_apart else None
+    return X if is_faithful and is_apart else None
 
 
 def _finest(A: Array, *, is_asked: bool = False) -> list[Cluster]:
-    A, d = balance(A)
-    scales, size = np.ones(len(A)) if d is None else d, norm(A) or 1.0
-    T, U = triangular.schur(A)
-    right, left = scales[:, None] * U, adjoint(U) / scales
+    form = SchurForm(A)
+    T, scales, size = form.triangle(), form.scale(), norm(form.T) or 1.0
+    right, left = scales[:, None] * form.U, adjoint(form.U) / scales
     found, k = [], 1
     while len(T):
         k += k < len(T) and bool(T[k, k - 1])
-        points = _points(T)
+        points = diagonal_eigenvalues(T)
         gaps = abs(points[:k, None] - points[k:]).min(axis=0)
         X = _decoupling(T, k, size, is_asked) if gaps.size else T[:, :0]
         if X is not None:
@@ -95,8 +86,11 @@ def _finest(A: Array, *, is_asked: bool = False) -> list[Cluster]:
         # A large cluster grows by a share of itself, or a long Jordan chain would take n⁴ steps.
         is_near = gaps <= np.sort(gaps)[min(k // 16, len(gaps) - 1)]
         chosen = np.append(np.ones(k, bool), is_near)
-        T, Q, *_, k, _, _, failed = routine("trsen", T)(chosen, T, np.eye(len(T)), job="N")
-        right, left, k = product(right, Q), product(adjoint(Q), left), len(T) if failed else k
+        try:
+            T, Q, k = reordered(T, np.eye(len(T)), chosen)
+            right, left = product(right, Q), product(adjoint(Q), left)
+        except NotConverged:
+            k = len(T)
     return sorted(found, key=lambda x: (x.points.mean().real, abs(x.points.imag).max()))
 
 

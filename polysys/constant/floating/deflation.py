@@ -26,18 +26,20 @@ from polysys.accuracy.tolerances import (
 )
 from polysys.constant import kronecker
 from polysys.constant.equation import AffineSpace, Equation
-from polysys.constant.floating import in_doubles, triangular
-from polysys.constant.floating.bartels_stewart import Side, StandardForm, equilibrated, noise
+from polysys.constant.floating import in_doubles
+from polysys.constant.floating.bartels_stewart import StandardForm, equilibrated
 from polysys.constant.floating.refinement import magnitude
 from polysys.domains import Array, FloatMatrix, Matrix
-from polysys.domains.failures import NotConverged, Singular
+from polysys.domains.failures import Singular
 from polysys.domains.floats import (
     EPSILON,
     adjoint,
     norm,
     product,
-    routine,
 )
+from polysys.linalg import triangular
+from polysys.linalg.probes import noise
+from polysys.linalg.schur import SchurForm, reordered
 from polysys.resources import progress, require_memory
 
 LARGEST_CORE = 2500
@@ -53,9 +55,7 @@ class Clustered:
             chosen = (labels >= 0) & (labels <= label)
             count = int(chosen.sum())
             if not chosen[:count].all():
-                T, U, *_, info = routine("trsen", T)(chosen, T, U, job="N")
-                if info:
-                    raise NotConverged("the Schur form could not be reordered")
+                T, U, _ = reordered(T, U, chosen)
                 labels = np.concatenate([labels[chosen], labels[~chosen]])
             self.spans.append(slice(self.spans[-1].stop if self.spans else 0, count))
         self.T, self.U = T, U
@@ -65,13 +65,8 @@ class Clustered:
         T = self.T
         before = slice(span.start)
         after = slice(span.stop, None)
-        flipped = -adjoint(T[span, span])[::-1, ::-1]  # upper triangular again
-        R = -T[before, span][:, ::-1]
-        L = adjoint(T[span, after])[::-1].copy()
-        triangular.sylvester(T[before, before], flipped, R)
-        triangular.sylvester(-adjoint(T[after, after])[::-1, ::-1], T[span, span], L)
-        R = R[:, ::-1]
-        L = L[::-1]
+        R = triangular.decoupling(T[before, before], T[span, span], -T[before, span])[0]
+        L = adjoint(triangular.decoupling(T[span, span], T[after, after], T[span, after])[0])
         right = self.U[:, span] + product(self.U[:, before], R)
         left = self.U[:, span] + product(self.U[:, after], L)
         return right, left, math.hypot(1, norm(R)) * math.hypot(1, norm(L))
@@ -166,13 +161,9 @@ def _deflate(
     """The narrowest clusters that will do, and the relative error that they leave."""
     from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
 
-    sides = [Side(A, is_balanced=True)]
-    sides.append(sides[0] if is_lyapunov else Side(adjoint(B), is_balanced=True))
-    forms = [(side.triangle(), side.U) for side in sides]
-    forms = [
-        scipy.linalg.rsf2csf(T, U, check_finite=False) if T.dtype.kind != "c" else (T, U)
-        for T, U in forms
-    ]
+    sides = [SchurForm(A, is_balanced=True)]
+    sides.append(sides[0] if is_lyapunov else SchurForm(adjoint(B), is_balanced=True))
+    forms = [side.complex_form() for side in sides]
     size = max(sum(side.size * math.sqrt(len(side.U)) for side in sides), least_size) or 1.0
     points = np.concatenate([forms[0][0].diagonal(), -forms[1][0].diagonal().conj()])
     distances = abs(points[:, None] - points)

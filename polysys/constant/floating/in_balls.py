@@ -12,12 +12,13 @@ import numpy as np
 from polysys.accuracy.tolerances import LARGE_ORDER
 from polysys.constant.equation import Equation
 from polysys.constant.exact import exactly
-from polysys.constant.floating.bartels_stewart import FactoredOperator, noise
+from polysys.constant.floating.bartels_stewart import FactoredOperator
 from polysys.domains import Array, Element, Matrix
 from polysys.domains.balls import Balls, Precision, each, midpoints
 from polysys.domains.failures import InDoubt, NotConverged, Singular
 from polysys.domains.floats import TINY, norm
 from polysys.domains.layered import LayeredMatrix
+from polysys.linalg.probes import noise
 from polysys.resources import progress
 
 MOST_SQUARINGS = 80

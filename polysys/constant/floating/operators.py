@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from polysys.accuracy.tolerances import SURE
-from polysys.accuracy.units import balance
-from polysys.constant.floating import triangular
 from polysys.constant.floating.vectorised import Unknowns, lyapunov_systems
 from polysys.domains import Array
 from polysys.domains.floats import EPSILON, power_of_two
 from polysys.domains.stacked import adjoints, inverses, norms, products
+from polysys.linalg import triangular
+from polysys.linalg.schur import balance, schur
 
 MOST_VECTORISED = 7
 """Up to this order the systems are inverted together, at n⁶ operations each; beyond it, each matrix
@@ -74,7 +74,7 @@ class Triangular(Operators):
         self._d = d = np.ones(A.shape[:2])
         for k, M in enumerate(A):
             balanced, scales = balance(M)
-            T[k], U[k] = triangular.schur(balanced)
+            T[k], U[k] = schur(balanced)
             d[k] = 1 if scales is None else scales
         self._size = norms(T)
         # LAPACK takes the lopsided 2×2 block of a slow oscillation for singular, so it is evened.

@@ -11,12 +11,14 @@ import numpy as np
 
 from polysys.accuracy.tolerances import HOPELESS, ROUNDING, SIX_DIGITS, SMALL_ORDER, SURE, TRUSTED
 from polysys.constant.equation import Equation
-from polysys.constant.floating.bartels_stewart import BartelsStewart, FactoredOperator, noise
-from polysys.constant.floating.modal import Eigenbasis, Modal
+from polysys.constant.floating.bartels_stewart import BartelsStewart, FactoredOperator
+from polysys.constant.floating.modal import Modal
 from polysys.constant.floating.residuals import hermitian_part, residual
 from polysys.domains import Array, FloatMatrix
 from polysys.domains.failures import Singular
 from polysys.domains.floats import EPSILON, adjoint, norm, product
+from polysys.linalg.eigen import Eigenbasis
+from polysys.linalg.probes import noise
 from polysys.values import cached_property
 
 MOST_STEPS = 8

@@ -22,6 +22,10 @@ from polysys.domains.exported import Constant, Numbers
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import floats_for
 from polysys.errors import InputError, NoSolutionError, PolysysWarning, SingularMatrixError, warn
+from polysys.linalg.region import (
+    least_stable,
+    stability_margin,
+)
 from polysys.notation.aliases import Domain, MatrixLike
 from polysys.polynomial.arguments import Arguments
 
@@ -88,7 +92,7 @@ def _from_spectrum(equation: Riccati, L: Matrix) -> Matrix:
     """The poles may be far more sensitive to the rounding of the gain than to the data."""
     spectrum = equation.spectrum()
     values = spectrum.data[0, :, 0]
-    order = np.argsort(abs(values) if equation.discrete else values.real)
+    order = np.argsort(-stability_margin(values, equation.discrete))
     stable = spectrum.take(order[: equation.order].tolist())
     return min(L, stable, key=lambda x: np.nan_to_num(x.data[1].real.max(), nan=math.inf))
 
@@ -104,8 +108,7 @@ def _solve(equation: Riccati) -> tuple[Constant, Numbers, Constant]:
     column = settle("a pole of the closed loop", _poles, solved, aim=aim)
     L = in_order(column.take(range(equation.order)))
     if is_marginal:
-        values = np.array(list(map(column.field.approximation, L)))
-        worst = values[np.argmax(abs(values) if equation.discrete else values.real)] + 0.0
+        worst = least_stable(list(map(column.field.approximation, L)), equation.discrete)
         warn(
             f"no solution stabilises, for the closed loop keeps the pole {worst:.6g} on the "
             "boundary; X is the limit of the stabilising solutions of nearby equations",

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from polysys.accuracy.eigenvalues import eigenvalues, modes
+from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.accuracy.tolerances import CLEAR, SIX_DIGITS, SURE
 from polysys.algebra.relations import krylov_rows
 from polysys.constant.riccati.hamiltonian import Riccati
@@ -13,6 +13,11 @@ from polysys.domains.bounded import Bounded
 from polysys.domains.floats import EPSILON, product
 from polysys.domains.matrix import complement
 from polysys.errors import NoSolutionError
+from polysys.linalg.eigen import modes
+from polysys.linalg.region import (
+    margin_in,
+    stability_margin,
+)
 from polysys.messages import six_digits
 
 
@@ -39,8 +44,7 @@ class NoStabilising(NoSolutionError):
 
 def margin(x: Element, equation: Riccati) -> Element:
     """Positive where a pole is stable."""
-    mirrored = equation.field.complexes.conjugate(x)
-    return 1 - x * mirrored if equation.discrete else -x - mirrored
+    return margin_in(equation.field.complexes, x, equation.discrete)
 
 
 def _unreached(A: Matrix, B: Matrix) -> list[Element]:
@@ -68,7 +72,7 @@ def refuse_in_doubles(equation: Riccati) -> None:
     assert isinstance(equation.field, Bounded)
     A, B, Q, _, S = (M.data[0] for M in equation.matrices)
     found = modes(A, equation.A.data[1].real)
-    margins = 1 - abs(found.values) if equation.discrete else -found.values.real
+    margins = stability_margin(found.values, equation.discrete)
     errors = SURE * found.mixing.diagonal()
     gaps = abs(found.values[:, None] - found.values) + np.diag(np.full(len(A), np.inf))
     mixing = SURE * (np.where(found.mixing > 0, found.mixing / gaps, 0) + EPSILON * np.eye(len(A)))

@@ -8,11 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from polysys.accuracy.eigenvalues import eigenvalues
-from polysys.accuracy.units import balance, log_sizes, times_powers_of_two
+from polysys.accuracy.units import log_sizes, times_powers_of_two
 from polysys.domains import Array, Field, Matrix, block, hstack
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt
 from polysys.domains.layered import LayeredMatrix
+from polysys.linalg.schur import balance
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.univariate import Univariate
 

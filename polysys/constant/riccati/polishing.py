@@ -11,13 +11,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.accuracy.tolerances import NOISE, SAFETY, SMALL_ORDER, SPARE_DIGITS, SURE
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
-from polysys.constant.floating import triangular
-from polysys.constant.floating.bartels_stewart import Side, noise
-from polysys.constant.floating.modal import Eigenbasis
 from polysys.constant.floating.residuals import Sum, hermitian_part
 from polysys.constant.riccati.doubling import doubled
 from polysys.constant.riccati.hamiltonian import Riccati, Stabilising
@@ -25,6 +21,13 @@ from polysys.domains import Array, FloatMatrix, Matrix
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt, NotConverged, Singular
 from polysys.domains.floats import EPSILON, adjoint, doubles, norm, product
+from polysys.linalg import triangular
+from polysys.linalg.eigen import Eigenbasis, rough_eigenvalues
+from polysys.linalg.probes import noise
+from polysys.linalg.region import (
+    stability_margin,
+)
+from polysys.linalg.schur import SchurForm
 
 MOST_STEPS, MOST_DOUBLINGS = 20, 56
 FIRST_BITS = 32
@@ -43,7 +46,7 @@ class _Loop:
         self.K = standard.A.data - product(standard.B.data, G)
         if not np.isfinite(self.K).all():
             raise NotConverged
-        self.side = Side(self.K)
+        self.side = SchurForm(self.K)
         self._dual = dual = self.side.adjoint()
         self._T, self._left = dual.triangle(), adjoint(dual.U) / dual.scale()
         if standard.discrete:  # Cayley's transform keeps the Schur form
@@ -178,7 +181,7 @@ class _Newton:
         else:
             values, errors = rough_eigenvalues(K.data[0]), np.full(len(loop.K), math.inf)
         if not (
-            ((1 - abs(values) if discrete else -values.real) > SURE * errors).all()
+            (stability_margin(values, discrete) > SURE * errors).all()
             or rungs.solver(Equation(K, K.H, K, discrete, True)).proves_stability()
         ):
             raise InDoubt

@@ -11,7 +11,6 @@ import numpy as np
 from polysys.accuracy.eigenvalues import is_large
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
-from polysys.constant.floating.bartels_stewart import Side
 from polysys.costs.gain import fine
 from polysys.costs.gain.resolvent import Resolvent
 from polysys.domains import Matrix, block, hstack, vstack
@@ -19,6 +18,7 @@ from polysys.domains.balls import Balls, Precision
 from polysys.domains.bounded import Bounded
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.protocols import Native
+from polysys.linalg.schur import SchurForm
 from polysys.systems.hurwitz import margins, require_stable
 from polysys.systems.realization import Realization
 
@@ -78,9 +78,9 @@ def peak(found: Realization, discrete: bool, precision: int, *, surely: bool | N
     found = _delayed(found if found.B.shape[1] <= found.C.shape[0] else found.dual()).balanced()
     A = found.A
     solver = rungs.solver(Equation(A, A.H, A, discrete, True))
-    side: Side | None = None
+    side: SchurForm | None = None
     if not discrete and solver.proves_stability():
-        side = rungs.schur_side(solver)
+        side = rungs.schur_form(solver)
     elif surely is not None:
         require_stable(A, discrete, surely=surely)
     elif found.order and (frequency := _resonance(A, discrete)) is not None:

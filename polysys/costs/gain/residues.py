@@ -11,10 +11,14 @@ import math
 import numpy as np
 
 from polysys.accuracy.tolerances import TRUSTED
-from polysys.constant.floating.modal import diagonalised
 from polysys.domains import Array
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import product
+from polysys.linalg.eigen import diagonalised
+from polysys.linalg.region import (
+    boundary_point,
+    stability_margin,
+)
 
 MOST_POINTS = 40
 """For each pole. Terms that cancel make the bound poor, and the Hamiltonian is then cheaper."""
@@ -39,7 +43,7 @@ class Fractions:
         self._sizes = np.linalg.norm(B, axis=1) * np.linalg.norm(C, axis=1)
 
     def _gaps(self, frequencies: Array) -> Array:
-        points = np.exp(1j * frequencies) if self._discrete else 1j * frequencies
+        points = boundary_point(frequencies, self._discrete)
         return np.asarray(points[:, None] - self._poles)
 
     def gains(self, frequencies: Array) -> Array:
@@ -48,7 +52,7 @@ class Fractions:
 
     def _bulges(self, low: Array, high: Array) -> Array:
         width, poles = high - low, self._poles
-        margins = abs(1 - abs(poles) if self._discrete else poles.real)
+        margins = abs(stability_margin(poles, self._discrete))
         near = 1 / np.maximum(abs(self._gaps((low + high) / 2)) - width[:, None] / 2, margins)
         curvatures = near * near * (2 * near + self._discrete) * self._sizes
         return np.asarray(width * width / 8 * curvatures.sum(axis=1))

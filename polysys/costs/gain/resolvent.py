@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import cmath
 import math
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from polysys.accuracy.eigenvalues import rough_eigenvalues
 from polysys.accuracy.tolerances import (
     BESIDE,
     NOISE,
@@ -22,7 +20,6 @@ from polysys.accuracy.tolerances import (
     SURE,
     TRUSTED,
 )
-from polysys.constant.floating.bartels_stewart import Side
 from polysys.constant.floating.residuals import Sum
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.costs.gain.ascent import Spot, climbed, octaves, peaks
@@ -30,6 +27,12 @@ from polysys.costs.gain.residues import Fractions, largest_singular_values
 from polysys.domains import Array, FloatMatrix
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import EPSILON, adjoint, norm, product
+from polysys.linalg.eigen import rough_eigenvalues
+from polysys.linalg.region import (
+    boundary_point,
+    continuous_poles,
+)
+from polysys.linalg.schur import SchurForm
 
 MOST_REFINEMENTS = 6
 ENTRIES_AT_ONCE = 2**20
@@ -90,20 +93,20 @@ class Resolvent:
     """A `Curve` for a balanced model with no pole on the boundary. `side` is A's Schur form."""
 
     def __init__(
-        self, A: Array, B: Array, C: Array, D: Array, discrete: bool, side: Side | None = None
+        self, A: Array, B: Array, C: Array, D: Array, discrete: bool, side: SchurForm | None = None
     ) -> None:
         self._A, self._B, self._C, self._D, self._discrete = A, B, C, D, discrete
         self.is_even = all(M.dtype.kind != "c" for M in (A, B, C, D))
-        side = side or Side(A)
+        side = side or SchurForm(A)
         T, U = side.complex_form()
         self._T, self._poles = np.asfortranarray(-T), T.diagonal().copy()
         self._size = norm(T)
         self._right, self._left = U * side.scale()[:, None], adjoint(U) / side.scale()
         self._inputs, self._outputs = product(self._left, B), product(C, self._right)
-        self._rates = np.log(self._poles[self._poles != 0]) if discrete else self._poles
+        self._rates = continuous_poles(self._poles, discrete)
 
     def _point(self, frequency: float) -> complex:
-        return cmath.exp(1j * frequency) if self._discrete else 1j * frequency
+        return complex(boundary_point(frequency, self._discrete))
 
     def _solve(self, point: complex, R: Array, *, is_dual: bool = False) -> Array:
         """(point − T)⁻¹·R, or the same with the adjoint."""
@@ -189,7 +192,7 @@ class Resolvent:
             raise InDoubt
         values = rough_eigenvalues(K.data)
         values = shift + 1 / values[abs(values) > EPSILON**2 / shift]
-        rates = np.log(values[values != 0]) if self._discrete else values
+        rates = continuous_poles(values, self._discrete)
         rates = rates[abs(rates.real) <= abs(rates.imag)]
         marks: list[float] = np.unique(abs(rates.imag) if self.is_even else rates.imag).tolist()
         return marks

@@ -24,6 +24,9 @@ from polysys.domains.copies import fraction_of
 from polysys.domains.floats import doubles
 from polysys.domains.stacked import eigenvalue_rows, inner, norms
 from polysys.errors import InputError, SingularMatrixError, UnstableError
+from polysys.linalg.region import (
+    stability_margin,
+)
 from polysys.notation.time_base import is_discrete
 from polysys.resources import progress
 from polysys.systems.model import Model
@@ -221,6 +224,6 @@ class Evaluator(Value):
                 A = family.at(chunk).A.value
                 is_finite = np.asarray(np.isfinite(A).all(axis=(1, 2)))
                 poles = eigenvalue_rows(np.where(is_finite[:, None, None], A, 0))
-                each = abs(poles) - 1 if self._discrete else poles.real
+                each = -stability_margin(poles, self._discrete)
                 rates.append(np.where(is_finite, each.max(axis=1, initial=-math.inf), math.inf))
         return np.concatenate(rates)

@@ -2,50 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
 from polysys.domains import Array
-from polysys.domains.failures import NotConverged
 from polysys.domains.floats import adjoint, product, routine
 
 LEAF = 36
 """``trsyl`` is unblocked; above this size, matrix products do its work faster."""
-
-
-def _unsorted(*_: Any) -> None:
-    """The ordering that ``gees`` asks for even when it is not to sort."""
-
-
-def schur(A: Array) -> tuple[Array, Array]:
-    """(T, U) with A = U·T·Uᴴ. T is triangular, but for 2×2 blocks if A is real."""
-    gees = routine("gees", A)
-    n = len(A)
-    work = 8 * n if n < 32 else int(gees(_unsorted, A, lwork=-1)[-2][0].real)
-    T, *_, U, _, info = gees(_unsorted, A, lwork=work)
-    if info:
-        raise NotConverged("the QR iteration for the Schur form did not converge")
-    return T, U
-
-
-def turns(T: Array) -> Any:
-    """The unitary Z that makes a real Schur form triangular, as Zᴴ·T·Z. It is symmetric.
-
-    LAPACK leaves each 2×2 block as [a, b; c, a] with b·c < 0, whose eigenvectors are plain to see.
-    """
-    k, every = np.flatnonzero(T.diagonal(-1)), np.arange(len(T))
-    b, c = T[k, k + 1].real, T[k + 1, k].real
-    cosines, sines = np.ones(len(T)), 1j * np.copysign(np.sqrt(c / (c - b)), b)
-    cosines[k] = cosines[k + 1] = np.sqrt(b / (b - c))
-    cells = np.r_[every, k, k + 1], np.r_[every, k + 1, k]
-    if len(T) <= LEAF:
-        Z = np.zeros(T.shape, complex)
-        Z[cells] = np.r_[cosines, sines, sines]
-        return Z
-    from scipy.sparse import csr_array  # slow to import
-
-    return csr_array((np.r_[cosines, sines, sines], cells), shape=T.shape)
 
 
 def middle(T: Array) -> int:
@@ -86,3 +49,14 @@ def lyapunov(T: Array, C: Array) -> bool:
     update = product(T[:k, k:], C[k:, :k])
     C[:k, :k] -= update + adjoint(update)
     return lyapunov(T[:k, :k], C[:k, :k]) and beside and last
+
+
+def decoupling(first: Array, second: Array, C: Array) -> tuple[Array, bool]:
+    """Solve first·X − X·second = C, which splits the two diagonal blocks of a Schur form apart.
+
+    The flag is that of `sylvester`.
+    """
+    # With the states in reverse order, the adjoint of the second block is upper triangular too.
+    X = np.array(C[:, ::-1])
+    is_faithful = sylvester(first, -adjoint(second)[::-1, ::-1], X)
+    return X[:, ::-1], is_faithful

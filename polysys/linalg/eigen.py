@@ -1,0 +1,211 @@
+"""The eigen-decomposition, from the Schur form, with first-order bounds on its errors.
+
+The eigenvectors of the triangular factor are found by recursive blocking. Real data stays real.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from polysys.domains import Array
+from polysys.domains.failures import InDoubt
+from polysys.domains.floats import EPSILON, adjoint, power_of_two, product, routine
+from polysys.linalg import triangular
+from polysys.linalg.schur import SchurForm, balance
+
+MOST_COUPLING = 1e7
+"""Eigenvectors serve for refinement if no eigenvalue's condition exceeds this: a solve in them errs
+by its square times the roundoff."""
+
+
+def rough_eigenvalues(A: Array) -> Array:
+    """For figures, messages and sample points: in ascending order, with no error."""
+    if not len(A):
+        return np.zeros(0, dtype=complex)
+    A = balance(A)[0]
+    unit = power_of_two(abs(A).max())  # LAPACK's own scaling fails in some builds
+    values: Array = np.sort_complex(scipy.linalg.eigvals(A / unit) * unit)
+    return values
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Λ = diag(values). For real data it is real: a pair a ± b·i is the block [a, b; −b, a]."""
+
+    values: Array
+    partners: Array | None
+    """For real data, the place of each value's conjugate."""
+
+    def after(self, Z: Array) -> Array:
+        """Z·Λ."""
+        if self.partners is None:
+            return np.asarray(Z * self.values)
+        return np.asarray(Z * self.values.real - Z[:, self.partners] * self.values.imag)
+
+    def joined(self, other: Spectrum) -> Spectrum:
+        values = np.concatenate([self.values, other.values])
+        if self.partners is None or other.partners is None:
+            return Spectrum(values, None)
+        return Spectrum(values, np.concatenate([self.partners, other.partners + len(self.values)]))
+
+    def over_pairs(self, M: Array) -> Array:
+        """Each column plus its partner's."""
+        return M if self.partners is None else M + M[..., self.partners]
+
+    def complex_columns(self, V: Array) -> Array:
+        """Turn the real and imaginary parts of each pair of eigenvectors into the two vectors."""
+        if self.partners is None or not (first := np.flatnonzero(self.values.imag > 0)).size:
+            return V
+        vectors = V.astype(complex)
+        vectors.imag[:, first] = V[:, first + 1]
+        vectors[:, first + 1] = vectors[:, first].conj()
+        return vectors
+
+
+class Division:
+    """C ↦ the Z with Λ1·Z + Z·Λ2ᴴ = C."""
+
+    def __init__(self, left: Spectrum, right: Spectrum) -> None:
+        self._rows, self._columns = left.partners, right.partners
+        # All is held transposed, so that it lies in memory as the products of BLAS do.
+        if self._rows is None or self._columns is None:
+            self._weights = [1 / (right.values.conj()[:, None] + left.values)]
+            return
+        # A block is a + b·K, where K swaps partners. As (b·K)² = −b², it acts as a + b·i does.
+        unit = abs(left.values).max() + abs(right.values).max()
+        lam, mu = left.values / unit, right.values[:, None] / unit
+        a, b = lam.real + mu.real, lam.imag + mu.imag
+        squares = a * a
+        squares += b * b
+        squares *= 2 * unit
+        a /= squares
+        b /= squares
+        c, d = a[self._columns], b[self._columns]
+        self._weights = [c + a, b + d, np.subtract(d, b, out=d), np.subtract(c, a, out=c)]
+
+    def __call__(self, C: Array) -> Array:
+        Z: Array = C.T * self._weights[0]
+        if self._rows is not None and self._columns is not None:
+            term = C.T[self._columns]
+            both = term.take(self._rows, 1)
+            Z += np.multiply(term, self._weights[2], out=term)
+            Z += np.multiply(both, self._weights[3], out=both)
+            C.T.take(self._rows, 1, out=term, mode="clip")
+            Z -= np.multiply(term, self._weights[1], out=term)
+        return Z.T
+
+
+def diagonalised(T: Array) -> tuple[Spectrum, Array, Array]:
+    """(Λ, S, S⁻¹) with T·S = S·Λ, for T in Schur form; NaN where there is no such S."""
+    n = len(T)
+    if n <= triangular.LEAF:
+        *parts, _, S, failed = routine("geev", T)(T, compute_vl=0)
+        *_, inverse, singular = routine("gesv", S)(S, np.eye(n, dtype=S.dtype))
+        if failed or singular:
+            inverse[...] = np.nan
+        if len(parts) == 1:
+            return Spectrum(parts[0], None), S, inverse
+        real, imaginary = parts
+        partners = np.arange(n) + np.sign(imaginary).astype(int)
+        return Spectrum(real + 1j * imaginary, partners), S, inverse
+    k = triangular.middle(T)
+    first, S1, W1 = diagonalised(T[:k, :k])
+    second, S2, W2 = diagonalised(T[k:, k:])
+    # As in LAPACK, equal eigenvalues are taken to be one rounding error apart.
+    apart = second.values + np.isin(second.values, first.values) * EPSILON * (
+        abs(second.values) + EPSILON * abs(T).max()
+    )
+    Z = Division(first, replace(second, values=-apart.conj()))(product(product(W1, T[:k, k:]), S2))
+    S, inverse = np.zeros_like(T, order="F"), np.zeros_like(T, order="F")
+    S[:k, :k], S[:k, k:], S[k:, k:] = S1, -product(S1, Z), S2
+    inverse[:k, :k], inverse[:k, k:], inverse[k:, k:] = W1, product(Z, W2), W2
+    return first.joined(second), S, inverse
+
+
+def eigenvectors(form: SchurForm) -> tuple[Spectrum, Array, Array, float]:
+    """Return (Λ, V, V⁻¹) with A·V = V·Λ, and the largest condition number of an eigenvalue."""
+    d = form.scale()
+    if form.T.ndim == 1:
+        partners = None if form.U.dtype.kind == "c" else np.arange(len(d))
+        return Spectrum(form.T.astype(complex), partners), form.U, adjoint(form.U), 1.0
+    with np.errstate(all="ignore"):
+        spectrum, S, inverse = diagonalised(form.T)
+        lengths = (abs(S) ** 2).sum(axis=0) * (abs(inverse) ** 2).sum(axis=1)
+        right, left = product(form.U, S) * d[:, None], product(inverse, adjoint(form.U)) / d
+    return spectrum, right, left, float(np.sqrt(lengths.max()))
+
+
+class Modes(NamedTuple):
+    """A·right = right·diag(values), and left = right⁻¹."""
+
+    values: Array
+    right: Array
+    left: Array
+    mixing: Array
+    """A bound on left·(A + its error)·right − diag(values), whose diagonal is the values' error."""
+
+
+def modes(A: Array, bound: Array, form: SchurForm | None = None) -> Modes:
+    """Decompose A, whose entries have errors within `bound`, from its Schur `form` if one is given.
+
+    `InDoubt` means that the eigenvectors are dependent.
+    """
+    spectrum, V, W, condition = eigenvectors(form or SchurForm(A, is_graded=True))
+    if not condition < np.inf:
+        raise InDoubt
+    values, V = spectrum.values, spectrum.complex_columns(V)
+    if V.dtype != W.dtype:
+        W = adjoint(spectrum.complex_columns(W.T)) / (1 + (values.imag != 0))[:, None]
+    values = values if V.dtype.kind == "c" else values.real
+    slack = abs(product(A, V) - V * values) + product(bound + EPSILON * abs(A), abs(V))
+    return Modes(values, V, W, product(abs(W), slack))
+
+
+@dataclass(frozen=True)
+class Eigenbasis:
+    """A = right·Λ·left, and left = right⁻¹."""
+
+    spectrum: Spectrum
+    right: Array
+    left: Array
+    errors: Array
+    """Of the eigenvalues, to first order: our own, and that from the errors in A."""
+
+    @classmethod
+    def of(
+        cls, side: SchurForm, A: Array, bound: Array | None, *, sharply: bool = False
+    ) -> Eigenbasis | None:
+        """From the Schur form of A; None if the eigenvectors are nearly dependent.
+
+        The eigenvalues are corrected by their residuals. That counts as their own error, unless
+        what it leaves is worked out `sharply`.
+        """
+        spectrum, right, left, condition = eigenvectors(side)
+        if not condition < MOST_COUPLING:
+            return None
+        rest = product(A, right) - spectrum.after(right)
+        shifts = np.einsum("ik,ki->i", left, rest)
+        if (partners := spectrum.partners) is not None:  # the like part of each 2×2 block
+            across = np.einsum("ik,ki->i", left, rest[:, partners])
+            shifts = (shifts + shifts[partners] + 1j * (across - across[partners])) / 2
+        # The entries' errors are independent, so they add in squares.
+        spread = (EPSILON * abs(A) if bound is None else bound) / side.size
+        moved = product(spread**2, spectrum.over_pairs(abs(right) ** 2))
+        data = np.sqrt(np.einsum("ik,ki->i", abs(left) ** 2, moved)) * side.size
+        own = abs(shifts)
+        if sharply:
+            mixing = spectrum.over_pairs(spectrum.over_pairs(abs(product(left, rest))).T)
+            gaps = abs(spectrum.values[:, None] - spectrum.values)
+            np.fill_diagonal(gaps, np.inf)
+            own = np.fmin(own, (mixing * mixing.T / gaps).sum(axis=1))
+        errors = own + spectrum.over_pairs(data)
+        return cls(replace(spectrum, values=spectrum.values + shifts), right, left, errors)
+
+    def adjoint(self) -> Eigenbasis:
+        """Return the decomposition of Aᴴ."""
+        spectrum = replace(self.spectrum, values=self.spectrum.values.conj())
+        return Eigenbasis(spectrum, adjoint(self.left), adjoint(self.right), self.errors)

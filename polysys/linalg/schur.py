@@ -1,0 +1,125 @@
+"""The Schur form A = U·T·Uᴴ, after balancing, and the reordering of its eigenvalues."""
+
+from __future__ import annotations
+
+import copy
+import math
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+
+from polysys.domains import Array
+from polysys.domains.failures import NotConverged
+from polysys.domains.floats import adjoint, norm, routine
+from polysys.linalg.triangular import LEAF
+
+
+def balance(A: Array) -> tuple[Array, Array | None]:
+    """(D⁻¹·A·D, the diagonal of D), with rows and columns of like size; None for D = I."""
+    if len(A) < 2:
+        return A, None
+    balanced, _, _, d, info = routine("gebal", A)(A, scale=1, permute=0)
+    scales = d.tolist()
+    return (A, None) if info or max(scales) <= 4 * min(scales) else (balanced, d)
+
+
+def _unsorted(*_: Any) -> None:
+    """The ordering that ``gees`` asks for even when it is not to sort."""
+
+
+def schur(A: Array) -> tuple[Array, Array]:
+    """(T, U) with A = U·T·Uᴴ. T is triangular, but for 2×2 blocks if A is real."""
+    gees = routine("gees", A)
+    n = len(A)
+    work = 8 * n if n < 32 else int(gees(_unsorted, A, lwork=-1)[-2][0].real)
+    T, *_, U, _, info = gees(_unsorted, A, lwork=work)
+    if info:
+        raise NotConverged("the QR iteration for the Schur form did not converge")
+    return T, U
+
+
+def turns(T: Array) -> Any:
+    """The unitary Z that makes a real Schur form triangular, as Zᴴ·T·Z. It is symmetric.
+
+    LAPACK leaves each 2×2 block as [a, b; c, a] with b·c < 0, whose eigenvectors are plain to see.
+    """
+    k, every = np.flatnonzero(T.diagonal(-1)), np.arange(len(T))
+    b, c = T[k, k + 1].real, T[k + 1, k].real
+    cosines, sines = np.ones(len(T)), 1j * np.copysign(np.sqrt(c / (c - b)), b)
+    cosines[k] = cosines[k + 1] = np.sqrt(b / (b - c))
+    cells = np.r_[every, k, k + 1], np.r_[every, k + 1, k]
+    if len(T) <= LEAF:
+        Z = np.zeros(T.shape, complex)
+        Z[cells] = np.r_[cosines, sines, sines]
+        return Z
+    from scipy.sparse import csr_array  # slow to import
+
+    return csr_array((np.r_[cosines, sines, sines], cells), shape=T.shape)
+
+
+def diagonal_eigenvalues(T: Array) -> Array:
+    """Return the eigenvalues along the diagonal of a Schur form."""
+    points, k = T.diagonal().astype(complex), np.flatnonzero(T.diagonal(-1))
+    rates = np.sqrt(abs(T[k, k + 1])) * np.sqrt(abs(T[k + 1, k]))
+    points[k] += 1j * rates
+    points[k + 1] -= 1j * rates
+    return points
+
+
+def reordered(T: Array, U: Array, chosen: Array) -> tuple[Array, Array, int]:
+    """Move the chosen eigenvalues of a Schur form to its top, and return (T, U, their number).
+
+    A 2×2 block moves as a whole. `NotConverged` means that two eigenvalues were too close to swap.
+    """
+    T, U, *_, count, _, _, failed = routine("trsen", T)(chosen, T, U, job="N")
+    if failed:
+        raise NotConverged("the Schur form could not be reordered")
+    return T, U, count
+
+
+def _largest_first(A: Array) -> tuple[Array, Array]:
+    """With its large entries first, a graded matrix keeps its small eigenvalues through QR."""
+    sizes = abs(A)
+    order = np.argsort(-(sizes.sum(axis=0) + sizes.sum(axis=1)), kind="stable")
+    T, U = schur(A[order][:, order])
+    return T, np.asfortranarray(U[np.argsort(order)])
+
+
+class SchurForm:
+    """A = D·U·T·Uᴴ·D⁻¹, with D diagonal and U unitary; T is a vector if it is diagonal."""
+
+    def __init__(self, A: Array, *, is_balanced: bool = False, is_graded: bool = False) -> None:
+        self.d: Array | None = None
+        if A[-1, 0] == A[0, -1].conjugate() and (adjoint(A) == A).all():
+            self.T, self.U = scipy.linalg.eigh(
+                A, driver="evd" if len(A) > 1 else "ev", check_finite=False
+            )
+        else:
+            if not is_balanced:  # balancing a computed matrix would magnify its rounding errors
+                A, self.d = balance(A)
+            self.T, self.U = _largest_first(A) if is_graded else schur(A)
+        self.size = norm(A) / math.sqrt(len(A))
+
+    def adjoint(self) -> SchurForm:
+        """Return the form of Aᴴ. With the states in reverse order, Tᴴ is upper triangular too."""
+        made = copy.copy(self)
+        made.d = None if self.d is None else 1 / self.d
+        if self.T.ndim == 2:
+            made.T = np.asfortranarray(adjoint(self.T)[::-1, ::-1])
+            made.U = np.asfortranarray(self.U[:, ::-1])
+        return made
+
+    def triangle(self) -> Array:
+        return self.T if self.T.ndim == 2 else np.diag(self.T).astype(self.U.dtype)
+
+    def complex_form(self) -> tuple[Array, Array]:
+        """(T, U), with no 2×2 block in T."""
+        T = self.triangle()
+        if not T.diagonal(-1).any():
+            return T.astype(complex), self.U.astype(complex)
+        Z = turns(T)
+        return np.triu((Z @ (Z.conj() @ T).T).T), (Z @ self.U.T).T
+
+    def scale(self) -> Array:
+        return np.ones(len(self.U)) if self.d is None else self.d
