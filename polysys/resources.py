@@ -98,6 +98,11 @@ def spend(work: float) -> None:
             raise OverBudget
 
 
+def work_done() -> float:
+    """Return a count that grows by the work that is spent within the present budget."""
+    return -left[0] if (left := _left.get()) else 0.0
+
+
 def afford(work: float) -> None:
     """Before a long run of steps that each spend, so that none is wasted."""
     if (left := _left.get()) and left[0] < work:

@@ -1,22 +1,87 @@
-"""Eigenvalues with their errors, on every rung."""
+"""Eigenvalues with their errors, on every rung.
+
+In doubles they come from the QR iteration, which is run again on a rescaled matrix if the first
+eigenvectors show a grading. In double-doubles the matrix is transformed by those eigenvectors, and
+read off its diagonal. In balls they are the roots of the characteristic polynomial.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
+from typing import TypeAlias
 
 import numpy as np
 
 from polysys.accuracy.ladder import Derived, settle
-from polysys.accuracy.tolerances import LARGE_ORDER, POINTS, ROUNDING, SIX_DIGITS, SMALL_ORDER
+from polysys.accuracy.tolerances import (
+    CLEAR,
+    LARGE_ORDER,
+    POINTS,
+    ROUNDING,
+    SIX_DIGITS,
+    SMALL_ORDER,
+    SPARE_DIGITS,
+    SURE,
+)
 from polysys.domains import Array, Element, Matrix, vstack
 from polysys.domains.ball_roots import roots
-from polysys.domains.balls import Balls, watching
+from polysys.domains.balls import Balls
 from polysys.domains.bounded import Bounded
+from polysys.domains.double_double import DoubleDoubles
 from polysys.domains.exact_roots import closed_forms
 from polysys.domains.exported import Numbers
-from polysys.domains.floats import product
+from polysys.domains.failures import InDoubt, Singular
+from polysys.domains.floats import EPSILON, norm, power_of_two, product
 from polysys.domains.layered import LayeredMatrix
-from polysys.linalg.eigen import Modes, modes, rough_eigenvalues
+from polysys.domains.multiprecision import watching
+from polysys.linalg.eigen import Modes, eigenvectors, modes, rough_eigenvalues
+from polysys.linalg.schur import SchurForm
+from polysys.linalg.staircase import finite_part
+
+MOST_SCALINGS, MOST_TRANSFORMS = 8, 4
+MOST_SCATTERED = 4
+"""More eigenvalues at zero are deflated first, or they might scatter among the others."""
+GRADED = 2.0**10
+"""Rescaling is tried if the eigenvectors ask for units that are this far apart."""
+
+Choice: TypeAlias = Callable[[Array], Array]
+"""From eigenvalues in doubles to the places of those that are wanted."""
+
+
+def every(values: Array) -> Array:
+    return np.arange(len(values))
+
+
+def scaled_modes(A: Array, bound: Array, wanted: Choice = every) -> tuple[Modes, SchurForm]:
+    """Decompose A in the units that suit its eigenvectors, and return the Schur form in them too.
+
+    Balancing evens the norms of the rows and columns, and so misses a grading that builds up along
+    a chain, as convection gives. Units that even the left and right eigenvectors remove it.
+    """
+    form = SchurForm(A, is_graded=True)
+    found, least = modes(A, bound, form), np.inf
+    best, size = (found, form), form.size
+    for _ in range(MOST_SCALINGS):
+        k = wanted(found.values)
+        sizes = abs(found.values[k])
+        errors = found.mixing.diagonal()[k] / np.maximum(sizes, CLEAR * sizes.max(initial=0) or 1)
+        if (error := errors.max(initial=0)) < least:
+            best, least = (found, form), error
+        if least < SPARE_DIGITS:
+            break
+        d = form.scale()
+        right, left = abs(found.right[:, k]) / d[:, None], abs(found.left[k]).T * d[:, None]
+        ratios = np.divide(*((M / M.max(axis=0)).sum(axis=1) + EPSILON for M in (right, left)))
+        units = d * power_of_two(np.sqrt(ratios))
+        is_graded = ratios.max() > GRADED**2 * ratios.min()
+        if not (is_graded and norm(A * units / units[:, None]) < SURE * size * len(A)):
+            break
+        try:
+            found = modes(A, bound, form := SchurForm(A, units=units))
+        except InDoubt:
+            break
+    return best
 
 
 def blocks(A: LayeredMatrix) -> list[list[int]]:
@@ -31,7 +96,7 @@ def blocks(A: LayeredMatrix) -> list[list[int]]:
 
 
 def is_large(A: LayeredMatrix) -> bool:
-    """Whether its stability is left to doubles."""
+    """Tell whether a block is too large for its stability to be decided in balls."""
     return A.shape[0] > LARGE_ORDER and max(map(len, blocks(A))) > LARGE_ORDER
 
 
@@ -46,34 +111,108 @@ def _at_origin(A: Array, found: Modes) -> Array:
     return flags
 
 
-def eigenvalues(A: Matrix, *, finds_origin: bool = False) -> LayeredMatrix:
-    """As a column, for the data as given. Sections in series keep their own, block by block.
+def _in_doubles(A: LayeredMatrix, wanted: Choice, finds_origin: bool) -> Matrix:
+    complexes = A.field.complexes
+    assert isinstance(complexes, Bounded)
+    found = scaled_modes(A.data[0], A.data[1].real, wanted)[0]
+    values, bounds = found.values.copy(), 2 * found.mixing.diagonal()
+    if finds_origin and A.shape[0] > SMALL_ORDER:
+        flags = _at_origin(A.data[0], found)
+        values[flags] = bounds[flags] = 0
+    return complexes.of(values[:, None], bounds[:, None])
 
-    With `finds_origin`, a large block does not go to balls for the digits of what is only noise.
+
+def modal_form(A: Matrix, wanted: Choice = every) -> tuple[Matrix, Matrix, Matrix]:
+    """In double-doubles, return (V⁻¹·A·V, V, Z) for the eigenvectors V that doubles find.
+
+    For real data V is real, and the columns of Z combine its pairs into complex vectors.
+    """
+    field = A.field
+    assert isinstance(field, DoubleDoubles)
+    rounded = field.doubles(A.data)
+    spectrum, vectors, *_ = eigenvectors(scaled_modes(rounded, 0 * abs(rounded), wanted)[1])
+    V = field.constant(vectors)
+    try:
+        T = V.solve(A @ V)
+    except Singular:
+        raise InDoubt from None
+    return T, V, field.complexes.constant(spectrum.complex_columns(np.eye(len(vectors))))
+
+
+def _coupling_errors(values: Array, couplings: Array) -> Array:
+    """Return how far off-diagonal entries of these sizes move the eigenvalues off a diagonal."""
+    np.fill_diagonal(couplings, 0)
+    gaps = np.maximum(abs(values[:, None] - values), couplings)
+    return np.asarray(np.where(couplings > 0, couplings * (couplings / gaps), 0).sum(axis=1))
+
+
+def _in_double_doubles(A: Matrix, wanted: Choice) -> Matrix:
+    field, n = A.field, A.shape[0]
+    assert isinstance(field, DoubleDoubles)
+    complexes = field.complexes
+    if (count := field.zero_eigenvalues(A)) == n:
+        return complexes.zeros(n, 1)
+    if count > MOST_SCATTERED:
+        rest = finite_part(field.eye(n), A)
+        if rest.shape[0] != n - count:
+            raise InDoubt
+        return vstack([eigenvalues(rest.inverse(), wanted=wanted), complexes.zeros(count, 1)])
+
+    def nonzero(values: Array) -> Array:
+        return np.sort(np.argsort(abs(values))[count:])
+
+    def judged(values: Array) -> Array:
+        return nonzero(values) if count else wanted(values)
+
+    for _ in range(MOST_TRANSFORMS):
+        A, _, Z = modal_form(A, judged)
+        T = complexes.constant(np.diag(1 / abs(complexes.doubles(Z.data)).sum(axis=0))) @ Z.H
+        T = T @ A.to(complexes) @ Z
+        values = complexes.doubles(T.data).diagonal()
+        sizes, changes, own = map(np.exp2, complexes.logs(T.data))
+        own = 2 * _coupling_errors(values, np.maximum(sizes + own, (sizes + own).T))
+        k = judged(values)
+        if (own[k] < EPSILON * abs(values[k])).all():
+            break
+    beyond = _coupling_errors(values, np.sqrt(changes) * np.sqrt(changes.T))
+    # The effect of the data's last digit is known to first order only, which must be all of it.
+    if not (beyond <= changes.diagonal() / 4 + SPARE_DIGITS * abs(values))[k].all():
+        raise InDoubt
+    column = complexes.diagonal_of(T, own, beyond).take(nonzero(values).tolist())
+    return vstack([column, complexes.zeros(count, 1)])
+
+
+def _in_balls(A: Matrix) -> Matrix:
+    field = A.field
+    assert isinstance(field, Balls)
+    rounded = field.doubles(A.data)
+    guesses = rough_eigenvalues(np.where(np.isfinite(rounded), rounded, 0))
+    return roots(field, A.charpoly(), guesses)
+
+
+def eigenvalues(A: Matrix, *, finds_origin: bool = False, wanted: Choice = every) -> LayeredMatrix:
+    """Return them as a column, for the data as given. Sections in series keep their own.
+
+    With `finds_origin`, a large block does not leave doubles for the digits of what is only noise.
+    Those that are not `wanted` may have fewer digits than the rung could give them.
     """
     assert isinstance(A, LayeredMatrix)
-    complexes = A.field.complexes
+    field, complexes = A.field, A.field.complexes
     parts = [complexes.zeros(0, 1)]
     for states in blocks(A):
         block = A.take(states, states)
         if len(states) == 1:
             parts.append(block.to(complexes))
-        elif isinstance(complexes, Bounded):
-            found = modes(block.data[0], block.data[1].real)
-            values = found.values.copy()
-            bounds = 2 * found.mixing.diagonal()
-            if finds_origin and len(states) > SMALL_ORDER:
-                flags = _at_origin(block.data[0], found)
-                values[flags] = bounds[flags] = 0
-            parts.append(complexes.of(values[:, None], bounds[:, None]))
+        elif isinstance(field, Bounded):
+            parts.append(_in_doubles(block, wanted, finds_origin))
         else:
-            assert isinstance(A.field, Balls)
+            find = (
+                _in_balls
+                if isinstance(field, Balls)
+                else partial(_in_double_doubles, wanted=wanted)
+            )
             with watching():
-                strict = A.field.strict
-                chi = block.to(strict).charpoly()
-                rounded = strict.doubles(block.data)
-                guesses = rough_eigenvalues(np.where(np.isfinite(rounded), rounded, 0))
-                parts.append(roots(strict, chi, guesses).to(complexes))
+                parts.append(find(block.to(field.strict)).to(complexes))
     column = vstack(parts)
     assert isinstance(column, LayeredMatrix)
     return column

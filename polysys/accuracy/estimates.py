@@ -9,12 +9,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from polysys.accuracy.tolerances import LEAST_DOUBLE, NOISE, ROUNDING, SIX_DIGITS, ZERO_BITS
+from polysys.accuracy.tolerances import LEAST_DOUBLE, NOISE, ROUNDING, SIX_DIGITS
 from polysys.accuracy.units import log_sizes, natural_sizes, time_unit
 from polysys.domains import Array, Field, FloatMatrix, Matrix
-from polysys.domains.balls import Balls, dropping, watching
 from polysys.domains.floats import EPSILON, Floats
 from polysys.domains.layered import Logs
+from polysys.domains.multiprecision import MultiPrecision, dropping, watching
 from polysys.errors import IllConditionedWarning, warn
 
 T = TypeVar("T")
@@ -79,15 +79,20 @@ def _log_error(
 
 
 def own_error(
-    logs: Sequence[Logs], entrywise: float, *, trusts_zeros: bool = False, enough: float = -math.inf
+    logs: Sequence[Logs],
+    entrywise: float,
+    *,
+    zero_bits: float = math.inf,
+    enough: float = -math.inf,
 ) -> float:
-    """log₂ of what our own rounding may have done to a matrix with these coefficients."""
+    """log₂ of what our own rounding may have done to a matrix with these coefficients.
+
+    A row that may be zero counts as zero if it is so to `zero_bits` bits.
+    """
     size, _, radius = map(np.array, zip(*logs, strict=True))
     whole = size.max(initial=-np.inf)
-    is_tiny = radius.max(initial=-np.inf) < (whole if whole > -np.inf else 0) - ZERO_BITS / 4
-    return _log_error(
-        size, radius, entrywise, -math.inf if trusts_zeros and is_tiny else math.inf, enough
-    )
+    is_zero = radius.max(initial=-np.inf) < (whole if whole > -np.inf else 0) - zero_bits
+    return _log_error(size, radius, entrywise, -math.inf if is_zero else math.inf, enough)
 
 
 def data_error(logs: Sequence[Logs], entrywise: float) -> float:
@@ -135,9 +140,10 @@ def verify_product_is_zero(first: Sequence[Matrix], second: Sequence[Matrix]) ->
     Noise that is divided by a tiny entry of the data becomes large. It still has no significance,
     but to take it for zero spoils the result.
     """
-    if not (first and second and (decisions := dropping()) and isinstance(first[0].field, Balls)):
+    if not (first and second and (decisions := dropping())):
         return
-    tolerant = first[0].field
+    if not isinstance(tolerant := first[0].field, MultiPrecision):
+        return
     with watching():
         second = [tolerant.cleaned(B) for B in second]
     field = tolerant.strict

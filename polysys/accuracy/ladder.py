@@ -1,32 +1,39 @@
-"""The ladder: one computation, repeated over finer fields until its result is settled.
+"""The driver of every floating-point computation: it accepts a result, or raises the precision.
 
-The first rung is double precision with error bounds. The others are balls of 256, 512, … bits, on
-the data and on copies of it with another last digit. A computation is any function of matrices over
-a field; it never sees the ladder, and says only `InDoubt` where its field cannot decide.
+The first rung is double precision with error bounds. The second is double-double arithmetic, which
+measures the errors that those bounds overstate, and whose solvers refine on factorisations in
+doubles. The last are balls of 256, 512, … bits. A result that is data for another computation keeps
+its own rung, so only the part that needs more precision gets it.
+
+A computation is any function of matrices over a field. It never sees the ladder, and raises only
+`InDoubt` where its field cannot decide.
 """
 
 from __future__ import annotations
 
-import dataclasses
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from polysys.accuracy import estimates, units
 from polysys.accuracy import tolerances as limits
+from polysys.accuracy.ranks import RankPolicy
 from polysys.accuracy.tolerances import COEFFICIENTS, Aim
-from polysys.domains import Field, Matrix, join
-from polysys.domains.balls import Balls, Decisions, watching
+from polysys.accuracy.traversal import converted, in_kind, is_matrix, logs_of, mapped, matrices_in
+from polysys.domains import Field, double_double, join
+from polysys.domains.balls import Balls
 from polysys.domains.bounded import Bounded
-from polysys.domains.failures import Contradiction, InDoubt, Singular
+from polysys.domains.double_double import DoubleDoubles
+from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import EPSILON, Floats
-from polysys.domains.layered import Logs
+from polysys.domains.multiprecision import MultiPrecision, watching
 from polysys.errors import InputError, PolysysError, TooLargeError
-from polysys.resources import OverBudget, budget
+from polysys.resources import OverBudget, afford, budget, work_done
 from polysys.values import Value, cached_property
 
 T = TypeVar("T")
@@ -38,14 +45,6 @@ class Estimate(NamedTuple):
     value: Any
     log_error: float
     remedy: str = estimates.EXACT_HELPS
-
-
-class _Attempt(NamedTuple):
-    """A result for which something was dropped, but not credibly."""
-
-    value: Any
-    tolerance: float
-    gap: float
 
 
 class Derived(Value, Generic[T]):
@@ -72,17 +71,15 @@ class Derived(Value, Generic[T]):
         first: Callable[[], tuple[T, float]] | None = None,
     ) -> None:
         self._field = field or join(x.field for x in data if hasattr(x, "field"))
-        self._weakest = math.inf
-        """The least significance of a number that was taken for nonzero, here or for the data."""
         if not self._field.precision:
             self._value = compute(*converted(data, self._field))
             return
         self._compute, self._data, self._aim, self._tol = compute, data, aim, tol
-        self._check, self._verify, self._first = check, verify, first
-        self._is_verified = verify is not None
+        self._first, self._least_bits = first, 0
         unit = EPSILON if tol is None else 2.0 ** max(1 - self._field.precision, -1000)
-        self._tolerances = [x / unit for x in (aim.tolerances if tol is None else [float(tol)])]
-        self._least_bits, self._in_doubt = 0, False
+        tolerances = [x / unit for x in (aim.tolerances if tol is None else [float(tol)])]
+        rounded_check = check and partial(_on_rounded, check, self._field)
+        self._ranks = RankPolicy(aim, tolerances, tol is not None, rounded_check, verify)
 
     @property
     def field(self) -> Field:
@@ -110,7 +107,7 @@ class Derived(Value, Generic[T]):
             _, log_error, remedy = self._outcome
             if not log_error <= math.log2(limits.SIX_DIGITS) + 53 - precision:
                 estimates.warn_of_digits(log_error, subject, remedy)
-            elif self._in_doubt:
+            elif self._ranks.in_doubt:
                 estimates.warn_of_doubt(subject)
         return self.value
 
@@ -118,7 +115,7 @@ class Derived(Value, Generic[T]):
         """This, once its ranks and degrees are settled, with a warning if they are in doubt."""
         if self._field.precision:
             _ = self.roughly
-            if self._in_doubt:
+            if self._ranks.in_doubt:
                 estimates.warn_of_doubt(subject)
         return self
 
@@ -129,15 +126,30 @@ class Derived(Value, Generic[T]):
             return self._value
         return self._unrounded if self._rough is None else self._rough[0]
 
+    def or_rescaled(self, rescale: Callable[[Any], Any]) -> Derived[T]:
+        """Return this, or the same on data in other units if doubles then do no worse.
+
+        It is for a result that no units change. `rescale` is applied to each item of the data.
+        """
+        if not self._field.precision or self.is_settled_in_doubles:
+            return self
+        compute = partial(_on_rescaled, self._compute, rescale)
+        other = Derived[T](compute, *self._data, aim=self._aim, field=self._field)
+        first, second = (x._first_outcome for x in (self, other))
+        is_worse = first and first.log_error < min(second.log_error if second else 0, 0)
+        return self if is_worse else other
+
     def to(self, field: Field) -> T:
         value: Any
         if not self._field.precision or field.precision or field.is_exact:
             value = self.value
         elif isinstance(field, Balls):
             value = self._precise(field.bits)
+        elif isinstance(field, DoubleDoubles):
+            value = (self._in_double_doubles() or (self._climb(),))[0]
         else:
             value = self.roughly
-        result: T = converted(value, field) if field.is_exact else _in_kind(value, field)
+        result: T = converted(value, field) if field.is_exact else in_kind(value, field)
         return result
 
     @cached_property
@@ -153,7 +165,7 @@ class Derived(Value, Generic[T]):
             raise
         except (InDoubt, np.linalg.LinAlgError):  # or an iteration of LAPACK's has failed
             return None
-        self._in_doubt |= decisions.in_doubt
+        self._ranks.in_doubt |= decisions.in_doubt
         return (value,)
 
     @cached_property
@@ -162,7 +174,7 @@ class Derived(Value, Generic[T]):
 
     @cached_property
     def _lock(self) -> threading.RLock:
-        """The first rung of balls fixes the tolerance for the others."""
+        """The first rung beyond doubles fixes the tolerance for the others."""
         return threading.RLock()
 
     def _precise(self, bits: int) -> T:
@@ -178,94 +190,84 @@ class Derived(Value, Generic[T]):
             return self._rungs[bits]
 
     def _decided(self, bits: int) -> T:
-        """With the first of the tolerances whose drops are credible. That one is then kept."""
-        tolerances = self._tolerances
-        doubted = None
-        for tolerance in tolerances:
-            field = Balls(bits, self._field.is_real, tolerance)
-            with watching() as decisions, np.errstate(all="ignore"):
-                try:
-                    value = self._compute(*(self._lifted(x, field) for x in self._data))
-                except (Singular, Contradiction):
-                    if tolerance != tolerances[-1] and decisions.dropped:
-                        continue
-                    if doubted:  # the data has been through decisions, and cannot be taken as given
-                        return self._keep(doubted.value, doubted.tolerance, in_doubt=True)
-                    raise
-                except PolysysError:
-                    if tolerance == tolerances[-1] or _has_gap(decisions, self._inherited()):
-                        raise
-                    continue
-            self._weakest = min(decisions.weakest, self._inherited())
-            if self._aim.is_structure:
-                value = _cleaned(value, field, self._weakest, always=self._tol is not None)
-            # Later work is not verified, so its tolerance must not drop what was kept here.
-            if self._is_verified and (weakest := _weakest_entry(value)) < limits.LOOSE / EPSILON:
-                self._weakest = min(self._weakest, weakest)
-            if tolerance == tolerances[-1]:
-                break
-            if self._is_refuted(value):
-                continue
-            if self._is_credible(value, decisions):
-                break
-            doubted = _Attempt(value, tolerance, decisions.weakest)
-        self._in_doubt |= decisions.in_doubt
-        if len(tolerances) == 1:
-            return value
-        in_doubt = self._aim.is_structure and decisions.weakest < limits.NEAR
-        if in_doubt and doubted and doubted.gap > self._aim.least_gap:
-            value, tolerance, _ = doubted
-        return self._keep(value, tolerance, in_doubt=in_doubt)
-
-    def _is_refuted(self, value: T) -> bool:
-        return self._verify is not None and not self._verify(value)
-
-    def _is_credible(self, value: T, decisions: Decisions) -> bool:
-        if decisions.dropped and self._check:
-            return self._check(_rounded(value, self._field))
-        return _has_gap(decisions, self._weakest)
-
-    def _inherited(self) -> float:
-        """A weak pivot passes its noise on to large entries, which must not be taken for zeros."""
-        return min((x._weakest for x in self._data if isinstance(x, Derived)), default=math.inf)
-
-    def _keep(self, value: T, tolerance: float, *, in_doubt: bool) -> T:
-        self._tolerances = [tolerance]
-        self._check = None
-        self._verify = None
-        self._in_doubt |= in_doubt
+        kind = DoubleDoubles if bits == double_double.BITS else Balls
+        value: T = self._ranks.decide(self._on, kind(bits, self._field.is_real), self._inherited)
         return value
 
-    def _lifted(self, x: Any, field: Balls) -> Any:
+    def _on(self, field: MultiPrecision) -> T:
+        return self._compute(*(self._lifted(x, field) for x in self._data))
+
+    def _inherited(self) -> float:
+        sources = (x for x in self._data if isinstance(x, Derived) and x.field.precision)
+        return min((x._ranks.weakest for x in sources), default=math.inf)
+
+    def _lifted(self, x: Any, field: MultiPrecision) -> Any:
         blurs = self._aim.blurs or self._tol is not None
         if not (blurs and hasattr(x, "coefficients") and x.coefficients and x.field.precision):
             return converted(x, field)
         sizes = iter(units.blur(x.coefficients))
         return x.map(lambda M: field.converted(M, next(sizes)))
 
+    @cached_property
+    def _inputs(self) -> list[Any]:
+        """The constant and polynomial matrices that this is made from in the end."""
+        inputs: list[Any] = []
+
+        def add(x: Any) -> None:
+            inputs.extend(x._inputs if isinstance(x, Derived) else [getattr(x, "R", x)])
+
+        data = self._data if self._field.precision else self._value
+        mapped(data, lambda x: is_matrix(x) or isinstance(x, Derived) or hasattr(x, "divide"), add)
+        return inputs
+
+    @property
+    def _size(self) -> int:
+        sizes = (max(M.shape) * max(getattr(M, "degree", 1), 1) for M in self._inputs)
+        return max(sizes, default=0)
+
+    @cached_property
+    def _range(self) -> float:
+        parts = (C for M in self._inputs for C in getattr(M, "coefficients", [M]))
+        return units.dynamic_range(C for C in parts if C.field.precision)
+
+    def _own_error(self, value: T, enough: float, zero_bits: float = math.inf) -> float:
+        """Return log₂ of what our rounding did to a result; below `enough` it may be overstated."""
+        entrywise = self._aim.entrywise
+        errors = (
+            estimates.own_error(logs, entrywise, zero_bits=zero_bits, enough=enough)
+            for logs in logs_of(value)
+        )
+        return max(errors, default=-math.inf)
+
+    def _in_double_doubles(self) -> tuple[T] | None:
+        """Return the result on the second rung, if that suits the data and can decide."""
+        if isinstance(self._field, Floats) and self._size > limits.FASTER_IN_BALLS:
+            with suppress(InDoubt, np.linalg.LinAlgError):
+                return (self._precise(double_double.BITS),)
+        return None
+
     def _climb(self) -> T:
-        """The result on the first rung of balls that leaves it no error of our own."""
-        bits = limits.FIRST_BITS
+        """Return the result on the first rung beyond doubles that leaves no error of our own."""
         precision = self._field.precision
+        enough = math.log2(max(self._aim.rough / limits.SPARE_FACTOR, EPSILON / 8))
+        if (second := self._in_double_doubles()) and self._own_error(*second, enough) < enough:
+            return second[0]
+
+        bits, enough = limits.FIRST_BITS, -precision - 2
         while bits < 3 * precision + 64:
             bits *= 2
         surely = bits * limits.ZERO_BITS // limits.FIRST_BITS
         most = max(limits.MOST_BITS, 8 * bits)
         while bits <= most:
+            before = work_done()
             with suppress(InDoubt):
                 value = self._precise(bits)
-                own = (
-                    estimates.own_error(
-                        logs,
-                        self._aim.entrywise,
-                        trusts_zeros=bits >= surely,
-                        enough=-precision - 2,
-                    )
-                    for logs in _logs(value)
-                )
-                if max(own, default=-math.inf) < -precision - 2:
+                # A result may be as small as the square of the data's range, and still not zero.
+                zero_bits = limits.ZERO_BITS / 4 + 2 * self._range if bits >= surely else math.inf
+                if self._own_error(value, enough, zero_bits) < enough:
                     return value
             bits *= 2
+            afford(2 * (work_done() - before))  # the next rung takes twice as long, or more
         raise OverBudget
 
     @cached_property
@@ -279,27 +281,30 @@ class Derived(Value, Generic[T]):
                 'budget; use a smaller or a better conditioned model, or domain="exact"'
             ) from None
 
+    @cached_property
     def _first_outcome(self) -> Estimate | None:
         if self._first and isinstance(self._field, Floats):
             with suppress(InDoubt, Singular, np.linalg.LinAlgError):
                 value, error = self._first()
                 return Estimate(value, math.log2(error) if error else -math.inf)
         elif self._rough is not None:
-            enough = math.log2(self._aim.rough)
-            own = (
-                estimates.own_error(x, self._aim.entrywise, enough=enough)
-                for x in _logs(self._rough)
-            )
-            if (log_error := max(own, default=-math.inf)) < math.inf:
+            log_error = self._own_error(self._rough[0], math.log2(self._aim.rough))
+            if log_error < math.inf:
                 return Estimate(_rounded(self._rough[0], self._field), log_error)
         return None
 
+    @property
+    def is_settled_in_doubles(self) -> bool:
+        """Whether the first rung gives the result with its digits."""
+        rough = self._first_outcome
+        return rough is not None and rough.log_error <= math.log2(_enough(self._aim, rough.value))
+
     @cached_property
     def _outcome(self) -> Estimate:
-        rough = self._first_outcome()
+        rough = self._first_outcome
         if rough is None:
             value = self._unrounded
-        elif rough.log_error <= math.log2(_enough(self._aim, rough.value)):
+        elif self.is_settled_in_doubles:
             return rough
         else:
             try:
@@ -307,7 +312,7 @@ class Derived(Value, Generic[T]):
                     value = self._climb()
             except OverBudget:
                 return rough._replace(remedy=estimates.BUDGET_SPENT)
-        spreads = (estimates.data_error(logs, self._aim.entrywise) for logs in _logs(value))
+        spreads = (estimates.data_error(logs, self._aim.entrywise) for logs in logs_of(value))
         log_error = max(spreads, default=-math.inf) + math.log2(limits.SAFETY)
         remedy = (
             "The last digit of the data changes it that much; if the data is exact, pass "
@@ -328,96 +333,27 @@ def holds_within(tolerance: float, claim: Callable[..., bool], *data: Any) -> bo
     return not is_exact and Derived(claim, *data, aim=aim).value
 
 
-def _has_gap(decisions: Decisions, earlier: float) -> bool:
-    """Whether what was taken for zero, if anything, stands apart from all that was not."""
-    return not decisions.dropped or min(decisions.weakest, earlier) > limits.GAP
+def _on_rescaled(compute: Callable[..., T], rescale: Callable[[Any], Any], *data: Any) -> T:
+    return compute(*map(rescale, data))
+
+
+def _on_rounded(check: Callable[[Any], bool], field: Field, value: Any) -> bool:
+    return check(_rounded(value, field))
 
 
 def _enough(aim: Aim, value: Any) -> float:
     if aim.rough < limits.SIX_DIGITS and any(
-        max(part.shape) > limits.LARGE_ORDER for part in _parts(value)
+        max(part.shape) > limits.LARGE_ORDER for part in matrices_in(value)
     ):
         return limits.TRUSTED
     return aim.rough
 
 
-def _mapped(value: Any, is_leaf: Callable[[Any], bool], change: Callable[[Any], Any]) -> Any:
-    """With `change` applied to the leaves of any tuples and dataclasses."""
-    if is_leaf(value):
-        return change(value)
-    if isinstance(value, tuple):
-        items = [_mapped(x, is_leaf, change) for x in value]
-        return type(value)(*items) if hasattr(value, "_fields") else tuple(items)
-    if dataclasses.is_dataclass(value) and not isinstance(value, type):
-        names = (field.name for field in dataclasses.fields(value))
-        return type(value)(*(_mapped(getattr(value, name), is_leaf, change) for name in names))
-    return value
-
-
-def _converts(value: Any) -> bool:
-    return hasattr(value, "to") and not isinstance(value, tuple | type)
-
-
-def _is_matrix(value: Any) -> bool:
-    """A constant or a polynomial one."""
-    return isinstance(value, Matrix) or hasattr(value, "coefficients")
-
-
-def converted(value: Any, field: Field) -> Any:
-    return _mapped(value, _converts, lambda x: x.to(field))
-
-
-def _parts(value: Any) -> list[Any]:
-    parts: list[Any] = []
-    _mapped(value, _is_matrix, parts.append)
-    return parts
-
-
-def _logs(value: Any) -> Iterator[list[Logs]]:
-    for part in _parts(value):
-        if logs := [M.logs() for M in getattr(part, "coefficients", [part])]:
-            yield logs
-
-
-def _in_kind(value: Any, field: Field) -> Any:
-    """Poles are complex even if the data is real."""
-    return _mapped(value, _converts, lambda x: x.to(field if x.field.is_real else field.complexes))
-
-
 def _rounded(value: Any, field: Field) -> Any:
     if isinstance(field, Floats):
-        for part in _parts(value):
+        for part in matrices_in(value):
             for M in getattr(part, "coefficients", [part]):
                 is_precise = isinstance(M.field, Balls)
                 if is_precise and -np.inf < units.log_sizes(M).max(initial=-np.inf) < -1022:
                     raise InputError('the result is too small for a float; pass domain="exact"')
-    return _in_kind(value, field)
-
-
-def _weakest_entry(value: Any) -> float:
-    with watching() as decisions:
-        for part in _parts(value):
-            for M in getattr(part, "coefficients", [part]):
-                M.field.strict.cleaned(M)
-    return decisions.weakest
-
-
-def _cleaned(value: Any, field: Balls, weakest: float, *, always: bool) -> Any:
-    """With exact zeros for the entries that count as zero, if those stand apart from the rest.
-
-    They must be small too. Large ones share the noise of one multiplier, and cannot all vanish.
-    """
-
-    def clean(part: Any) -> Any:
-        own = field if part.field.is_real else field.complexes
-        if isinstance(part, Matrix):
-            return own.cleaned(part).to(part.field)
-        cleaned = part.map(clean)
-        is_safe = always or estimates.loses_little(part.coefficients, cleaned.coefficients)
-        return cleaned if is_safe else part
-
-    with watching() as decisions:
-        cleaned = _mapped(value, _is_matrix, clean)
-    if always or _has_gap(decisions, weakest):
-        return cleaned
-    return _cleaned(value, field.strict, weakest, always=True)
+    return in_kind(value, field)

@@ -139,6 +139,10 @@ which the only law draws a warning."""
 # The budget. A unit of work is a multiplication of 256 bits, and takes about 0.1 µs.
 
 FIRST_BITS, MOST_BITS = 256, 2**15
+FASTER_IN_BALLS = 20
+"""Up to this size of the data, FLINT's balls are faster than double-doubles on NumPy's arrays."""
+SPARE_FACTOR = 1e3
+"""An error of our own that is only sampled must be this far below what is promised."""
 ZERO_BITS = 1024
 """A result that may be zero is followed to this precision, and must then be zero to a quarter of
 it, before it is given as zero."""

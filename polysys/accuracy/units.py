@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -19,6 +19,12 @@ def log_sizes(M: Matrix) -> Array:
     with np.errstate(divide="ignore"):
         logs: Array = np.log2(abs(M.data))
     return logs
+
+
+def dynamic_range(matrices: Iterable[Matrix]) -> float:
+    """Return the number of octaves that 1 and the nonzero entries of matrices of floats span."""
+    logs = np.concatenate([[0], *(log_sizes(M).ravel() for M in matrices)])
+    return float(np.ptp(logs[np.isfinite(logs)]))
 
 
 def times_powers_of_two(M: Matrix, rows: Array | int, columns: Array | int) -> Matrix:

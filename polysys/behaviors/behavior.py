@@ -8,9 +8,16 @@ from typing import Any, cast
 
 import sympy
 
-from polysys.accuracy import LOOSELY, VALUES, Derived, settle
+from polysys.accuracy import AS_GIVEN, LOOSELY, VALUES, Derived, settle
 from polysys.accuracy.eigenvalues import exported_eigenvalues
-from polysys.accuracy.tolerances import CONSISTENCY, DEGREES, FACTORS, PRECISELY
+from polysys.accuracy.tolerances import (
+    CONSISTENCY,
+    DEGREES,
+    FACTORS,
+    POINTS,
+    PRECISELY,
+    SMALL_ORDER,
+)
 from polysys.algebra.gcd import is_right_prime
 from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.pivoting import steadied
@@ -23,6 +30,7 @@ from polysys.behaviors.differential_forms import QDF
 from polysys.behaviors.dissipativity import Dissipativity, dissipativity_conditions
 from polysys.behaviors.experiment import simulated
 from polysys.behaviors.horizon import basis, nearest
+from polysys.behaviors.loops import LoopCheck
 from polysys.behaviors.operations import (
     SystemCheck,
     as_fraction,
@@ -39,14 +47,22 @@ from polysys.behaviors.operations import (
     summed,
 )
 from polysys.behaviors.recipe import Recipe, doubt_values
+from polysys.behaviors.regulators import (
+    Regulator,
+    optimal_loop,
+    optimal_poles,
+    regulator,
+    rows_of_motion,
+)
 from polysys.behaviors.represented import Represented
 from polysys.behaviors.row_module import image_of
-from polysys.behaviors.state import own_state_map, state_form
+from polysys.behaviors.state import StateModel, own_state_map, state_form, state_of_model
 from polysys.behaviors.variables import Variables
 from polysys.costs.integrals import Output, form_of_cost
 from polysys.domains import Assumptions, join
 from polysys.domains.exported import Constant, Numbers
-from polysys.domains.floats import floats_for
+from polysys.domains.failures import Singular
+from polysys.domains.floats import Floats, floats_for
 from polysys.domains.matrix import complement
 from polysys.equations.problem import Problem
 from polysys.equations.routes import solution_set
@@ -54,6 +70,7 @@ from polysys.errors import (
     IllConditionedWarning,
     InputError,
     InputTypeError,
+    NoSolutionError,
     PolysysError,
     UnstableError,
     warn,
@@ -144,7 +161,7 @@ class Behavior(Represented):
 
     def _made_by(self, call: Callable[..., Behavior], *arguments: Any) -> Behavior:
         """For a behaviour that has just been made."""
-        if self._rows.field.parameters:
+        if self._field.parameters:
             self._recipe = Recipe(call, arguments)
         return self
 
@@ -193,7 +210,13 @@ class Behavior(Represented):
         verify = SystemCheck(model, is_discrete(dt))
         variables = Variables.of_system(system._labels, system.shape)
         earlier = assumed_by(model)
-        made = cls._of(rows_of_model, (model.tied,), variables, var, dt, None, earlier, verify)
+        has_state = bool(model.field.precision) and system.is_proper and all(system.shape)
+        context = variables, var, dt, None, earlier, verify
+        lazily = has_state and model.order > SMALL_ORDER
+        made = cls._of(rows_of_model, (model.tied,), *context, lazily=lazily)
+        if has_state:
+            form = Derived(state_of_model, model.source, aim=AS_GIVEN)
+            made._state = StateModel(form, (model, is_discrete(dt)))
         made._origin, made._model = system, (model, list(range(system.shape[1])))
         return made
 
@@ -275,7 +298,7 @@ class Behavior(Represented):
         >>> B.is_controllable, B.subs(a=1).is_controllable
         (True, False)
         """
-        pairs = read_values(self._rows.field, values, named)
+        pairs = read_values(self._field, values, named)
         if self._recipe is not None:
             return self._recipe.with_values(pairs)
         if isinstance(self._origin, PolySystem):
@@ -289,6 +312,8 @@ class Behavior(Represented):
     @property
     def is_controllable(self) -> bool:
         """Whether R has the same rank at every point."""
+        if (state := self._own_state()) and state.inputs:
+            return True
         return self._ask(lambda R: not zero_matrix(R).shape[0], subject="controllability")
 
     def controllability_conditions(self) -> list[sympy.Expr]:
@@ -318,12 +343,16 @@ class Behavior(Represented):
         >>> Behavior("[1, -(s^2 + 3s + 2)]").poles()
         [-2, -1]
         """
-        modes = Derived(modes_of, self._rows, self._free(inputs), aim=DEGREES, tol=self._tol)
+        if state := self._own_state(free := self._free(inputs)):
+            return state.poles()
+        modes = Derived(modes_of, self._rows, free, aim=DEGREES, tol=self._tol)
         return exported_eigenvalues("a pole", modes.decided("the order"))
 
     @property
     def is_stabilizable(self) -> bool:
         """Whether R loses rank at stable points only."""
+        if self._own_state():  # it is controllable, or the stable loop of an optimal controller
+            return True
         modes = Derived(zero_matrix, self._rows, tol=self._tol).decided("stabilisability")
         return verdict(lambda A: A, modes, is_discrete(self._dt))
 
@@ -342,7 +371,7 @@ class Behavior(Represented):
 
         It is not unique, but its modes are: they are the points where R loses rank.
         """
-        made = self._like(completed if self._rows.field.is_exact else spanned_by_modes)
+        made = self._like(completed if self._field.is_exact else spanned_by_modes)
         return made._made_by(Behavior.autonomous_part, self)
 
     def image(self) -> PolyMatrix:
@@ -374,7 +403,7 @@ class Behavior(Represented):
         [0, 1;
          0, s]
         """
-        with Assumptions(self._rows.field, earlier=self._assumed) as assumed:
+        with Assumptions(self._field, earlier=self._assumed) as assumed:
             X = self._state_map.settled("the state map")
         return PolyMatrix._of(X, self._var, assumed)
 
@@ -469,7 +498,10 @@ class Behavior(Represented):
         if self._origin is None and self._model is not None and self._model[1] == free:
             return PolySystem._of(self._model[0], self._var, self._dt, labels)
         matrices = as_fraction(self._checked(free, "the fraction"), free)
-        return PolySystem._of(Model(*matrices, Divisor.of(matrices.R)), self._var, self._dt, labels)
+        made = PolySystem._of(Model(*matrices, Divisor.of(matrices.R)), self._var, self._dt, labels)
+        if self._job and not isinstance(self._field, Floats):
+            made._before_rounding = partial(self._job.in_doubles, self._steady)
+        return made
 
     def simulate(
         self, times: MatrixLike, initial: Values | None, inputs: Values | None = None
@@ -507,8 +539,7 @@ class Behavior(Represented):
                [1.    , 0.8647]])
         """
         free = self._free(list(inputs) if isinstance(inputs, Mapping) else None)
-        given = times, initial, inputs
-        return simulated(self._rows, self._variables, free, self._dt, given).export()
+        return simulated(self, free, (times, initial, inputs)).export()
 
     def _require_samples(self) -> None:
         if not is_discrete(self._dt):
@@ -531,7 +562,7 @@ class Behavior(Represented):
         """
         self._require_samples()
         require_count("horizon", horizon)
-        return basis(self._rows, self._free(None), int(horizon)).export()
+        return basis(self, int(horizon)).export()
 
     def nearest(self, w: MatrixLike, weights: MatrixLike | None = None) -> Constant:
         """The trajectory v with the least Σ ‖weights·(v(t) − w(t))‖², in discrete time.
@@ -555,7 +586,7 @@ class Behavior(Represented):
         Matrix([[1, 1, 2, 3, 5]])
         """
         self._require_samples()
-        return nearest(self._rows, self._free(None), w, weights).export()
+        return nearest(self, w, weights).export()
 
     def place(self, poles: MatrixLike) -> Behavior:
         """A regular controller C, on the same variables, for which ``self & C`` has these `poles`.
@@ -575,8 +606,8 @@ class Behavior(Represented):
         >>> print(mass.place([-1, -2]))
         3*m*x' + 2*m*x = -F
         """
-        arguments = Arguments({}, {"the behaviour": self._rows.field, "poles": poles})
-        given, own = flat_row(arguments, "poles"), self._rows.field
+        arguments = Arguments({}, {"the behaviour": self._field, "poles": poles})
+        given, own = flat_row(arguments, "poles"), self._field
         modes = Derived(zero_matrix, self._rows, tol=self._tol).decided("controllability")
         indices = self._ask(lambda R: image_of(R).column_degrees(), subject="the image")
         Delta = closed_loop(movable(given, modes, self._var), indices, own.is_real)
@@ -586,6 +617,8 @@ class Behavior(Represented):
             raise InputError(f"poles must be a list of numbers, not a polynomial in {self._var}")
         context = self._variables, self._var, self._dt, self._tol, self._assumed
         made = self._of(placing, (self._rows, Delta), *context, field=field)
+        if not (field.parameters or field.characteristic):
+            made._job = LoopCheck(self._rows, given, is_discrete(self._dt))
         return made._made_by(Behavior.place, self, PolyMatrix._of(Univariate.of(given), self._var))
 
     def _form(self, name: str, given: MatrixLike) -> QDF:
@@ -614,15 +647,33 @@ class Behavior(Represented):
         array([-2.+0.j])
         """
         form = self._form("cost", cost)
-        field = join([self._rows.field, form._form.field])
+        field = join([self._field, form._form.field])
         if field.parameters or field.characteristic:
             raise InputError(
                 "the optimal trajectories are in floating point, so they need real or complex "
                 "numbers; give any parameters values with subs"
             )
-        data = self._rows, form._form, self._dt
-        context = self._variables, self._var, self._dt, self._tol
-        return self._of(optimal_rows, data, *context, field=floats_for(field), aim=PRECISELY)
+        context, discrete = (self._variables, self._var, self._dt, self._tol), is_discrete(self._dt)
+        if not (field.precision and (solved := self._regulator(form))):
+            data = self._rows, form._form, self._dt
+            return self._of(optimal_rows, data, *context, field=floats_for(field), aim=PRECISELY)
+        loop = Derived(optimal_loop, solved, aim=AS_GIVEN)
+        poles = Derived(optimal_poles, solved, aim=POINTS)
+        made = self._of(rows_of_motion, (loop,), *context, aim=PRECISELY, lazily=True)
+        made._state, made._job = StateModel(loop, None, poles), LoopCheck(None, poles, discrete)
+        return made
+
+    def _regulator(self, form: QDF, *, anti: bool = False) -> Derived[Regulator] | None:
+        """Return the solved Riccati equation of a constant form, if it is a regular one."""
+        if self._tol is not None or max(form._Phi.degrees) > 0 or not self.n_inputs:
+            return None
+        data = self._state_form(self._free(None)), form._form, is_discrete(self._dt), anti
+        solved = Derived(regulator, *data, aim=AS_GIVEN)
+        try:
+            _ = solved.roughly
+        except (NoSolutionError, Singular):
+            return None
+        return solved
 
     def _require_autonomous(self) -> None:
         if not self.is_autonomous:
@@ -632,7 +683,7 @@ class Behavior(Represented):
 
     def _output(self, Q: MatrixLike | None) -> MatrixLike:
         self._require_autonomous()
-        identity = Univariate.eye(self._rows.field, self.n_variables)
+        identity = Univariate.eye(self._field, self.n_variables)
         if Q is None:
             return self._wrap(identity)
         return in_signals(Q, [(self.variables, identity)], self._var, self._dt)
@@ -664,7 +715,7 @@ class Behavior(Represented):
         return tuple(QDF._of(member._Y, self._dt)._named(self._variables) for member in found.basis)
 
     def _supply(self, supply: MatrixLike) -> QDF:
-        require_ordered(self._rows.field)
+        require_ordered(self._field)
         if not self.is_controllable:
             raise InputError(
                 "dissipativity needs a controllable behaviour; see controllable_part()"

@@ -13,10 +13,11 @@ from polysys.algebra.relations import relations
 from polysys.algebra.zeros import described, left_inverse, row_basis, zero_matrix
 from polysys.behaviors.row_module import image_of
 from polysys.behaviors.supply import OnImage, in_radians, reach
+from polysys.constant.inertia import margins
 from polysys.domains import COMPLEXES, RATIONALS, Field, Matrix, exact_field, with_atoms
-from polysys.domains.balls import watching
 from polysys.domains.failures import InDoubt
 from polysys.domains.generators import atoms_of
+from polysys.domains.multiprecision import watching
 from polysys.errors import InputError, NoSolutionError, UnstableError
 from polysys.messages import brief
 from polysys.notation.time_base import TimeBase, is_discrete
@@ -25,7 +26,7 @@ from polysys.polynomial.division import Divisor
 from polysys.polynomial.rank import rank
 from polysys.polynomial.rectangular import divide_by_rows
 from polysys.polynomial.univariate import Univariate, vstack
-from polysys.systems.hurwitz import margins, require_stable
+from polysys.systems.hurwitz import require_stable
 from polysys.systems.sections import paired
 
 FIXED = "no controller moves the uncontrollable {}, so poles must hold each of them"

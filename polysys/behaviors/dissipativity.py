@@ -14,8 +14,10 @@ from polysys.accuracy.ladder import holds_within
 from polysys.accuracy.tolerances import LOOSE, PRECISELY
 from polysys.behaviors.conditions import FEWER, dissipative_where, inflow, listed, stored_where
 from polysys.behaviors.differential_forms import QDF
+from polysys.behaviors.regulators import Regulator
 from polysys.behaviors.supply import OnImage, in_radians
 from polysys.console import printable
+from polysys.constant.riccati.stabilising import AIM
 from polysys.domains.exported import Constant, Real
 from polysys.domains.floats import floats_for
 from polysys.errors import InputError, NoSolutionError, TooLargeError
@@ -88,14 +90,18 @@ class Dissipativity(Value):
 
     _behavior: Behavior
     _supply: QDF
-    _image: Derived[OnImage]
+    _regulator: Derived[Regulator] | None = None
+    """The solved Riccati equation, if a state form has one. The supply is then dissipative."""
     _frequency: Real | None = None
 
     @classmethod
     def _of(cls, behavior: Behavior, supply: QDF) -> Dissipativity:
         made = cls.__new__(cls)
         made._behavior, made._supply = behavior, supply
-        image = made._image = _image(behavior, supply)
+        if behavior._own_state() and (regulator := behavior._regulator(supply)):
+            made._regulator = regulator
+            return made
+        image = made._image
         if _has_parameters(image):
             if dissipativity_conditions(behavior, supply, False):
                 raise InputError(OPEN.format("the frequency at which supply is extracted, if any,"))
@@ -106,6 +112,10 @@ class Dissipativity(Value):
             if holds_within(LOOSE, lambda image: image.violation() is None, image):
                 warn_of_doubt("dissipativity")
         return made
+
+    @cached_property
+    def _image(self) -> Derived[OnImage]:
+        return _image(self._behavior, self._supply)
 
     @property
     def is_dissipative(self) -> bool:
@@ -123,6 +133,8 @@ class Dissipativity(Value):
     @property
     def is_lossless(self) -> bool:
         """Whether the supply is itself the derivative of a storage function."""
+        if self._regulator:
+            return False
         return bool(Derived(lambda image: image.Z.is_zero(), self._image).value)
 
     @cached_property
@@ -155,6 +167,12 @@ class Dissipativity(Value):
         """The required supply."""
         return self._form(OnImage.storage, True)
 
+    def _extreme_solution(self, largest: bool) -> Derived[Regulator] | None:
+        if not (self._regulator and largest):
+            return self._regulator
+        behavior = self._behavior
+        return None if behavior.dt else behavior._regulator(self._supply, anti=True)
+
     def storage_matrix(self, *, largest: bool = False) -> Constant:
         """The K for which xᴴ·K·x is the smallest storage, or the `largest`, on the `state_map`.
 
@@ -166,6 +184,11 @@ class Dissipativity(Value):
         >>> Behavior("[1, -(s + 1)]").dissipativity(QDF.gain(1)).storage_matrix().round(12)
         array([[1.]])
         """
+        if solved := self._extreme_solution(bool(largest)):
+            model = self._behavior._model
+            if model and model[0].source is model[0].states:  # the state is that of the state map
+                K = settle("the storage matrix", lambda x: x.X, solved, aim=AIM)
+                return (K if largest else -K).export()
         factor = self._factors[bool(largest)].decided("the storage function")
         data = self._image, factor, self._behavior._state_map
         aim = AS_GIVEN._replace(tolerances=PRECISELY.tolerances, rough=0)

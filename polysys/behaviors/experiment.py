@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Mapping
-from functools import partial
+from collections.abc import Callable, Mapping
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import flint
 import numpy as np
 
-from polysys.accuracy import IN_NORM, VALUES, Derived, settle
+from polysys.accuracy import IN_NORM, VALUES, Derived
 from polysys.accuracy.tolerances import CONSISTENCY
 from polysys.accuracy.units import log_sizes, times_powers_of_two
-from polysys.behaviors.normal import IN_BALLS, Started, in_doubles, in_normal_state, signals_of
+from polysys.behaviors.normal import (
+    BEYOND_DOUBLES,
+    Started,
+    settled_signals,
+)
+from polysys.behaviors.represented import Represented
 from polysys.behaviors.samples import Samples
 from polysys.behaviors.simulation import Grid, flowed, ramps, sampled, stepped
-from polysys.behaviors.state import over_horizon, state_form
+from polysys.behaviors.state import over_horizon
 from polysys.behaviors.variables import Variables
 from polysys.costs.initial import fitted
 from polysys.domains import RATIONALS, Array, Matrix, hstack, vstack
@@ -144,11 +148,12 @@ class _Start(NamedTuple):
     """The first samples of the inputs."""
     step: Matrix | None
     """In continuous time, the time between the first two."""
+    lag: int
 
 
 def _input_jets(start: _Start, free: list[int]) -> Matrix:
     """In rows: the inputs' derivatives or samples, for each row of initial values."""
-    values, known, first, step = start
+    values, known, first, step, _ = start
     rows, given = first.rows(), first.shape[0] if step is None else 1
     if step is not None and len(rows) > 1:
         rows[1] = ((first.take([1]) - first.take([0])) / step[0, 0]).entries()
@@ -162,16 +167,15 @@ def _input_jets(start: _Start, free: list[int]) -> Matrix:
     return first.field.matrix(len(jets), 1, jets)
 
 
-def _started(R: Univariate, free: list[int], start: _Start | None) -> Started:
-    found = state_form(R, free)
+def _started(found: Realization, free: list[int], start: _Start | None) -> Started:
     if start is None:
-        return found, R.field.zeros(found.order, 1)
+        return found, found.field.zeros(found.order, 1)
     count, q = start.known.shape
     jets, rows = _input_jets(start, free), np.flatnonzero(start.known).tolist()
     fixed, samples = jets.shape[0], over_horizon(found, count)[0]
-    M = vstack([R.field.eye(fixed + found.order).take(range(fixed)), samples.take(rows)])
+    M = vstack([found.field.eye(fixed + found.order).take(range(fixed)), samples.take(rows)])
     values = vstack([jets, start.values.reshape(count * q, 1).take(rows)])
-    lag = max(R.degree, 1)
+    lag = max(start.lag, 1)
     advice = f"Give the outputs' first {lag} samples, or derivatives from order 0; or 0 for rest"
     x = fitted(M, values, "initial", [divmod(k, q) for k in rows], advice)
     return found, x.take(range(fixed, x.shape[0]))
@@ -202,10 +206,13 @@ def _in_floats(started: Derived[Started], U: Matrix, grid: Grid | None) -> Matri
     is_even = grid is not None and grid.lengths.shape[0] == 1
     inputs, uneven = (ramps(U), None) if is_even else (U, grid)
 
-    def normalised(started: Started, unit: Matrix | None) -> Started:
+    def prepared(choose: Callable[..., Started], started: Started, unit: Matrix | None) -> Started:
         scaled = _in_units(started, unit, sizes)
-        found, x = in_normal_state(scaled, U.shape[0], grid is None, None, peaks > -np.inf)
+        found, x = choose(scaled, U.shape[0], grid is None, None, peaks > -np.inf)
         return sampled(found, found.field.one) if is_even else found, x
+
+    def prepare(choose: Callable[..., Started]) -> Derived[Started]:
+        return Derived(prepared, choose, started, unit, aim=BEYOND_DOUBLES)
 
     def rounded(found: Realization, x: Matrix) -> Array:
         # In doubles an exponential loses as many digits as A has beyond the slowest mode.
@@ -213,31 +220,19 @@ def _in_floats(started: Derived[Started], U: Matrix, grid: Grid | None) -> Matri
             raise InDoubt
         return np.asarray(_motion(found, x, inputs, uneven and uneven.to(U.field)).data)
 
-    normal = Derived(normalised, started, unit, aim=IN_BALLS)
-    signals = settle(
-        "the trajectory",
-        lambda normal, U, grid: signals_of(_motion(normal[0], normal[1], U, grid)),
-        *(normal, inputs, uneven),
-        aim=IN_NORM,
-        field=U.field,
-        first=partial(in_doubles, rounded, normal),
-    )
+    data = inputs, uneven
+    signals = settled_signals("the trajectory", prepare, rounded, _motion, *data, field=U.field)
     return hstack([U.field.zeros(U.shape[0], 0), *signals])
 
 
-def simulated(
-    rows: Derived[Univariate],
-    variables: Variables,
-    free: list[int],
-    dt: TimeBase,
-    given: tuple[Any, Any, Any],
-) -> Matrix:
+def simulated(behavior: Represented, free: list[int], given: tuple[Any, Any, Any]) -> Matrix:
     """For the `given` times, initial values and inputs, which are these `free` variables."""
+    variables, dt = behavior._variables, behavior.dt
     times, discrete = read_times(given[0], dt), is_discrete(dt)
     table = _initial_table(given[1], variables, free)
     tables = _input_tables(given[2], len(times), len(free))
     initial = None if table is None else table.values
-    arguments = Arguments({}, {"the behaviour": rows.field, "initial": initial, **tables})
+    arguments = Arguments({}, {"the behaviour": behavior._field, "initial": initial, **tables})
     field = arguments.field
     if not discrete and (field.parameters or field.characteristic):
         raise InputError(
@@ -251,8 +246,9 @@ def simulated(
     if table is not None:
         first = U.take(range(min(len(table.values) if discrete else 2, len(times))))
         step = grid and grid.lengths.take([0])
-        start = _Start(arguments.constant("initial"), ~table.missing, first, step)
-    started = Derived(_started, rows, free, start, field=field, aim=VALUES)
+        start = _Start(arguments.constant("initial"), ~table.missing, first, step, behavior._lag)
+    form = behavior._state_form(free, at_rest=start is None)
+    started = Derived(_started, form, free, start, field=field, aim=VALUES)
     if field.is_exact:
         return stepped(*started.value, U)
     try:

@@ -8,12 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from polysys.accuracy import IN_NORM, Derived, settle
+from polysys.accuracy import Derived
 from polysys.accuracy.tolerances import LARGE_ORDER
-from polysys.behaviors.normal import IN_BALLS, Started, in_doubles, in_normal_state, signals_of
+from polysys.behaviors.normal import (
+    BEYOND_DOUBLES,
+    Started,
+    settled_signals,
+)
 from polysys.behaviors.projection import Undetermined, orthonormal_in_order, projected, spanning
+from polysys.behaviors.represented import Represented
 from polysys.behaviors.samples import Samples, place
-from polysys.behaviors.state import over_horizon, state_form
+from polysys.behaviors.state import over_horizon
 from polysys.domains import REALS, Array, Field, FloatMatrix, Matrix, hstack
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import adjoint, product
@@ -21,7 +26,6 @@ from polysys.domains.hermitian import unit_squares
 from polysys.errors import InputError, NoSolutionError, ShapeError
 from polysys.linalg.probes import noise
 from polysys.polynomial.arguments import Arguments
-from polysys.polynomial.univariate import Univariate
 from polysys.resources import require_memory, spend
 from polysys.systems.realization import Realization
 
@@ -39,7 +43,7 @@ def _spanning(found: Realization, horizon: int) -> Matrix:
 
 def _settled(
     subject: str,
-    source: tuple[Derived[Univariate], list[int], Field],
+    source: tuple[Derived[Realization], Field],
     horizon: int,
     weights: Array,
     dense: Callable[..., Matrix],
@@ -47,35 +51,32 @@ def _settled(
     *data: Matrix,
 ) -> Matrix:
     """Signals side by side: ``dense(model, *data)`` over any field, or `quickly` in doubles."""
-    rows, free, field = source
+    form, field = source
     if field.is_exact:
-        return dense(state_form(rows.to(field), free), *data)
+        return dense(form.to(field), *data)
 
-    def normalised(R: Univariate) -> Started:
-        found = state_form(R, free)
-        start = found, R.field.zeros(found.order, 0)
+    def prepared(choose: Callable[..., Started], found: Realization) -> Started:
+        start = found, found.field.zeros(found.order, 0)
         exponents = np.log2(weights).round().astype(int)
-        return in_normal_state(start, horizon, True, exponents, np.zeros(0))
+        return choose(start, horizon, True, exponents, np.zeros(0))
 
-    normal = Derived(normalised, rows, field=field, aim=IN_BALLS)
-    signals = settle(
-        subject,
-        lambda normal, *data: signals_of(dense(normal[0], *data)),
-        *(normal, *data),
-        aim=IN_NORM,
-        field=field,
-        first=partial(in_doubles, quickly, normal),
-    )
+    def prepare(choose: Callable[..., Started]) -> Derived[Started]:
+        return Derived(prepared, choose, form, field=field, aim=BEYOND_DOUBLES)
+
+    def precisely(found: Realization, _: Matrix, *data: Matrix) -> Matrix:
+        return dense(found, *data)
+
+    signals = settled_signals(subject, prepare, quickly, precisely, *data, field=field)
     return hstack(signals)
 
 
-def basis(rows: Derived[Univariate], free: list[int], horizon: int) -> Matrix:
+def basis(behavior: Represented, horizon: int) -> Matrix:
     """Each column is (w₀, w₁, …). For floats the columns are orthonormal.
 
     Those that a choice of the state would change come from the projections of fixed signals, so
     that no such choice enters an error.
     """
-    field, q = rows.field, rows.roughly.shape[1]
+    field, q, free = behavior._field, behavior.n_variables, behavior._free(None)
     if not horizon * q:
         return field.zeros(0, 0)
 
@@ -98,14 +99,15 @@ def basis(rows: Derived[Univariate], free: list[int], horizon: int) -> Matrix:
     def quickly(found: Realization, _: Matrix) -> Array:
         count = len(free) * horizon + found.order
         require_memory(48 * count * q * horizon, "this basis", "take a shorter horizon")
-        if horizon < rows.roughly.degree:
+        if horizon < behavior._lag:
             raise InDoubt
         V, fixed = spanning(found, horizon)
         first, rest = np.hsplit(V, [fixed])
         turn = orthonormal_in_order(product(adjoint(rest), probes(count - fixed)))
         return np.hstack([first, product(rest, turn)]).T.reshape(-1, q)
 
-    found = _settled("the basis", (rows, free, field), horizon, np.ones(q), dense, quickly)
+    source = behavior._state_form(free), field
+    found = _settled("the basis", source, horizon, np.ones(q), dense, quickly)
     return found.reshape(found.shape[0] // horizon, horizon * q).T
 
 
@@ -131,15 +133,15 @@ def _filled(found: Realization, w: Matrix, weights: Matrix, missing: Array) -> M
     return (V @ x).reshape(N, q)
 
 
-def nearest(rows: Derived[Univariate], free: list[int], w: Any, weights: Any) -> Matrix:
-    q = rows.roughly.shape[1]
+def nearest(behavior: Represented, w: Any, weights: Any) -> Matrix:
+    q = behavior.n_variables
     values, missing = Samples.of(w, "w")
     if values.shape[1] != q or not values.size:
         raise ShapeError(
             f"w must have a row for each sample and {q} column(s), but it is "
             f"{values.shape[0]}×{values.shape[1]}"
         )
-    arguments = Arguments({}, {"the behaviour": rows.field, "w": values, "weights": weights})
+    arguments = Arguments({}, {"the behaviour": behavior._field, "w": values, "weights": weights})
     field, signal = arguments.field, arguments.constant("w")
     scales = field.matrix(q, 1, [field.one] * q)
     if weights is not None:
@@ -149,7 +151,7 @@ def nearest(rows: Derived[Univariate], free: list[int], w: Any, weights: Any) ->
     sizes = np.ones(q) if field.is_exact else scales.to(REALS).data[:, 0]
 
     def quickly(found: Realization, _: Matrix) -> Array:
-        if len(values) < rows.roughly.degree:
+        if len(values) < behavior._lag:
             raise InDoubt
         try:
             return projected(found, signal.data, ~missing * sizes)
@@ -159,5 +161,5 @@ def nearest(rows: Derived[Univariate], free: list[int], w: Any, weights: Any) ->
             raise InputError(FREE.format(f"it near sample {fault.args[0]}")) from None
 
     dense = partial(_filled, missing=missing)
-    source = rows, free, field
+    source = behavior._state_form(behavior._free(None)), field
     return _settled("the trajectory", source, len(values), sizes, dense, quickly, signal, scales)

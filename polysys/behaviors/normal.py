@@ -8,6 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -18,19 +20,20 @@ from polysys.accuracy.tolerances import ONE_COPY
 from polysys.accuracy.units import log_sizes, times_powers_of_two
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
-from polysys.domains import Array, FloatMatrix, Matrix, hstack
-from polysys.domains.balls import Balls, midpoints, watching
+from polysys.domains import Array, Field, FloatMatrix, Matrix, hstack
+from polysys.domains.balls import Balls, balls_of, midpoints
 from polysys.domains.copies import COPIES
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON
 from polysys.domains.hermitian import squares
+from polysys.domains.multiprecision import MultiPrecision, watching
 from polysys.linalg.probes import noise
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.realization import Realization
 
 Started: TypeAlias = tuple[Realization, Matrix]
 """A model, and columns of states."""
-IN_BALLS = IN_NORM._replace(rough=0)
+BEYOND_DOUBLES = IN_NORM._replace(rough=0)
 
 
 def _discounted(A: Matrix, horizon: float, discrete: bool) -> Matrix:
@@ -56,8 +59,7 @@ def _gramian(A: Matrix, B: Matrix, discrete: bool) -> Matrix:
 
 def _root(A: Matrix, C: Matrix, discrete: bool) -> Matrix:
     """An exact T for which ‖T·x‖² is about the energy of the output."""
-    field = A.field
-    assert isinstance(field, Balls)
+    field = balls_of(A)
     F, energies = squares(_gramian(A.H, C.H, discrete))
     if [field.sign(d) for d in energies] != [1] * A.shape[0]:
         raise InDoubt
@@ -71,8 +73,7 @@ def in_normal_state(
     """In balls. The `weights` of the signals are exponents of two. Without them each signal counts
     alike, in a motion from the given states with inputs of size 1 where they are `driven`."""
     found, x = started
-    field, roots = found.field, []
-    assert isinstance(field, Balls)
+    field, roots = balls_of(found), []
     if not found.order:
         return started
     with watching():
@@ -93,6 +94,40 @@ def in_normal_state(
     return Realization(T @ found.A @ inverse, T @ found.B, found.C @ inverse, found.D), T @ x
 
 
+def in_balanced_state(started: Started, *_: object) -> Started:
+    """Only scale the state. That is enough for most models that were given in state space."""
+    found, x = started
+    units = found.units()
+    return found.in_units(units), times_powers_of_two(x, -units, 0)
+
+
+def settled_signals(
+    subject: str,
+    prepare: Callable[[Callable[..., Started]], Derived[Started]],
+    quickly: Callable[[Realization, Matrix], Array],
+    precisely: Callable[..., Matrix],
+    *data: object,
+    field: Field,
+) -> tuple[Matrix, ...]:
+    """Return signals that are right, or that come with a warning about `subject`.
+
+    `prepare` gives the model for a choice of its state. The signals come from `quickly` in doubles,
+    in a balanced state or else in a normal one; and last from ``precisely(model, x, *data)``.
+    """
+
+    def compute(started: Started, *data: object) -> tuple[Matrix, ...]:
+        return signals_of(precisely(*started, *data))
+
+    def attempt(choose: Callable[..., Started]) -> Derived[tuple[Matrix, ...]]:
+        first = partial(in_doubles, quickly, started := prepare(choose))
+        return Derived(compute, started, *data, aim=IN_NORM, field=field, first=first)
+
+    with suppress(OverflowError):  # in a poor state, rounding errors alone may grow that far
+        if (signals := attempt(in_balanced_state)).is_settled_in_doubles:
+            return signals.value
+    return attempt(in_normal_state).settled(subject)
+
+
 def in_doubles(
     compute: Callable[[Realization, Matrix], Array], normal: Derived[Started]
 ) -> tuple[tuple[Matrix, ...], float]:
@@ -102,18 +137,19 @@ def in_doubles(
     """
     found, x = normal.roughly
     field = found.field
-    assert isinstance(field, Balls)
+    assert isinstance(field, MultiPrecision)
 
-    def run(layer: int) -> Array:
+    def run(is_disturbed: bool) -> Array:
         parts = (found.A, found.B, found.C, found.D[0], x)
-        arrays = [field.doubles(M.data[[layer]]) for M in parts]
-        if layer:
-            arrays = [M * (1 + EPSILON * noise(M.shape, False)) for M in arrays]
+        if is_disturbed:
+            arrays = [field.disturbed(M) * (1 + EPSILON * noise(M.shape, False)) for M in parts]
+        else:
+            arrays = [field.doubles(M.data) for M in parts]
         A, B, C, D, start = map(FloatMatrix.of, arrays)
         return compute(Realization(A, B, C, Univariate.of(D)), start)
 
     with np.errstate(all="ignore"):
-        values, other = run(0), run(-1)
+        values, other = run(False), run(True)
         misses, peaks = (abs(M).max(axis=0, initial=0) for M in (other - values, values))
         error = ONE_COPY * float(np.where(misses == 0, 0, misses / peaks).max(initial=0))
     if not math.isfinite(peaks.max(initial=0)):

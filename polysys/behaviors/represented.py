@@ -8,14 +8,16 @@ from typing import Any, Self, TypeVar
 
 import sympy
 
-from polysys.accuracy import COEFFICIENTS, Derived, settle
-from polysys.accuracy.tolerances import Aim
+from polysys.accuracy import AS_GIVEN, COEFFICIENTS, Derived, settle
+from polysys.accuracy.tolerances import SMALL_ORDER, Aim
 from polysys.algebra.pivoting import steadied
 from polysys.algebra.zeros import row_basis, zero_matrix
+from polysys.behaviors.loops import LoopCheck
 from polysys.behaviors.operations import (
     as_fraction,
     partition_of,
 )
+from polysys.behaviors.state import StateModel, state_form
 from polysys.behaviors.variables import Variables
 from polysys.console import printable
 from polysys.domains import Assumptions, Field, join
@@ -32,6 +34,7 @@ from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.rank import rank
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Model
+from polysys.systems.realization import Realization
 from polysys.systems.response import Response
 from polysys.values import Typeset, cached_property
 
@@ -41,8 +44,12 @@ T = TypeVar("T")
 class Represented(Typeset):
     """The solutions of R·w = 0."""
 
-    _rows: Derived[Univariate]
-    """A row-reduced R. For floats it stays tied to the data, so no answer rests on its rounding."""
+    _steps: list[Derived[Univariate]]
+    """The computations that lead to `_rows`."""
+    _is_decided = False
+    _state: StateModel | None = None
+    _job: LoopCheck | None = None
+    """What a controller's rounded rows must still do."""
     _var: sympy.Symbol
     _dt: TimeBase
     _tol: float | None
@@ -58,13 +65,50 @@ class Represented(Typeset):
         tol: float | None,
         earlier: Assumptions | None,
         verify: Callable[[Univariate], bool] | None = None,
+        *,
+        lazily: bool = False,
     ) -> None:
         self._var = var
         self._dt = time_base(dt)
         self._tol = tol
         data = R.to(R.field).coefficients if R.field.parameters else ()
         with Assumptions(R.field, *data, earlier=earlier) as self._assumed:
-            self._rows = Derived(row_basis, R, tol=tol, verify=verify).decided("the behaviour")
+            rows = Derived(row_basis, R, tol=tol, verify=verify)
+        self._steps = [R, rows] if isinstance(R, Derived) else [rows]
+        if not lazily:
+            _ = self._rows
+
+    @property
+    def _rows(self) -> Derived[Univariate]:
+        """A row-reduced R. For floats it stays tied to the data, and is never used rounded."""
+        if not self._is_decided:
+            for step in self._steps:
+                step.decided("the behaviour")
+            self._is_decided = True
+        return self._steps[-1]
+
+    @property
+    def _field(self) -> Field:
+        return self._steps[-1].field
+
+    def _own_state(self, free: list[int] | None = None) -> StateModel | None:
+        """Return the state form that this was made from, if it is minimal and has these inputs."""
+        state = self._state
+        return state if state and free in (None, state.inputs) and state.is_observable else None
+
+    def _state_form(self, free: list[int], *, at_rest: bool = False) -> Derived[Realization]:
+        """Return a state form with these inputs. It is observable, unless it starts `at_rest`."""
+        state = self._state
+        if state and free == state.inputs and (at_rest or state.is_observable):
+            return state.form
+        return Derived(state_form, self._rows, free, aim=AS_GIVEN)
+
+    @property
+    def _lag(self) -> int:
+        """The lag, or for a large state form the order, which is no less."""
+        if (state := self._own_state()) and (order := state.form.roughly.order) > SMALL_ORDER:
+            return order
+        return self._rows.roughly.degree
 
     @classmethod
     def _of(
@@ -79,13 +123,14 @@ class Represented(Typeset):
         verify: Callable[[Univariate], bool] | None = None,
         field: Field | None = None,
         aim: Aim = COEFFICIENTS,
+        lazily: bool = False,
     ) -> Self:
         """That of ``rows(*data)``, with all that is assumed of parameters on the way."""
         made = cls.__new__(cls)
         field = field or join(x.field for x in data if hasattr(x, "field"))
         with Assumptions(field, earlier=earlier) as assumed:
             R = Derived(rows, *data, tol=tol, verify=verify, field=field, aim=aim)
-        made._set(R.decided("the behaviour"), var, dt, tol, assumed, verify)
+        made._set(R, var, dt, tol, assumed, verify, lazily=lazily)
         made._variables = variables
         return made
 
@@ -97,7 +142,7 @@ class Represented(Typeset):
 
     def _derived(self, subject: str, compute: Callable[[Univariate], Univariate]) -> PolyMatrix:
         """A matrix that is computed from R, with all that is assumed of parameters on the way."""
-        with Assumptions(self._rows.field, earlier=self._assumed) as assumed:
+        with Assumptions(self._field, earlier=self._assumed) as assumed:
             M = self._ask(compute, subject=subject)
         return PolyMatrix._of(M, self._var, assumed)
 
@@ -122,7 +167,7 @@ class Represented(Typeset):
     @property
     def nonzero(self) -> tuple[sympy.Expr, ...]:
         """The factors in the parameters that were taken to be nonzero, for R and its modes."""
-        if not self._rows.field.parameters:
+        if not self._field.parameters:
             return ()
         return self._derived("the modes", lambda R: Univariate.of(zero_matrix(R))).nonzero
 
@@ -133,7 +178,7 @@ class Represented(Typeset):
 
     @property
     def _has_response(self) -> bool:
-        return bool(self._rows.field.precision and self.n_inputs and self.n_outputs)
+        return bool(self._field.precision and self.n_inputs and self.n_outputs)
 
     def _response(self, rows: Derived[Univariate], inputs: list[int]) -> Response:
         precise = Derived(as_fraction, rows, inputs, aim=COEFFICIENTS._replace(tolerances=(0,)))
@@ -164,6 +209,8 @@ class Represented(Typeset):
             is_own = inputs is None and self._steady is self._rows
             response = self._own_response if is_own else self._response(self._steady, free)
             response.check(response.of(as_fraction(R, free)), subject)
+        if self._job and R.field.precision:
+            self._job(R)
         return R
 
     @property
@@ -179,11 +226,13 @@ class Represented(Typeset):
     @property
     def n_variables(self) -> int:
         """The number of components of w."""
-        return self._rows.roughly.shape[1]
+        return self._variables.size if self._state else self._rows.roughly.shape[1]
 
     @property
     def n_outputs(self) -> int:
         """The rank of R."""
+        if self._state:
+            return self.n_variables - len(self._state.inputs)
         return self._rows.roughly.shape[0]
 
     @property
@@ -194,6 +243,8 @@ class Represented(Typeset):
     @property
     def mcmillan_degree(self) -> int:
         """The least dimension of a state."""
+        if state := self._own_state():
+            return state.form.roughly.order
         return self._ask(lambda R: sum(R.T.column_degrees()), subject="the order")
 
     @property
@@ -212,6 +263,8 @@ class Represented(Typeset):
 
     def partition(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
         """(inputs, outputs) with a proper transfer matrix; early variables go to the inputs."""
+        if state := self._state:
+            return tuple(state.inputs), tuple(complement(state.inputs, self.n_variables))
         inputs, outputs = self._partition.settled("the partition")
         return tuple(inputs), tuple(outputs)
 
@@ -225,6 +278,8 @@ class Represented(Typeset):
             return list(self.partition()[0])
         variables = self._variables
         free = variables.indices("inputs", inputs)
+        if self._state and free == self._state.inputs:
+            return free
         others = complement(free, self.n_variables)
         if len(free) != self.n_inputs or self._ask(lambda R: rank(R.take(None, others))) < len(
             others

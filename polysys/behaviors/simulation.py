@@ -9,7 +9,7 @@ import numpy as np
 import scipy.linalg
 
 from polysys.domains import Array, Element, Field, FloatMatrix, Matrix, block, hstack, vstack
-from polysys.domains.balls import Balls
+from polysys.domains.multiprecision import MultiPrecision
 from polysys.polynomial.univariate import Univariate
 from polysys.resources import progress
 from polysys.systems.realization import Realization
@@ -52,7 +52,7 @@ def stepped(found: Realization, x: Matrix, U: Matrix) -> Matrix:
 
 
 def _exponential(M: Matrix) -> Matrix:
-    if isinstance(M.field, Balls):
+    if isinstance(M.field, MultiPrecision):
         return M.field.exponential(M)
     return FloatMatrix.of(scipy.linalg.expm(M.data)) if M.shape[0] else M
 

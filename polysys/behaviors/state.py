@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
+from polysys.accuracy import Derived
+from polysys.accuracy.eigenvalues import in_order
 from polysys.behaviors.operations import as_fraction
 from polysys.domains import Matrix, vstack
-from polysys.domains.balls import watching
+from polysys.domains.exported import Numbers
 from polysys.domains.matrix import complement, inverse_permutation
-from polysys.errors import InputError
+from polysys.domains.multiprecision import watching
+from polysys.errors import InputError, gathered
 from polysys.lifting.canonical import cut_and_shift
 from polysys.polynomial.univariate import Univariate
+from polysys.systems.minimal import minimal
+from polysys.systems.model import Model
+from polysys.systems.poles import poles
 from polysys.systems.realization import Realization
+from polysys.values import Value, cached_property
 
 
 def with_inputs(found: Realization, inputs: list[int]) -> Realization:
@@ -32,6 +39,52 @@ def state_form(R: Univariate, inputs: list[int]) -> Realization:
             "take those of partition()"
         )
     return with_inputs(found, inputs)
+
+
+def state_of_model(found: Realization) -> Realization:
+    """Return the state form of a proper system's behaviour, with the inputs first."""
+    return with_inputs(found, list(range(found.D.shape[1])))
+
+
+class StateModel(Value):
+    """A state form that a behaviour of floats was made from.
+
+    At high order the coefficients of R take thousands of bits to find, and as many to turn back
+    into a state. So what the state form can answer is asked of it, and R is found only when needed.
+    """
+
+    def __init__(
+        self,
+        form: Derived[Realization],
+        system: tuple[Model, bool] | None,
+        poles: Derived[Matrix] | None = None,
+    ) -> None:
+        """`system` is the model that `form` stands for, with whether it is discrete. Without one,
+        the form must be autonomous and observable, and have these `poles`."""
+        self._form, self._system, self._poles = form, system, poles
+
+    @property
+    def form(self) -> Derived[Realization]:
+        return self._form
+
+    @property
+    def inputs(self) -> list[int]:
+        return list(range(self._system[0].W.shape[1] if self._system else 0))
+
+    @cached_property
+    def is_observable(self) -> bool:
+        """Whether the state is known to be minimal. A system is then controllable too."""
+        if self._system is None:
+            return True
+        with gathered() as doubts:
+            return minimal(*self._system) is self._system[0] and not doubts
+
+    def poles(self) -> Numbers:
+        if self._poles is None:
+            assert self._system
+            return poles(self._system[0])
+        column = self._poles.settled("a pole")
+        return column.field.export_all(in_order(column))
 
 
 def over_horizon(found: Realization, length: int) -> tuple[Matrix, Matrix]:

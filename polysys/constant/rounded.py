@@ -22,9 +22,9 @@ from polysys.constant.equation import AffineSpace, Equation
 from polysys.constant.exact import exactly
 from polysys.constant.floating import deflation, in_doubles
 from polysys.domains import Matrix, exact_field, hstack
-from polysys.domains.balls import note_doubt, watching
 from polysys.domains.failures import Contradiction, InDoubt, Singular
 from polysys.domains.floats import EPSILON, Floats
+from polysys.domains.multiprecision import note_doubt, watching
 from polysys.errors import InputError
 
 EXACT_METHODS = "bezout", "krylov", "jordan"

@@ -19,11 +19,11 @@ from polysys.constant.floating.bartels_stewart import BartelsStewart, FactoredOp
 from polysys.constant.floating.refinement import Refinement
 from polysys.constant.floating.residuals import hermitian_part
 from polysys.domains import Array, FloatMatrix, Matrix
-from polysys.domains.balls import Balls, watching
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt, NotConverged, Singular
 from polysys.domains.floats import EPSILON, doubles, norm
 from polysys.domains.layered import LayeredMatrix
+from polysys.domains.multiprecision import watching
 from polysys.errors import InputError
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.linalg.probes import noise
@@ -232,12 +232,10 @@ def _loss(M: Matrix, rows: Array, columns: Array) -> float:
     return max(bound / value, EPSILON)
 
 
-class _InBalls(_OnRung):
+class _BeyondDoubles(_OnRung):
     @cached_property
     def _strict(self) -> Equation:
-        field = self.equation.field
-        assert isinstance(field, Balls)
-        return self.equation.to(field.strict)
+        return self.equation.to(self.equation.field.strict)
 
     @cached_property
     def _series(self) -> in_balls.Doubling | None:
@@ -270,7 +268,7 @@ def solver(equation: Equation) -> Solver:
     field = equation.field
     if field.is_exact:
         return Solver(equation)
-    return _InBalls(equation) if isinstance(field, Balls) else _InDoubles(equation)
+    return _InDoubles(equation) if isinstance(field, Bounded) else _BeyondDoubles(equation)
 
 
 def regular_solution(equation: Equation, view: View | None = None) -> Matrix:

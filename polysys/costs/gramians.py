@@ -30,6 +30,7 @@ from polysys.systems.hurwitz import require_stable
 from polysys.systems.model import rounded
 from polysys.systems.poly_system import as_system
 from polysys.systems.realization import Realization
+from polysys.systems.rescaling import invariant
 
 
 def _solver(A: Matrix, discrete: bool) -> rungs.Solver:
@@ -174,5 +175,6 @@ def hankel_singular_values(sys: SystemLike) -> Numbers:
         return np.array(square_roots_of_roots((Wc @ Wo).charpoly()))
     field = floats_for(model.field)
     data = model.source, discrete, field.precision
-    values = settle("the largest Hankel value", _hankel, *data, field=field, aim=IN_NORM)
+    derived = invariant(_hankel, *data, discrete=discrete, field=field, aim=IN_NORM)
+    values = derived.settled("the largest Hankel value")
     return field.reals.export_all(values.to(field.reals).entries())

@@ -8,12 +8,13 @@ from math import comb
 from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
+from polysys.constant.inertia import Verdict, inside
 from polysys.costs import formulas
 from polysys.domains import Matrix
-from polysys.domains.balls import note_doubt
 from polysys.domains.bounded import Bounded
 from polysys.domains.exported import Real
 from polysys.domains.failures import InDoubt, Singular
+from polysys.domains.multiprecision import note_doubt
 from polysys.errors import UnstableError
 from polysys.lifting import faddeev
 from polysys.lifting.lifted import Lifted
@@ -23,14 +24,7 @@ from polysys.linalg.region import (
 from polysys.notation.blame import require_count
 from polysys.polynomial.division import ReducedDivisor
 from polysys.polynomial.univariate import Univariate, pencil
-from polysys.systems.hurwitz import (
-    Verdict,
-    inside,
-    is_stable_polynomial,
-    require_stable,
-    stability,
-    worst_mode,
-)
+from polysys.systems.hurwitz import is_stable_polynomial, require_stable, stability, worst_mode
 from polysys.systems.reachable import coupled_modes, reduction
 from polysys.systems.realization import Realization
 from polysys.values import cached_property

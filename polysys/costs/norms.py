@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
-from polysys.accuracy import AS_GIVEN, settle
+from polysys.accuracy import AS_GIVEN
 from polysys.costs import formulas
 from polysys.costs.moments import Cost, Motion, power_weights, real_part, trace
 from polysys.domains import Element, Matrix, Poly, hstack
@@ -29,6 +31,7 @@ from polysys.systems.minimal import minimal
 from polysys.systems.model import Model
 from polysys.systems.poly_system import PolySystem, as_system
 from polysys.systems.realization import Realization
+from polysys.systems.rescaling import invariant
 from polysys.systems.transfer import transfer
 
 
@@ -107,11 +110,11 @@ def _without_hidden_modes(
     subject: str, compute: Callable[..., Matrix], models: Sequence[Model], discrete: bool
 ) -> Matrix:
     """``compute(surely, *realisations)``; of minimal ones, unless the models are surely stable."""
+    derive = partial(invariant, compute, discrete=discrete, aim=AS_GIVEN)
     try:
-        return settle(subject, compute, True, *(x.source for x in models), aim=AS_GIVEN)
+        return derive(True, *(x.source for x in models)).settled(subject)
     except UnstableError:
-        sources = (minimal(model, discrete).source for model in models)
-        return settle(subject, compute, False, *sources, aim=AS_GIVEN)
+        return derive(False, *(minimal(x, discrete).source for x in models)).settled(subject)
 
 
 def _impulse_cost(
@@ -244,7 +247,7 @@ def step_error(found: Realization, discrete: bool, *, surely: bool) -> Realizati
     found = found.balanced()
     require_stable(found.A, discrete, surely=surely)
     start = (found.A - found.field.eye(found.order) * int(discrete)).solve(found.B)
-    return Realization(found.A, start, found.C, found.D * 0)
+    return replace(found, B=start, D=found.D * 0)
 
 
 def time_weighted_cost(sys: SystemLike, power: int = 1) -> Real:

@@ -16,9 +16,10 @@ from polysys.costs import hammarling
 from polysys.domains import Array, Matrix
 from polysys.domains.balls import Balls, Precision, each, midpoints
 from polysys.domains.bounded import Bounded
-from polysys.domains.failures import InDoubt
+from polysys.domains.double_double import DoubleDoubles
+from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import EPSILON, adjoint, norm, product, routine
-from polysys.domains.layered import LayeredMatrix
+from polysys.domains.layered import LayeredField, LayeredMatrix
 from polysys.linalg.schur import SchurForm
 from polysys.resources import progress
 
@@ -47,10 +48,15 @@ class Gramian:
         return self._judged(_pivoted(self.W.data[0]))
 
     def _judged(self, F: Array) -> tuple[Array, Array]:
-        n = F.shape[1]
-        F = np.triu(routine("geqrt", F)(min(n, 32), F)[0][:n])  # twice as fast as geqrf
-        F *= np.where(F.diagonal().real < 0, -1, 1)[:, None]
+        F = _triangular(F)
         return F, abs(product(adjoint(F), F) - self.W.data[0]) + self.W.data[1].real
+
+
+def _triangular(F: Array) -> Array:
+    """Return the upper triangular factor, with no negative diagonal entry, that has F's Fᴴ·F."""
+    n = F.shape[1]
+    F = np.triu(routine("geqrt", F)(min(n, 32), F)[0][:n])  # twice as fast as geqrf
+    return np.asarray(F * np.where(F.diagonal().real < 0, -1, 1)[:, None])
 
 
 def _pivoted(W: Array) -> Array:
@@ -73,6 +79,13 @@ def cholesky(gramian: Gramian) -> Matrix:
     W, field = gramian.W, gramian.W.field
     if isinstance(field, Balls):
         return field.joined([_shifted_cholesky(field, layer) for layer in field.layers(W)])
+    if isinstance(field, DoubleDoubles):
+        if W.shape[0] <= SMALL_ORDER:
+            raise InDoubt
+        F = _triangular(_pivoted(rounded := field.doubles(W.data)))
+        own, changes = field.errors(W)
+        errors = (own + abs(product(adjoint(F), F) - rounded)).max(), changes.max()
+        return field.with_errors(F, *(x / (abs(F).max() or 1) for x in errors))
     assert isinstance(field, Bounded)
 
     def judged(F: Array, miss: Array) -> tuple[float, Array]:
@@ -82,6 +95,35 @@ def cholesky(gramian: Gramian) -> Matrix:
     if len(F) > SMALL_ORDER and not error < NO_WARNING:
         error, F = min((error, F), judged(*gramian.by_pivoting()), key=itemgetter(0))
     return field.of(F, np.full(F.shape, error * abs(F).max()))
+
+
+def _regular_factor(W: Array) -> Array:
+    """Return a nonsingular F for which Fᴴ·F is W, but for its errors."""
+    d = np.sqrt(_diagonal(W))
+    values, U = scipy.linalg.eigh(W / d / d[:, None])
+    roots = np.sqrt(np.maximum(values, EPSILON * values[-1] or 1))
+    return np.asarray(roots[:, None] * adjoint(U) * d)
+
+
+def nearly_balanced(reach: Gramian, sight: Gramian) -> tuple[Gramian, Gramian]:
+    """In double-doubles, change the state so that both Gramians are nearly diagonal and equal.
+
+    The Hankel values are then no longer small differences of large entries, and survive rounding.
+    """
+    field = reach.W.field
+    assert isinstance(field, DoubleDoubles)
+    Fc, Fo = (_regular_factor(field.doubles(x.W.data)) for x in (reach, sight))
+    _, sigma, V = scipy.linalg.svd(product(Fo, adjoint(Fc)))
+    T = field.constant(product(adjoint(Fc), adjoint(V)) / np.sqrt(sigma))
+    try:
+        inverse = T.inverse()
+    except Singular:
+        raise InDoubt from None
+    A = inverse @ (reach.A @ T)
+    return (
+        Gramian(inverse @ reach.W @ inverse.H, A, inverse @ reach.B, reach.discrete),
+        Gramian(T.H @ sight.W @ T, A.H, T.H @ sight.B, reach.discrete),
+    )
 
 
 class Pairing:
@@ -111,12 +153,29 @@ class Pairing:
         error = self._loss(self._reach.W.data[1].real, self._sight.W.data[1].real, power)
         return _pivoted(self._Wc), _pivoted(self._Wo), error
 
+    def when_balanced(self) -> tuple[Array, Array, float, float]:
+        """For `nearly_balanced` Gramians: with our own error of a Hankel value, and the data's."""
+        field = self._reach.W.field
+        assert isinstance(field, LayeredField)
+        own, changes = zip(*(field.errors(x.W) for x in (self._reach, self._sight)), strict=True)
+        # Where both Gramians are mere noise, a value errs by the root of their product.
+        floor = max(abs(W.diagonal()[-1]) for W in (self._Wc, self._Wo))
+        error = self._loss(own[0], own[1], 0.5)
+        error += math.sqrt(floor * max(x.diagonal()[-1] for x in own))
+        data_error = self._loss(changes[0], changes[1], 0.5)
+        return _pivoted(self._Wc), _pivoted(self._Wo), error, data_error
+
 
 def hankel_values(reach: Gramian, sight: Gramian, for_doubles: bool) -> Matrix:
     """As a column, from the largest down. `for_doubles` is as for `singular_values`."""
     field = reach.W.field
-    if not isinstance(field, Bounded) or reach.W.shape[0] <= SMALL_ORDER:
+    if isinstance(field, Balls) or reach.W.shape[0] <= SMALL_ORDER:
         return singular_values(cholesky(sight), cholesky(reach), for_doubles)
+    if isinstance(field, DoubleDoubles):
+        Fc, Fo, *errors = Pairing(*nearly_balanced(reach, sight)).when_balanced()
+        sigma = scipy.linalg.svdvals(product(Fo, adjoint(Fc)))
+        return field.with_errors(sigma[:, None], *errors)
+    assert isinstance(field, Bounded)
     pairing = Pairing(reach, sight)
     Fc, Fo, error = pairing.by_hammarling()
     sigma = scipy.linalg.svdvals(product(Fo, adjoint(Fc)))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polysys.accuracy import IN_NORM, settle
+from polysys.accuracy import IN_NORM
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
 from polysys.costs.gain.ascent import octaves
@@ -31,6 +31,7 @@ from polysys.notation.time_base import is_discrete
 from polysys.systems.model import Model
 from polysys.systems.poly_system import PolySystem, as_system
 from polysys.systems.realization import Realization
+from polysys.systems.rescaling import invariant
 
 
 class ReducedModel(NamedTuple):
@@ -134,10 +135,10 @@ def balanced_reduction(sys: SystemLike, order: int) -> ReducedModel:
     system = as_system(sys)
     system._require_numbers()
     field = floats_for(system._model.field)
-    data = system._model.source, int(order), is_discrete(system.dt), field.precision
-    found, sizes, _, is_tied = settle(
-        "the reduced model", _reduced, *data, field=field, aim=IN_NORM
-    )
+    discrete = is_discrete(system.dt)
+    data = system._model.source, int(order), discrete, field.precision
+    derived = invariant(_reduced, *data, discrete=discrete, field=field, aim=IN_NORM)
+    found, sizes, _, is_tied = derived.settled("the reduced model")
     if is_tied:
         message = f"order {order} would part equal Hankel values, so the order is {found.order}"
         warn(message, PolysysWarning)

@@ -96,7 +96,7 @@ def _regulator(
         if not discrete and D.rank() < D.shape[1]:
             raise NoStabilising(NoStabilising.INFINITE)
         X, G, L, is_marginal = stabilising(Riccati(A, B, C.H @ C, R, C.H @ D, discrete))
-        if is_marginal:
+        if is_marginal and L:
             worst = least_stable(list(map(L.field.approximation, L.entries())), discrete)
             raise NoStabilising(NoStabilising.BOUNDARY, worst)
     except NoStabilising as fault:

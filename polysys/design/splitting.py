@@ -11,6 +11,7 @@ import scipy.linalg
 
 from polysys.accuracy.tolerances import SMALL_ORDER
 from polysys.accuracy.units import times_powers_of_two
+from polysys.constant.inertia import margins
 from polysys.domains import Array, Matrix
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt, NotConverged, Singular
@@ -22,7 +23,7 @@ from polysys.linalg.region import (
     stability_margin,
 )
 from polysys.linalg.schur import diagonal_eigenvalues, reordered, schur
-from polysys.systems.hurwitz import margins, stability
+from polysys.systems.hurwitz import stability
 from polysys.systems.realization import Realization
 
 

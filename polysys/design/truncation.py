@@ -19,16 +19,18 @@ from polysys.accuracy.tolerances import (
     SPARE_DIGITS,
     SURE,
 )
-from polysys.constant.floating.residuals import Sum
 from polysys.costs.gain.fine import FineCurve
 from polysys.costs.gain.residues import largest_singular_values
 from polysys.costs.gain.resolvent import Resolvent
-from polysys.costs.square_roots import Gramian, Pairing, cholesky
+from polysys.costs.square_roots import Gramian, Pairing, cholesky, nearly_balanced
 from polysys.domains import Array, FloatMatrix, Matrix, vstack
-from polysys.domains.balls import Balls, midpoints
+from polysys.domains.balls import balls_of, midpoints
 from polysys.domains.bounded import Bounded
+from polysys.domains.double_double import DoubleDoubles
+from polysys.domains.error_free import Sum
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON, adjoint, norm, product
+from polysys.domains.layered import LayeredField
 from polysys.domains.midpoints import MidpointMatrix, enclosed
 from polysys.domains.protocols import Native
 from polysys.linalg.eigen import rough_eigenvalues
@@ -58,14 +60,19 @@ def _kept(sigma: Sequence[Native], order: int, floor: Native, tie: Native) -> tu
 
 
 def truncated(reach: Gramian, sight: Gramian, order: int, precision: int) -> Truncated:
-    if isinstance(reach.W.field, Balls):
+    field = reach.W.field
+    if isinstance(field, Bounded):
+        return _in_doubles(reach, sight, order)
+    if not isinstance(field, DoubleDoubles) or reach.W.shape[0] <= SMALL_ORDER:
         return _in_balls(reach, sight, order, precision)
-    return _in_doubles(reach, sight, order)
+    reach, sight = nearly_balanced(reach, sight)
+    Fc, Fo, own, changes = Pairing(reach, sight).when_balanced()
+    found = _Projection(reach, sight, Fc, Fo, order)
+    return found.with_errors(field, own * found.growth, changes * found.growth)
 
 
 def _in_balls(reach: Gramian, sight: Gramian, order: int, precision: int) -> Truncated:
-    field, discrete = reach.W.field, reach.discrete
-    assert isinstance(field, Balls)
+    field, discrete = balls_of(reach.W), reach.discrete
     choices: list[tuple[int, bool]] = []
     frequencies: list[float] = []
 
@@ -114,9 +121,15 @@ class _Projection:
         gap = sigma[r - 1] - sigma[r] if 0 < r < len(sigma) else math.inf
         self.growth = 1 + (sigma[r - 1] ** 2 / (gap * sigma[0]) if r and gap < math.inf else 0)
 
-    @property
-    def is_stable(self) -> bool:
-        return are_stable(rough_eigenvalues(self.A), self._discrete)
+    def with_errors(self, field: LayeredField, own: float, changes: float) -> Truncated:
+        """Return the result, with these errors of its response. An unstable one has no digit."""
+        if not (norm(self.A) < math.inf and are_stable(rough_eigenvalues(self.A), self._discrete)):
+            own = self.sigma[0]
+        A, B, C = map(field.constant, (self.A, self.B, self.C))
+        largest = np.array([[1], [0]])
+        values = np.array([[self.sigma[0]], [self.bound]])
+        sizes = field.with_errors(values, own * largest, changes * largest)
+        return Truncated(A, B, C, sizes, field.zeros(0, 0), self.is_tied)
 
     def distance(self, other: _Projection) -> float:
         """The largest difference of the two responses."""
@@ -144,8 +157,4 @@ def _in_doubles(reach: Gramian, sight: Gramian, order: int) -> Truncated:
         Fc, Fo, least = pairing.by_pivoting()
         other = _Projection(reach, sight, Fc, Fo, order)
         error = min(error, SAFETY * found.distance(other) + least * found.growth)
-    if not (found.is_stable and norm(found.A) < math.inf):
-        error = sigma[0]
-    A, B, C = (field.of(M, 0 * abs(M)) for M in (found.A, found.B, found.C))
-    sizes = field.of(np.array([[sigma[0]], [found.bound]]), np.array([[error], [0]]))
-    return Truncated(A, B, C, sizes, field.zeros(0, 0), found.is_tied)
+    return found.with_errors(field, error, 0)

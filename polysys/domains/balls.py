@@ -10,11 +10,8 @@ on any units.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, Self
 
 import flint
 import numpy as np
@@ -23,21 +20,19 @@ import sympy
 from polysys.domains import copies
 from polysys.domains.bounded import regular_inverse
 from polysys.domains.failures import Contradiction, InDoubt
-from polysys.domains.floats import EPSILON, TINY, Array
+from polysys.domains.floats import EPSILON, TINY, Array, norm
 from polysys.domains.hessenberg import characteristic_polynomial
-from polysys.domains.layered import LayeredField, LayeredMatrix, Logs, Scalar, aligned
+from polysys.domains.layered import LayeredMatrix, Logs, Scalar, aligned
 from polysys.domains.matrix import Matrix
+from polysys.domains.multiprecision import AMPLE, Correction, MultiPrecision
 from polysys.domains.protocols import Element, Native
-from polysys.resources import PRECISION_LOCK, afford, spend
+from polysys.resources import PRECISION_LOCK
 
-AMPLE = 2.0**42
-"""A significance that leaves nothing to look for among the other entries."""
 AMPLE_BITS = 512
 """A number that has this many left is not in doubt, however many it has lost."""
-ROUGHLY_CLEAR = 1e-3
-"""Enough for a regularity that only chooses between two solvers, both of which keep their balls."""
 LEAST_LIBRARY_SIZE = 8
 """Under this size, elimination is faster than showing in doubles that it is not needed."""
+LARGEST_FULL_COPY = 100
 
 
 class Precision:
@@ -56,44 +51,6 @@ class Precision:
     def __exit__(self, *_: object) -> None:
         flint.ctx.prec = self._before
         PRECISION_LOCK.release()
-
-
-@dataclass
-class Decisions:
-    """What the tests for zero, and of signs, have met."""
-
-    dropped: bool = False
-    """Whether a number that is not zero for the data as given was taken for zero."""
-    weakest: float = math.inf
-    """The least significance of a number that was taken for nonzero."""
-    weakest_sign: float = math.inf
-    """The same, of a number whose sign was asked for."""
-    in_doubt: bool = False
-    """Whether the computation went on past a question that the last digit decides."""
-
-
-_decisions: ContextVar[Decisions | None] = ContextVar("decisions", default=None)
-
-
-@contextmanager
-def watching() -> Iterator[Decisions]:
-    """Keep the decisions of a block, apart from those round it."""
-    token = _decisions.set(decisions := Decisions())
-    try:
-        yield decisions
-    finally:
-        _decisions.reset(token)
-
-
-def dropping() -> Decisions | None:
-    """The decisions of this block, if a tolerance has dropped anything in it."""
-    decisions = _decisions.get()
-    return decisions if decisions and decisions.dropped else None
-
-
-def note_doubt() -> None:
-    if decisions := _decisions.get():
-        decisions.in_doubt = True
 
 
 def each(function: Callable[[Any], Any], a: Array) -> Array:
@@ -127,7 +84,7 @@ def log_modulus(x: Any) -> float:
     return math.log2(abs(int(mantissa))) + int(exponent) if mantissa else -math.inf
 
 
-class Balls(LayeredField):
+class Balls(MultiPrecision):
     """Numbers of `bits` bits. One whose significance is at most `tolerance` counts as zero.
 
     So does one whose ball holds zero. To keep that from being a mere lack of precision, a number
@@ -135,40 +92,21 @@ class Balls(LayeredField):
     """
 
     def __init__(self, bits: int, is_real: bool, tolerance: float = 0.0) -> None:
-        self.bits, self.is_real, self.tolerance = bits, is_real, tolerance
-        self.name = f"{bits} bits"
+        super().__init__(bits, is_real, tolerance)
+        self.refined_bits = 5 * bits // 8
         self._least_bits = min(bits // 2, AMPLE_BITS)
         self.number, self._matrix = (
             (flint.arb, flint.arb_mat) if is_real else (flint.acb, flint.acb_mat)
         )
         self._effort = max(bits / 256, (bits / 512) ** 1.6) * (1 if is_real else 3)
 
-    def __reduce__(self) -> tuple[Any, tuple[Hashable, ...]]:
-        return Balls, (self.bits, self.is_real, self.tolerance)
-
     @property
-    def complexes(self) -> Balls:
-        return Balls(self.bits, False, self.tolerance)
-
-    @property
-    def strict(self) -> Balls:
-        return Balls(self.bits, self.is_real) if self.tolerance else self
-
-    @property
-    def unwatched(self) -> Balls:
-        """For residuals, which lose their bits on purpose."""
-        field = Balls(self.bits, self.is_real, self.tolerance)
+    def unwatched(self) -> Self:
+        field = self.with_tolerance(self.tolerance)
         field._least_bits = -(2**62)
         return field
 
-    def spend(self, operations: float) -> None:
-        spend(operations * self._effort)
-
-    def afford(self, operations: float) -> None:
-        afford(operations * self._effort)
-
     def converted(self, M: Matrix, blur: Array | None = None) -> Matrix:
-        """With `blur`, every entry but a zero counts as rounded, in the last digit of that size."""
         with Precision(self.bits):
             if isinstance(M.field, Balls) and not M.field.precision:
                 return self.wrap(self._typed(M.data, M.field.is_real))
@@ -200,6 +138,15 @@ class Balls(LayeredField):
 
     def integers(self, values: Array) -> Array:
         return each(self.number, values)[None]
+
+    def constant(self, values: Array) -> LayeredMatrix:
+        return self.wrap(self.integers(values))
+
+    def midpoint(self, M: Matrix) -> LayeredMatrix:
+        return self.wrap(midpoints(M.data[:1]))
+
+    def as_given(self, M: Matrix) -> LayeredMatrix:
+        return self.strict.wrap(M.data[:1])
 
     def _entrywise(self, operation: Callable[..., Array], *arrays: Array) -> Array:
         with Precision(self.bits):
@@ -267,15 +214,14 @@ class Balls(LayeredField):
         self.spend(max(len(A), len(B)) * (m * k * n / (1 + min(m, k, n) / 20) + 3 * (m + n) * k))
         return self._watched(self._layerwise(lambda P, Q: P * Q, A, B))
 
-    def is_clearly_regular(self, A: Array) -> bool:
+    def is_clearly_regular(self, A: Array, clear: float = 1.0) -> bool:
         if A.shape[1] < LEAST_LIBRARY_SIZE or self.precision:
             return False
         values = np.array([self.doubles(layer[None]) for layer in A])
         with np.errstate(all="ignore"):
             bound = abs(values - values[0]).max(axis=0) + EPSILON * abs(values[0])
             bound += np.exp2(self.logs(A[:1]).radius)
-            clear = min(ROUGHLY_CLEAR, 10 * ROUGHLY_CLEAR / max(self.tolerance, 1))
-            return regular_inverse(values[0], bound, clear) is not None
+            return regular_inverse(values[0], bound, min(self._clear, clear)) is not None
 
     def solution(self, A: Array, B: Array) -> Array | None:
         n = A.shape[1]
@@ -286,6 +232,40 @@ class Balls(LayeredField):
             return self._layerwise(lambda P, Q: P.solve(Q, algorithm="precond"), A, B)
         except ZeroDivisionError:
             raise InDoubt from None
+
+    def refined(
+        self,
+        residual: Callable[..., Matrix],
+        correct: Correction,
+        start: Array,
+        data: Sequence[Matrix],
+        units: Array | float = 1.0,
+    ) -> Matrix:
+        field, solutions = self.unwatched, []
+        X = field.constant(start)
+        for k in range(max(len(M.data) for M in data)):
+            copy = [field.wrap(M.data[[k % len(M.data)]]) for M in data]
+            # Of a large copy, only the leading digits of its distance from the first are wanted.
+            steps = 2 if k and max(X.shape) > LARGEST_FULL_COPY else self.bits
+            X, R, last = field._iterated(
+                lambda X, copy=copy: residual(X, *copy),
+                correct,
+                X,
+                units,
+                steps,  # type: ignore[misc]
+            )
+            # What is left is below the last step, but for what the residual's own balls may hide.
+            error = float((field.log_sizes(last.data) - np.log2(units)).max()) + 4
+            if (top := float((radii := R.logs().radius).max())) > -math.inf:
+                hidden = np.exp2(radii - top) * np.random.default_rng(0).normal(size=R.shape)
+                moved = norm(correct(hidden.astype(start.dtype)) / units)
+                error = max(error, top + 6 + math.log2(moved or TINY))
+            with Precision(self.bits):
+                ball = flint.arb(0, (1, math.ceil(error)) if error > -math.inf else 0)
+                ball = ball if self.is_real else flint.acb(ball, ball)
+                sizes = each(flint.arb, np.broadcast_to(units, X.shape))
+                solutions.append(X + field.wrap((sizes * ball)[None]))
+        return self.joined(solutions)
 
     def characteristic_of(self, A: Array) -> Array:
         with Precision(self.bits):
@@ -299,6 +279,11 @@ class Balls(LayeredField):
             return M
         self.spend(len(M.data) * (30 * n**3 + 1000))
         return self.wrap(self._layerwise(lambda P, _: P.exp(), M.data, M.data))
+
+    def disturbed(self, M: Matrix) -> Array:
+        last = M.data[-1:]
+        shares = np.random.default_rng(0).uniform(-1, 1, M.shape)
+        return np.asarray(self.doubles(last) + np.exp2(self.logs(last).radius) * shares)
 
     def present(self, a: Array) -> Array:
         flags = np.fromiter((not x.is_zero() for x in a.flat), bool, a.size)
@@ -325,15 +310,7 @@ class Balls(LayeredField):
             return math.inf
         return max(1 / distance, TINY) if distance > 0 else TINY
 
-    def _counts_as_zero(self, significance: float) -> bool:
-        is_zero = significance <= self.tolerance
-        if significance and (decisions := _decisions.get()):
-            decisions.dropped |= is_zero
-            decisions.weakest = min(decisions.weakest, math.inf if is_zero else significance)
-        return is_zero
-
     def _significances(self, a: Array) -> Iterator[float]:
-        """Of a vector. An entry that has lost its bits counts as 0, if another can decide."""
         best, lost = 0.0, False
         for k, x in enumerate(a[0]):
             try:
@@ -353,23 +330,9 @@ class Balls(LayeredField):
                     break
         return self._counts_as_zero(best)
 
-    def pivot(self, a: Array, weights: Array | float) -> int | None:
+    def significances(self, a: Array) -> Array:
         with Precision(self.bits):
-            found = np.array(list(self._significances(a)))
-        if self._counts_as_zero(best := found.max(initial=0)):
-            return None
-        usable = (found > self.tolerance) & (found >= min(best, AMPLE) / 2**10)
-        return int(np.argmax(np.where(usable, self.log_sizes(a) - weights, -np.inf)))
-
-    def sign(self, x: Native) -> int:
-        """That for the data as given."""
-        with Precision(self.bits):
-            significance = self._significance(each(lambda y: y.real, x.data))
-        if significance and (decisions := _decisions.get()):
-            decisions.weakest_sign = min(decisions.weakest_sign, significance)
-        if not significance:
-            return 0
-        return 1 if x.data[0].real > 0 else -1
+            return np.array(list(self._significances(a)))
 
     def uncertainty(self, x: Native) -> Scalar:
         """The distance of the copies from the value, as an exact number."""
@@ -378,12 +341,10 @@ class Balls(LayeredField):
             return Scalar(self, np.array([self.number(total.mid())], dtype=object))
 
     def in_order(self, column: Matrix) -> Matrix:
-        """With each layer sorted by itself, by its real parts."""
         order = np.argsort(_table(lambda x: float(x.real), column.data), axis=1, kind="stable")
         return self.wrap(np.take_along_axis(column.data, order, axis=1))
 
     def cleaned(self, M: Matrix) -> Matrix:
-        """With an exact zero for each entry that counts as zero."""
         flat = M.data.reshape(len(M.data), -1).copy()
         with Precision(self.bits):
             for k in np.flatnonzero(self.present(flat)):
@@ -420,3 +381,10 @@ class Balls(LayeredField):
     def joined(self, layers: list[Any]) -> LayeredMatrix:
         """The inverse of `layers`."""
         return self.wrap(np.concatenate(aligned([M.data for M in layers])))
+
+
+def balls_of(M: Any) -> Balls:
+    """Return the field of a matrix, for an algorithm that nothing less than balls can run."""
+    if not isinstance(M.field, Balls):
+        raise InDoubt
+    return M.field

@@ -14,7 +14,16 @@ import numpy as np
 import sympy
 
 from polysys.domains.failures import Contradiction, InDoubt
-from polysys.domains.floats import EPSILON, Array, doubles, equilibrate, product, routine, two_to
+from polysys.domains.floats import (
+    EPSILON,
+    Array,
+    doubles,
+    equilibrate,
+    log_moduli,
+    product,
+    routine,
+    two_to,
+)
 from polysys.domains.layered import LayeredField, LayeredMatrix, Logs, Scalar
 from polysys.domains.matrix import Matrix
 from polysys.domains.protocols import Element, Native
@@ -117,6 +126,15 @@ class Bounded(LayeredField):
             raise InDoubt
         return np.array([values, 0 * values], dtype=self._type)
 
+    def constant(self, values: Array) -> LayeredMatrix:
+        return self.of(values, np.zeros(values.shape))
+
+    def with_errors(self, values: Array, own: Array | float, changes: Array | float) -> Matrix:
+        return self.of(values, np.broadcast_to(np.add(own, changes), values.shape))
+
+    def errors(self, M: Matrix) -> tuple[Array, Array]:
+        return M.data[1].real, np.zeros(M.shape)
+
     def add(self, a: Array, b: Array) -> Array:
         value = a[0] + b[0]
         return np.array([value, a[1] + b[1] + EPSILON / 2 * abs(value)])
@@ -162,7 +180,7 @@ class Bounded(LayeredField):
         bounds = product(bound + EPSILON * size, abs(B[0])) + product(size + bound, B[1].real)
         return np.array([product(A[0], B[0]), bounds])
 
-    def is_clearly_regular(self, A: Array) -> bool:
+    def is_clearly_regular(self, A: Array, clear: float = 1.0) -> bool:
         return regular_inverse(A[0], A[1].real + EPSILON * abs(A[0]), self.clear) is not None
 
     def solution(self, A: Array, B: Array) -> Array | None:
@@ -199,9 +217,7 @@ class Bounded(LayeredField):
         return None if clear is None else int(np.argmax(abs(a[0]) * clear * np.exp2(-weights)))
 
     def log_sizes(self, a: Array) -> Array:
-        sizes = abs(a[0])  # the logarithm of 0 is slow
-        logs: Array = np.log2(sizes, where=sizes != 0, out=np.full_like(sizes, -np.inf))
-        return logs
+        return log_moduli(a[0])
 
     def logs(self, a: Array) -> Logs:
         return Logs(self.log_sizes(a), np.full(a.shape[1:], -np.inf), self.log_sizes(a[1:]))

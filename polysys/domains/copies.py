@@ -30,10 +30,34 @@ SPARE_BITS = 13
 """A float is short if it leaves this many bits unused. One computed float in 8000 is so."""
 
 
-def _change(mantissa: int, copy: int) -> float:
-    """Between one and two half-units in the last place, of either sign."""
-    draw = hash((abs(mantissa), copy, mantissa * mantissa)) % 2**20
-    return (1 + draw // 2 / 2**19) * (-1 if draw % 2 else 1)
+def _changes(mantissas: Array) -> Array:
+    """Return a row for each copy: one to two half-units in the last place, of either sign.
+
+    The `mantissas` are odd, and hashed modulo 2⁶⁴.
+    """
+    draws = mantissas * np.array([[0x9E3779B97F4A7C15], [0xC2B2AE3D27D4EB4F]], np.uint64)
+    draws = (draws ^ draws >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9)
+    shares = (draws >> np.uint64(44)) / 2.0**19 - 1
+    return np.asarray(shares + np.copysign(1, shares))
+
+
+def last_digits(values: Array, are_rounded: bool = False) -> tuple[Array, Array]:
+    """Tell which of these nonzero doubles are short decimals, and give the `_changes` of each.
+
+    What was written down has no changes, unless all `are_rounded`.
+    """
+    sizes = abs(values)
+    mantissas = (np.frexp(sizes)[0] * 2.0**53).astype(np.int64)
+    mantissas //= mantissas & -mantissas
+    is_long = mantissas >= 2 ** (53 - SPARE_BITS)
+    with np.errstate(all="ignore"):  # printing is slow, so most are ruled out beforehand
+        digits = sizes * 10.0 ** (11 - np.floor(np.log10(sizes)))
+        is_decimal = is_long & ~(abs(digits - np.rint(digits)) > 2e-3)
+    candidates, places = np.unique(sizes[is_decimal], return_inverse=True)
+    verdicts = [_decimal(x) is not None for x in candidates.tolist()]
+    is_decimal[is_decimal] = np.array(verdicts, bool)[places]
+    is_rounded = (is_long & ~is_decimal) | are_rounded
+    return is_decimal, _changes(mantissas.astype(np.uint64)) * is_rounded
 
 
 def _copies(x: Any, precision: int, blur: float | None) -> list[Any]:
@@ -50,7 +74,8 @@ def _copies(x: Any, precision: int, blur: float | None) -> list[Any]:
     if not mantissa or (is_written and blur is None):
         return [value]
     unit = (value if blur is None else flint.arb(blur)) * flint.arb((1, -precision))
-    return [value, *(value + unit * _change(mantissa, k) for k in range(COPIES))]
+    changes = _changes(np.array([abs(mantissa) % (2**64 - 59)], np.uint64))
+    return [value, *(value + unit * change for change in changes[:, 0].tolist())]
 
 
 def _decimal(x: float) -> str | None:
@@ -67,14 +92,24 @@ def _is_short(x: float) -> bool:
     return _odd_part(x).bit_length() <= 53 - SPARE_BITS
 
 
-def _double_copies(x: float, _: int, blur: float | None) -> list[Any]:
-    """The same for a double, which Python prints and reads ten times faster."""
-    text = _decimal(x) if x else None
-    value = flint.arb(text or x)
-    if not x or (blur is None and (text or _is_short(x))):
-        return [value]
-    unit = (value if blur is None else flint.arb(blur)) * 2.0**-53
-    return [value, *(value + unit * _change(_odd_part(x), k) for k in range(COPIES))]
+def _layers_of_doubles(values: Array, blur: Array | None) -> Array:
+    """The same for a flat array of real doubles, with a row for each layer."""
+    places = np.flatnonzero(values)
+    is_decimal, changes = last_digits(values[places], blur is not None)
+    table = np.full((1 + COPIES * changes.any(), len(values)), flint.arb(0), object)
+    pairs = zip(values[places].tolist(), is_decimal.tolist(), strict=True)
+    table[:, places] = [flint.arb(_decimal(x) if is_short else x) for x, is_short in pairs]
+    if len(table) > 1:
+        units = table[0, places] if blur is None else blur[places].astype(object)
+        table[1:, places] += units * (changes * 2.0**-53).astype(object)
+    return table
+
+
+def _layers_of_digits(values: Array, precision: int, blur: Array | None) -> Array:
+    sizes = [None] * len(values) if blur is None else blur.tolist()
+    parts = [_copies(x, precision, size) for x, size in zip(values, sizes, strict=True)]
+    depth = max(map(len, parts), default=1)
+    return np.array([[x[k % len(x)] for x in parts] for k in range(depth)], object)
 
 
 def fraction_of(x: float) -> Fraction:
@@ -115,20 +150,15 @@ def layers(M: Matrix, bits: int, blur: Array | None) -> Array:
             balls = (ball(field.to_sympy(x), bits) for x in M.entries())
             values = [x.real if field.is_real else x for x in balls]
         return np.fromiter(values, object, count).reshape(1, *M.shape)
-    read = _copies if M.data.dtype == object else _double_copies
-    numbers = M.data.ravel().tolist()
-    sizes = [None] * count if blur is None else blur.ravel().tolist()
-    parts = [
-        [
-            read(getattr(x, part), field.precision, size)
-            for x, size in zip(numbers, sizes, strict=True)
-        ]
+    numbers, sizes = M.data.ravel(), None if blur is None else blur.ravel()
+    tables = [
+        _layers_of_digits(np.array([getattr(x, part) for x in numbers]), field.precision, sizes)
+        if numbers.dtype == object
+        else _layers_of_doubles(getattr(numbers, part), sizes)
         for part in (["real"] if field.is_real else ["real", "imag"])
     ]
-    depth = max((len(x) for part in parts for x in part), default=1)
-    tables = [[x[k % len(x)] for k in range(depth) for x in part] for part in parts]
-    flat = tables[0] if field.is_real else map(flint.acb, *tables)
-    return np.fromiter(flat, object, depth * count).reshape(depth, *M.shape)
+    table = tables[0] if field.is_real else np.frompyfunc(flint.acb, 2, 1)(*tables)
+    return np.asarray(table.reshape(len(table), *M.shape))
 
 
 @one_at_a_time

@@ -34,6 +34,9 @@ class Digits(Balls):
     def __reduce__(self) -> tuple[Any, tuple[Hashable, ...]]:
         return Digits, (self.digits, self.is_real)
 
+    def with_tolerance(self, tolerance: float) -> Any:
+        return Balls(self.bits, self.is_real, tolerance)
+
     @property
     def complexes(self) -> Digits:
         return Digits(self.digits, False)

@@ -63,6 +63,13 @@ def norm(A: Array) -> float:
     return float((blas.dznrm2 if A.dtype.kind == "c" else blas.dnrm2)(A.ravel("K")))
 
 
+def log_moduli(values: Array) -> Array:
+    """Return log₂ of the moduli, and −∞ for zero, whose logarithm is slow to take."""
+    sizes = abs(values)
+    logs: Array = np.log2(sizes, where=sizes != 0, out=np.full(sizes.shape, -np.inf))
+    return logs
+
+
 def power_of_two(sizes: Any) -> Array:
     """Powers of two near `sizes`, and 1 for 0: scaling by them does not round."""
     powers: Array = np.ldexp(1.0, np.frexp(np.where(sizes > 0, sizes, 1.0))[1] - 1)
@@ -84,6 +91,18 @@ def equilibrate(sizes: Array) -> tuple[Array, Array]:
             break
         sizes, rows, columns = sizes / r[:, None] / c, rows / r, columns / c
     return rows, columns
+
+
+def pivot_rows(A: Array) -> list[int]:
+    """Return the rows that partial pivoting takes, for as long as the columns seem independent."""
+    if not np.isfinite(A).all():
+        return []
+    rows, columns = equilibrate(abs(A))
+    LU, swaps, _ = routine("getrf", A)(A * rows[:, None] * columns)
+    order = list(range(len(A)))
+    for k, other in enumerate(swaps.tolist()):
+        order[k], order[other] = order[other], order[k]
+    return order[: np.append(abs(LU.diagonal()) > EPSILON**0.5, False).argmin()]
 
 
 class FloatMatrix(ArrayMatrix):

@@ -16,11 +16,23 @@ import numpy as np
 
 from polysys.domains.failures import InDoubt
 from polysys.domains.field import Field
-from polysys.domains.floats import Array
-from polysys.domains.matrix import Index, Matrix, complement, hstack, selector
+from polysys.domains.floats import Array, pivot_rows
+from polysys.domains.matrix import (
+    Index,
+    Matrix,
+    complement,
+    hstack,
+    inverse_permutation,
+    selector,
+    vstack,
+)
 from polysys.domains.protocols import Element, Native
 from polysys.resources import progress
 from polysys.values import cached_property
+
+LEAST_BLOCK = 21
+"""From this size, a solve on BLAS or in FLINT is much faster than elimination row by row."""
+CLEAR_GAP = 1e-9
 
 
 class Logs(NamedTuple):
@@ -139,6 +151,10 @@ class LayeredMatrix(Matrix):
 
     __mul__ = scaled
 
+    def times_entries(self, other: Matrix) -> Self:
+        """Multiply entry by entry. A single row or column is repeated to fit."""
+        return self.like(self.field.multiply(self.data, other.data))
+
     def times_powers_of_two(self, rows: Array | int, columns: Array | int) -> Self:
         """diag(2^rows)·self·diag(2^columns), which does not round."""
         powers = np.broadcast_to(np.reshape(rows, (-1, 1)) + columns, self.shape)
@@ -168,6 +184,10 @@ class LayeredMatrix(Matrix):
         n = self.shape[0]
         line = self.like(self.data.diagonal(0, 1, 2)[:, None])
         return line[0, 0] if n == 1 else (line @ self.field.ones(n))[0, 0]
+
+    def rounded(self) -> Array:
+        """Return the values as doubles."""
+        return self.field.doubles(self.data)
 
     def logs(self) -> Logs:
         return self.field.logs(self.data)
@@ -213,21 +233,63 @@ class LayeredMatrix(Matrix):
             work[cells] = field.subtract(work[cells], update)
         work[:, below, j] = field.zero.data[:, None]
 
-    def pivots(self) -> list[int]:
-        return list(range(self.shape[0])) if self._is_clearly_regular() else self._forward()[2]
+    def support(self) -> list[int]:
+        """Return the columns that are not zero by their very construction."""
+        return list(np.flatnonzero(self.field.present(self.data).any(axis=0)).tolist())
 
-    def _is_clearly_regular(self) -> bool:
+    def schur_complement(self, i: int, j: int, also: int | None = None) -> Self:
+        """Eliminate with the entry (i, j), and drop its column, its row, and `also` that row."""
+        field, (m, n) = self.field, self.shape
+        rows = complement([i, i if also is None else also], m)
+        work = self.data.take([*rows, i], axis=1)
+        work[:, -1] = field.multiply(work[:, -1], field.reciprocal(work[:, -1, j])[:, None])
+        work = work.take([j, *complement([j], n)], axis=2)
+        self._clear(work, len(rows), 0, list(range(len(rows))))
+        return self.like(work[:, :-1, 1:])
+
+    def pivots(self) -> list[int]:
+        if self.is_clearly_regular():
+            return list(range(self.shape[0]))
+        return (self._by_blocks() or (self, self._forward()[2]))[1]
+
+    def _by_blocks(self) -> tuple[Matrix, list[int]] | None:
+        """Find the `rref` of a large matrix by one solve with its leading independent columns."""
+        field, (m, n) = self.field, self.shape
+        if min(m, n) < LEAST_BLOCK or len(rows := pivot_rows(self.rounded())) < LEAST_BLOCK:
+            return None
+        k = len(rows)
+        first, rest, others = range(k), range(k, n), complement(rows, m)
+        block = self.take(rows, first).data
+        # What is dropped beside these pivots must stand apart from them, as in the other columns.
+        if (others or not rest) and not field.is_clearly_regular(block, CLEAR_GAP):
+            return None
+        if not rest:
+            return field.eye(k), list(first)
+        if (solution := field.solution(block, self.take(rows, rest).data)) is None:
+            return None
+        X = self.like(solution)
+        lower, pivots = (self.take(others, rest) - self.take(others, first) @ X).rref()
+        free = complement(pivots, n - k)
+        upper = X.take(None, free) - X.take(None, pivots) @ lower.take(None, free)
+        pivots, free = [*first, *(k + j for j in pivots)], [k + j for j in free]
+        solved = vstack([upper, lower.take(None, [j - k for j in free])])
+        reduced = hstack([field.eye(len(pivots)), solved])
+        return reduced.take(None, inverse_permutation(pivots + free)), pivots
+
+    def is_clearly_regular(self) -> bool:
         return 0 < self.shape[0] == self.shape[1] and self.field.is_clearly_regular(self.data)
 
     def rref(self) -> tuple[Matrix, list[int]]:
         m, n = self.shape
-        if 0 < m <= n and self.take(None, range(m))._is_clearly_regular():
+        if 0 < m <= n and self.take(None, range(m)).is_clearly_regular():
             unit = self.field.eye(m)
             rest = self.take(None, range(m, n))
             if m == n:
                 return unit, list(range(m))
             if (X := self.field.solution(self.data[:, :, :m], rest.data)) is not None:
                 return hstack([unit, self.like(X)]), list(range(m))
+        if reduced := self._by_blocks():
+            return reduced
         work, rows, columns, _ = self._forward()
         if not complement(columns, self.shape[1]):
             return self.field.eye(len(columns)), columns
@@ -277,6 +339,21 @@ class LayeredField(Field):
         """The layers of these integers."""
 
     @abstractmethod
+    def constant(self, values: Array) -> LayeredMatrix:
+        """Return these doubles as a matrix that is no data, and so has no error."""
+
+    def with_errors(self, values: Array, own: Array | float, changes: Array | float) -> Matrix:
+        """Return what a kernel in doubles found, with its own errors and those from the data.
+
+        Balls take no such result, and raise `InDoubt`.
+        """
+        raise InDoubt
+
+    def errors(self, M: Matrix) -> tuple[Array, Array]:
+        """Return the two errors of `with_errors`, for the entries of M once they are rounded."""
+        raise InDoubt
+
+    @abstractmethod
     def add(self, a: Array, b: Array) -> Array: ...
 
     @abstractmethod
@@ -304,8 +381,11 @@ class LayeredField(Field):
         """The matrix product."""
 
     @abstractmethod
-    def is_clearly_regular(self, A: Array) -> bool:
-        """Whether a square matrix can be seen to be nonsingular, without elimination."""
+    def is_clearly_regular(self, A: Array, clear: float = 1.0) -> bool:
+        """Tell, without elimination, whether A stays nonsingular under 1/`clear` times its errors.
+
+        Each field has a margin of its own, which applies if it is the stricter.
+        """
 
     @abstractmethod
     def solution(self, A: Array, B: Array) -> Array | None:

@@ -16,7 +16,7 @@ import numpy as np
 import sympy
 
 from polysys.domains import copies
-from polysys.domains.balls import Balls, Precision, each, log_modulus, midpoints
+from polysys.domains.balls import Balls, Precision, balls_of, each, log_modulus, midpoints
 from polysys.domains.failures import NotConverged, Singular
 from polysys.domains.field import Field
 from polysys.domains.floats import Array
@@ -149,8 +149,7 @@ def _shaken(layer: Array) -> Array:
 
 def enclosed(compute: Callable[..., Sequence[Matrix]], *data: Matrix) -> list[Matrix]:
     """``compute(*data)`` on the midpoints of each copy of the data, as matrices of balls."""
-    field = data[0].field
-    assert isinstance(field, Balls)
+    field = balls_of(data[0])
 
     def run(bits: int, layers: list[Array]) -> list[MidpointMatrix]:
         with Precision(bits):

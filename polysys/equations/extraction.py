@@ -9,10 +9,11 @@ from __future__ import annotations
 from polysys.accuracy.tolerances import NEAR, ROUNDING, SMALL_ORDER
 from polysys.constant.riccati.stabilising import regular_gain
 from polysys.domains import Matrix, hstack
-from polysys.domains.balls import Balls, watching
+from polysys.domains.balls import balls_of
 from polysys.domains.failures import Contradiction
 from polysys.domains.floats import EPSILON
 from polysys.domains.hermitian import squares
+from polysys.domains.multiprecision import watching
 from polysys.equations.newton import half_degrees, regulator
 from polysys.equations.peeling import Obstructed, Peeled
 from polysys.equations.positivity import bilinear, on_axis, require_positive
@@ -23,8 +24,7 @@ from polysys.resources import progress
 
 def factor(Z: Laurent, discrete: bool, anti: bool) -> Univariate:
     """The normalised H with H~·H = Z, for a nonsingular Z of balls."""
-    field, degree = Z.field, Z.power
-    assert isinstance(field, Balls)
+    field, degree = balls_of(Z), Z.power
     given = on_axis(Z, discrete)
     given = (given + given.mirror().H) / 2
     H = _semidefinite_factor(given.mirror() if anti else given, Z, discrete)
@@ -60,9 +60,8 @@ def _uncertainty(Z: Univariate, multiple: int) -> Univariate:
 
     The multiple differs among the copies, so that its effect is counted as an error.
     """
-    field = Z.field
+    field = balls_of(Z)
     q = Z.shape[0]
-    assert isinstance(field, Balls)
     factor = field.joined([field.eye(1) * (k * multiple * q) for k in (1, 2, 3)])[0, 0]
     coefficients = []
     for k, C in enumerate(Z.coefficients):
@@ -74,9 +73,8 @@ def _uncertainty(Z: Univariate, multiple: int) -> Univariate:
 def _magnified(H: Univariate) -> Univariate:
     """A zero of multiplicity m moves by the m-th root of the lift. So the copies, whose lifts are
     a few times larger, show only an m-th of the error."""
-    field = H.field
+    field = balls_of(H)
     most = 2 * sum(H.column_degrees())
-    assert isinstance(field, Balls)
 
     def magnified(C: Matrix) -> Matrix:
         first = field.layers(C)[0]
@@ -86,9 +84,8 @@ def _magnified(H: Univariate) -> Univariate:
 
 
 def _stable_factor(Z: Univariate) -> Univariate:
-    field = Z.field
+    field = balls_of(Z)
     q = Z.shape[0]
-    assert isinstance(field, Balls)
     highest = half_degrees(Z)
     found = Peeled.of(Z, highest)
     with watching():  # the other zeros are those of the data as given

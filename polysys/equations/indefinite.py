@@ -9,11 +9,11 @@ from __future__ import annotations
 import numpy as np
 
 from polysys.domains import Matrix, block_diagonal
-from polysys.domains.balls import Balls, each, watching
+from polysys.domains.balls import balls_of
 from polysys.domains.failures import Contradiction
 from polysys.domains.hermitian import unit_squares
-from polysys.domains.layered import LayeredMatrix
 from polysys.domains.matrix import complement
+from polysys.domains.multiprecision import watching
 from polysys.equations.newton import half_degrees, principal_axes
 from polysys.equations.peeling import Obstructed, Peeled
 from polysys.equations.positivity import bilinear, on_axis, require_one_signature
@@ -40,8 +40,8 @@ def factor(Z: Laurent, discrete: bool) -> Univariate:
 
 def _signed_root(W: Matrix) -> Matrix:
     """An F with Fᴴ·J·F = W. Elimination alone might divide by a small entry of the diagonal."""
-    assert isinstance(W, LayeredMatrix) and isinstance(W.field, Balls)
-    V = W.field.wrap(each(W.field.number, principal_axes(W.field.doubles(W.data)))[None])
+    field = balls_of(W)
+    V = field.constant(principal_axes(field.doubles(W.data)))
     F, signs = unit_squares(V.H @ W @ V)
     return F.take(np.argsort(-np.array(signs), kind="stable").tolist()) @ V.inverse()
 

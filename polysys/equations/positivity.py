@@ -13,12 +13,13 @@ from polysys.accuracy.tolerances import CLEAR, ROUNDING
 from polysys.accuracy.units import time_unit
 from polysys.algebra.zeros import zero_matrix
 from polysys.domains import Matrix, with_atoms
-from polysys.domains.balls import Balls, watching
+from polysys.domains.balls import Balls
 from polysys.domains.exact_roots import separating_points
 from polysys.domains.exported import Real
 from polysys.domains.failures import Contradiction, InDoubt
 from polysys.domains.floats import EPSILON
 from polysys.domains.hermitian import decided, is_semidefinite, signs
+from polysys.domains.multiprecision import MultiPrecision, watching
 from polysys.errors import NoSolutionError
 from polysys.messages import brief
 from polysys.polynomial.determinant import echelon
@@ -97,8 +98,8 @@ def _on_rung(Z: Univariate) -> Iterator[tuple[float, Matrix]]:
 
 def _tolerant(Z: Laurent, discrete: bool) -> Univariate:
     """On a rung, a sign that holds only within the rounding of the data does not count."""
-    if isinstance(field := Z.field, Balls):
-        Z = Z.to(Balls(field.bits, field.is_real, max(field.tolerance, ROUNDING / EPSILON)))
+    if isinstance(field := Z.field, MultiPrecision):
+        Z = Z.to(field.with_tolerance(max(field.tolerance, ROUNDING / EPSILON)))
     return on_axis(Z, discrete)
 
 

@@ -89,15 +89,21 @@ def _largest_first(A: Array) -> tuple[Array, Array]:
 class SchurForm:
     """A = D·U·T·Uᴴ·D⁻¹, with D diagonal and U unitary; T is a vector if it is diagonal."""
 
-    def __init__(self, A: Array, *, is_balanced: bool = False, is_graded: bool = False) -> None:
+    def __init__(
+        self, A: Array, *, units: Array | float | None = None, is_graded: bool = False
+    ) -> None:
+        """`units` is the diagonal of D. By default A is balanced, which does not suit a computed
+        matrix whose small entries are rounding errors; pass 1 for that."""
         self.d: Array | None = None
         if A[-1, 0] == A[0, -1].conjugate() and (adjoint(A) == A).all():
             self.T, self.U = scipy.linalg.eigh(
                 A, driver="evd" if len(A) > 1 else "ev", check_finite=False
             )
         else:
-            if not is_balanced:  # balancing a computed matrix would magnify its rounding errors
+            if units is None:
                 A, self.d = balance(A)
+            elif isinstance(units, np.ndarray):
+                A, self.d = A * units / units[:, None], units
             self.T, self.U = _largest_first(A) if is_graded else schur(A)
         self.size = norm(A) / math.sqrt(len(A))
 

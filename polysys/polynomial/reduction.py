@@ -6,7 +6,14 @@ import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from polysys.domains import Field, Matrix
+import numpy as np
+import scipy.linalg
+
+from polysys.accuracy.tolerances import SMALL_ORDER
+from polysys.domains import Field, Matrix, hstack, vstack
+from polysys.domains.floats import adjoint, equilibrate, product
+from polysys.domains.layered import LayeredMatrix
+from polysys.domains.matrix import complement, inverse_permutation
 from polysys.polynomial.univariate import Univariate
 from polysys.values import Value, cached_property
 
@@ -46,10 +53,16 @@ class ColumnReduction(Value):
             order = sorted(
                 (j for j, d in enumerate(degrees) if d >= 0), key=lambda j: (degrees[j], changed[j])
             )
-            if (N := cancellation(M.leading_columns(degrees), order)) is None:
+            leading = M.leading_columns(degrees)
+            if isinstance(leading, LayeredMatrix) and len(order) > SMALL_ORDER:
+                order = _best_first(leading, degrees)
+            N, cancelled = cancellation(leading, order)
+            if not cancelled:
                 break
             self._steps.append(Step(N, [max(d, 0) for d in degrees]))
             M = self._steps[-1].apply(M)
+            if not M.field.is_exact:  # what the step has cancelled is zero, whatever is left of it
+                M = M.truncated([d - (j in cancelled) for j, d in enumerate(degrees)])
             if not M.field.parameters:  # with parameters it would assume too much
                 M = self._normalised(M, degrees)
         # On a rung, what was taken for zero above these degrees is still there.
@@ -108,13 +121,38 @@ class ColumnReduction(Value):
         return inverse
 
 
-def cancellation(leading: Matrix, order: list[int]) -> Matrix | None:
-    """The N that cancels each leading column which depends on those before it in `order`."""
+def cancellation(leading: Matrix, order: list[int]) -> tuple[Matrix, set[int]]:
+    """Return the N that cancels each leading column which depends on those before it in `order`,
+    and the set of those columns."""
+    field, n = leading.field, leading.shape[1]
     reduced, pivots = leading.take(None, order).rref()
-    if len(pivots) == len(order):
-        return None
-    N = leading.field.eye(leading.shape[1]).rows()
-    for row, pivot in zip(reduced.rows(), pivots, strict=True):
-        for x, j in zip(row[pivot + 1 :], order[pivot + 1 :], strict=True):
-            N[order[pivot]][j] = -x
-    return leading.field.from_rows(N, len(N))
+    if not (free := complement(pivots, len(order))):
+        return leading, set()
+    kept, cancelled = ([order[k] for k in places] for places in (pivots, free))
+    others = complement(kept, n)
+    null = vstack([-reduced.take(None, free), field.eye(n).take(others, cancelled)])
+    same = complement(cancelled, n)
+    N = hstack([field.eye(n).take(None, same), null.take(inverse_permutation(kept + others))])
+    return N.take(None, inverse_permutation(same + cancelled)), set(cancelled)
+
+
+def _best_first(leading: LayeredMatrix, degrees: list[int]) -> list[int]:
+    """Order the columns by degree, and within a degree as QR with column pivoting takes them.
+
+    In their own order, the column of a circuit's far node might be cancelled by those of its near
+    ones, with multipliers that grow by a factor with each node between.
+    """
+    if leading.is_clearly_regular():
+        return sorted(range(len(degrees)), key=degrees.__getitem__)
+    values = np.nan_to_num(leading.rounded())
+    rows, columns = equilibrate(abs(values))
+    # Every precision must choose the same order, so the last digits are cut off.
+    values = (values * rows[:, None] * columns).round(6)
+    order: list[int] = []
+    for degree in sorted(set(degrees) - {-1}):
+        places = np.flatnonzero(np.equal(degrees, degree))
+        Q, R, chosen = scipy.linalg.qr(values[:, places], mode="economic", pivoting=True)
+        Q = Q[:, abs(R.diagonal()) > 1e-5]
+        values = values - product(Q, product(adjoint(Q), values))
+        order += places[chosen].tolist()
+    return order

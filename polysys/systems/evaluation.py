@@ -7,20 +7,26 @@ from contextlib import suppress
 import numpy as np
 
 from polysys.accuracy import AS_GIVEN, settle
-from polysys.accuracy.tolerances import TRUSTED
+from polysys.accuracy.tolerances import NO_WARNING
 from polysys.domains import Array, Matrix
+from polysys.domains.bounded import Bounded
 from polysys.domains.failures import Singular
 from polysys.domains.floats import Floats
 from polysys.errors import SingularMatrixError
 from polysys.systems.minimal import minimal
 from polysys.systems.model import Model, Rosenbrock
-from polysys.systems.response import in_doubles
+from polysys.systems.resolvents import beyond_doubles, in_doubles
+
+
+def _one_value(matrices: Rosenbrock, point: Matrix) -> Matrix:
+    is_rough = isinstance(point.field, Bounded)
+    return matrices.at(point) if is_rough else beyond_doubles(matrices, point)[0]
 
 
 def value_at(model: Model, point: Matrix, discrete: bool) -> Matrix:
     """At the entry of a 1×1 matrix, which may be a hidden mode."""
     try:
-        return settle("the value", Rosenbrock.at, model.matrices, point, aim=AS_GIVEN)
+        return settle("the value", _one_value, model.matrices, point, aim=AS_GIVEN)
     except Singular:
         if (reduced := minimal(model, discrete)) is model:
             shown = point.field.shown(point[0, 0])
@@ -36,7 +42,7 @@ def values_at(model: Model, points: Matrix, discrete: bool) -> Array:
     if isinstance(points.field, Floats):
         values, noise = in_doubles(model.matrices, points.data[:, 0])
         values = values.real.copy() if points.field.is_real else values
-        is_sure = np.isfinite(values) & (noise <= TRUSTED * abs(values))
+        is_sure = np.isfinite(values) & (noise <= NO_WARNING * abs(values))
         pending = np.flatnonzero(~is_sure.all(axis=(1, 2))).tolist()
     for k, M in zip(pending, _carefully(model, points.take(pending), discrete), strict=True):
         values[k] = np.array(M.export()).reshape(M.shape)
@@ -48,9 +54,5 @@ def _carefully(model: Model, points: Matrix, discrete: bool) -> tuple[Matrix, ..
     if not points.shape[0]:
         return ()
     with suppress(Singular):
-        return settle("a value", _each, model.matrices, points, aim=AS_GIVEN)
+        return settle("a value", beyond_doubles, model.matrices, points, aim=AS_GIVEN)
     return tuple(value_at(model, x, discrete) for x in points.split([1] * points.shape[0]))
-
-
-def _each(matrices: Rosenbrock, points: Matrix) -> tuple[Matrix, ...]:
-    return tuple(map(matrices.at, points.split([1] * points.shape[0])))

@@ -3,29 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import suppress
-from typing import NamedTuple
 
-import numpy as np
 import sympy
 
 from polysys.accuracy.eigenvalues import eigenvalues, is_large
-from polysys.accuracy.tolerances import CLEAR, DAMPING, NEAR, SURE
-from polysys.constant import rungs
-from polysys.constant.equation import Equation
+from polysys.constant.inertia import Verdict, stability_on_rung
 from polysys.domains import Element, Field, Matrix, Poly
-from polysys.domains.balls import Balls, note_doubt, watching
-from polysys.domains.bounded import Bounded
-from polysys.domains.failures import InDoubt
 from polysys.domains.layered import LayeredMatrix
+from polysys.domains.multiprecision import note_doubt
 from polysys.equations.positivity import bilinear
 from polysys.errors import InputError, UnstableError
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.linalg.region import (
-    are_stable,
     least_stable,
-    margin_in,
-    stability_margin,
 )
 from polysys.messages import brief, six_digits
 from polysys.polynomial.univariate import Univariate
@@ -85,75 +75,13 @@ def is_stable_polynomial(
     return verdict
 
 
-class Verdict(NamedTuple):
-    holds: bool
-    """For the data as given; with parameters, whether it may hold."""
-    is_sure: bool
-    """Whether the last digit of the data leaves it so."""
-
-
-def inside(points: Matrix, discrete: bool) -> Verdict:
-    """On a rung: whether the points in a column all lie in the stable region."""
-    if isinstance(points.field, Bounded):
-        values = points.data[0]
-        bounds = SURE * points.data[1].real
-        margins = stability_margin(values, discrete)
-        if (margins > bounds).all() or (margins <= -bounds).any():
-            return Verdict(bool((margins > bounds).all()), True)
-        raise InDoubt
-    field = points.field
-    verdicts = set()
-    assert isinstance(field, Balls)
-    column = [margin_in(field, x, discrete) for x in points.entries()]
-    # In a cloud of roots each may move far, while the edge of the cloud stays where it is.
-    for k, margin in enumerate(field.in_order(field.matrix(len(column), 1, column)).entries()):
-        with watching() as decisions:
-            sign = field.sign(margin)
-        verdicts.add(Verdict(sign == 1, decisions.weakest_sign > (1 if k else NEAR)))
-    worst_first = Verdict(False, True), Verdict(False, False), Verdict(True, False)
-    return next((verdict for verdict in worst_first if verdict in verdicts), Verdict(True, True))
-
-
 def stability(A: Matrix, discrete: bool) -> Verdict:
     """Over an exact field, or on a rung."""
     field = A.field
     if not isinstance(A, LayeredMatrix):
         verdict = is_stable_polynomial(field, A.charpoly(), discrete, thorough=False)
         return Verdict(verdict is not False, True)
-    with suppress(InDoubt):  # balls need precise eigenvalues only where doubles cannot tell
-        rough = A.to(Bounded(field.is_real, CLEAR))
-        with suppress(InDoubt):
-            return inside(eigenvalues(rough), discrete)
-        if rungs.solver(Equation(rough, rough.H, rough, discrete, True)).proves_stability():
-            return Verdict(True, True)
-        if is_large(A):
-            poles = rough_eigenvalues(rough.data[0])
-            return Verdict(are_stable(poles, discrete), False)
-    if isinstance(field, Bounded):
-        raise InDoubt
-    return inside(eigenvalues(A), discrete)
-
-
-def margins(A: Matrix, discrete: bool, *, roughly: bool) -> tuple[LayeredMatrix, list[int]]:
-    """The poles, and for each 1 if it is surely stable, −1 if it surely lies beyond the boundary,
-    and 0 if it is on it within rounding; if `roughly`, within our own in doubles too."""
-    poles = eigenvalues(A)
-    field = poles.field
-    if isinstance(field, Bounded):
-        values, bounds = poles.data[0, :, 0], SURE * poles.data[1, :, 0].real
-        distances = stability_margin(values, discrete)
-        is_open = abs(distances) <= bounds
-        if bounds[is_open].any() and not roughly:
-            raise InDoubt
-        # A repeated pole has no first-order bound, but does not move this far.
-        is_open &= abs(distances) <= DAMPING * (1 if discrete else abs(values).max())
-        return poles, list(np.where(is_open, 0, np.sign(distances)).astype(int).tolist())
-    signs = []
-    for x in poles.entries():
-        with watching() as decisions:
-            sign = field.sign(margin_in(field, x, discrete)) or 0
-        signs.append(sign if decisions.weakest_sign > NEAR else 0)
-    return poles, signs
+    return stability_on_rung(A, discrete)
 
 
 def require_stable(A: Matrix, discrete: bool, *, surely: bool) -> None:

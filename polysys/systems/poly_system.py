@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
@@ -114,6 +114,8 @@ class PolySystem(Typeset):
     _var: sympy.Symbol
     _dt: TimeBase
     _labels: Labels
+    _before_rounding: Callable[[], None] | None = None
+    """For a controller that is not in doubles: it warns if doubles would spoil its loop."""
 
     def __init__(
         self,
@@ -529,18 +531,23 @@ class PolySystem(Typeset):
                 f"values first, as in subs({parameters[0]}=1.0)"
             )
 
+    def _prepare_export(self) -> None:
+        self._require_numbers()
+        if self._before_rounding:
+            self._before_rounding()
+
     def to_control(self) -> control.StateSpace:
         """This system, if proper and without parameters, as a python-control `StateSpace`.
 
         The state is that of `state_space`, unless python-control would lose digits on it; it is
         then scaled, or replaced.
         """
-        self._require_numbers()
+        self._prepare_export()
         return python_control.state_space(self._proper(), self._dt, self._labels)
 
     def to_tf(self) -> control.TransferFunction:
         """This system as a python-control `TransferFunction`, which may be improper."""
-        self._require_numbers()
+        self._prepare_export()
         ratios = ratios_of(self._model, is_discrete(self._dt), doubles(self._model.field.is_real))
         return python_control.transfer_function(*ratios, self.shape, self._dt, self._labels)
 

@@ -21,6 +21,8 @@ class Realization:
     B: Matrix
     C: Matrix
     D: Univariate
+    is_scaled: bool = False
+    """Whether the units of the states were chosen on purpose, so that `balanced` keeps them."""
 
     @classmethod
     def of(
@@ -58,10 +60,11 @@ class Realization:
         return self.A.shape[0]
 
     def to(self, field: Field) -> Realization:
-        return Realization(self.A.to(field), self.B.to(field), self.C.to(field), self.D.to(field))
+        A, B, C = (M.to(field) for M in (self.A, self.B, self.C))
+        return Realization(A, B, C, self.D.to(field), self.is_scaled)
 
     def dual(self) -> Realization:
-        return Realization(self.A.T, self.C.T, self.B.T, self.D.T)
+        return Realization(self.A.T, self.C.T, self.B.T, self.D.T, self.is_scaled)
 
     def take(self, outputs: Sequence[int], inputs: Sequence[int]) -> Realization:
         B, C = self.B.take(None, inputs), self.C.take(outputs)
@@ -81,7 +84,7 @@ class Realization:
 
     def balanced(self) -> Realization:
         """For floats, with the states scaled so that the entries are of like size."""
-        return self.in_units(self.units())
+        return self if self.is_scaled else self.in_units(self.units())
 
     def transfer(self) -> tuple[Univariate, Poly]:
         """The numerator over det(s·I − A), and that determinant."""

@@ -15,7 +15,6 @@ from polysys.accuracy.tolerances import (
     CLEAR,
     DAMPING,
     HOPELESS,
-    LARGE_ORDER,
     ROUNDING,
     SAFETY,
     SAME_RESPONSE,
@@ -25,9 +24,9 @@ from polysys.accuracy.tolerances import (
 )
 from polysys.accuracy.units import natural_sizes, scales
 from polysys.domains import COMPLEXES, Array, FloatMatrix, Matrix
-from polysys.domains.balls import Balls
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON, doubles
+from polysys.domains.multiprecision import MultiPrecision
 from polysys.linalg.eigen import modes, rough_eigenvalues
 from polysys.linalg.region import (
     boundary_point,
@@ -36,6 +35,8 @@ from polysys.linalg.region import (
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Model, Rosenbrock
 from polysys.systems.realization import Realization
+from polysys.systems.resolvents import beyond_doubles, in_doubles, unrounded_at
+from polysys.values import cached_property
 
 MOST_RESONANCES = 24
 
@@ -57,11 +58,10 @@ class Response:
         beside_poles: bool = False,
         flanks: bool = False,
     ) -> None:
-        boundary, inner = _points(*_dynamics(model, precise), discrete, flanks=flanks)
-        self.points = np.append(boundary, inner if beside_poles else [])
-        self._outer = len(boundary)
+        self.points, inner = _points(*_dynamics(model, precise), discrete, flanks=flanks)
+        self._inner, self._model = inner[: len(inner) * beside_poles], model
         self._values, self._noise = accurately(model.matrices, self.points, precise)
-        self._peak = abs(self._values[: self._outer]).max(axis=0)
+        self._peak = abs(self._values).max(axis=0)
         # The entries that are zero but for rounding. Our own rounding of a model is no such excuse.
         self._is_noise = (abs(self._values) <= SURE * self._noise).all(axis=0) & (precise is None)
 
@@ -86,7 +86,7 @@ class Response:
         Their values are the measure. Beside their coefficients, which may cancel to many digits,
         even an equation that had lost its inputs would hold.
         """
-        U, Y = _unrounded_at(inputs, self.points), _unrounded_at(outputs, self.points)
+        U, Y = unrounded_at(inputs, self.points), unrounded_at(outputs, self.points)
         terms = abs(U) + abs(Y) @ self._sizes()
         allowed = SIX_DIGITS * terms + SURE * abs(Y) @ (self._noise * self._is_noise)
         return not (abs(U + Y @ self._values) > allowed).any()
@@ -94,7 +94,7 @@ class Response:
     def signal_sizes(self) -> tuple[list[float], list[float]]:
         """log₂ of the size of each output, and of the effect of each input, at most frequencies."""
         with np.errstate(divide="ignore"):
-            logs = np.sort(np.log2(abs(self._values[: self._outer])), axis=0)[self._outer // 2]
+            logs = np.sort(np.log2(abs(self._values)), axis=0)[len(self.points) // 2]
         outputs, inputs = (np.nan_to_num(x, neginf=0).ravel().tolist() for x in scales(logs))
         return outputs, inputs
 
@@ -117,16 +117,34 @@ class Response:
         Only what the last digit of the data can do is let pass, and not even that near the peak.
         """
         other = Rosenbrock.of(other) if isinstance(other, Realization) else other
-        slack = 10 * SURE * self._noise
+        if not self._agrees(other, self.points, self._values, self._noise, SAME_RESPONSE):
+            return False
+        if not len(self._inner):
+            return True
+        # Beside the poles a value may take many bits, so doubles get their chance to refute first.
+        (values, noise), (ours, blur) = (
+            in_doubles(matrices, self._inner) for matrices in (other, self._model.matrices)
+        )
+        if (abs(values - ours) > SIX_DIGITS * abs(ours) + 20 * SURE * (noise + blur)).any():
+            return False
+        return self._agrees(other, self._inner, *self._beside_poles, SIX_DIGITS + SAME_RESPONSE)
+
+    @cached_property
+    def _beside_poles(self) -> tuple[Array, Array]:
+        return accurately(self._model.matrices, self._inner)
+
+    def _agrees(
+        self, other: Rosenbrock, points: Array, ours: Array, blur: Array, tolerance: float
+    ) -> bool:
+        slack = 10 * SURE * blur
         slack = np.where(self._is_noise, slack, np.minimum(slack, SAME_RESPONSE * self._peak))
-        allowed = SAME_RESPONSE * abs(self._values) + slack
-        allowed[self._outer :] += SIX_DIGITS * abs(self._values[self._outer :])
-        values, noise = in_doubles(other, self.points)
-        if (abs(values - self._values) > allowed + SURE * noise).any():
+        allowed = tolerance * abs(ours) + slack
+        values, noise = in_doubles(other, points)
+        if (abs(values - ours) > allowed + SURE * noise).any():
             return False
         if not (noise <= allowed).all():
-            values = self.of(other)
-        return bool((abs(values - self._values) <= allowed).all())
+            values = accurately(other, points)[0]
+        return bool((abs(values - ours) <= allowed).all())
 
     def check(self, values: Array, subject: str, remedy: str = "") -> None:
         """Warn if what was rounded to give these values no longer describes the system."""
@@ -196,63 +214,24 @@ def _points(A: Array, roots: Array, discrete: bool, *, flanks: bool = False) -> 
     return (np.exp(points), np.exp(inner)) if discrete else (points, inner)
 
 
-def _at(M: Univariate, points: Array) -> tuple[Array, Array]:
-    """The values, and what the last digits of the terms come to."""
-    x = points[:, None, None]
-    shape = (len(points), *M.shape)
-    value, error = np.zeros(shape, complex), np.zeros(shape)
-    with np.errstate(all="ignore"):
-        for C in reversed(M.to(doubles(M.field.is_real)).coefficients):
-            value, error = value * x + C.data, error * abs(x) + EPSILON * abs(C.data)
-    return value, error
-
-
-def _unrounded_at(M: Univariate, points: Array) -> Array:
-    """The values of a matrix of balls, for the data as given."""
-    assert isinstance(M.field, Balls)
-    field = M.field.complexes.unwatched
-    x = field.integers(points.astype(object))[..., None]
-    values = field.zeros(len(points), math.prod(M.shape)).data
-    for C in reversed(M.coefficients):
-        values = field.add(field.multiply(values, x), C.data[:1].reshape(1, 1, -1))
-    return field.doubles(values).reshape(len(points), *M.shape)
-
-
-def in_doubles(matrices: Rosenbrock, points: Array) -> tuple[Array, Array]:
-    """The transfer matrix at the points, and how far rounding may move it."""
-    if len(points) > 1 and len(points) * matrices.R.shape[0] ** 2 > 2**19:
-        halves = (in_doubles(matrices, half) for half in np.array_split(points, 2))
-        values, noise = map(np.concatenate, zip(*halves, strict=True))
-        return values, noise
-
-    with np.errstate(all="ignore"):
-        (R, dR), (P, dP), (Q, dQ), (W, dW) = (_at(M, points) for M in matrices)
-        try:
-            X, Y = np.linalg.solve(R, P), np.linalg.solve(R.swapaxes(1, 2), Q.swapaxes(1, 2))
-        except np.linalg.LinAlgError:
-            return W * np.nan, dW * np.nan
-        residual = abs(R @ X - P) + dR @ abs(X) + dP
-        return Q @ X + W, abs(Y).swapaxes(1, 2) @ residual + dQ @ abs(X) + dW
-
-
 def accurately(
     matrices: Rosenbrock, points: Array, precise: Derived[Rosenbrock] | None = None
 ) -> tuple[Array, Array]:
-    """The same, with values that are right for the data as given wherever the budget allows."""
+    """As `in_doubles`, but right for the data as given wherever the budget allows."""
     values, noise = in_doubles(matrices, points)
     size = abs(values) + SIX_DIGITS * abs(values).max(axis=0)
     doubtful = ~(noise <= SURE * ROUNDING * size).all(axis=(1, 2))
-    if doubtful.any() and matrices.R.shape[0] <= LARGE_ORDER:
-        x = FloatMatrix.of(points[None, doubtful])
-        aim = IN_NORM._replace(rough=0)
-        found = Derived(_as_given, precise or matrices, x, field=COMPLEXES, aim=aim).value
+    if doubtful.any():
+        data = precise or matrices, FloatMatrix.of(points[doubtful, None])
+        rough = tuple(map(FloatMatrix.of, values[doubtful])), math.inf
+        aim = IN_NORM._replace(rough=SAME_RESPONSE)
+        found = Derived(_as_given, *data, field=COMPLEXES, aim=aim, first=lambda: rough).value
         values[doubtful] = [M.data for M in found]
     return values, np.nan_to_num(noise, nan=0, posinf=0)
 
 
 def _as_given(matrices: Rosenbrock, points: Matrix) -> tuple[Matrix, ...]:
-    """The copies with another last digit are not needed."""
     field = points.field
-    assert isinstance(field, Balls)
-    first = Rosenbrock(*(M.map(lambda C: field.layers(C)[0]) for M in matrices))
-    return tuple(map(first.at, field.layers(points)[0].T.split([1] * points.shape[1])))
+    assert isinstance(field, MultiPrecision)
+    given = Rosenbrock(*(M.map(field.as_given) for M in matrices))
+    return beyond_doubles(given, field.as_given(points))

@@ -17,9 +17,9 @@ from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.accuracy.tolerances import SAFETY, SIX_DIGITS, SURE, TRUSTED
 from polysys.algebra.relations import relations
 from polysys.domains import Array, Matrix, hstack
-from polysys.domains.balls import watching
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import floats_for
+from polysys.domains.multiprecision import watching
 from polysys.domains.stacked import adjoints
 from polysys.equations import extraction, spectral
 from polysys.errors import InputError, SingularMatrixError

@@ -116,5 +116,5 @@ def test_sections_in_series_keep_their_own_eigenvalues():
 @pytest.mark.parametrize(("bits", "is_trusted"), [(250, False), (260, True)])
 def test_a_zero_is_trusted_once_it_is_one_to_a_quarter_of_the_bits(size, bits, is_trusted):
     column = logs([[size], [0]], radius=[[0], [(size or 1) * 2.0**-bits]])
-    assert (estimates.own_error([column], 10, trusts_zeros=True) < -200) is is_trusted
+    assert (estimates.own_error([column], 10, zero_bits=256) < -200) is is_trusted
     assert estimates.own_error([column], 10) == math.inf

@@ -11,9 +11,10 @@ from hypothesis import given
 
 from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.domains import RATIONALS, FloatMatrix
-from polysys.domains.balls import Balls, watching
+from polysys.domains.balls import Balls
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt
+from polysys.domains.multiprecision import watching
 from tests.helpers import companion, disguised, floats, s, seeds
 
 BOUNDED = Bounded(True, 1e-7)

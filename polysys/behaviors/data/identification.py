@@ -31,7 +31,7 @@ from polysys.behaviors.data.laws import laws
 from polysys.behaviors.operations import SystemCheck, rows_of_model
 from polysys.behaviors.samples import Samples
 from polysys.domains import Array, Field, Matrix, block
-from polysys.domains.balls import Balls
+from polysys.domains.balls import balls_of
 from polysys.domains.floats import Floats, doubles
 from polysys.domains.matrix import complement, inverse_permutation
 from polysys.errors import IllConditionedWarning, InputError, PolysysWarning, ShapeError, warn
@@ -166,8 +166,7 @@ def _exactly(records: Records, wanted: Wanted) -> Univariate | None:
 
 def _with_copies(*models: Realization) -> Realization:
     """On a rung: the first, with the others in the place of its copies."""
-    field = models[0].field
-    assert isinstance(field, Balls)
+    field = balls_of(models[0])
     n, (p, m) = models[0].order, models[0].D.shape
     whole = [field.layers(block([[x.A, x.B], [x.C, x.D[0]]]))[0] for x in models]
     S, states, rows, columns = field.joined(whole), range(n), range(n, n + p), range(n, n + m)

@@ -49,9 +49,9 @@ class FactoredOperator:
 class BartelsStewart(FactoredOperator):
     """X ↦ A·X + X·B, through Schur forms of A and Bᴴ: one form if those are the same."""
 
-    def __init__(self, A: Array, B: Array, is_lyapunov: bool, *, is_balanced: bool = False) -> None:
-        self.left = SchurForm(A, is_balanced=is_balanced)
-        self.right = self.left if is_lyapunov else SchurForm(adjoint(B), is_balanced=is_balanced)
+    def __init__(self, A: Array, B: Array, is_lyapunov: bool, units: float | None = None) -> None:
+        self.left = SchurForm(A, units=units)
+        self.right = self.left if is_lyapunov else SchurForm(adjoint(B), units=units)
         if self.left.d is not None or self.right.d is not None:
             self.scales = self.left.scale(), self.right.scale()
 
@@ -236,7 +236,7 @@ class Transformed(FactoredOperator):
 
     def __init__(self, equation: Equation) -> None:
         self._rotated = rotated = StandardForm(equation)
-        self._inner = BartelsStewart(rotated.A, rotated.B, rotated.is_lyapunov, is_balanced=True)
+        self._inner = BartelsStewart(rotated.A, rotated.B, rotated.is_lyapunov, 1)
         del rotated.A, rotated.B
         size = self._inner.left.size + self._inner.right.size
         cancellation = max(rotated.size / size, 1) if size else math.inf

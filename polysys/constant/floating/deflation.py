@@ -161,8 +161,8 @@ def _deflate(
     """The narrowest clusters that will do, and the relative error that they leave."""
     from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
 
-    sides = [SchurForm(A, is_balanced=True)]
-    sides.append(sides[0] if is_lyapunov else SchurForm(adjoint(B), is_balanced=True))
+    sides = [SchurForm(A, units=1)]
+    sides.append(sides[0] if is_lyapunov else SchurForm(adjoint(B), units=1))
     forms = [side.complex_form() for side in sides]
     size = max(sum(side.size * math.sqrt(len(side.U)) for side in sides), least_size) or 1.0
     points = np.concatenate([forms[0][0].diagonal(), -forms[1][0].diagonal().conj()])

@@ -2,87 +2,39 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
-import flint
 import numpy as np
 
-from polysys.accuracy.tolerances import LARGE_ORDER
 from polysys.constant.equation import Equation
 from polysys.constant.exact import exactly
 from polysys.constant.floating.bartels_stewart import FactoredOperator
 from polysys.domains import Array, Element, Matrix
-from polysys.domains.balls import Balls, Precision, each, midpoints
-from polysys.domains.failures import InDoubt, NotConverged, Singular
-from polysys.domains.floats import TINY, norm
-from polysys.domains.layered import LayeredMatrix
-from polysys.linalg.probes import noise
+from polysys.domains.balls import Balls, balls_of
+from polysys.domains.failures import InDoubt, Singular
+from polysys.domains.multiprecision import MultiPrecision
 from polysys.resources import progress
 
 MOST_SQUARINGS = 80
 """Enough for a margin of stability of 1e-20."""
 
 
-def _field(equation: Equation) -> Balls:
-    assert isinstance(equation.field, Balls)
-    return equation.field
-
-
 def refined(equation: Equation, operator: FactoredOperator) -> Matrix:
-    """Each step solves in doubles for a residual in balls, which may be `NotConverged`."""
-    field = _field(equation)
-    shape = equation.C.shape
+    """Refine on a factorisation in doubles, which may be `NotConverged`."""
+    field = equation.field
+    assert isinstance(field, MultiPrecision)
     terms = {name: M for name in "ABCEF" if (M := getattr(equation, name)) is not None}
-    found: list[Matrix] = []
-    for k in range(max(len(M.data) for M in terms.values())):
-        layer: dict[str, Any] = {
-            name: field.unwatched.wrap(M.data[[k % len(M.data)]]) for name, M in terms.items()
-        }
-        copy = replace(equation, **layer)
-        # Of a large copy, only the leading digits of its distance from the first are wanted.
-        steps = 2 if k and max(shape) > LARGE_ORDER else field.bits
-        found.append(_iterated(copy, operator, found[0] if k else field.zeros(*shape), steps))
-    return field.joined(found)
 
+    def residual(X: Matrix, *data: Matrix) -> Matrix:
+        matrices: dict[str, Any] = dict(zip(terms, data, strict=True))
+        return matrices["C"] - replace(equation, **matrices).left_side(X)  # type: ignore[no-any-return]
 
-def _iterated(equation: Equation, operator: FactoredOperator, X: Matrix, steps: int) -> Matrix:
-    field = _field(equation)
-    unit = np.outer(*operator.scales) if operator.scales else np.ones(X.shape)
-    weights = np.log2(unit)
-    X = field.wrap(midpoints(X.data))
-    last = math.inf
-    size = float((field.log_sizes(X.data) - weights).max())
-    for _ in progress(range(steps), "refinement"):
-        residual = equation.C - equation.left_side(X)
-        assert isinstance(residual, LayeredMatrix)
-        logs = residual.logs()
-        if (top := float(logs.size.max())) == -math.inf:
-            last = -math.inf
-            break
-        scaled = field.doubles(residual.times_powers_of_two(-int(top), 0).data)
-        correction = operator.solve(scaled, False)
-        step = math.log2(norm(correction / unit) or TINY) + int(top)
-        if not step < last - 2:
-            raise NotConverged
-        change = field.wrap(each(field.number, correction)[None]).times_powers_of_two(int(top), 0)
-        X = field.wrap(midpoints((X + change).data))
-        last = step
-        size = max(size, step)
-        if step < size - 5 * field.bits // 8:
-            break
-    # What is left is below the last step, but for what the residual's own balls may hide.
-    if (top := float(logs.radius.max())) > -math.inf:
-        hidden = np.exp2(logs.radius - top) * noise(X.shape, False)
-        answer = operator.solve(hidden.astype(float if field.is_real else complex), False)
-        last = max(last, top + 6 + math.log2(norm(answer / unit) or TINY))
-    if last == -math.inf:
-        return X
-    with Precision(field.bits):
-        ball = flint.arb(0, (1, math.ceil(last)))
-        radii = each(flint.arb, unit) * (ball if field.is_real else flint.acb(ball, ball))
-    return X + field.wrap(radii[None])
+    start = np.zeros(equation.C.shape, float if field.is_real else complex)
+    units = np.outer(*operator.scales) if operator.scales else 1.0
+    correct = partial(operator.solve, hermitian=False)
+    return field.refined(residual, correct, start, list(terms.values()), units)
 
 
 @dataclass(frozen=True)
@@ -97,7 +49,7 @@ class Doubling:
     @classmethod
     def of(cls, equation: Equation) -> Doubling | None:
         """None if the series does not converge."""
-        field = _field(equation)
+        field = balls_of(equation)
         P = equation.A
         Q = equation.B
         m, n = equation.C.shape
@@ -152,5 +104,5 @@ def _range(field: Balls, M: Matrix) -> float:
 
 def closed_form(equation: Equation) -> Matrix:
     """As over an exact field. The work is known beforehand, so none is wasted if it is too much."""
-    _field(equation).spend(len(equation.A.data) * max(equation.C.shape) ** 4)
+    balls_of(equation).spend(len(equation.A.data) * max(equation.C.shape) ** 4)
     return exactly.solve(equation)

@@ -7,70 +7,11 @@ error well above what the data allows.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
-
-import numpy as np
 
 from polysys.constant.equation import Equation
 from polysys.domains import Array
-from polysys.domains.floats import adjoint, product
-
-
-class Sum(NamedTuple):
-    """The matrix high + low, where low is much the smaller."""
-
-    high: Array
-    low: Array | float = 0.0
-
-    @property
-    def H(self) -> Sum:
-        return Sum(adjoint(self.high), adjoint(self.low) if isinstance(self.low, np.ndarray) else 0)
-
-    def plus(self, other: Sum) -> Sum:
-        """By Knuth's sum, which finds its own rounding error."""
-        high = self.high + other.high
-        part = high - self.high
-        low = (self.high - (high - part)) + (other.high - part)
-        return Sum(high, low + self.low + other.low).normal()
-
-    def minus(self, other: Sum) -> Sum:
-        return self.plus(Sum(-other.high, -other.low))
-
-    def normal(self) -> Sum:
-        """With `low` below the last digit of `high`, as a factor must have it."""
-        high = self.high + self.low
-        return Sum(high, self.low - (high - self.high))
-
-    def times(self, other: Sum) -> Sum:
-        """The leading bits of the factors have an exact product, so only the rest is rounded."""
-        inner = _powers(other.high, 1, 0)  # or the units of the inner index would waste those bits
-        P, Q = self.high * inner.T, other.high / inner
-        bits = (52 - len(Q).bit_length()) // 2
-        P1, Q1 = _leading(P, 1, bits), _leading(Q, 0, bits)
-        P -= P1
-        if isinstance(self.low, np.ndarray):
-            P += self.low * inner.T
-        low = product(P, Q)
-        Q -= Q1
-        if isinstance(other.low, np.ndarray):
-            Q += other.low / inner
-        low += product(P1, Q)
-        return Sum(product(P1, Q1), low)
-
-
-def _powers(M: Array, axis: int, bits: int) -> Array:
-    """Powers of two, so many bits below the largest entry along the axis."""
-    exponents = np.frexp(abs(M).max(axis=axis, keepdims=True, initial=0))[1]
-    powers: Array = np.ldexp(1.0, np.clip(exponents - bits, -1000, 1000))
-    return powers
-
-
-def _leading(M: Array, axis: int, bits: int) -> Array:
-    unit = _powers(M, axis, bits)
-    leading: Array = M * (1 / unit)
-    np.rint(leading, out=leading)
-    leading *= unit
-    return leading
+from polysys.domains.error_free import Sum
+from polysys.domains.floats import adjoint
 
 
 def residual(

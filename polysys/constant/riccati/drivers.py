@@ -3,28 +3,22 @@
 from __future__ import annotations
 
 import math
-from contextlib import suppress
 from typing import overload
-
-import numpy as np
 
 from polysys.accuracy import IN_NORM, Derived, settle
 from polysys.accuracy.eigenvalues import in_order
 from polysys.accuracy.estimates import agree
-from polysys.accuracy.tolerances import POINTS, SIX_DIGITS
+from polysys.accuracy.tolerances import POINTS
 from polysys.constant.matrix_equations import Doubles
 from polysys.constant.riccati.existence import NoStabilising
-from polysys.constant.riccati.hamiltonian import Riccati, Stabilising, Units
-from polysys.constant.riccati.stabilising import AIM, of_balanced
+from polysys.constant.riccati.hamiltonian import Riccati, Units
+from polysys.constant.riccati.stabilising import AIM, Solved, in_best_units, loop_poles
 from polysys.domains import Array, Matrix, vstack
-from polysys.domains.bounded import Bounded
 from polysys.domains.exported import Constant, Numbers
-from polysys.domains.failures import InDoubt
 from polysys.domains.floats import floats_for
 from polysys.errors import InputError, NoSolutionError, PolysysWarning, SingularMatrixError, warn
 from polysys.linalg.region import (
     least_stable,
-    stability_margin,
 )
 from polysys.notation.aliases import Domain, MatrixLike
 from polysys.polynomial.arguments import Arguments
@@ -65,41 +59,21 @@ def _read(given: dict[str, MatrixLike | None], discrete: bool, domain: Domain) -
     return Riccati(A, B, Q, R, S, discrete, E)
 
 
-def _balanced(equation: Riccati) -> tuple[Stabilising, Riccati, Units]:
-    """Errors are judged in these units. The equation is kept for its poles."""
-    units = equation.units()
-    equation = equation.in_units(units)
-    return of_balanced(equation), equation, units
-
-
-def _matrices(solved: tuple[Stabilising, Riccati, Units]) -> tuple[Matrix, Matrix, bool, Units]:
+def _matrices(solved: Solved) -> tuple[Matrix, Matrix, bool, Units]:
     (X, G, _, is_marginal), _, units = solved
     return X, G, is_marginal, units
 
 
-def _poles(solved: tuple[Stabilising, Riccati, Units]) -> Matrix:
-    """In discrete time with a 1 below them, beside which they are judged."""
-    (_, _, L, _), equation, _ = solved
-    if isinstance(L.field, Bounded):
-        sizes = 1 if equation.discrete else abs(L.data[0])
-        if not (L.data[1].real < SIX_DIGITS * sizes).all():
-            with suppress(InDoubt):
-                L = _from_spectrum(equation, L)
-    return vstack([L, L.field.eye(1)]) if equation.discrete else L
-
-
-def _from_spectrum(equation: Riccati, L: Matrix) -> Matrix:
-    """The poles may be far more sensitive to the rounding of the gain than to the data."""
-    spectrum = equation.spectrum()
-    values = spectrum.data[0, :, 0]
-    order = np.argsort(-stability_margin(values, equation.discrete))
-    stable = spectrum.take(order[: equation.order].tolist())
-    return min(L, stable, key=lambda x: np.nan_to_num(x.data[1].real.max(), nan=math.inf))
+def _poles(solved: Solved) -> Matrix:
+    """Return the poles; in discrete time with a 1 below them, beside which they are judged."""
+    discrete = solved[1].discrete
+    column = loop_poles(solved, 0 if discrete else math.inf)
+    return vstack([column, column.field.eye(1)]) if discrete else column
 
 
 def _solve(equation: Riccati) -> tuple[Constant, Numbers, Constant]:
     field = floats_for(equation.field)
-    solved = Derived(_balanced, equation, field=field, aim=AIM)
+    solved = Derived(in_best_units, equation, field=field, aim=AIM)
     try:
         X, G, is_marginal, units = settle("the Riccati equation", _matrices, solved, aim=AIM)
     except NoStabilising as fault:

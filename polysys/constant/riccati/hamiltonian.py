@@ -2,28 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from polysys.accuracy.eigenvalues import eigenvalues
+from polysys.accuracy.eigenvalues import Choice, eigenvalues, every
+from polysys.accuracy.tolerances import SMALL_ORDER
 from polysys.accuracy.units import log_sizes, times_powers_of_two
 from polysys.domains import Array, Field, Matrix, block, hstack
-from polysys.domains.bounded import Bounded
-from polysys.domains.failures import InDoubt
+from polysys.domains.floats import doubles, log_moduli
 from polysys.domains.layered import LayeredMatrix
+from polysys.errors import InputError
+from polysys.linalg.grading import response_units
 from polysys.linalg.schur import balance
-from polysys.polynomial.division import Divisor
-from polysys.polynomial.univariate import Univariate
+from polysys.linalg.staircase import finite_part
 
 
 class Stabilising(NamedTuple):
-    """On a rung: the solution, the gain of u = −G·x, and a column of the closed loop's poles."""
+    """On a rung: the solution, and the gain of u = −G·x."""
 
     X: Matrix
     G: Matrix
-    L: Matrix
+    L: Matrix | None
+    """A column of the closed loop's poles, if the solver found them on its way."""
     is_marginal: bool = False
     """Whether some poles are on the boundary, and X is only a limit of stabilising solutions."""
 
@@ -97,8 +101,24 @@ class Riccati:
         sizes = np.exp2(np.clip(logs, -900, 900), where=logs > -np.inf, out=np.zeros(logs.shape))
         d = balance(sizes)[1]
         states = np.zeros(n) if d is None else (np.log2(d[:n]) - np.log2(d[n:])) // 2
+        return self._with_rows(states, inputs)
+
+    def _with_rows(self, states: Array, inputs: Array) -> Units:
         rows = states if self.E is None else (log_sizes(self.E) + states).max(axis=1).round()
         return Units(states.astype(int), inputs.astype(int), rows.astype(int))
+
+    def choices_of_units(self) -> Iterator[Units]:
+        """Yield the `units`, and then ones that also suit a response that fades along a chain."""
+        yield (first := self.units())
+        if self.order > SMALL_ORDER and self.B.shape[1]:
+            with suppress(InputError):  # a number is beyond the range of doubles
+                rounded = self.in_units(first).standard().to(doubles(self.field.is_real))
+                A, B, Q, _, _ = (M.data for M in rounded.matrices)
+                more = response_units(A, B, Q, self.discrete)
+                # The weights of the input and of the state are then made alike in size.
+                b, q = log_moduli(B) - more[:, None], log_moduli(Q) + more[:, None] + more
+                common = np.nan_to_num((2 * b.max() - q.max()) / 4, posinf=0, neginf=0).round()
+                yield self._with_rows(first.states + more + common, first.inputs)
 
     def in_units(self, units: Units) -> Riccati:
         x, u, rows = units
@@ -122,14 +142,15 @@ class Riccati:
             N = [[E, O, none.T], [O, E.H, none.T], [none, none, zeros(m, m)]]
         return block(M), block(N)
 
-    def spectrum(self) -> LayeredMatrix:
-        """On a rung: the pencil's finite eigenvalues, which are the poles of the closed loop and
-        their mirror images."""
+    def spectrum(self, wanted: Choice = every) -> LayeredMatrix:
+        """On a rung, return the pencil's finite eigenvalues; `Singular` if its determinant is 0.
+
+        They are the poles of the closed loop and their mirror images.
+        """
         M, N = self.pencil()
-        if not isinstance(self.field, Bounded):
-            return eigenvalues(Divisor(Univariate.of(-M, N)).A)
         states, inputs = range(2 * self.order), range(2 * self.order, M.shape[1])
         leading = hstack([N.take(None, states), -M.take(None, inputs)])
-        if not self.field.is_clearly_regular(leading.data):
-            raise InDoubt
-        return eigenvalues(leading.solve(M.take(None, states)).take(states))
+        assert isinstance(leading, LayeredMatrix)
+        if leading.is_clearly_regular():
+            return eigenvalues(leading.solve(M.take(None, states)).take(states), wanted=wanted)
+        return eigenvalues(finite_part(M, N), wanted=wanted)

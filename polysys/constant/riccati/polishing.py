@@ -7,20 +7,25 @@ poles, and the effect of the errors in the data.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
-from polysys.accuracy.tolerances import NOISE, SAFETY, SMALL_ORDER, SPARE_DIGITS, SURE
+from polysys.accuracy.tolerances import NOISE, SAFETY, SMALL_ORDER, SPARE_DIGITS, SURE, TRUSTED
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
-from polysys.constant.floating.residuals import Sum, hermitian_part
+from polysys.constant.floating.residuals import hermitian_part
 from polysys.constant.riccati.doubling import doubled
 from polysys.constant.riccati.hamiltonian import Riccati, Stabilising
 from polysys.domains import Array, FloatMatrix, Matrix
 from polysys.domains.bounded import Bounded
+from polysys.domains.error_free import Sum
 from polysys.domains.failures import InDoubt, NotConverged, Singular
 from polysys.domains.floats import EPSILON, adjoint, doubles, norm, product
+from polysys.domains.multiprecision import MultiPrecision
+from polysys.errors import InputError
 from polysys.linalg import triangular
 from polysys.linalg.eigen import Eigenbasis, rough_eigenvalues
 from polysys.linalg.probes import noise
@@ -58,7 +63,7 @@ class _Loop:
 
     def solve(self, C: Array) -> Array:
         """The Y with Kᴴ·Y + Y·K + C = 0, or with Kᴴ·Y·K − Y + C = 0."""
-        Y = product(product(self._left, -C), adjoint(self._left))
+        Y = product(product(self._left, -hermitian_part(C)), adjoint(self._left))
         triangular.lyapunov(self._T, Y)
         right = self._dual.U * self._dual.scale()[:, None]
         return hermitian_part(product(product(right, Y), adjoint(right)))
@@ -189,11 +194,58 @@ class _Newton:
         return field.complexes.of(values[:, None], errors[:, None])
 
 
-def solve(equation: Riccati) -> Stabilising:
-    """For a balanced equation in doubles with bounds. `InDoubt` if doubles find none."""
-    newton = _Newton(equation)
+def _starts(standard: Riccati) -> Iterator[Matrix]:
+    """Yield what doubling finds from the terminal cost 0, and then from one that sees all modes."""
     for from_zero in (True, False):
         with suppress(InDoubt, Singular):
-            first = doubled(newton.standard, FIRST_BITS, MOST_DOUBLINGS, from_zero=from_zero)
-            return newton.refined(first)
+            yield doubled(standard, FIRST_BITS, MOST_DOUBLINGS, from_zero=from_zero)
+
+
+def solve(equation: Riccati) -> Stabilising:
+    """Solve a balanced equation in doubles with bounds. `InDoubt` means that doubles cannot."""
+    newton = _Newton(equation)
+    for start in _starts(newton.standard):
+        with suppress(InDoubt, Singular):
+            return newton.refined(start)
     raise InDoubt
+
+
+def _residual(discrete: bool, X: Matrix, A: Matrix, B: Matrix, *cost: Matrix) -> Matrix:
+    Q, R, S = cost
+    XA, XB = X @ A, X @ B
+    if discrete:
+        Q, S, R = Q + A.H @ XA - X, S + XA.H @ B, R + B.H @ XB
+    else:
+        Q, S = Q + XA + XA.H, S + XB
+    return Q - S @ R.solve(S.H)
+
+
+def refine(equation: Riccati) -> Matrix:
+    """Beyond doubles, return X of a standard equation by Newton's iteration on one Schur form.
+
+    `InDoubt` means that doubles find no solution to start from.
+    """
+    field = equation.field
+    assert isinstance(field, MultiPrecision)
+    try:
+        rounded = equation.to(doubles(field.is_real))
+    except InputError:
+        raise InDoubt from None
+    for start in _starts(rounded):
+        with suppress(InDoubt, Singular):
+            X, loop = _converged(rounded, start)
+            residual = partial(_residual, equation.discrete)
+            return field.refined(residual, loop.solve, X, equation.matrices)
+    raise InDoubt
+
+
+def _converged(equation: Riccati, X: Matrix) -> tuple[Array, _Loop]:
+    """Take Newton's steps in doubles while they gain, and return X with its closed loop."""
+    last = math.inf
+    for _ in range(MOST_STEPS):
+        loop = _Loop(equation, equation.gain(X).data)
+        step = loop.solve(_residual(equation.discrete, X, *equation.matrices).data)
+        if not TRUSTED * norm(X.data) < norm(step) < 3 * last / 4:
+            break
+        X, last = X + FloatMatrix.of(step), norm(step)
+    return X.data, loop

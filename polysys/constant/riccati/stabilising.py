@@ -3,54 +3,135 @@
 from __future__ import annotations
 
 import math
+from contextlib import suppress
+from typing import TypeAlias
 
 import numpy as np
 
 from polysys.accuracy.eigenvalues import eigenvalues
-from polysys.accuracy.tolerances import AS_GIVEN, NOISE, SIX_DIGITS, SMALL_ORDER, ZERO_BITS
+from polysys.accuracy.estimates import data_error, own_error
+from polysys.accuracy.tolerances import (
+    AS_GIVEN,
+    HOPELESS,
+    NOISE,
+    SIX_DIGITS,
+    SMALL_ORDER,
+    SPARE_FACTOR,
+    SURE,
+    ZERO_BITS,
+)
+from polysys.accuracy.units import dynamic_range
+from polysys.constant.inertia import stability_on_rung
 from polysys.constant.riccati import existence, polishing
 from polysys.constant.riccati.doubling import doubled
 from polysys.constant.riccati.existence import NoStabilising, margin
-from polysys.constant.riccati.hamiltonian import Riccati, Stabilising
-from polysys.domains import Matrix
-from polysys.domains.balls import Balls, watching
+from polysys.constant.riccati.hamiltonian import Riccati, Stabilising, Units
+from polysys.domains import Array, Matrix, vstack
+from polysys.domains.balls import Balls, balls_of
+from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt, NotConverged, Singular
+from polysys.domains.layered import LayeredMatrix
 from polysys.domains.midpoints import Midpoints, enclosed
-from polysys.errors import SingularMatrixError
+from polysys.domains.multiprecision import MultiPrecision, watching
+from polysys.linalg.region import stability_margin
 
 AIM = AS_GIVEN._replace(tolerances=(NOISE, 0), entrywise=SMALL_ORDER)
 """A mode that is hidden within rounding is refused: the data would leave X no digit."""
 
+Solved: TypeAlias = tuple[Stabilising, Riccati, Units]
+"""A solution and its equation, both in these units."""
+
 
 def stabilising(equation: Riccati) -> Stabilising:
     """`NoStabilising` if there is none. E must be regular, and in continuous time R too."""
-    units = equation.units()
-    found = of_balanced(equation.in_units(units))
+    found, _, units = in_best_units(equation)
     return Stabilising(*units.restored(found.X, found.G), found.L, found.is_marginal)
 
 
-def of_balanced(equation: Riccati) -> Stabilising:
-    field = equation.field
-    if not equation.order:
-        return Stabilising(equation.A, equation.B.T, field.complexes.zeros(0, 1))
-    if isinstance(field, Balls):
-        return _in_balls(equation)
-    try:
-        return polishing.solve(equation)
-    except InDoubt:
-        if equation.order > 2 * SMALL_ORDER:
-            existence.refuse_in_doubles(equation.standard())
-        raise
+def in_best_units(given: Riccati, *, if_regular: bool = False) -> Solved:
+    """Solve the equation in units that suit it.
+
+    With `if_regular`, an equation that Newton's iteration cannot solve is taken for `Singular`.
+    """
+    field = given.field
+    if not given.order:
+        empty = Stabilising(given.A, given.B.T, field.complexes.zeros(0, 1))
+        return empty, given, given.units()
+    solve = _refined if isinstance(field, MultiPrecision) else polishing.solve
+    for units in given.choices_of_units():
+        with suppress(InDoubt):
+            return solve(equation := given.in_units(units)), equation, units
+    if if_regular:
+        raise InDoubt if isinstance(field, Bounded) else Singular
+    equation = given.in_units(units := given.units())
+    if isinstance(field, Bounded) and given.order > 2 * SMALL_ORDER:
+        existence.refuse_in_doubles(equation.standard())
+    return _in_balls(equation), equation, units
+
+
+def loop_poles(solved: Solved, entrywise: float = math.inf) -> Matrix:
+    """Return the closed loop's poles, which are judged beside 1 if `entrywise` is 0.
+
+    They may be far more sensitive to the rounding of the gain than to the data. They are then taken
+    from the spectrum of the equation itself.
+    """
+    (_, G, L, _), equation, _ = solved
+    n, discrete = equation.order, equation.discrete
+
+    def stable_half(values: Array) -> Array:
+        return np.argsort(-stability_margin(values, discrete))[:n]
+
+    def of_loop() -> Matrix:
+        standard = equation.standard()
+        return L or eigenvalues(standard.A - standard.B @ G)
+
+    def of_spectrum() -> Matrix:
+        spectrum = equation.spectrum(stable_half)
+        return spectrum.take(stable_half(spectrum.field.doubles(spectrum.data)[:, 0]).tolist())
+
+    best, least = None, math.inf
+    for find in (of_loop, of_spectrum):
+        with suppress(InDoubt):
+            column = find()
+            judged = column if entrywise else vstack([column, column.field.eye(1)])
+            assert isinstance(judged, LayeredMatrix)
+            error = own_error([judged.logs()], entrywise)
+            if best is None or error < least:
+                best, least = column, error
+            if least < math.log2(SIX_DIGITS / SPARE_FACTOR if L is None else SIX_DIGITS):
+                break
+    if best is None:
+        raise InDoubt
+    return best
+
+
+def _with_descriptor(given: Riccati, X: Matrix, G: Matrix) -> tuple[Matrix, Matrix]:
+    """Return X and G of an equation that may have an E, from those of its standard form."""
+    if given.E is not None:
+        E = given.E.to(X.field)
+        X = E.H.solve(E.H.solve(X).H)
+    return ((X + X.H) / 2).to(given.field), G.to(given.field)
+
+
+def _refined(given: Riccati) -> Stabilising:
+    """`InDoubt` means that the equation may be near to one with no stabilising solution."""
+    with watching():  # no tolerance is needed where the solution is this well defined
+        equation = given.to(given.field.strict).standard()
+        X = polishing.refine(equation)
+        loop = equation.A - equation.B @ (G := equation.gain(X))
+        assert isinstance(X, LayeredMatrix) and isinstance(loop, LayeredMatrix)
+        is_regular = data_error([X.logs()], 0) < math.log2(HOPELESS / SURE)
+        if not (is_regular and all(stability_on_rung(loop, equation.discrete))):
+            raise InDoubt
+    return Stabilising(*_with_descriptor(given, X, G), None)
 
 
 def _in_balls(given: Riccati) -> Stabilising:
-    field = given.field
-    assert isinstance(field, Balls)
+    field = balls_of(given)
     field.afford(150 * given.order**3)
     existence.require_movable(given.standard())
     with watching():  # all else is for the data as given
-        strict = given.to(field.strict)
-        equation = strict.standard()
+        equation = given.to(field.strict).standard()
         if (X := _regular(equation)) is None:
             X, poles = _marginal(equation)
         else:
@@ -63,9 +144,7 @@ def _in_balls(given: Riccati) -> Stabilising:
         L = poles or eigenvalues(equation.A - equation.B @ G)
         if poles is None and any(L.field.sign(margin(x, equation)) != 1 for x in L.entries()):
             raise InDoubt
-        if strict.E is not None:
-            X = strict.E.H.solve(strict.E.H.solve(X).H)
-        return Stabilising(((X + X.H) / 2).to(field), G.to(field), L, poles is not None)
+        return Stabilising(*_with_descriptor(given, X, G), L, poles is not None)
 
 
 def regular_gain(equation: Riccati) -> Matrix | None:
@@ -102,7 +181,7 @@ def _solution(equation: Riccati, steps: int, *, is_marginal: bool = False) -> Ma
 def _spectrum(equation: Riccati) -> Matrix:
     try:
         return equation.spectrum()
-    except SingularMatrixError:
+    except Singular:
         raise NoStabilising(NoStabilising.SINGULAR) from None
 
 
@@ -125,7 +204,9 @@ def _marginal(equation: Riccati) -> tuple[Matrix, Matrix]:
     most = max(counts, default=0)
     if most and (X := _solution(equation, field.bits // most * 7 // 8, is_marginal=True)):
         return X, field.matrix(len(poles), 1, poles)
-    if field.bits < ZERO_BITS * max(most // 4, 1):
+    # Doubling takes a step, and may lose bits, for each octave that the data or the poles span.
+    octaves = dynamic_range([*equation.matrices, spectrum])
+    if field.bits < ZERO_BITS * max(most // 4, 1) + 8 * max(octaves - 64, 0):
         raise InDoubt
     if edge:
         raise NoStabilising(NoStabilising.BOUNDARY, field.approximation(edge[0]))

@@ -12,11 +12,11 @@ from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.costs.gain.ascent import Spot, climbed, octaves, peaks
 from polysys.domains import Matrix
-from polysys.domains.balls import Balls, Precision, watching
+from polysys.domains.balls import Balls, Precision
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.midpoints import MidpointMatrix, Midpoints, enclosed
+from polysys.domains.multiprecision import watching
 from polysys.domains.protocols import Native
-from polysys.errors import SingularMatrixError
 from polysys.resources import progress
 
 SPARE_BITS = 48
@@ -96,10 +96,7 @@ class _WithBalls(FineCurve):
         assert isinstance(field, Balls)
         square = field.wrap(np.array([[[field.number((level * level).mid())]]], dtype=object))
         R = field.eye(B.shape[1]) * square[0, 0] - D.H @ D
-        try:
-            spectrum = Riccati(A, B, -C.H @ C, R, -C.H @ D, self._discrete).spectrum()
-        except SingularMatrixError:
-            raise InDoubt from None
+        spectrum = Riccati(A, B, -C.H @ C, R, -C.H @ D, self._discrete).spectrum()
         near = flint.arb((1, -field.bits // 8))
         return [x.imag for x in self._rates(spectrum) if abs(x.real) < near * abs(x.imag)]
 

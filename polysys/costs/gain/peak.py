@@ -8,18 +8,19 @@ from typing import NamedTuple
 import flint
 import numpy as np
 
-from polysys.accuracy.eigenvalues import is_large
+from polysys.accuracy.eigenvalues import is_large, modal_form
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
+from polysys.constant.inertia import margins
 from polysys.costs.gain import fine
 from polysys.costs.gain.resolvent import Resolvent
 from polysys.domains import Matrix, block, hstack, vstack
 from polysys.domains.balls import Balls, Precision
-from polysys.domains.bounded import Bounded
-from polysys.domains.layered import LayeredMatrix
+from polysys.domains.double_double import DoubleDoubles
+from polysys.domains.layered import LayeredField, LayeredMatrix
 from polysys.domains.protocols import Native
 from polysys.linalg.schur import SchurForm
-from polysys.systems.hurwitz import margins, require_stable
+from polysys.systems.hurwitz import require_stable
 from polysys.systems.realization import Realization
 
 
@@ -35,10 +36,10 @@ def _frequency(A: Matrix, x: Native, discrete: bool) -> Matrix | None:
     field = A.field
     if x == math.inf:
         return None
-    if isinstance(field, Bounded):
+    if not isinstance(field, Balls):
+        assert isinstance(field, LayeredField)
         x = x if not discrete or abs(x) <= math.pi else math.remainder(x, math.tau)
-        return field.of(np.array([[abs(x) if field.is_real else x]]), np.zeros((1, 1)))
-    assert isinstance(field, Balls)
+        return field.constant(np.array([[abs(x) if field.is_real else x]]))
     with Precision(field.bits):
         x = flint.arb(x)
         if discrete and (turns := round(float(x) / math.tau - math.copysign(1e-9, float(x)))):
@@ -95,9 +96,13 @@ def peak(found: Realization, discrete: bool, precision: int, *, surely: bool | N
     if isinstance(field, Balls):
         gain, x = fine.highest(matrices, discrete, precision)
         return Peak(gain, _frequency(A, x, discrete))
-    assert isinstance(field, Bounded)
-    A_, B, C, D = (M.data[0] for M in matrices)
+    assert isinstance(field, LayeredField)
+    if isinstance(field, DoubleDoubles):  # in modal form, rounding leaves each pole its damping
+        T, V, _ = modal_form(found.A)
+        matrices = T, V.solve(found.B), found.C @ V, found.D[0]
+    A_, B, C, D = (field.doubles(M.data) for M in matrices)
     top = Resolvent(A_, B, C, D, discrete, side).highest()
-    error = top.error([M.data[1].real for M in matrices], field.is_real)
-    gain = field.of(np.array([[top.gain]]), np.array([[error]]))
+    own, changes = zip(*map(field.errors, matrices), strict=True)
+    errors = top.error(own, field.is_real), top._replace(own_error=0).error(changes, field.is_real)
+    gain = field.with_errors(np.array([[top.gain]]), *errors)
     return Peak(gain, _frequency(A, top.frequency, discrete))

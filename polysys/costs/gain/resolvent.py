@@ -20,11 +20,11 @@ from polysys.accuracy.tolerances import (
     SURE,
     TRUSTED,
 )
-from polysys.constant.floating.residuals import Sum
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.costs.gain.ascent import Spot, climbed, octaves, peaks
 from polysys.costs.gain.residues import Fractions, largest_singular_values
 from polysys.domains import Array, FloatMatrix
+from polysys.domains.error_free import Sum
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import EPSILON, adjoint, norm, product
 from polysys.linalg.eigen import rough_eigenvalues

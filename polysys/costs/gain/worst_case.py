@@ -27,6 +27,7 @@ from polysys.systems.minimal import minimal
 from polysys.systems.model import Model, rounded
 from polysys.systems.poly_system import PolySystem, as_system
 from polysys.systems.realization import Realization
+from polysys.systems.rescaling import invariant
 from polysys.systems.transfer import coprime_fraction
 
 
@@ -48,7 +49,7 @@ def _derived(model: Model, discrete: bool, surely: bool | None) -> Derived[Peak]
         return peak(found, discrete, field.precision, surely=surely)
 
     aim = AS_GIVEN._replace(rough=0) if model.field.is_exact else AS_GIVEN
-    return Derived(compute, model.source, field=field, aim=aim)
+    return invariant(compute, model.source, discrete=discrete, field=field, aim=aim)
 
 
 def _certify(model: Model, discrete: bool, gain: float) -> None:

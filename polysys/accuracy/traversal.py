@@ -1,0 +1,53 @@
+"""Data and results are tuples and dataclasses of matrices. These functions reach the matrices."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from polysys.domains import Field, Matrix
+from polysys.domains.layered import Logs
+
+
+def mapped(value: Any, is_leaf: Callable[[Any], bool], change: Callable[[Any], Any]) -> Any:
+    """Apply `change` to the leaves of any tuples and dataclasses."""
+    if is_leaf(value):
+        return change(value)
+    if isinstance(value, tuple):
+        items = [mapped(x, is_leaf, change) for x in value]
+        return type(value)(*items) if hasattr(value, "_fields") else tuple(items)
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        names = (field.name for field in dataclasses.fields(value))
+        return type(value)(*(mapped(getattr(value, name), is_leaf, change) for name in names))
+    return value
+
+
+def _converts(value: Any) -> bool:
+    return hasattr(value, "to") and not isinstance(value, tuple | type)
+
+
+def is_matrix(value: Any) -> bool:
+    """Tell whether this is a constant or a polynomial matrix."""
+    return isinstance(value, Matrix) or hasattr(value, "coefficients")
+
+
+def converted(value: Any, field: Field) -> Any:
+    return mapped(value, _converts, lambda x: x.to(field))
+
+
+def matrices_in(value: Any) -> list[Any]:
+    parts: list[Any] = []
+    mapped(value, is_matrix, parts.append)
+    return parts
+
+
+def logs_of(value: Any) -> Iterator[list[Logs]]:
+    for part in matrices_in(value):
+        if logs := [M.logs() for M in getattr(part, "coefficients", [part])]:
+            yield logs
+
+
+def in_kind(value: Any, field: Field) -> Any:
+    """Poles are complex even if the data is real."""
+    return mapped(value, _converts, lambda x: x.to(field if x.field.is_real else field.complexes))

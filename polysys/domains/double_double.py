@@ -1,0 +1,423 @@
+"""Double-double arithmetic, which gives about 100 bits on NumPy's arrays and on BLAS.
+
+A number has six layers. The first two are its value, as the sum of two doubles. The third is a
+signed sample of our own rounding error, and the next two are the changes that another last digit of
+the data would make. Those three are carried to first order, so errors that cancel in the result
+cancel in them too, which no bound achieves. The last is the value modulo a prime, or NaN where that
+is unknown. It tells a number that is exactly zero from one that is merely lost in our rounding.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import flint
+import numpy as np
+import sympy
+
+from polysys.domains import copies
+from polysys.domains.balls import Balls, Precision, each
+from polysys.domains.bounded import regular_inverse
+from polysys.domains.error_free import Sum, rounded_terms
+from polysys.domains.failures import Contradiction, InDoubt, NotConverged
+from polysys.domains.floats import (
+    EPSILON,
+    TINY,
+    Array,
+    FloatMatrix,
+    doubles,
+    log_moduli,
+    product,
+    two_to,
+)
+from polysys.domains.layered import LayeredMatrix, Logs, Scalar
+from polysys.domains.matrix import Matrix
+from polysys.domains.multiprecision import AMPLE, Correction, MultiPrecision
+from polysys.domains.protocols import Element, Native
+from polysys.domains.rationals import RATIONALS
+
+BITS = 106
+HIGH, LOW, OWN, CHANGES, ERRORS, RESIDUE = 0, 1, 2, slice(3, 5), slice(2, 5), 5
+PRIME = 2**21 - 9
+"""BLAS adds 4096 products of complex residues exactly. It is 3 modulo 4, so they form a field."""
+MARGIN, WIDE_MARGIN = 2.0**20, 2.0**32
+"""A number is known if it exceeds the sample of its own error by the first factor. It takes the
+second if that error also hides how significant the number is."""
+FLOOR = 2.0**-440
+"""In a product a factor counts as at least this large, so that an underflow shows as an error."""
+SLICES = 2
+TAYLOR_TERMS = 17
+"""They give all bits of an exponential whose argument has a norm below 1/8."""
+MOST_TERMS = 4
+"""A product with no more terms in each entry is formed entry by entry, and keeps small ones."""
+
+
+def _reduced(residues: Any) -> Any:
+    return residues - PRIME * np.rint(residues * (1 / PRIME))
+
+
+def _rounding(sizes: Any) -> Any:
+    """Return a sample of the error of rounding doubles of these sizes. Its digits choose it."""
+    draws = np.frexp(sizes)[0] * 1234567.891
+    draws = draws - np.rint(draws)
+    return (draws + np.copysign(0.5, draws)) * EPSILON * sizes
+
+
+def _factor_sizes(a: Array) -> Any:
+    sizes = abs(a[HIGH])
+    return np.maximum(sizes, FLOOR * ((sizes > 0) | (a[OWN] != 0)))
+
+
+def _residue(x: Fraction | flint.fmpq) -> float:
+    top, bottom = int(x.numerator), int(x.denominator)
+    return top * pow(bottom, -1, PRIME) % PRIME if bottom % PRIME else math.nan
+
+
+def _inverse_residue(x: complex) -> complex:
+    square = x.real * x.real + x.imag * x.imag
+    if not square % PRIME > 0:
+        return math.nan
+    return x.conjugate() * pow(int(square), -1, PRIME)
+
+
+def _modular(A: Array) -> Any:
+    """Return the residues of a real matrix as FLINT's matrix, or None if some are unknown."""
+    if A.dtype.kind == "c" or np.isnan(A[RESIDUE]).any():
+        return None
+    return flint.nmod_mat(*A.shape[1:], A[RESIDUE].astype(int).ravel().tolist(), PRIME)
+
+
+_POWERS = np.array([pow(2, k, PRIME) for k in range(-1130, 972)], dtype=float)
+
+
+def _of_doubles(values: Array, blur: Array | None) -> Array:
+    """Return the layers of real data; `copies` says which number each double is."""
+    layers = np.zeros((6, *values.shape))
+    present = values != 0
+    given = values[present]
+    fractions, exponents = np.frexp(given)
+    residues = _reduced(np.fmod(fractions * 2.0**53, PRIME) * _POWERS[exponents + 1077])
+    lows, (is_decimal, changes) = np.zeros(len(given)), copies.last_digits(given, blur is not None)
+
+    decimals, places = np.unique(given[is_decimal], return_inverse=True)
+    exact = [(copies.fraction_of(x), Fraction(x)) for x in decimals.tolist()]
+    lows[is_decimal] = np.array([float(x - rounded) for x, rounded in exact])[places]
+    residues[is_decimal] = _reduced(np.array([_residue(x) for x, _ in exact], float))[places]
+    changes = changes * (given if blur is None else blur[present]) * 2.0**-53
+    layers[:, present] = given, lows, _rounding(lows), *changes, residues
+    return layers
+
+
+def _of_balls(M: LayeredMatrix) -> Array:
+    field = M.field
+    assert isinstance(field, Balls)
+    high, (sizes, _, radii) = field.doubles(M.data), M.logs()
+    with Precision(field.bits):
+        rest = [M.data[0] - each(field.number, high), *(M.data[1:] - M.data[0])]
+        low, *changes = (field.doubles(each(lambda x: x.mid(), x)[None]) for x in rest)
+    changes = changes or [0 * high] * copies.COPIES
+    present = sizes > -np.inf
+    own = _rounding(np.exp2(radii) / EPSILON + abs(low) + FLOOR**2) * present
+    return np.array([high, low * present, own, *changes, np.where(present, np.nan, 0)])
+
+
+class DoubleDoubles(MultiPrecision):
+    """The field of such numbers. What it cannot tell is `InDoubt`, and is then left to balls."""
+
+    refined_bits = 90
+
+    def __init__(self, bits: int, is_real: bool, tolerance: float = 0.0) -> None:
+        super().__init__(bits, is_real, tolerance)
+        self._type = float if is_real else complex
+        self._effort = 0.03 if is_real else 0.1
+
+    def converted(self, M: Matrix, blur: Array | None = None) -> Matrix:
+        if isinstance(M.field, DoubleDoubles):
+            layers = M.data
+        elif isinstance(M, FloatMatrix):
+            layers = _of_doubles(M.data.real, blur).astype(M.data.dtype, copy=False)
+            if not M.field.is_real:
+                layers.imag = _of_doubles(M.data.imag, blur)
+        else:
+            balls = M if isinstance(M.field, Balls) else M.to(Balls(2 * BITS, M.field.is_real))
+            assert isinstance(balls, LayeredMatrix)
+            layers = _of_balls(balls)
+            if M.field == RATIONALS:
+                layers[RESIDUE].flat = _reduced(np.array(list(map(_residue, M.entries())), float))
+        if self.is_real and layers.dtype.kind == "c":
+            own, layers = layers[OWN], layers.real.copy()
+            layers[OWN] = np.copysign(abs(own), own.real)
+        return self.wrap(layers.astype(self._type, copy=False))
+
+    def from_sympy(self, expression: sympy.Expr) -> Element:
+        field = RATIONALS if expression.is_Rational else Balls(2 * BITS, self.is_real)
+        return self.convert(field.from_sympy(expression), field)
+
+    def to_sympy(self, x: Native) -> sympy.Expr:
+        return doubles(self.is_real).to_sympy(self.doubles(x.data[:, None])[0])
+
+    def pack(self, x: Native) -> Array:
+        return np.asarray(x.data)
+
+    def unpack(self, packed: Array) -> Scalar:
+        return Scalar(self, packed)
+
+    def imaginary(self) -> Element:
+        return Scalar(self, np.array([1j, 0, 0, 0, 0, 1j]))
+
+    def integers(self, values: Array) -> Array:
+        if any(abs(x) > 2**BITS for x in values.flat):
+            raise InDoubt
+        layers = np.zeros((6, *values.shape), self._type)
+        layers[HIGH], layers[RESIDUE] = values, _reduced((values % PRIME).astype(float))
+        layers[LOW].flat = [x - int(float(x)) for x in values.flat]
+        return layers
+
+    def constant(self, values: Array) -> LayeredMatrix:
+        layers = np.zeros((6, *values.shape), self._type)
+        layers[HIGH], layers[RESIDUE] = values, np.where(values != 0, np.nan, 0)
+        return self.wrap(layers)
+
+    def with_errors(self, values: Array, own: Array | float, changes: Array | float) -> Matrix:
+        made = self.constant(values)
+        made.data[OWN], made.data[CHANGES] = own, changes
+        made.data[RESIDUE][made.data[ERRORS].any(axis=0)] = np.nan
+        return made
+
+    def errors(self, M: Matrix) -> tuple[Array, Array]:
+        own = abs(M.data[OWN]) + abs(M.data[LOW])
+        return own, abs(M.data[CHANGES]).max(axis=0)
+
+    def midpoint(self, M: Matrix) -> LayeredMatrix:
+        made = self.constant(M.data[HIGH])
+        made.data[LOW] = M.data[LOW]
+        return made
+
+    def as_given(self, M: Matrix) -> LayeredMatrix:
+        layers = M.data.copy()
+        layers[CHANGES] = 0
+        return self.strict.wrap(layers)
+
+    def add(self, a: Array, b: Array) -> Array:
+        return self._sum(a + b, a, Sum(b[HIGH], b[LOW]))
+
+    def subtract(self, a: Array, b: Array) -> Array:
+        return self._sum(a - b, a, Sum(-b[HIGH], -b[LOW]))
+
+    def _sum(self, layers: Array, a: Array, b: Sum) -> Array:
+        self.spend(layers.size)
+        layers[HIGH], layers[LOW] = Sum(a[HIGH], a[LOW]).plus(b)
+        lows = abs(a[LOW]) + abs(b.low)  # with none, the sum is exact
+        layers[OWN] += _rounding(lows + abs(layers[LOW]) * (lows > 0))
+        layers[RESIDUE] = _reduced(layers[RESIDUE])
+        return layers
+
+    def multiply(self, a: Array, b: Array) -> Array:
+        layers: Array = a * b[HIGH]
+        self.spend(2 * layers.size)
+        layers[ERRORS] += a[HIGH] * b[ERRORS]
+        layers[HIGH], layers[LOW] = Sum(a[HIGH], a[LOW]).scaled(Sum(b[HIGH], b[LOW]))
+        sizes = _factor_sizes(a) * _factor_sizes(b)
+        layers[OWN] += _rounding(EPSILON * sizes)
+        layers[RESIDUE] = np.where(sizes > 0, _reduced(a[RESIDUE] * b[RESIDUE]), 0)
+        return layers
+
+    def _newton_step(self, a: Array, high: Any, low: Any, slope: Any, residue: Any) -> Array:
+        """Return f(a), from a first guess of it, Newton's step, its slope and its residue."""
+        layers: Array = a * slope
+        layers[HIGH], layers[LOW] = Sum(high, low).normal()
+        layers[OWN] += _rounding(EPSILON * _factor_sizes(layers))
+        layers[RESIDUE] = residue
+        return layers
+
+    def reciprocal(self, a: Array) -> Array:
+        if not self.significances(a.reshape(6, 1))[0]:
+            raise Contradiction
+        guess = 1 / a[HIGH]
+        one = Sum(a[HIGH], a[LOW]).scaled(Sum(guess))
+        residue = _reduced(_inverse_residue(a[RESIDUE].item()))
+        return self._newton_step(
+            a, guess, guess * (1 - one.high - one.low), -guess * guess, residue
+        )
+
+    def root(self, a: Array) -> Array:
+        if not self.present(a[:, None])[0]:
+            return a
+        if not a[HIGH].real > MARGIN * abs(a[OWN]):
+            raise InDoubt
+        guess = np.sqrt(a[HIGH].real)
+        rest = Sum(a[HIGH].real, a[LOW].real).minus(Sum(guess).scaled(Sum(guess))).high
+        return self._newton_step(a, guess, rest / (2 * guess), 1 / (2 * guess), np.nan)
+
+    def conjugated(self, a: Array) -> Array:
+        return a.conj()
+
+    def shifted(self, a: Array, powers: Array) -> Array:
+        if abs(powers).max(initial=0) > 900:
+            raise InDoubt
+        layers: Array = a * two_to(powers)
+        layers[RESIDUE] = _reduced(a[RESIDUE] * _POWERS[powers + 1130])
+        layers[OWN] += 2.0**-1000 * ((a[HIGH] != 0) & (abs(layers[HIGH]) < FLOOR**2))
+        return layers
+
+    def product(self, A: Array, B: Array) -> Array:
+        left, right = self.present(A), self.present(B).T
+        terms = left.sum(axis=1).max(), right.sum(axis=1).max()
+        if terms[0] <= min(terms[1], MOST_TERMS):
+            return self._sparse_product(A, left, B)
+        if terms[1] <= MOST_TERMS:
+            return self._sparse_product(B.swapaxes(1, 2), right, A.swapaxes(1, 2)).swapaxes(1, 2)
+
+        (m, k), n = A.shape[1:], B.shape[2]
+        self.spend(m * k * n / 4 + 10 * (m + n) * k)
+        layers = np.zeros((6, m, n), self._type)
+        layers[HIGH], layers[LOW] = Sum(A[HIGH], A[LOW]).times(Sum(B[HIGH], B[LOW]), SLICES)
+        sizes = rounded_terms(_factor_sizes(A), _factor_sizes(B), SLICES)
+        layers[OWN] = _rounding(sizes)
+        for layer in range(OWN, RESIDUE):
+            for P, Q in (A[layer], B[HIGH]), (A[HIGH], B[layer]):
+                if P.any() and Q.any():
+                    layers[layer] += product(P, Q)
+        is_known = k <= 4096 and not (np.isnan(A[RESIDUE]).any() or np.isnan(B[RESIDUE]).any())
+        residues = _reduced(product(A[RESIDUE], B[RESIDUE])) if is_known else np.nan
+        layers[RESIDUE] = np.where(sizes > 0, residues, 0)
+        return layers
+
+    def _sparse_product(self, A: Array, present: Array, B: Array) -> Array:
+        """Add up the first nonzero term of each row of A·B, then the second, and so on."""
+        layers = np.zeros((6, A.shape[1], B.shape[2]), self._type)
+        counts = present.cumsum(axis=1) * present
+        for term in range(1, counts.max() + 1):
+            i, k = np.nonzero(counts == term)
+            factors, part = A[:, i, k][:, :, None], B[:, k]
+            if not (factors == self.one.data[:, None, None]).all():
+                part = self.multiply(factors, part)
+            layers[:, i] = self.add(layers[:, i], part) if term > 1 else part
+        return layers
+
+    def _inverse(self, A: Array, clear: float) -> Array | None:
+        bound = abs(A[ERRORS]).sum(axis=0) + EPSILON * abs(A[HIGH])
+        return regular_inverse(A[HIGH], bound, clear)
+
+    def is_clearly_regular(self, A: Array, clear: float = 1.0) -> bool:
+        return self._inverse(A, min(self._clear, clear)) is not None
+
+    def solution(self, A: Array, B: Array) -> Array | None:
+        if (inverse := self._inverse(A, self._clear)) is None:
+            return None
+        try:
+            start, data = product(inverse, B[HIGH]), (self.wrap(A), self.wrap(B))
+            X = self.refined(lambda X, A, B: B - A @ X, lambda R: product(inverse, R), start, data)
+        except NotConverged:
+            return None
+        layers: Array = X.data
+        if (P := _modular(A)) is not None and (Q := _modular(B)) is not None and P.det():
+            layers[RESIDUE].flat = _reduced(np.fromiter(P.solve(Q).entries(), int))
+        return layers
+
+    def refined(
+        self,
+        residual: Callable[..., Matrix],
+        correct: Correction,
+        start: Array,
+        data: Sequence[Matrix],
+        units: Array | float = 1.0,
+    ) -> Matrix:
+        X, R, last = self._iterated(
+            lambda X: residual(X, *data), correct, self.constant(start), units, BITS // 4
+        )
+        # The errors of the residual are those of the data, and `correct` is their derivative.
+        layers = X.data.copy()
+        layers[ERRORS] = [correct(x) if x.any() else 0 * start for x in R.data[ERRORS]]
+        # Counted once, the residual's rounding would cancel if the same residual were formed again.
+        layers[OWN] = 2 * layers[OWN] + last.data[HIGH] + _rounding(abs(layers[LOW]))
+        layers[RESIDUE] = np.where(layers[:RESIDUE].any(axis=0), np.nan, 0)
+        return self.wrap(layers)
+
+    def exponential(self, M: Matrix) -> Matrix:
+        """Return exp(M), by scaling, Taylor's series and squaring."""
+        size = abs(M.data[HIGH]).sum(axis=0).max(initial=0)
+        squarings = max(math.frexp(size)[1] + 3, 0)
+        M, total = self.wrap(self.shifted(M.data, np.array(-squarings))), self.eye(M.shape[0])
+        for k in range(TAYLOR_TERMS, 0, -1):
+            total = M @ total / self(k) + self.eye(M.shape[0])
+        # The terms that are left out reach every entry that a path leads to, however long.
+        reached = self.present(total.data).astype(float)
+        for _ in range(M.shape[0].bit_length() - 4):
+            reached = np.sign(product(reached, reached))
+        shares = np.random.default_rng(0).uniform(-1, 1, M.shape)
+        total = total + self.with_errors(0 * shares, EPSILON**2 * reached * shares, 0)
+        for _ in range(squarings):
+            total = total @ total
+        return total
+
+    def disturbed(self, M: Matrix) -> Array:
+        return np.asarray(M.data[HIGH] + (M.data[OWN] + M.data[CHANGES][-1]))
+
+    def present(self, a: Array) -> Array:
+        return np.asarray(a.any(axis=0))
+
+    def _is_zero(self, a: Array) -> Array:
+        return np.asarray((a[RESIDUE] == 0) & (abs(a[HIGH]) <= WIDE_MARGIN * abs(a[OWN])))
+
+    def _judged(self, a: Array) -> tuple[Array, Array]:
+        """Return the significances, and which entries are lost in our own rounding."""
+        sizes, own, changes = abs(a[HIGH]), abs(a[OWN]), abs(a[CHANGES]).sum(axis=0)
+        margins = np.where((changes > 0) & (changes < 16 * own), WIDE_MARGIN, MARGIN)
+        is_zero = self._is_zero(a)
+        is_known = (sizes > margins * own) & (sizes + changes < np.inf) & ~is_zero
+        ratios = np.divide(sizes, changes, out=np.full(sizes.shape, np.inf), where=changes > 0)
+        return np.where(is_known, np.maximum(ratios, TINY), 0), ~(is_known | is_zero)
+
+    def significances(self, a: Array) -> Array:
+        found, is_lost = self._judged(a)
+        if (is_lost.any(axis=0) & ~(found.max(axis=0, initial=0) >= AMPLE)).any():
+            raise InDoubt
+        return found
+
+    def vanishes(self, a: Array) -> bool:
+        return self._counts_as_zero(float(self.significances(a).max(initial=0)))
+
+    def nonzero_columns(self, A: Array) -> list[bool]:
+        best = self.significances(A).max(axis=0, initial=0)
+        return [not self._counts_as_zero(x) for x in best.tolist()]
+
+    def cleaned(self, M: Matrix) -> Matrix:
+        found, is_lost = self._judged(M.data)
+        if (is_lost & np.isnan(M.data[RESIDUE])).any():
+            raise InDoubt
+        is_kept = found > self.tolerance
+        self._counts_as_zero(float(found.max(initial=0, where=~is_kept)))
+        self._counts_as_zero(float(found.min(initial=np.inf, where=is_kept)))
+        return self.wrap(np.where(is_kept | is_lost, M.data, 0))
+
+    def in_order(self, column: Matrix) -> Matrix:
+        return column.take(np.argsort(column.data[HIGH, :, 0].real, kind="stable").tolist())
+
+    def zero_eigenvalues(self, A: Matrix) -> int:
+        """Return how many eigenvalues the residues show to be zero for the data as given."""
+        if (residues := _modular(A.data)) is None or residues.det():
+            return 0
+        return next(k for k, c in enumerate(residues.charpoly().coeffs()) if c)
+
+    def diagonal_of(self, T: Matrix, own: Array, changes: Array) -> LayeredMatrix:
+        """Return the diagonal of T as a column, with at least these errors and these changes."""
+        layers = T.data.diagonal(0, 1, 2).copy()
+        layers[OWN] = abs(layers[OWN]) + own
+        layers[CHANGES] += changes
+        layers[RESIDUE] = np.nan
+        return self.wrap(layers[:, :, None])
+
+    def log_sizes(self, a: Array) -> Array:
+        return log_moduli(self.doubles(a))
+
+    def logs(self, a: Array) -> Logs:
+        own = np.where(self._is_zero(a), 0, a[OWN])
+        own[~np.isfinite(a[HIGH])] = np.inf
+        return Logs(self.log_sizes(a), log_moduli(abs(a[CHANGES]).max(axis=0)), log_moduli(own))
+
+    def doubles(self, a: Array) -> Array:
+        return np.where(self._is_zero(a), 0, a[HIGH])

@@ -1,0 +1,49 @@
+"""Units in which each state is as easy to reach as to observe.
+
+Balancing A does not see a response that fades along a chain, as in a lossy rod. The two Gramians
+are then large at opposite ends, and a gain of 1e-30 is lost in their rounding errors. Dividing each
+state by the fourth root of the ratio of their diagonals removes that grading.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from polysys.domains import Array
+from polysys.domains.floats import log_moduli, routine
+from polysys.linalg.eigen import rough_eigenvalues
+from polysys.linalg.region import continuous_poles
+
+MOST_POINTS = 12
+
+
+def _log_energies(X: list[Array], rates: Array) -> Array:
+    """Return log₂ of a quadrature for a Gramian's diagonal, up to a factor, from resolvents."""
+    logs = log_moduli(np.array(X))
+    logs -= np.nan_to_num(logs.max(axis=(0, 1)), neginf=0)  # each signal counts alike
+    return np.asarray((2 * logs + np.log2(rates)[:, None, None]).max(axis=(0, 2)))
+
+
+def response_units(A: Array, B: Array, C: Array, discrete: bool) -> Array:
+    """Return the exponents of two by which the states are to be divided.
+
+    The diagonals are estimated from resolvents, for elimination keeps their small entries.
+    """
+    rates = abs(continuous_poles(rough_eigenvalues(A), discrete))
+    rates = np.minimum(rates[rates > 0], math.pi if discrete else math.inf)
+    low, high = (rates.min() / len(A), rates.max()) if rates.size else (1 / len(A), 1)
+    rates = np.geomspace(low, high, min(2 + int(math.log(high / low) / 2), MOST_POINTS))
+    reached, seen = [], []
+    for point in np.exp(rates * (0.05 + 1j)) if discrete else rates * (0.05 + 1j):
+        shifted = point * np.eye(len(A)) - A
+        *factors, _ = routine("getrf", shifted)(shifted)
+        reached.append(routine("getrs", shifted)(*factors, B)[0])
+        seen.append(routine("getrs", shifted)(*factors, C.T, trans=1)[0])
+    with np.errstate(invalid="ignore"):
+        exponents = (_log_energies(reached, rates) - _log_energies(seen, rates)) / 4
+    if not (is_known := np.isfinite(exponents)).any():
+        return np.zeros(len(A), int)
+    exponents = np.where(is_known, exponents - np.median(exponents[is_known]), 0)
+    return np.asarray(exponents.round().astype(int))

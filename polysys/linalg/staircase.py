@@ -1,0 +1,62 @@
+"""The finite eigenvalues of a system matrix or a pencil, by elimination.
+
+Each step takes out one eigenvalue at infinity, so no polynomial is formed. The matrices carry their
+errors, and their field decides what is zero.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from polysys.domains import Matrix, hstack, vstack
+from polysys.domains.failures import Singular
+from polysys.domains.layered import LayeredMatrix
+from polysys.domains.matrix import complement
+from polysys.resources import progress
+
+
+def without_outputs(
+    S: Matrix, n: int, has_no_zeros: Callable[[Matrix, int], bool] = lambda *_: False
+) -> tuple[Matrix, int]:
+    """Return a system matrix with the zeros of [A, B; C, D] and no rows below A's, and its order.
+
+    The zeros are the modes that move while the outputs are held at zero. Once no input is left,
+    `has_no_zeros` may show in a quicker way that there are none.
+    """
+    for _ in progress(range(S.shape[0] + 1), "zeros"):
+        assert isinstance(S, LayeredMatrix)
+        states, outputs, inputs = range(n), range(n, S.shape[0]), range(n, S.shape[1])
+        if place := S.take(outputs, inputs).largest():  # that output fixes that input
+            S = S.schur_complement(n + place[0], n + place[1])
+        elif outputs and not inputs and has_no_zeros(S, n):
+            return S.field.zeros(0, 0), 0
+        elif place := S.take(outputs, states).largest():
+            # That output fixes the state j, and its derivative, which is zero too, takes its place.
+            i, j = n + place[0], place[1]
+            used = S.take([i], states).support()
+            S = vstack([S, S.take([i], used) @ S.take(used)])
+            assert isinstance(S, LayeredMatrix)
+            S, n = S.schur_complement(i, j, also=j), n - 1
+        else:
+            break
+    return S.take(range(n)), n
+
+
+def finite_part(M: Matrix, N: Matrix) -> Matrix:
+    """Return a matrix whose eigenvalues are the finite ones of the pencil s·N − M.
+
+    `Singular` means that the determinant of the pencil is zero for every s.
+    """
+    size = M.shape[0]
+    reduced, pivots = hstack([N, M]).rref()
+    if len(pivots) < size:
+        raise Singular
+    # The rows now say x′ + F·u′ = A·x + B·u and 0 = C·x + D·u, so x + F·u is taken as the state.
+    states = [j for j in pivots if j < size]
+    inputs, n = complement(states, size), len(states)
+    first, rest = (reduced.take(None, [size + j for j in part]) for part in (states, inputs))
+    S = hstack([first, rest - first @ reduced.take(range(n), inputs)])
+    S, n = without_outputs(S, n)
+    if S.shape[1] > n:
+        raise Singular
+    return S
