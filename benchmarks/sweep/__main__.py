@@ -1,4 +1,4 @@
-"""Print the sweep's table. The models are fixed by the seed; every failure is listed after it."""
+"""Print the sweep's tables of accuracy and of time. The models are fixed by the seed."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ import argparse
 import os
 import re
 import sys
-from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
+from collections import Counter, defaultdict
+from concurrent.futures import Executor, ProcessPoolExecutor
 from functools import partial
 from multiprocessing import get_context
 
@@ -15,31 +15,26 @@ from tqdm import tqdm
 
 from benchmarks.sweep.checks import results
 from benchmarks.sweep.models import FAMILIES, plants
+from benchmarks.sweep.times import TIMED_ORDERS, Timing, timed_plants, timings
 
 ORDERS = 2, 4, 6, 8, 12, 16, 20
 OUTCOMES = "right", "warned", "refused", "wrong", "false digits"
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("family", nargs="?", default="", help="a regular expression")
-    parser.add_argument("--checks", default="", help="a regular expression")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--orders", type=int, nargs="+", default=ORDERS)
-    parser.add_argument("--warnings", action="store_true", help="list the warned results too")
-    options = parser.parse_args()
-    counts = {name: Counter[str]() for name in FAMILIES if re.search(options.family, name)}
-    work = [(f, x) for f in counts for n in options.orders for x in plants(f, n, options.seed)]
-    os.environ["OPENBLAS_NUM_THREADS"], remarks = "1", []
-    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        run = partial(results, names=options.checks)
-        found = tqdm(pool.map(run, [x for _, x in work]), total=len(work), disable=None)
-        for (family, plant), outcomes in zip(work, found, strict=True):
-            counts[family].update(["models", *(x.outcome for x in outcomes)])
-            shown = (x for x in outcomes if x.outcome in OUTCOMES[2 - options.warnings :])
-            remarks += [
-                f"{x.outcome}: {x.check} of {plant.name} ({plant.form}): {x.detail}" for x in shown
-            ]
+def accuracy(pool: Executor, families: list[str], options: argparse.Namespace) -> bool:
+    """Print the outcomes by family, then every failure. True if a result is wrong."""
+    counts = {name: Counter[str]() for name in families}
+    orders = options.orders or ORDERS
+    work = [(f, x) for f in counts for n in orders for x in plants(f, n, options.seed)]
+    run, remarks = partial(results, names=options.checks), []
+    found = tqdm(pool.map(run, [x for _, x in work]), total=len(work), disable=None)
+    for (family, plant), outcomes in zip(work, found, strict=True):
+        counts[family].update(["models", *(x.outcome for x in outcomes)])
+        shown = (x for x in outcomes if x.outcome in OUTCOMES[2 - options.warnings :])
+        remarks += [
+            f"{x.outcome}: {x.check} of {plant.name} ({plant.form}): {x.detail}" for x in shown
+        ]
+
     total = sum(counts.values(), Counter[str]())
     print("| Family | Models | Right | Warned | Refused | Silently wrong | False digit counts |")
     print("|---|---|---|---|---|---|---|")
@@ -49,8 +44,56 @@ def main() -> int:
         f"\n{total['right'] / sum(total[x] for x in OUTCOMES):.1%} need no warning",
         *remarks,
         sep="\n",
+        flush=True,
     )
     return bool(total["wrong"] or total["false digits"])
+
+
+def _shown(timing: Timing) -> str:
+    peer = "no peer" if timing.peer is None else f"peer {1e3 * timing.peer:.2g} ms"
+    return f"{'>' * (timing.outcome == 'stopped')}{timing.seconds:.2g} s, {peer}"
+
+
+def speed(pool: Executor, families: list[str], options: argparse.Namespace) -> None:
+    """Print the worst time of each call, then every time that exceeds its allowance."""
+    orders = options.orders or TIMED_ORDERS
+    work = [(x, n) for f in families for n in orders for x in timed_plants(f, n, options.seed)]
+    run = partial(timings, names=options.checks, patience=options.patience)
+    by_call: dict[str, list[tuple[Timing, str]]] = defaultdict(list)
+    found = tqdm(pool.map(run, work), total=len(work), disable=None)
+    for (plant, n), times in zip(work, found, strict=True):
+        for timing in times:
+            by_call[timing.call].append((timing, f"{plant.name} ({plant.form}), order {n}"))
+
+    print("\n| Call | Timed | Over the allowance | Worst | Its model |\n|---|---|---|---|---|")
+    for call, rows in by_call.items():
+        worst, model = max(rows, key=lambda row: row[0].excess)
+        late = sum(timing.excess > 1 for timing, _ in rows)
+        print(f"| {call} | {len(rows)} | {late} | {_shown(worst)} | {model} |")
+    print()
+    for timing, model in (row for rows in by_call.values() for row in rows):
+        if timing.excess > 1 or timing.outcome in ("refused", "warned"):
+            print(f"{timing.outcome}: {timing.call} of {model}: {_shown(timing)}")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("family", nargs="?", default="", help="a regular expression")
+    parser.add_argument("--checks", default="", help="a regular expression")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--orders", type=int, nargs="+")
+    parser.add_argument("--warnings", action="store_true", help="list the warned results too")
+    parser.add_argument("--only", choices=["accuracy", "time"])
+    parser.add_argument("--patience", type=float, default=5, help="allowances until a call stops")
+    options = parser.parse_args()
+
+    families = [name for name in FAMILIES if re.search(options.family, name)]
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        is_wrong = options.only != "time" and accuracy(pool, families, options)
+        if options.only != "accuracy":
+            speed(pool, families, options)
+    return is_wrong
 
 
 if __name__ == "__main__":

@@ -245,7 +245,7 @@ def _judged(check: Check, oracle: Oracle, nearby: Callable[[], Oracle]) -> Resul
 
 def results(plant: Plant, names: str = "") -> list[Result]:
     """Of the checks whose names match a regular expression."""
-    with flint.ctx.workprec(BITS):
+    with flint.ctx.workprec(BITS + 250 * plant.dead_time):
         oracle, nearby = Oracle(plant), cache(partial(Oracle, plant, 1))
         chosen = (check for check in checks(plant, oracle) if re.search(names, check[0]))
         return [_judged(check, oracle, nearby) for check in chosen]

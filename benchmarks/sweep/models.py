@@ -19,12 +19,18 @@ from benchmarks.structures import cantilever
 
 @dataclass(frozen=True)
 class Plant:
-    """`data` is (A, B, C, D), (numerators, denominator), (M, D, K, B, C), or sections (b, a)."""
+    """A model in one of five forms.
+
+    `data` is (A, B, C, D) for "ss", (numerators, denominator) for "tf", (M, D, K, B, C) for
+    "second order", (E, A, B, C) for "descriptor", and pairs (b, a) for "sections".
+    """
 
     name: str
     form: str
     data: tuple[Any, ...]
     dt: float = 0
+    dead_time: int = 0
+    """How many of the last states are a chain of delays."""
 
     def system(self) -> Any:
         if self.form == "ss":
@@ -36,6 +42,9 @@ class Plant:
         if self.form == "second order":
             M, D, K, B, C = self.data
             return polysys.PolySystem(polysys.PolyMatrix.from_coeffs([K, D, M]), P=B, Q=C)
+        if self.form == "descriptor":
+            E, A, B, C = self.data
+            return polysys.PolySystem.from_state_space(A, B, C, E=E)
         parts = (control.tf(b, a, self.dt) for b, a in self.data)
         return reduce(mul, map(polysys.PolySystem.from_control, parts))
 
@@ -67,6 +76,11 @@ class Plant:
             x, f = units(len(M)), units(len(M))[:, None]
             u, y = units(B.shape[1]), units(len(C))[:, None]
             data = f * M * x / rate**2, f * D * x / rate, f * K * x, f * B * u, y * C * x
+        elif self.form == "descriptor":
+            E, A, B, C = self.data
+            x, f = units(len(A)), units(len(A))[:, None]
+            u, y = units(B.shape[1]), units(len(C))[:, None]
+            data = f * E * x / rate, f * A * x, f * B * u, y * C * x
         else:
             gains = units(len(self.data)) ** (1 / len(self.data))
             data = tuple(
@@ -228,6 +242,86 @@ def random_models(generator: Any, order: int) -> Iterator[Plant]:
         yield _transfer_function(f"{make.__name__} {order}", model)
 
 
+def transport(generator: Any, order: int) -> Iterator[Plant]:
+    """Convection and diffusion along a pipe, in upwind differences: A is far from normal."""
+    h, viscosity = 1 / (order + 1), 10 ** generator.uniform(-2.2, -1.5)
+    upwind = np.eye(order) - np.eye(order, k=-1)
+    A = -viscosity / h**2 * (upwind + upwind.T) - upwind / h
+    model = control.ss(A, np.eye(order, 1) / h, np.eye(order)[-1:], 0)
+    yield _state_space(f"pipe of {order} cells", model)
+
+
+def kinetics(generator: Any, order: int) -> Iterator[Plant]:
+    """A chain of reversible reactions with losses, whose rate constants span eight decades."""
+    forward = 10 ** generator.uniform(-3, 5, order)
+    backward = forward[:-1] * 10 ** generator.uniform(-2, 0, order - 1)
+    A = np.diag(forward[:-1], -1) + np.diag(backward, 1)
+    A -= np.diag(forward * (1 + 10 ** generator.uniform(-4, -2, order)) + np.append(0, backward))
+    model = control.ss(A, np.eye(order, 1), np.eye(order)[-1:], 0)
+    yield _state_space(f"{order} species", model)
+
+
+def rotors(generator: Any, order: int) -> Iterator[Plant]:
+    """Discs on an anisotropic shaft, with gyroscopic coupling of the two planes."""
+    discs = max(order // 4, 1)
+    links = 2 * np.eye(discs) - np.eye(discs, k=1) - np.eye(discs, k=-1)
+    M = np.kron(np.diag(generator.uniform(2, 20, discs)), np.eye(2))
+    K = np.kron(links * generator.uniform(1e6, 1e7), np.diag([1, 1.13]))
+    spin = generator.uniform(300, 3000) * generator.uniform(0.5, 3, discs)
+    D = 2e-6 * K + np.kron(np.diag(spin), [[0, 1], [-1, 0]])
+    D[:2, :2] += 200 * np.eye(2)
+    units = np.eye(2 * discs)
+    yield from _mechanical(f"rotor of {discs} discs", M, D, K, units[:, :2], units[-2:])
+
+
+def weak_actuators(generator: Any, order: int) -> Iterator[Plant]:
+    """A structure in modal form, some of whose modes the actuator hardly reaches."""
+    count = max(order // 2, 1)
+    omega = np.sort(generator.uniform(8, 120, count))
+    A = scipy.linalg.block_diag(*([[0, 1], [-w * w, -0.01 * w]] for w in omega))
+    B = np.kron(10 ** generator.uniform(-6, -2, (count, 1)), [[0], [1]])
+    C = np.kron(generator.normal(size=(1, count)), [[1, 0]])
+    yield _state_space(f"{count} weakly driven modes", control.ss(A, B, C, 0))
+
+
+def delay_chains(generator: Any, order: int) -> Iterator[Plant]:
+    """A drive that is sampled at 1 ms, behind a dead time of whole samples."""
+    order, omega = max(order, 3), generator.uniform(20, 200)
+    drive = control.ss([[0, 1], [-(omega**2), -0.4 * omega]], [[0], [omega**2]], [[1, 0]], 0)
+    drive, A = control.c2d(drive, 1e-3), np.eye(order, k=1)
+    A[:2, :3] = np.hstack([drive.A, drive.B])
+    data = A, np.eye(order)[:, -1:], np.eye(1, order), np.zeros((1, 1))
+    yield Plant(f"drive behind {order - 2} samples", "ss", data, 1e-3, order - 2)
+
+
+def circuits(generator: Any, order: int) -> Iterator[Plant]:
+    """An RLC line in nodal form, driven by a current. A third of its unknowns are algebraic."""
+    count = max(order // 2, 1)
+    E, A = np.zeros((2, 3 * count, 3 * count))
+    for k in range(count):
+        node, inner, coil = 3 * k, 3 * k + 1, 3 * k + 2
+        ends = np.ix_([node, inner], [node, inner])
+        A[ends] -= generator.uniform(0.5, 2) * np.array([[1, -1], [-1, 1]])
+        E[node, node], E[coil, coil] = generator.uniform(0.5, 2, 2) * [1e-12, 1e-9]
+        A[coil, inner], A[inner, coil] = 1, -1
+        if k + 1 < count:
+            A[coil, node + 3], A[node + 3, coil] = -1, 1
+    B = np.eye(3 * count, 1)
+    yield Plant(f"line of {count} sections", "descriptor", (E, A, B, B.T))
+
+
+def swing_networks(generator: Any, order: int) -> Iterator[Plant]:
+    """Generators on a ring with a few chords, of which the first is tied to an infinite bus."""
+    n = max(order // 2, 1)
+    lines = np.roll(np.diag(generator.uniform(5, 20, n)), 1, axis=1)
+    lines += generator.uniform(1, 5, (n, n)) * (generator.random((n, n)) < 0.5 / n)
+    K = np.diag((lines + lines.T).sum(axis=1)) - lines - lines.T
+    K[0, 0] += 10
+    M = np.diag(generator.uniform(2, 9, n) / (50 * np.pi))
+    D = M * generator.uniform(0.1, 0.5, n)
+    yield from _mechanical(f"{n} generators", M, D, K, *_ports(generator, n))
+
+
 FAMILIES: dict[str, Callable[[Any, int], Iterator[Plant]]] = {
     "Analogue filters": analogue_filters,
     "Digital filters": digital_filters,
@@ -239,6 +333,13 @@ FAMILIES: dict[str, Callable[[Any, int], Iterator[Plant]]] = {
     "Heat chains": heat_chains,
     "Series of sections": sections,
     "`rss` and `drss`": random_models,
+    "Transport": transport,
+    "Stiff kinetics": kinetics,
+    "Rotors": rotors,
+    "Weak actuators": weak_actuators,
+    "Chains of delays": delay_chains,
+    "Circuits": circuits,
+    "Swing networks": swing_networks,
 }
 
 

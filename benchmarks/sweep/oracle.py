@@ -82,6 +82,15 @@ def _series(first: tuple[Any, ...], last: tuple[Any, ...]) -> tuple[Any, ...]:
     return A, np.vstack([B1, B2 @ D1]), np.hstack([D2 @ C1, C2]), D2 @ D1
 
 
+def _condensed(E: Any, A: Any, B: Any, C: Any, is_state: Any) -> tuple[Any, ...]:
+    """A descriptor model of index 1, without the unknowns whose rows and columns of E are zero."""
+    x, z = np.flatnonzero(is_state), np.flatnonzero(~is_state)
+    fixed = solve(A[z][:, z], np.hstack([A[z][:, x], B[z]]))
+    rates = solve(E[x][:, x], np.hstack([A[x][:, x], B[x]]) - A[x][:, z] @ fixed)
+    outputs = np.hstack([C[:, x], 0 * C @ B]) - C[:, z] @ fixed
+    return *np.hsplit(rates, [len(x)]), *np.hsplit(outputs, [len(x)])
+
+
 class Oracle:
     """G(x) = C·diag(1/(x − poles))·B + D."""
 
@@ -101,10 +110,15 @@ class Oracle:
             return
         if plant.form == "ss":
             self.state_space = tuple(map(self.read, data))
+            if k := plant.dead_time:  # partial fractions need distinct poles, here of size 2⁻⁶⁰
+                A = self.state_space[0]
+                A[-1, -k] = acb(2) ** (-60 * k) / np.prod(A.diagonal(1)[len(A) - k :])
         elif plant.form == "second order":
             M, D, K, B, C = map(self.read, data)
             A = np.block([[0 * M, np.eye(len(M), dtype=int)], [-solve(M, K), -solve(M, D)]])
             self.state_space = A, np.vstack([0 * B, solve(M, B)]), np.hstack([C, 0 * C]), 0 * C @ B
+        elif plant.form == "descriptor":
+            self.state_space = _condensed(*map(self.read, data), data[0].any(axis=0))
         else:
             parts = [_companion([self.read(b)], self.read(a)) for b, a in data]
             self.state_space = reduce(_series, parts)
@@ -277,5 +291,5 @@ class Oracle:
         """The matrix of the available storage for γ²·‖u‖² − ‖y‖²."""
         A, B, C, D = self.state_space
         R = acb(gamma) ** 2 * np.eye(B.shape[1], dtype=int) - D.T @ D
-        with ctx.workprec(2 * BITS):  # the entries of the pencil may span 300 decades
+        with ctx.workprec(2 * ctx.prec):  # the entries of the pencil may span 300 decades
             return -riccati(A, B, -C.T @ C, R, -C.T @ D, self.discrete)[0]
