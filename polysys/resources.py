@@ -1,13 +1,15 @@
 """What a process shares: progress bars, a lock, a count of work, and its memory."""
 
+import math
 import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sized
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, wraps
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from polysys.errors import TooLargeError
@@ -17,6 +19,7 @@ T = TypeVar("T")
 
 QUIET_SECONDS = 2.0
 ASSUMED_MEMORY = 8 * 2**30
+CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
 
 def progress(steps: Iterable[T], label: str) -> Iterator[T]:
@@ -61,16 +64,33 @@ def one_at_a_time(function: Callable[P, T]) -> Callable[P, T]:
     return locked
 
 
+@cache
+def _container_limit() -> float:
+    for name in CONTAINER_LIMITS:
+        with suppress(OSError, ValueError):
+            return int(Path(name).read_text())
+    return math.inf
+
+
+def _memory_limit() -> float:
+    """Return the least of the machine's memory and the limits of this process and its container."""
+    limits = []
+    with suppress(AttributeError, OSError, ValueError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    limits = limits or [ASSUMED_MEMORY]
+    if sys.platform != "win32":
+        import resource
+
+        limits += [resource.getrlimit(x)[0] for x in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    return min(x for x in (*limits, _container_limit()) if x > 0)
+
+
 def require_memory(size: float, work: str, instead: str) -> None:
-    """Refuse `work` if its `size` in bytes is more than half of the machine's memory."""
-    try:
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, OSError, ValueError):
-        memory = ASSUMED_MEMORY
-    if size > memory / 2:
+    """Refuse `work` if its `size` in bytes is more than half of what this process may use."""
+    if size > (memory := _memory_limit()) / 2:
         raise TooLargeError(
-            f"{work} would need about {size / 2**30:.3g} GiB, more than half of this "
-            f"machine's {memory / 2**30:.3g} GiB; {instead}"
+            f"{work} would need about {min(size, 1e300) / 2**30:.3g} GiB, more than half of the "
+            f"{memory / 2**30:.3g} GiB that this process may use; {instead}"
         )
 
 

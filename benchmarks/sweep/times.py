@@ -130,7 +130,10 @@ def _calls(plant: Plant) -> Iterator[tuple[str, Call, Call | None]]:
     yield "reduction", lambda: ps.balanced_reduction(G(), 4), lambda: control.balred(model, 4)
     cost = np.diag([*u * u, *y[:, 0] ** 2])
     yield "optimal", lambda: behaviour().optimal(cost).poles(), None
-    bound = ps.QDF(np.diag([*(40 * u) ** 2, *-(y[:, 0] ** 2)]), dt=plant.dt)
+    gamma = max(2 * control.linfnorm(control.ss(A, B / u, y * C, y * D / u, plant.dt))[0], 40)
+    bound = ps.QDF(np.diag([*(gamma * u) ** 2, *-(y[:, 0] ** 2)]), dt=plant.dt)
+    tight = ps.QDF(np.diag([*(u * u), *-(y[:, 0] ** 2)]), dt=plant.dt)
+    yield "dissipativity", lambda: behaviour().dissipativity(tight), None
     yield "storage_matrix", lambda: behaviour().dissipativity(bound).storage_matrix(), None
     if plant.form != "ss":
         return

@@ -333,6 +333,12 @@ def holds_within(tolerance: float, claim: Callable[..., bool], *data: Any) -> bo
     return not is_exact and Derived(claim, *data, aim=aim).value
 
 
+def require_work(work: float, subject: str, instead: str) -> None:
+    """Refuse `subject` before it starts, if it would take more than the whole budget."""
+    if work > limits.MOST_WORK:
+        raise TooLargeError(f"{subject} would take many minutes or more; {instead}")
+
+
 def _on_rescaled(compute: Callable[..., T], rescale: Callable[[Any], Any], *data: Any) -> T:
     return compute(*map(rescale, data))
 

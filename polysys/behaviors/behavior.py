@@ -716,7 +716,8 @@ class Behavior(Represented):
 
     def _supply(self, supply: MatrixLike) -> QDF:
         require_ordered(self._field)
-        if not self.is_controllable:
+        is_minimal = self._state and self._state.inputs and self._state.is_minimal_as_given
+        if not (is_minimal or self.is_controllable):
             raise InputError(
                 "dissipativity needs a controllable behaviour; see controllable_part()"
             )

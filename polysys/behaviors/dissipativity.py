@@ -11,10 +11,10 @@ import sympy
 from polysys.accuracy import AS_GIVEN, Derived, settle
 from polysys.accuracy.estimates import warn_of_doubt
 from polysys.accuracy.ladder import holds_within
-from polysys.accuracy.tolerances import LOOSE, PRECISELY
+from polysys.accuracy.tolerances import LOOSE, PRECISELY, SMALL_ORDER
 from polysys.behaviors.conditions import FEWER, dissipative_where, inflow, listed, stored_where
 from polysys.behaviors.differential_forms import QDF
-from polysys.behaviors.regulators import Regulator
+from polysys.behaviors.regulators import Regulator, extracting_frequency
 from polysys.behaviors.supply import OnImage, in_radians
 from polysys.console import printable
 from polysys.constant.riccati.stabilising import AIM
@@ -98,8 +98,7 @@ class Dissipativity(Value):
     def _of(cls, behavior: Behavior, supply: QDF) -> Dissipativity:
         made = cls.__new__(cls)
         made._behavior, made._supply = behavior, supply
-        if behavior._own_state() and (regulator := behavior._regulator(supply)):
-            made._regulator = regulator
+        if behavior._state and behavior._state.is_minimal_as_given and made._by_state():
             return made
         image = made._image
         if _has_parameters(image):
@@ -112,6 +111,19 @@ class Dissipativity(Value):
             if holds_within(LOOSE, lambda image: image.violation() is None, image):
                 warn_of_doubt("dissipativity")
         return made
+
+    def _by_state(self) -> bool:
+        """Decide on the state form, if the supply is constant and the answer is clear."""
+        behavior, supply = self._behavior, self._supply
+        self._regulator = behavior._regulator(supply)
+        assert behavior._state
+        form = behavior._state.form
+        is_constant = max(supply._Phi.degrees) < 1 and behavior.n_inputs
+        if not self._regulator and is_constant and form.roughly.order > SMALL_ORDER:
+            data = form, supply._form, is_discrete(behavior.dt)
+            omega = Derived(extracting_frequency, *data, aim=AS_GIVEN).value
+            self._frequency = None if omega is None else omega / (behavior.dt or 1)
+        return bool(self._regulator) or self._frequency is not None
 
     @cached_property
     def _image(self) -> Derived[OnImage]:

@@ -16,17 +16,18 @@ import numpy as np
 
 from polysys.accuracy import IN_NORM, Derived
 from polysys.accuracy.eigenvalues import eigenvalues
-from polysys.accuracy.tolerances import ONE_COPY
+from polysys.accuracy.tolerances import ONE_COPY, SMALL_ORDER
 from polysys.accuracy.units import log_sizes, times_powers_of_two
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
-from polysys.domains import Array, Field, FloatMatrix, Matrix, hstack
+from polysys.domains import COMPLEXES, Array, Field, FloatMatrix, Matrix, hstack
 from polysys.domains.balls import Balls, balls_of, midpoints
 from polysys.domains.copies import COPIES
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON
 from polysys.domains.hermitian import squares
 from polysys.domains.multiprecision import MultiPrecision, watching
+from polysys.linalg.grading import fading_units
 from polysys.linalg.probes import noise
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.realization import Realization
@@ -94,10 +95,14 @@ def in_normal_state(
     return Realization(T @ found.A @ inverse, T @ found.B, found.C @ inverse, found.D), T @ x
 
 
-def in_balanced_state(started: Started, *_: object) -> Started:
+def in_balanced_state(started: Started, horizon: float, discrete: bool, *_: object) -> Started:
     """Only scale the state. That is enough for most models that were given in state space."""
     found, x = started
     units = found.units()
+    if not discrete and found.order > SMALL_ORDER:  # an exponential is right in norm only
+        scaled = found.in_units(units)
+        pushes = hstack([scaled.B, times_powers_of_two(x, -units, 0)])
+        units = units + fading_units(*(M.to(COMPLEXES).data for M in (scaled.A, pushes)), horizon)
     return found.in_units(units), times_powers_of_two(x, -units, 0)
 
 

@@ -7,18 +7,29 @@ u + G·x less the rate of xᴴ·X·x. So u = −G·x is optimal, and −X is the
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+import scipy.linalg
+
+from polysys.accuracy.tolerances import SIX_DIGITS, SURE
 from polysys.algebra.relations import relations
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.constant.riccati.stabilising import Solved, in_best_units, loop_poles
 from polysys.domains import Matrix
 from polysys.domains.failures import InDoubt, Singular
+from polysys.domains.floats import doubles
 from polysys.domains.hermitian import signs
 from polysys.domains.multiprecision import watching
+from polysys.domains.stacked import adjoints
+from polysys.linalg.region import boundary_point, continuous_poles
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.univariate import Univariate
+from polysys.systems.model import Rosenbrock
 from polysys.systems.realization import Realization
+from polysys.systems.resolvents import in_doubles
 
 
 class Regulator(NamedTuple):
@@ -30,18 +41,48 @@ class Regulator(NamedTuple):
     solved: Solved
 
 
+def _equation(form: Realization, cost: Bivariate, discrete: bool) -> Riccati:
+    size = form.C.shape[0]
+    Phi, C, D = cost.padded(size, size), form.C, form.D[0]
+    Q, R = ((M + M.H) / 2 for M in (C.H @ Phi @ C, D.H @ Phi @ D))
+    return Riccati(form.A, form.B, Q, R, C.H @ Phi @ D, discrete)
+
+
+def extracting_frequency(form: Realization, supply: Bivariate, discrete: bool) -> float | None:
+    """On a rung, look in doubles for a sinusoid that clearly extracts supply; None proves nothing.
+
+    The form changes sign only at the eigenvalues of the Hamiltonian pencil, so it is tried between.
+    """
+    form, plain = form.balanced(), doubles(form.field.is_real)
+    equation = _equation(form, supply, discrete).to(plain)
+    M, N = (X.data for X in equation.in_units(equation.units()).pencil())
+    values = scipy.linalg.eigvals(M, N)
+    marks = np.unique([0, *continuous_poles(values[np.isfinite(values)], discrete).imag])
+    last = math.pi if discrete else 2 * abs(marks).max() or 1
+    frequencies = np.array([*(marks[1:] + marks[:-1]) / 2, 0, last])
+    frequencies = frequencies[frequencies >= 0] if plain.is_real else np.append(frequencies, -last)
+    W, errors = in_doubles(Rosenbrock.of(form.to(plain)), boundary_point(frequencies, discrete))
+    Phi = supply.padded(W.shape[1], W.shape[1]).to(plain).data
+    powers = np.nan_to_num(adjoints(W) @ Phi @ W)
+    slack = abs(adjoints(W)) @ abs(Phi) @ (SURE * errors + SIX_DIGITS * abs(W))
+    with np.errstate(all="ignore"):
+        roots = np.sqrt(slack.diagonal(0, 1, 2))
+        units = roots[:, None] * roots[:, :, None]
+        lowest = np.linalg.eigvalsh(np.nan_to_num(powers / units, posinf=0, neginf=0))[:, 0]
+        excess = np.nan_to_num(lowest / (slack / units).sum(axis=(1, 2)))
+    return float(frequencies[excess.argmin()]) if excess.min() < -1 else None
+
+
 def regulator(form: Realization, cost: Bivariate, discrete: bool, anti: bool) -> Regulator:
     """On a rung, solve the equation; `Singular` unless it is regular, with a positive weight.
 
     With `anti` time runs backwards, and X is the required supply. That needs continuous time.
     """
-    size = form.C.shape[0]
-    Phi, C, D = cost.padded(size, size), form.C, form.D[0]
-    Q, R = ((M + M.H) / 2 for M in (C.H @ Phi @ C, D.H @ Phi @ D))
-    if not discrete and signs(R) != [1] * R.shape[0]:
+    given = _equation(form, cost, discrete)
+    if not discrete and signs(R := given.R) != [1] * R.shape[0]:
         raise Singular
-    A, B = (-form.A, -form.B) if anti else (form.A, form.B)
-    solved = in_best_units(Riccati(A, B, Q, R, C.H @ Phi @ D, discrete), if_regular=True)
+    given = replace(given, A=-given.A, B=-given.B) if anti else given
+    solved, R = in_best_units(given, if_regular=True), given.R
     solution, equation, units = solved
     if discrete and signs(equation.R + equation.B.H @ solution.X @ equation.B) != [1] * R.shape[0]:
         raise Singular

@@ -94,19 +94,19 @@ class Represented(Typeset):
     def _own_state(self, free: list[int] | None = None) -> StateModel | None:
         """Return the state form that this was made from, if it is minimal and has these inputs."""
         state = self._state
-        return state if state and free in (None, state.inputs) and state.is_observable else None
+        return state if state and free in (None, state.inputs) and state.is_minimal else None
 
     def _state_form(self, free: list[int], *, at_rest: bool = False) -> Derived[Realization]:
         """Return a state form with these inputs. It is observable, unless it starts `at_rest`."""
         state = self._state
-        if state and free == state.inputs and (at_rest or state.is_observable):
+        if state and free == state.inputs and (at_rest or state.is_minimal_as_given):
             return state.form
         return Derived(state_form, self._rows, free, aim=AS_GIVEN)
 
     @property
     def _lag(self) -> int:
         """The lag, or for a large state form the order, which is no less."""
-        if (state := self._own_state()) and (order := state.form.roughly.order) > SMALL_ORDER:
+        if self._state and (order := self._state.form.roughly.order) > SMALL_ORDER:
             return order
         return self._rows.roughly.degree
 

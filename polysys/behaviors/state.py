@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from polysys.accuracy import Derived
 from polysys.accuracy.eigenvalues import in_order
+from polysys.accuracy.tolerances import SMALL_ORDER
 from polysys.behaviors.operations import as_fraction
 from polysys.domains import Matrix, vstack
 from polysys.domains.exported import Numbers
@@ -12,7 +13,7 @@ from polysys.domains.multiprecision import watching
 from polysys.errors import InputError, gathered
 from polysys.lifting.canonical import cut_and_shift
 from polysys.polynomial.univariate import Univariate
-from polysys.systems.minimal import minimal
+from polysys.systems.minimal import exact_order, minimal
 from polysys.systems.model import Model
 from polysys.systems.poles import poles
 from polysys.systems.realization import Realization
@@ -72,12 +73,20 @@ class StateModel(Value):
         return list(range(self._system[0].W.shape[1] if self._system else 0))
 
     @cached_property
-    def is_observable(self) -> bool:
-        """Whether the state is known to be minimal. A system is then controllable too."""
+    def is_minimal(self) -> bool:
+        """Whether no mode is hidden, even within rounding. A system is then controllable."""
         if self._system is None:
             return True
         with gathered() as doubts:
             return minimal(*self._system) is self._system[0] and not doubts
+
+    @cached_property
+    def is_minimal_as_given(self) -> bool:
+        """As `is_minimal`, but a large model may have all but hidden modes."""
+        model = self._system and self._system[0]
+        if model and model.order > SMALL_ORDER and exact_order(model) == model.order:
+            return True
+        return self.is_minimal
 
     def poles(self) -> Numbers:
         if self._poles is None:

@@ -11,6 +11,7 @@ from functools import partial, reduce
 import numpy as np
 
 from polysys.accuracy import estimates
+from polysys.accuracy.eigenvalues import modal_form
 from polysys.accuracy.tolerances import HOPELESS, LARGE_ORDER, SAFETY, SIX_DIGITS, SMALL_ORDER, SURE
 from polysys.constant.equation import Equation
 from polysys.constant.exact import exactly
@@ -20,6 +21,7 @@ from polysys.constant.floating.refinement import Refinement
 from polysys.constant.floating.residuals import hermitian_part
 from polysys.domains import Array, FloatMatrix, Matrix
 from polysys.domains.bounded import Bounded
+from polysys.domains.double_double import DoubleDoubles
 from polysys.domains.failures import InDoubt, NotConverged, Singular
 from polysys.domains.floats import EPSILON, doubles, norm
 from polysys.domains.layered import LayeredMatrix
@@ -253,6 +255,8 @@ class _BeyondDoubles(_OnRung):
         if self._doubles and self._doubles[1].condition * EPSILON < HOPELESS:
             with suppress(NotConverged):
                 return in_balls.refined(equation, self._doubles[1])
+        if isinstance(equation.field, DoubleDoubles) and equation.is_standard:
+            return _in_modal_form(equation)
         return self._series.sum(equation.C) if self._series else in_balls.closed_form(equation)
 
     def require_regular(self, most: float = HOPELESS) -> None:
@@ -262,6 +266,17 @@ class _BeyondDoubles(_OnRung):
         assert isinstance(X, LayeredMatrix)
         if not estimates.data_error([X.logs()], LARGE_ORDER) < math.log2(most):
             raise Singular
+
+
+def _in_modal_form(equation: Equation) -> Matrix:
+    """Refine in the eigenvectors, where rounding leaves a lightly damped mode its damping."""
+    S, V, _ = modal_form(equation.A)
+    T, W = (S, V) if equation.is_lyapunov else modal_form(equation.B.H)[:2]
+    modal = replace(equation, A=S, B=T.H, C=W.solve(V.solve(equation.C).H).H)
+    rounded = modal.to(doubles(equation.field.is_real))
+    if (operator := Refinement(rounded, in_doubles.factor(rounded)).modal) is None:
+        raise InDoubt
+    return V @ in_balls.refined(modal, operator) @ W.H
 
 
 def solver(equation: Equation) -> Solver:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from math import comb
 
 from polysys.accuracy.eigenvalues import eigenvalues
+from polysys.accuracy.ladder import require_work
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
 from polysys.constant.inertia import Verdict, inside
@@ -178,6 +179,7 @@ def _exact_products(A1: Matrix, A2: Matrix, discrete: bool) -> Verdict:
 def power_weights(power: int, delay: int = 0) -> list[int]:
     """The coefficients of (t + delay)^power."""
     require_count("power", power)
+    require_work(4 * int(power) ** 2, "a cost with this power of the time", "use a smaller power")
     return [comb(power, k) * delay ** (power - k) for k in range(power + 1)]
 
 

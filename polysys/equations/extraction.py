@@ -6,6 +6,8 @@ a matrix of low order. Otherwise, or with zeros on the axis, all go one by one, 
 
 from __future__ import annotations
 
+import operator
+
 from polysys.accuracy.tolerances import NEAR, ROUNDING, SMALL_ORDER
 from polysys.constant.riccati.stabilising import regular_gain
 from polysys.domains import Matrix, hstack
@@ -25,9 +27,7 @@ from polysys.resources import progress
 def factor(Z: Laurent, discrete: bool, anti: bool) -> Univariate:
     """The normalised H with H~·H = Z, for a nonsingular Z of balls."""
     field, degree = balls_of(Z), Z.power
-    given = on_axis(Z, discrete)
-    given = (given + given.mirror().H) / 2
-    H = _semidefinite_factor(given.mirror() if anti else given, Z, discrete)
+    H = _semidefinite_factor(Z, discrete, anti)
     H = H.mirror() if anti else H
     if discrete:
         H = bilinear(H, degree, inverse=True) / 2**degree
@@ -42,32 +42,37 @@ def normalising(value: Matrix) -> Matrix:
     return _cholesky(value.H @ value) @ value.inverse()
 
 
-def _semidefinite_factor(Z: Univariate, given: Laurent, discrete: bool) -> Univariate:
+def _semidefinite_factor(Z: Laurent, discrete: bool, anti: bool) -> Univariate:
     """Rounding the data may have pushed Z below zero where it touches; it is then lifted back."""
     for lift in (0, int(4 * NEAR), int(ROUNDING / EPSILON)):
+        given = on_axis(Z + _uncertainty(Z, discrete, lift) if lift else Z, discrete)
+        given = (given + given.mirror().H) / 2
         try:
-            return (
-                _magnified(_stable_factor(Z + _uncertainty(Z, lift))) if lift else _stable_factor(Z)
-            )
+            H = _stable_factor(given.mirror() if anti else given)
         except Obstructed:
             if not lift:
-                require_positive(given, discrete)
+                require_positive(Z, discrete)
+        else:
+            return _magnified(H) if lift else H
     raise Contradiction
 
 
-def _uncertainty(Z: Univariate, multiple: int) -> Univariate:
-    """A diagonal that is positive on the axis: a multiple of what the last digit does to Z's.
+def _uncertainty(Z: Laurent, discrete: bool, multiple: int) -> Laurent:
+    """Return a diagonal that on the boundary is a multiple of what the last digit does to Z's.
 
     The multiple differs among the copies, so that its effect is counted as an error.
     """
     field = balls_of(Z)
-    q = Z.shape[0]
+    q = Z.numerator.shape[0]
     factor = field.joined([field.eye(1) * (k * multiple * q) for k in (1, 2, 3)])[0, 0]
-    coefficients = []
-    for k, C in enumerate(Z.coefficients):
-        sizes = [field.uncertainty(C[j, j]) * factor for j in range(q)]
-        coefficients.append(field.diagonal(sizes) * (0 if k % 2 else (-1) ** (k // 2)))
-    return Univariate(field, Z.shape, coefficients)
+    sizes = [
+        field.diagonal([field.uncertainty(C[j, j]) * factor for j in range(q)])
+        for C in Z.numerator.coefficients
+    ]
+    if discrete:  # on the unit circle every power has the modulus 1
+        return Laurent(Univariate.of(sum(sizes[1:], sizes[0])))
+    signs = (0 if k % 2 else (-1) ** (k // 2) for k in range(len(sizes)))
+    return Laurent(Univariate.of(*map(operator.mul, sizes, signs)))
 
 
 def _magnified(H: Univariate) -> Univariate:

@@ -17,7 +17,7 @@ from polysys.linalg.triangular import LEAF
 
 def balance(A: Array) -> tuple[Array, Array | None]:
     """(D⁻¹·A·D, the diagonal of D), with rows and columns of like size; None for D = I."""
-    if len(A) < 2:
+    if len(A) < 2 or math.isnan(norm(A)):  # LAPACK would print a complaint
         return A, None
     balanced, _, _, d, info = routine("gebal", A)(A, scale=1, permute=0)
     scales = d.tolist()
@@ -30,6 +30,8 @@ def _unsorted(*_: Any) -> None:
 
 def schur(A: Array) -> tuple[Array, Array]:
     """(T, U) with A = U·T·Uᴴ. T is triangular, but for 2×2 blocks if A is real."""
+    if not (norm(A) < math.inf or np.isfinite(A).all()):
+        raise NotConverged("the matrix has overflowed")
     gees = routine("gees", A)
     n = len(A)
     work = 8 * n if n < 32 else int(gees(_unsorted, A, lwork=-1)[-2][0].real)

@@ -11,8 +11,10 @@ from polysys.accuracy.tolerances import DEGREES
 from polysys.domains import Field, Matrix, hstack, vstack
 from polysys.errors import SingularMatrixError
 from polysys.notation.blame import require_square
+from polysys.notation.sources import DENSE_BYTES
 from polysys.polynomial.reduction import ColumnReduction
 from polysys.polynomial.univariate import Univariate, monomials
+from polysys.resources import require_memory
 from polysys.values import Value, cached_property
 
 T = TypeVar("T")
@@ -72,6 +74,7 @@ class ReducedDivisor(Value):
     @cached_property
     def extended_coordinates(self) -> tuple[Matrix, Matrix]:
         """The constant (C, T) with which the `extended` monomials are C·S + T·R."""
+        require_memory(DENSE_BYTES * self.order**2, "a state of this order", "use a lower degree")
         field, inverse = self.field, self._leading_inverse
         solved = -(inverse @ self._R.pick(self.states))
         return vstack([field.eye(self.order), solved]), vstack(

@@ -30,6 +30,7 @@ from polysys.notation.sources import Source
 from polysys.polynomial import determinant, univariate
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.division import Divisor
+from polysys.polynomial.powers import power_of
 from polysys.polynomial.rank import rank
 from polysys.polynomial.rectangular import divide_by_rows
 from polysys.polynomial.substitution import substitute
@@ -342,10 +343,9 @@ class PolyMatrix(Typeset):
         if not hasattr(exponent, "__index__"):
             raise InputTypeError(f"the exponent must be an integer; got {brief(exponent)}")
         base = self._square() if exponent >= 0 else self.inverse()._poly
-        power = Univariate.eye(base.field, base.shape[0])
-        for bit in f"{abs(operator.index(exponent)):b}":
-            power = power @ power @ base if bit == "1" else power @ power
-        return self._like(power)
+        if not (count := abs(operator.index(exponent))):
+            return self._like(Univariate.eye(base.field, base.shape[0]))
+        return self._like(power_of(base, count, operator.matmul, lambda M: list(M.coefficients)))
 
     def __divmod__(self, R: MatrixLike) -> tuple[PolyMatrix, PolyMatrix]:
         return right_divide(self, R)

@@ -84,13 +84,17 @@ def stability(A: Matrix, discrete: bool) -> Verdict:
     return stability_on_rung(A, discrete)
 
 
-def require_stable(A: Matrix, discrete: bool, *, surely: bool) -> None:
-    """`UnstableError` unless A is stable as given and, if `surely`, whatever its last digit."""
+def require_stable(A: Matrix, discrete: bool, *, surely: bool) -> bool:
+    """`UnstableError` unless A is stable as given and, if `surely`, whatever its last digit.
+
+    The result tells whether it is stable whatever that digit.
+    """
     holds, is_sure = stability(A, discrete)
     if not holds or (surely and not is_sure):
         raise UnstableError(worst_mode(A, discrete, is_sure))
     if not is_sure:
         note_doubt()
+    return is_sure
 
 
 def worst_mode(A: Matrix, discrete: bool, is_sure: bool) -> str:

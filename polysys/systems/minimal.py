@@ -63,6 +63,21 @@ def minimal(
     return best
 
 
+def exact_order(model: Model) -> int:
+    """Return the least order for the data as given, from a rank modulo a prime; 0 if unknown."""
+    if not (isinstance(model.field, Floats) and model.field.is_real):
+        return 0
+    try:
+        if isinstance(given := model.source, Realization):
+            A, B, C = map(residues, (given.A, given.B, given.C))
+            found = Realization(A, B, C, given.D.map(residues))
+        else:
+            found = Realization.of(*(M.map(residues) for M in model.matrices))
+    except SingularMatrixError:
+        return 0
+    return reduction(found)[0].order if found.order == model.order else 0
+
+
 def _eliminated(found: Realization, space: Space = by_elimination) -> Realization:
     return reduction(found.balanced(), space)[0].balanced()
 
@@ -112,18 +127,7 @@ class _Search:
 
     @cached_property
     def _exact_order(self) -> int:
-        """The least order for the data as given, from a rank modulo a prime; 0 if unknown."""
-        if not (self._in_doubles and self._model.field.is_real):
-            return 0
-        try:
-            if isinstance(given := self._model.source, Realization):
-                A, B, C = map(residues, (given.A, given.B, given.C))
-                found = Realization(A, B, C, given.D.map(residues))
-            else:
-                found = Realization.of(*(M.map(residues) for M in self._model.matrices))
-        except SingularMatrixError:
-            return 0
-        return reduction(found)[0].order if found.order == self._model.order else 0
+        return exact_order(self._model)
 
     def _is_kept_by(self, found: Realization) -> bool:
         is_kept = self._original().is_kept_by(found)

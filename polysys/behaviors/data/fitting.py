@@ -261,7 +261,7 @@ def estimated(
     sizes, q, total = _sizes(records), records[0].shape[1], sum(map(len, records))
     records = [w / sizes for w in records]
     entries = min(math.sqrt(MOST_ARITHMETIC / total), WINDOW_ENTRIES)
-    depth = max(int(entries) // q, 4 * order + 4)
+    depth = min(max(int(entries) // q, 4 * order + 4), total)
     while depth and sum(max(len(w) - depth + 1, 0) for w in records) < 2 * q * depth:
         depth -= 1
     if not depth:

@@ -19,8 +19,9 @@ from polysys.domains.balls import Balls, Precision
 from polysys.domains.double_double import DoubleDoubles
 from polysys.domains.layered import LayeredField, LayeredMatrix
 from polysys.domains.protocols import Native
+from polysys.errors import UnstableError
 from polysys.linalg.schur import SchurForm
-from polysys.systems.hurwitz import require_stable
+from polysys.systems.hurwitz import require_stable, worst_mode
 from polysys.systems.realization import Realization
 
 
@@ -82,10 +83,13 @@ def peak(found: Realization, discrete: bool, precision: int, *, surely: bool | N
     side: SchurForm | None = None
     if not discrete and solver.proves_stability():
         side = rungs.schur_form(solver)
-    elif surely is not None:
-        require_stable(A, discrete, surely=surely)
-    elif found.order and (frequency := _resonance(A, discrete)) is not None:
-        return Peak(None, frequency)
+    elif surely is None:
+        if found.order and (frequency := _resonance(A, discrete)) is not None:
+            return Peak(None, frequency)
+    elif not require_stable(A, discrete, surely=surely) and _resonance(A, discrete):
+        # The peak gain is infinite, and the norm is never below it.
+        raise UnstableError(worst_mode(A, discrete, False))
+
     if not all(found.D.shape):
         return Peak(field.zeros(1, 1), field.zeros(1, 1))
     if not found.order or (isinstance(field, Balls) and found.is_static()):

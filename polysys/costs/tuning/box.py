@@ -12,6 +12,7 @@ import sympy
 from polysys.accuracy.tolerances import ROUNDING
 from polysys.costs.tuning.function import real_array
 from polysys.domains import Array
+from polysys.domains.floats import TINY
 from polysys.errors import InputError, InputTypeError
 from polysys.messages import brief
 
@@ -58,6 +59,7 @@ class Box:
         knee = far * 10.0**-DECADES if near is None else np.where(near, abs(near), far / 10)
         has_zero = (self.low <= 0) & (self.high >= 0)
         knee = np.where(has_zero, knee, np.minimum(abs(self.low), abs(self.high)) / 2)
+        knee = np.maximum(knee, np.maximum(far * TINY, TINY))  # or the coordinates would overflow
         width = np.arcsinh(self.high / knee) - np.arcsinh(self.low / knee)
         return Chart(self, knee, np.minimum(width / 2, 1))
 
@@ -71,7 +73,7 @@ class Box:
         low, high = chart.coordinates(self.low), chart.coordinates(self.high)
         evenly = self.low * (1 - t) + self.high * t
         points = np.where(strata % 2, evenly, chart.points(low + t * (high - low)))
-        even = (points - self.low) / (self.high - self.low)
+        even = (points / 2 - self.low / 2) / (self.high / 2 - self.low / 2)
         return points, (even + (chart.coordinates(points) - low) / (high - low)) / 2
 
 
