@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sized
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, wraps
 from pathlib import Path
@@ -62,6 +62,29 @@ def one_at_a_time(function: Callable[P, T]) -> Callable[P, T]:
             return function(*arguments, **options)
 
     return locked
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+_THREADS_LOCK = threading.Lock()
+
+
+@contextmanager
+def on_one_blas_thread() -> Iterator[None]:
+    """Run many small products, for which BLAS's threads wait on each other longer than they work.
+
+    The number of threads belongs to the process, so only one caller at a time sets it.
+    """
+    with ExitStack() as stack:
+        if _THREADS_LOCK.acquire(blocking=False):
+            stack.callback(_THREADS_LOCK.release)
+            stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
+        yield
 
 
 @cache

@@ -136,7 +136,8 @@ def _of_dissipativity(plant: Plant, oracle: Oracle) -> Iterator[Check]:
         x = solve(rows, np.eye(n, 1, dtype=int))
         return relative(found, (x.T @ oracle.storage(above) @ x)[0, 0])
 
-    yield "storage function", lambda: test(above).smallest_storage(jets), error
+    if n <= 20:
+        yield "storage function", lambda: test(above).smallest_storage(jets), error
     if plant.form == "ss":
 
         def entrywise(K: Any, oracle: Oracle) -> float:
@@ -163,9 +164,9 @@ def of_behaviours(plant: Plant, oracle: Oracle) -> Iterator[Check]:
     yield "Behavior.poles", lambda: _behaviour(plant).poles(), pole_error
     if plant.dt:
         yield from _of_horizons(plant, oracle)
-    if has_state and oracle.is_stable and n <= 12:
+    if has_state and oracle.is_stable and (n <= 12 or plant.form != "tf"):
         yield _regulator(plant, oracle)
     if p == m == 1 and n <= 20:
         yield _placement(plant, oracle)
-        if oracle.is_stable:
-            yield from _of_dissipativity(plant, oracle)
+    if p == m == 1 and oracle.is_stable and (n <= 20 or plant.form == "ss"):
+        yield from _of_dissipativity(plant, oracle)

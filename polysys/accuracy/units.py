@@ -29,7 +29,7 @@ def dynamic_range(matrices: Iterable[Matrix]) -> float:
 
 def times_powers_of_two(M: Matrix, rows: Array | int, columns: Array | int) -> Matrix:
     """diag(2^rows)·M·diag(2^columns), over any field of characteristic 0."""
-    if not (np.any(rows) or np.any(columns)):
+    if not (np.count_nonzero(rows) or np.count_nonzero(columns)):
         return M
     if isinstance(M, LayeredMatrix):
         return M.times_powers_of_two(rows, columns)
@@ -63,7 +63,9 @@ def state_units(A: Matrix, B: Matrix, C: Matrix) -> Array:
     b = b - e
     c = c + e
     edges = [typical * np.exp2(v - _finite(v.max())) for v in (b, c)]
-    d = balance(np.block([[alone, edges[0][:, None]], [edges[1], 0]]))[1]
+    bordered = np.zeros((len(a) + 1,) * 2, order="F")
+    bordered[:-1, :-1], bordered[:-1, -1], bordered[-1, :-1] = alone, *edges
+    d = balance(bordered)[1]
     more = np.zeros(len(a)) if d is None else np.log2(d[:-1])
     # A unit input moves the states by about 1: a matrix exponential that holds B needs that.
     common = _finite((b - more).max() - top - np.log2(typical))
@@ -92,10 +94,14 @@ def scales(logs: Array) -> tuple[Array, Array]:
     These are Ruiz's scales, in logarithms. For a Gramian they are √Wᵢᵢ.
     """
     rows, columns = (logs.max(axis=axis, keepdims=True, initial=-np.inf) / 2 for axis in (-1, -2))
+    finite = _finite if logs.size == 0 or min(rows.min(), columns.min()) == -np.inf else np.asarray
     for _ in range(10):
-        rest = logs - _finite(rows) - _finite(columns)
-        rows = rows + _finite(rest.max(axis=-1, keepdims=True, initial=-np.inf)) / 2
-        columns = columns + _finite(rest.max(axis=-2, keepdims=True, initial=-np.inf)) / 2
+        rest = logs - finite(rows) - finite(columns)
+        down = finite(rest.max(axis=-1, keepdims=True, initial=-np.inf))
+        across = finite(rest.max(axis=-2, keepdims=True, initial=-np.inf))
+        if not (abs(down).max(initial=0) > 1 / 64 or abs(across).max(initial=0) > 1 / 64):
+            break
+        rows, columns = rows + down / 2, columns + across / 2
     return rows, columns
 
 

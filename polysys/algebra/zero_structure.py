@@ -60,7 +60,8 @@ def orders_at_infinity(M: Univariate, r: int) -> list[int]:
         orders += [order] * (len(settled) - len(orders))
         if len(orders) >= r:
             break
-        if (combination := cancellation(N[0], sequence)) is not None:
+        combination, cancelled = cancellation(N[0], sequence)
+        if cancelled:
             N = N @ Univariate.of(combination)
         N = N.shift_columns([0 if j in settled else -1 for j in columns])
     return orders

@@ -46,6 +46,7 @@ PRIME = 2**21 - 9
 MARGIN, WIDE_MARGIN = 2.0**20, 2.0**32
 """A number is known if it exceeds the sample of its own error by the first factor. It takes the
 second if that error also hides how significant the number is."""
+NOISE_MARGIN = 2.0**10
 FLOOR = 2.0**-440
 """In a product a factor counts as at least this large, so that an underflow shows as an error."""
 SLICES = 2
@@ -188,7 +189,7 @@ class DoubleDoubles(MultiPrecision):
         return made
 
     def errors(self, M: Matrix) -> tuple[Array, Array]:
-        own = abs(M.data[OWN]) + abs(M.data[LOW])
+        own = np.exp2(self.logs(M.data).radius) + abs(M.data[LOW])
         return own, abs(M.data[CHANGES]).max(axis=0)
 
     def midpoint(self, M: Matrix) -> LayeredMatrix:
@@ -415,9 +416,11 @@ class DoubleDoubles(MultiPrecision):
         return log_moduli(self.doubles(a))
 
     def logs(self, a: Array) -> Logs:
-        own = np.where(self._is_zero(a), 0, a[OWN])
-        own[~np.isfinite(a[HIGH])] = np.inf
-        return Logs(self.log_sizes(a), log_moduli(abs(a[CHANGES]).max(axis=0)), log_moduli(own))
+        values = self.doubles(a)
+        own = np.where(self._is_zero(a), 0, abs(a[OWN]) + abs(a[HIGH] - values))
+        return Logs(log_moduli(values), log_moduli(abs(a[CHANGES]).max(axis=0)), log_moduli(own))
 
     def doubles(self, a: Array) -> Array:
-        return np.where(self._is_zero(a), 0, a[HIGH])
+        """Return the values, with 0 for what is no more than our own rounding error."""
+        is_noise = (abs(a[HIGH]) < NOISE_MARGIN * abs(a[OWN])) | self._is_zero(a)
+        return np.where(is_noise, 0, a[HIGH])

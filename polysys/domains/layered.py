@@ -157,7 +157,7 @@ class LayeredMatrix(Matrix):
 
     def times_powers_of_two(self, rows: Array | int, columns: Array | int) -> Self:
         """diag(2^rows)·self·diag(2^columns), which does not round."""
-        powers = np.broadcast_to(np.reshape(rows, (-1, 1)) + columns, self.shape)
+        powers = np.asarray(rows).reshape(-1, 1) + columns
         return self.like(self.field.shifted(self.data, powers))
 
     def __matmul__(self, other: Matrix) -> Matrix:

@@ -7,6 +7,7 @@ takes ten times the multiplications of machine words, and BLAS does them forty t
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from typing import TypeAlias
 
 import flint
@@ -15,7 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.linalg import blas
 
-from polysys.resources import progress
+from polysys.resources import on_one_blas_thread, progress
 
 Long: TypeAlias = NDArray[np.float64]
 """Long integers. The first axis runs over their digits, from the lowest."""
@@ -24,6 +25,7 @@ BITS, PAIR_BYTES = 20, 5
 BASE = 2**BITS
 MOST_TERMS = 30_000
 """This many products of digits, each about half of the base at most, add up to less than 2⁵³."""
+LEAST_THREADED = 64
 BLOCK_DIGITS = 2**20
 """Of the result, at a time, so that it stays in the cache."""
 
@@ -101,6 +103,8 @@ def polynomial_action(
     starts = _digits(M.transpose().entries()).reshape(-1, columns, n)
     width = max(BLOCK_DIGITS // (n * (len(scalars) + most)), 1)
     entries: list[flint.fmpz] = []
-    for j in progress(range(0, columns, width), "long integers"):
-        entries += map(flint.fmpz, _sum_of_multiples(scalars, starts[:, j : j + width], step, most))
+    with on_one_blas_thread() if n < LEAST_THREADED else nullcontext():
+        for j in progress(range(0, columns, width), "long integers"):
+            block = starts[:, j : j + width]
+            entries += map(flint.fmpz, _sum_of_multiples(scalars, block, step, most))
     return flint.fmpz_mat(columns, n, entries).transpose()

@@ -199,15 +199,15 @@ class MultiPrecision(LayeredField):
         for _ in progress(range(steps), "refinement"):
             R = residual(X)
             assert isinstance(R, LayeredMatrix)
-            sizes, _, radii = R.logs()
-            if (top := float(sizes.max())) == -math.inf:
+            rest = self.midpoint(R)
+            if (top := float(self.log_sizes(rest.data).max())) == -math.inf:
                 return X, R, self.constant(np.zeros(X.shape))
             if not top < math.inf:
                 raise NotConverged
-            correction = correct(self.doubles(R.times_powers_of_two(-int(top), 0).data))
+            correction = correct(rest.times_powers_of_two(-int(top), 0).rounded())
             step = math.log2(norm(correction / units) or TINY) + int(top)
             is_stalled = not step < last - 2
-            if not step < math.inf or (is_stalled and not radii.max() > top - 16):
+            if not step < math.inf or (is_stalled and not R.logs().radius.max() > top - 16):
                 raise NotConverged
             change = self.constant(correction).times_powers_of_two(int(top), 0)
             X, last, size = self.midpoint(X + change), step, max(size, step)

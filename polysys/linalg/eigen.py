@@ -12,10 +12,11 @@ import numpy as np
 import scipy.linalg
 
 from polysys.domains import Array
-from polysys.domains.failures import InDoubt
+from polysys.domains.failures import InDoubt, NotConverged
 from polysys.domains.floats import EPSILON, adjoint, power_of_two, product, routine
 from polysys.linalg import triangular
 from polysys.linalg.schur import SchurForm, balance
+from polysys.linalg.triangular import LEAF
 
 MOST_COUPLING = 1e7
 """Eigenvectors serve for refinement if no eigenvalue's condition exceeds this: a solve in them errs
@@ -28,8 +29,10 @@ def rough_eigenvalues(A: Array) -> Array:
         return np.zeros(0, dtype=complex)
     A = balance(A)[0]
     unit = power_of_two(abs(A).max())  # LAPACK's own scaling fails in some builds
-    values: Array = np.sort_complex(scipy.linalg.eigvals(A / unit) * unit)
-    return values
+    if not np.isfinite(A).all():
+        raise NotConverged("the matrix has overflowed")
+    values = np.linalg.eigvals(A / unit) if len(A) <= LEAF else scipy.linalg.eigvals(A / unit)
+    return np.asarray(np.sort_complex(values * unit))
 
 
 @dataclass(frozen=True)
@@ -102,7 +105,7 @@ class Division:
 def diagonalised(T: Array) -> tuple[Spectrum, Array, Array]:
     """(Λ, S, S⁻¹) with T·S = S·Λ, for T in Schur form; NaN where there is no such S."""
     n = len(T)
-    if n <= triangular.LEAF:
+    if n <= LEAF:
         *parts, _, S, failed = routine("geev", T)(T, compute_vl=0)
         *_, inverse, singular = routine("gesv", S)(S, np.eye(n, dtype=S.dtype))
         if failed or singular:

@@ -50,14 +50,15 @@ def turns(T: Array) -> Any:
     b, c = T[k, k + 1].real, T[k + 1, k].real
     cosines, sines = np.ones(len(T)), 1j * np.copysign(np.sqrt(c / (c - b)), b)
     cosines[k] = cosines[k + 1] = np.sqrt(b / (b - c))
-    cells = np.r_[every, k, k + 1], np.r_[every, k + 1, k]
+    cells = np.concatenate([every, k, k + 1]), np.concatenate([every, k + 1, k])
+    entries = np.concatenate([cosines, sines, sines])
     if len(T) <= LEAF:
         Z = np.zeros(T.shape, complex)
-        Z[cells] = np.r_[cosines, sines, sines]
+        Z[cells] = entries
         return Z
     from scipy.sparse import csr_array  # slow to import
 
-    return csr_array((np.r_[cosines, sines, sines], cells), shape=T.shape)
+    return csr_array((entries, cells), shape=T.shape)
 
 
 def diagonal_eigenvalues(T: Array) -> Array:

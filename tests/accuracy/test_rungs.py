@@ -235,7 +235,8 @@ def test_a_response_is_taken_at_each_resonance_and_beside_each_pole(is_real):
     poles = np.array([-0.01 + 3j, -0.02 + 50j, -7, -0.03 - 400j])
     poles = np.array([*poles, *poles[poles.imag != 0].conj()]) if is_real else poles
     R = ps.PolyMatrix.from_coeffs(np.poly(poles)[::-1])
-    points = Response(ps.PolySystem(R)._model, False, beside_poles=True).points
+    response = Response(ps.PolySystem(R)._model, False, beside_poles=True)
+    points = np.append(response.points, response._inner)
     for pole in poles[poles.imag >= 0] if is_real else poles:
         assert (abs(abs(points / pole - 1) - 0.1) < 0.005).any()
         assert not pole.imag or abs(points.imag - pole.imag).min() < 1e-6

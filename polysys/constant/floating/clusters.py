@@ -28,7 +28,7 @@ from polysys.accuracy.tolerances import (
     TRUSTED,
 )
 from polysys.domains import Array, FloatMatrix, Matrix, hstack
-from polysys.domains.balls import Balls
+from polysys.domains.balls import balls_of
 from polysys.domains.failures import NotConverged
 from polysys.domains.floats import EPSILON, adjoint, doubles, norm, product
 from polysys.errors import IllConditionedWarning, InputError, warn
@@ -158,8 +158,7 @@ def _in_doubles(
 
 def _in_balls(clusters: list[Cluster], A: Matrix, units: list[Matrix]) -> tuple[Matrix, ...]:
     """The polynomial of the other eigenvalues takes a rough basis into the true subspace."""
-    field, column = A.field, eigenvalues(A)
-    assert isinstance(field, Balls)
+    field, column = balls_of(A), eigenvalues(A)
     complexes, points = column.field, column.entries()
     owners = [
         np.argmin([abs(x.points - value).min() for x in clusters])
@@ -173,8 +172,7 @@ def _in_balls(clusters: list[Cluster], A: Matrix, units: list[Matrix]) -> tuple[
         others = complexes.poly([complexes.one])
         for x in (x for x, owner in zip(points, owners, strict=True) if owner != k):
             others = others.left_shift(1) - others * x
-        rough = (FloatMatrix.of(M).to(field) for M in (cluster.right, cluster.left))
-        right, left = (field.layers(M)[0] for M in rough)  # they are no data, and need no copies
+        right, left = field.constant(cluster.right), field.constant(cluster.left)
         V: Matrix = right
         for c in others.coeffs()[-2::-1]:
             V = A @ V + right * field.convert(c, complexes)
