@@ -114,10 +114,10 @@ def _at_origin(A: Array, found: Modes) -> Array:
 def _in_doubles(A: LayeredMatrix, wanted: Choice, finds_origin: bool) -> Matrix:
     complexes = A.field.complexes
     assert isinstance(complexes, Bounded)
-    found = scaled_modes(A.data[0], A.data[1].real, wanted)[0]
+    found = scaled_modes(A.rounded(), A.bounds(), wanted)[0]
     values, bounds = found.values.copy(), 2 * found.mixing.diagonal()
     if finds_origin and A.shape[0] > SMALL_ORDER:
-        flags = _at_origin(A.data[0], found)
+        flags = _at_origin(A.rounded(), found)
         values[flags] = bounds[flags] = 0
     return complexes.of(values[:, None], bounds[:, None])
 
@@ -129,7 +129,7 @@ def modal_form(A: Matrix, wanted: Choice = every) -> tuple[Matrix, Matrix, Matri
     """
     field = A.field
     assert isinstance(field, DoubleDoubles)
-    rounded = field.doubles(A.data)
+    rounded = A.rounded()
     spectrum, vectors, *_ = eigenvectors(scaled_modes(rounded, 0 * abs(rounded), wanted)[1])
     V = field.constant(vectors)
     try:
@@ -185,7 +185,7 @@ def _in_double_doubles(A: Matrix, wanted: Choice) -> Matrix:
 def _in_balls(A: Matrix) -> Matrix:
     field = A.field
     assert isinstance(field, Balls)
-    rounded = field.doubles(A.data)
+    rounded = A.rounded()
     guesses = rough_eigenvalues(np.where(np.isfinite(rounded), rounded, 0))
     return roots(field, A.charpoly(), guesses)
 

@@ -57,6 +57,17 @@ def warn_of_doubt(subject: str) -> None:
     warn(message, IllConditionedWarning)
 
 
+def _beside_diagonal(size: Array, error: Array) -> float:
+    """Return the error beside the roots of the diagonal, if those bound all as in a Gramian.
+
+    They are then the natural sizes, and are found without an iteration.
+    """
+    if size.shape[1] != size.shape[2] or (roots := size.diagonal(0, 1, 2) / 2).min() == -np.inf:
+        return math.inf
+    sizes = roots[:, :, None] + roots[:, None]
+    return float((error - sizes).max()) if (size - sizes).max() < 1 / 64 else math.inf
+
+
 def _log_error(
     size: Array, error: Array, entrywise: float, unplaced: float, enough: float = -math.inf
 ) -> float:
@@ -69,6 +80,8 @@ def _log_error(
         return unplaced
     if max(size.shape[1:]) > entrywise:
         return worst - largest
+    if (quick := _beside_diagonal(size, error)) < enough:
+        return quick
     some = error > -np.inf
     size = size.copy()
     size[1:-1] = np.maximum(size[1:-1], (size[:-2] + size[2:]) / 2)

@@ -249,7 +249,8 @@ class Derived(Value, Generic[T]):
     def _climb(self) -> T:
         """Return the result on the first rung beyond doubles that leaves no error of our own."""
         precision = self._field.precision
-        enough = math.log2(max(self._aim.rough / limits.SPARE_FACTOR, EPSILON / 8))
+        least = limits.ROUNDING / 10 if self._aim.rough else EPSILON / 8
+        enough = math.log2(max(self._aim.rough / limits.SPARE_FACTOR, least))
         if (second := self._in_double_doubles()) and self._own_error(*second, enough) < enough:
             return second[0]
 

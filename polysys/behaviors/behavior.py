@@ -102,6 +102,7 @@ from polysys.systems.delayed import forward_rows
 from polysys.systems.hurwitz import require_ordered, require_stable
 from polysys.systems.model import Labels, Model, Rosenbrock
 from polysys.systems.poly_system import PolySystem, as_system
+from polysys.systems.realization import Realization
 from polysys.systems.sections import flat_row
 from polysys.systems.signals import in_signals
 from polysys.systems.stability import verdict
@@ -600,6 +601,11 @@ class Behavior(Represented):
         NoSolutionError
             With the uncontrollable modes that are missing.
 
+        Notes
+        -----
+        The result stays tied to the plant's data. Its coefficients in floats come with an
+        `IllConditionedWarning` if their rounding leaves the loop's poles fewer than six digits.
+
         Examples
         --------
         >>> mass = Behavior.from_equations("m*x'' = F", "F, x")
@@ -663,11 +669,13 @@ class Behavior(Represented):
         made._state, made._job = StateModel(loop, None, poles), LoopCheck(None, poles, discrete)
         return made
 
-    def _regulator(self, form: QDF, *, anti: bool = False) -> Derived[Regulator] | None:
+    def _regulator(
+        self, form: QDF, state: Derived[Realization] | None = None, *, anti: bool = False
+    ) -> Derived[Regulator] | None:
         """Return the solved Riccati equation of a constant form, if it is a regular one."""
         if self._tol is not None or max(form._Phi.degrees) > 0 or not self.n_inputs:
             return None
-        data = self._state_form(self._free(None)), form._form, is_discrete(self._dt), anti
+        data = state or self._state_form(self._free(None)), form._form, is_discrete(self._dt), anti
         solved = Derived(regulator, *data, aim=AS_GIVEN)
         try:
             _ = solved.roughly

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import sympy
 
 from polysys.accuracy import AS_GIVEN, Derived, settle
-from polysys.accuracy.ladder import converted
 from polysys.accuracy.tolerances import FORMS
+from polysys.accuracy.traversal import converted
 from polysys.behaviors.row_module import RowModule
 from polysys.behaviors.variables import Variables
 from polysys.console import printable

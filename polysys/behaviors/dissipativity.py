@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import sympy
@@ -15,6 +16,7 @@ from polysys.accuracy.tolerances import LOOSE, PRECISELY, SMALL_ORDER
 from polysys.behaviors.conditions import FEWER, dissipative_where, inflow, listed, stored_where
 from polysys.behaviors.differential_forms import QDF
 from polysys.behaviors.regulators import Regulator, extracting_frequency
+from polysys.behaviors.state import state_of_model
 from polysys.behaviors.supply import OnImage, in_radians
 from polysys.console import printable
 from polysys.constant.riccati.stabilising import AIM
@@ -115,9 +117,8 @@ class Dissipativity(Value):
     def _by_state(self) -> bool:
         """Decide on the state form, if the supply is constant and the answer is clear."""
         behavior, supply = self._behavior, self._supply
-        self._regulator = behavior._regulator(supply)
         assert behavior._state
-        form = behavior._state.form
+        self._regulator = behavior._regulator(supply, form := behavior._state.form)
         is_constant = max(supply._Phi.degrees) < 1 and behavior.n_inputs
         if not self._regulator and is_constant and form.roughly.order > SMALL_ORDER:
             data = form, supply._form, is_discrete(behavior.dt)
@@ -179,12 +180,6 @@ class Dissipativity(Value):
         """The required supply."""
         return self._form(OnImage.storage, True)
 
-    def _extreme_solution(self, largest: bool) -> Derived[Regulator] | None:
-        if not (self._regulator and largest):
-            return self._regulator
-        behavior = self._behavior
-        return None if behavior.dt else behavior._regulator(self._supply, anti=True)
-
     def storage_matrix(self, *, largest: bool = False) -> Constant:
         """The K for which xᴴ·K·x is the smallest storage, or the `largest`, on the `state_map`.
 
@@ -196,10 +191,11 @@ class Dissipativity(Value):
         >>> Behavior("[1, -(s + 1)]").dissipativity(QDF.gain(1)).storage_matrix().round(12)
         array([[1.]])
         """
-        if solved := self._extreme_solution(bool(largest)):
-            model = self._behavior._model
-            if model and model[0].source is model[0].states:  # the state is that of the state map
-                K = settle("the storage matrix", lambda x: x.X, solved, aim=AIM)
+        behavior = self._behavior
+        if self._regulator and behavior._model and not (largest and behavior.dt):
+            form = Derived(state_of_model, behavior._model[0].states, aim=AS_GIVEN)
+            if solved := behavior._regulator(self._supply, form, anti=bool(largest)):
+                K = settle("the storage matrix", attrgetter("X"), solved, aim=AIM)
                 return (K if largest else -K).export()
         factor = self._factors[bool(largest)].decided("the storage function")
         data = self._image, factor, self._behavior._state_map

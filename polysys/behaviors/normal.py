@@ -16,18 +16,16 @@ import numpy as np
 
 from polysys.accuracy import IN_NORM, Derived
 from polysys.accuracy.eigenvalues import eigenvalues
-from polysys.accuracy.tolerances import ONE_COPY, SMALL_ORDER
+from polysys.accuracy.tolerances import ONE_COPY
 from polysys.accuracy.units import log_sizes, times_powers_of_two
 from polysys.constant import rungs
-from polysys.constant.equation import Equation
-from polysys.domains import COMPLEXES, Array, Field, FloatMatrix, Matrix, hstack
+from polysys.domains import Array, Field, FloatMatrix, Matrix, hstack
 from polysys.domains.balls import Balls, balls_of, midpoints
 from polysys.domains.copies import COPIES
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON
 from polysys.domains.hermitian import squares
 from polysys.domains.multiprecision import MultiPrecision, watching
-from polysys.linalg.grading import fading_units
 from polysys.linalg.probes import noise
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.realization import Realization
@@ -40,7 +38,7 @@ BEYOND_DOUBLES = IN_NORM._replace(rough=0)
 def _discounted(A: Matrix, horizon: float, discrete: bool) -> Matrix:
     """Slowed down until every mode fades within the horizon."""
     column = eigenvalues(A)
-    poles = column.field.doubles(column.data)
+    poles = column.rounded()
     rate = max(abs(poles).max(), 1) if discrete else max(poles.real.max(), 0)
     shift = FloatMatrix.of(np.array([[rate * (1 + 2.0**-30) + 1 / horizon]])).to(A.field)
     number = _copy(shift, 0)[0, 0]
@@ -54,8 +52,7 @@ def _copy(M: Matrix, k: int) -> Matrix:
 
 
 def _gramian(A: Matrix, B: Matrix, discrete: bool) -> Matrix:
-    equation = Equation(A, A.H, B @ -B.H, discrete, True)
-    return rungs.solver(equation).solve(equation.C)
+    return rungs.lyapunov_operator(A, discrete).solve(B @ -B.H)
 
 
 def _root(A: Matrix, C: Matrix, discrete: bool) -> Matrix:
@@ -95,14 +92,10 @@ def in_normal_state(
     return Realization(T @ found.A @ inverse, T @ found.B, found.C @ inverse, found.D), T @ x
 
 
-def in_balanced_state(started: Started, horizon: float, discrete: bool, *_: object) -> Started:
+def in_balanced_state(started: Started, *_: object) -> Started:
     """Only scale the state. That is enough for most models that were given in state space."""
     found, x = started
     units = found.units()
-    if not discrete and found.order > SMALL_ORDER:  # an exponential is right in norm only
-        scaled = found.in_units(units)
-        pushes = hstack([scaled.B, times_powers_of_two(x, -units, 0)])
-        units = units + fading_units(*(M.to(COMPLEXES).data for M in (scaled.A, pushes)), horizon)
     return found.in_units(units), times_powers_of_two(x, -units, 0)
 
 
@@ -149,7 +142,7 @@ def in_doubles(
         if is_disturbed:
             arrays = [field.disturbed(M) * (1 + EPSILON * noise(M.shape, False)) for M in parts]
         else:
-            arrays = [field.doubles(M.data) for M in parts]
+            arrays = [M.rounded() for M in parts]
         A, B, C, D, start = map(FloatMatrix.of, arrays)
         return compute(Realization(A, B, C, Univariate.of(D)), start)
 

@@ -10,7 +10,6 @@ import numpy as np
 from polysys.accuracy.eigenvalues import eigenvalues, is_large
 from polysys.accuracy.tolerances import CLEAR, DAMPING, NEAR, SURE
 from polysys.constant import rungs
-from polysys.constant.equation import Equation
 from polysys.domains import Matrix
 from polysys.domains.balls import Balls
 from polysys.domains.bounded import Bounded
@@ -31,8 +30,8 @@ class Verdict(NamedTuple):
 def inside(points: Matrix, discrete: bool) -> Verdict:
     """On a rung: whether the points in a column all lie in the stable region."""
     if isinstance(points.field, Bounded):
-        values = points.data[0]
-        bounds = SURE * points.data[1].real
+        values = points.rounded()
+        bounds = SURE * points.bounds()
         margins = stability_margin(values, discrete)
         if (margins > bounds).all() or (margins <= -bounds).any():
             return Verdict(bool((margins > bounds).all()), True)
@@ -57,7 +56,7 @@ def stability_on_rung(A: LayeredMatrix, discrete: bool) -> Verdict:
         rough = A.to(Bounded(field.is_real, CLEAR))
         with suppress(InDoubt):
             return inside(eigenvalues(rough), discrete)
-        if rungs.solver(Equation(rough, rough.H, rough, discrete, True)).proves_stability():
+        if rungs.lyapunov_operator(rough, discrete).proves_stability():
             return Verdict(True, True)
     if isinstance(field, Bounded):
         raise InDoubt
@@ -66,7 +65,7 @@ def stability_on_rung(A: LayeredMatrix, discrete: bool) -> Verdict:
     if not isinstance(field, Balls):
         with suppress(InDoubt):
             return inside(eigenvalues(A), discrete)
-    return Verdict(are_stable(rough_eigenvalues(field.doubles(A.data)), discrete), False)
+    return Verdict(are_stable(rough_eigenvalues(A.rounded()), discrete), False)
 
 
 def margins(A: Matrix, discrete: bool, *, roughly: bool) -> tuple[LayeredMatrix, list[int]]:

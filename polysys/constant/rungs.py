@@ -95,7 +95,7 @@ class _InDoubles(_OnRung):
 
     @property
     def _bounds(self) -> dict[str, Array]:
-        return {"A": self.equation.A.data[1].real, "B": self.equation.B.data[1].real}
+        return {"A": self.equation.A.bounds(), "B": self.equation.B.bounds()}
 
     @property
     def _is_small(self) -> bool:
@@ -134,7 +134,7 @@ class _InDoubles(_OnRung):
 
         def of_samples(X: Array, *errors: Array) -> Matrix:
             value, *samples = (view(self._field.of(M, EPSILON * abs(M))) for M in (X, *errors))
-            return value + self._bounded(0 * value.data[0], [E.data[0] for E in samples])
+            return value + self._bounded(0 * value.rounded(), [E.rounded() for E in samples])
 
         if found := self._unrefined(C, partial(self._by_bounds, view), SIX_DIGITS / SURE):
             return view(self._bounded(*found))
@@ -152,10 +152,10 @@ class _InDoubles(_OnRung):
 
     def _is_hermitian(self, C: Matrix) -> bool:
         is_lyapunov = self.equation.is_lyapunov
-        return is_lyapunov and in_doubles.is_hermitian(C.data[0], self.refinement.operator)
+        return is_lyapunov and in_doubles.is_hermitian(C.rounded(), self.refinement.operator)
 
     def _iterated(self, C: Matrix, use: Use | None, goal: float) -> tuple[Array, list[Array]]:
-        values, bound, hermitian = C.data[0], C.data[1].real, self._is_hermitian(C)
+        values, bound, hermitian = C.rounded(), C.bounds(), self._is_hermitian(C)
         try:
             if use is None or self._is_small:
                 return self.refinement.by_entries(values, hermitian, bound)[:2]
@@ -172,7 +172,7 @@ class _InDoubles(_OnRung):
         if use is None or self.refinement.is_plainly_hard or not SAFETY * self._error < goal:
             return None
         operator, hermitian = self.refinement.operator, self._is_hermitian(C)
-        X = operator.solve(C.data[0], hermitian)
+        X = operator.solve(C.rounded(), hermitian)
         X = hermitian_part(X) if hermitian else X
         left, right = operator.scales or map(np.ones, C.shape)
         size = max(self._error, operator.condition * _loss(C, 1 / left, 1 / right))
@@ -284,6 +284,11 @@ def solver(equation: Equation) -> Solver:
     if field.is_exact:
         return Solver(equation)
     return _InDoubles(equation) if isinstance(field, Bounded) else _BeyondDoubles(equation)
+
+
+def lyapunov_operator(A: Matrix, discrete: bool) -> Solver:
+    """Return the map X ↦ A·X + X·Aᴴ, or A·X·Aᴴ − X, which is factored when it is first used."""
+    return solver(Equation(A, A.H, A, discrete, is_lyapunov=True))
 
 
 def regular_solution(equation: Equation, view: View | None = None) -> Matrix:

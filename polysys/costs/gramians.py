@@ -12,7 +12,6 @@ from polysys.accuracy.tolerances import SIX_DIGITS, SMALL_ORDER, SURE, TRUSTED
 from polysys.accuracy.units import times_powers_of_two
 from polysys.constant import rungs
 from polysys.constant.diagnosis import singular_error
-from polysys.constant.equation import Equation
 from polysys.costs import square_roots
 from polysys.costs.square_roots import Gramian
 from polysys.domains import Array, Matrix
@@ -35,7 +34,7 @@ from polysys.systems.rescaling import invariant
 
 def _solver(A: Matrix, discrete: bool) -> rungs.Solver:
     """That of the controllability Gramians of a stable A: over an exact field, or on a rung."""
-    solver = rungs.solver(Equation(A, A.H, A, discrete, True))
+    solver = rungs.lyapunov_operator(A, discrete)
     try:
         if not solver.proves_stability():
             require_stable(A, discrete, surely=False)

@@ -39,17 +39,18 @@ class Gramian:
 
         The method is not refined, so it is judged by the Gramian, which is.
         """
-        F = hammarling.factor(self.side or SchurForm(self.A.data[0]), self.B.data[0], self.discrete)
+        form = self.side or SchurForm(self.A.rounded())
+        F = hammarling.factor(form, self.B.rounded(), self.discrete)
         return self._judged(F)
 
     def by_pivoting(self) -> tuple[Array, Array]:
         """The same from W itself, which keeps the digits that refinement gained, but has no small
         singular values."""
-        return self._judged(_pivoted(self.W.data[0]))
+        return self._judged(_pivoted(self.W.rounded()))
 
     def _judged(self, F: Array) -> tuple[Array, Array]:
         F = _triangular(F)
-        return F, abs(product(adjoint(F), F) - self.W.data[0]) + self.W.data[1].real
+        return F, abs(product(adjoint(F), F) - self.W.rounded()) + self.W.bounds()
 
 
 def _triangular(F: Array) -> Array:
@@ -82,14 +83,15 @@ def cholesky(gramian: Gramian) -> Matrix:
     if isinstance(field, DoubleDoubles):
         if W.shape[0] <= SMALL_ORDER:
             raise InDoubt
-        F = _triangular(_pivoted(rounded := field.doubles(W.data)))
+        F = _triangular(_pivoted(rounded := W.rounded()))
         own, changes = field.errors(W)
         errors = (own + abs(product(adjoint(F), F) - rounded)).max(), changes.max()
         return field.with_errors(F, *(x / (abs(F).max() or 1) for x in errors))
     assert isinstance(field, Bounded)
 
     def judged(F: Array, miss: Array) -> tuple[float, Array]:
-        return 2 ** estimates.own_error([field.of(W.data[0], miss).logs()], SMALL_ORDER), F
+        logs = field.of(W.rounded(), miss).logs()
+        return 2 ** estimates.own_error([logs], SMALL_ORDER, enough=math.log2(SIX_DIGITS)), F
 
     error, F = judged(*gramian.by_hammarling())
     if len(F) > SMALL_ORDER and not error < NO_WARNING:
@@ -112,7 +114,7 @@ def nearly_balanced(reach: Gramian, sight: Gramian) -> tuple[Gramian, Gramian]:
     """
     field = reach.W.field
     assert isinstance(field, DoubleDoubles)
-    Fc, Fo = (_regular_factor(field.doubles(x.W.data)) for x in (reach, sight))
+    Fc, Fo = (_regular_factor(x.W.rounded()) for x in (reach, sight))
     _, sigma, V = scipy.linalg.svd(product(Fo, adjoint(Fc)))
     T = field.constant(product(adjoint(Fc), adjoint(V)) / np.sqrt(sigma))
     try:
@@ -131,7 +133,7 @@ class Pairing:
 
     def __init__(self, reach: Gramian, sight: Gramian) -> None:
         self._reach, self._sight = reach, sight
-        self._Wc, self._Wo = reach.W.data[0], sight.W.data[0]
+        self._Wc, self._Wo = reach.W.rounded(), sight.W.rounded()
 
     def _loss(self, first: Array, second: Array, power: float) -> float:
         """The relative errors of the two Gramians, times their sizes to this power."""
@@ -150,7 +152,7 @@ class Pairing:
 
     def by_pivoting(self, power: float = 0.5) -> tuple[Array, Array, float]:
         """With the error of the large Hankel values; for `power` 1, of the square of any."""
-        error = self._loss(self._reach.W.data[1].real, self._sight.W.data[1].real, power)
+        error = self._loss(self._reach.W.bounds(), self._sight.W.bounds(), power)
         return _pivoted(self._Wc), _pivoted(self._Wo), error
 
     def when_balanced(self) -> tuple[Array, Array, float, float]:
@@ -172,9 +174,9 @@ def hankel_values(reach: Gramian, sight: Gramian, for_doubles: bool) -> Matrix:
     if isinstance(field, Balls) or reach.W.shape[0] <= SMALL_ORDER:
         return singular_values(cholesky(sight), cholesky(reach), for_doubles)
     if isinstance(field, DoubleDoubles):
-        Fc, Fo, *errors = Pairing(*nearly_balanced(reach, sight)).when_balanced()
+        Fc, Fo, own, changes = Pairing(*nearly_balanced(reach, sight)).when_balanced()
         sigma = scipy.linalg.svdvals(product(Fo, adjoint(Fc)))
-        return field.with_errors(sigma[:, None], *errors)
+        return field.with_errors(sigma[:, None], own, changes)
     assert isinstance(field, Bounded)
     pairing = Pairing(reach, sight)
     Fc, Fo, error = pairing.by_hammarling()
@@ -234,9 +236,9 @@ def singular_values(first: Matrix, second: Matrix, for_doubles: bool) -> Matrix:
             raise InDoubt
         return values
     assert isinstance(field, Bounded)
-    sigma = scipy.linalg.svdvals(product(first.data[0], adjoint(second.data[0])))
-    losses = (M.data[1].real.max() / (abs(M.data[0]).max() or 1) for M in (first, second))
-    error = (sum(losses) + EPSILON) * norm(first.data[0]) * norm(second.data[0])
+    sigma = scipy.linalg.svdvals(product(first.rounded(), adjoint(second.rounded())))
+    losses = (M.bounds().max() / (abs(M.rounded()).max() or 1) for M in (first, second))
+    error = (sum(losses) + EPSILON) * norm(first.rounded()) * norm(second.rounded())
     if n <= SMALL_ORDER and not error < SIX_DIGITS * sigma[-1]:
         raise InDoubt
     return field.of(sigma[:, None], np.full((n, 1), error))
@@ -252,7 +254,7 @@ def _of_balls(field: Balls, M: LayeredMatrix, in_doubles: bool) -> Matrix:
     unit = M.times_powers_of_two(-int(size), 0)
     with Precision(field.bits):
         if in_doubles:
-            values = list(map(flint.arb, scipy.linalg.svdvals(field.doubles(unit.data))))
+            values = list(map(flint.arb, scipy.linalg.svdvals(unit.rounded())))
         else:
             field.spend(100 * n**3)
             square = flint.acb_mat(field.held((unit.H @ unit).data[0])).mid()

@@ -8,7 +8,6 @@ import numpy as np
 
 from polysys.accuracy import IN_NORM
 from polysys.constant import rungs
-from polysys.constant.equation import Equation
 from polysys.costs.gain.ascent import octaves
 from polysys.costs.gain.residues import largest_singular_values
 from polysys.costs.gain.resolvent import Resolvent
@@ -56,10 +55,10 @@ def _reduced(
         field.afford(400 * found.order**3)
     A, D = found.A, found.D
     stable, rest = found, Realization.static(D)
-    solver = rungs.solver(Equation(A, A.H, A, discrete, True))
+    solver = rungs.lyapunov_operator(A, discrete)
     if not solver.proves_stability():
         stable, rest = split(found, discrete)
-        solver = rungs.solver(Equation(stable.A, stable.A.H, stable.A, discrete, True))
+        solver = rungs.lyapunov_operator(stable.A, discrete)
     if order < rest.order:
         raise InputError(
             f"the system has {rest.order} mode(s) that are not stable, which are all kept, so "
@@ -84,10 +83,11 @@ def _checked(
         return kept.sizes
     direct = np.zeros(found.D.shape)
     given, reduced = (
-        Resolvent(x.A.data[0], x.B.data[0], x.C.data[0], direct, discrete) for x in (found, whole)
+        Resolvent(x.A.rounded(), x.B.rounded(), x.C.rounded(), direct, discrete)
+        for x in (found, whole)
     )
     (largest, bound), (error, _) = kept.sizes.data[:, :, 0].real
-    rates = continuous_poles(rough_eigenvalues(stable.A.data[0]), discrete)
+    rates = continuous_poles(rough_eigenvalues(stable.A.rounded()), discrete)
     frequencies = np.array(octaves(rates, discrete, 3)) * 0.9871  # clear of any written pole
 
     def excess(values: Array, some: Array) -> Array:
@@ -96,7 +96,7 @@ def _checked(
 
     worst = frequencies[np.argsort(-excess(given.values(frequencies.tolist()), frequencies))[:3]]
     error = max(error, *excess(np.array(list(map(given.refined_value, worst))), worst))
-    return field.of(kept.sizes.data[0], np.array([[error], [0]]))
+    return field.of(kept.sizes.rounded(), np.array([[error], [0]]))
 
 
 def balanced_reduction(sys: SystemLike, order: int) -> ReducedModel:

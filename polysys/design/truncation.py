@@ -112,9 +112,9 @@ class _Projection:
         right = product(adjoint(Fc), adjoint(V[:r])) / roots
         left = product(adjoint(U[:, :r]), Fo) / roots[:, None]
         left = FloatMatrix.of(product(left, right)).solve(FloatMatrix.of(left)).data
-        moved = Sum(reach.A.data[0]).times(Sum(right)).normal().high  # a stiff A cancels there
-        self.A, self.B = product(left, moved), product(left, reach.B.data[0])
-        self.C, self.sigma = product(adjoint(sight.B.data[0]), right), sigma
+        moved = Sum(reach.A.rounded()).times(Sum(right)).normal().high  # a stiff A cancels there
+        self.A, self.B = product(left, moved), product(left, reach.B.rounded())
+        self.C, self.sigma = product(adjoint(sight.B.rounded()), right), sigma
         self.bound = 2 * float(sigma[r:].sum())
         self._discrete = reach.discrete
         # An error turns the two states next to the cut into each other, by its share of their gap.

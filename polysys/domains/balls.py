@@ -247,13 +247,7 @@ class Balls(MultiPrecision):
             copy = [field.wrap(M.data[[k % len(M.data)]]) for M in data]
             # Of a large copy, only the leading digits of its distance from the first are wanted.
             steps = 2 if k and max(X.shape) > LARGEST_FULL_COPY else self.bits
-            X, R, last = field._iterated(
-                lambda X, copy=copy: residual(X, *copy),
-                correct,
-                X,
-                units,
-                steps,  # type: ignore[misc]
-            )
+            X, R, last = field._iterated(residual, correct, X, copy, units, steps)
             # What is left is below the last step, but for what the residual's own balls may hide.
             error = float((field.log_sizes(last.data) - np.log2(units)).max()) + 4
             if (top := float((radii := R.logs().radius).max())) > -math.inf:

@@ -33,6 +33,7 @@ RANGE = 2.0**200
 """Data stays within this factor of 1, so that a product of four cannot underflow to a false 0."""
 LEAST_FADING = 20
 """From this size an entry may be smaller, as in a sampled chain; its bound then stays in range."""
+_NONE = np.zeros((1, 1))
 
 
 def regular_inverse(A: Array, bound: Array, clear: float) -> Array | None:
@@ -133,7 +134,7 @@ class Bounded(LayeredField):
         return self.of(values, np.broadcast_to(np.add(own, changes), values.shape))
 
     def errors(self, M: Matrix) -> tuple[Array, Array]:
-        return M.data[1].real, np.zeros(M.shape)
+        return M.data[1].real, _NONE
 
     def add(self, a: Array, b: Array) -> Array:
         value = a[0] + b[0]

@@ -47,8 +47,8 @@ MARGIN, WIDE_MARGIN = 2.0**20, 2.0**32
 """A number is known if it exceeds the sample of its own error by the first factor. It takes the
 second if that error also hides how significant the number is."""
 NOISE_MARGIN = 2.0**10
-FLOOR = 2.0**-440
-"""In a product a factor counts as at least this large, so that an underflow shows as an error."""
+SMALLEST, UNDERFLOW = 2.0**-880, 2.0**-1000
+"""Below the first of these the errors of a number may underflow, and count as the second."""
 SLICES = 2
 TAYLOR_TERMS = 17
 """They give all bits of an exponential whose argument has a norm below 1/8."""
@@ -67,9 +67,12 @@ def _rounding(sizes: Any) -> Any:
     return (draws + np.copysign(0.5, draws)) * EPSILON * sizes
 
 
-def _factor_sizes(a: Array) -> Any:
-    sizes = abs(a[HIGH])
-    return np.maximum(sizes, FLOOR * ((sizes > 0) | (a[OWN] != 0)))
+def _sizes(a: Array) -> Any:
+    return abs(a[HIGH]) + abs(a[OWN])
+
+
+def _underflow(sizes: Any, is_present: Any) -> Any:
+    return UNDERFLOW * (is_present & (sizes < SMALLEST))
 
 
 def _residue(x: Fraction | flint.fmpq) -> float:
@@ -108,7 +111,8 @@ def _of_doubles(values: Array, blur: Array | None) -> Array:
     lows[is_decimal] = np.array([float(x - rounded) for x, rounded in exact])[places]
     residues[is_decimal] = _reduced(np.array([_residue(x) for x, _ in exact], float))[places]
     changes = changes * (given if blur is None else blur[present]) * 2.0**-53
-    layers[:, present] = given, lows, _rounding(lows), *changes, residues
+    own = _rounding(lows) + _underflow(abs(given), is_decimal)
+    layers[:, present] = given, lows, own, *changes, residues
     return layers
 
 
@@ -121,7 +125,7 @@ def _of_balls(M: LayeredMatrix) -> Array:
         low, *changes = (field.doubles(each(lambda x: x.mid(), x)[None]) for x in rest)
     changes = changes or [0 * high] * copies.COPIES
     present = sizes > -np.inf
-    own = _rounding(np.exp2(radii) / EPSILON + abs(low) + FLOOR**2) * present
+    own = _rounding(np.exp2(radii) / EPSILON + abs(low)) * present + _underflow(abs(high), present)
     return np.array([high, low * present, own, *changes, np.where(present, np.nan, 0)])
 
 
@@ -221,16 +225,17 @@ class DoubleDoubles(MultiPrecision):
         self.spend(2 * layers.size)
         layers[ERRORS] += a[HIGH] * b[ERRORS]
         layers[HIGH], layers[LOW] = Sum(a[HIGH], a[LOW]).scaled(Sum(b[HIGH], b[LOW]))
-        sizes = _factor_sizes(a) * _factor_sizes(b)
-        layers[OWN] += _rounding(EPSILON * sizes)
-        layers[RESIDUE] = np.where(sizes > 0, _reduced(a[RESIDUE] * b[RESIDUE]), 0)
+        left, right = _sizes(a), _sizes(b)
+        sizes, is_present = left * right, (left > 0) & (right > 0)
+        layers[OWN] += _rounding(EPSILON * sizes) + _underflow(sizes, is_present)
+        layers[RESIDUE] = np.where(is_present, _reduced(a[RESIDUE] * b[RESIDUE]), 0)
         return layers
 
     def _newton_step(self, a: Array, high: Any, low: Any, slope: Any, residue: Any) -> Array:
         """Return f(a), from a first guess of it, Newton's step, its slope and its residue."""
         layers: Array = a * slope
         layers[HIGH], layers[LOW] = Sum(high, low).normal()
-        layers[OWN] += _rounding(EPSILON * _factor_sizes(layers))
+        layers[OWN] += _rounding(EPSILON * abs(high)) + _underflow(abs(high), True)
         layers[RESIDUE] = residue
         return layers
 
@@ -261,7 +266,7 @@ class DoubleDoubles(MultiPrecision):
             raise InDoubt
         layers: Array = a * two_to(powers)
         layers[RESIDUE] = _reduced(a[RESIDUE] * _POWERS[powers + 1130])
-        layers[OWN] += 2.0**-1000 * ((a[HIGH] != 0) & (abs(layers[HIGH]) < FLOOR**2))
+        layers[OWN] += _underflow(abs(layers[HIGH]), a[HIGH] != 0)
         return layers
 
     def product(self, A: Array, B: Array) -> Array:
@@ -276,15 +281,18 @@ class DoubleDoubles(MultiPrecision):
         self.spend(m * k * n / 4 + 10 * (m + n) * k)
         layers = np.zeros((6, m, n), self._type)
         layers[HIGH], layers[LOW] = Sum(A[HIGH], A[LOW]).times(Sum(B[HIGH], B[LOW]), SLICES)
-        sizes = rounded_terms(_factor_sizes(A), _factor_sizes(B), SLICES)
-        layers[OWN] = _rounding(sizes)
+        sizes = rounded_terms(_sizes(A), _sizes(B), SLICES)
+        is_present = sizes > SMALLEST
+        if not is_present.all():
+            is_present = product(left.astype(float), right.T.astype(float)) > 0
+        layers[OWN] = _rounding(sizes) + _underflow(sizes, is_present)
         for layer in range(OWN, RESIDUE):
             for P, Q in (A[layer], B[HIGH]), (A[HIGH], B[layer]):
                 if P.any() and Q.any():
                     layers[layer] += product(P, Q)
         is_known = k <= 4096 and not (np.isnan(A[RESIDUE]).any() or np.isnan(B[RESIDUE]).any())
         residues = _reduced(product(A[RESIDUE], B[RESIDUE])) if is_known else np.nan
-        layers[RESIDUE] = np.where(sizes > 0, residues, 0)
+        layers[RESIDUE] = np.where(is_present, residues, 0)
         return layers
 
     def _sparse_product(self, A: Array, present: Array, B: Array) -> Array:
@@ -327,9 +335,7 @@ class DoubleDoubles(MultiPrecision):
         data: Sequence[Matrix],
         units: Array | float = 1.0,
     ) -> Matrix:
-        X, R, last = self._iterated(
-            lambda X: residual(X, *data), correct, self.constant(start), units, BITS // 4
-        )
+        X, R, last = self._iterated(residual, correct, self.constant(start), data, units, BITS // 4)
         # The errors of the residual are those of the data, and `correct` is their derivative.
         layers = X.data.copy()
         layers[ERRORS] = [correct(x) if x.any() else 0 * start for x in R.data[ERRORS]]
@@ -345,12 +351,11 @@ class DoubleDoubles(MultiPrecision):
         M, total = self.wrap(self.shifted(M.data, np.array(-squarings))), self.eye(M.shape[0])
         for k in range(TAYLOR_TERMS, 0, -1):
             total = M @ total / self(k) + self.eye(M.shape[0])
-        # The terms that are left out reach every entry that a path leads to, however long.
-        reached = self.present(total.data).astype(float)
-        for _ in range(M.shape[0].bit_length() - 4):
-            reached = np.sign(product(reached, reached))
-        shares = np.random.default_rng(0).uniform(-1, 1, M.shape)
-        total = total + self.with_errors(0 * shares, EPSILON**2 * reached * shares, 0)
+        # A geometric series bounds the terms that are left out, entry by entry.
+        sizes, unit = abs(M.data[HIGH]), np.eye(M.shape[0])
+        omitted = np.linalg.matrix_power(sizes, TAYLOR_TERMS + 1) / math.factorial(TAYLOR_TERMS + 1)
+        omitted = np.linalg.solve(unit - sizes, omitted)
+        total = total + self.with_errors(0 * unit, _rounding(abs(omitted) / EPSILON), 0)
         for _ in range(squarings):
             total = total @ total
         return total

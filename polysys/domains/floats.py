@@ -65,7 +65,8 @@ def norm(A: Array) -> float:
 
 def log_moduli(values: Array) -> Array:
     """Return log₂ of the moduli, and −∞ for zero, whose logarithm is slow to take."""
-    sizes = abs(values)
+    if (sizes := abs(values)).all():
+        return np.asarray(np.log2(sizes))
     logs: Array = np.log2(sizes, where=sizes != 0, out=np.full(sizes.shape, -np.inf))
     return logs
 
@@ -135,6 +136,9 @@ class FloatMatrix(ArrayMatrix):
     def split(self, sizes: Iterable[int]) -> list[Matrix]:
         return [FloatMatrix.of(part) for part in np.split(self.data, list(accumulate(sizes)))[:-1]]
 
+    def rounded(self) -> Array:
+        return np.asarray(self.data)
+
     def export(self) -> Array:
         array: Array = self.data + 0.0  # a copy, and one without negative zeros
         return array
@@ -145,6 +149,8 @@ class FloatMatrix(ArrayMatrix):
     def solve(self, B: Matrix) -> Matrix:
         if not B.data.size:
             return B
+        if self.shape[0] == 1 and self.data[0, 0]:
+            return FloatMatrix.of(B.data / self.data)
         rows, columns = equilibrate(abs(self.data))
         scaled = self.data * rows[:, None] * columns
         *_, X, info = routine("gesv", scaled)(scaled, B.data * rows[:, None])

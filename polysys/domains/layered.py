@@ -186,8 +186,10 @@ class LayeredMatrix(Matrix):
         return line[0, 0] if n == 1 else (line @ self.field.ones(n))[0, 0]
 
     def rounded(self) -> Array:
-        """Return the values as doubles."""
         return self.field.doubles(self.data)
+
+    def bounds(self) -> Array:
+        return self.field.errors(self)[0]
 
     def logs(self) -> Logs:
         return self.field.logs(self.data)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
 from polysys.domains.elimination import bareiss, berkowitz
 from polysys.domains.failures import Singular
@@ -146,6 +147,14 @@ class Matrix:
     @one_at_a_time
     def to_sympy(self) -> sympy.Matrix:
         return sympy.Matrix(*self.shape, [self.field.to_sympy(x) for x in self.entries()])
+
+    def rounded(self) -> NDArray[Any]:
+        """For floats of any kind, return the values as doubles."""
+        raise NotImplementedError
+
+    def bounds(self) -> NDArray[Any]:
+        """For doubles with bounds, return the bound on the error of each entry."""
+        raise NotImplementedError
 
     def export(self) -> Any:
         """A new copy in the type that users get for this field."""

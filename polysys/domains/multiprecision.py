@@ -188,17 +188,17 @@ class MultiPrecision(LayeredField):
 
     def _iterated(
         self,
-        residual: Callable[[Matrix], Matrix],
+        residual: Callable[..., Any],
         correct: Correction,
         X: LayeredMatrix,
+        data: Sequence[Matrix],
         units: Array | float,
         steps: int,
     ) -> tuple[LayeredMatrix, LayeredMatrix, LayeredMatrix]:
         """Return the refined X, which carries no errors, with the last residual and correction."""
         size, last = float((self.log_sizes(X.data) - np.log2(units)).max()), math.inf
         for _ in progress(range(steps), "refinement"):
-            R = residual(X)
-            assert isinstance(R, LayeredMatrix)
+            R: LayeredMatrix = residual(X, *data)
             rest = self.midpoint(R)
             if (top := float(self.log_sizes(rest.data).max())) == -math.inf:
                 return X, R, self.constant(np.zeros(X.shape))

@@ -41,7 +41,7 @@ def factor(Z: Laurent, discrete: bool) -> Univariate:
 def _signed_root(W: Matrix) -> Matrix:
     """An F with Fᴴ·J·F = W. Elimination alone might divide by a small entry of the diagonal."""
     field = balls_of(W)
-    V = field.constant(principal_axes(field.doubles(W.data)))
+    V = field.constant(principal_axes(W.rounded()))
     F, signs = unit_squares(V.H @ W @ V)
     return F.take(np.argsort(-np.array(signs), kind="stable").tolist()) @ V.inverse()
 

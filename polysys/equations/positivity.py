@@ -84,7 +84,7 @@ def _on_rung(Z: Univariate) -> Iterator[tuple[float, Matrix]]:
     logs = column.logs()
     if (logs.radius > logs.size + math.log2(CLEAR)).any() and not isinstance(complexes, Balls):
         raise InDoubt
-    zeros = column.field.doubles(column.data)[:, 0]
+    zeros = column.rounded()[:, 0]
     marks = np.unique([0, *zeros.imag[abs(zeros.real) <= 2 * CLEAR * abs(zeros)]])
     far = 3 * abs(zeros).max(initial=0) or 1.0
     low, high = marks[:-1], marks[1:]

@@ -16,9 +16,7 @@ from polysys.domains.floats import log_moduli, routine
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.linalg.region import continuous_poles
 
-MOST_POINTS, EULER_STEPS = 12, 100
-FADED_BITS = 30
-"""A state that stays this far below the largest is lifted to that level."""
+MOST_POINTS = 12
 
 
 def _log_energies(X: list[Array], rates: Array) -> Array:
@@ -49,20 +47,3 @@ def response_units(A: Array, B: Array, C: Array, discrete: bool) -> Array:
         return np.zeros(len(A), int)
     exponents = np.where(is_known, exponents - np.median(exponents[is_known]), 0)
     return np.asarray(exponents.round().astype(int))
-
-
-def fading_units(A: Array, B: Array, horizon: float) -> Array:
-    """Return exponents of two that lift the states which x′ = A·x + B·u hardly reaches in time.
-
-    Their sizes are estimated by implicit Euler steps. The other states get the exponent 0.
-    """
-    shifted = np.eye(len(A)) - A * (horizon / EULER_STEPS)
-    *factors, _ = routine("getrf", shifted)(shifted)
-    x, peaks = B, np.zeros(len(A))
-    with np.errstate(all="ignore"):
-        for _ in range(EULER_STEPS):
-            x = routine("getrs", shifted)(*factors, x)[0]
-            peaks = np.maximum(peaks, abs(x).max(axis=1))
-        exponents = np.minimum(log_moduli(peaks / peaks.max()) + FADED_BITS, 0)
-    is_known = np.isfinite(exponents)
-    return np.where(is_known, exponents, exponents.min(initial=0, where=is_known)).astype(int)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ import scipy.linalg
 
 from polysys.domains import Array
 from polysys.domains.failures import NotConverged
-from polysys.domains.floats import adjoint, norm, routine
-from polysys.linalg.triangular import LEAF
+from polysys.domains.floats import adjoint, norm, product, routine
+from polysys.linalg.triangular import LEAF, decoupling
 
 
 def balance(A: Array) -> tuple[Array, Array | None]:
@@ -79,6 +80,19 @@ def reordered(T: Array, U: Array, chosen: Array) -> tuple[Array, Array, int]:
     if failed:
         raise NotConverged("the Schur form could not be reordered")
     return T, U, count
+
+
+def invariant_part(A: Array, choose: Callable[[Array], Array]) -> tuple[Array, Array, Array]:
+    """Return (T, V, W) with A·V = V·T, W·A = T·W and W·V = I, for the eigenvalues that are chosen.
+
+    `choose` maps the eigenvalues to flags. V·W is then the spectral projector.
+    """
+    T, U = schur(A)
+    T, U, k = reordered(T, U, choose(diagonal_eigenvalues(T)))
+    Y, is_faithful = decoupling(T[:k, :k], T[k:, k:], T[:k, k:])
+    if not is_faithful:
+        raise NotConverged("the chosen eigenvalues are too close to the others")
+    return T[:k, :k], U[:, :k], adjoint(U[:, :k]) + product(Y, adjoint(U[:, k:]))
 
 
 def _largest_first(A: Array) -> tuple[Array, Array]:

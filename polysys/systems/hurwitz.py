@@ -102,10 +102,10 @@ def worst_mode(A: Matrix, discrete: bool, is_sure: bool) -> str:
     if not isinstance(A, LayeredMatrix):
         return unstable_factor(A.field, A.charpoly(), discrete)
     if is_large(A):
-        values = rough_eigenvalues(A.field.doubles(A.data))
+        values = rough_eigenvalues(A.rounded())
     else:
         column = eigenvalues(A)
-        values = column.field.doubles(column.data)[:, 0]
+        values = column.rounded()[:, 0]
     worst = least_stable(values, discrete)
     doubt = "" if is_sure else " to working precision, so this is in doubt"
     return f"the pole {six_digits(worst)} is not stable{doubt}"

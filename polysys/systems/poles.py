@@ -68,13 +68,12 @@ def _diagonal_blocks(model: Model) -> list[tuple[list[int], list[int]]]:
         return []
     S = _system_matrix(model.matrices)
     present = np.array([log_sizes(C) > -np.inf for C in S.coefficients])
-    pattern = present.any(axis=0)
+    pattern, is_dynamic = (np.asarray(x.any(axis=0)) for x in (present, present[1:]))
     columns = csgraph.maximum_bipartite_matching(csr_array(pattern), perm_type="column")
     if (columns < 0).any():
         return []
     _, labels = csgraph.connected_components(csr_array(pattern[:, columns]), connection="strong")
     groups = [np.flatnonzero(labels == k) for k in np.unique(labels)]
-    is_dynamic = present[1:].any(axis=0)
     if sum(is_dynamic[np.ix_(rows, columns[rows])].any() for rows in groups) < 2:
         return []
     return [(rows.tolist(), sorted(columns[rows].tolist())) for rows in groups]

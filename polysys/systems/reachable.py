@@ -39,7 +39,7 @@ def by_interpolation(discrete: bool, A: Matrix, B: Matrix) -> tuple[Matrix, Matr
     field = A.field
     n = A.shape[0]
     blocks = [B]
-    rates = abs(rough_eigenvalues(field.doubles(A.data)) - discrete)
+    rates = abs(rough_eigenvalues(A.rounded()) - discrete)
     octaves = np.log2(rates[rates > 0]) if rates.any() else np.zeros(1)
     crowding = np.zeros(len(octaves))
     for _ in range(n - max(B.rank(), 1)):
@@ -69,7 +69,7 @@ def _bounded(T: Matrix, pivots: list[int]) -> Matrix:
     r = T.shape[1]
     while 0 < r < T.shape[0]:
         entries: Iterable[Native] = (
-            T.field.doubles(T.data).flat if isinstance(T, LayeredMatrix) else T.entries()
+            T.rounded().flat if isinstance(T, LayeredMatrix) else T.entries()
         )
         size, place = max((abs(x), k) for k, x in enumerate(entries))
         if size <= 4:
@@ -158,7 +158,7 @@ def coupled_modes(found: Realization) -> tuple[Array, Array]:
     if not found.order:
         return np.zeros(0), np.zeros(0, dtype=bool)
     found = found.balanced()
-    values, V, W, mixing = modes(found.A.data[0], found.A.data[1].real)
+    values, V, W, mixing = modes(found.A.rounded(), found.A.bounds())
     excited = _is_excited(Modes(values, V, W, mixing), found.B)
     return values, excited & _is_excited(Modes(values, W.T, V.T, mixing.T), found.C.T)
 
@@ -167,10 +167,10 @@ def _is_excited(found: Modes, B: Matrix) -> Array:
     """To first order, an eigenvector takes in each other one by their mixing over their gap."""
     gaps = abs(found.values[:, None] - found.values)
     np.fill_diagonal(gaps, np.inf)
-    couplings = abs(product(found.left, B.data[0]))
+    couplings = abs(product(found.left, B.rounded()))
     own = found.mixing.diagonal()
     with np.errstate(all="ignore"):
         taken_in = np.where(gaps > 0, (found.mixing + own[:, None] + own) / gaps, np.inf)
-        error = product(taken_in, couplings) + product(abs(found.left), 2 * B.data[1].real)
+        error = product(taken_in, couplings) + product(abs(found.left), 2 * B.bounds())
     is_clear = np.asarray((error < CLEAR * couplings).any(axis=1))
-    return is_clear & (_couplings(found.left, B.data[0]) > 10 * LOOSE)
+    return is_clear & (_couplings(found.left, B.rounded()) > 10 * LOOSE)

@@ -76,7 +76,7 @@ def _applied(coefficients: Sequence[Matrix], X: Matrix, points: LayeredMatrix) -
 def _refined(matrices: Rosenbrock, points: Matrix) -> list[Matrix]:
     field, count, m = points.field, points.shape[0], matrices.W.shape[1]
     assert isinstance(field, MultiPrecision)
-    values, rounding = _at(matrices.R, field.doubles(points.data)[:, 0])
+    values, rounding = _at(matrices.R, points.rounded()[:, 0])
     factors = list(map(_Factors, values.real if field.is_real else values, rounding))
     row = points.T.take(None, np.arange(count).repeat(m).tolist())
     inputs = field.eye(m).take(None, list(range(m)) * count)
@@ -119,4 +119,4 @@ def unrounded_at(M: Univariate, points: Array) -> Array:
     field, size = M.field.complexes.unwatched, M.shape[0] * M.shape[1]
     columns = [M.field.as_given(C).reshape(size, 1).to(field) for C in M.coefficients or [M[0]]]
     values = _applied(columns, field.ones(len(points)).T, field.constant(points[None]))
-    return field.doubles(values.data).T.reshape(len(points), *M.shape)
+    return values.rounded().T.reshape(len(points), *M.shape)

@@ -60,6 +60,7 @@ class Response:
     ) -> None:
         self.points, inner = _points(*_dynamics(model, precise), discrete, flanks=flanks)
         self._inner, self._model = inner[: len(inner) * beside_poles], model
+        self._inner_values: dict[int, tuple[Array, Array, Array]] = {}
         self._values, self._noise = accurately(model.matrices, self.points, precise)
         self._peak = abs(self._values).max(axis=0)
         # The entries that are zero but for rounding. Our own rounding of a model is no such excuse.
@@ -119,19 +120,30 @@ class Response:
         other = Rosenbrock.of(other) if isinstance(other, Realization) else other
         if not self._agrees(other, self.points, self._values, self._noise, SAME_RESPONSE):
             return False
-        if not len(self._inner):
-            return True
-        # Beside the poles a value may take many bits, so doubles get their chance to refute first.
-        (values, noise), (ours, blur) = (
-            in_doubles(matrices, self._inner) for matrices in (other, self._model.matrices)
+        return all(
+            self._agrees(other, *self._beside_poles(k), SIX_DIGITS + SAME_RESPONSE)
+            for k in range(len(self._inner_groups))
         )
-        if (abs(values - ours) > SIX_DIGITS * abs(ours) + 20 * SURE * (noise + blur)).any():
-            return False
-        return self._agrees(other, self._inner, *self._beside_poles, SIX_DIGITS + SAME_RESPONSE)
 
     @cached_property
-    def _beside_poles(self) -> tuple[Array, Array]:
-        return accurately(self._model.matrices, self._inner)
+    def _inner_groups(self) -> list[Array]:
+        """The points beside the poles: first all that doubles can take, then the rest one by one.
+
+        The hardest may need thousands of bits, and an easier one usually refutes a model first.
+        """
+        if not len(self._inner):
+            return []
+        values, noise = in_doubles(self._model.matrices, self._inner)
+        with np.errstate(all="ignore"):
+            doubts = noise.max(axis=(1, 2), initial=0) / abs(values).max(axis=(1, 2), initial=0)
+        count = max(int(np.count_nonzero(~(doubts > SIX_DIGITS))), 1)
+        return np.split(self._inner[np.argsort(np.nan_to_num(doubts))], range(count, len(doubts)))
+
+    def _beside_poles(self, group: int) -> tuple[Array, Array, Array]:
+        if group not in self._inner_values:
+            points = self._inner_groups[group]
+            self._inner_values[group] = points, *accurately(self._model.matrices, points)
+        return self._inner_values[group]
 
     def _agrees(
         self, other: Rosenbrock, points: Array, ours: Array, blur: Array, tolerance: float

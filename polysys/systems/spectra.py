@@ -7,22 +7,30 @@ factor N, that of Z is N·D⁻¹.
 from __future__ import annotations
 
 import itertools
+from contextlib import suppress
+from dataclasses import replace
 from operator import itemgetter
 from typing import cast, overload
 
 import numpy as np
 
-from polysys.accuracy import Derived, check_accuracy, settle
+from polysys.accuracy import IN_NORM, Derived, check_accuracy, settle
 from polysys.accuracy.eigenvalues import eigenvalues
-from polysys.accuracy.tolerances import SAFETY, SIX_DIGITS, SURE, TRUSTED
+from polysys.accuracy.tolerances import NO_WARNING, SAFETY, SIX_DIGITS, SMALL_ORDER, SURE, TRUSTED
 from polysys.algebra.relations import relations
+from polysys.constant.floating.subspaces import invariant_subspace
+from polysys.constant.riccati.hamiltonian import Riccati
+from polysys.constant.riccati.stabilising import in_best_units
 from polysys.domains import Array, Matrix, hstack
+from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt, Singular
-from polysys.domains.floats import floats_for
+from polysys.domains.floats import Floats, floats_for
+from polysys.domains.hermitian import signs, unit_squares
 from polysys.domains.multiprecision import watching
 from polysys.domains.stacked import adjoints
 from polysys.equations import extraction, spectral
 from polysys.errors import InputError, SingularMatrixError
+from polysys.linalg.region import stability_margin
 from polysys.notation.aliases import Domain, MatrixLike, SystemLike
 from polysys.notation.blame import require_square
 from polysys.notation.time_base import TimeBase, common_time_base, is_discrete
@@ -38,6 +46,7 @@ from polysys.systems.model import Model, Rosenbrock
 from polysys.systems.poly_system import PolySystem
 from polysys.systems.reachable import by_elimination
 from polysys.systems.realization import Realization
+from polysys.systems.rescaling import rescaled
 from polysys.systems.response import accurately, boundary_points
 from polysys.systems.transfer import rational_model, transfer
 
@@ -114,6 +123,47 @@ def _mismatch(misses: Array, spectrum: Array) -> float:
     return float(np.max(misses, initial=0, where=~np.isnan(misses)))
 
 
+def _regular_factor(given: Realization, discrete: bool) -> tuple[Realization, Matrix]:
+    """On a rung, return the factor of a Z that is definite on the boundary, and its inverse's A.
+
+    With Z = G + G~ + R for a stable G = C·(s·I − A)⁻¹·B, Z is the cost 2·Re uᴴ·C·x + uᴴ·R·u. The
+    optimal gain K turns that into the square of u + K·x. Any other Z is `Singular`.
+    """
+    field, given = given.field.strict, rescaled(discrete, given.to(given.field.strict))
+    if not discrete and signs(given.D[0]) != [1] * given.D.shape[0]:
+        raise Singular
+    try:
+        V, W = invariant_subspace(given.A, lambda poles: stability_margin(poles, discrete) > 0)
+    except (InDoubt, np.linalg.LinAlgError):
+        raise (InDoubt if isinstance(field, Bounded) else Singular) from None
+    A, B, C, R = W @ (given.A @ V), W @ given.B, given.C @ V, given.D[0]
+    point = field.eye(A.shape[0]) * int(discrete)
+    if discrete:  # the constant term of the series on the circle is not that at infinity
+        G = C @ (point - A).solve(B)
+        R = Rosenbrock.of(given).at(field.eye(1)) - G - G.H
+    R = (R + R.H) / 2
+    solution, _, units = in_best_units(Riccati(A, B, point * 0, R, C.H, discrete), if_regular=True)
+    X, K = units.restored(solution.X, solution.G)
+    root, weights = unit_squares(R + B.H @ X @ B if discrete else R)
+    if weights != [1] * R.shape[0]:
+        raise Singular
+    D = extraction.normalising(root + root @ K @ (point - A).solve(B)) @ root
+    return Realization(A, B, D @ K, Univariate.of(D)), A - B @ K
+
+
+def _by_riccati(model: Model, discrete: bool) -> Model:
+    """Return the `_regular_factor` if its product is Z, for any last digit; else `InDoubt`."""
+    factor, zeros = Derived(_regular_factor, model.source, discrete, aim=IN_NORM).value
+    inverse, factor_model = Model.of(replace(factor, A=zeros)), Model.of(factor)
+    # The zeros are where an error in the product shows most, so the points cover them too.
+    points = np.concatenate([boundary_points(x, discrete) for x in (model, inverse)])
+    spectrum, noise = accurately(model.matrices, points)
+    H = accurately(factor_model.matrices, points)[0]
+    if not _mismatch(abs(adjoints(H) @ H - spectrum) + noise, spectrum) < NO_WARNING:
+        raise InDoubt
+    return factor_model
+
+
 def _rational_factor(model: Model, discrete: bool, anti: bool) -> Model:
     spectral.require_numbers(model.field)
     require_square("Z", model.W.shape)
@@ -127,6 +177,10 @@ def _rational_factor(model: Model, discrete: bool, anti: bool) -> Model:
     if not (_is_para_hermitian(model, discrete) if model.field.is_exact else is_near):
         meaning = "Z(1/z)ᴴ" if discrete else "Z(−s)ᴴ"
         raise InputError(f"Z must be para-Hermitian, that is equal to {meaning}")
+    if isinstance(model.field, Floats) and model.order > SMALL_ORDER and not anti:
+        with suppress(InDoubt, Singular):
+            return minimal(_by_riccati(model, discrete), discrete)
+
     aim, subject = spectral.aim_of(discrete)._replace(rough=0), "the spectral factor"
     with spectral.explained():
         forms = Derived(_forms, model.source, discrete, anti, field=field, aim=aim).decided(subject)

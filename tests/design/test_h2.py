@@ -153,3 +153,25 @@ def test_refusals():
     ]:
         with pytest.raises(ps.InputError, match=message):
             call()
+
+
+@pytest.mark.parametrize("dt", [0, True])
+@pytest.mark.parametrize("n", [3, 24])
+def test_a_complex_plant(n, dt):
+    """Its real and imaginary parts form a real plant of twice the size, and twice the cost."""
+    generator = np.random.default_rng(n)
+    real, imaginary = generator.normal(size=(2, n + 3, n + 3)) / (2 * n) ** 0.5
+    whole = real + 1j * imaginary
+    whole[:n, :n] = whole[:n, :n] * 1.05 - (0 if dt else 0.9) * np.eye(n)
+    whole[n:-1, n:-1] *= bool(dt)
+    doubled = np.kron(whole.real, np.eye(2)) + np.kron(whole.imag, [[0, -1], [1, 0]])
+
+    def design(M, n, count):
+        plant = ps.PolySystem.from_state_space(M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:], dt=dt)
+        return ps.h2_controller(plant, count, count)
+
+    ours, theirs = design(whole, n, 1), design(doubled, 2 * n, 2)
+    assert 2 * ours.cost == pytest.approx(theirs.cost, rel=1e-6)
+    assert ps.h2_norm_squared(ours.closed_loop) == pytest.approx(ours.cost, rel=1e-6)
+    value = theirs.controller(1.7)
+    assert ours.controller(1.7).item() == pytest.approx(value[0, 0] + 1j * value[1, 0], rel=1e-6)

@@ -70,8 +70,8 @@ def require_movable(equation: Riccati) -> None:
 def refuse_in_doubles(equation: Riccati) -> None:
     """The same to working precision, for an equation that is too large for balls."""
     assert isinstance(equation.field, Bounded)
-    A, B, Q, _, S = (M.data[0] for M in equation.matrices)
-    found = modes(A, equation.A.data[1].real)
+    A, B, Q, _, S = (M.rounded() for M in equation.matrices)
+    found = modes(A, equation.A.bounds())
     margins = stability_margin(found.values, equation.discrete)
     errors = SURE * found.mixing.diagonal()
     gaps = abs(found.values[:, None] - found.values) + np.diag(np.full(len(A), np.inf))

@@ -15,7 +15,6 @@ import numpy as np
 
 from polysys.accuracy.tolerances import NOISE, SAFETY, SMALL_ORDER, SPARE_DIGITS, SURE, TRUSTED
 from polysys.constant import rungs
-from polysys.constant.equation import Equation
 from polysys.constant.floating.residuals import hermitian_part
 from polysys.constant.riccati.doubling import doubled
 from polysys.constant.riccati.hamiltonian import Riccati, Stabilising
@@ -122,7 +121,7 @@ class _Newton:
         given, equation = self._given, self._equation
 
         def change(M: Matrix, k: int) -> Array:
-            bound: Array = M.data[1].real
+            bound: Array = M.bounds()
             return bound * noise(M.shape, False, 6 * seed + k)
 
         A, B, Q, R, S = (change(M, k) for k, M in enumerate(given.matrices))
@@ -178,16 +177,16 @@ class _Newton:
         """`InDoubt` unless they are surely stable."""
         A, B, field, discrete = self._bounded.A, self._bounded.B, G.field, self._given.discrete
         assert isinstance(field, Bounded)
-        (b, db), (g, dg) = ((M.data[0], M.data[1].real) for M in (B, G))
+        (b, db), (g, dg) = ((M.rounded(), M.bounds()) for M in (B, G))
         squares = product(abs(b) ** 2, dg**2) + product(db**2, abs(g) ** 2)  # of independent errors
         K = A - field.of(product(b, g), np.sqrt(squares))
-        if basis := Eigenbasis.of(loop.side, K.data[0], K.data[1].real, sharply=True):
+        if basis := Eigenbasis.of(loop.side, K.rounded(), K.bounds(), sharply=True):
             values, errors = basis.spectrum.values, SAFETY * basis.errors
         else:
-            values, errors = rough_eigenvalues(K.data[0]), np.full(len(loop.K), math.inf)
+            values, errors = rough_eigenvalues(K.rounded()), np.full(len(loop.K), math.inf)
         if not (
             (stability_margin(values, discrete) > SURE * errors).all()
-            or rungs.solver(Equation(K, K.H, K, discrete, True)).proves_stability()
+            or rungs.lyapunov_operator(K, discrete).proves_stability()
         ):
             raise InDoubt
         errors = np.minimum(errors, abs(values).max())

@@ -87,7 +87,7 @@ def loop_poles(solved: Solved, entrywise: float = math.inf) -> Matrix:
 
     def of_spectrum() -> Matrix:
         spectrum = equation.spectrum(stable_half)
-        return spectrum.take(stable_half(spectrum.field.doubles(spectrum.data)[:, 0]).tolist())
+        return spectrum.take(stable_half(spectrum.rounded()[:, 0]).tolist())
 
     best, least = None, math.inf
     for find in (of_loop, of_spectrum):

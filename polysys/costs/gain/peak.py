@@ -10,7 +10,6 @@ import numpy as np
 
 from polysys.accuracy.eigenvalues import is_large, modal_form
 from polysys.constant import rungs
-from polysys.constant.equation import Equation
 from polysys.constant.inertia import margins
 from polysys.costs.gain import fine
 from polysys.costs.gain.resolvent import Resolvent
@@ -79,7 +78,7 @@ def peak(found: Realization, discrete: bool, precision: int, *, surely: bool | N
     field = found.field
     found = _delayed(found if found.B.shape[1] <= found.C.shape[0] else found.dual()).balanced()
     A = found.A
-    solver = rungs.solver(Equation(A, A.H, A, discrete, True))
+    solver = rungs.lyapunov_operator(A, discrete)
     side: SchurForm | None = None
     if not discrete and solver.proves_stability():
         side = rungs.schur_form(solver)
@@ -104,7 +103,7 @@ def peak(found: Realization, discrete: bool, precision: int, *, surely: bool | N
     if isinstance(field, DoubleDoubles):  # in modal form, rounding leaves each pole its damping
         T, V, _ = modal_form(found.A)
         matrices = T, V.solve(found.B), found.C @ V, found.D[0]
-    A_, B, C, D = (field.doubles(M.data) for M in matrices)
+    A_, B, C, D = (M.rounded() for M in matrices)
     top = Resolvent(A_, B, C, D, discrete, side).highest()
     own, changes = zip(*map(field.errors, matrices), strict=True)
     errors = top.error(own, field.is_real), top._replace(own_error=0).error(changes, field.is_real)

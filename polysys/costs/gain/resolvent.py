@@ -40,9 +40,10 @@ ENTRIES_AT_ONCE = 2**20
 
 def _substitute(T: Array, X: Array, points: Array) -> None:
     """Overwrite each column of X with (its point − T)⁻¹ times it."""
-    if (n := len(T)) == 1:
-        X /= points - T[0, 0]
-    elif n:
+    if (n := len(T)) <= 8:
+        for k in reversed(range(n)):
+            X[k] = (X[k] + T[k, k + 1 :] @ X[k + 1 :]) / (points - T[k, k])
+    else:
         k = n // 2
         _substitute(T[k:, k:], X[k:], points)
         X[:k] += product(X[k:].T, T[:k, k:].T).T
