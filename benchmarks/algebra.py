@@ -1,12 +1,16 @@
-"""Polynomial matrices over the rationals, beside Sage."""
+"""Polynomial matrices: over the rationals beside Sage, and in floats beside the release."""
 
 from __future__ import annotations
 
 import random
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 import polysys
 from benchmarks.harness import Case, integers, row
+from benchmarks.release import in_release
 
 
 def both(m: int, n: int) -> tuple[Any, Any]:
@@ -94,6 +98,20 @@ def smith(n: int, transforms: bool) -> Case:
     return Case(ours, {"Sage at 8×8": lambda: sage().smith_form(transformation=transforms)}, agree)
 
 
+def in_floats(call: str) -> Case:
+    """`call` is an expression in the matrices x[0], x[1] and x[2], of degrees 4, 4 and 7."""
+    rng = np.random.default_rng(1)
+    given = [list(rng.standard_normal((terms, 20, 20))) for terms in (5, 5, 8)]
+    names = {**vars(polysys), "x": [polysys.PolyMatrix.from_coeffs(M) for M in given]}
+    setup = "x = [PolyMatrix.from_coeffs(M) for M in x]"
+    peer = partial(in_release, call, given, "result(0.5)", setup, repeats=20)
+    return Case(
+        lambda: eval(call, names),
+        {"the release": peer},
+        lambda ours, theirs: np.allclose(ours(0.5), theirs, rtol=1e-6),
+    )
+
+
 row("algebra: determinant, 8×8", determinant)
 row("algebra: Popov, 8×8", popov)
 row("algebra: kernel, 8×10", kernel)
@@ -103,3 +121,6 @@ row("algebra: Smith, 8×8", smith, 8, False)
 row("algebra: Smith with U and V, 8×8", smith, 8, True)
 row("algebra: Hermite, 12×12", hermite, 12)
 row("algebra: Smith with U and V, 12×12", smith, 12, True)
+row("float algebra: A·X + B·Y = C, 20×20", in_floats, "solve_ax_by(*x)[0]")
+row("float algebra: gcrd, 20×20", in_floats, "gcrd(x[0], x[1]).G")
+row("float algebra: division, 20×20", in_floats, "x[2] % x[0]")

@@ -19,13 +19,17 @@ import pickle, sys
 from harness import first_call
 from polysys import *
 x = pickle.load(sys.stdin.buffer)
+{setup}
 result, seconds, memory = first_call(lambda: {call})
+seconds = min([seconds, *(first_call(lambda: {call})[1] for _ in range({repeats}))])
 pickle.dump(({report}, seconds, memory), sys.stdout.buffer)
 """
 
 
-def in_release(call: str, x: Any, report: str = "result") -> Timed:
-    """`call` is an expression in `x`, and `report` one in its `result`."""
+def in_release(
+    call: str, x: Any, report: str = "result", setup: str = "", repeats: int = 0
+) -> Timed:
+    """`call` is an expression in `x`, and `report` one in its `result`. `setup` is not timed."""
     archive = subprocess.run(
         ["git", "archive", RELEASE, "polysys"], capture_output=True, check=True
     )
@@ -33,7 +37,8 @@ def in_release(call: str, x: Any, report: str = "result") -> Timed:
         with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
         Path(folder, "harness.py").write_bytes(Path(__file__).with_name("harness.py").read_bytes())
-        command = [sys.executable, "-c", SCRIPT.format(call=call, report=report)]
+        script = SCRIPT.format(call=call, report=report, setup=setup, repeats=repeats)
+        command = [sys.executable, "-c", script]
         given = pickle.dumps(x)
         done = subprocess.run(command, input=given, cwd=folder, capture_output=True, check=True)
     return Timed(*pickle.loads(done.stdout))

@@ -27,8 +27,8 @@ from cosmic_ray.mutating import mutate_code
 
 ROOT = Path(__file__).parent.parent
 MATHEMATICS = (
-    *("domains", "accuracy", "polynomial", "algebra", "constant", "lifting", "equations"),
-    *("systems", "costs", "behaviors"),
+    *("domains", "linalg", "accuracy", "polynomial", "algebra", "constant", "lifting"),
+    *("equations", "systems", "costs", "behaviors"),
 )
 # The slips that a person makes. Most others, such as a shift for a sum, only raise a TypeError.
 PLAUSIBLE = re.compile(

@@ -215,7 +215,7 @@ def checks(plant: Plant, oracle: Oracle) -> Iterator[Check]:
     if oracle.is_stable:
         yield from _of_costs(plant, oracle)
         yield from of_design(plant, oracle)
-    if is_scalar and oracle.is_stable and len(oracle.poles) <= 12:
+    if is_scalar and oracle.is_stable and (len(oracle.poles) <= 12 or plant.form != "tf"):
         yield from of_spectra(plant, oracle)
     if is_scalar and plant.form == "tf":
         yield from _of_polynomials(plant, oracle)

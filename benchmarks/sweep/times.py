@@ -13,7 +13,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import reduce
+from functools import partial, reduce
 from operator import mul
 from typing import Any, NamedTuple
 
@@ -87,6 +87,10 @@ def _peer_model(plant: Plant) -> Any:
     return plant.system().to_control()
 
 
+def _spectral_factor(G: Any) -> Any:
+    return ps.spectral_factor(1 + G.para_conjugate() * G)
+
+
 def _calls(plant: Plant) -> Iterator[tuple[str, Call, Call | None]]:
     G, model = plant.system, _peer_model(plant)
     A, B, C, D = model.A, model.B, model.C, model.D
@@ -135,6 +139,8 @@ def _calls(plant: Plant) -> Iterator[tuple[str, Call, Call | None]]:
     tight = ps.QDF(np.diag([*(u * u), *-(y[:, 0] ** 2)]), dt=plant.dt)
     yield "dissipativity", lambda: behaviour().dissipativity(tight), None
     yield "storage_matrix", lambda: behaviour().dissipativity(bound).storage_matrix(), None
+    scaled = partial(mul, float(y[0, 0] / u[0]))
+    yield "spectral_factor", lambda: _spectral_factor(scaled(G()[0, 0])), None
     if plant.form != "ss":
         return
 
