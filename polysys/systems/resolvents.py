@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -95,14 +96,29 @@ def _refined(matrices: Rosenbrock, points: Matrix) -> list[Matrix]:
     return [G.take(None, range(k * m, (k + 1) * m)) for k in range(count)]
 
 
+def _columns_at(coefficients: Sequence[Matrix], points: Matrix) -> Matrix:
+    """Return a column for each point, with the entries of the matrix there."""
+    columns, row = [C.reshape(math.prod(C.shape), 1) for C in coefficients], points.T
+    assert isinstance(row, LayeredMatrix)
+    return _applied(columns, row.field.eye(1).take(None, [0] * row.shape[1]), row)
+
+
+def _by_elimination(matrices: Rosenbrock, points: Matrix) -> Iterator[Matrix]:
+    values = [_columns_at(M.coefficients or [M[0]], points) for M in matrices]
+    for k in range(points.shape[0]):
+        parts = zip(values, matrices, strict=True)
+        R, P, Q, W = (V.take(None, [k]).reshape(*M.shape) for V, M in parts)
+        yield Q @ R.solve(P) + W
+
+
 def beyond_doubles(matrices: Rosenbrock, points: Matrix) -> tuple[Matrix, ...]:
     """Return the values at a column of points; `Singular` at a pole, and `InDoubt` in doubles."""
     field, count, n = points.field, points.shape[0], matrices.R.shape[0]
     if not (field.is_exact or isinstance(field, MultiPrecision)):
         raise InDoubt
-    if not field.is_exact and n > 2 and all(matrices.W.shape) and not _are_many(count, n):
+    if not field.is_exact and count and all(matrices.W.shape) and not _are_many(count, n):
         with suppress(NotConverged, InputError):  # the second is for a number beyond doubles
-            return tuple(_refined(matrices, points))
+            return tuple((_refined if n > 2 else _by_elimination)(matrices, points))
     if count < 2:
         return (matrices.at(points),) * count
     halves = points.split([count // 2, count - count // 2])
@@ -116,7 +132,7 @@ def _are_many(count: int, size: int) -> bool:
 def unrounded_at(M: Univariate, points: Array) -> Array:
     """Return the values of a matrix that is held beyond doubles, for the data as given."""
     assert isinstance(M.field, MultiPrecision)
-    field, size = M.field.complexes.unwatched, M.shape[0] * M.shape[1]
-    columns = [M.field.as_given(C).reshape(size, 1).to(field) for C in M.coefficients or [M[0]]]
-    values = _applied(columns, field.ones(len(points)).T, field.constant(points[None]))
+    field = M.field.complexes.unwatched
+    given = [M.field.as_given(C).to(field) for C in M.coefficients or [M[0]]]
+    values = _columns_at(given, field.constant(points[:, None]))
     return values.rounded().T.reshape(len(points), *M.shape)
