@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import sympy
 
-from polysys.accuracy import AS_GIVEN, LOOSELY, VALUES, Derived, settle
+from polysys.accuracy import AS_GIVEN, IN_NORM, LOOSELY, VALUES, Derived, settle
 from polysys.accuracy.eigenvalues import exported_eigenvalues
 from polysys.accuracy.tolerances import (
     CONSISTENCY,
@@ -663,7 +663,7 @@ class Behavior(Represented):
         if not (field.precision and (solved := self._regulator(form))):
             data = self._rows, form._form, self._dt
             return self._of(optimal_rows, data, *context, field=floats_for(field), aim=PRECISELY)
-        loop = Derived(optimal_loop, solved, aim=AS_GIVEN)
+        loop = Derived(optimal_loop, solved, aim=IN_NORM)
         poles = Derived(optimal_poles, solved, aim=POINTS)
         made = self._of(rows_of_motion, (loop,), *context, aim=PRECISELY, lazily=True)
         made._state, made._job = StateModel(loop, None, poles), LoopCheck(None, poles, discrete)
@@ -676,7 +676,7 @@ class Behavior(Represented):
         if self._tol is not None or max(form._Phi.degrees) > 0 or not self.n_inputs:
             return None
         data = state or self._state_form(self._free(None)), form._form, is_discrete(self._dt), anti
-        solved = Derived(regulator, *data, aim=AS_GIVEN)
+        solved = Derived(regulator, *data, aim=IN_NORM)
         try:
             _ = solved.roughly
         except (NoSolutionError, Singular):

@@ -16,12 +16,14 @@ import scipy.linalg
 
 from polysys.accuracy.tolerances import SIX_DIGITS, SURE
 from polysys.algebra.relations import relations
+from polysys.constant.inertia import stability_on_rung
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.constant.riccati.stabilising import Solved, in_best_units, loop_poles
 from polysys.domains import Matrix
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import doubles
 from polysys.domains.hermitian import signs
+from polysys.domains.layered import LayeredMatrix
 from polysys.domains.multiprecision import watching
 from polysys.domains.stacked import adjoints
 from polysys.linalg.region import boundary_point, continuous_poles
@@ -87,6 +89,18 @@ def regulator(form: Realization, cost: Bivariate, discrete: bool, anti: bool) ->
     if discrete and signs(equation.R + equation.B.H @ solution.X @ equation.B) != [1] * R.shape[0]:
         raise Singular
     return Regulator(form, *units.restored(solution.X, solution.G), solved)
+
+
+def returns_supply(form: Realization, supply: Bivariate, discrete: bool) -> bool:
+    """On a rung, tell whether all free motion surely decays, and takes in no supply.
+
+    A storage function then falls to zero along it, and so is nowhere negative.
+    """
+    (size, m), A = form.D.shape, form.A
+    outputs = range(m, size)
+    weight = supply.padded(size, size).take(outputs, outputs)
+    assert isinstance(A, LayeredMatrix)
+    return 1 not in signs((weight + weight.H) / 2) and all(stability_on_rung(A, discrete))
 
 
 def optimal_loop(regulator: Regulator) -> Realization:

@@ -196,6 +196,10 @@ class DoubleDoubles(MultiPrecision):
         own = np.exp2(self.logs(M.data).radius) + abs(M.data[LOW])
         return own, abs(M.data[CHANGES]).max(axis=0)
 
+    def changes(self, M: Matrix) -> Array:
+        """Return the stack of signed changes in M that other last digits of the data make."""
+        return np.asarray(M.data[CHANGES])
+
     def midpoint(self, M: Matrix) -> LayeredMatrix:
         made = self.constant(M.data[HIGH])
         made.data[LOW] = M.data[LOW]

@@ -5,6 +5,7 @@ import flint
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.signal
 import scipy.special
 
 import polysys as ps
@@ -208,3 +209,10 @@ def test_dense_polynomial_equations():
     for x in 0.3, -1.1j:
         assert A(x) @ solution.X(x) + B(x) @ solution.Y(x) == pytest.approx(C(x), abs=1e-9)
         assert divisor.X(x) @ A(x) + divisor.Y(x) @ B(x) == pytest.approx(divisor.G(x), abs=1e-9)
+
+
+def test_the_sign_of_the_storage_of_a_sampled_structure():
+    G = control.c2d(control.ss(*modal(30), 0), 1e-5)
+    supply = ps.QDF.gain(1.5 * ps.hinf_norm(G), G.ninputs, G.noutputs)
+    result = ps.Behavior.from_system(G).dissipativity(supply)
+    assert result.has_nonnegative_storage and np.linalg.eigvalsh(result.storage_matrix())[0] > 0

@@ -12,6 +12,7 @@ import scipy.signal
 
 import polysys as ps
 from benchmarks import structures
+from polysys.accuracy import tolerances
 
 S = ps.PolySystem.from_state_space
 
@@ -165,3 +166,20 @@ def test_the_limit_of_the_process_counts(monkeypatch):
     monkeypatch.setattr(resource, "getrlimit", lambda _: (2**30, 2**30))
     with pytest.raises(ps.TooLargeError, match="the 1 GiB that this process may use"):
         ps.Behavior("[z - 0.5, -1]", dt=True).simulate(10**7, 0, 1.0)
+
+
+@pytest.mark.parametrize(("order", "kind"), [(22, "high"), (24, "low"), (26, "low")])
+def test_a_flat_peak_is_not_as_sensitive_as_its_modes(order, kind):
+    G = control.ss(*scipy.signal.tf2ss(*scipy.signal.butter(order, 6283.0, kind, analog=True)))
+    peak, digits = digits_of(lambda: ps.hinf_norm(G))
+    judge(abs(peak - 1), digits, False)
+
+
+def test_a_gain_whose_entries_vanish_by_symmetry(monkeypatch):
+    """The optimal poles are the stable zeros of 0.01·d(−s)·d(s) + n(−s)·n(s)."""
+    monkeypatch.setattr(tolerances, "MOST_WORK", 3e6)  # too little to follow them in balls
+    n, d = scipy.signal.butter(12, [6283.0, 18849.0], "band", analog=True)
+    poles = ps.Behavior.from_system(control.tf(n, d)).optimal(np.diag([0.01, 1])).poles()
+    G = ps.PolySystem.from_control(control.tf(n, d))
+    assert len(poles) == 24 and (poles.real < 0).all()
+    assert (G(poles) * G(-poles)).ravel() == pytest.approx(np.full(24, -0.01), rel=1e-6)

@@ -105,7 +105,8 @@ def peak(found: Realization, discrete: bool, precision: int, *, surely: bool | N
         matrices = T, V.solve(found.B), found.C @ V, found.D[0]
     A_, B, C, D = (M.rounded() for M in matrices)
     top = Resolvent(A_, B, C, D, discrete, side).highest()
-    own, changes = zip(*map(field.errors, matrices), strict=True)
-    errors = top.error(own, field.is_real), top._replace(own_error=0).error(changes, field.is_real)
-    gain = field.with_errors(np.array([[top.gain]]), *errors)
+    own, changes = top.error([M.bounds() for M in matrices], field.is_real), 0.0
+    if isinstance(field, DoubleDoubles):  # each mode may be far more sensitive than their sum
+        changes = top.change([field.changes(M) for M in matrices], field.is_real)
+    gain = field.with_errors(np.array([[top.gain]]), own, changes)
     return Peak(gain, _frequency(A, top.frequency, discrete))

@@ -76,8 +76,20 @@ class Summit(NamedTuple):
 
     def slopes(self, changes: Sequence[Array]) -> Array:
         """For stacks of changes in A, B, C and D."""
+        return self._moves(changes).real
+
+    def _moves(self, changes: Sequence[Array]) -> Array:
         terms = zip(self._sides(), changes, strict=True)
-        return np.asarray(sum((adjoint(a) @ M @ b)[:, 0, 0].real for (a, b), M in terms))
+        return np.asarray(sum((adjoint(a) @ M @ b)[:, 0, 0] for (a, b), M in terms))
+
+    def change(self, samples: Sequence[Array], is_real: bool) -> float:
+        """Return the absolute error that these stacks of changes in A, B, C and D show."""
+        moves = self._moves(samples)
+        whole = float(abs(moves).max())
+        return self._total(float(abs(moves.real).max()) if is_real else whole, whole)
+
+    def _total(self, first: float, whole: float) -> float:
+        return SAFETY * (first + min(whole, whole * whole / (self.gain or 1)))
 
     def error(self, bounds: Sequence[Array], is_real: bool) -> float:
         """Absolute, for these bounds on A, B, C and D. Independent errors add in squares.
@@ -87,7 +99,7 @@ class Summit(NamedTuple):
         terms = [a.conj() * M * b.T for (a, b), M in zip(self._sides(), bounds, strict=True)]
         whole = sum(map(norm, terms))
         first = sum(norm(M.real) for M in terms) if is_real else whole
-        return SAFETY * (self.own_error + first + min(whole, whole * whole / (self.gain or 1)))
+        return SAFETY * self.own_error + self._total(first, whole)
 
 
 class Resolvent:
