@@ -50,7 +50,7 @@ def accuracy(pool: Executor, families: list[str], options: argparse.Namespace) -
 
 
 def _shown(timing: Timing) -> str:
-    peer = "no peer" if timing.peer is None else f"peer {1e3 * timing.peer:.2g} ms"
+    peer = "no peer" if timing.peer is None else f"peer {1e3 * timing.peer:.3g} ms"
     return f"{'>' * (timing.outcome == 'stopped')}{timing.seconds:.2g} s, {peer}"
 
 

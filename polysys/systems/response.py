@@ -189,6 +189,10 @@ def _dynamics(model: Model, precise: Derived[Rosenbrock] | None) -> tuple[Array,
     return array, poles.value.to(COMPLEXES).data[:, 0]
 
 
+def poles_to_a_digit(model: Model) -> Array:
+    return _dynamics(model, None)[1]
+
+
 def _realised(matrices: Rosenbrock) -> Realization:
     return Realization.by_rows(*matrices)
 

@@ -7,7 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from polysys.accuracy import COEFFICIENTS, Derived
-from polysys.accuracy.tolerances import NO_WARNING, ROUNDING, SHARED_POLES, SPARE_DIGITS
+from polysys.accuracy.tolerances import (
+    NO_WARNING,
+    ROUNDING,
+    SHARED_POLES,
+    SMALL_ORDER,
+    SPARE_DIGITS,
+)
 from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.pivoting import steadied
 from polysys.domains import COMPLEXES, REALS, Field, Poly, exact_field
@@ -18,13 +24,19 @@ from polysys.notation.aliases import Domain
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.ratio import Ratio, lowest_terms, over_one_denominator
 from polysys.polynomial.univariate import Univariate, block_diagonal, hstack, pencil, vstack
-from polysys.systems.minimal import minimal
+from polysys.systems.minimal import exact_order, minimal
 from polysys.systems.model import Model, Rosenbrock, rounded
 from polysys.systems.realization import Realization
-from polysys.systems.response import Response
+from polysys.systems.response import Response, poles_to_a_digit
 
 EVEN_BITS = 16
 """States whose units are within this many bits of each other are left as they are."""
+RANGE_BITS = 1024 + 64
+"""The range of a double, and a margin for poles that are only rough."""
+TOO_LARGE = (
+    "a coefficient of the transfer function is too large for a float; stay in state space, as "
+    'to_control() does, or make the system with domain="exact" and take its transfer_matrix()'
+)
 
 
 def rational_model(arguments: Arguments, name: str, discrete: bool) -> Model:
@@ -170,9 +182,27 @@ def _exactly(model: Model) -> Model:
     return Model(R, P, Q, W, Realization(-R[0], P[0], Q[0], W) if model.is_state_space else None)
 
 
+def _require_range(model: Model) -> None:
+    """Refuse a denominator beyond the range of doubles, before minutes of exact arithmetic.
+
+    Its largest coefficient is about the product of its roots outside the unit circle, or more.
+    """
+    if model.order <= SMALL_ORDER or not isinstance(model.field, Floats):
+        return
+    poles = poles_to_a_digit(model)
+    bits = np.cumsum(np.log2(np.maximum(np.sort(abs(poles)), 1)))
+    too_many = 1 + int((bits < RANGE_BITS).sum())
+    if too_many <= model.order and any(
+        exact_order(model.take([i], [j])) >= too_many for i, j in np.ndindex(model.W.shape)
+    ):
+        raise InputError(TOO_LARGE)
+
+
 def ratios_of(model: Model, discrete: bool, target: Field) -> tuple[Field, list[Ratio]]:
     """The entries in lowest terms over an exact field, with a warning if they do not bear being
     rounded to `target`."""
+    if isinstance(target, Floats):
+        _require_range(model)
     N, chi = transfer(model)
     field = N.field
     tops = [f for row in N.entries() for f in row]
@@ -213,7 +243,10 @@ def _without_noise_at_infinity(
 
 
 def _entry(field: Field, x: Ratio, target: Field) -> Rosenbrock:
-    N, D = (Univariate.scalar(field, f).to(target) for f in (x.numerator, x.denominator))
+    try:
+        N, D = (Univariate.scalar(field, f).to(target) for f in (x.numerator, x.denominator))
+    except InputError:
+        raise InputError(TOO_LARGE) from None
     return Rosenbrock.of_fraction(N, D)
 
 

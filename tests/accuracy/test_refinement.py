@@ -216,3 +216,15 @@ def test_the_sign_of_the_storage_of_a_sampled_structure():
     supply = ps.QDF.gain(1.5 * ps.hinf_norm(G), G.ninputs, G.noutputs)
     result = ps.Behavior.from_system(G).dissipativity(supply)
     assert result.has_nonnegative_storage and np.linalg.eigvalsh(result.storage_matrix())[0] > 0
+
+
+@pytest.mark.parametrize("count", [10, 70])
+def test_a_transfer_function_beyond_doubles_is_refused_with_advice_that_works(count):
+    M, K = np.diag(np.linspace(1, 2, count) / 3), 1e40 / 7 * links(count)
+    data = {"P": np.eye(count, 1), "Q": np.eye(1, count)}
+    R = ps.PolyMatrix.from_coeffs([K, 1e-21 * K, M])
+    with pytest.raises(ps.InputError, match="too large for a float; stay in state space"):
+        ps.PolySystem(R, **data).to_tf()
+    assert ps.PolySystem(R, **data).to_control().nstates == 2 * count
+    if count == 10:
+        assert ps.PolySystem(R, **data, domain="exact").transfer_matrix().shape == (1, 1)
