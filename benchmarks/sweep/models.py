@@ -120,6 +120,8 @@ def _sections(zeros: Any, poles: Any, gain: float, dt: float) -> list[tuple[Any,
 
 def _design(generator: Any, order: int, corner: float, **options: Any) -> tuple[str, Any]:
     kind = str(generator.choice(["butter", "cheby1", "bessel", "ellip"]))
+    if kind == "bessel" and order > 60:  # SciPy no longer finds its poles
+        kind = "butter"
     order = min(order, 12) if kind == "ellip" else order  # beyond that it is a brick wall
     ripples = {"cheby1": (1,), "ellip": (1, 60)}.get(kind, ())
     roots = getattr(scipy.signal, kind)(order, *ripples, corner, output="zpk", **options)

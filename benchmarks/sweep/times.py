@@ -166,8 +166,11 @@ def timed_plants(family: str, order: int, seed: int) -> list[Plant]:
     if order > LARGEST_ORDERS.get(family, order):
         return []
     asked = order // 2 if "sections" in family else order  # that family doubles its order
-    with np.errstate(all="ignore"):  # in the fractions and the units that are left out
-        forms = list(plants(family, asked, seed))[::2]
+    try:
+        with np.errstate(all="ignore"):  # in the fractions and the units that are left out
+            forms = list(plants(family, asked, seed))[::2]
+    except OverflowError:  # the gain of an analogue filter is not a double
+        return []
     return [plant for plant in forms if plant.form != "tf" or order <= LARGEST_FRACTION]
 
 
