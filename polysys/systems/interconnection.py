@@ -69,8 +69,6 @@ def feedback(forward: Model, back: Model) -> Model:
     R = block([[loop.R, -loop.P], [-loop.Q, identity - loop.W]])
     P = vstack([Univariate(field, (loop.R.shape[0], m)), identity])
     Q = hstack([forward.Q, Univariate(field, (p, back.R.shape[0])), forward.W])
-    if field.precision and forward.is_state_space and back.is_state_space and loop.W.is_zero():
-        return Model(R, P, Q, Univariate(field, (p, m)))  # with no direct path it is well posed
     try:
         return Model.checked(R, P, Q, Univariate(field, (p, m)))
     except SingularMatrixError:
