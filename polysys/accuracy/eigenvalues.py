@@ -166,9 +166,9 @@ def _in_double_doubles(A: Matrix, wanted: Choice) -> Matrix:
 
     for _ in range(MOST_TRANSFORMS):
         A, _, Z = modal_form(A, judged)
-        T = complexes.constant(np.diag(1 / abs(complexes.doubles(Z.data)).sum(axis=0))) @ Z.H
+        T = complexes.constant(np.diag(1 / abs(Z.rounded()).sum(axis=0))) @ Z.H
         T = T @ A.to(complexes) @ Z
-        values = complexes.doubles(T.data).diagonal()
+        values = T.rounded().diagonal()
         sizes, changes, own = map(np.exp2, complexes.logs(T.data))
         own = 2 * _coupling_errors(values, np.maximum(sizes + own, (sizes + own).T))
         k = judged(values)

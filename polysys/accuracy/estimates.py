@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from polysys.accuracy.tolerances import LEAST_DOUBLE, NOISE, ROUNDING, SIX_DIGITS
+from polysys.accuracy.traversal import coefficients_of
 from polysys.accuracy.units import log_sizes, natural_sizes, time_unit
 from polysys.domains import Array, Field, FloatMatrix, Matrix
 from polysys.domains.floats import EPSILON, Floats
@@ -39,7 +40,7 @@ def rounded_once(result: T, field: Field) -> T:
     """A constant or a polynomial matrix over this field, with a warning if an entry underflows."""
     value: Any = result
     if isinstance(field, Floats) and value.field.is_exact:
-        for M in getattr(value, "coefficients", [value]):
+        for M in coefficients_of(value):
             places = np.argwhere(abs(M.to(field).data) < LEAST_DOUBLE).tolist()
             if any(M[i, j] != 0 for i, j in places):
                 message = "a number in the result is too small for a float"

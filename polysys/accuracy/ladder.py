@@ -24,7 +24,15 @@ from polysys.accuracy import estimates, units
 from polysys.accuracy import tolerances as limits
 from polysys.accuracy.ranks import RankPolicy
 from polysys.accuracy.tolerances import COEFFICIENTS, Aim
-from polysys.accuracy.traversal import converted, in_kind, is_matrix, logs_of, mapped, matrices_in
+from polysys.accuracy.traversal import (
+    coefficients_of,
+    converted,
+    in_kind,
+    is_matrix,
+    logs_of,
+    mapped,
+    matrices_in,
+)
 from polysys.domains import Field, double_double, join
 from polysys.domains.balls import Balls
 from polysys.domains.bounded import Bounded
@@ -227,7 +235,7 @@ class Derived(Value, Generic[T]):
 
     @cached_property
     def _range(self) -> float:
-        parts = (C for M in self._inputs for C in getattr(M, "coefficients", [M]))
+        parts = (C for M in self._inputs for C in coefficients_of(M))
         return units.dynamic_range(C for C in parts if C.field.precision)
 
     def _own_error(self, value: T, enough: float, zero_bits: float = math.inf) -> float:
@@ -359,7 +367,7 @@ def _enough(aim: Aim, value: Any) -> float:
 def _rounded(value: Any, field: Field) -> Any:
     if isinstance(field, Floats):
         for part in matrices_in(value):
-            for M in getattr(part, "coefficients", [part]):
+            for M in coefficients_of(part):
                 is_precise = isinstance(M.field, Balls)
                 if is_precise and -np.inf < units.log_sizes(M).max(initial=-np.inf) < -1022:
                     raise InputError('the result is too small for a float; pass domain="exact"')

@@ -17,7 +17,7 @@ import numpy as np
 from polysys.accuracy import estimates
 from polysys.accuracy import tolerances as limits
 from polysys.accuracy.tolerances import Aim
-from polysys.accuracy.traversal import is_matrix, mapped, matrices_in
+from polysys.accuracy.traversal import coefficients_of, is_matrix, mapped, matrices_in
 from polysys.domains import Matrix
 from polysys.domains.failures import Contradiction, Singular
 from polysys.domains.floats import EPSILON
@@ -121,7 +121,7 @@ def _has_gap(decisions: Decisions, earlier: float) -> bool:
 def _weakest_entry(value: Any) -> float:
     with watching() as decisions:
         for part in matrices_in(value):
-            for M in getattr(part, "coefficients", [part]):
+            for M in coefficients_of(part):
                 M.field.strict.cleaned(M)
     return decisions.weakest
 

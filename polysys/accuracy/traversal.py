@@ -42,9 +42,14 @@ def matrices_in(value: Any) -> list[Any]:
     return parts
 
 
+def coefficients_of(part: Any) -> list[Any]:
+    """Return the coefficients of a polynomial matrix; a constant matrix is its only one."""
+    return list(getattr(part, "coefficients", [part]))
+
+
 def logs_of(value: Any) -> Iterator[list[Logs]]:
     for part in matrices_in(value):
-        if logs := [M.logs() for M in getattr(part, "coefficients", [part])]:
+        if logs := [M.logs() for M in coefficients_of(part)]:
             yield logs
 
 

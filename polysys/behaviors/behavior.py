@@ -500,8 +500,8 @@ class Behavior(Represented):
             return PolySystem._of(self._model[0], self._var, self._dt, labels)
         matrices = as_fraction(self._checked(free, "the fraction"), free)
         made = PolySystem._of(Model(*matrices, Divisor.of(matrices.R)), self._var, self._dt, labels)
-        if self._job and not isinstance(self._field, Floats):
-            made._before_rounding = partial(self._job.in_doubles, self._steady)
+        if self._loop_check and not isinstance(self._field, Floats):
+            made._before_rounding = partial(self._loop_check.in_doubles, self._steady)
         return made
 
     def simulate(
@@ -624,7 +624,7 @@ class Behavior(Represented):
         context = self._variables, self._var, self._dt, self._tol, self._assumed
         made = self._of(placing, (self._rows, Delta), *context, field=field)
         if not (field.parameters or field.characteristic):
-            made._job = LoopCheck(self._rows, given, is_discrete(self._dt))
+            made._loop_check = LoopCheck(self._rows, given, is_discrete(self._dt))
         return made._made_by(Behavior.place, self, PolyMatrix._of(Univariate.of(given), self._var))
 
     def _form(self, name: str, given: MatrixLike) -> QDF:
@@ -666,7 +666,10 @@ class Behavior(Represented):
         loop = Derived(optimal_loop, solved, aim=IN_NORM)
         poles = Derived(optimal_poles, solved, aim=POINTS)
         made = self._of(rows_of_motion, (loop,), *context, aim=PRECISELY, lazily=True)
-        made._state, made._job = StateModel(loop, None, poles), LoopCheck(None, poles, discrete)
+        made._state, made._loop_check = (
+            StateModel(loop, None, poles),
+            LoopCheck(None, poles, discrete),
+        )
         return made
 
     def _regulator(

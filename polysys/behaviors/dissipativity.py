@@ -15,7 +15,7 @@ from polysys.accuracy.ladder import holds_within
 from polysys.accuracy.tolerances import LOOSE, PRECISELY, SMALL_ORDER
 from polysys.behaviors.conditions import FEWER, dissipative_where, inflow, listed, stored_where
 from polysys.behaviors.differential_forms import QDF
-from polysys.behaviors.regulators import Regulator, extracting_frequency, returns_supply
+from polysys.behaviors.regulators import Regulator, extracting_frequency, proves_nonnegative_storage
 from polysys.behaviors.state import state_of_model
 from polysys.behaviors.supply import OnImage, in_radians
 from polysys.console import printable
@@ -216,7 +216,7 @@ class Dissipativity(Value):
             return False
         if self._regulator and (state := self._behavior._state):
             data = state.form, self._supply._form, is_discrete(self._behavior.dt)
-            if Derived(returns_supply, *data, aim=AS_GIVEN).value:
+            if Derived(proves_nonnegative_storage, *data, aim=AS_GIVEN).value:
                 return True
         field = self._image.field
         f = inflow(self._image.value, self._supply._Phi.to(field)) if field.is_exact else None

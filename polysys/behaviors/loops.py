@@ -35,7 +35,7 @@ def _pole_error(plant: Univariate | None, C: Univariate, poles: Matrix, discrete
     """
     field = C.field.complexes
     assert isinstance(field, MultiPrecision)
-    rows = [C.to(field)] if plant is None else [plant.to(field).map(field.as_given), C.to(field)]
+    rows = [C] if plant is None else [plant.to(field).map(field.as_given), C]
     loop, points = vstack([M.to(field) for M in rows]), field.as_given(poles.to(field))
     wanted = points.rounded().ravel()
     largest = abs(wanted).max() or 1

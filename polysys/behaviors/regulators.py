@@ -81,20 +81,22 @@ def regulator(form: Realization, cost: Bivariate, discrete: bool, anti: bool) ->
     With `anti` time runs backwards, and X is the required supply. That needs continuous time.
     """
     given = _equation(form, cost, discrete)
-    if not discrete and signs(R := given.R) != [1] * R.shape[0]:
+    positive = [1] * given.R.shape[0]
+    if not discrete and signs(given.R) != positive:
         raise Singular
     given = replace(given, A=-given.A, B=-given.B) if anti else given
-    solved, R = in_best_units(given, if_regular=True), given.R
+    solved = in_best_units(given, if_regular=True)
     solution, equation, units = solved
-    if discrete and signs(equation.R + equation.B.H @ solution.X @ equation.B) != [1] * R.shape[0]:
+    if discrete and signs(equation.R + equation.B.H @ solution.X @ equation.B) != positive:
         raise Singular
     return Regulator(form, *units.restored(solution.X, solution.G), solved)
 
 
-def returns_supply(form: Realization, supply: Bivariate, discrete: bool) -> bool:
-    """On a rung, tell whether all free motion surely decays, and takes in no supply.
+def proves_nonnegative_storage(form: Realization, supply: Bivariate, discrete: bool) -> bool:
+    """On a rung, tell whether A is surely stable, and the supply is not positive for a zero input.
 
-    A storage function then falls to zero along it, and so is nowhere negative.
+    Every storage function then falls to zero along the free motion, so it is nowhere negative.
+    False proves nothing.
     """
     (size, m), A = form.D.shape, form.A
     outputs = range(m, size)

@@ -48,8 +48,8 @@ class Represented(Typeset):
     """The computations that lead to `_rows`."""
     _is_decided = False
     _state: StateModel | None = None
-    _job: LoopCheck | None = None
-    """What a controller's rounded rows must still do."""
+    _loop_check: LoopCheck | None = None
+    """For a controller, it warns if rounding its rows moves the poles of the loop."""
     _var: sympy.Symbol
     _dt: TimeBase
     _tol: float | None
@@ -209,8 +209,8 @@ class Represented(Typeset):
             is_own = inputs is None and self._steady is self._rows
             response = self._own_response if is_own else self._response(self._steady, free)
             response.check(response.of(as_fraction(R, free)), subject)
-        if self._job and R.field.precision:
-            self._job(R)
+        if self._loop_check and R.field.precision:
+            self._loop_check(R)
         return R
 
     @property

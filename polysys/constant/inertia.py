@@ -74,7 +74,7 @@ def margins(A: Matrix, discrete: bool, *, roughly: bool) -> tuple[LayeredMatrix,
     poles = eigenvalues(A)
     field = poles.field
     if isinstance(field, Bounded):
-        values, bounds = poles.data[0, :, 0], SURE * poles.data[1, :, 0].real
+        values, bounds = poles.rounded()[:, 0], SURE * poles.bounds()[:, 0]
         distances = stability_margin(values, discrete)
         is_open = abs(distances) <= bounds
         if bounds[is_open].any() and not roughly:

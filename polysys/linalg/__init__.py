@@ -1,1 +1,1 @@
-"""Dense kernels in doubles, on LAPACK. They compute, and leave every judgement to their callers."""
+"""Dense kernels: in doubles on LAPACK, and a staircase on any rung. They choose no precision."""

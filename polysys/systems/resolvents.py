@@ -90,7 +90,8 @@ def _refined(matrices: Rosenbrock, points: Matrix) -> list[Matrix]:
     def residual(X: Matrix, B: Matrix, row: LayeredMatrix, *R: Matrix) -> Matrix:
         return B - _applied(R, X, row)
 
-    start = correct(field.doubles((B := _applied(P, inputs, row)).data))
+    B = _applied(P, inputs, row)
+    start = correct(B.rounded())
     X = field.refined(residual, correct, start, [B, row, *R], power_of_two(abs(start).max(axis=0)))
     G = _applied(Q, X, row) + _applied(W, inputs, row)
     return [G.take(None, range(k * m, (k + 1) * m)) for k in range(count)]

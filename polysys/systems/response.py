@@ -189,7 +189,8 @@ def _dynamics(model: Model, precise: Derived[Rosenbrock] | None) -> tuple[Array,
     return array, poles.value.to(COMPLEXES).data[:, 0]
 
 
-def poles_to_a_digit(model: Model) -> Array:
+def rough_poles(model: Model) -> Array:
+    """Return the poles in doubles, with no estimate of their errors."""
     return _dynamics(model, None)[1]
 
 

@@ -27,7 +27,7 @@ from polysys.polynomial.univariate import Univariate, block_diagonal, hstack, pe
 from polysys.systems.minimal import exact_order, minimal
 from polysys.systems.model import Model, Rosenbrock, rounded
 from polysys.systems.realization import Realization
-from polysys.systems.response import Response, poles_to_a_digit
+from polysys.systems.response import Response, rough_poles
 
 EVEN_BITS = 16
 """States whose units are within this many bits of each other are left as they are."""
@@ -189,7 +189,7 @@ def _require_range(model: Model) -> None:
     """
     if model.order <= SMALL_ORDER or not isinstance(model.field, Floats):
         return
-    poles = poles_to_a_digit(model)
+    poles = rough_poles(model)
     bits = np.cumsum(np.log2(np.maximum(np.sort(abs(poles)), 1)))
     too_many = 1 + int((bits < RANGE_BITS).sum())
     if too_many <= model.order and any(
