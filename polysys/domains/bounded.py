@@ -43,9 +43,11 @@ def regular_inverse(A: Array, bound: Array, clear: float) -> Array | None:
     rows or columns changes. Any positive vector bounds that radius, by Collatz's theorem.
     """
     n = len(A)
-    diagonal = A.diagonal()
-    if np.count_nonzero(A) == np.count_nonzero(diagonal) == np.count_nonzero(bound) == n:
-        return np.diag(1 / diagonal) if (bound.diagonal() < clear * abs(diagonal)).all() else None
+    if not (A.any(axis=0).all() and A.any(axis=1).all()):
+        return None
+    if np.count_nonzero(A) == n >= np.count_nonzero(bound):  # a diagonal matrix, permuted
+        is_clear = np.where(A != 0, bound < clear * abs(A), bound == 0).all()
+        return np.divide(1, A.T, where=A.T != 0, out=np.zeros_like(A.T)) if is_clear else None
     rows, columns = equilibrate(abs(A))
     scaled = A * rows[:, None] * columns
     *_, X, info = routine("gesv", scaled)(scaled, np.eye(n, dtype=A.dtype))

@@ -9,7 +9,9 @@ of two apart stay so, and a symmetry of the model is not mistaken for rounding.
 
 from __future__ import annotations
 
+import math
 from fractions import Fraction
+from functools import cache
 from typing import Any
 
 import flint
@@ -18,14 +20,15 @@ import sympy
 from mpmath import libmp
 
 from polysys.domains.field import Field
-from polysys.domains.finite import prime_field
 from polysys.domains.floats import Array, FloatMatrix
 from polysys.domains.matrix import Matrix
+from polysys.domains.prime_doubles import PrimeDoubles, ResidueMatrix
 from polysys.domains.rationals import RATIONALS
 from polysys.errors import InputError
 from polysys.resources import one_at_a_time
 
 COPIES = 2
+RANK_PRIME = 2**31 - 19
 SPARE_BITS = 13
 """A float is short if it leaves this many bits unused. One computed float in 8000 is so."""
 
@@ -130,13 +133,38 @@ def as_given(M: Matrix, field: Field) -> Matrix:
     return real if M.field.is_real else real + exact(M.data.imag) * field.from_sympy(sympy.I)
 
 
+@cache
+def _powers_of_two(prime: int) -> Array:
+    return np.array([pow(2, k, prime) for k in range(-1130, 972)])
+
+
+def powers_of_two(exponents: Array, prime: int) -> Array:
+    """Return the powers of two modulo a prime, for exponents in the range of doubles."""
+    return np.asarray(_powers_of_two(prime)[exponents + 1130])
+
+
+def residue_of(x: Fraction | flint.fmpq, prime: int) -> float:
+    """Return a fraction modulo a prime, or NaN if that divides its denominator."""
+    top, bottom = int(x.numerator), int(x.denominator)
+    return top * pow(bottom, -1, prime) % prime if bottom % prime else math.nan
+
+
+def residues_of(values: Array, is_decimal: Array, prime: int) -> Array:
+    """Return the numbers that real doubles are, modulo a prime below 2³¹, as doubles."""
+    fractions, exponents = np.frexp(values)
+    residues = (fractions * 2.0**53).astype(np.int64) % prime * powers_of_two(exponents - 53, prime)
+    residues = (residues % prime).astype(float)
+    decimals, places = np.unique(values[is_decimal], return_inverse=True)
+    exact = [residue_of(fraction_of(x), prime) for x in decimals.tolist()]
+    residues[is_decimal] = np.array(exact, float)[places]
+    return np.asarray(residues)
+
+
 def residues(M: Matrix) -> Matrix:
-    """Real doubles modulo a large prime, where ranks are almost surely those of the data."""
-    field = prime_field(2**61 - 1)
-    values, places = np.unique(M.data, return_inverse=True)
-    exact = map(fraction_of, values.tolist())
-    images = [field(x.numerator) / field(x.denominator) for x in exact]
-    return field.matrix(*M.shape, [images[k] for k in places.flat])
+    """Return real doubles modulo a large prime, where ranks are almost surely those of the data."""
+    images, present = np.zeros(M.shape), M.data != 0
+    images[present] = residues_of(M.data[present], last_digits(M.data[present])[0], RANK_PRIME)
+    return ResidueMatrix(PrimeDoubles(RANK_PRIME), images, M.shape)
 
 
 def layers(M: Matrix, bits: int, blur: Array | None) -> Array:

@@ -75,11 +75,6 @@ def _underflow(sizes: Any, is_present: Any) -> Any:
     return UNDERFLOW * (is_present & (sizes < SMALLEST))
 
 
-def _residue(x: Fraction | flint.fmpq) -> float:
-    top, bottom = int(x.numerator), int(x.denominator)
-    return top * pow(bottom, -1, PRIME) % PRIME if bottom % PRIME else math.nan
-
-
 def _inverse_residue(x: complex) -> complex:
     square = x.real * x.real + x.imag * x.imag
     if not square % PRIME > 0:
@@ -94,22 +89,17 @@ def _modular(A: Array) -> Any:
     return flint.nmod_mat(*A.shape[1:], A[RESIDUE].astype(int).ravel().tolist(), PRIME)
 
 
-_POWERS = np.array([pow(2, k, PRIME) for k in range(-1130, 972)], dtype=float)
-
-
 def _of_doubles(values: Array, blur: Array | None) -> Array:
     """Return the layers of real data; `copies` says which number each double is."""
     layers = np.zeros((6, *values.shape))
     present = values != 0
     given = values[present]
-    fractions, exponents = np.frexp(given)
-    residues = _reduced(np.fmod(fractions * 2.0**53, PRIME) * _POWERS[exponents + 1077])
     lows, (is_decimal, changes) = np.zeros(len(given)), copies.last_digits(given, blur is not None)
 
     decimals, places = np.unique(given[is_decimal], return_inverse=True)
-    exact = [(copies.fraction_of(x), Fraction(x)) for x in decimals.tolist()]
-    lows[is_decimal] = np.array([float(x - rounded) for x, rounded in exact])[places]
-    residues[is_decimal] = _reduced(np.array([_residue(x) for x, _ in exact], float))[places]
+    rests = [float(copies.fraction_of(x) - Fraction(x)) for x in decimals.tolist()]
+    lows[is_decimal] = np.array(rests)[places]
+    residues = _reduced(copies.residues_of(given, is_decimal, PRIME))
     changes = changes * (given if blur is None else blur[present]) * 2.0**-53
     own = _rounding(lows) + _underflow(abs(given), is_decimal)
     layers[:, present] = given, lows, own, *changes, residues
@@ -151,7 +141,8 @@ class DoubleDoubles(MultiPrecision):
             assert isinstance(balls, LayeredMatrix)
             layers = _of_balls(balls)
             if M.field == RATIONALS:
-                layers[RESIDUE].flat = _reduced(np.array(list(map(_residue, M.entries())), float))
+                residues = [copies.residue_of(x, PRIME) for x in M.entries()]
+                layers[RESIDUE].flat = _reduced(np.array(residues, float))
         if self.is_real and layers.dtype.kind == "c":
             own, layers = layers[OWN], layers.real.copy()
             layers[OWN] = np.copysign(abs(own), own.real)
@@ -269,7 +260,7 @@ class DoubleDoubles(MultiPrecision):
         if abs(powers).max(initial=0) > 900:
             raise InDoubt
         layers: Array = a * two_to(powers)
-        layers[RESIDUE] = _reduced(a[RESIDUE] * _POWERS[powers + 1130])
+        layers[RESIDUE] = _reduced(a[RESIDUE] * copies.powers_of_two(powers, PRIME))
         layers[OWN] += _underflow(abs(layers[HIGH]), a[HIGH] != 0)
         return layers
 

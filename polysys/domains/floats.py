@@ -32,6 +32,8 @@ TINY = 1e-300
 """A double from here to its reciprocal is clear of underflow and overflow."""
 ONE_BY_ONE = 32768
 """From this many multiplications, a product goes to SciPy's BLAS by itself."""
+LEAST_SPARSE = 300
+"""From this size it pays to look for a factor that is mostly zeros."""
 TOO_LARGE = 'a number is too large for a float; pass domain="exact"'
 
 
@@ -40,11 +42,26 @@ def routine(name: str, array: Array) -> Any:
     return getattr(lapack, ("z" if array.dtype.kind == "c" else "d") + name)
 
 
+def _is_sparse(A: Array) -> bool:
+    """Tell whether at most one entry in 40 is nonzero. One row rules most matrices out."""
+    return all(40 * np.count_nonzero(M) <= M.size for M in (A[-2], A))
+
+
+def _sparse_product(A: Array, B: Array) -> Array:
+    from scipy.sparse import csr_array  # slow to import
+
+    return np.asarray(csr_array(A) @ B)
+
+
 def product(A: Array, B: Array) -> Array:
     """A·B."""
     result: Array
     if A.size * B.shape[1] < ONE_BY_ONE:
         result = A.dot(B)
+    elif (is_large := min(*A.shape, B.shape[1]) >= LEAST_SPARSE) and _is_sparse(A):
+        result = _sparse_product(A, B)
+    elif is_large and _is_sparse(B):
+        result = _sparse_product(B.T, A.T).T
     else:
         gemm = blas.zgemm if "c" in (A.dtype.kind, B.dtype.kind) else blas.dgemm
         a, b = A.strides[0] > A.strides[1], B.strides[0] > B.strides[1]  # which are in row order

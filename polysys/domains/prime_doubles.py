@@ -85,6 +85,9 @@ class ResidueMatrix(ArrayMatrix):
     def is_zero(self) -> bool:
         return not self.data.any()
 
+    def nonzero_columns(self) -> list[bool]:
+        return list(self.data.any(axis=0).tolist())
+
     def column_polys(self) -> list[Poly]:
         return [self.field.poly(column.tolist()) for column in self.data.T.astype(np.int64)]
 

@@ -9,61 +9,74 @@ from contextlib import suppress
 import numpy as np
 
 from polysys.domains import Array, Matrix
-from polysys.domains.failures import InDoubt, NotConverged
-from polysys.domains.floats import EPSILON, doubles, power_of_two, routine
+from polysys.domains.failures import InDoubt, NotConverged, Singular
+from polysys.domains.floats import doubles, power_of_two
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.multiprecision import ROUGHLY_CLEAR, MultiPrecision
 from polysys.errors import InputError
+from polysys.linalg.lu import FactoredValue, MatrixPolynomial, horner
 from polysys.linalg.probes import noise
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Rosenbrock
 
-ENTRIES_AT_ONCE = 2**19
+ENTRIES_AT_ONCE = 2**21
+MOST_STACKED = 24
+"""Up to this size of R, NumPy solves at all points at once faster than a loop does."""
 
 
-def _at(M: Univariate, points: Array) -> tuple[Array, Array]:
-    """The values, and what the last digits of the terms come to."""
-    x = points[:, None, None]
-    shape = (len(points), *M.shape)
-    value, error = np.zeros(shape, complex), np.zeros(shape)
-    with np.errstate(all="ignore"):
-        for C in reversed(M.to(doubles(M.field.is_real)).coefficients):
-            value, error = value * x + C.data, error * abs(x) + EPSILON * abs(C.data)
-    return value, error
+def _coefficients(M: Univariate) -> list[Array]:
+    rounded = M.to(doubles(M.field.is_real))
+    return [C.rounded() for C in rounded.coefficients or [rounded[0]]]
+
+
+def _solved(R: list[Array], points: Array, P: Array, Q: Array) -> tuple[Array, Array, Array]:
+    """Return the stacks R⁻¹·P and Q·R⁻¹, and what the rounding of R leaves of the residual."""
+    if len(R[0]) <= MOST_STACKED:
+        value, rounding = horner(R, points[:, None, None])
+        X, Y = np.linalg.solve(value, P), np.linalg.solve(value.swapaxes(1, 2), Q.swapaxes(1, 2))
+        return X, Y.swapaxes(1, 2), abs(value @ X - P) + rounding @ abs(X)
+    X, Y, rest = np.full_like(P, np.nan), np.full_like(Q, np.nan), np.zeros(P.shape)
+    matrix = MatrixPolynomial(R)
+    for k, point in enumerate(points):
+        with suppress(Singular):
+            factors = matrix.factored_at(point)
+            X[k], Y[k] = factors.solve(P[k]), factors.solve_transposed(Q[k].T).T
+            rest[k] = abs(factors.value @ X[k] - P[k]) + factors.rounding @ abs(X[k])
+    return X, Y, rest
 
 
 def in_doubles(matrices: Rosenbrock, points: Array) -> tuple[Array, Array]:
-    """The transfer matrix at the points, and how far rounding may move it."""
-    if _are_many(len(points), matrices.R.shape[0]):
+    """The transfer matrix at the points, and how far rounding may move it; NaN at a pole."""
+    size = matrices.R.shape[0]
+    if _are_many(len(points), size * max(*matrices.W.shape, min(size, MOST_STACKED))):
         halves = (in_doubles(matrices, half) for half in np.array_split(points, 2))
         values, noise = map(np.concatenate, zip(*halves, strict=True))
         return values, noise
 
+    R, *others = map(_coefficients, matrices)
+    points = points.astype(complex)
     with np.errstate(all="ignore"):
-        (R, dR), (P, dP), (Q, dQ), (W, dW) = (_at(M, points) for M in matrices)
+        (P, dP), (Q, dQ), (W, dW) = (horner(M, points[:, None, None]) for M in others)
         try:
-            X, Y = np.linalg.solve(R, P), np.linalg.solve(R.swapaxes(1, 2), Q.swapaxes(1, 2))
+            X, Y, rest = _solved(R, points, P, Q)
         except np.linalg.LinAlgError:
             return W * np.nan, dW * np.nan
-        residual = abs(R @ X - P) + dR @ abs(X) + dP
-        return Q @ X + W, abs(Y).swapaxes(1, 2) @ residual + dQ @ abs(X) + dW
+        return Q @ X + W, abs(Y) @ (rest + dP) + dQ @ abs(X) + dW
 
 
-class _Factors:
-    """R(x) at one point. `NotConverged` means that it is too near to singular for refinement."""
-
-    def __init__(self, R: Array, rounding: Array) -> None:
-        self._rows = 1 / power_of_two(rounding.max(axis=1, keepdims=True))
-        *self._lu, is_singular = routine("getrf", R)(R * self._rows)
-        # At a hidden pole the given right-hand side may converge, so a generic one is tried.
-        probes = noise((len(R), 2), False)
-        x = self.solve(probes[:, :1] / self._rows)
-        change = self.solve(rounding @ abs(x) * probes[:, 1:])
-        if is_singular or not abs(change).max() < ROUGHLY_CLEAR * abs(x).max():
-            raise NotConverged
-
-    def solve(self, B: Array) -> Array:
-        return np.asarray(routine("getrs", self._lu[0])(*self._lu, B * self._rows)[0])
+def _for_refinement(R: MatrixPolynomial, point: complex) -> FactoredValue:
+    """Factor R at a point. `NotConverged` means that it is too near to singular there."""
+    try:
+        factors = R.factored_at(point)
+    except Singular:
+        raise NotConverged from None
+    # At a hidden pole the given right-hand side may converge, so a generic one is tried.
+    probes = noise((len(factors.row_units), 2), False)
+    x = factors.solve(probes[:, :1] * factors.row_units)
+    change = factors.solve(factors.rounding @ abs(x) * probes[:, 1:])
+    if not abs(change).max() < ROUGHLY_CLEAR * abs(x).max():
+        raise NotConverged
+    return factors
 
 
 def _applied(coefficients: Sequence[Matrix], X: Matrix, points: LayeredMatrix) -> Matrix:
@@ -74,11 +87,10 @@ def _applied(coefficients: Sequence[Matrix], X: Matrix, points: LayeredMatrix) -
     return total
 
 
-def _refined(matrices: Rosenbrock, points: Matrix) -> list[Matrix]:
+def _refined(matrices: Rosenbrock, rounded: MatrixPolynomial, points: Matrix) -> list[Matrix]:
     field, count, m = points.field, points.shape[0], matrices.W.shape[1]
     assert isinstance(field, MultiPrecision)
-    values, rounding = _at(matrices.R, points.rounded()[:, 0])
-    factors = list(map(_Factors, values.real if field.is_real else values, rounding))
+    factors = [_for_refinement(rounded, x) for x in points.rounded()[:, 0]]
     row = points.T.take(None, np.arange(count).repeat(m).tolist())
     inputs = field.eye(m).take(None, list(range(m)) * count)
     R, P, Q, W = (M.coefficients or [M[0]] for M in matrices)
@@ -117,17 +129,21 @@ def beyond_doubles(matrices: Rosenbrock, points: Matrix) -> tuple[Matrix, ...]:
     field, count, n = points.field, points.shape[0], matrices.R.shape[0]
     if not (field.is_exact or isinstance(field, MultiPrecision)):
         raise InDoubt
-    if not field.is_exact and count and all(matrices.W.shape) and not _are_many(count, n):
+    if not field.is_exact and count and all(matrices.W.shape):
+        if n <= 2:
+            return tuple(_by_elimination(matrices, points))
         with suppress(NotConverged, InputError):  # the second is for a number beyond doubles
-            return tuple((_refined if n > 2 else _by_elimination)(matrices, points))
+            rounded = MatrixPolynomial(_coefficients(matrices.R))
+            if not _are_many(count, rounded.entries + 8 * n * matrices.W.shape[1]):
+                return tuple(_refined(matrices, rounded, points))
     if count < 2:
         return (matrices.at(points),) * count
     halves = points.split([count // 2, count - count // 2])
     return tuple(G for half in halves for G in beyond_doubles(matrices, half))
 
 
-def _are_many(count: int, size: int) -> bool:
-    return count > 1 and count * size**2 > ENTRIES_AT_ONCE
+def _are_many(count: int, entries_each: int) -> bool:
+    return count > 1 and count * entries_each > ENTRIES_AT_ONCE
 
 
 def unrounded_at(M: Univariate, points: Array) -> Array:
