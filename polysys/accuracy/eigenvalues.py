@@ -17,6 +17,7 @@ from polysys.accuracy.ladder import Derived, settle
 from polysys.accuracy.tolerances import (
     CLEAR,
     LARGE_ORDER,
+    NOISE,
     POINTS,
     ROUNDING,
     SIX_DIGITS,
@@ -122,15 +123,21 @@ def _in_doubles(A: LayeredMatrix, wanted: Choice, finds_origin: bool) -> Matrix:
     return complexes.of(values[:, None], bounds[:, None])
 
 
-def modal_form(A: Matrix, wanted: Choice = every) -> tuple[Matrix, Matrix, Matrix]:
+def modal_form(
+    A: Matrix, wanted: Choice = every, most_condition: float = np.inf
+) -> tuple[Matrix, Matrix, Matrix]:
     """In double-doubles, return (V⁻¹·A·V, V, Z) for the eigenvectors V that doubles find.
 
     For real data V is real, and the columns of Z combine its pairs into complex vectors.
+    `InDoubt` means that V is singular, or that an eigenvalue exceeds the `most_condition`.
     """
     field = A.field
     assert isinstance(field, DoubleDoubles)
     rounded = A.rounded()
-    spectrum, vectors, *_ = eigenvectors(scaled_modes(rounded, 0 * abs(rounded), wanted)[1])
+    form = scaled_modes(rounded, 0 * abs(rounded), wanted)[1]
+    spectrum, vectors, _, condition = eigenvectors(form)
+    if condition > most_condition:
+        raise InDoubt
     V = field.constant(vectors)
     try:
         T = V.solve(A @ V)
@@ -146,7 +153,22 @@ def _coupling_errors(values: Array, couplings: Array) -> Array:
     return np.asarray(np.where(couplings > 0, couplings * (couplings / gaps), 0).sum(axis=1))
 
 
-def _in_double_doubles(A: Matrix, wanted: Choice) -> Matrix:
+def _higher_orders(values: Array, changes: Array) -> Array:
+    """Return how far a stack of changes moves the eigenvalues of a diagonal, beyond first order.
+
+    Unlike in `_coupling_errors`, the terms of a change that is nearly a similarity cancel.
+    """
+    errors = np.zeros(len(values))
+    for change in changes:
+        moved = rough_eigenvalues(np.diag(values) + change)
+        distances = abs((values + change.diagonal())[:, None] - moved)
+        if len(set(distances.argmin(axis=1))) < len(values):
+            raise InDoubt
+        errors = np.maximum(errors, distances.min(axis=1))
+    return errors
+
+
+def _in_double_doubles(A: Matrix, wanted: Choice, unit: float) -> Matrix:
     field, n = A.field, A.shape[0]
     assert isinstance(field, DoubleDoubles)
     complexes = field.complexes
@@ -165,19 +187,22 @@ def _in_double_doubles(A: Matrix, wanted: Choice) -> Matrix:
         return nonzero(values) if count else wanted(values)
 
     for _ in range(MOST_TRANSFORMS):
-        A, _, Z = modal_form(A, judged)
+        A, _, Z = modal_form(A, judged, 1 / NOISE)
         T = complexes.constant(np.diag(1 / abs(Z.rounded()).sum(axis=0))) @ Z.H
         T = T @ A.to(complexes) @ Z
         values = T.rounded().diagonal()
         sizes, changes, own = map(np.exp2, complexes.logs(T.data))
         own = 2 * _coupling_errors(values, np.maximum(sizes + own, (sizes + own).T))
-        k = judged(values)
-        if (own[k] < EPSILON * abs(values[k])).all():
+        k, scales = judged(values), np.maximum(abs(values), unit)
+        if (own < EPSILON * scales)[k].all():
             break
     beyond = _coupling_errors(values, np.sqrt(changes) * np.sqrt(changes.T))
     # The effect of the data's last digit is known to first order only, which must be all of it.
-    if not (beyond <= changes.diagonal() / 4 + SPARE_DIGITS * abs(values))[k].all():
-        raise InDoubt
+    allowed = changes.diagonal() / 4 + SPARE_DIGITS * scales
+    if not (beyond <= allowed)[k].all():
+        beyond = np.fmin(beyond, _higher_orders(values, complexes.changes(T)))
+        if not (beyond <= allowed)[k].all():
+            raise InDoubt
     column = complexes.diagonal_of(T, own, beyond).take(nonzero(values).tolist())
     return vstack([column, complexes.zeros(count, 1)])
 
@@ -190,11 +215,14 @@ def _in_balls(A: Matrix) -> Matrix:
     return roots(field, A.charpoly(), guesses)
 
 
-def eigenvalues(A: Matrix, *, finds_origin: bool = False, wanted: Choice = every) -> LayeredMatrix:
+def eigenvalues(
+    A: Matrix, *, finds_origin: bool = False, wanted: Choice = every, unit: float = 0.0
+) -> LayeredMatrix:
     """Return them as a column, for the data as given. Sections in series keep their own.
 
     With `finds_origin`, a large block does not leave doubles for the digits of what is only noise.
-    Those that are not `wanted` may have fewer digits than the rung could give them.
+    Those that are not `wanted` may have fewer digits than the rung could give them, and so may
+    those that are smaller than the `unit`.
     """
     assert isinstance(A, LayeredMatrix)
     field, complexes = A.field, A.field.complexes
@@ -209,7 +237,7 @@ def eigenvalues(A: Matrix, *, finds_origin: bool = False, wanted: Choice = every
             find = (
                 _in_balls
                 if isinstance(field, Balls)
-                else partial(_in_double_doubles, wanted=wanted)
+                else partial(_in_double_doubles, wanted=wanted, unit=unit)
             )
             with watching():
                 parts.append(find(block.to(field.strict)).to(complexes))

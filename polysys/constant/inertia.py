@@ -61,10 +61,10 @@ def stability_on_rung(A: LayeredMatrix, discrete: bool) -> Verdict:
     if isinstance(field, Bounded):
         raise InDoubt
     if not is_large(A):
-        return inside(eigenvalues(A), discrete)
+        return inside(eigenvalues(A, unit=float(discrete)), discrete)
     if not isinstance(field, Balls):
         with suppress(InDoubt):
-            return inside(eigenvalues(A), discrete)
+            return inside(eigenvalues(A, unit=float(discrete)), discrete)
     return Verdict(are_stable(rough_eigenvalues(A.rounded()), discrete), False)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -10,12 +11,14 @@ import numpy as np
 
 from polysys.domains.balls import Balls, Precision, each, midpoints
 from polysys.domains.failures import InDoubt, NotConverged
-from polysys.domains.floats import Array
+from polysys.domains.floats import TINY, Array
 from polysys.domains.matrix import Matrix, vstack
 from polysys.domains.protocols import Poly
 
 MOST_LIBRARY_DEGREE = 20
 NUDGE = 1e-13
+RESOLVED = 1e-8
+"""A relative distance that doubles hold to eight digits."""
 
 
 def roots(field: Balls, f: Poly, guesses: Array) -> Matrix:
@@ -77,33 +80,45 @@ def _by_library(f: Any, field: Balls) -> list[Any] | None:
         return None
 
 
+def _apart_from(i: int, z: Array, rounded: Array) -> tuple[Array, Array]:
+    """Return zᵢ − zⱼ for the other j: in doubles where those resolve it, and else as balls."""
+    gaps = rounded[i] - rounded
+    is_resolved = (abs(gaps) > RESOLVED * abs(rounded[i]) + TINY) & np.isfinite(gaps)
+    return gaps[is_resolved], z[i] - z[~is_resolved & (np.arange(len(z)) != i)]
+
+
 def _by_aberth(f: Any, start: Array, field: Balls) -> list[Any]:
     """Newton's iteration for all roots at once, each pushed away from the others."""
     n = f.degree()
     slope = f.derivative()
     # Equal starting points would stay equal, and conjugate ones conjugate.
     z = midpoints(start * each(flint.acb, 1 + NUDGE * np.exp(1j * np.arange(1, n + 1))))
-    moving = set(range(n))
+    moving, rounded = set(range(n)), z.astype(complex)
     for _ in range(field.bits):
-        field.spend(25 * len(moving) * n)
+        field.spend(10 * len(moving) * n)
         for i in sorted(moving):
             if not abs((value := f(z[i])).mid()) > 4 * value.rad():
                 moving.remove(i)
                 continue
-            step = 1 / ((slope(z[i]) / value).mid() - (1 / (z[i] - np.delete(z, i))).sum())
+            far, near = _apart_from(i, z, rounded)
+            repulsion = complex((1 / far).sum()) + (1 / near).sum()
+            step = 1 / ((slope(z[i]) / value).mid() - repulsion)
             if not step.is_finite():
                 raise NotConverged
             if abs(step) < abs(z[i]) * flint.arb((1, -7 * field.bits // 8)):
                 moving.remove(i)
             z[i] = (z[i] - step).mid()
+            rounded[i] = complex(z[i])
         if not moving:
             break
     # Discs of n times Weierstrass's corrections hold one root each, if they are disjoint.
     found = []
     for i in range(n):
-        distances = each(abs, z[i] - np.delete(z, i))
-        radius = flint.arb(0, (n * abs(f(z[i]) / f[n]) / distances.prod()).upper())
-        if not (radius.is_finite() and all(d > 2 * radius.rad() for d in distances)):
+        far, near = map(abs, _apart_from(i, z, rounded))
+        distances = flint.arb((1, math.floor(np.log2(far).sum()) - 1)) * near.prod()
+        radius = flint.arb(0, (n * abs(f(z[i]) / f[n]) / distances).upper())
+        nearest = [*near, *sorted(far.tolist())[:1]]
+        if not (radius.is_finite() and all(2 * radius.rad() < d for d in nearest)):
             raise InDoubt
         found.append(z[i] + flint.acb(radius, radius))
     return found

@@ -62,12 +62,22 @@ def midpoints(a: Array) -> Array:
     return each(lambda x: x.mid(), a)
 
 
-def _table(function: Callable[[Any], float], a: Array) -> Array:
-    return np.fromiter(map(function, a.flat), float, a.size).reshape(a.shape)
+def _nonzero(a: Array) -> Array:
+    """Tell which balls are not the exact number 0."""
+    balls = a.ravel().tolist()
+    flags = map(type(balls[0]).is_zero, balls) if balls else ()
+    return ~np.fromiter(flags, bool, a.size).reshape(a.shape)
+
+
+def _table(function: Callable[[Any], float], a: Array, at_zero: float) -> Array:
+    """Return `function` of each entry but the zeros, which most of a large model's entries are."""
+    values, present = np.full(a.shape, at_zero), _nonzero(a)
+    values[present] = list(map(function, a[present]))
+    return values
 
 
 def _may_be_zero(x: Native) -> bool:
-    return bool(x.contains(0) and x.is_finite())
+    return bool(x.rel_accuracy_bits() < 4 and x.contains(0) and x.is_finite()) or x.is_zero()
 
 
 def _double(x: Native) -> float:
@@ -144,6 +154,9 @@ class Balls(MultiPrecision):
 
     def midpoint(self, M: Matrix) -> LayeredMatrix:
         return self.wrap(midpoints(M.data[:1]))
+
+    def as_balls(self, M: Matrix) -> Array:
+        return np.asarray(M.data[0])
 
     def as_given(self, M: Matrix) -> LayeredMatrix:
         return self.strict.wrap(M.data[:1])
@@ -263,10 +276,13 @@ class Balls(MultiPrecision):
 
     def characteristic_of(self, A: Array) -> Array:
         with Precision(self.bits):
-            chi = np.array([characteristic_polynomial(layer, self) for layer in A], dtype=object)
+            chi = [characteristic_polynomial(A[0], self, with_radii=True)]
             for x in chi[0]:
                 self.is_nonzero(x)
-        return chi[:, None]
+            for layer in A[1:]:  # its errors are much like those of the first
+                copy = characteristic_polynomial(layer, self, with_radii=False)
+                chi.append([y.mid() + (x - x.mid()) for x, y in zip(chi[0], copy, strict=True)])
+        return np.array(chi, dtype=object)[:, None]
 
     def exponential(self, M: Matrix) -> Matrix:
         if not (n := M.shape[0]):
@@ -280,8 +296,7 @@ class Balls(MultiPrecision):
         return np.asarray(self.doubles(last) + np.exp2(self.logs(last).radius) * shares)
 
     def present(self, a: Array) -> Array:
-        flags = np.fromiter((not x.is_zero() for x in a.flat), bool, a.size)
-        return np.asarray(flags.reshape(a.shape).any(axis=0))
+        return np.asarray(_nonzero(a).any(axis=0))
 
     def is_nonzero(self, x: Native) -> bool:
         """For one ball."""
@@ -335,7 +350,7 @@ class Balls(MultiPrecision):
             return Scalar(self, np.array([self.number(total.mid())], dtype=object))
 
     def in_order(self, column: Matrix) -> Matrix:
-        order = np.argsort(_table(lambda x: float(x.real), column.data), axis=1, kind="stable")
+        order = np.argsort(_table(lambda x: float(x.real), column.data, 0.0), axis=1, kind="stable")
         return self.wrap(np.take_along_axis(column.data, order, axis=1))
 
     def cleaned(self, M: Matrix) -> Matrix:
@@ -349,23 +364,23 @@ class Balls(MultiPrecision):
     def log_sizes(self, a: Array) -> Array:
         with Precision(self.bits):
             return _table(
-                lambda x: -math.inf if _may_be_zero(x) else log_modulus(abs(x.mid())), a[0]
+                lambda x: -math.inf if _may_be_zero(x) else log_modulus(abs(x.mid())), a[0], -np.inf
             )
 
     def logs(self, a: Array) -> Logs:
-        spread = np.full(a.shape[1:], -np.inf)
+        spread, present = np.full(a.shape[1:], -np.inf), self.present(a)
         with Precision(self.bits):
-            for layer in a[1:]:
-                spread = np.maximum(
-                    spread, _table(lambda x: log_modulus(abs(x.mid())), layer - a[0])
-                )
-        return Logs(self.log_sizes(a), spread, _table(lambda x: log_modulus(x.rad()), a[0]))
+            distances = a[1:, present] - a[0, present]
+            logs = _table(lambda x: log_modulus(abs(x.mid())), distances, -np.inf)
+        spread[present] = logs.max(axis=0, initial=-np.inf)
+        radius = _table(lambda x: log_modulus(x.rad()), a[0], -np.inf)
+        return Logs(self.log_sizes(a), spread, radius)
 
     def doubles(self, a: Array) -> Array:
         if self.is_real:
-            return _table(_double, a[0])
-        values: Array = _table(lambda x: _double(x.real), a[0]).astype(complex)
-        values.imag = _table(lambda x: _double(x.imag), a[0])
+            return _table(_double, a[0], 0.0)
+        values: Array = _table(lambda x: _double(x.real), a[0], 0.0).astype(complex)
+        values.imag = _table(lambda x: _double(x.imag), a[0], 0.0)
         return values
 
     def layers(self, M: Matrix) -> list[LayeredMatrix]:

@@ -22,7 +22,7 @@ from polysys.domains import copies
 from polysys.domains.balls import Balls, Precision, each
 from polysys.domains.bounded import regular_inverse
 from polysys.domains.error_free import Sum, rounded_terms
-from polysys.domains.failures import Contradiction, InDoubt, NotConverged
+from polysys.domains.failures import Contradiction, InDoubt, NotConverged, Singular
 from polysys.domains.floats import (
     EPSILON,
     TINY,
@@ -33,7 +33,7 @@ from polysys.domains.floats import (
     product,
     two_to,
 )
-from polysys.domains.layered import LayeredMatrix, Logs, Scalar
+from polysys.domains.layered import LEAST_BLOCK, LayeredMatrix, Logs, Scalar
 from polysys.domains.matrix import Matrix
 from polysys.domains.multiprecision import AMPLE, Correction, MultiPrecision
 from polysys.domains.protocols import Element, Native
@@ -196,6 +196,10 @@ class DoubleDoubles(MultiPrecision):
         made.data[LOW] = M.data[LOW]
         return made
 
+    def as_balls(self, M: Matrix) -> Array:
+        number = flint.arb if self.is_real else flint.acb
+        return np.asarray(each(number, M.data[HIGH]) + each(number, M.data[LOW]))
+
     def as_given(self, M: Matrix) -> LayeredMatrix:
         layers = M.data.copy()
         layers[CHANGES] = 0
@@ -309,11 +313,27 @@ class DoubleDoubles(MultiPrecision):
     def is_clearly_regular(self, A: Array, clear: float = 1.0) -> bool:
         return self._inverse(A, min(self._clear, clear)) is not None
 
+    def _preconditioned(self, A: Array, B: Array) -> tuple[Array, Array]:
+        """Multiply A and B by an inverse of A in doubles, even one that has no correct digit.
+
+        That still lowers the condition number by about the precision of doubles.
+        """
+        try:
+            inverse = FloatMatrix.of(A[HIGH]).inverse().data
+        except Singular:
+            return A, B
+        rough = self.constant(np.nan_to_num(inverse, posinf=0, neginf=0)).data
+        return self.product(rough, A), self.product(rough, B)
+
     def solution(self, A: Array, B: Array) -> Array | None:
-        if (inverse := self._inverse(A, self._clear)) is None:
+        system = A, B
+        if (inverse := self._inverse(A, self._clear)) is None and A.shape[1] >= LEAST_BLOCK:
+            system = self._preconditioned(A, B)
+            inverse = self._inverse(system[0], self._clear)
+        if inverse is None:
             return None
         try:
-            start, data = product(inverse, B[HIGH]), (self.wrap(A), self.wrap(B))
+            start, data = product(inverse, system[1][HIGH]), list(map(self.wrap, system))
             X = self.refined(lambda X, A, B: B - A @ X, lambda R: product(inverse, R), start, data)
         except NotConverged:
             return None

@@ -1,9 +1,15 @@
-"""The characteristic polynomial of a matrix of balls, through Hessenberg's form."""
+"""The characteristic polynomial of a matrix of balls, through Hessenberg's form.
+
+The reduction is Gauss's, in the direct form that finds one column after another, so its cubic work
+is done by FLINT's products. Balls would grow through it far faster than the errors do. It therefore
+runs on midpoints, and a second run on slightly changed entries gives the radii.
+"""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import flint
 import numpy as np
 
 from polysys.domains.floats import Array
@@ -12,34 +18,75 @@ from polysys.resources import progress
 if TYPE_CHECKING:
     from polysys.domains.balls import Balls
 
+SHAKEN_BITS, SAFETY_BITS = 12, 10
+"""The second run changes so many last bits of each entry. A radius exceeds the difference of the
+two runs by the second number of bits."""
 
-def characteristic_polynomial(A: Array, field: Balls) -> list[Any]:
-    """The coefficients of det(s·I − A), ascending. A sparse A costs about n² operations."""
+
+def characteristic_polynomial(A: Array, field: Balls, *, with_radii: bool) -> list[Any]:
+    """Return the coefficients of det(s·I − A), ascending. FLINT's precision must be the field's."""
     present = field.present(A[None])
-    H = (A.T if np.tril(present, -2).sum() > np.triu(present, 2).sum() else A).copy()
-    n = len(H)
-    zero = field.number(0)
-    if np.tril(present, -2).sum() > n * n / 4 < np.triu(present, 2).sum():
-        field.afford(6 * n**3)
-    for j in progress(range(n - 2), "Hessenberg form"):
-        rows = [i for i in range(j + 1, n) if field.is_nonzero(H[i, j])]
-        if rows and (best := max(rows, key=lambda i: abs(H[i, j]).mid())) != j + 1:
-            H[[j + 1, best]] = H[[best, j + 1]]
-            rows = [i if i != j + 1 else best for i in rows]
-            H[:, [j + 1, best]] = H[:, [best, j + 1]]
-        if rows := [i for i in dict.fromkeys(rows) if i > j + 1 and not H[i, j].contains(0)]:
-            field.spend(12 * len(rows) * n)
-            factors = H[rows, j] / H[j + 1, j]
-            H[rows, j + 1 :] -= np.outer(factors, H[j + 1, j + 1 :])
-            H[:, j + 1] += H[:, rows].dot(factors)
-    # Expanding along the last column gives each leading block's polynomial from those before.
-    leading = [np.array([field.number(1)], dtype=object)]
-    for k in range(n):
-        chi = np.append(zero, leading[k])
-        below = field.number(1)
-        for i in reversed(range(k + 1)):
-            if not H[i, k].is_zero():
-                chi[: i + 1] -= leading[i] * (H[i, k] * below)
-            below = below * H[i, i - 1]
+    if np.tril(present, -2).sum() > np.triu(present, 2).sum():
+        A, present = A.T, present.T
+    is_reduced = not np.tril(present, -2).any()
+
+    def run(M: Array) -> list[Any]:
+        return _expanded(M if is_reduced else _hessenberg(M, field), field)
+
+    chi = run(A)
+    if is_reduced and all(x.rel_accuracy_bits() > 7 * field.bits // 8 for x in chi):
+        return chi
+    chi = [x.mid() for x in chi]
+    if not with_radii:
+        return chi
+    shaken, unit = A.copy(), flint.arb((1, SHAKEN_BITS - field.bits))
+    shares = np.random.default_rng(0).uniform(-1, 1, present.sum()).tolist()
+    shaken[present] = [
+        x.mid() + (x.rad() + x.mid() * unit) * share
+        for x, share in zip(A[present], shares, strict=True)
+    ]
+    ball = flint.arb(0, 2**SAFETY_BITS) * (1 if field.is_real else flint.acb(1, 1))
+    return [x + abs(x - y.mid()).upper() * ball for x, y in zip(chi, run(shaken), strict=True)]
+
+
+def _hessenberg(A: Array, field: Balls) -> Array:
+    """Return the H with A·L = L·H, for an L that is unit lower triangular once it is permuted."""
+    n = len(A)
+    field.spend(2 * n**3)
+    H = np.full((n, n), field.number(0), object)
+    M, L, inverse = field.held(A).mid(), field.held(H), field.held(H)
+    column, pivot, unused = field.held(H[:, :1]), 0, list(range(n))
+    for j in progress(range(n), "Hessenberg form"):
+        # Invariant: `inverse` gives the coordinates of a vector in the first j columns of L.
+        unused.remove(pivot)
+        column[pivot, 0] = 1
+        row = (-field.held(np.array([[L[pivot, k] for k in range(n)]])) * inverse).mid()
+        row[0, pivot] = 1
+        for k in range(n):
+            L[k, j], inverse[j, k] = column[k, 0], row[0, k]
+
+        image = (M * column).mid()
+        coordinates = (inverse * image).mid()
+        H[: j + 1, j] = coordinates.entries()[: j + 1]
+        if unused:
+            rest = (image - L * coordinates).mid().entries()
+            pivot = max(unused, key=lambda i: abs(rest[i]).mid())
+            H[j + 1, j], column = rest[pivot], column * 0
+            for i in () if rest[pivot].is_zero() else unused:
+                column[i, 0] = (rest[i] / rest[pivot]).mid()
+    return H
+
+
+def _expanded(H: Array, field: Balls) -> list[Any]:
+    """Find the polynomial of each leading block from those before, along its last column."""
+    polynomial = flint.arb_poly if field.is_real else flint.acb_poly
+    present, leading = field.present(H[None]), [polynomial([1])]
+    field.spend(len(H) * int(present.sum()))
+    for k in range(len(H)):
+        chi, below = leading[k].left_shift(1), field.number(1)
+        for i in range(k, int(np.append(present[:k, k], True).argmax()) - 1, -1):
+            if present[i, k]:
+                chi -= leading[i] * (H[i, k] * below)
+            below *= H[i, i - 1]
         leading.append(chi)
-    return list(leading[-1])
+    return list(leading[-1].coeffs())

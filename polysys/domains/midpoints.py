@@ -21,9 +21,12 @@ from polysys.domains.failures import NotConverged, Singular
 from polysys.domains.field import Field
 from polysys.domains.floats import Array
 from polysys.domains.matrix import Index, Matrix, selector
+from polysys.domains.multiprecision import MultiPrecision
 from polysys.domains.protocols import Element, Native
 
 MOST_SWEEPS = 60
+LEAST_BITS = 128
+"""FLINT takes as long for fewer bits."""
 
 
 class MidpointMatrix(Matrix):
@@ -139,6 +142,17 @@ class Midpoints(Field):
 
     def matrix(self, rows: int, columns: int, entries: Sequence[Element]) -> MidpointMatrix:
         return self.of(np.fromiter(entries, object, rows * columns).reshape(rows, columns))
+
+
+def on_midpoints(compute: Callable[..., Matrix], *data: Matrix) -> Matrix:
+    """Return ``compute(*data)`` for the data as given, as a constant with no error of its own."""
+    field = data[0].field
+    assert isinstance(field, MultiPrecision)
+    own = Midpoints(max(field.bits, LEAST_BITS), field.is_real)
+    with Precision(own.bits):
+        result = compute(*(own.of(field.as_balls(M)) for M in data))
+    assert isinstance(result, MidpointMatrix)
+    return field.midpoint(own.balls.wrap(result.array()[None]).to(field))
 
 
 def _shaken(layer: Array) -> Array:

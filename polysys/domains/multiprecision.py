@@ -122,6 +122,10 @@ class MultiPrecision(LayeredField):
         """Return M for the data as given, without the effect of another last digit."""
 
     @abstractmethod
+    def as_balls(self, M: Matrix) -> Array:
+        """Return the entries for the data as given, as FLINT's balls in its present precision."""
+
+    @abstractmethod
     def cleaned(self, M: Matrix) -> Matrix:
         """Return M with an exact zero for each entry that counts as zero."""
 

@@ -176,3 +176,20 @@ def test_a_power_of_two_does_not_make_a_float_long():
 def test_floats_print_and_come_back_plainly():
     assert not np.signbit((-ps.PolyMatrix([0.0, -1.0])).coeffs[0]).any()
     assert str(ps.PolyMatrix("[0.0001, 0.00001]", domain="float(20)")).startswith("[0.0001, 1e-5]")
+
+
+@pytest.mark.parametrize("kind", [float, complex])
+@pytest.mark.parametrize("n", [1, 2, 7, 30])
+def test_the_balls_of_a_characteristic_polynomial_hold_it_and_stay_narrow(n, kind):
+    generator = np.random.default_rng(n)
+    A = generator.integers(-9, 9, (n, n)) * (generator.random((n, n)) < 0.6)
+    A[:, n // 2] = A[:, 0] * (n > 2)  # which makes the last coefficient zero
+    unit = 1j if kind is complex else 1
+    true = flint.fmpz_mat(A.tolist()).charpoly().coeffs()
+    field = Balls(256, kind is float)
+    chi = FloatMatrix.of(A.astype(kind) * unit).to(field).charpoly()
+    with flint.ctx.workprec(512):
+        for k, c in enumerate(true):
+            ball = flint.acb(chi[k].data[0])
+            assert ball.contains(flint.acb(unit) ** (n - k) * c)
+            assert not c or ball.rel_accuracy_bits() > 200
