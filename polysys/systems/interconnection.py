@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+from polysys import domains
+from polysys.accuracy import Derived
+from polysys.accuracy.tolerances import DEGREES
+from polysys.domains.floats import Floats
 from polysys.errors import InputError, ShapeError, SingularMatrixError
 from polysys.notation.sources import DENSE_BYTES
 from polysys.polynomial.univariate import Univariate, block, block_diagonal, hstack, vstack
 from polysys.resources import require_memory
 from polysys.systems.delayed import forward_system
 from polysys.systems.model import Model
+from polysys.systems.realization import Realization
 
 
 def _copies(model: Model, count: int) -> Model:
@@ -70,11 +75,38 @@ def feedback(forward: Model, back: Model) -> Model:
     P = vstack([Univariate(field, (loop.R.shape[0], m)), identity])
     Q = hstack([forward.Q, Univariate(field, (p, back.R.shape[0])), forward.W])
     try:
+        if states := _states_of_loop(forward, back):
+            return Model(R, P, Q, Univariate(field, (p, m)), states=states)
         return Model.checked(R, P, Q, Univariate(field, (p, m)))
     except SingularMatrixError:
         raise SingularMatrixError(
             "the loop is not well posed: its return difference is singular"
         ) from None
+
+
+def _states_of_loop(forward: Model, back: Model) -> Derived[Realization] | None:
+    """Return the realisation of a loop of floats in state space, if its signals are explicit.
+
+    They are if one of the two has no direct term, so no rank has to be decided.
+    """
+    if not (isinstance(forward.field, Floats) and (forward.W.is_zero() or back.W.is_zero())):
+        return None
+    if not all(map(_is_in_state_space, (forward, back))):
+        return None
+    parts = (Realization(-x.R[0], x.P[0], x.Q[0], x.W) for x in (forward, back))
+    return Derived(_closed_loop, *parts, aim=DEGREES)
+
+
+def _is_in_state_space(model: Model) -> bool:
+    R, *others = model.matrices
+    is_pencil = R.degree < 2 and R[1] == R.field.eye(R.shape[0])
+    return is_pencil and all(M.degree < 1 for M in others)
+
+
+def _closed_loop(forward: Realization, back: Realization) -> Realization:
+    (A1, B1, C1, D1), (A2, B2, C2, D2) = ((x.A, x.B, x.C, x.D[0]) for x in (forward, back))
+    A = domains.block([[A1 + B1 @ (D2 @ C1), B1 @ C2], [B2 @ C1, A2 + B2 @ (D1 @ C2)]])
+    return Realization(A, domains.vstack([B1, B2 @ D1]), domains.hstack([C1, D1 @ C2]), forward.D)
 
 
 def inverse(model: Model) -> Model:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from polysys.accuracy import AS_GIVEN, Derived
-from polysys.accuracy.tolerances import CLEAR, DEGREES
+from polysys.accuracy.tolerances import CLEAR, DEGREES, Aim
 from polysys.domains import COMPLEXES, Field, Matrix
 from polysys.domains.bounded import regular_inverse
 from polysys.domains.floats import EPSILON
@@ -108,9 +108,12 @@ class Model(Value):
         Q: Univariate,
         W: Univariate,
         known: Divisor | States | None = None,
+        *,
+        states: States | None = None,
     ) -> None:
+        """A `known` realisation is the model itself. Its `states` are only equivalent to it."""
         self._matrices = Rosenbrock(R, P, Q, W)
-        self._known = known
+        self._known, self._states = known, states
 
     @classmethod
     def of(cls, source: States) -> Model:
@@ -207,14 +210,14 @@ class Model(Value):
         """The realisation on the state that `state_map` gives."""
         if isinstance(self._known, Realization | Derived):
             return self._known
-        return _tied(
+        return self._states or _tied(
             Derived(Realization.of, self._known or self.R, self.P, self.Q, self.W, aim=DEGREES)
         )
 
     @cached_property
     def source(self) -> States:
         """Where any state will do: for floats, the realisation that takes least arithmetic."""
-        if self.field.is_exact or self.is_state_space:
+        if self.field.is_exact or self.is_state_space or self._states:
             return self.states
         if self.P.degree <= self.Q.degree and _is_plainly_reduced(self.R):
             return self.states
@@ -223,6 +226,12 @@ class Model(Value):
     @cached_property
     def by_rows(self) -> States:
         return _tied(Derived(Realization.by_rows, *self._matrices, aim=DEGREES))
+
+    def on_states(self, K: Derived[Matrix], aim: Aim) -> Derived[Matrix]:
+        """Return a quadratic form in the state of `source` as one in that of `states`."""
+        if self.source is self.states:
+            return K
+        return Derived(_on_states, K, self._known or self.R, self.P, aim=aim)
 
     @cached_property
     def _degrees(self) -> tuple[int, int]:
@@ -244,6 +253,14 @@ class Model(Value):
 
 def rounded(source: States) -> Realization:
     return source.value if isinstance(source, Derived) else source
+
+
+def _on_states(K: Matrix, R: Divisor | Univariate, P: Univariate) -> Matrix:
+    """The state map of R, taken as an output of the realisation `by_rows`, relates the states."""
+    R = R if isinstance(R, Divisor) else Divisor(R)
+    T = Realization.by_rows(R.R, P, R.S, Univariate(R.field, (R.S.shape[0], P.shape[1]))).C
+    K = T.H.solve(T.H.solve(K).H)
+    return (K + K.H) / 2
 
 
 def _tied(derived: Derived[Realization]) -> States:

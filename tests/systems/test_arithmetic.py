@@ -119,3 +119,15 @@ def test_a_short_transfer_function_is_shown():
 def test_a_mask_is_not_taken_for_numbers():
     with pytest.raises(ps.InputTypeError, match="not a mask"):
         ps.PolySystem("s + 1", Q="[3; 4]")[[True, False], :]
+
+
+@pytest.mark.parametrize("direct", [(0, 0), (1, 0), (0, 1), (1, 1)])
+def test_a_loop_in_state_space_has_the_states_of_both_parts(direct):
+    generator = np.random.default_rng(4)
+    G, K = (
+        control.ss(*(generator.normal(size=x) for x in ((n, n), (n, 2), (2, n))), d * np.eye(2) / 3)
+        for n, d in zip((3, 2), direct, strict=True)
+    )
+    true = control.feedback(G, K)
+    for ours, theirs in zip(ps.feedback(G, K).state_space(), control.ssdata(true), strict=True):
+        assert ours == pytest.approx(theirs, abs=1e-12)
