@@ -102,7 +102,6 @@ from polysys.systems.delayed import forward_rows
 from polysys.systems.hurwitz import require_ordered, require_stable
 from polysys.systems.model import Labels, Model, Rosenbrock
 from polysys.systems.poly_system import PolySystem, as_system
-from polysys.systems.realization import Realization
 from polysys.systems.sections import flat_row
 from polysys.systems.signals import in_signals
 from polysys.systems.stability import verdict
@@ -672,13 +671,11 @@ class Behavior(Represented):
         )
         return made
 
-    def _regulator(
-        self, form: QDF, state: Derived[Realization] | None = None, *, anti: bool = False
-    ) -> Derived[Regulator] | None:
+    def _regulator(self, form: QDF, *, anti: bool = False) -> Derived[Regulator] | None:
         """Return the solved Riccati equation of a constant form, if it is a regular one."""
         if self._tol is not None or max(form._Phi.degrees) > 0 or not self.n_inputs:
             return None
-        data = state or self._state_form(self._free(None)), form._form, is_discrete(self._dt), anti
+        data = self._state_form(self._free(None)), form._form, is_discrete(self._dt), anti
         solved = Derived(regulator, *data, aim=IN_NORM)
         try:
             _ = solved.roughly

@@ -16,7 +16,6 @@ from polysys.accuracy.tolerances import LOOSE, PRECISELY, SMALL_ORDER
 from polysys.behaviors.conditions import FEWER, dissipative_where, inflow, listed, stored_where
 from polysys.behaviors.differential_forms import QDF
 from polysys.behaviors.regulators import Regulator, extracting_frequency, proves_nonnegative_storage
-from polysys.behaviors.state import state_of_model
 from polysys.behaviors.supply import OnImage, in_radians
 from polysys.console import printable
 from polysys.constant.riccati.stabilising import AIM
@@ -118,7 +117,7 @@ class Dissipativity(Value):
         """Decide on the state form, if the supply is constant and the answer is clear."""
         behavior, supply = self._behavior, self._supply
         assert behavior._state
-        self._regulator = behavior._regulator(supply, form := behavior._state.form)
+        self._regulator, form = behavior._regulator(supply), behavior._state.form
         is_constant = max(supply._Phi.degrees) < 1 and behavior.n_inputs
         if not self._regulator and is_constant and form.roughly.order > SMALL_ORDER:
             data = form, supply._form, is_discrete(behavior.dt)
@@ -193,9 +192,10 @@ class Dissipativity(Value):
         """
         behavior = self._behavior
         if self._regulator and behavior._model and not (largest and behavior.dt):
-            form = Derived(state_of_model, behavior._model[0].states, aim=AS_GIVEN)
-            if solved := behavior._regulator(self._supply, form, anti=bool(largest)):
-                K = settle("the storage matrix", attrgetter("X"), solved, aim=AIM)
+            solved = behavior._regulator(self._supply, anti=True) if largest else self._regulator
+            if solved:
+                X = Derived(attrgetter("X"), solved, aim=AIM)
+                K = behavior._model[0].on_states(X, AIM).settled("the storage matrix")
                 return (K if largest else -K).export()
         factor = self._factors[bool(largest)].decided("the storage function")
         data = self._image, factor, self._behavior._state_map

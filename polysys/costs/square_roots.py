@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import itemgetter
 
 import flint
@@ -11,7 +11,16 @@ import numpy as np
 import scipy.linalg
 
 from polysys.accuracy import estimates
-from polysys.accuracy.tolerances import FIRST_BITS, NO_WARNING, SIX_DIGITS, SMALL_ORDER, ZERO_BITS
+from polysys.accuracy.tolerances import (
+    FIRST_BITS,
+    NO_WARNING,
+    NOISE,
+    SIX_DIGITS,
+    SMALL_ORDER,
+    SURE,
+    ZERO_BITS,
+)
+from polysys.constant import rungs
 from polysys.costs import hammarling
 from polysys.domains import Array, Matrix
 from polysys.domains.balls import Balls, Precision, each, midpoints
@@ -20,8 +29,11 @@ from polysys.domains.double_double import DoubleDoubles
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import EPSILON, adjoint, norm, product, routine
 from polysys.domains.layered import LayeredField, LayeredMatrix
+from polysys.linalg.grading import balancing_basis, raised_diagonal
 from polysys.linalg.schur import SchurForm
 from polysys.resources import progress
+
+MOST_BALANCINGS = 3
 
 
 @dataclass(frozen=True)
@@ -33,6 +45,13 @@ class Gramian:
     B: Matrix
     discrete: bool
     side: SchurForm | None = None
+
+    def checked(self) -> Gramian:
+        """Return this, or the Gramian solved for again if it has fewer digits than a double."""
+        if self.W.bounds().max() < NOISE * abs(self.W.rounded()).max():
+            return self
+        W = rungs.lyapunov_operator(self.A, self.discrete).solve(self.B @ -self.B.H)
+        return replace(self, W=W)
 
     def by_hammarling(self) -> tuple[Array, Array]:
         """In doubles: a triangular F, and a bound on Fᴴ·F − W.
@@ -62,17 +81,11 @@ def _triangular(F: Array) -> Array:
 
 def _pivoted(W: Array) -> Array:
     """An F with Fᴴ·F = W, for a W that is semidefinite but for its errors."""
-    d = np.sqrt(_diagonal(W))
+    d = np.sqrt(raised_diagonal(W))
     R, pivots, rank, _ = routine("pstrf", W)(W / d / d[:, None])
     F = np.zeros_like(R)
     F[:rank, pivots - 1] = np.triu(R[:rank])
     return np.asarray(F * d)
-
-
-def _diagonal(W: Array) -> Array:
-    """With what is only noise raised to the level of rounding."""
-    sizes = abs(W.diagonal())
-    return np.asarray(np.maximum(sizes, EPSILON * (sizes.max() or 1)))
 
 
 def cholesky(gramian: Gramian) -> Matrix:
@@ -99,33 +112,29 @@ def cholesky(gramian: Gramian) -> Matrix:
     return field.of(F, np.full(F.shape, error * abs(F).max()))
 
 
-def _regular_factor(W: Array) -> Array:
-    """Return a nonsingular F for which Fᴴ·F is W, but for its errors."""
-    d = np.sqrt(_diagonal(W))
-    values, U = scipy.linalg.eigh(W / d / d[:, None])
-    roots = np.sqrt(np.maximum(values, EPSILON * values[-1] or 1))
-    return np.asarray(roots[:, None] * adjoint(U) * d)
-
-
 def nearly_balanced(reach: Gramian, sight: Gramian) -> tuple[Gramian, Gramian]:
     """In double-doubles, change the state so that both Gramians are nearly diagonal and equal.
 
     The Hankel values are then no longer small differences of large entries, and survive rounding.
+    If the change magnifies the errors of the Gramians, they are solved for again on the new states.
     """
     field = reach.W.field
     assert isinstance(field, DoubleDoubles)
-    Fc, Fo = (_regular_factor(x.W.rounded()) for x in (reach, sight))
-    _, sigma, V = scipy.linalg.svd(product(Fo, adjoint(Fc)))
-    T = field.constant(product(adjoint(Fc), adjoint(V)) / np.sqrt(sigma))
-    try:
-        inverse = T.inverse()
-    except Singular:
-        raise InDoubt from None
-    A = inverse @ (reach.A @ T)
-    return (
-        Gramian(inverse @ reach.W @ inverse.H, A, inverse @ reach.B, reach.discrete),
-        Gramian(T.H @ sight.W @ T, A.H, T.H @ sight.B, reach.discrete),
-    )
+    for done in range(MOST_BALANCINGS):
+        basis, imbalance = balancing_basis(reach.W.rounded(), sight.W.rounded())
+        if done and imbalance < SURE:
+            break
+        T = field.constant(basis)
+        try:
+            inverse = T.inverse()
+        except Singular:
+            raise InDoubt from None
+        A = inverse @ (reach.A @ T)
+        reach, sight = (
+            Gramian(inverse @ reach.W @ inverse.H, A, inverse @ reach.B, reach.discrete).checked(),
+            Gramian(T.H @ sight.W @ T, A.H, T.H @ sight.B, reach.discrete).checked(),
+        )
+    return reach, sight
 
 
 class Pairing:
@@ -138,7 +147,7 @@ class Pairing:
     def _loss(self, first: Array, second: Array, power: float) -> float:
         """The relative errors of the two Gramians, times their sizes to this power."""
         # Hankel values do not depend on the states' units, so errors may be taken in the best.
-        units, found = (_diagonal(self._Wo) / _diagonal(self._Wc)) ** 0.25, []
+        units, found = (raised_diagonal(self._Wo) / raised_diagonal(self._Wc)) ** 0.25, []
         for weights in (1.0, np.outer(units, units)):
             c, o = norm(self._Wc * weights), norm(self._Wo / weights)
             relative = norm(first * weights) / (c or 1) + norm(second / weights) / (o or 1)
@@ -161,11 +170,25 @@ class Pairing:
         assert isinstance(field, LayeredField)
         own, changes = zip(*(field.errors(x.W) for x in (self._reach, self._sight)), strict=True)
         # Where both Gramians are mere noise, a value errs by the root of their product.
-        floor = max(abs(W.diagonal()[-1]) for W in (self._Wc, self._Wo))
+        last = sorted(abs(W[-1, -1]) for W in (self._Wc, self._Wo))
+        square = last[1] * max(x[-1, -1] for x in own)
         error = self._loss(own[0], own[1], 0.5)
-        error += math.sqrt(floor * max(x.diagonal()[-1] for x in own))
+        error += square / (math.sqrt(max(square, last[0] * last[1])) or 1)
         data_error = self._loss(changes[0], changes[1], 0.5)
         return _pivoted(self._Wc), _pivoted(self._Wo), error, data_error
+
+
+def change_of_largest(reach: Gramian, sight: Gramian, Fc: Array, Fo: Array) -> float:
+    """In double-doubles, return what the last digit of the data does to the largest Hankel value.
+
+    The part of a change that only moves the basis cancels between the two Gramians.
+    """
+    field = reach.W.field
+    assert isinstance(field, DoubleDoubles)
+    U, sigma, V = scipy.linalg.svd(product(Fo, adjoint(Fc)))
+    left, right = product(adjoint(Fo), U[:, :1]), product(adjoint(Fc), adjoint(V[:1]))
+    changes = sum(adjoint(v) @ field.changes(x.W) @ v for x, v in ((reach, left), (sight, right)))
+    return float(np.abs(changes).max() / (2 * sigma[0] or 1))
 
 
 def hankel_values(reach: Gramian, sight: Gramian, for_doubles: bool) -> Matrix:
@@ -174,9 +197,10 @@ def hankel_values(reach: Gramian, sight: Gramian, for_doubles: bool) -> Matrix:
     if isinstance(field, Balls) or reach.W.shape[0] <= SMALL_ORDER:
         return singular_values(cholesky(sight), cholesky(reach), for_doubles)
     if isinstance(field, DoubleDoubles):
-        Fc, Fo, own, changes = Pairing(*nearly_balanced(reach, sight)).when_balanced()
+        reach, sight = nearly_balanced(reach, sight)
+        Fc, Fo, own, _ = Pairing(reach, sight).when_balanced()
         sigma = scipy.linalg.svdvals(product(Fo, adjoint(Fc)))
-        return field.with_errors(sigma[:, None], own, changes)
+        return field.with_errors(sigma[:, None], own, change_of_largest(reach, sight, Fc, Fo))
     assert isinstance(field, Bounded)
     pairing = Pairing(reach, sight)
     Fc, Fo, error = pairing.by_hammarling()

@@ -5,6 +5,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import flint
@@ -17,26 +18,34 @@ from polysys.accuracy.tolerances import (
     SIX_DIGITS,
     SMALL_ORDER,
     SPARE_DIGITS,
+    SPARE_FACTOR,
     SURE,
 )
+from polysys.constant.floating.subspaces import invariant_subspace
 from polysys.costs.gain.fine import FineCurve
 from polysys.costs.gain.residues import largest_singular_values
 from polysys.costs.gain.resolvent import Resolvent
-from polysys.costs.square_roots import Gramian, Pairing, cholesky, nearly_balanced
+from polysys.costs.square_roots import (
+    Gramian,
+    Pairing,
+    change_of_largest,
+    cholesky,
+    nearly_balanced,
+)
 from polysys.domains import Array, FloatMatrix, Matrix, vstack
 from polysys.domains.balls import balls_of, midpoints
 from polysys.domains.bounded import Bounded
 from polysys.domains.double_double import DoubleDoubles
 from polysys.domains.error_free import Sum
-from polysys.domains.failures import InDoubt
+from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import EPSILON, adjoint, norm, product
 from polysys.domains.layered import LayeredField
 from polysys.domains.midpoints import MidpointMatrix, enclosed
 from polysys.domains.protocols import Native
 from polysys.linalg.eigen import rough_eigenvalues
-from polysys.linalg.region import (
-    are_stable,
-)
+from polysys.linalg.grading import balancing_basis
+from polysys.linalg.region import are_stable, boundary_point, continuous_poles
+from polysys.systems.response import MOST_RESONANCES
 
 
 class Truncated(NamedTuple):
@@ -68,7 +77,13 @@ def truncated(reach: Gramian, sight: Gramian, order: int, precision: int) -> Tru
     reach, sight = nearly_balanced(reach, sight)
     Fc, Fo, own, changes = Pairing(reach, sight).when_balanced()
     found = _Projection(reach, sight, Fc, Fo, order)
-    return found.with_errors(field, own * found.growth, changes * found.growth)
+    if not len(found.A):
+        return found.with_errors(field, own, change_of_largest(reach, sight, Fc, Fo))
+    own, changes = own * found.growth, changes * found.growth
+    if not SPARE_FACTOR * own + SAFETY * changes < SIX_DIGITS * found.sigma[0]:
+        with suppress(InDoubt, Singular):
+            return found.refined(reach, sight)
+    return found.with_errors(field, own, changes)
 
 
 def _in_balls(reach: Gramian, sight: Gramian, order: int, precision: int) -> Truncated:
@@ -130,6 +145,34 @@ class _Projection:
         values = np.array([[self.sigma[0]], [self.bound]])
         sizes = field.with_errors(values, own * largest, changes * largest)
         return Truncated(A, B, C, sizes, field.zeros(0, 0), self.is_tied)
+
+    def refined(self, reach: Gramian, sight: Gramian) -> Truncated:
+        """Beyond doubles, project on the dominant invariant subspace of Wc·Wo instead.
+
+        The errors keep their signs, so those that only change the basis do not reach the response.
+        """
+        field, r = reach.W.field, len(self.A)
+        assert isinstance(field, DoubleDoubles)
+        right, left = invariant_subspace(
+            reach.W @ sight.W, lambda squares: np.argsort(np.argsort(-squares.real)) < r
+        )
+        A, B, C = left @ (reach.A @ right), left @ reach.B, sight.B.H @ right
+        if not are_stable(poles := rough_eigenvalues(A.rounded()), self._discrete):
+            raise InDoubt
+        rates = continuous_poles(poles, self._discrete)
+        sharpest = rates[np.argsort(-rates.real)].imag[:MOST_RESONANCES]
+        points = boundary_point(np.unique([0, *sharpest]), self._discrete)
+        complexes = field.complexes
+        a, b, c = (M.to(complexes) for M in (A, B, C))
+        values = [c @ (complexes.constant(x * np.eye(r)) - a).solve(b) for x in points]
+        # As in doubles, the response is judged beside the largest Hankel value.
+        response = vstack([*values, complexes.constant(np.full((1, b.shape[1]), self.sigma[0]))])
+        # The rounded matrices are balanced by the Gramians that they inherit.
+        Wc, Wo = left @ reach.W @ left.H, right.H @ sight.W @ right
+        T = field.constant(balancing_basis(Wc.rounded(), Wo.rounded())[0])
+        A, B, C = (field.midpoint(M) for M in (T.solve(A @ T), T.solve(B), C @ T))
+        sizes = field.constant(np.array([[self.sigma[0]], [self.bound]]))
+        return Truncated(A, B, C, sizes, response, self.is_tied)
 
     def distance(self, other: _Projection) -> float:
         """The largest difference of the two responses."""

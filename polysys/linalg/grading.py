@@ -1,4 +1,4 @@
-"""Units in which each state is as easy to reach as to observe.
+"""Units, or a whole basis, in which each state is as easy to reach as to observe.
 
 Balancing A does not see a response that fades along a chain, as in a lossy rod. The two Gramians
 are then large at opposite ends, and a gain of 1e-30 is lost in their rounding errors. Dividing each
@@ -10,9 +10,10 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import scipy.linalg
 
 from polysys.domains import Array
-from polysys.domains.floats import log_moduli, routine
+from polysys.domains.floats import EPSILON, adjoint, log_moduli, norm, product, routine
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.linalg.region import continuous_poles
 
@@ -47,3 +48,33 @@ def response_units(A: Array, B: Array, C: Array, discrete: bool) -> Array:
         return np.zeros(len(A), int)
     exponents = np.where(is_known, exponents - np.median(exponents[is_known]), 0)
     return np.asarray(exponents.round().astype(int))
+
+
+def raised_diagonal(W: Array) -> Array:
+    """Return the moduli of the diagonal, with mere noise raised to the level of rounding."""
+    sizes = abs(W.diagonal())
+    return np.asarray(np.maximum(sizes, EPSILON * (sizes.max() or 1)))
+
+
+def _principal_axes(W: Array) -> tuple[Array, Array, Array]:
+    """Return (r, U, d) with |W| = Fᴴ·F for F = diag(r)·Uᴴ·diag(d), but for rounding. No r is 0."""
+    d = np.sqrt(raised_diagonal(W))
+    values, U = scipy.linalg.eigh(W / d / d[:, None])
+    return np.sqrt(np.maximum(abs(values), EPSILON * abs(values).max() or 1)), U, d
+
+
+def normalising_basis(W: Array) -> tuple[Array, float]:
+    """Return the T for which Tᴴ·W·T holds only ±1, and the reciprocal of W's condition number."""
+    roots, U, d = _principal_axes(W)
+    return U / roots / d[:, None], float(roots.min() / roots.max()) ** 2
+
+
+def balancing_basis(Wc: Array, Wo: Array) -> tuple[Array, float]:
+    """Return the T for which T⁻¹·Wc·T⁻ᴴ and Tᴴ·Wo·T are diagonal and equal, and their imbalance.
+
+    That is the factor by which T shrinks them. It is 1 for Gramians that are balanced already.
+    """
+    Fc, Fo = (r[:, None] * adjoint(U) * d for r, U, d in map(_principal_axes, (Wc, Wo)))
+    _, sigma, V = scipy.linalg.svd(product(Fo, adjoint(Fc)))
+    sigma = np.maximum(sigma, EPSILON**2 * sigma[0])
+    return product(adjoint(Fc), adjoint(V)) / np.sqrt(sigma), norm(Fc) * norm(Fo) / sigma.sum()

@@ -228,3 +228,57 @@ def test_a_transfer_function_beyond_doubles_is_refused_with_advice_that_works(co
     assert ps.PolySystem(R, **data).to_control().nstates == 2 * count
     if count == 10:
         assert ps.PolySystem(R, **data, domain="exact").transfer_matrix().shape == (1, 1)
+
+
+def chebyshev(order, **options):
+    """A cascade of sections in state space. Its eigenvectors are nearly dependent."""
+    sos = scipy.signal.cheby1(order, 1, 0.44, output="sos", **options)
+    parts = [control.ss(control.tf(x[:3] / x[:3].max(), x[3:], not options)) for x in sos]
+    return control.series(*parts)
+
+
+def test_a_cut_between_nearly_equal_hankel_values_is_refined():
+    G = chebyshev(24)
+    sigma = ps.hankel_singular_values(G)
+    assert sigma[3] - sigma[4] < 1e-5 * sigma[0]
+    reduced, bound = ps.balanced_reduction(G, 4)
+    with flint.ctx.workprec(300):
+        A, B, C = (flint.arb_mat(M.tolist()) for M in (G.A, G.B, G.C))
+        Wc, Wo, power = B * B.transpose(), C.transpose() * C, A
+        for _ in range(18):
+            Wc, Wo = Wc + power * Wc * power.transpose(), Wo + power.transpose() * Wo * power
+            Wc, Wo, power = Wc.mid(), Wo.mid(), (power * power).mid()
+        values, V = flint.acb_mat(Wc * Wo).eig(right=True, algorithm="approx")
+        kept = np.argsort([-float(x.real) for x in values])[:4].tolist()
+        V = flint.acb_mat([[V[i, j].mid() for j in kept] for i in range(24)])
+        W = V.transpose() * Wo
+        true = [complex((C * V * (W * V * z - W * A * V).solve(W * B))[0, 0]) for z in (1, 1j, -1)]
+    assert abs(reduced(np.array([1, 1j, -1])).ravel() - true).max() < 1e-7 * sigma[0]
+    assert bound == pytest.approx(2 * sigma[4:].sum())
+
+
+def test_hankel_values_of_a_long_chebyshev_filter_tend_to_those_of_its_ripple():
+    G = chebyshev(56, analog=True)
+    sigma, peak = ps.hankel_singular_values(G), ps.hinf_norm(G)
+    valley = peak * 10**-0.05
+    assert sigma[[0, -1]] == pytest.approx([(peak + valley) / 2, (peak - valley) / 2], rel=1e-7)
+
+
+def test_a_chain_of_forty_integrators_is_solved_on_new_states():
+    n = 40
+    X, poles, G = ps.care(np.eye(n, k=1), np.eye(n)[:, -1:], np.diag([1.0] + [0] * (n - 1)))
+    # The loop is Butterworth's, whose coefficients are products of cosines over sines.
+    angles = np.pi / (2 * n) * np.arange(n)
+    true = np.append(1, np.cumprod(np.cos(angles[:-1]) / np.sin(angles[1:])))
+    assert G[0] == pytest.approx(true, rel=1e-7) and X[-1] == pytest.approx(true, rel=1e-7)
+    assert abs(poles) == pytest.approx(np.ones(n), rel=1e-7)
+
+
+def test_a_plant_far_from_normal_gets_its_regulator_on_balanced_states():
+    G = chebyshev(56, analog=True)
+    C = G.C / ps.hinf_norm(G)
+    _, poles, _ = ps.care(G.A, G.B, C.T @ C)
+    # The poles are the stable zeros of 1 + G~·G, which is 1 + 1/(1 + ε²·T²) for Chebyshev's T.
+    angles = (np.arange(56) + 0.5) * np.pi + 1j * np.arcsinh(np.sqrt(2 / (10**0.1 - 1)))
+    true = -0.44j * np.cos(angles / 56)
+    assert max(abs(poles - x).min() for x in true) < 1e-7

@@ -10,6 +10,7 @@ from polysys.algebra.relations import krylov_rows
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.domains import Array, Element, Matrix, hstack
 from polysys.domains.bounded import Bounded
+from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import EPSILON, product
 from polysys.domains.matrix import complement
 from polysys.errors import NoSolutionError
@@ -86,3 +87,19 @@ def refuse_in_doubles(equation: Riccati) -> None:
     for kind, flags in enumerate([is_hidden(found.left, B, mixing) & (margins <= errors), unseen]):
         if flags.any():
             raise NoStabilising(kind, found.values[flags][0])
+
+
+def has_boundary_eigenvalue(equation: Riccati) -> bool:
+    """Tell whether doubles show an eigenvalue of the pencil that lacks its mirror image.
+
+    It is then its own, and so lies on the boundary of stability. False proves nothing.
+    """
+    try:
+        with np.errstate(all="ignore"):
+            spectrum = equation.to(Bounded(equation.field.is_real, CLEAR)).spectrum()
+    except (InDoubt, Singular):
+        return False
+    values, errors = spectrum.rounded()[:, 0], SURE * spectrum.bounds()[:, 0]
+    is_apart = abs(values[:, None] - values) > 3 * (errors[:, None] + errors)
+    is_near = abs(stability_margin(values, equation.discrete)) <= errors
+    return bool((is_near & (is_apart.sum(axis=1) == len(values) - 1)).any())

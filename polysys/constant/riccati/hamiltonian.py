@@ -129,6 +129,12 @@ class Riccati:
         E = self.E and times_powers_of_two(self.E, -rows, x)
         return Riccati(A, B, Q, R, S, self.discrete, E)
 
+    def in_basis(self, T: Matrix, inverse: Matrix) -> Riccati:
+        """Return a standard equation on the states T⁻¹·x."""
+        A, B, Q, R, S = self.matrices
+        Q = T.H @ Q @ T
+        return Riccati(inverse @ (A @ T), inverse @ B, (Q + Q.H) / 2, R, T.H @ S, self.discrete)
+
     def pencil(self) -> tuple[Matrix, Matrix]:
         """(M, N): the state, the costate and the input of an optimal motion have N·v′ = M·v."""
         A, B, Q, R, S = self.matrices

@@ -219,10 +219,10 @@ def _residual(discrete: bool, X: Matrix, A: Matrix, B: Matrix, *cost: Matrix) ->
     return Q - S @ R.solve(S.H)
 
 
-def refine(equation: Riccati) -> Matrix:
+def refine(equation: Riccati, guess: Matrix | None = None) -> Matrix:
     """Beyond doubles, return X of a standard equation by Newton's iteration on one Schur form.
 
-    `InDoubt` means that doubles find no solution to start from.
+    It starts from the `guess`, or from what doubling finds in doubles; `InDoubt` if that fails.
     """
     field = equation.field
     assert isinstance(field, MultiPrecision)
@@ -230,7 +230,7 @@ def refine(equation: Riccati) -> Matrix:
         rounded = equation.to(doubles(field.is_real))
     except InputError:
         raise InDoubt from None
-    for start in _starts(rounded):
+    for start in _starts(rounded) if guess is None else [guess]:
         with suppress(InDoubt, Singular):
             X, loop = _converged(rounded, start)
             residual = partial(_residual, equation.discrete)

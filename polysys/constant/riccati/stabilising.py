@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -12,6 +14,7 @@ from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.accuracy.estimates import data_error, own_error
 from polysys.accuracy.tolerances import (
     AS_GIVEN,
+    CLEAR,
     HOPELESS,
     NOISE,
     SIX_DIGITS,
@@ -21,11 +24,12 @@ from polysys.accuracy.tolerances import (
     ZERO_BITS,
 )
 from polysys.accuracy.units import dynamic_range
-from polysys.constant.inertia import stability_on_rung
+from polysys.constant.inertia import inside, stability_on_rung
 from polysys.constant.riccati import existence, polishing
 from polysys.constant.riccati.doubling import doubled
 from polysys.constant.riccati.existence import NoStabilising, margin
 from polysys.constant.riccati.hamiltonian import Riccati, Stabilising, Units
+from polysys.constant.riccati.preconditioning import Preconditioner, by_doubling, by_gramians
 from polysys.domains import Array, Matrix, vstack
 from polysys.domains.balls import Balls, balls_of
 from polysys.domains.bounded import Bounded
@@ -48,6 +52,16 @@ def stabilising(equation: Riccati) -> Stabilising:
     return Stabilising(*units.restored(found.X, found.G), found.L, found.is_marginal)
 
 
+def _attempts(given: Riccati) -> Iterator[tuple[Callable[[Riccati], Stabilising], Units]]:
+    """Yield the ways to solve a regular equation by Newton's iteration, the cheapest first."""
+    is_precise = isinstance(given.field, MultiPrecision)
+    for units in given.choices_of_units():
+        yield _refined if is_precise else polishing.solve, units
+    if is_precise:  # the Gramians need the last choice of units, which suits the responses
+        yield partial(_refined_on_new_states, by_gramians), units
+        yield partial(_refined_on_new_states, by_doubling), given.units()
+
+
 def in_best_units(given: Riccati, *, if_regular: bool = False) -> Solved:
     """Solve the equation in units that suit it.
 
@@ -57,9 +71,8 @@ def in_best_units(given: Riccati, *, if_regular: bool = False) -> Solved:
     if not given.order:
         empty = Stabilising(given.A, given.B.T, field.complexes.zeros(0, 1))
         return empty, given, given.units()
-    solve = _refined if isinstance(field, MultiPrecision) else polishing.solve
-    for units in given.choices_of_units():
-        with suppress(InDoubt):
+    for solve, units in _attempts(given):
+        with suppress(InDoubt, Singular):
             return solve(equation := given.in_units(units)), equation, units
     if if_regular:
         raise InDoubt if isinstance(field, Bounded) else Singular
@@ -83,13 +96,13 @@ def loop_poles(solved: Solved, entrywise: float = math.inf) -> Matrix:
 
     def of_loop() -> Matrix:
         standard = equation.standard()
-        return L or eigenvalues(standard.A - standard.B @ G)
+        return L or eigenvalues(standard.A - standard.B @ G, unit=float(discrete and not entrywise))
 
     def of_spectrum() -> Matrix:
         spectrum = equation.spectrum(stable_half)
         return spectrum.take(stable_half(spectrum.rounded()[:, 0]).tolist())
 
-    best, least = None, math.inf
+    best, least, is_rough = None, math.inf, isinstance(equation.field, Bounded)
     for find in (of_loop, of_spectrum):
         with suppress(InDoubt):
             column = find()
@@ -98,7 +111,7 @@ def loop_poles(solved: Solved, entrywise: float = math.inf) -> Matrix:
             error = own_error([judged.logs()], entrywise)
             if best is None or error < least:
                 best, least = column, error
-            if least < math.log2(SIX_DIGITS / SPARE_FACTOR if L is None else SIX_DIGITS):
+            if least < math.log2(SIX_DIGITS if is_rough else SIX_DIGITS / SPARE_FACTOR):
                 break
     if best is None:
         raise InDoubt
@@ -117,13 +130,41 @@ def _refined(given: Riccati) -> Stabilising:
     """`InDoubt` means that the equation may be near to one with no stabilising solution."""
     with watching():  # no tolerance is needed where the solution is this well defined
         equation = given.to(given.field.strict).standard()
-        X = polishing.refine(equation)
-        loop = equation.A - equation.B @ (G := equation.gain(X))
-        assert isinstance(X, LayeredMatrix) and isinstance(loop, LayeredMatrix)
-        is_regular = data_error([X.logs()], 0) < math.log2(HOPELESS / SURE)
-        if not (is_regular and all(stability_on_rung(loop, equation.discrete))):
-            raise InDoubt
+        _require_insensitive(X := polishing.refine(equation))
+        _require_stable(equation.A - equation.B @ (G := equation.gain(X)), equation.discrete)
     return Stabilising(*_with_descriptor(given, X, G), None)
+
+
+def _refined_on_new_states(precondition: Preconditioner, given: Riccati) -> Stabilising:
+    """The same in a basis that suits the closed loop, which also gives its poles.
+
+    There the last digit of the data moves the gain a long way, for it moves the best basis. So the
+    loop is judged as given, and the spectrum of the equation shows how far its poles may move.
+    """
+    field = given.field.strict
+    assert isinstance(field, MultiPrecision)
+    with watching():
+        equation, to_new, guess = precondition(given.to(field).standard())
+        G = equation.gain(X := polishing.refine(equation, guess))
+        _require_insensitive(solution := to_new.H @ X @ to_new)
+        _require_stable(field.as_given(equation.A - equation.B @ G), equation.discrete)
+        solved = Stabilising(X, G, None), equation, equation.units()
+        L = loop_poles(solved, 0 if equation.discrete else math.inf)
+        if not all(inside(L.to(Bounded(False, CLEAR)), equation.discrete)):
+            raise InDoubt
+    return Stabilising(*_with_descriptor(given, solution, G @ to_new), L.to(given.field.complexes))
+
+
+def _require_insensitive(X: Matrix) -> None:
+    assert isinstance(X, LayeredMatrix)
+    if not data_error([X.logs()], 0) < math.log2(HOPELESS / SURE):
+        raise InDoubt
+
+
+def _require_stable(loop: Matrix, discrete: bool) -> None:
+    assert isinstance(loop, LayeredMatrix)
+    if not all(stability_on_rung(loop, discrete)):
+        raise InDoubt
 
 
 def _in_balls(given: Riccati) -> Stabilising:

@@ -1,0 +1,84 @@
+"""Bases of the states in which Newton's iteration for a Riccati equation can work in doubles.
+
+A closed loop may be so far from normal that rounding its entries makes it unstable, and no scaling
+of the states helps. It is a contraction, and bears rounding, on states where a Lyapunov function
+is the identity. The change of basis is found in doubles, and applied with more bits.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+from polysys.accuracy.tolerances import TRUSTED
+from polysys.constant import rungs
+from polysys.constant.inertia import stability_on_rung
+from polysys.constant.riccati.doubling import doubled
+from polysys.constant.riccati.existence import has_boundary_eigenvalue
+from polysys.constant.riccati.hamiltonian import Riccati
+from polysys.domains import Array, FloatMatrix, Matrix
+from polysys.domains.double_double import DoubleDoubles
+from polysys.domains.failures import InDoubt
+from polysys.domains.layered import LayeredField, LayeredMatrix
+from polysys.domains.midpoints import on_midpoints
+from polysys.domains.multiprecision import MultiPrecision
+from polysys.linalg.grading import balancing_basis, normalising_basis
+
+MOST_STEPS = 36
+"""Doubling then reaches modes that decay 10¹⁰ times more slowly than the typical one."""
+
+
+class Preconditioned(NamedTuple):
+    """A standard equation on new states, and the map from the given states to those."""
+
+    equation: Riccati
+    to_new: Matrix
+    guess: Matrix | None = None
+    """The solution on the new states in doubles, if it was found on the way."""
+
+    def in_basis(self, basis: Array) -> tuple[Preconditioned, Matrix]:
+        """Change the basis once more, and return that change in the equation's field too."""
+        field = self.equation.field
+        assert isinstance(field, LayeredField)
+        inverse = (T := field.constant(basis)).inverse()
+        return Preconditioned(self.equation.in_basis(T, inverse), inverse @ self.to_new), T
+
+
+Preconditioner: TypeAlias = Callable[[Riccati], Preconditioned]
+
+
+def by_gramians(equation: Riccati) -> Preconditioned:
+    """Balance the Gramians of a stable plant. In balls they would cost more than `by_doubling`."""
+    A, field = equation.A, equation.field
+    assert isinstance(A, LayeredMatrix)
+    if not (isinstance(field, DoubleDoubles) and stability_on_rung(A, equation.discrete).holds):
+        raise InDoubt
+    result = Preconditioned(equation, field.eye(equation.order))
+    for _ in range(2):  # doubles resolve half of the bits at a time
+        A, B, Q, _R, S = (field.midpoint(M) for M in result.equation.matrices)
+        operator = rungs.lyapunov_operator(A, equation.discrete)
+        Wc = operator.solve(-B @ B.H)
+        Wo = operator.dual().solve(-Q if Q.rounded().any() else -S @ S.H)
+        result = result.in_basis(balancing_basis(Wc.rounded(), Wo.rounded())[0])[0]
+    return result
+
+
+def by_doubling(equation: Riccati) -> Preconditioned:
+    """Make X the identity, for it is a Lyapunov function. One run with more bits finds it."""
+    field = equation.field
+    assert isinstance(field, MultiPrecision)
+    if has_boundary_eigenvalue(equation):
+        raise InDoubt
+
+    def compute(A: Matrix, B: Matrix, Q: Matrix, R: Matrix, S: Matrix) -> Matrix:
+        return doubled(Riccati(A, B, Q, R, S, equation.discrete), field.bits // 2, MOST_STEPS)
+
+    X = on_midpoints(compute, *equation.matrices)
+    result = Preconditioned(equation, field.eye(equation.order))
+    for _ in range(field.bits // 52):  # doubles resolve so many bits of X's eigenvalues at a time
+        basis, least = normalising_basis(X.rounded())
+        result, T = result.in_basis(basis)
+        X = T.H @ X @ T
+        if least > TRUSTED:
+            break
+    return result._replace(guess=FloatMatrix.of(X.rounded()))
