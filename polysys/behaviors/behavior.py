@@ -312,8 +312,8 @@ class Behavior(Represented):
     @property
     def is_controllable(self) -> bool:
         """Whether R has the same rank at every point."""
-        if (state := self._own_state()) and state.inputs:
-            return True
+        if self._state and (answer := self._state.is_controllable) is not None:
+            return answer
         return self._ask(lambda R: not zero_matrix(R).shape[0], subject="controllability")
 
     def controllability_conditions(self) -> list[sympy.Expr]:
@@ -343,15 +343,16 @@ class Behavior(Represented):
         >>> Behavior("[1, -(s^2 + 3s + 2)]").poles()
         [-2, -1]
         """
-        if state := self._own_state(free := self._free(inputs)):
-            return state.poles()
+        if self._observable_form(free := self._free(inputs)):
+            assert self._state
+            return self._state.poles()
         modes = Derived(modes_of, self._rows, free, aim=DEGREES, tol=self._tol)
         return exported_eigenvalues("a pole", modes.decided("the order"))
 
     @property
     def is_stabilizable(self) -> bool:
         """Whether R loses rank at stable points only."""
-        if self._own_state():  # it is controllable, or the stable loop of an optimal controller
+        if self._state and self._state.is_surely_stabilizable:
             return True
         modes = Derived(zero_matrix, self._rows, tol=self._tol).decided("stabilisability")
         return verdict(lambda A: A, modes, is_discrete(self._dt))

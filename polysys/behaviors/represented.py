@@ -91,17 +91,17 @@ class Represented(Typeset):
     def _field(self) -> Field:
         return self._steps[-1].field
 
-    def _own_state(self, free: list[int] | None = None) -> StateModel | None:
-        """Return the state form that this was made from, if it is minimal and has these inputs."""
+    def _observable_form(self, free: list[int] | None = None) -> Derived[Realization] | None:
+        """Return a state form of least order with these inputs, if one can be had without R."""
         state = self._state
-        return state if state and free in (None, state.inputs) and state.is_minimal else None
+        return state.observable_form if state and free in (None, state.inputs) else None
 
     def _state_form(self, free: list[int], *, at_rest: bool = False) -> Derived[Realization]:
         """Return a state form with these inputs. It is observable, unless it starts `at_rest`."""
         state = self._state
         if state and free == state.inputs and (at_rest or state.is_minimal_as_given):
             return state.form
-        return Derived(state_form, self._rows, free, aim=AS_GIVEN)
+        return self._observable_form(free) or Derived(state_form, self._rows, free, aim=AS_GIVEN)
 
     @property
     def _lag(self) -> int:
@@ -243,8 +243,8 @@ class Represented(Typeset):
     @property
     def mcmillan_degree(self) -> int:
         """The least dimension of a state."""
-        if state := self._own_state():
-            return state.form.roughly.order
+        if form := self._observable_form():
+            return form.roughly.order
         return self._ask(lambda R: sum(R.T.column_degrees()), subject="the order")
 
     @property

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from polysys.accuracy import Derived
+from operator import attrgetter
+
+from polysys.accuracy import AS_GIVEN, Derived
 from polysys.accuracy.eigenvalues import in_order
 from polysys.accuracy.tolerances import SMALL_ORDER
 from polysys.behaviors.operations import as_fraction
@@ -15,8 +17,10 @@ from polysys.lifting.canonical import cut_and_shift
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.minimal import exact_order, minimal
 from polysys.systems.model import Model
+from polysys.systems.observability import observable_order, observable_part
 from polysys.systems.poles import poles
 from polysys.systems.realization import Realization
+from polysys.systems.stability import verdict
 from polysys.values import Value, cached_property
 
 
@@ -73,25 +77,67 @@ class StateModel(Value):
         return list(range(self._system[0].W.shape[1] if self._system else 0))
 
     @cached_property
-    def is_minimal(self) -> bool:
-        """Whether no mode is hidden, even within rounding. A system is then controllable."""
+    def _is_minimal(self) -> bool:
+        """Whether no mode is hidden, even within rounding."""
         if self._system is None:
             return True
         with gathered() as doubts:
             return minimal(*self._system) is self._system[0] and not doubts
 
     @cached_property
-    def is_minimal_as_given(self) -> bool:
-        """As `is_minimal`, but a large model may have all but hidden modes."""
+    def _is_large(self) -> bool:
+        """Whether ranks modulo a prime can spare the search for R, and the order makes that pay."""
         model = self._system and self._system[0]
-        if model and model.order > SMALL_ORDER and exact_order(model) == model.order:
+        return bool(model and model.order > SMALL_ORDER and model.modulo_prime)
+
+    @cached_property
+    def _observable(self) -> Model | None:
+        assert self._system
+        if self._is_large:
+            return observable_part(*self._system)
+        return self._system[0] if self._is_minimal else None
+
+    @cached_property
+    def observable_form(self) -> Derived[Realization] | None:
+        """A state form of least order, or None if only R can tell which modes w shows."""
+        if self._system is None or (model := self._observable) is self._system[0]:
+            return self._form
+        return model and Derived(state_of_model, model.source, aim=AS_GIVEN)
+
+    @cached_property
+    def is_minimal_as_given(self) -> bool:
+        """Whether `form` is minimal. A large one may have modes that are all but hidden."""
+        if self._system and self._is_large:
+            return exact_order(self._system[0]) == self._system[0].order
+        return self._is_minimal
+
+    @cached_property
+    def is_controllable(self) -> bool | None:
+        """Whether the inputs reach every mode that w shows, or None if only R can tell."""
+        if self._system is None:
+            return not self._form.roughly.order
+        if not self._is_large:
+            return self._is_minimal or None
+        model, discrete = self._system
+        if exact_order(model) != observable_order(model):
+            return False
+        dual = self._observable and self._observable.dual()
+        return True if dual and observable_part(dual, discrete) is dual else None
+
+    @property
+    def is_surely_stabilizable(self) -> bool:
+        """Whether it is controllable, or all its modes are stable. False proves nothing."""
+        if self._system is None or self.is_controllable:  # the first is an optimal loop
             return True
-        return self.is_minimal
+        model, discrete = self._system
+        with gathered():
+            return self._is_large and verdict(attrgetter("A"), model.source, discrete)
 
     def poles(self) -> Numbers:
+        """Return the poles of the `observable_form`."""
         if self._poles is None:
-            assert self._system
-            return poles(self._system[0])
+            assert self._observable
+            return poles(self._observable)
         column = self._poles.settled("a pole")
         return column.field.export_all(in_order(column))
 

@@ -23,10 +23,9 @@ from polysys.accuracy.tolerances import (
 )
 from polysys.domains import Matrix
 from polysys.domains.bounded import Bounded
-from polysys.domains.copies import residues
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import Floats
-from polysys.errors import IllConditionedWarning, SingularMatrixError, warn
+from polysys.errors import IllConditionedWarning, warn
 from polysys.systems.model import Model, Rosenbrock, States, rounded
 from polysys.systems.reachable import (
     Space,
@@ -65,17 +64,8 @@ def minimal(
 
 def exact_order(model: Model) -> int:
     """Return the least order for the data as given, from a rank modulo a prime; 0 if unknown."""
-    if not (isinstance(model.field, Floats) and model.field.is_real):
-        return 0
-    try:
-        if isinstance(given := model.source, Realization):
-            A, B, C = map(residues, (given.A, given.B, given.C))
-            found = Realization(A, B, C, given.D.map(residues))
-        else:
-            found = Realization.of(*(M.map(residues) for M in model.matrices))
-    except SingularMatrixError:
-        return 0
-    return reduction(found)[0].order if found.order == model.order else 0
+    exact = model.modulo_prime
+    return 0 if exact is None else reduction(exact)[0].order
 
 
 def _eliminated(found: Realization, space: Space = by_elimination) -> Realization:

@@ -7,10 +7,11 @@ from typing import NamedTuple, TypeAlias
 
 from polysys.accuracy import AS_GIVEN, Derived
 from polysys.accuracy.tolerances import CLEAR, DEGREES, Aim
-from polysys.domains import COMPLEXES, Field, Matrix
+from polysys.domains import COMPLEXES, REALS, Field, Matrix
 from polysys.domains.bounded import regular_inverse
+from polysys.domains.copies import residues
 from polysys.domains.floats import EPSILON
-from polysys.errors import InputError
+from polysys.errors import InputError, SingularMatrixError
 from polysys.messages import brief
 from polysys.notation.names import require_labels
 from polysys.polynomial.division import Divisor
@@ -226,6 +227,20 @@ class Model(Value):
     @cached_property
     def by_rows(self) -> States:
         return _tied(Derived(Realization.by_rows, *self._matrices, aim=DEGREES))
+
+    @cached_property
+    def modulo_prime(self) -> Realization | None:
+        """For real doubles, a realisation modulo a prime, whose ranks are those of the data."""
+        if self.field != REALS:
+            return None
+        if isinstance(given := self.source, Realization):
+            A, B, C = map(residues, (given.A, given.B, given.C))
+            return Realization(A, B, C, given.D.map(residues))
+        try:
+            exact = Realization.of(*(M.map(residues) for M in self._matrices))
+        except SingularMatrixError:
+            return None
+        return exact if exact.order == self.order else None
 
     def on_states(self, K: Derived[Matrix], aim: Aim) -> Derived[Matrix]:
         """Return a quadratic form in the state of `source` as one in that of `states`."""

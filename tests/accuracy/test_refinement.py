@@ -282,3 +282,23 @@ def test_a_plant_far_from_normal_gets_its_regulator_on_balanced_states():
     angles = (np.arange(56) + 0.5) * np.pi + 1j * np.arcsinh(np.sqrt(2 / (10**0.1 - 1)))
     true = -0.44j * np.cos(angles / 56)
     assert max(abs(poles - x).min() for x in true) < 1e-7
+
+
+def test_modes_that_an_end_of_a_long_chain_hardly_sees_are_poles_of_its_behaviour():
+    plant = next(x for x in plants("Chains of masses", 120, 0) if x.form == "ss")
+    behaviour = ps.Behavior.from_system(plant.system())
+    true = np.linalg.eigvals(plant.data[0])
+    assert behaviour.mcmillan_degree == 120 and behaviour.is_stabilizable
+    assert np.sort(abs(behaviour.poles())) == pytest.approx(np.sort(abs(true)), rel=1e-9)
+
+
+def test_a_behaviour_keeps_the_modes_that_are_seen_whether_or_not_they_are_excited():
+    (A, B, C), (other, _, sensor) = modal(44), modal(6, seed=1)
+    G, extra = S(A, B, C), np.linalg.eigvals(other)
+    unseen = G + S(other, sensor.T, 0 * sensor)
+    unexcited = G + S(other, 0 * sensor.T, sensor)
+    for system, more in (unseen, []), (unexcited, extra), (G + G, []):
+        behaviour, true = ps.Behavior.from_system(system), [*np.linalg.eigvals(A), *more]
+        assert behaviour.mcmillan_degree == len(true)
+        assert np.sort(behaviour.poles().imag) == pytest.approx(np.sort(np.imag(true)), rel=1e-8)
+        assert behaviour.is_controllable == (not len(more)) and behaviour.is_stabilizable
