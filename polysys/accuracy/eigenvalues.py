@@ -48,6 +48,8 @@ GRADED = 2.0**10
 
 Choice: TypeAlias = Callable[[Array], Array]
 """From eigenvalues in doubles to the places of those that are wanted."""
+Scale: TypeAlias = Callable[[Array], Array]
+"""From eigenvalues in doubles to the sizes beside which their errors are judged."""
 
 
 def every(values: Array) -> Array:
@@ -168,7 +170,7 @@ def _higher_orders(values: Array, changes: Array) -> Array:
     return errors
 
 
-def _in_double_doubles(A: Matrix, wanted: Choice, unit: float) -> Matrix:
+def _in_double_doubles(A: Matrix, wanted: Choice, scale: Scale) -> Matrix:
     field, n = A.field, A.shape[0]
     assert isinstance(field, DoubleDoubles)
     complexes = field.complexes
@@ -193,7 +195,7 @@ def _in_double_doubles(A: Matrix, wanted: Choice, unit: float) -> Matrix:
         values = T.rounded().diagonal()
         sizes, changes, own = map(np.exp2, complexes.logs(T.data))
         own = 2 * _coupling_errors(values, np.maximum(sizes + own, (sizes + own).T))
-        k, scales = judged(values), np.maximum(abs(values), unit)
+        k, scales = judged(values), scale(values)
         if (own < EPSILON * scales)[k].all():
             break
     beyond = _coupling_errors(values, np.sqrt(changes) * np.sqrt(changes.T))
@@ -216,13 +218,13 @@ def _in_balls(A: Matrix) -> Matrix:
 
 
 def eigenvalues(
-    A: Matrix, *, finds_origin: bool = False, wanted: Choice = every, unit: float = 0.0
+    A: Matrix, *, finds_origin: bool = False, wanted: Choice = every, scale: Scale = np.abs
 ) -> LayeredMatrix:
     """Return them as a column, for the data as given. Sections in series keep their own.
 
     With `finds_origin`, a large block does not leave doubles for the digits of what is only noise.
-    Those that are not `wanted` may have fewer digits than the rung could give them, and so may
-    those that are smaller than the `unit`.
+    Those that are not `wanted` may have fewer digits than the rung could give them. The others
+    need their digits beside their `scale`.
     """
     assert isinstance(A, LayeredMatrix)
     field, complexes = A.field, A.field.complexes
@@ -237,7 +239,7 @@ def eigenvalues(
             find = (
                 _in_balls
                 if isinstance(field, Balls)
-                else partial(_in_double_doubles, wanted=wanted, unit=unit)
+                else partial(_in_double_doubles, wanted=wanted, scale=scale)
             )
             with watching():
                 parts.append(find(block.to(field.strict)).to(complexes))

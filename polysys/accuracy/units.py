@@ -11,6 +11,9 @@ from polysys.domains.floats import two_to
 from polysys.domains.layered import LayeredMatrix
 from polysys.linalg.schur import balance
 
+MOST_OCTAVES = 400
+"""LAPACK's balancing stalls on larger entries, which a companion matrix of high order has."""
+
 
 def log_sizes(M: Matrix) -> Array:
     """log₂ of the moduli of a matrix of floats of any kind; −∞ for zero."""
@@ -47,6 +50,16 @@ def balancing_units(A: Matrix) -> Array:
     return np.zeros(A.shape[0], dtype=int) if d is None else np.log2(d).astype(int)
 
 
+def _least_squares_units(logs: Array) -> Array:
+    """Return the exponents that bring the logarithms of the nonzero entries nearest together."""
+    links, entries = (logs > -np.inf).astype(float), _finite(logs)
+    net = links.sum(axis=1, keepdims=True) - links.sum(axis=0)[:, None]
+    laplacian = np.diag((links + links.T).sum(axis=1)) - links - links.T
+    normal = np.block([[laplacian, net], [net.T, links.sum()]])
+    sums = np.append(entries.sum(axis=1) - entries.sum(axis=0), entries.sum())
+    return np.asarray(np.linalg.lstsq(normal, sums, rcond=None)[0][:-1].round())
+
+
 def state_units(A: Matrix, B: Matrix, C: Matrix) -> Array:
     """The e for which the states x/2ᵉ make the entries of a model of like size."""
     if A.field.is_exact:
@@ -55,6 +68,11 @@ def state_units(A: Matrix, B: Matrix, C: Matrix) -> Array:
     b, c = b.max(axis=1, initial=-np.inf), c.max(axis=0, initial=-np.inf)
     if not np.isfinite(top := a.max(initial=-np.inf)):
         return np.zeros(len(a), dtype=int)
+    first = np.zeros(len(a))
+    if top > MOST_OCTAVES:
+        first = _least_squares_units(a)
+        a, b, c = a + first - first[:, None], b - first, c + first
+        top = a.max()
     sizes = np.exp2(a - top, where=a > -np.inf, out=np.zeros(a.shape, order="F"))
     # The signals' own units drop out, since B and C are brought to the size of the balanced A.
     alone, d = balance(sizes)
@@ -69,7 +87,7 @@ def state_units(A: Matrix, B: Matrix, C: Matrix) -> Array:
     more = np.zeros(len(a)) if d is None else np.log2(d[:-1])
     # A unit input moves the states by about 1: a matrix exponential that holds B needs that.
     common = _finite((b - more).max() - top - np.log2(typical))
-    units: Array = (e + more + np.round(common)).astype(int)
+    units: Array = (first + e + more + np.round(common)).astype(int)
     return units
 
 

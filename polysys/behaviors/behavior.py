@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 import sympy
 
@@ -48,7 +48,6 @@ from polysys.behaviors.operations import (
 )
 from polysys.behaviors.recipe import Recipe, doubt_values
 from polysys.behaviors.regulators import (
-    Regulator,
     optimal_loop,
     optimal_poles,
     regulator,
@@ -106,6 +105,8 @@ from polysys.systems.sections import flat_row
 from polysys.systems.signals import in_signals
 from polysys.systems.stability import verdict
 from polysys.values import cached_property
+
+T = TypeVar("T")
 
 
 class Behavior(Represented):
@@ -660,7 +661,7 @@ class Behavior(Represented):
                 "numbers; give any parameters values with subs"
             )
         context, discrete = (self._variables, self._var, self._dt, self._tol), is_discrete(self._dt)
-        if not (field.precision and (solved := self._regulator(form))):
+        if not (field.precision and (solved := self._by_riccati(regulator, form))):
             data = self._rows, form._form, self._dt
             return self._of(optimal_rows, data, *context, field=floats_for(field), aim=PRECISELY)
         loop = Derived(optimal_loop, solved, aim=IN_NORM)
@@ -672,12 +673,12 @@ class Behavior(Represented):
         )
         return made
 
-    def _regulator(self, form: QDF, *, anti: bool = False) -> Derived[Regulator] | None:
-        """Return the solved Riccati equation of a constant form, if it is a regular one."""
+    def _by_riccati(self, compute: Callable[..., T], form: QDF, *more: Any) -> Derived[T] | None:
+        """Return ``compute(state form, form, discrete, *more)``, if a Riccati equation gives it."""
         if self._tol is not None or max(form._Phi.degrees) > 0 or not self.n_inputs:
             return None
-        data = self._state_form(self._free(None)), form._form, is_discrete(self._dt), anti
-        solved = Derived(regulator, *data, aim=IN_NORM)
+        data = self._state_form(self._free(None)), form._form, is_discrete(self._dt), *more
+        solved = Derived(compute, *data, aim=IN_NORM)
         try:
             _ = solved.roughly
         except (NoSolutionError, Singular):

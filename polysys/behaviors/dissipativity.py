@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import sympy
@@ -15,10 +14,11 @@ from polysys.accuracy.ladder import holds_within
 from polysys.accuracy.tolerances import LOOSE, PRECISELY, SMALL_ORDER
 from polysys.behaviors.conditions import FEWER, dissipative_where, inflow, listed, stored_where
 from polysys.behaviors.differential_forms import QDF
-from polysys.behaviors.regulators import Regulator, extracting_frequency, proves_nonnegative_storage
+from polysys.behaviors.regulators import extracting_frequency, proves_nonnegative_storage, storage
 from polysys.behaviors.supply import OnImage, in_radians
 from polysys.console import printable
 from polysys.constant.riccati.stabilising import AIM
+from polysys.domains import Matrix
 from polysys.domains.exported import Constant, Real
 from polysys.domains.floats import floats_for
 from polysys.errors import InputError, NoSolutionError, TooLargeError
@@ -91,8 +91,8 @@ class Dissipativity(Value):
 
     _behavior: Behavior
     _supply: QDF
-    _regulator: Derived[Regulator] | None = None
-    """The solved Riccati equation, if a state form has one. The supply is then dissipative."""
+    _storage: Derived[Matrix] | None = None
+    """The smallest storage on the state form, if a Riccati equation has given it."""
     _frequency: Real | None = None
 
     @classmethod
@@ -117,13 +117,13 @@ class Dissipativity(Value):
         """Decide on the state form, if the supply is constant and the answer is clear."""
         behavior, supply = self._behavior, self._supply
         assert behavior._state
-        self._regulator, form = behavior._regulator(supply), behavior._state.form
+        self._storage, form = behavior._by_riccati(storage, supply, False), behavior._state.form
         is_constant = max(supply._Phi.degrees) < 1 and behavior.n_inputs
-        if not self._regulator and is_constant and form.roughly.order > SMALL_ORDER:
+        if not self._storage and is_constant and form.roughly.order > SMALL_ORDER:
             data = form, supply._form, is_discrete(behavior.dt)
             omega = Derived(extracting_frequency, *data, aim=AS_GIVEN).value
             self._frequency = None if omega is None else omega / (behavior.dt or 1)
-        return bool(self._regulator) or self._frequency is not None
+        return bool(self._storage) or self._frequency is not None
 
     @cached_property
     def _image(self) -> Derived[OnImage]:
@@ -145,7 +145,7 @@ class Dissipativity(Value):
     @property
     def is_lossless(self) -> bool:
         """Whether the supply is itself the derivative of a storage function."""
-        if self._regulator:
+        if self._storage:
             return False
         return bool(Derived(lambda image: image.Z.is_zero(), self._image).value)
 
@@ -191,12 +191,10 @@ class Dissipativity(Value):
         array([[1.]])
         """
         behavior = self._behavior
-        if self._regulator and behavior._model and not (largest and behavior.dt):
-            solved = behavior._regulator(self._supply, anti=True) if largest else self._regulator
-            if solved:
-                X = Derived(attrgetter("X"), solved, aim=AIM)
-                K = behavior._model[0].on_states(X, AIM).settled("the storage matrix")
-                return (K if largest else -K).export()
+        if self._storage and behavior._model:
+            K = behavior._by_riccati(storage, self._supply, True) if largest else self._storage
+            if K:
+                return behavior._model[0].on_states(K, AIM).settled("the storage matrix").export()
         factor = self._factors[bool(largest)].decided("the storage function")
         data = self._image, factor, self._behavior._state_map
         aim = AS_GIVEN._replace(tolerances=PRECISELY.tolerances, rough=0)
@@ -214,7 +212,7 @@ class Dissipativity(Value):
         """
         if not self.is_dissipative:
             return False
-        if self._regulator and (state := self._behavior._state):
+        if self._storage and (state := self._behavior._state):
             data = state.form, self._supply._form, is_discrete(self._behavior.dt)
             if Derived(proves_nonnegative_storage, *data, aim=AS_GIVEN).value:
                 return True

@@ -8,7 +8,6 @@ u + G·x less the rate of xᴴ·X·x. So u = −G·x is optimal, and −X is the
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +17,12 @@ from polysys.accuracy.tolerances import SIX_DIGITS, SURE
 from polysys.algebra.relations import relations
 from polysys.constant.inertia import stability_on_rung
 from polysys.constant.riccati.hamiltonian import Riccati
+from polysys.constant.riccati.inequality import extreme_solution
 from polysys.constant.riccati.stabilising import Solved, in_best_units, loop_poles
 from polysys.domains import Matrix
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import doubles
-from polysys.domains.hermitian import signs
+from polysys.domains.hermitian import is_definite, signs
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.multiprecision import watching
 from polysys.domains.stacked import adjoints
@@ -75,19 +75,23 @@ def extracting_frequency(form: Realization, supply: Bivariate, discrete: bool) -
     return float(frequencies[excess.argmin()]) if excess.min() < -1 else None
 
 
-def regulator(form: Realization, cost: Bivariate, discrete: bool, anti: bool) -> Regulator:
-    """On a rung, solve the equation; `Singular` unless it is regular, with a positive weight.
+def storage(form: Realization, supply: Bivariate, discrete: bool, largest: bool) -> Matrix:
+    """On a rung, return the matrix of the smallest storage function, or of the `largest`.
 
-    With `anti` time runs backwards, and X is the required supply. That needs continuous time.
+    `Singular` means that the state form cannot tell whether there is one.
     """
+    X = extreme_solution(_equation(form, supply, discrete), anti=largest)
+    return X if largest else -X
+
+
+def regulator(form: Realization, cost: Bivariate, discrete: bool) -> Regulator:
+    """On a rung, solve the equation; `Singular` unless it is regular, with a positive weight."""
     given = _equation(form, cost, discrete)
-    positive = [1] * given.R.shape[0]
-    if not discrete and signs(given.R) != positive:
+    if not (discrete or is_definite(given.R)):
         raise Singular
-    given = replace(given, A=-given.A, B=-given.B) if anti else given
     solved = in_best_units(given, if_regular=True)
     solution, equation, units = solved
-    if discrete and signs(equation.R + equation.B.H @ solution.X @ equation.B) != positive:
+    if discrete and not is_definite(equation.R + equation.B.H @ solution.X @ equation.B):
         raise Singular
     return Regulator(form, *units.restored(solution.X, solution.G), solved)
 

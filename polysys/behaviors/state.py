@@ -102,7 +102,7 @@ class StateModel(Value):
         """A state form of least order, or None if only R can tell which modes w shows."""
         if self._system is None or (model := self._observable) is self._system[0]:
             return self._form
-        return model and Derived(state_of_model, model.source, aim=AS_GIVEN)
+        return None if model is None else Derived(state_of_model, model.source, aim=AS_GIVEN)
 
     @cached_property
     def is_minimal_as_given(self) -> bool:

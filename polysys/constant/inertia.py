@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from polysys.accuracy.eigenvalues import eigenvalues, is_large
-from polysys.accuracy.tolerances import CLEAR, DAMPING, NEAR, SURE
+from polysys.accuracy.tolerances import CLEAR, DAMPING, NEAR, SPARE_DIGITS, SURE
 from polysys.constant import rungs
-from polysys.domains import Matrix
+from polysys.domains import Array, Matrix
 from polysys.domains.balls import Balls
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt
@@ -60,11 +60,16 @@ def stability_on_rung(A: LayeredMatrix, discrete: bool) -> Verdict:
             return Verdict(True, True)
     if isinstance(field, Bounded):
         raise InDoubt
+
+    def scale(poles: Array) -> Array:  # three digits of a margin are enough for its sign
+        sizes = abs(stability_margin(poles, discrete)) / SPARE_DIGITS / 1e3
+        return np.asarray(np.maximum(abs(poles), sizes))
+
     if not is_large(A):
-        return inside(eigenvalues(A, unit=float(discrete)), discrete)
+        return inside(eigenvalues(A, scale=scale), discrete)
     if not isinstance(field, Balls):
         with suppress(InDoubt):
-            return inside(eigenvalues(A, unit=float(discrete)), discrete)
+            return inside(eigenvalues(A, scale=scale), discrete)
     return Verdict(are_stable(rough_eigenvalues(A.rounded()), discrete), False)
 
 

@@ -243,8 +243,8 @@ class Balls(MultiPrecision):
         self.spend(max(len(A), len(B)) * n * n * (n + B.shape[2]))
         try:  # preconditioned, so that the balls do not grow with every row
             return self._layerwise(lambda P, Q: P.solve(Q, algorithm="precond"), A, B)
-        except ZeroDivisionError:
-            raise InDoubt from None
+        except ZeroDivisionError:  # FLINT does not scale the rows and columns
+            return None
 
     def refined(
         self,

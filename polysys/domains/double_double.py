@@ -261,8 +261,10 @@ class DoubleDoubles(MultiPrecision):
         return a.conj()
 
     def shifted(self, a: Array, powers: Array) -> Array:
-        if abs(powers).max(initial=0) > 900:
+        if (most := abs(powers).max(initial=0)) > 1800:
             raise InDoubt
+        if most > 900:  # the factor itself is beyond the range of doubles
+            return self.shifted(self.shifted(a, powers // 2), powers - powers // 2)
         layers: Array = a * two_to(powers)
         layers[RESIDUE] = _reduced(a[RESIDUE] * copies.powers_of_two(powers, PRIME))
         layers[OWN] += _underflow(abs(layers[HIGH]), a[HIGH] != 0)

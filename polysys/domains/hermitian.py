@@ -56,6 +56,11 @@ def decided(verdict: bool | None, question: str) -> bool:
     return verdict
 
 
+def is_definite(W: Matrix) -> bool:
+    """Tell whether a matrix of numbers is positive definite."""
+    return signs(W) == [1] * W.shape[0]
+
+
 def is_semidefinite(W: Matrix) -> bool | None:
     found = signs(W)
     if -1 in found:

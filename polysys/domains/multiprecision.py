@@ -16,7 +16,7 @@ from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from polysys.domains.failures import NotConverged
+from polysys.domains.failures import InDoubt, NotConverged
 from polysys.domains.floats import TINY, Array, norm
 from polysys.domains.layered import LayeredField, LayeredMatrix
 from polysys.domains.matrix import Matrix
@@ -222,3 +222,10 @@ class MultiPrecision(LayeredField):
     @abstractmethod
     def midpoint(self, M: Matrix) -> LayeredMatrix:
         """Return the value of M for the data as given, as a constant that has no error."""
+
+
+def precise_field(M: Any) -> MultiPrecision:
+    """Return the field of a matrix, for an algorithm that doubles cannot run."""
+    if not isinstance(M.field, MultiPrecision):
+        raise InDoubt
+    return M.field

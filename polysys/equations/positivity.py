@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 import sympy
@@ -32,14 +33,12 @@ def bilinear(P: Univariate, degree: int, *, inverse: bool = False) -> Univariate
 
     The `inverse` is (z + 1)^degree·P((z − 1)/(z + 1)).
     """
-    field = P.field
     sign = -1 if inverse else 1
-    plus, minus = field.poly([field(sign), field.one]), field.poly([field.one, field(-sign)])
-    total = Univariate(field, P.shape)
-    power = field.poly([field.one])
+    total, power = Univariate(P.field, P.shape), [1]
     for k in reversed(range(degree + 1)):  # Horner's rule
-        total = total.times(plus) + Univariate.of(P[k]).times(power)
-        power = power * minus
+        term = Univariate.of(*(P[k] * P.field(c) for c in power))
+        total = total.shift(1) + total * P.field(sign) + term
+        power = [b - sign * a for a, b in pairwise([0, *power, 0])]
     return total
 
 

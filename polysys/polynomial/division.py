@@ -194,7 +194,7 @@ class Divisor(Value):
         return T, D if T.is_zero() else remainder @ self.V_inverse
 
     def coordinates(self, D: Univariate) -> tuple[Matrix, Univariate]:
-        return self._reduced.coordinates(D @ self.V)
+        return self._reduced.coordinates(self._reduction.times_V(D))
 
 
 class FloatDivisor(Divisor):

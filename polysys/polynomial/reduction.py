@@ -108,10 +108,13 @@ class ColumnReduction(Value):
 
     @cached_property
     def V(self) -> Univariate:
-        V = Univariate.eye(self._form.field, self._form.shape[1])
+        return self.times_V(Univariate.eye(self._form.field, self._form.shape[1]))
+
+    def times_V(self, M: Univariate) -> Univariate:
+        """Return M·V. For an M with few rows that is far cheaper than V itself."""
         for step in self._steps:
-            V = step.apply(V)
-        return V
+            M = step.apply(M)
+        return M
 
     @cached_property
     def V_inverse(self) -> Univariate:

@@ -131,7 +131,7 @@ def inverse(model: Model) -> Model:
 
 def para_conjugate(model: Model, discrete: bool) -> Model:
     R, P, Q, W = (M.H if discrete else M.mirror().H for M in model.matrices)
-    return Model.checked(*forward_system(R, Q, P, W)) if discrete else Model(R, Q, P, W)
+    return Model(*forward_system(R, Q, P, W)) if discrete else Model(R, Q, P, W)
 
 
 def power(model: Model, exponent: int) -> Model:

@@ -245,7 +245,7 @@ class Model(Value):
     def on_states(self, K: Derived[Matrix], aim: Aim) -> Derived[Matrix]:
         """Return a quadratic form in the state of `source` as one in that of `states`."""
         if self.source is self.states:
-            return K
+            return Derived(lambda K: K, K, aim=aim)
         return Derived(_on_states, K, self._known or self.R, self.P, aim=aim)
 
     @cached_property

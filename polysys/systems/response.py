@@ -136,8 +136,12 @@ class Response:
         values, noise = in_doubles(self._model.matrices, self._inner)
         with np.errstate(all="ignore"):
             doubts = noise.max(axis=(1, 2), initial=0) / abs(values).max(axis=(1, 2), initial=0)
+        # Beside a pole of high multiplicity, as a long delay has, the response may overflow.
+        if not (is_finite := np.isfinite(values).all(axis=(1, 2))).any():
+            return []
+        points, doubts = self._inner[is_finite], doubts[is_finite]
         count = max(int(np.count_nonzero(~(doubts > SIX_DIGITS))), 1)
-        return np.split(self._inner[np.argsort(np.nan_to_num(doubts))], range(count, len(doubts)))
+        return np.split(points[np.argsort(np.nan_to_num(doubts))], range(count, len(doubts)))
 
     def _beside_poles(self, group: int) -> tuple[Array, Array, Array]:
         if group not in self._inner_values:
@@ -171,9 +175,13 @@ class Response:
             )
 
 
-def boundary_points(model: Model, discrete: bool) -> Array:
-    """Those of a `Response`, but on the boundary itself, and so a little beside the resonances."""
-    points = _points(*_dynamics(model, None), discrete)[0]
+def boundary_points(model: Model, discrete: bool, more: Array | tuple[()] = ()) -> Array:
+    """Those of a `Response`, but on the boundary itself, and so a little beside the resonances.
+
+    They also cover the frequencies of `more` points, such as zeros.
+    """
+    A, poles = _dynamics(model, None)
+    points = _points(A, np.append(poles, more), discrete)[0]
     omega = (np.angle(points) if discrete else points.imag) * (1 + DAMPING)
     return np.asarray(boundary_point(omega, discrete))
 

@@ -8,29 +8,20 @@ from __future__ import annotations
 
 import itertools
 from contextlib import suppress
-from dataclasses import replace
 from operator import itemgetter
 from typing import cast, overload
 
-import numpy as np
-
-from polysys.accuracy import IN_NORM, Derived, check_accuracy, settle
+from polysys.accuracy import Derived, check_accuracy, settle
 from polysys.accuracy.eigenvalues import eigenvalues
-from polysys.accuracy.tolerances import NO_WARNING, SAFETY, SIX_DIGITS, SMALL_ORDER, SURE, TRUSTED
+from polysys.accuracy.tolerances import SAFETY, SIX_DIGITS, SMALL_ORDER, SURE, TRUSTED
 from polysys.algebra.relations import relations
-from polysys.constant.floating.subspaces import invariant_subspace
-from polysys.constant.riccati.hamiltonian import Riccati
-from polysys.constant.riccati.stabilising import in_best_units
-from polysys.domains import Array, Matrix, hstack
-from polysys.domains.bounded import Bounded
+from polysys.domains import Matrix, hstack
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import Floats, floats_for
-from polysys.domains.hermitian import signs, unit_squares
 from polysys.domains.multiprecision import watching
 from polysys.domains.stacked import adjoints
 from polysys.equations import extraction, spectral
 from polysys.errors import InputError, SingularMatrixError
-from polysys.linalg.region import stability_margin
 from polysys.notation.aliases import Domain, MatrixLike, SystemLike
 from polysys.notation.blame import require_square
 from polysys.notation.time_base import TimeBase, common_time_base, is_discrete
@@ -46,8 +37,8 @@ from polysys.systems.model import Model, Rosenbrock
 from polysys.systems.poly_system import PolySystem
 from polysys.systems.reachable import by_elimination
 from polysys.systems.realization import Realization
-from polysys.systems.rescaling import rescaled
 from polysys.systems.response import accurately, boundary_points
+from polysys.systems.state_spectra import by_riccati, mismatch
 from polysys.systems.transfer import rational_model, transfer
 
 
@@ -114,72 +105,24 @@ def _forms(found: Realization, discrete: bool, anti: bool) -> tuple[Rosenbrock, 
         return fraction, _on_states(A, into, fraction).balanced()
 
 
-def _mismatch(misses: Array, spectrum: Array) -> float:
-    """Beside the diagonal of the spectrum."""
-    powers = abs(spectrum.diagonal(0, 1, 2))
-    roots = np.sqrt(powers + SIX_DIGITS**2 * powers.max(axis=0))
-    with np.errstate(all="ignore"):
-        misses = misses / roots[:, None] / roots[:, :, None]
-    return float(np.max(misses, initial=0, where=~np.isnan(misses)))
-
-
-def _regular_factor(given: Realization, discrete: bool) -> tuple[Realization, Matrix]:
-    """On a rung, return the factor of a Z that is definite on the boundary, and its inverse's A.
-
-    With Z = G + G~ + R for a stable G = C·(s·I − A)⁻¹·B, Z is the cost 2·Re uᴴ·C·x + uᴴ·R·u. The
-    optimal gain K turns that into the square of u + K·x. Any other Z is `Singular`.
-    """
-    field, given = given.field.strict, rescaled(discrete, given.to(given.field.strict))
-    if not discrete and signs(given.D[0]) != [1] * given.D.shape[0]:
-        raise Singular
-    try:
-        V, W = invariant_subspace(given.A, lambda poles: stability_margin(poles, discrete) > 0)
-    except (InDoubt, np.linalg.LinAlgError):
-        raise (InDoubt if isinstance(field, Bounded) else Singular) from None
-    A, B, C, R = W @ (given.A @ V), W @ given.B, given.C @ V, given.D[0]
-    point = field.eye(A.shape[0]) * int(discrete)
-    if discrete:  # the constant term of the series on the circle is not that at infinity
-        G = C @ (point - A).solve(B)
-        R = Rosenbrock.of(given).at(field.eye(1)) - G - G.H
-    R = (R + R.H) / 2
-    solution, _, units = in_best_units(Riccati(A, B, point * 0, R, C.H, discrete), if_regular=True)
-    X, K = units.restored(solution.X, solution.G)
-    root, weights = unit_squares(R + B.H @ X @ B if discrete else R)
-    if weights != [1] * R.shape[0]:
-        raise Singular
-    D = extraction.normalising(root + root @ K @ (point - A).solve(B)) @ root
-    return Realization(A, B, D @ K, Univariate.of(D)), A - B @ K
-
-
-def _by_riccati(model: Model, discrete: bool) -> Model:
-    """Return the `_regular_factor` if its product is Z, for any last digit; else `InDoubt`."""
-    factor, zeros = Derived(_regular_factor, model.source, discrete, aim=IN_NORM).value
-    inverse, factor_model = Model.of(replace(factor, A=zeros)), Model.of(factor)
-    # The zeros are where an error in the product shows most, so the points cover them too.
-    points = np.concatenate([boundary_points(x, discrete) for x in (model, inverse)])
-    spectrum, noise = accurately(model.matrices, points)
-    H = accurately(factor_model.matrices, points)[0]
-    if not _mismatch(abs(adjoints(H) @ H - spectrum) + noise, spectrum) < NO_WARNING:
-        raise InDoubt
-    return factor_model
-
-
 def _rational_factor(model: Model, discrete: bool, anti: bool) -> Model:
     spectral.require_numbers(model.field)
     require_square("Z", model.W.shape)
     field = floats_for(model.field)
     if not model.W.shape[0]:
         return model.to(field)
+    is_large = model.R.shape[0] * model.R.degree > SMALL_ORDER
+    if is_large and isinstance(model.field, Floats) and not (anti and discrete):
+        with suppress(InDoubt, Singular, SingularMatrixError):
+            return minimal(by_riccati(model, discrete, anti), discrete)
+
     points = boundary_points(model, discrete)
     spectrum, noise = accurately(model.matrices, points)
     skew = abs(spectrum - adjoints(spectrum))
-    is_near = _mismatch(skew - SURE * noise, spectrum) < SIX_DIGITS
+    is_near = mismatch(skew - SURE * noise, spectrum) < SIX_DIGITS
     if not (_is_para_hermitian(model, discrete) if model.field.is_exact else is_near):
         meaning = "Z(1/z)ᴴ" if discrete else "Z(−s)ᴴ"
         raise InputError(f"Z must be para-Hermitian, that is equal to {meaning}")
-    if isinstance(model.field, Floats) and model.order > SMALL_ORDER and not anti:
-        with suppress(InDoubt, Singular):
-            return minimal(_by_riccati(model, discrete), discrete)
 
     aim, subject = spectral.aim_of(discrete)._replace(rough=0), "the spectral factor"
     with spectral.explained():
@@ -188,7 +131,7 @@ def _rational_factor(model: Model, discrete: bool, anti: bool) -> Model:
     choices = []
     for given in Model(*fraction), Model.of(forms.value[1]):
         H = accurately(given.matrices, points)[0]
-        choices.append((_mismatch(abs(adjoints(H) @ H - spectrum) - skew, spectrum), given))
+        choices.append((mismatch(abs(adjoints(H) @ H - spectrum) - skew, spectrum), given))
         if choices[-1][0] < TRUSTED:
             break
     error, found = min(choices, key=itemgetter(0))

@@ -3,6 +3,7 @@
 import control
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.signal
 import sympy as sp
 
@@ -128,3 +129,35 @@ def test_refusals(domain, Z, kind, message):
 def test_exact_data_must_be_para_hermitian_exactly():
     with pytest.raises(ps.InputError, match="para-Hermitian"):
         ps.spectral_factor("1/(1 + s/10^12 - s^2)")
+
+
+def structure(order, outputs):
+    """Modes with positive residues, whose zeros are stable: their position or their rate."""
+    omega = np.linspace(1.1, 7.3, order // 2)
+    A = scipy.linalg.block_diag(*([[0, 1], [-w * w, -0.1 * w]] for w in omega))
+    B = np.tile([[0.0], [1]], (order // 2, 1))
+    return ps.PolySystem.from_state_space(A, B, np.tile(outputs, (1, order // 2)))
+
+
+@pytest.mark.parametrize("outputs", [[1.0, 0], [0.0, 1]])
+def test_a_large_strictly_proper_spectrum_gives_back_its_stable_source(outputs, no_balls):
+    G, points = structure(30, outputs), 1j * np.geomspace(0.01, 100, 9)
+    H = ps.spectral_factor(G.para_conjugate() * G)
+    assert H(points) == pytest.approx(G(points), rel=1e-8)
+    assert not H.state_space()[3].any()
+
+
+def test_the_mirrored_factor_of_a_large_spectrum_has_the_mirrored_zeros(no_balls):
+    G, points = structure(24, [1.0, 0]), 1j * np.geomspace(0.01, 100, 9)
+    H = ps.spectral_factor(G.para_conjugate() * G, anti=True)
+    assert abs(H(points)) == pytest.approx(abs(G(points)), rel=1e-8) and H(0.0).item() > 0
+    zeros = H.zeros()[abs(H.zeros()) < 100]
+    assert np.sort(zeros.real) == pytest.approx(np.sort(-G.zeros().real), rel=1e-6)
+
+
+def test_a_long_delay_drops_out_of_a_spectral_factor(no_balls):
+    A = np.eye(41, k=1)
+    A[0, 0] = 0.75
+    G = ps.PolySystem.from_state_space(A, np.eye(41)[:, -1:], np.eye(1, 41), dt=True)
+    H, z = ps.spectral_factor(G.para_conjugate() * G), np.exp(1j * np.arange(4))
+    assert H(z).ravel() == pytest.approx(z / (z - 0.75), rel=1e-9)

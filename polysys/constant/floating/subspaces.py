@@ -12,14 +12,17 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
+from polysys.accuracy.eigenvalues import blocks
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
 from polysys.constant.floating.bartels_stewart import BartelsStewart
 from polysys.domains import Array, Matrix, hstack, vstack
-from polysys.domains.failures import InDoubt
+from polysys.domains.failures import NotConverged
 from polysys.domains.floats import product
+from polysys.domains.layered import LayeredMatrix
 from polysys.domains.matrix import complement, inverse_permutation
 from polysys.domains.multiprecision import MultiPrecision
+from polysys.linalg.eigen import rough_eigenvalues
 from polysys.linalg.schur import balance, invariant_part
 
 
@@ -27,33 +30,61 @@ def _residual(P: Matrix, A11: Matrix, A12: Matrix, A21: Matrix, A22: Matrix) -> 
     return P @ (A11 + A12 @ P) - A21 - A22 @ P
 
 
-def invariant_subspace(A: Matrix, choose: Callable[[Array], Array]) -> tuple[Matrix, Matrix]:
-    """Return V and W, with W·V = I, whose product is the projector on the chosen eigenvalues.
+def _whole_blocks(A: LayeredMatrix, choose: Callable[[Array], Array]) -> list[int] | None:
+    """Return the states of the chosen eigenvalues, if those fill diagonal blocks of their own."""
+    parts, rounded = blocks(A), A.rounded()
+    if len(parts) < 2:
+        return None
+    flags = choose(np.concatenate([rough_eigenvalues(rounded[np.ix_(x, x)]) for x in parts]))
+    kept = sorted(np.concatenate(parts)[flags].tolist())
+    others = complement(kept, len(rounded))
+    is_triangular = not (A.take(kept, others).support() and A.take(others, kept).support())
+    is_whole = all(len({k in kept for k in x}) == 1 for x in parts)
+    return kept if kept and others and is_whole and is_triangular else None
 
-    `choose` maps eigenvalues to flags. `InDoubt` means that doubles cannot start the iteration.
-    """
+
+def _graph(A: LayeredMatrix, choose: Callable[[Array], Array]) -> tuple[list[int], Matrix]:
+    """Return the states x₁, and P."""
     field, n = A.field, A.shape[0]
-    if not isinstance(field, MultiPrecision):
-        raise InDoubt
+    assert isinstance(field, MultiPrecision)
+    if kept := _whole_blocks(A, choose):  # the equation is linear
+        A11, _, A21, A22 = _parts(A, kept)
+        return kept, rungs.solver(Equation(-A22, A11, A21)).solve(A21) if A21.support() else A21
+
     balanced, d = balance(rounded := A.rounded())
     _, V, W = invariant_part(balanced, choose)
     if not 0 < (k := len(W)) < n:
-        raise InDoubt
+        raise NotConverged
     # The states that take most part in these modes are preferred, which no units change.
     weights = abs((V * W.T).sum(axis=1)) / (np.linalg.norm(V, axis=1) + np.finfo(float).tiny)
     kept = sorted(scipy.linalg.qr((V * weights[:, None]).T, pivoting=True)[2][:k].tolist())
     others, d = complement(kept, n), np.ones(n) if d is None else d
     start = np.linalg.solve(V[kept].T, V[others].T).T * d[others, None] / d[kept]
-
-    _, A12, _, A22 = blocks = [A.take(i, j) for i in (kept, others) for j in (kept, others)]
     coupling = rounded[kept][:, others]
     operator = BartelsStewart(
         rounded[others][:, others] - product(start, coupling),
         -rounded[kept][:, kept] - product(coupling, start),
         False,
     )
-    P = field.refined(_residual, lambda R: operator.solve(R, False), start, blocks)
-    equation = Equation(blocks[0] + A12 @ P, P @ A12 - A22, A12)
-    Y = rungs.solver(equation).solve(A12)
-    order, unit = inverse_permutation(kept + others), field.eye(k)
+    return kept, field.refined(
+        _residual, lambda R: operator.solve(R, False), start, _parts(A, kept)
+    )
+
+
+def _parts(A: LayeredMatrix, kept: list[int]) -> list[LayeredMatrix]:
+    sides = kept, complement(kept, A.shape[0])
+    return [A.take(i, j) for i in sides for j in sides]
+
+
+def invariant_subspace(A: Matrix, choose: Callable[[Array], Array]) -> tuple[Matrix, Matrix]:
+    """Return V and W, with W·V = I, whose product is the projector on the chosen eigenvalues.
+
+    `choose` maps eigenvalues to flags. `NotConverged` means that doubles cannot part them.
+    """
+    assert isinstance(A, LayeredMatrix)
+    kept, P = _graph(A, choose)
+    A11, A12, _, A22 = _parts(A, kept)
+    equation = Equation(A11 + A12 @ P, P @ A12 - A22, A12)
+    Y = rungs.solver(equation).solve(A12) if A12.support() else A12
+    order, unit = inverse_permutation(kept + complement(kept, A.shape[0])), A.field.eye(len(kept))
     return vstack([unit, P]).take(order), hstack([unit - Y @ P, Y]).take(None, order)

@@ -62,13 +62,10 @@ def _sampled(equation: Riccati, root: Element) -> Riccati:
 
     With ξ = (γ·x − x′)/root and ξ⁺ = (γ·x + x′)/root, the step of ξᴴ·X·ξ is the rate of xᴴ·X·x.
     """
-    A, B, Q, R, S = equation.matrices
-    unit = equation.field.eye(equation.order)
+    A, B, unit = equation.A, equation.B, equation.field.eye(equation.order)
     M = (unit * (root * root / 2) - A).inverse() * root
-    N = M @ B / root  # x = M·ξ + N·u
-    QN = Q @ N + S
-    R = R + N.H @ QN + S.H @ N
-    return Riccati(M * root - unit, N * root, M.H @ Q @ M, R, M.H @ QN, True)
+    N = M @ B / root
+    return equation.substituted(M, N, M * root - unit, N * root, discrete=True)
 
 
 def _shifted(equation: Riccati, c: Element) -> Riccati:

@@ -129,6 +129,12 @@ class Riccati:
         E = self.E and times_powers_of_two(self.E, -rows, x)
         return Riccati(A, B, Q, R, S, self.discrete, E)
 
+    def substituted(self, M: Matrix, N: Matrix, A: Matrix, B: Matrix, *, discrete: bool) -> Riccati:
+        """Return the equation with this cost at x = M·ξ + N·u, where ξ has the dynamics (A, B)."""
+        QN = self.Q @ N + self.S
+        Q, R = M.H @ self.Q @ M, self.R + N.H @ QN + self.S.H @ N
+        return Riccati(A, B, Q, R, M.H @ QN, discrete)
+
     def in_basis(self, T: Matrix, inverse: Matrix) -> Riccati:
         """Return a standard equation on the states T⁻¹·x."""
         A, B, Q, R, S = self.matrices

@@ -94,9 +94,12 @@ def loop_poles(solved: Solved, entrywise: float = math.inf) -> Matrix:
     def stable_half(values: Array) -> Array:
         return np.argsort(-stability_margin(values, discrete))[:n]
 
+    def scale(values: Array) -> Array:
+        return np.asarray(np.maximum(abs(values), not entrywise))
+
     def of_loop() -> Matrix:
         standard = equation.standard()
-        return L or eigenvalues(standard.A - standard.B @ G, unit=float(discrete and not entrywise))
+        return L or eigenvalues(standard.A - standard.B @ G, scale=scale)
 
     def of_spectrum() -> Matrix:
         spectrum = equation.spectrum(stable_half)

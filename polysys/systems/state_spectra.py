@@ -1,0 +1,130 @@
+"""The factor of a large rational spectrum, on its states and with no polynomial.
+
+For Z = G + G~ + R with a stable G = C·(s·I − A)⁻¹·B, Z is the cost 2·Re uᴴ·C·x + uᴴ·R·u. A Riccati
+equation writes that cost as the square of an output, but for a derivative, and that output is the
+factor. A spectrum in discrete time is factored through Cayley's transform, under which its poles
+at infinity become ordinary ones.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+
+from polysys.accuracy import AS_GIVEN, IN_NORM, Derived, check_accuracy
+from polysys.accuracy.tolerances import NO_WARNING, SAFETY, SIX_DIGITS
+from polysys.constant.floating.subspaces import invariant_subspace
+from polysys.constant.riccati.hamiltonian import Riccati
+from polysys.constant.riccati.inequality import regularised, sum_of_squares
+from polysys.domains import Array, FloatMatrix, block, block_diagonal
+from polysys.domains.failures import InDoubt, Singular
+from polysys.domains.multiprecision import precise_field
+from polysys.domains.stacked import adjoints
+from polysys.equations.extraction import normalising
+from polysys.equations.positivity import bilinear
+from polysys.linalg.region import stability_margin
+from polysys.polynomial import univariate
+from polysys.polynomial.univariate import Univariate
+from polysys.systems.model import Model, Rosenbrock
+from polysys.systems.realization import Realization
+from polysys.systems.rescaling import rescaled
+from polysys.systems.resolvents import beyond_doubles
+from polysys.systems.response import accurately, boundary_points
+
+
+def mismatch(misses: Array, spectrum: Array) -> float:
+    """Return the largest of a stack of errors in a spectrum, beside its diagonal."""
+    powers = abs(spectrum.diagonal(0, 1, 2))
+    roots = np.sqrt(powers + SIX_DIGITS**2 * powers.max(axis=0))
+    with np.errstate(all="ignore"):
+        misses = misses / roots[:, None] / roots[:, :, None]
+    return float(np.max(misses, initial=0, where=~np.isnan(misses)))
+
+
+def _factor(given: Realization, anti: bool) -> tuple[Realization, bool]:
+    """In continuous time, return a factor, and whether it has a zero at the origin.
+
+    `Singular` means that Z is not definite at every frequency between zero and infinity.
+    """
+    given = rescaled(False, given.to(field := precise_field(given).strict))
+    (n, m), D = given.B.shape, given.D[0]
+    if given.D.degree > 0:
+        raise Singular
+    # Z is its own Hermitian part, so the ends are made regular before any rounding splits it.
+    whole = Riccati(given.A, given.B, field.zeros(n, n), (D + D.H) / 2, given.C.H / 2, False)
+    regular, variables, vanishes_at_zero = regularised(whole, anti=anti)
+    try:
+        V, W = invariant_subspace(given.A, lambda poles: stability_margin(poles, False) > 0)
+    except np.linalg.LinAlgError:
+        raise Singular from None
+    k, A = V.shape[1], W @ (regular.A @ V)
+    stable = Riccati(A, W @ regular.B, field.zeros(k, k), regular.R, V.H @ regular.S * 2, False)
+    F = sum_of_squares(stable)[1] @ block_diagonal([W, field.eye(m)]) @ variables
+
+    C, D = F.take(None, range(n)) @ V, F.take(None, range(n, n + m))
+    free = whole.R.nullspace()  # where D is zero, though its terms cancel only within their errors
+    D = D @ (field.eye(m) - free @ (free.H @ free).solve(free.H))
+    return Realization(W @ (given.A @ V), W @ given.B, C, Univariate.of(D)), vanishes_at_zero
+
+
+def _in_continuous_time(matrices: Rosenbrock) -> Realization:
+    """Realise Z((1 + s)/(1 − s)). The outputs join the latent variables, to share a denominator."""
+    R, P, Q, W = matrices
+    field, q, (p, m) = R.field, R.shape[0], W.shape
+    rows = univariate.block([[R, Univariate(field, (q, p)), P], [-Q, Univariate.eye(field, p), W]])
+    degrees = rows.T.column_degrees()
+    groups = {d: [i for i, x in enumerate(degrees) if x == d] for d in set(degrees)}
+    rows = univariate.vstack([bilinear(rows.take(some), d) for d, some in groups.items()])
+    R, P = rows.take(None, range(q + p)), rows.take(None, range(q + p, q + p + m))
+    outputs = Univariate.of(field.eye(q + p).take(range(q, q + p)))
+    return Realization.by_rows(R, P, outputs, Univariate(field, (p, m)))
+
+
+def _in_discrete_time(H: Realization) -> Realization:
+    """Realise H((z − 1)/(z + 1))."""
+    unit = H.field.eye(H.order)
+    M = (unit - H.A).inverse()
+    B = M @ H.B
+    return Realization(M * 2 - unit, B, H.C @ M * 2, Univariate.of(H.D[0] + H.C @ B))
+
+
+def _normalised(given: Realization, discrete: bool, anti: bool) -> Realization:
+    """Return the factor, made triangular at zero frequency, or one to the right of a zero there."""
+    H, vanishes_at_zero = _factor(given, anti)
+    H = _in_discrete_time(H) if discrete else H
+    point, D = H.field.eye(H.order) * (discrete + vanishes_at_zero), H.D[0]
+    turn = normalising(D + H.C @ (point - H.A).solve(H.B))
+    return Realization(H.A, H.B, turn @ H.C, Univariate.of(turn @ D))
+
+
+def _rough_zeros(H: Realization) -> Array:
+    S = block([[H.A, H.B], [H.C, H.D[0]]]).rounded()
+    zeros = scipy.linalg.eigvals(S, np.diag(np.arange(len(S)) < H.order))
+    sizes = abs(np.linalg.eigvals(H.A.rounded()))
+    is_near = (SIX_DIGITS * sizes.min() < abs(zeros)) & (SIX_DIGITS * abs(zeros) < sizes.max())
+    return np.asarray(zeros[is_near])
+
+
+def by_riccati(model: Model, discrete: bool, anti: bool) -> Model:
+    """Return the factor of a model in doubles, once its product is seen to be that model.
+
+    `InDoubt` or `Singular` means that this method does not give it.
+    """
+    source = (
+        Derived(_in_continuous_time, model.matrices, aim=AS_GIVEN) if discrete else model.source
+    )
+    H = Derived(_normalised, source, discrete, anti, aim=IN_NORM).value
+    # The zeros are where an error in the product shows most, so the points cover them too.
+    factor = Model.of(H)
+    points = np.concatenate([boundary_points(factor, discrete, x) for x in ((), _rough_zeros(H))])
+    spectrum, noise = accurately(model.matrices, points)
+    values = accurately(factor.matrices, points)[0]
+    if not mismatch(abs(adjoints(values) @ values - spectrum), spectrum) < NO_WARNING:
+        raise InDoubt
+    if not mismatch(noise, spectrum) < NO_WARNING:  # that is a bound, so the effect is measured
+        column = FloatMatrix.of(points[:, None])
+        error = Derived(beyond_doubles, model.matrices, column, aim=IN_NORM).error
+        check_accuracy(
+            SAFETY * error, "the spectral factor", "The last digit of Z changes it that much"
+        )
+    return factor
