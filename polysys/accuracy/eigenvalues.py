@@ -188,8 +188,10 @@ def _in_double_doubles(A: Matrix, wanted: Choice, scale: Scale) -> Matrix:
     def judged(values: Array) -> Array:
         return nonzero(values) if count else wanted(values)
 
+    # A small Jordan block yields to several transforms. For a large matrix they would be in vain.
+    most_condition = 1 / NOISE if n > SMALL_ORDER else np.inf
     for _ in range(MOST_TRANSFORMS):
-        A, _, Z = modal_form(A, judged, 1 / NOISE)
+        A, _, Z = modal_form(A, judged, most_condition)
         T = complexes.constant(np.diag(1 / abs(Z.rounded()).sum(axis=0))) @ Z.H
         T = T @ A.to(complexes) @ Z
         values = T.rounded().diagonal()

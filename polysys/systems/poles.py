@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from contextlib import suppress
 
 import numpy as np
@@ -24,6 +25,7 @@ from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Model, Rosenbrock, rounded
 from polysys.systems.reachable import coupled_modes
 from polysys.systems.realization import Realization
+from polysys.values import each_once
 
 
 def poles(model: Model) -> Numbers:
@@ -82,8 +84,17 @@ def _diagonal_blocks(model: Model) -> list[tuple[list[int], list[int]]]:
 def _zeros_of_blocks(matrices: Rosenbrock, blocks: list[tuple[list[int], list[int]]]) -> Matrix:
     S = _system_matrix(matrices)
     parts = (S.take(rows, columns) for rows, columns in blocks)
-    states = (finite_part(-M[0], M[1]) if M.degree < 2 else Divisor(M).A for M in parts)
-    return vstack([eigenvalues(A, finds_origin=True) for A in states])
+    return vstack(each_once(_zeros_of_block, parts, _contents))
+
+
+def _contents(M: Univariate) -> Hashable:
+    """Return a key for equal blocks, such as the numerators of a filter's sections."""
+    return M.shape, *(C.data.tobytes() for C in M.coefficients)
+
+
+def _zeros_of_block(M: Univariate) -> Matrix:
+    A = finite_part(-M[0], M[1]) if M.degree < 2 else Divisor(M).A
+    return eigenvalues(A, finds_origin=True)
 
 
 def _poles_of_state(found: Realization) -> Matrix:

@@ -16,7 +16,7 @@ from polysys.accuracy.tolerances import (
 )
 from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.pivoting import steadied
-from polysys.domains import COMPLEXES, REALS, Field, Poly, exact_field
+from polysys.domains import COMPLEXES, RATIONALS, REALS, Field, Poly, exact_field
 from polysys.domains.copies import as_given
 from polysys.domains.floats import Floats
 from polysys.errors import InputError
@@ -26,6 +26,7 @@ from polysys.polynomial.ratio import Ratio, lowest_terms, over_one_denominator
 from polysys.polynomial.univariate import Univariate, block_diagonal, hstack, pencil, vstack
 from polysys.systems.minimal import exact_order, minimal
 from polysys.systems.model import Model, Rosenbrock, rounded
+from polysys.systems.multimodular import transfer_by_primes
 from polysys.systems.realization import Realization
 from polysys.systems.response import Response, rough_poles
 
@@ -164,13 +165,24 @@ def _by_denominator(field: Field, row: list[Ratio], tol: float) -> list[list[Rat
 
 def transfer(model: Model) -> tuple[Univariate, Poly]:
     """The transfer matrix as N/χ over an exact field, with χ a multiple of det R."""
-    exact = model if model.field.is_exact else _exactly(model)
-    if model.R.shape == (1, 1):
-        chi = exact.R.entries()[0][0]
-        return exact.Q @ exact.P + exact.W.times(chi), chi
-    if (exact.order, exact.excess) != (model.order, model.excess):  # they differ within rounding
-        exact = _exactly(Model.of(rounded(model.source)))
-    return rounded(exact.states).transfer()
+    if model.field.is_exact:
+        return _exact_transfer(model)
+    N, chi = _exact_transfer(_exactly(model))
+    degrees = chi.degree(), max(N.degree - chi.degree(), -1)
+    if model.R.shape == (1, 1) or degrees == (model.order, model.excess):
+        return N, chi
+    return _exact_transfer(_exactly(Model.of(rounded(model.source))))  # they differ within rounding
+
+
+def _exact_transfer(model: Model) -> tuple[Univariate, Poly]:
+    R, P, Q, W = model.matrices
+    if R.shape == (1, 1):
+        chi = R.entries()[0][0]
+        return Q @ P + W.times(chi), chi
+    is_large = R.shape[0] * R.degree > 2 * SMALL_ORDER and all(W.shape)
+    if is_large and model.field == RATIONALS and not model.is_state_space:
+        return transfer_by_primes(model.matrices)
+    return rounded(model.states).transfer()
 
 
 def _exactly(model: Model) -> Model:

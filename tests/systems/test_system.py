@@ -1,3 +1,5 @@
+import random
+
 import control
 import numpy as np
 import pytest
@@ -6,7 +8,8 @@ import sympy as sp
 import polysys as ps
 from polysys import PolySystem
 from polysys.accuracy.tolerances import SIX_DIGITS
-from tests.helpers import error, floats, k, s
+from polysys.systems.multimodular import transfer_by_primes
+from tests.helpers import RATIONAL, error, floats, k, s
 
 POINTS = 0.3j, 1 + 2j, 11j
 
@@ -253,3 +256,19 @@ def test_a_factor_that_is_common_up_to_rounding_cancels():
 def test_the_transfer_function_of_complex_floats():
     G = ps.PolySystem.from_state_space([[-1 + 2j]], [[1]], [[0.5j]])
     assert complex(G.transfer_matrix()[0].subs("s", 1)) == pytest.approx(0.5j / (2 - 2j))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_transfer_matrix_from_primes_is_that_of_the_realisation(seed):
+    chance = random.Random(seed)
+    R = RATIONAL.nonsingular(chance, 3) * ps.PolyMatrix("s" if seed % 2 else "1", "s")[0, 0]
+    P, Q, W = (RATIONAL.polynomial(chance, *x) for x in ((3, 2, 2), (2, 3, 1), (2, 2, 1)))
+    model = ps.PolySystem(R, P=P, Q=Q, W=W)._model
+    assert transfer_by_primes(model.matrices) == model.states.transfer()
+
+
+def test_a_long_second_order_chain_has_the_transfer_function_of_its_continued_fraction():
+    n, s = 24, sp.Symbol("s")
+    K = 2 * sp.eye(n) - sp.Matrix(n, n, lambda i, j: int(abs(i - j) == 1))
+    G = ps.PolySystem(sp.eye(n) * s**2 / 3 + K, P=sp.eye(n)[:, 0], Q=sp.eye(n)[-1, :])
+    assert sp.cancel(G.transfer_matrix()[0] * sp.chebyshevu(n, s**2 / 6 + 1)) == 1
