@@ -37,6 +37,7 @@ from polysys.domains.floats import EPSILON, norm, power_of_two, product
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.multiprecision import watching
 from polysys.linalg.eigen import Modes, eigenvectors, modes, rough_eigenvalues
+from polysys.linalg.reducible import block_numbers
 from polysys.linalg.schur import SchurForm
 from polysys.linalg.staircase import finite_part
 
@@ -89,13 +90,8 @@ def scaled_modes(A: Array, bound: Array, wanted: Choice = every) -> tuple[Modes,
 
 def blocks(A: LayeredMatrix) -> list[list[int]]:
     """The states of each diagonal block, once A is permuted to block triangular form."""
-    present = A.field.present(A.data)
-    if present.diagonal(1).all() and (present.diagonal(-1).all() or present[-1, 0]):
-        return [list(range(len(present)))] if len(present) else []
-    from scipy.sparse import csgraph, csr_array  # slow to import, and seldom needed
-
-    count, labels = csgraph.connected_components(csr_array(present), connection="strong")
-    return [np.flatnonzero(labels == k).tolist() for k in range(count)]
+    numbers = block_numbers(A.field.present(A.data))
+    return [np.flatnonzero(numbers == k).tolist() for k in range(numbers.max(initial=-1) + 1)]
 
 
 def is_large(A: LayeredMatrix) -> bool:

@@ -48,6 +48,7 @@ from polysys.behaviors.operations import (
 )
 from polysys.behaviors.recipe import Recipe, doubt_values
 from polysys.behaviors.regulators import (
+    if_solved,
     optimal_loop,
     optimal_poles,
     regulator,
@@ -60,7 +61,6 @@ from polysys.behaviors.variables import Variables
 from polysys.costs.integrals import Output, form_of_cost
 from polysys.domains import Assumptions, join
 from polysys.domains.exported import Constant, Numbers
-from polysys.domains.failures import Singular
 from polysys.domains.floats import Floats, floats_for
 from polysys.domains.matrix import complement
 from polysys.equations.problem import Problem
@@ -69,7 +69,6 @@ from polysys.errors import (
     IllConditionedWarning,
     InputError,
     InputTypeError,
-    NoSolutionError,
     PolysysError,
     UnstableError,
     warn,
@@ -661,7 +660,7 @@ class Behavior(Represented):
                 "numbers; give any parameters values with subs"
             )
         context, discrete = (self._variables, self._var, self._dt, self._tol), is_discrete(self._dt)
-        if not (field.precision and (solved := self._by_riccati(regulator, form))):
+        if not (field.precision and (solved := if_solved(self._on_state(regulator, form)))):
             data = self._rows, form._form, self._dt
             return self._of(optimal_rows, data, *context, field=floats_for(field), aim=PRECISELY)
         loop = Derived(optimal_loop, solved, aim=IN_NORM)
@@ -673,17 +672,12 @@ class Behavior(Represented):
         )
         return made
 
-    def _by_riccati(self, compute: Callable[..., T], form: QDF, *more: Any) -> Derived[T] | None:
-        """Return ``compute(state form, form, discrete, *more)``, if a Riccati equation gives it."""
+    def _on_state(self, compute: Callable[..., T], form: QDF, *more: Any) -> Derived[T] | None:
+        """Return ``compute(state form, form, discrete, *more)`` for a constant form, else None."""
         if self._tol is not None or max(form._Phi.degrees) > 0 or not self.n_inputs:
             return None
         data = self._state_form(self._free(None)), form._form, is_discrete(self._dt), *more
-        solved = Derived(compute, *data, aim=IN_NORM)
-        try:
-            _ = solved.roughly
-        except (NoSolutionError, Singular):
-            return None
-        return solved
+        return Derived(compute, *data, aim=IN_NORM)
 
     def _require_autonomous(self) -> None:
         if not self.is_autonomous:

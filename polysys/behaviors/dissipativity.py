@@ -14,7 +14,13 @@ from polysys.accuracy.ladder import holds_within
 from polysys.accuracy.tolerances import LOOSE, PRECISELY, SMALL_ORDER
 from polysys.behaviors.conditions import FEWER, dissipative_where, inflow, listed, stored_where
 from polysys.behaviors.differential_forms import QDF
-from polysys.behaviors.regulators import extracting_frequency, proves_nonnegative_storage, storage
+from polysys.behaviors.regulators import (
+    extracting_frequency,
+    if_solved,
+    is_solved_in_doubles,
+    proves_nonnegative_storage,
+    storage,
+)
 from polysys.behaviors.supply import OnImage, in_radians
 from polysys.console import printable
 from polysys.constant.riccati.stabilising import AIM
@@ -116,14 +122,16 @@ class Dissipativity(Value):
     def _by_state(self) -> bool:
         """Decide on the state form, if the supply is constant and the answer is clear."""
         behavior, supply = self._behavior, self._supply
-        assert behavior._state
-        self._storage, form = behavior._by_riccati(storage, supply, False), behavior._state.form
-        is_constant = max(supply._Phi.degrees) < 1 and behavior.n_inputs
-        if not self._storage and is_constant and form.roughly.order > SMALL_ORDER:
-            data = form, supply._form, is_discrete(behavior.dt)
-            omega = Derived(extracting_frequency, *data, aim=AS_GIVEN).value
-            self._frequency = None if omega is None else omega / (behavior.dt or 1)
-        return bool(self._storage) or self._frequency is not None
+        if (problem := behavior._on_state(storage, supply, False)) is None:
+            return False
+        # A search for a frequency costs more than a solution in doubles, but less than a failure.
+        if behavior._lag > SMALL_ORDER and not is_solved_in_doubles(problem):
+            search = behavior._on_state(extracting_frequency, supply)
+            if search and (omega := search.value) is not None:
+                self._frequency = omega / (behavior.dt or 1)
+                return True
+        self._storage = if_solved(problem)
+        return self._storage is not None
 
     @cached_property
     def _image(self) -> Derived[OnImage]:
@@ -192,7 +200,11 @@ class Dissipativity(Value):
         """
         behavior = self._behavior
         if self._storage and behavior._model:
-            K = behavior._by_riccati(storage, self._supply, True) if largest else self._storage
+            K = (
+                if_solved(behavior._on_state(storage, self._supply, True))
+                if largest
+                else self._storage
+            )
             if K:
                 return behavior._model[0].on_states(K, AIM).settled("the storage matrix").export()
         factor = self._factors[bool(largest)].decided("the storage function")

@@ -8,11 +8,13 @@ u + G·x less the rate of xᴴ·X·x. So u = −G·x is optimal, and −X is the
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from contextlib import suppress
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import scipy.linalg
 
+from polysys.accuracy import Derived
 from polysys.accuracy.tolerances import SIX_DIGITS, SURE
 from polysys.algebra.relations import relations
 from polysys.constant.inertia import stability_on_rung
@@ -26,12 +28,15 @@ from polysys.domains.hermitian import is_definite, signs
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.multiprecision import watching
 from polysys.domains.stacked import adjoints
+from polysys.errors import NoSolutionError
 from polysys.linalg.region import boundary_point, continuous_poles
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Rosenbrock
 from polysys.systems.realization import Realization
 from polysys.systems.resolvents import in_doubles
+
+T = TypeVar("T")
 
 
 class Regulator(NamedTuple):
@@ -94,6 +99,21 @@ def regulator(form: Realization, cost: Bivariate, discrete: bool) -> Regulator:
     if discrete and not is_definite(equation.R + equation.B.H @ solution.X @ equation.B):
         raise Singular
     return Regulator(form, *units.restored(solution.X, solution.G), solved)
+
+
+def if_solved(problem: Derived[T] | None) -> Derived[T] | None:
+    """Return a `storage` or a `regulator`, or None if no Riccati equation gives it."""
+    try:
+        _ = problem and problem.roughly
+    except (NoSolutionError, Singular):
+        return None
+    return problem
+
+
+def is_solved_in_doubles(problem: Derived[T]) -> bool:
+    with suppress(NoSolutionError, Singular):
+        return problem.is_settled_in_doubles
+    return False
 
 
 def proves_nonnegative_storage(form: Realization, supply: Bivariate, discrete: bool) -> bool:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from polysys.accuracy.eigenvalues import eigenvalues, is_large
-from polysys.accuracy.tolerances import CLEAR, DAMPING, NEAR, SPARE_DIGITS, SURE
+from polysys.accuracy.eigenvalues import blocks, eigenvalues, is_large
+from polysys.accuracy.tolerances import CLEAR, DAMPING, NEAR, SMALL_ORDER, SPARE_DIGITS, SURE
 from polysys.constant import rungs
-from polysys.domains import Array, Matrix
+from polysys.domains import Array, Matrix, block_diagonal
 from polysys.domains.balls import Balls
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt
@@ -52,6 +52,8 @@ def inside(points: Matrix, discrete: bool) -> Verdict:
 def stability_on_rung(A: LayeredMatrix, discrete: bool) -> Verdict:
     """Tell whether A is stable. Precise eigenvalues are found only where doubles cannot tell."""
     field = A.field
+    if A.shape[0] > SMALL_ORDER and len(parts := blocks(A)) > 1:  # their couplings do not count
+        A = cast(LayeredMatrix, block_diagonal([A.take(states, states) for states in parts]))
     with suppress(InDoubt):
         rough = A.to(Bounded(field.is_real, CLEAR))
         with suppress(InDoubt):

@@ -252,7 +252,8 @@ class _BeyondDoubles(_OnRung):
         return X.to(C.field)
 
     def _fastest(self, equation: Equation) -> Matrix:
-        if self._doubles and self._doubles[1].condition * EPSILON < HOPELESS:
+        # The condition is in norm. A cascade may be far beyond it, and yet yield to refinement.
+        if self._doubles and self._doubles[1].condition < math.inf:
             with suppress(NotConverged):
                 return in_balls.refined(equation, self._doubles[1])
         if isinstance(equation.field, DoubleDoubles) and equation.is_standard:

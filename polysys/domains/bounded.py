@@ -19,9 +19,9 @@ from polysys.domains.floats import (
     Array,
     doubles,
     equilibrate,
+    gauss_solve,
     log_moduli,
     product,
-    routine,
     two_to,
 )
 from polysys.domains.layered import LayeredField, LayeredMatrix, Logs, Scalar
@@ -50,8 +50,7 @@ def regular_inverse(A: Array, bound: Array, clear: float) -> Array | None:
         return np.divide(1, A.T, where=A.T != 0, out=np.zeros_like(A.T)) if is_clear else None
     rows, columns = equilibrate(abs(A))
     scaled = A * rows[:, None] * columns
-    *_, X, info = routine("gesv", scaled)(scaled, np.eye(n, dtype=A.dtype))
-    if info:
+    if (X := gauss_solve(scaled, np.eye(n, dtype=A.dtype))) is None:
         return None
     growth = abs(np.eye(n) - product(X, scaled)) + product(abs(X), bound * rows[:, None] * columns)
     v = np.ones(n)

@@ -126,8 +126,9 @@ def as_given(M: Matrix, field: Field) -> Matrix:
         return M.to(field)
 
     def exact(values: Array) -> Matrix:
-        ratios = (fraction_of(x).as_integer_ratio() for x in values.ravel().tolist())
-        return RATIONALS.matrix(*M.shape, [flint.fmpq(*x) for x in ratios]).to(field)
+        distinct, places = np.unique(values, return_inverse=True)
+        numbers = [flint.fmpq(*fraction_of(x).as_integer_ratio()) for x in distinct.tolist()]
+        return RATIONALS.matrix(*M.shape, [numbers[k] for k in places.flat]).to(field)
 
     real = exact(M.data.real)
     return real if M.field.is_real else real + exact(M.data.imag) * field.from_sympy(sympy.I)

@@ -111,6 +111,18 @@ def equilibrate(sizes: Array) -> tuple[Array, Array]:
     return rows, columns
 
 
+def gauss_solve(A: Array, B: Array) -> Array | None:
+    """Return A⁻¹·B by elimination with partial pivoting, or None at a zero pivot.
+
+    Pivoting would fill in the zeros of a block lower triangular A, such as a cascade has, so that
+    is eliminated from its other end.
+    """
+    is_lower = len(A) > 2 and not A[0, -1] and np.count_nonzero(A[0]) < np.count_nonzero(A[:, 0])
+    order = slice(None, None, -1 if is_lower else 1)
+    *_, X, is_singular = routine("gesv", A)(A[order, order], B[order])
+    return None if is_singular else X[order]
+
+
 def pivot_rows(A: Array) -> list[int]:
     """Return the rows that partial pivoting takes, for as long as the columns seem independent."""
     if not np.isfinite(A).all():
@@ -170,8 +182,8 @@ class FloatMatrix(ArrayMatrix):
             return FloatMatrix.of(B.data / self.data)
         rows, columns = equilibrate(abs(self.data))
         scaled = self.data * rows[:, None] * columns
-        *_, X, info = routine("gesv", scaled)(scaled, B.data * rows[:, None])
-        if info:
+        X = gauss_solve(scaled, B.data * rows[:, None])
+        if X is None:
             raise Singular
         return FloatMatrix.of(X * columns[:, None])
 

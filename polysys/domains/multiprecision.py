@@ -27,6 +27,8 @@ AMPLE = 2.0**42
 """A significance that leaves nothing to look for among the other entries."""
 ROUGHLY_CLEAR = 1e-3
 """Enough for a regularity that only chooses between two solvers, which both keep their errors."""
+TRANSIENT = 4
+"""Along a cascade an error may grow for so many steps of refinement, and yet die out."""
 
 Correction: TypeAlias = Callable[[Array], Array]
 """From a residual in doubles to the change of the unknown that would cancel it, roughly."""
@@ -201,7 +203,7 @@ class MultiPrecision(LayeredField):
     ) -> tuple[LayeredMatrix, LayeredMatrix, LayeredMatrix]:
         """Return the refined X, which carries no errors, with the last residual and correction."""
         size, last = float((self.log_sizes(X.data) - np.log2(units)).max()), math.inf
-        for _ in progress(range(steps), "refinement"):
+        for done in progress(range(steps), "refinement"):
             R: LayeredMatrix = residual(X, *data)
             rest = self.midpoint(R)
             if (top := float(self.log_sizes(rest.data).max())) == -math.inf:
@@ -210,8 +212,8 @@ class MultiPrecision(LayeredField):
                 raise NotConverged
             correction = correct(rest.times_powers_of_two(-int(top), 0).rounded())
             step = math.log2(norm(correction / units) or TINY) + int(top)
-            is_stalled = not step < last - 2
-            if not step < math.inf or (is_stalled and not R.logs().radius.max() > top - 16):
+            is_stalled = not step < last - 2 and R.logs().radius.max() > top - 16
+            if not (step < last - 2 or is_stalled or (done < TRANSIENT and step < math.inf)):
                 raise NotConverged
             change = self.constant(correction).times_powers_of_two(int(top), 0)
             X, last, size = self.midpoint(X + change), step, max(size, step)

@@ -13,7 +13,11 @@ import scipy.linalg
 from polysys.domains import Array
 from polysys.domains.failures import NotConverged
 from polysys.domains.floats import adjoint, norm, product, routine
+from polysys.linalg.reducible import block_numbers
 from polysys.linalg.triangular import LEAF, decoupling
+
+LEAST_CASCADE = 20
+"""Up to this order the search for blocks takes longer than the Schur form."""
 
 
 def balance(A: Array) -> tuple[Array, Array | None]:
@@ -95,10 +99,18 @@ def invariant_part(A: Array, choose: Callable[[Array], Array]) -> tuple[Array, A
     return T[:k, :k], U[:, :k], adjoint(U[:, :k]) + product(Y, adjoint(U[:, k:]))
 
 
-def _largest_first(A: Array) -> tuple[Array, Array]:
-    """With its large entries first, a graded matrix keeps its small eigenvalues through QR."""
-    sizes = abs(A)
-    order = np.argsort(-(sizes.sum(axis=0) + sizes.sum(axis=1)), kind="stable")
+def _in_best_order(A: Array, is_graded: bool) -> tuple[Array, Array]:
+    """Return `schur` of A, from an order of the states in which the QR iteration loses least.
+
+    In block upper triangular form it keeps the sections of a cascade apart. With its large entries
+    first, a graded matrix keeps its small eigenvalues.
+    """
+    keys = [-(abs(A).sum(axis=0) + abs(A).sum(axis=1))] if is_graded else []
+    if len(A) > LEAST_CASCADE and (numbers := block_numbers(A != 0)).any():
+        keys.append(numbers)
+    if not keys:
+        return schur(A)
+    order = np.lexsort(keys)
     T, U = schur(A[order][:, order])
     return T, np.asfortranarray(U[np.argsort(order)])
 
@@ -121,7 +133,7 @@ class SchurForm:
                 A, self.d = balance(A)
             elif isinstance(units, np.ndarray):
                 A, self.d = A * units / units[:, None], units
-            self.T, self.U = _largest_first(A) if is_graded else schur(A)
+            self.T, self.U = _in_best_order(A, is_graded)
         self.size = norm(A) / math.sqrt(len(A))
 
     def adjoint(self) -> SchurForm:

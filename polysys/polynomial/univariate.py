@@ -107,6 +107,8 @@ class Univariate:
             return self
         if self.is_identity:
             return Univariate.eye(field, self.shape[0])
+        if self.degree > 3 and not (field.is_exact or self.field.is_exact) and all(self.shape):
+            return Univariate.from_wide(self.wide().to(field), self.shape[1])  # in one conversion
         return self.map(lambda M: M.to(field))
 
     def take(self, rows: Index, columns: Index = None) -> Univariate:

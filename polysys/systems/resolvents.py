@@ -111,9 +111,12 @@ def _refined(matrices: Rosenbrock, rounded: MatrixPolynomial, points: Matrix) ->
 
 def _columns_at(coefficients: Sequence[Matrix], points: Matrix) -> Matrix:
     """Return a column for each point, with the entries of the matrix there."""
-    columns, row = [C.reshape(math.prod(C.shape), 1) for C in coefficients], points.T
+    *lower, total = (C.reshape(math.prod(C.shape), 1) for C in coefficients)
+    row, total = points.T, total.take(None, [0] * points.shape[0])
     assert isinstance(row, LayeredMatrix)
-    return _applied(columns, row.field.eye(1).take(None, [0] * row.shape[1]), row)
+    for column in reversed(lower):
+        total = row.times_entries(total) + column
+    return total
 
 
 def _by_elimination(matrices: Rosenbrock, points: Matrix) -> Iterator[Matrix]:

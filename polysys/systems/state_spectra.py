@@ -16,7 +16,9 @@ from polysys.accuracy.tolerances import NO_WARNING, SAFETY, SIX_DIGITS
 from polysys.constant.floating.subspaces import invariant_subspace
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.constant.riccati.inequality import regularised, sum_of_squares
+from polysys.constant.riccati.preconditioning import by_gramians
 from polysys.domains import Array, FloatMatrix, block, block_diagonal
+from polysys.domains.double_double import DoubleDoubles
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.multiprecision import precise_field
 from polysys.domains.stacked import adjoints
@@ -97,6 +99,16 @@ def _normalised(given: Realization, discrete: bool, anti: bool) -> Realization:
     return Realization(H.A, H.B, turn @ H.C, Univariate.of(turn @ D))
 
 
+def _on_balanced_states(H: Realization, discrete: bool) -> Realization:
+    """Change the basis of a factor whose states do not bear rounding. Its product judges it."""
+    field, D = precise_field(H), H.D[0]
+    if not isinstance(field, DoubleDoubles):
+        return H
+    balanced = by_gramians(Riccati(H.A, H.B, H.C.H @ H.C, D, H.C.H, discrete)).equation
+    A, B, C = map(field.midpoint, (balanced.A, balanced.B, balanced.S.H))
+    return Realization(A, B, C, H.D)
+
+
 def _rough_zeros(H: Realization) -> Array:
     S = block([[H.A, H.B], [H.C, H.D[0]]]).rounded()
     zeros = scipy.linalg.eigvals(S, np.diag(np.arange(len(S)) < H.order))
@@ -113,13 +125,17 @@ def by_riccati(model: Model, discrete: bool, anti: bool) -> Model:
     source = (
         Derived(_in_continuous_time, model.matrices, aim=AS_GIVEN) if discrete else model.source
     )
-    H = Derived(_normalised, source, discrete, anti, aim=IN_NORM).value
-    # The zeros are where an error in the product shows most, so the points cover them too.
-    factor = Model.of(H)
-    points = np.concatenate([boundary_points(factor, discrete, x) for x in ((), _rough_zeros(H))])
-    spectrum, noise = accurately(model.matrices, points)
-    values = accurately(factor.matrices, points)[0]
-    if not mismatch(abs(adjoints(values) @ values - spectrum), spectrum) < NO_WARNING:
+    given = Derived(_normalised, source, discrete, anti, aim=IN_NORM)
+    for H in given, Derived(_on_balanced_states, given, discrete, aim=IN_NORM):
+        factor = Model.of(H.value)
+        # The zeros are where an error in the product shows most, so the points cover them too.
+        zeros = _rough_zeros(H.value)
+        points = np.concatenate([boundary_points(factor, discrete, x) for x in ((), zeros)])
+        spectrum, noise = accurately(model.matrices, points)
+        values = accurately(factor.matrices, points)[0]
+        if mismatch(abs(adjoints(values) @ values - spectrum), spectrum) < NO_WARNING:
+            break
+    else:
         raise InDoubt
     if not mismatch(noise, spectrum) < NO_WARNING:  # that is a bound, so the effect is measured
         column = FloatMatrix.of(points[:, None])

@@ -302,3 +302,13 @@ def test_a_behaviour_keeps_the_modes_that_are_seen_whether_or_not_they_are_excit
         assert behaviour.mcmillan_degree == len(true)
         assert np.sort(behaviour.poles().imag) == pytest.approx(np.sort(np.imag(true)), rel=1e-8)
         assert behaviour.is_controllable == (not len(more)) and behaviour.is_stabilizable
+
+
+def test_the_schur_form_keeps_the_sections_of_a_cascade_apart():
+    order, corner = 100, 0.13
+    sos = scipy.signal.butter(order, corner, output="sos")
+    parts = [control.ss(control.tf(x[:3] / x[:3].sum() * x[3:].sum(), x[3:], True)) for x in sos]
+    angles = np.linspace(0, np.pi, 4000, endpoint=False) + np.pi / 8000
+    with np.errstate(over="ignore"):
+        power = 1 / (1 + (np.tan(angles / 2) / np.tan(corner * np.pi / 2)) ** (2 * order))
+    assert ps.h2_norm_squared(control.series(*parts)) == pytest.approx(power.mean(), rel=1e-7)

@@ -1,0 +1,34 @@
+"""The block triangular form of a square matrix, from the places of its nonzero entries."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from polysys.domains import Array
+
+
+def block_numbers(present: Array) -> Array:
+    """Number the states by their irreducible diagonal blocks.
+
+    The blocks are the strongly connected components of the matrix's graph. Sorted by these
+    numbers, the matrix is block upper triangular.
+    """
+    n = len(present)
+    if n < 2 or (present.diagonal(1).all() and (present.diagonal(-1).all() or present[-1, 0])):
+        return np.zeros(n, int)
+    from scipy.sparse import csgraph, csr_array  # slow to import, and seldom needed
+
+    count, labels = csgraph.connected_components(csr_array(present), connection="strong")
+    links = np.zeros((count, count), bool)
+    if count > 1:
+        rows, columns = np.nonzero(present)
+        links[labels[rows], labels[columns]] = True
+    np.fill_diagonal(links, False)
+
+    # This is Kahn's topological sort, a whole level at a time.
+    order, waiting = [], links.sum(axis=0)
+    while (ready := np.flatnonzero(waiting == 0)).size:
+        order += ready.tolist()
+        waiting -= links[ready].sum(axis=0)
+        waiting[ready] = -1
+    return np.asarray(np.argsort(order)[labels])
