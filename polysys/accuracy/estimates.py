@@ -95,7 +95,6 @@ def _log_error(
 def own_error(
     logs: Sequence[Logs],
     entrywise: float,
-    *,
     zero_bits: float = math.inf,
     enough: float = -math.inf,
 ) -> float:
@@ -104,8 +103,10 @@ def own_error(
     A row that may be zero counts as zero if it is so to `zero_bits` bits.
     """
     size, _, radius = map(np.array, zip(*logs, strict=True))
-    whole = size.max(initial=-np.inf)
-    is_zero = radius.max(initial=-np.inf) < (whole if whole > -np.inf else 0) - zero_bits
+    is_zero = False
+    if zero_bits < math.inf:
+        whole = size.max(initial=-np.inf)
+        is_zero = radius.max(initial=-np.inf) < (whole if whole > -np.inf else 0) - zero_bits
     return _log_error(size, radius, entrywise, -math.inf if is_zero else math.inf, enough)
 
 

@@ -240,12 +240,14 @@ class Derived(Value, Generic[T]):
 
     def _own_error(self, value: T, enough: float, zero_bits: float = math.inf) -> float:
         """Return log₂ of what our rounding did to a result; below `enough` it may be overstated."""
-        entrywise = self._aim.entrywise
-        errors = (
-            estimates.own_error(logs, entrywise, zero_bits=zero_bits, enough=enough)
-            for logs in logs_of(value)
-        )
-        return max(errors, default=-math.inf)
+        worst, least = -math.inf, min(2**enough / 2, limits.TRUSTED)
+        for part in map(coefficients_of, matrices_in(value)):
+            if part and all(M.field.is_within(M.data, least) for M in part):
+                worst = max(worst, math.log2(least))
+            elif logs := [M.logs() for M in part]:
+                error = estimates.own_error(logs, self._aim.entrywise, zero_bits, enough)
+                worst = max(worst, error)
+        return worst
 
     def _in_double_doubles(self) -> tuple[T] | None:
         """Return the result on the second rung, if that suits the data and can decide."""
@@ -367,8 +369,7 @@ def _enough(aim: Aim, value: Any) -> float:
 def _rounded(value: Any, field: Field) -> Any:
     if isinstance(field, Floats):
         for part in matrices_in(value):
-            for M in coefficients_of(part):
-                is_precise = isinstance(M.field, Balls)
-                if is_precise and -np.inf < units.log_sizes(M).max(initial=-np.inf) < -1022:
+            for M in coefficients_of(part) if isinstance(part.field, Balls) else ():
+                if -np.inf < units.log_sizes(M).max(initial=-np.inf) < -1022:
                     raise InputError('the result is too small for a float; pass domain="exact"')
     return in_kind(value, field)

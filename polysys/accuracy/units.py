@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -66,7 +68,7 @@ def state_units(A: Matrix, B: Matrix, C: Matrix) -> Array:
         return np.zeros(A.shape[0], dtype=int)
     a, b, c = log_sizes(A), log_sizes(B), log_sizes(C)
     b, c = b.max(axis=1, initial=-np.inf), c.max(axis=0, initial=-np.inf)
-    if not np.isfinite(top := a.max(initial=-np.inf)):
+    if not math.isfinite(top := a.max(initial=-np.inf)):
         return np.zeros(len(a), dtype=int)
     first = np.zeros(len(a))
     if top > MOST_OCTAVES:
@@ -86,12 +88,14 @@ def state_units(A: Matrix, B: Matrix, C: Matrix) -> Array:
     d = balance(bordered)[1]
     more = np.zeros(len(a)) if d is None else np.log2(d[:-1])
     # A unit input moves the states by about 1: a matrix exponential that holds B needs that.
-    common = _finite((b - more).max() - top - np.log2(typical))
-    units: Array = (first + e + more + np.round(common)).astype(int)
+    common = _finite((b - more).max() - top - math.log2(typical or 1))
+    units: Array = (first + e + more + round(common)).astype(int)
     return units
 
 
-def _finite(logs: Array) -> Array:
+def _finite(logs: Any) -> Any:
+    if isinstance(logs, float):
+        return logs if math.isfinite(logs) else 0.0
     return np.where(np.isfinite(logs), logs, 0)
 
 

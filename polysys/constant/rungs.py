@@ -12,7 +12,7 @@ import numpy as np
 
 from polysys.accuracy import estimates
 from polysys.accuracy.eigenvalues import modal_form
-from polysys.accuracy.tolerances import HOPELESS, LARGE_ORDER, SAFETY, SIX_DIGITS, SMALL_ORDER, SURE
+from polysys.accuracy.tolerances import HOPELESS, LARGE_ORDER, SAFETY, SIX_DIGITS, SMALL_ORDER, SURE, TRUSTED
 from polysys.constant.equation import Equation
 from polysys.constant.exact import exactly
 from polysys.constant.floating import in_balls, in_doubles
@@ -223,12 +223,14 @@ def _relative_error(use: Use, goal: float, X: Array, error: Array) -> float:
     except InDoubt:
         return math.inf
     assert isinstance(seen, LayeredMatrix)
+    if seen.field.is_within(seen.data, least := min(goal / 2, TRUSTED)):
+        return least
     return float(np.exp2(estimates.own_error([seen.logs()], LARGE_ORDER, enough=math.log2(goal))))
 
 
 def _loss(M: Matrix, rows: Array, columns: Array) -> float:
     """The relative error in norm of a matrix with bounds, once it is scaled."""
-    value, bound = (norm(layer * rows[:, None] * columns) for layer in M.data)
+    value, bound = map(norm, M.data * (rows[:, None] * columns))
     if not value:
         return math.inf if bound else EPSILON
     return max(bound / value, EPSILON)

@@ -67,11 +67,12 @@ def _reduced(
     if not (stable.order and all(D.shape)) or (isinstance(field, Balls) and stable.is_static()):
         return Realization(rest.A, rest.B, rest.C, D), field.zeros(2, 1), field.zeros(0, 0), False
     kept = truncated(*both_gramians(solver, stable), order - rest.order, precision)
+    if not rest.order:
+        return Realization(kept.A, kept.B, kept.C, D), kept.sizes, kept.response, kept.is_tied
     whole = Realization(
         block_diagonal([rest.A, kept.A]), vstack([rest.B, kept.B]), hstack([rest.C, kept.C]), D
     )
-    sizes = _checked(found, stable, whole, kept, discrete) if rest.order else kept.sizes
-    return whole, sizes, kept.response, kept.is_tied
+    return whole, _checked(found, stable, whole, kept, discrete), kept.response, kept.is_tied
 
 
 def _checked(

@@ -16,6 +16,7 @@ import sympy
 from polysys.domains.failures import Contradiction, InDoubt
 from polysys.domains.floats import (
     EPSILON,
+    TINY,
     Array,
     doubles,
     equilibrate,
@@ -90,10 +91,10 @@ class Bounded(LayeredField):
         except InputError:
             raise InDoubt from None
         sizes = abs(values)
-        if sizes.max(initial=0) > RANGE:
+        if np.count_nonzero(sizes > RANGE):
             raise InDoubt
         bounds = EPSILON * sizes
-        if sizes.min(initial=1, where=sizes > 0) < 1 / RANGE:
+        if np.count_nonzero(sizes >= 1 / RANGE) < np.count_nonzero(sizes):
             if max(M.shape) < LEAST_FADING:
                 raise InDoubt
             bounds = np.where(sizes > 0, np.maximum(bounds, EPSILON / RANGE), 0)
@@ -144,6 +145,9 @@ class Bounded(LayeredField):
     def subtract(self, a: Array, b: Array) -> Array:
         value = a[0] - b[0]
         return np.array([value, a[1] + b[1] + EPSILON / 2 * abs(value)])
+
+    def negated(self, a: Array) -> Array:
+        return np.array([0 - a[0], a[1]])
 
     def multiply(self, a: Array, b: Array) -> Array:
         size = abs(a[0])
@@ -199,9 +203,9 @@ class Bounded(LayeredField):
     def _clear(self, a: Array) -> Array | None:
         """Which entries are clearly nonzero; None if all are zero."""
         clear: Array = a[1].real < self.clear * abs(a[0])
-        if clear.any():
+        if np.count_nonzero(clear):
             return clear
-        if a.any():
+        if np.count_nonzero(a):
             raise InDoubt
         return None
 
@@ -222,7 +226,11 @@ class Bounded(LayeredField):
         return log_moduli(a[0])
 
     def logs(self, a: Array) -> Logs:
-        return Logs(self.log_sizes(a), np.full(a.shape[1:], -np.inf), self.log_sizes(a[1:]))
+        size, radius = log_moduli(a)
+        return Logs(size, np.full(a.shape[1:], -np.inf), radius)
+
+    def is_within(self, a: Array, error: float) -> bool:
+        return not np.count_nonzero(~(a[1].real <= np.minimum(error * abs(a[0]), 1 / TINY)))
 
     def doubles(self, a: Array) -> Array:
         values: Array = a[0]

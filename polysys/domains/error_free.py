@@ -102,7 +102,7 @@ def _slice_bits(terms: int) -> int:
 def _powers(M: Array, axis: int) -> Array:
     """Return the powers of two just above the largest entries along the axis."""
     exponents = np.frexp(abs(M).max(axis=axis, keepdims=True, initial=0))[1]
-    powers: Array = np.ldexp(1.0, np.clip(exponents, -950, 1000))
+    powers: Array = np.ldexp(1.0, np.minimum(np.maximum(exponents, -950), 1000))
     return powers
 
 

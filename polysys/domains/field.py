@@ -53,9 +53,10 @@ class Field(ABC):
     def to_sympy(self, x: Element) -> sympy.Expr: ...
 
     def __eq__(self, other: object) -> bool:
-        return self is other or (
-            isinstance(other, Field) and self.__reduce__() == other.__reduce__()
-        )
+        if self is other:
+            return True
+        is_alike = isinstance(other, Field) and self.precision == other.precision
+        return is_alike and self.__reduce__() == other.__reduce__()
 
     def __hash__(self) -> int:
         return hash(self.__reduce__())

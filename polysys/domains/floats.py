@@ -82,9 +82,12 @@ def norm(A: Array) -> float:
 
 def log_moduli(values: Array) -> Array:
     """Return log₂ of the moduli, and −∞ for zero, whose logarithm is slow to take."""
-    if (sizes := abs(values)).all():
-        return np.asarray(np.log2(sizes))
-    logs: Array = np.log2(sizes, where=sizes != 0, out=np.full(sizes.shape, -np.inf))
+    logs: Array
+    if (sizes := abs(values)).size < 1000:
+        with np.errstate(divide="ignore"):
+            logs = np.log2(sizes)
+    else:
+        logs = np.log2(sizes, where=sizes != 0, out=np.full(sizes.shape, -np.inf))
     return logs
 
 
@@ -104,9 +107,10 @@ def equilibrate(sizes: Array) -> tuple[Array, Array]:
     """Factors for the rows and the columns that bring the largest of `sizes` in each near 1."""
     rows, columns = np.ones(sizes.shape[0]), np.ones(sizes.shape[1])
     for _ in range(20 if sizes.size else 0):
-        r, c = (power_of_two(np.sqrt(2 * sizes.max(axis=axis))) for axis in (1, 0))
-        if (r == 1).all() and (c == 1).all():
+        both = power_of_two(np.sqrt(2 * np.concatenate([sizes.max(axis=1), sizes.max(axis=0)])))
+        if not np.count_nonzero(both != 1):
             break
+        r, c = both[: len(rows)], both[len(rows) :]
         sizes, rows, columns = sizes / r[:, None] / c, rows / r, columns / c
     return rows, columns
 
@@ -151,7 +155,7 @@ class FloatMatrix(ArrayMatrix):
         return FloatMatrix.of, (self.data,)
 
     def is_zero(self) -> bool:
-        return not self.data.any()
+        return not np.count_nonzero(self.data)
 
     def nonzero_columns(self) -> list[bool]:
         return list(self.data.any(axis=0).tolist())

@@ -143,7 +143,7 @@ class LayeredMatrix(Matrix):
         return self.like(self.field.subtract(self.data, other.data))
 
     def __neg__(self) -> Self:
-        return self.like(self.field.subtract(self.field.zero.data[:, None, None], self.data))
+        return self.like(self.field.negated(self.data))
 
     def scaled(self, scalar: Any) -> Self:
         scalar = scalar if isinstance(scalar, Scalar) else self.field(scalar)
@@ -361,6 +361,9 @@ class LayeredField(Field):
     @abstractmethod
     def subtract(self, a: Array, b: Array) -> Array: ...
 
+    def negated(self, a: Array) -> Array:
+        return self.subtract(self.zero.data[:, None, None], a)
+
     @abstractmethod
     def multiply(self, a: Array, b: Array) -> Array: ...
 
@@ -417,6 +420,10 @@ class LayeredField(Field):
 
     @abstractmethod
     def logs(self, a: Array) -> Logs: ...
+
+    def is_within(self, a: Array, error: float) -> bool:
+        """Tell quickly that each entry has at most this relative error. False proves nothing."""
+        return False
 
     @abstractmethod
     def doubles(self, a: Array) -> Array:

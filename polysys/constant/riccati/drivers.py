@@ -52,7 +52,7 @@ def _read(given: dict[str, MatrixLike | None], discrete: bool, domain: Domain) -
     R = _hermitian("R", arguments.constant("R", m, m)) if "R" in arguments else field.eye(m)
     S = arguments.constant("S", n, m) if "S" in arguments else field.zeros(n, m)
     E = arguments.constant("E", n, n) if "E" in arguments else None
-    if not discrete:
+    if not discrete and "R" in arguments:
         _require_regular("R", R, "in continuous time every input must have a cost")
     if E is not None:
         _require_regular("E", E, "use PolySystem.from_state_space(...).state_space() to remove it")
