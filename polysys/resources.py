@@ -19,6 +19,7 @@ T = TypeVar("T")
 
 QUIET_SECONDS = 2.0
 ASSUMED_MEMORY = 8 * 2**30
+MEMORY_IN_USE = "/proc/self/statm"
 CONTAINER_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"
 
 
@@ -95,24 +96,37 @@ def _container_limit() -> float:
     return math.inf
 
 
-def _memory_limit() -> float:
-    """Return the least of the machine's memory and the limits of this process and its container."""
-    limits = []
+def _bytes_in_use() -> tuple[int, int, int]:
+    """Return the address space, the data and the resident set of this process; 0 if unknown."""
     with suppress(AttributeError, OSError, ValueError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    limits = limits or [ASSUMED_MEMORY]
+        pages = [
+            int(x) * os.sysconf("SC_PAGE_SIZE") for x in Path(MEMORY_IN_USE).read_text().split()
+        ]
+        return pages[0], pages[5], pages[1]
+    return 0, 0, 0
+
+
+def _memory_limit() -> float:
+    """Return half of the machine's memory, or what is left of a limit on this process."""
+    memory = ASSUMED_MEMORY
+    with suppress(AttributeError, OSError, ValueError):
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    limits = [0.0, 0.0, _container_limit()]
     if sys.platform != "win32":
         import resource
 
-        limits += [resource.getrlimit(x)[0] for x in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
-    return min(x for x in (*limits, _container_limit()) if x > 0)
+        limits[:2] = (resource.getrlimit(x)[0] for x in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    if not any(0 < x < math.inf for x in limits):
+        return memory / 2
+    left = (x - used for x, used in zip(limits, _bytes_in_use(), strict=True) if x > 0)
+    return max(min(memory / 2, *left), 0)
 
 
 def require_memory(size: float, work: str, instead: str) -> None:
-    """Refuse `work` if its `size` in bytes is more than half of what this process may use."""
-    if size > (memory := _memory_limit()) / 2:
+    """Refuse `work` if its `size` in bytes is more than this process may still use."""
+    if size > (memory := _memory_limit()):
         raise TooLargeError(
-            f"{work} would need about {min(size, 1e300) / 2**30:.3g} GiB, more than half of the "
+            f"{work} would need about {min(size, 1e300) / 2**30:.3g} GiB, more than the "
             f"{memory / 2**30:.3g} GiB that this process may use; {instead}"
         )
 

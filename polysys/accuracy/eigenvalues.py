@@ -27,7 +27,7 @@ from polysys.accuracy.tolerances import (
 )
 from polysys.domains import Array, Element, Matrix, vstack
 from polysys.domains.ball_roots import roots
-from polysys.domains.balls import Balls
+from polysys.domains.balls import balls_of
 from polysys.domains.bounded import Bounded
 from polysys.domains.double_double import DoubleDoubles
 from polysys.domains.exact_roots import closed_forms
@@ -36,6 +36,7 @@ from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import EPSILON, norm, power_of_two, product
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.multiprecision import watching
+from polysys.domains.per_rung import per_rung
 from polysys.linalg.eigen import Modes, eigenvectors, modes, rough_eigenvalues
 from polysys.linalg.reducible import block_numbers
 from polysys.linalg.schur import SchurForm
@@ -207,12 +208,14 @@ def _in_double_doubles(A: Matrix, wanted: Choice, scale: Scale) -> Matrix:
     return vstack([column, complexes.zeros(count, 1)])
 
 
-def _in_balls(A: Matrix) -> Matrix:
-    field = A.field
-    assert isinstance(field, Balls)
+def _in_balls(A: Matrix, *_: object) -> Matrix:
+    field = balls_of(A)
     rounded = A.rounded()
     guesses = rough_eigenvalues(np.where(np.isfinite(rounded), rounded, 0))
     return roots(field, A.charpoly(), guesses)
+
+
+_precisely = per_rung(double_doubles=_in_double_doubles, balls=_in_balls)
 
 
 def eigenvalues(
@@ -231,16 +234,11 @@ def eigenvalues(
         block = A.take(states, states)
         if len(states) == 1:
             parts.append(block.to(complexes))
-        elif isinstance(field, Bounded):
+        elif field.is_rough:
             parts.append(_in_doubles(block, wanted, finds_origin))
         else:
-            find = (
-                _in_balls
-                if isinstance(field, Balls)
-                else partial(_in_double_doubles, wanted=wanted, scale=scale)
-            )
             with watching():
-                parts.append(find(block.to(field.strict)).to(complexes))
+                parts.append(_precisely(block.to(field.strict), wanted, scale).to(complexes))
     column = vstack(parts)
     assert isinstance(column, LayeredMatrix)
     return column

@@ -40,7 +40,7 @@ from polysys.domains.double_double import DoubleDoubles
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import EPSILON, Floats
 from polysys.domains.multiprecision import MultiPrecision, watching
-from polysys.errors import InputError, PolysysError, TooLargeError
+from polysys.errors import InputError, PolysysError, PolysysWarning, TooLargeError, warn
 from polysys.resources import OverBudget, afford, budget, work_done
 from polysys.values import Value, cached_property
 
@@ -289,7 +289,7 @@ class Derived(Value, Generic[T]):
         except OverBudget:
             raise TooLargeError(
                 "double precision cannot settle this problem, and more precision would exceed the "
-                'budget; use a smaller or a better conditioned model, or domain="exact"'
+                "budget; use a smaller or a better conditioned model"
             ) from None
 
     @cached_property
@@ -345,9 +345,11 @@ def holds_within(tolerance: float, claim: Callable[..., bool], *data: Any) -> bo
 
 
 def require_work(work: float, subject: str, instead: str) -> None:
-    """Refuse `subject` before it starts, if it would take more than the whole budget."""
+    """Before `subject` starts, warn if it would exceed the budget, and refuse it if far beyond."""
+    if work > limits.HOPELESS_WORK:
+        raise TooLargeError(f"{subject} would take an hour or more; {instead}")
     if work > limits.MOST_WORK:
-        raise TooLargeError(f"{subject} would take many minutes or more; {instead}")
+        warn(f"{subject} will take many minutes; {instead}", PolysysWarning)
 
 
 def _on_rescaled(compute: Callable[..., T], rescale: Callable[[Any], Any], *data: Any) -> T:

@@ -150,6 +150,8 @@ WORK = 2e8
 """For improving on an answer that double precision has, but with too few digits."""
 MOST_WORK = 4e9
 """For a question to which double precision has no answer."""
+HOPELESS_WORK = 9 * MOST_WORK
+"""Work that a user asks for outright, as a huge power, only draws a warning up to an hour."""
 SMALL_ORDER = 20
 """Up to here every entry of a Gramian and every Hankel value gets its six digits. They fall off
 exponentially, so beyond it that would put every model on the slow rungs."""

@@ -67,7 +67,12 @@ def least_in(A: Univariate, B: Univariate, known: Univariate, chosen: range) -> 
 
 
 def _growth(A: Univariate) -> int:
-    """How far the degree of some solution of A·X = B may exceed that of B, by Cramer's rule."""
+    """How far the degree of some solution of A·X = B may exceed that of B, by Cramer's rule.
+
+    It cannot if the columns of A are reduced, for then no leading terms cancel.
+    """
+    if not A.field.parameters and A.leading_columns(A.column_degrees()).rank() == A.shape[1]:
+        return 0
     return max(rank(A) - (A.shape[1] == 1), 0) * max(A.degree, 0)
 
 

@@ -11,11 +11,11 @@ from polysys.accuracy.eigenvalues import blocks, eigenvalues, is_large
 from polysys.accuracy.tolerances import CLEAR, DAMPING, NEAR, SMALL_ORDER, SPARE_DIGITS, SURE
 from polysys.constant import rungs
 from polysys.domains import Array, Matrix, block_diagonal
-from polysys.domains.balls import Balls
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt
 from polysys.domains.layered import LayeredMatrix
-from polysys.domains.multiprecision import MultiPrecision, watching
+from polysys.domains.multiprecision import precise_field, watching
+from polysys.domains.per_rung import per_rung
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.linalg.region import are_stable, margin_in, stability_margin
 
@@ -27,18 +27,16 @@ class Verdict(NamedTuple):
     """Whether the last digit of the data leaves it so."""
 
 
-def inside(points: Matrix, discrete: bool) -> Verdict:
-    """On a rung: whether the points in a column all lie in the stable region."""
-    if isinstance(points.field, Bounded):
-        values = points.rounded()
-        bounds = SURE * points.bounds()
-        margins = stability_margin(values, discrete)
-        if (margins > bounds).all() or (margins <= -bounds).any():
-            return Verdict(bool((margins > bounds).all()), True)
-        raise InDoubt
-    field = points.field
+def _inside_by_bounds(points: Matrix, discrete: bool) -> Verdict:
+    bounds, margins = SURE * points.bounds(), stability_margin(points.rounded(), discrete)
+    if (margins > bounds).all() or (margins <= -bounds).any():
+        return Verdict(bool((margins > bounds).all()), True)
+    raise InDoubt
+
+
+def _inside_by_signs(points: Matrix, discrete: bool) -> Verdict:
+    field = precise_field(points)
     verdicts = set()
-    assert isinstance(field, MultiPrecision)
     column = [margin_in(field, x, discrete) for x in points.entries()]
     # In a cloud of roots each may move far, while the edge of the cloud stays where it is.
     for k, margin in enumerate(field.in_order(field.matrix(len(column), 1, column)).entries()):
@@ -47,6 +45,10 @@ def inside(points: Matrix, discrete: bool) -> Verdict:
         verdicts.add(Verdict(sign == 1, decisions.weakest_sign > (1 if k else NEAR)))
     worst_first = Verdict(False, True), Verdict(False, False), Verdict(True, False)
     return next((verdict for verdict in worst_first if verdict in verdicts), Verdict(True, True))
+
+
+inside = per_rung(_inside_by_signs, doubles=_inside_by_bounds)
+"""On a rung, give the `Verdict` on whether the points in a column all lie in the stable region."""
 
 
 def stability_on_rung(A: LayeredMatrix, discrete: bool) -> Verdict:
@@ -60,38 +62,45 @@ def stability_on_rung(A: LayeredMatrix, discrete: bool) -> Verdict:
             return inside(eigenvalues(rough), discrete)
         if rungs.lyapunov_operator(rough, discrete).proves_stability():
             return Verdict(True, True)
-    if isinstance(field, Bounded):
+    if field.is_rough:
         raise InDoubt
+    if not is_large(A):
+        return _by_precise_poles(A, discrete)
+    with suppress(InDoubt):  # a large matrix is beyond the budget of the balls
+        return per_rung(double_doubles=_by_precise_poles)(A, discrete)
+    return Verdict(are_stable(rough_eigenvalues(A.rounded()), discrete), False)
 
+
+def _by_precise_poles(A: Matrix, discrete: bool) -> Verdict:
     def scale(poles: Array) -> Array:  # three digits of a margin are enough for its sign
         sizes = abs(stability_margin(poles, discrete)) / SPARE_DIGITS / 1e3
         return np.asarray(np.maximum(abs(poles), sizes))
 
-    if not is_large(A):
-        return inside(eigenvalues(A, scale=scale), discrete)
-    if not isinstance(field, Balls):
-        with suppress(InDoubt):
-            return inside(eigenvalues(A, scale=scale), discrete)
-    return Verdict(are_stable(rough_eigenvalues(A.rounded()), discrete), False)
+    return inside(eigenvalues(A, scale=scale), discrete)
+
+
+def _margins_by_bounds(poles: Matrix, discrete: bool, roughly: bool) -> list[int]:
+    values, bounds = poles.rounded()[:, 0], SURE * poles.bounds()[:, 0]
+    distances = stability_margin(values, discrete)
+    is_open = abs(distances) <= bounds
+    if bounds[is_open].any() and not roughly:
+        raise InDoubt
+    # A repeated pole has no first-order bound, but does not move this far.
+    is_open &= abs(distances) <= DAMPING * (1 if discrete else abs(values).max())
+    return list(np.where(is_open, 0, np.sign(distances)).astype(int).tolist())
+
+
+def _margins_by_signs(poles: Matrix, discrete: bool, _: bool) -> list[int]:
+    signs = []
+    for x in poles.entries():
+        with watching() as decisions:
+            sign = poles.field.sign(margin_in(poles.field, x, discrete)) or 0
+        signs.append(sign if decisions.weakest_sign > NEAR else 0)
+    return signs
 
 
 def margins(A: Matrix, discrete: bool, *, roughly: bool) -> tuple[LayeredMatrix, list[int]]:
     """The poles, and for each 1 if it is surely stable, −1 if it surely lies beyond the boundary,
     and 0 if it is on it within rounding; if `roughly`, within our own in doubles too."""
     poles = eigenvalues(A)
-    field = poles.field
-    if isinstance(field, Bounded):
-        values, bounds = poles.rounded()[:, 0], SURE * poles.bounds()[:, 0]
-        distances = stability_margin(values, discrete)
-        is_open = abs(distances) <= bounds
-        if bounds[is_open].any() and not roughly:
-            raise InDoubt
-        # A repeated pole has no first-order bound, but does not move this far.
-        is_open &= abs(distances) <= DAMPING * (1 if discrete else abs(values).max())
-        return poles, list(np.where(is_open, 0, np.sign(distances)).astype(int).tolist())
-    signs = []
-    for x in poles.entries():
-        with watching() as decisions:
-            sign = field.sign(margin_in(field, x, discrete)) or 0
-        signs.append(sign if decisions.weakest_sign > NEAR else 0)
-    return poles, signs
+    return poles, per_rung(_margins_by_signs, doubles=_margins_by_bounds)(poles, discrete, roughly)

@@ -12,20 +12,28 @@ import numpy as np
 
 from polysys.accuracy import estimates
 from polysys.accuracy.eigenvalues import modal_form
-from polysys.accuracy.tolerances import HOPELESS, LARGE_ORDER, SAFETY, SIX_DIGITS, SMALL_ORDER, SURE, TRUSTED
+from polysys.accuracy.tolerances import (
+    HOPELESS,
+    LARGE_ORDER,
+    SAFETY,
+    SIX_DIGITS,
+    SMALL_ORDER,
+    SURE,
+    TRUSTED,
+)
 from polysys.constant.equation import Equation
 from polysys.constant.exact import exactly
-from polysys.constant.floating import in_balls, in_doubles
+from polysys.constant.floating import beyond_doubles, in_doubles
 from polysys.constant.floating.bartels_stewart import BartelsStewart, FactoredOperator
 from polysys.constant.floating.refinement import Refinement
 from polysys.constant.floating.residuals import hermitian_part
 from polysys.domains import Array, FloatMatrix, Matrix
 from polysys.domains.bounded import Bounded
-from polysys.domains.double_double import DoubleDoubles
 from polysys.domains.failures import InDoubt, NotConverged, Singular
 from polysys.domains.floats import EPSILON, doubles, norm
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.multiprecision import watching
+from polysys.domains.per_rung import per_rung
 from polysys.errors import InputError
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.linalg.probes import noise
@@ -242,9 +250,9 @@ class _BeyondDoubles(_OnRung):
         return self.equation.to(self.equation.field.strict)
 
     @cached_property
-    def _series(self) -> in_balls.Doubling | None:
+    def _series(self) -> beyond_doubles.Doubling | None:
         is_small = max(self.equation.C.shape) <= SMALL_ORDER  # then the closed form is as fast
-        return None if is_small else in_balls.Doubling.of(self._strict)
+        return None if is_small else beyond_doubles.Doubling.of(self._strict)
 
     def solve(self, C: Matrix, view: View | None = None, goal: float = SIX_DIGITS / SURE) -> Matrix:
         if not all(C.shape):
@@ -257,10 +265,13 @@ class _BeyondDoubles(_OnRung):
         # The condition is in norm. A cascade may be far beyond it, and yet yield to refinement.
         if self._doubles and self._doubles[1].condition < math.inf:
             with suppress(NotConverged):
-                return in_balls.refined(equation, self._doubles[1])
-        if isinstance(equation.field, DoubleDoubles) and equation.is_standard:
-            return _in_modal_form(equation)
-        return self._series.sum(equation.C) if self._series else in_balls.closed_form(equation)
+                return beyond_doubles.refined(equation, self._doubles[1])
+        return per_rung(double_doubles=_in_modal_form, balls=self._without_factors)(equation)
+
+    def _without_factors(self, equation: Equation) -> Matrix:
+        return (
+            self._series.sum(equation.C) if self._series else beyond_doubles.closed_form(equation)
+        )
 
     def require_regular(self, most: float = HOPELESS) -> None:
         if not all(self.equation.C.shape):
@@ -273,20 +284,21 @@ class _BeyondDoubles(_OnRung):
 
 def _in_modal_form(equation: Equation) -> Matrix:
     """Refine in the eigenvectors, where rounding leaves a lightly damped mode its damping."""
+    if not equation.is_standard:
+        raise InDoubt
     S, V, _ = modal_form(equation.A)
     T, W = (S, V) if equation.is_lyapunov else modal_form(equation.B.H)[:2]
     modal = replace(equation, A=S, B=T.H, C=W.solve(V.solve(equation.C).H).H)
     rounded = modal.to(doubles(equation.field.is_real))
     if (operator := Refinement(rounded, in_doubles.factor(rounded)).modal) is None:
         raise InDoubt
-    return V @ in_balls.refined(modal, operator) @ W.H
+    return V @ beyond_doubles.refined(modal, operator) @ W.H
 
 
 def solver(equation: Equation) -> Solver:
-    field = equation.field
-    if field.is_exact:
+    if equation.field.is_exact:
         return Solver(equation)
-    return _InDoubles(equation) if isinstance(field, Bounded) else _BeyondDoubles(equation)
+    return _InDoubles(equation) if equation.field.is_rough else _BeyondDoubles(equation)
 
 
 def lyapunov_operator(A: Matrix, discrete: bool) -> Solver:

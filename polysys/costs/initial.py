@@ -11,7 +11,6 @@ import sympy
 from polysys.accuracy.tolerances import CONSISTENCY, SURE
 from polysys.accuracy.units import log_sizes, natural_sizes
 from polysys.domains import Matrix, vstack
-from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.matrix import complement
@@ -109,7 +108,7 @@ def _contradictions(M: Matrix, x: Matrix, values: Matrix, rows: list[int]) -> li
     terms = np.where(units > -np.inf, units + log_sizes(x).T, -np.inf).max(axis=1, initial=-np.inf)
     size, spread, radius = (logs[:, 0] for logs in misfit.logs())
     allowed = np.maximum(terms[rows], log_sizes(values)[rows, 0]) + math.log2(CONSISTENCY) + 1
-    if (radius > allowed).any() and isinstance(M.field, Bounded):
+    if (radius > allowed).any() and M.field.is_rough:
         raise InDoubt
     is_wrong = size > np.maximum(allowed, spread + math.log2(SURE))
     return [rows[k] for k in np.flatnonzero(is_wrong)[::-1]]

@@ -12,7 +12,6 @@ from polysys.constant.equation import Equation
 from polysys.constant.inertia import Verdict, inside
 from polysys.costs import formulas
 from polysys.domains import Matrix
-from polysys.domains.bounded import Bounded
 from polysys.domains.exported import Real
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.multiprecision import note_doubt
@@ -146,7 +145,7 @@ def _essential(motion: Motion, C: Matrix, discrete: bool) -> tuple[Motion, Matri
     full = Realization(
         motion.A, motion.start, C, Univariate(field, (C.shape[0], motion.start.shape[1]))
     )
-    if isinstance(field, Bounded):  # which can show that there is nothing to gain, and no more
+    if field.is_rough:  # which can show that there is nothing to gain, and no more
         poles, is_coupled = coupled_modes(full)
         if not (is_coupled | (stability_margin(poles, discrete) > 0)).all():
             raise InDoubt

@@ -6,32 +6,27 @@ import math
 from dataclasses import dataclass, replace
 from operator import itemgetter
 
-import flint
 import numpy as np
 import scipy.linalg
 
 from polysys.accuracy import estimates
 from polysys.accuracy.tolerances import (
-    FIRST_BITS,
     NO_WARNING,
     NOISE,
     SIX_DIGITS,
     SMALL_ORDER,
     SURE,
-    ZERO_BITS,
 )
 from polysys.constant import rungs
-from polysys.costs import hammarling
+from polysys.costs import ball_factors, hammarling
 from polysys.domains import Array, Matrix
-from polysys.domains.balls import Balls, Precision, each, midpoints
-from polysys.domains.bounded import Bounded
 from polysys.domains.double_double import DoubleDoubles
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import EPSILON, adjoint, norm, product, routine
 from polysys.domains.layered import LayeredField, LayeredMatrix
+from polysys.domains.per_rung import per_rung
 from polysys.linalg.grading import balancing_basis, raised_diagonal
 from polysys.linalg.schur import SchurForm
-from polysys.resources import progress
 
 MOST_BALANCINGS = 3
 
@@ -45,6 +40,11 @@ class Gramian:
     B: Matrix
     discrete: bool
     side: SchurForm | None = None
+
+    @property
+    def field(self) -> LayeredField:
+        assert isinstance(self.W, LayeredMatrix)
+        return self.W.field
 
     def checked(self) -> Gramian:
         """Return this, or the Gramian solved for again if it has fewer digits than a double."""
@@ -88,28 +88,34 @@ def _pivoted(W: Array) -> Array:
     return np.asarray(F * d)
 
 
-def cholesky(gramian: Gramian) -> Matrix:
-    """The upper triangular F with Fᴴ·F = W."""
-    W, field = gramian.W, gramian.W.field
-    if isinstance(field, Balls):
-        return field.joined([_shifted_cholesky(field, layer) for layer in field.layers(W)])
-    if isinstance(field, DoubleDoubles):
-        if W.shape[0] <= SMALL_ORDER:
-            raise InDoubt
-        F = _triangular(_pivoted(rounded := W.rounded()))
-        own, changes = field.errors(W)
-        errors = (own + abs(product(adjoint(F), F) - rounded)).max(), changes.max()
-        return field.with_errors(F, *(x / (abs(F).max() or 1) for x in errors))
-    assert isinstance(field, Bounded)
+def _cholesky_in_doubles(gramian: Gramian) -> Matrix:
+    field, W = gramian.field, gramian.W.rounded()
 
     def judged(F: Array, miss: Array) -> tuple[float, Array]:
-        logs = field.of(W.rounded(), miss).logs()
+        logs = field.logs(field.with_errors(W, miss, 0).data)
         return 2 ** estimates.own_error([logs], SMALL_ORDER, enough=math.log2(SIX_DIGITS)), F
 
     error, F = judged(*gramian.by_hammarling())
     if len(F) > SMALL_ORDER and not error < NO_WARNING:
         error, F = min((error, F), judged(*gramian.by_pivoting()), key=itemgetter(0))
-    return field.of(F, np.full(F.shape, error * abs(F).max()))
+    return field.with_errors(F, error * abs(F).max(), 0)
+
+
+def _cholesky_of_rounded(gramian: Gramian) -> Matrix:
+    """Doubles can factor a refined Gramian, but only in norm, which a small one may not settle."""
+    if len(W := gramian.W.rounded()) <= SMALL_ORDER:
+        raise InDoubt
+    F, (own, changes) = _triangular(_pivoted(W)), gramian.field.errors(gramian.W)
+    errors = (own + abs(product(adjoint(F), F) - W)).max(), changes.max()
+    return gramian.field.with_errors(F, *(x / (abs(F).max() or 1) for x in errors))
+
+
+cholesky = per_rung(
+    doubles=_cholesky_in_doubles,
+    double_doubles=_cholesky_of_rounded,
+    balls=lambda gramian: ball_factors.cholesky(gramian.W),
+)
+"""From a `Gramian` to the upper triangular F with Fᴴ·F = W."""
 
 
 def nearly_balanced(reach: Gramian, sight: Gramian) -> tuple[Gramian, Gramian]:
@@ -118,8 +124,7 @@ def nearly_balanced(reach: Gramian, sight: Gramian) -> tuple[Gramian, Gramian]:
     The Hankel values are then no longer small differences of large entries, and survive rounding.
     If the change magnifies the errors of the Gramians, they are solved for again on the new states.
     """
-    field = reach.W.field
-    assert isinstance(field, DoubleDoubles)
+    field = reach.field
     for done in range(MOST_BALANCINGS):
         basis, imbalance = balancing_basis(reach.W.rounded(), sight.W.rounded())
         if done and imbalance < SURE:
@@ -166,8 +171,7 @@ class Pairing:
 
     def when_balanced(self) -> tuple[Array, Array, float, float]:
         """For `nearly_balanced` Gramians: with our own error of a Hankel value, and the data's."""
-        field = self._reach.W.field
-        assert isinstance(field, LayeredField)
+        field = self._reach.field
         own, changes = zip(*(field.errors(x.W) for x in (self._reach, self._sight)), strict=True)
         # Where both Gramians are mere noise, a value errs by the root of their product.
         last = sorted(abs(W[-1, -1]) for W in (self._Wc, self._Wo))
@@ -191,17 +195,28 @@ def change_of_largest(reach: Gramian, sight: Gramian, Fc: Array, Fo: Array) -> f
     return float(np.abs(changes).max() / (2 * sigma[0] or 1))
 
 
-def hankel_values(reach: Gramian, sight: Gramian, for_doubles: bool) -> Matrix:
-    """As a column, from the largest down. `for_doubles` is as for `singular_values`."""
-    field = reach.W.field
-    if isinstance(field, Balls) or reach.W.shape[0] <= SMALL_ORDER:
-        return singular_values(cholesky(sight), cholesky(reach), for_doubles)
-    if isinstance(field, DoubleDoubles):
-        reach, sight = nearly_balanced(reach, sight)
-        Fc, Fo, own, _ = Pairing(reach, sight).when_balanced()
-        sigma = scipy.linalg.svdvals(product(Fo, adjoint(Fc)))
-        return field.with_errors(sigma[:, None], own, change_of_largest(reach, sight, Fc, Fo))
-    assert isinstance(field, Bounded)
+def _singular_values_in_doubles(first: Matrix, second: Matrix, _: bool) -> Matrix:
+    assert isinstance(first, LayeredMatrix)
+    sigma = scipy.linalg.svdvals(product(first.rounded(), adjoint(second.rounded())))
+    losses = (M.bounds().max() / (abs(M.rounded()).max() or 1) for M in (first, second))
+    error = (sum(losses) + EPSILON) * norm(first.rounded()) * norm(second.rounded())
+    if len(sigma) <= SMALL_ORDER and not error < SIX_DIGITS * sigma[-1]:
+        raise InDoubt
+    return first.field.with_errors(sigma[:, None], error, 0)
+
+
+singular_values = per_rung(doubles=_singular_values_in_doubles, balls=ball_factors.singular_values)
+"""From two factors to the singular values of first·secondᴴ, as a column, from the largest down.
+
+A third argument says whether 16 digits of the largest are enough.
+"""
+
+
+def _from_factors(reach: Gramian, sight: Gramian, for_doubles: bool) -> Matrix:
+    return singular_values(cholesky(sight), cholesky(reach), for_doubles)
+
+
+def _from_two_pairs(reach: Gramian, sight: Gramian, _: bool) -> Matrix:
     pairing = Pairing(reach, sight)
     Fc, Fo, error = pairing.by_hammarling()
     sigma = scipy.linalg.svdvals(product(Fo, adjoint(Fc)))
@@ -214,77 +229,22 @@ def hankel_values(reach: Gramian, sight: Gramian, for_doubles: bool) -> Matrix:
         gaps = abs(other - sigma) + squared / (2 * other[0])
         sigma = -np.sort(-np.where(bounds < gaps, other, sigma))
         errors = np.minimum(bounds, gaps)
-    return field.of(sigma[:, None], errors[:, None])
+    return reach.field.with_errors(sigma[:, None], errors[:, None], 0)
 
 
-def _shifted_cholesky(field: Balls, W: LayeredMatrix) -> Matrix:
-    """Of the midpoints, with the diagonal raised by what the balls allow: that is definite."""
-    n = W.shape[0]
-    logs = W.logs()
-    field.spend(2 * n**3)
-    shifts = np.maximum(logs.radius.diagonal(), logs.size.diagonal() - field.bits) + math.log2(
-        256 * n
-    )
-    with Precision(field.bits):
-        roots = [
-            flint.arb((1, math.ceil(x / 2))) if x > -math.inf else flint.arb(0) for x in shifts
-        ]
-        work = midpoints(W.data[0])
-        F = field.zeros(n, n).data[0].copy()
-        for k in progress(range(n), "Cholesky factor"):
-            pivot = (work[k, k].real + roots[k] ** 2).mid()
-            if pivot > 0:
-                root = pivot.sqrt().mid()
-                F[k, k], F[k, k + 1 :] = field.number(root), midpoints(work[k, k + 1 :] / root)
-                for i in range(k + 1, n):
-                    work[i, i:] -= F[k, i:] * (F[k, i] if field.is_real else F[k, i].conjugate())
-        radii = np.array([field.number(flint.arb(0, 2 * x)) for x in roots], dtype=object)
-        return field.wrap(np.where(np.tri(n, k=-1, dtype=bool), F, F + radii)[None])
+def _on_balanced_states(reach: Gramian, sight: Gramian, _: bool) -> Matrix:
+    reach, sight = nearly_balanced(reach, sight)
+    Fc, Fo, own = Pairing(reach, sight).when_balanced()[:3]
+    sigma = scipy.linalg.svdvals(product(Fo, adjoint(Fc)))
+    return reach.field.with_errors(sigma[:, None], own, change_of_largest(reach, sight, Fc, Fo))
 
 
-def singular_values(first: Matrix, second: Matrix, for_doubles: bool) -> Matrix:
-    """Those of first·secondᴴ, as a column, from the largest down.
-
-    `for_doubles` says that 16 digits of the largest are enough.
-    """
-    field = first.field
-    n = first.shape[0]
-    if isinstance(field, Balls):
-        layers = field.layers(first @ second.H)
-        values = field.joined(
-            [_of_balls(field, M, for_doubles and n > SMALL_ORDER) for M in layers]
-        )
-        size, _, radius = values.logs()
-        is_short = (radius > size - FIRST_BITS / 4).any()
-        if is_short and n <= SMALL_ORDER and field.bits < 2 * ZERO_BITS:
-            raise InDoubt
-        return values
-    assert isinstance(field, Bounded)
-    sigma = scipy.linalg.svdvals(product(first.rounded(), adjoint(second.rounded())))
-    losses = (M.bounds().max() / (abs(M.rounded()).max() or 1) for M in (first, second))
-    error = (sum(losses) + EPSILON) * norm(first.rounded()) * norm(second.rounded())
-    if n <= SMALL_ORDER and not error < SIX_DIGITS * sigma[-1]:
-        raise InDoubt
-    return field.of(sigma[:, None], np.full((n, 1), error))
+_of_large_model = per_rung(
+    doubles=_from_two_pairs, double_doubles=_on_balanced_states, balls=_from_factors
+)
 
 
-def _of_balls(field: Balls, M: LayeredMatrix, in_doubles: bool) -> Matrix:
-    """By Weyl's theorem, none moves by more than the norm of the balls' radii."""
-    n = M.shape[0]
-    logs = M.logs()
-    if (size := float(logs.size.max())) == -math.inf:
-        return M.take(None, [0])
-    moved = float(logs.radius.max()) + math.log2(n)
-    unit = M.times_powers_of_two(-int(size), 0)
-    with Precision(field.bits):
-        if in_doubles:
-            values = list(map(flint.arb, scipy.linalg.svdvals(unit.rounded())))
-        else:
-            field.spend(100 * n**3)
-            square = flint.acb_mat(field.held((unit.H @ unit).data[0])).mid()
-            squares = sorted((x.real.mid() for x in square.eig(algorithm="approx")), reverse=True)
-            rounding = flint.arb(0, (n * n, 8 - field.bits))
-            values = [(x + rounding).nonnegative_part().sqrt() for x in squares]
-        radius = flint.arb(0, (1, math.ceil(moved))) if moved > -math.inf else flint.arb(0)
-        values = [x * flint.arb((1, int(size))) + radius for x in values]
-        return field.wrap(each(field.number, np.array(values, dtype=object)).reshape(1, n, 1))
+def hankel_values(reach: Gramian, sight: Gramian, for_doubles: bool) -> Matrix:
+    """As a column, from the largest down. `for_doubles` is as for `singular_values`."""
+    is_small = reach.W.shape[0] <= SMALL_ORDER
+    return (_from_factors if is_small else _of_large_model)(reach, sight, for_doubles)

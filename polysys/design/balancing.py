@@ -15,10 +15,9 @@ from polysys.costs.gramians import both_gramians
 from polysys.design.splitting import split
 from polysys.design.truncation import Truncated, truncated
 from polysys.domains import Array, Matrix, block_diagonal, hstack, vstack
-from polysys.domains.balls import Balls
-from polysys.domains.bounded import Bounded
 from polysys.domains.exported import Real
 from polysys.domains.floats import floats_for
+from polysys.domains.layered import LayeredMatrix
 from polysys.errors import InputError, PolysysWarning, warn
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.linalg.region import (
@@ -29,7 +28,7 @@ from polysys.notation.blame import require_count
 from polysys.notation.time_base import is_discrete
 from polysys.systems.model import Model
 from polysys.systems.poly_system import PolySystem, as_system
-from polysys.systems.realization import Realization
+from polysys.systems.realization import Realization, is_surely_static
 from polysys.systems.rescaling import invariant
 
 
@@ -51,8 +50,7 @@ def _reduced(
     found: Realization, order: int, discrete: bool, precision: int
 ) -> tuple[Realization, Matrix, Matrix, bool]:
     found, field = found.balanced(), found.field
-    if isinstance(field, Balls):
-        field.afford(400 * found.order**3)
+    field.afford_in_balls(400 * found.order**3)
     A, D = found.A, found.D
     stable, rest = found, Realization.static(D)
     solver = rungs.lyapunov_operator(A, discrete)
@@ -64,7 +62,7 @@ def _reduced(
             f"the system has {rest.order} mode(s) that are not stable, which are all kept, so "
             f"order cannot be {order}. If some are hidden, use minimal()"
         )
-    if not (stable.order and all(D.shape)) or (isinstance(field, Balls) and stable.is_static()):
+    if not (stable.order and all(D.shape)) or is_surely_static(stable):
         return Realization(rest.A, rest.B, rest.C, D), field.zeros(2, 1), field.zeros(0, 0), False
     kept = truncated(*both_gramians(solver, stable), order - rest.order, precision)
     if not rest.order:
@@ -79,15 +77,14 @@ def _checked(
     found: Realization, stable: Realization, whole: Realization, kept: Truncated, discrete: bool
 ) -> Matrix:
     """In doubles the split has no bound of its own, so it is held against the original."""
-    field = found.field
-    if not isinstance(field, Bounded):
+    if not found.field.is_rough:
         return kept.sizes
     direct = np.zeros(found.D.shape)
     given, reduced = (
         Resolvent(x.A.rounded(), x.B.rounded(), x.C.rounded(), direct, discrete)
         for x in (found, whole)
     )
-    (largest, bound), (error, _) = kept.sizes.data[:, :, 0].real
+    (largest, bound), error = kept.sizes.rounded()[:, 0].real, kept.sizes.bounds()[0, 0]
     rates = continuous_poles(rough_eigenvalues(stable.A.rounded()), discrete)
     frequencies = np.array(octaves(rates, discrete, 3)) * 0.9871  # clear of any written pole
 
@@ -97,7 +94,8 @@ def _checked(
 
     worst = frequencies[np.argsort(-excess(given.values(frequencies.tolist()), frequencies))[:3]]
     error = max(error, *excess(np.array(list(map(given.refined_value, worst))), worst))
-    return field.of(kept.sizes.rounded(), np.array([[error], [0]]))
+    assert isinstance(kept.sizes, LayeredMatrix)
+    return kept.sizes.field.with_errors(kept.sizes.rounded(), np.array([[error], [0]]), 0)
 
 
 def balanced_reduction(sys: SystemLike, order: int) -> ReducedModel:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import operator
 from contextlib import suppress
 from functools import partial
 
@@ -15,12 +14,11 @@ from polysys.accuracy.units import times_powers_of_two
 from polysys.constant.floating.subspaces import invariant_subspace
 from polysys.constant.inertia import margins
 from polysys.domains import Array, Matrix
-from polysys.domains.balls import Balls
-from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt, NotConverged, Singular
 from polysys.domains.floats import EPSILON, product
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.midpoints import MidpointMatrix, Midpoints, enclosed
+from polysys.domains.per_rung import per_rung
 from polysys.linalg.region import (
     stability_margin,
 )
@@ -43,20 +41,7 @@ def split(found: Realization, discrete: bool) -> tuple[Realization, Realization]
     if not (count and len(values)):
         return (empty, found) if count else (found, empty)
     gap = stability_margin(values, discrete).min() / 2
-
-    def is_slow(poles: Array) -> Array:
-        return np.asarray(stability_margin(poles, discrete) < gap)
-
-    if isinstance(field, Balls):
-        log_gap = math.frexp(max(gap, EPSILON**2))[1] - 1
-        (P,) = enclosed(partial(_by_signs, log_gap, discrete), A)
-    elif isinstance(field, Bounded):
-        if 0 in signs and found.order <= SMALL_ORDER:  # balls will keep that pole in its place
-            raise InDoubt
-        projector = product(*invariant_part(A.rounded(), is_slow)[1:])
-        P = field.of(projector, EPSILON * abs(projector))
-    else:
-        P = operator.matmul(*invariant_subspace(A, is_slow))
+    P = _projector(A, gap, discrete, 0 in signs)
     if round(field.approximation(P.trace()).real) != count:
         raise InDoubt
 
@@ -71,8 +56,34 @@ def split(found: Realization, discrete: bool) -> tuple[Realization, Realization]
     return stable, Realization(left @ (A @ right), left @ B, C @ right, found.D)
 
 
+def _is_slow(gap: float, discrete: bool, poles: Array) -> Array:
+    return np.asarray(stability_margin(poles, discrete) < gap)
+
+
+def _by_schur_form(A: LayeredMatrix, gap: float, discrete: bool, is_marginal: bool) -> Matrix:
+    if is_marginal and A.shape[0] <= SMALL_ORDER:  # balls will keep that pole in its place
+        raise InDoubt
+    P = product(*invariant_part(A.rounded(), partial(_is_slow, gap, discrete))[1:])
+    return A.field.with_errors(P, EPSILON * abs(P), 0)
+
+
+def _by_refinement(A: Matrix, gap: float, discrete: bool, _: bool) -> Matrix:
+    V, W = invariant_subspace(A, partial(_is_slow, gap, discrete))
+    return V @ W
+
+
+def _by_sign_function(A: Matrix, gap: float, discrete: bool, _: bool) -> Matrix:
+    return enclosed(partial(_by_signs, math.frexp(max(gap, EPSILON**2))[1] - 1, discrete), A)[0]
+
+
+_projector = per_rung(
+    doubles=_by_schur_form, double_doubles=_by_refinement, balls=_by_sign_function
+)
+"""Return the projector on the modes whose margin of stability is below the gap."""
+
+
 def _by_signs(log_gap: int, discrete: bool, A: Matrix) -> list[Matrix]:
-    """The same in midpoints, by Newton's iteration for the sign of a matrix."""
+    """Return that projector in midpoints, by Newton's iteration for the sign of a matrix."""
     field, n = A.field, A.shape[0]
     assert isinstance(field, Midpoints)
     unit, two = field.eye(n), field(2)

@@ -33,14 +33,14 @@ from polysys.costs.square_roots import (
     nearly_balanced,
 )
 from polysys.domains import Array, FloatMatrix, Matrix, vstack
-from polysys.domains.balls import balls_of, midpoints
-from polysys.domains.bounded import Bounded
-from polysys.domains.double_double import DoubleDoubles
+from polysys.domains.balls import balls_of
 from polysys.domains.error_free import Sum
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import EPSILON, adjoint, norm, product
 from polysys.domains.layered import LayeredField
 from polysys.domains.midpoints import MidpointMatrix, enclosed
+from polysys.domains.multiprecision import precise_field
+from polysys.domains.per_rung import per_rung
 from polysys.domains.protocols import Native
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.linalg.grading import balancing_basis
@@ -68,12 +68,10 @@ def _kept(sigma: Sequence[Native], order: int, floor: Native, tie: Native) -> tu
     return r, r < most
 
 
-def truncated(reach: Gramian, sight: Gramian, order: int, precision: int) -> Truncated:
-    field = reach.W.field
-    if isinstance(field, Bounded):
-        return _in_doubles(reach, sight, order)
-    if not isinstance(field, DoubleDoubles) or reach.W.shape[0] <= SMALL_ORDER:
-        return _in_balls(reach, sight, order, precision)
+def _in_double_doubles(reach: Gramian, sight: Gramian, order: int, _: int) -> Truncated:
+    if reach.W.shape[0] <= SMALL_ORDER:
+        raise InDoubt
+    field = reach.field
     reach, sight = nearly_balanced(reach, sight)
     Fc, Fo, own, changes = Pairing(reach, sight).when_balanced()
     found = _Projection(reach, sight, Fc, Fo, order)
@@ -113,7 +111,7 @@ def _in_balls(reach: Gramian, sight: Gramian, order: int, precision: int) -> Tru
     *model, sizes, response = enclosed(
         compute, reach.A, reach.B, sight.B.H, cholesky(reach), cholesky(sight)
     )
-    A, B, C = (field.wrap(midpoints(M.data[:1])) for M in model)
+    A, B, C = map(field.midpoint, model)
     return Truncated(A, B, C, sizes, response, choices[0][1])
 
 
@@ -151,8 +149,7 @@ class _Projection:
 
         The errors keep their signs, so those that only change the basis do not reach the response.
         """
-        field, r = reach.W.field, len(self.A)
-        assert isinstance(field, DoubleDoubles)
+        field, r = precise_field(reach), len(self.A)
         right, left = invariant_subspace(
             reach.W @ sight.W, lambda squares: np.argsort(np.argsort(-squares.real)) < r
         )
@@ -184,9 +181,8 @@ class _Projection:
         return float(largest_singular_values(first.values(samples) - second.values(samples)).max())
 
 
-def _in_doubles(reach: Gramian, sight: Gramian, order: int) -> Truncated:
-    field, pairing = reach.W.field, Pairing(reach, sight)
-    assert isinstance(field, Bounded)
+def _in_doubles(reach: Gramian, sight: Gramian, order: int, _: int) -> Truncated:
+    field, pairing = reach.field, Pairing(reach, sight)
     Fc, Fo, error = pairing.by_hammarling()
     found = _Projection(reach, sight, Fc, Fo, order)
     sigma, error = found.sigma, error * found.growth
@@ -201,3 +197,7 @@ def _in_doubles(reach: Gramian, sight: Gramian, order: int) -> Truncated:
         other = _Projection(reach, sight, Fc, Fo, order)
         error = min(error, SAFETY * found.distance(other) + least * found.growth)
     return found.with_errors(field, error, 0)
+
+
+truncated = per_rung(doubles=_in_doubles, double_doubles=_in_double_doubles, balls=_in_balls)
+"""From the two Gramians, the order and the bits of the result, to the `Truncated` model."""

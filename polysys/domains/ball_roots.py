@@ -17,6 +17,7 @@ from polysys.domains.protocols import Poly
 
 MOST_LIBRARY_DEGREE = 20
 NUDGE = 1e-13
+SEARCH_BITS = 256
 RESOLVED = 1e-8
 """A relative distance that doubles hold to eight digits."""
 
@@ -87,15 +88,11 @@ def _apart_from(i: int, z: Array, rounded: Array) -> tuple[Array, Array]:
     return gaps[is_resolved], z[i] - z[~is_resolved & (np.arange(len(z)) != i)]
 
 
-def _by_aberth(f: Any, start: Array, field: Balls) -> list[Any]:
-    """Newton's iteration for all roots at once, each pushed away from the others."""
-    n = f.degree()
-    slope = f.derivative()
-    # Equal starting points would stay equal, and conjugate ones conjugate.
-    z = midpoints(start * each(flint.acb, 1 + NUDGE * np.exp(1j * np.arange(1, n + 1))))
-    moving, rounded = set(range(n)), z.astype(complex)
+def _iterate(f: Any, z: Array, rounded: Array, field: Balls) -> None:
+    """Take Newton's steps for all roots at once, each pushed away from the others, in place."""
+    slope, moving = f.derivative(), set(range(len(z)))
     for _ in range(field.bits):
-        field.spend(10 * len(moving) * n)
+        field.spend(10 * len(moving) * len(z))
         for i in sorted(moving):
             if not abs((value := f(z[i])).mid()) > 4 * value.rad():
                 moving.remove(i)
@@ -110,7 +107,20 @@ def _by_aberth(f: Any, start: Array, field: Balls) -> list[Any]:
             z[i] = (z[i] - step).mid()
             rounded[i] = complex(z[i])
         if not moving:
-            break
+            return
+
+
+def _by_aberth(f: Any, start: Array, field: Balls) -> list[Any]:
+    """Return balls round the roots. Most steps only search, and so take fewer bits."""
+    n = f.degree()
+    # Equal starting points would stay equal, and conjugate ones conjugate.
+    z = midpoints(start * each(flint.acb, 1 + NUDGE * np.exp(1j * np.arange(1, n + 1))))
+    rounded = z.astype(complex)
+    for bits in (
+        field.bits >> k for k in range(max(field.bits // SEARCH_BITS, 1).bit_length())[::-1]
+    ):
+        with Precision(bits):
+            _iterate(f, z, rounded, Balls(bits, field.is_real))
     # Discs of n times Weierstrass's corrections hold one root each, if they are disjoint.
     found = []
     for i in range(n):

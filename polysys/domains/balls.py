@@ -123,6 +123,9 @@ class Balls(MultiPrecision):
             self.spend(20 * M.shape[0] * M.shape[1])
             return self.wrap(self._typed(copies.layers(M, self.bits, blur), M.field.is_real))
 
+    def afford_in_balls(self, operations: float) -> None:
+        self.afford(operations)
+
     def _typed(self, a: Array, is_real: bool) -> Array:
         if is_real == self.is_real:
             return a

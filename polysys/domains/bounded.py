@@ -68,6 +68,7 @@ class Bounded(LayeredField):
     """A number is clearly nonzero if its bound is below `clear` times its modulus."""
 
     name = "float"
+    is_rough = True
 
     def __init__(self, is_real: bool, clear: float) -> None:
         self.is_real, self.clear = is_real, clear

@@ -30,6 +30,8 @@ class Field(ABC):
     """The bits of a float, in the fields that hold rounded data and results; else 0."""
     is_real = True
     """Whether conjugation is the identity."""
+    is_rough = False
+    """Whether errors are only bounded, so that what cannot be decided is left to a higher rung."""
     is_native = False
     """Whether FLINT has matrices and polynomials over this field."""
     product_overhead = 1
@@ -76,6 +78,10 @@ class Field(ABC):
     @property
     def one(self) -> Element:
         return self(1)
+
+    def afford_in_balls(self, operations: float) -> None:
+        """In balls, refuse work of so many operations before it starts, if it is over budget."""
+        return
 
     def convert(self, x: Element, source: Field) -> Element:
         """The image of an element of another field."""

@@ -82,13 +82,10 @@ def norm(A: Array) -> float:
 
 def log_moduli(values: Array) -> Array:
     """Return log₂ of the moduli, and −∞ for zero, whose logarithm is slow to take."""
-    logs: Array
-    if (sizes := abs(values)).size < 1000:
-        with np.errstate(divide="ignore"):
-            logs = np.log2(sizes)
-    else:
-        logs = np.log2(sizes, where=sizes != 0, out=np.full(sizes.shape, -np.inf))
-    return logs
+    if (sizes := abs(values)).size > 1000 and not sizes.all():
+        return np.asarray(np.log2(sizes, where=sizes != 0, out=np.full(sizes.shape, -np.inf)))
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log2(sizes))
 
 
 def power_of_two(sizes: Any) -> Array:
@@ -124,7 +121,7 @@ def gauss_solve(A: Array, B: Array) -> Array | None:
     is_lower = len(A) > 2 and not A[0, -1] and np.count_nonzero(A[0]) < np.count_nonzero(A[:, 0])
     order = slice(None, None, -1 if is_lower else 1)
     *_, X, is_singular = routine("gesv", A)(A[order, order], B[order])
-    return None if is_singular else X[order]
+    return None if is_singular else np.asarray(X[order])
 
 
 def pivot_rows(A: Array) -> list[int]:

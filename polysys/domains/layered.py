@@ -453,6 +453,9 @@ class LayeredField(Field):
         data = np.array(aligned([x.data for x in entries])).T
         return self.wrap(data.reshape(len(data), rows, columns))
 
+    def from_integers(self, rows: int, columns: int, entries: Sequence[int]) -> Matrix:
+        return self.wrap(self.integers(np.array(entries, dtype=object).reshape(rows, columns)))
+
     def zeros(self, rows: int, columns: int) -> Matrix:
         zero = self.zero.data
         return self.wrap(np.broadcast_to(zero[:, None, None], (len(zero), rows, columns)))

@@ -16,8 +16,8 @@ from polysys.accuracy import estimates
 from polysys.accuracy.tolerances import CLEAR, LARGE_ORDER, ROUNDING, SAFETY, SIX_DIGITS, SURE
 from polysys.accuracy.units import log_sizes
 from polysys.constant.floating import in_doubles
-from polysys.constant.riccati import polishing
 from polysys.constant.riccati.hamiltonian import Riccati
+from polysys.constant.riccati.stabilising import in_best_units
 from polysys.domains import Array, FloatMatrix, hstack
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt, NotConverged
@@ -151,9 +151,7 @@ def regulator(Z: Laurent, degrees: list[int], discrete: bool) -> tuple[Riccati, 
 
 def _by_riccati(Z: Laurent, degrees: list[int], discrete: bool, signs: Array) -> Univariate:
     equation, chain = regulator(Z, degrees, discrete)
-    bounded = equation.to(Bounded(Z.field.is_real, CLEAR))
-    units = bounded.units()
-    found = polishing.solve(bounded.in_units(units))
+    found, _, units = in_best_units(equation.to(Bounded(Z.field.is_real, CLEAR)), if_regular=True)
     X, G = (M.to(Z.field) for M in units.restored(found.X, found.G))
     R = equation.R + chain.B.H @ X @ chain.B if discrete else equation.R
     root = FloatMatrix.of(_signed_root(R.data, signs))

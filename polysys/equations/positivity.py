@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from itertools import pairwise
 
+import flint
 import numpy as np
 import sympy
 
@@ -13,7 +13,7 @@ from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.accuracy.tolerances import CLEAR, ROUNDING
 from polysys.accuracy.units import time_unit
 from polysys.algebra.zeros import zero_matrix
-from polysys.domains import Matrix, with_atoms
+from polysys.domains import Matrix, vstack, with_atoms
 from polysys.domains.balls import Balls
 from polysys.domains.exact_roots import separating_points
 from polysys.domains.exported import Real
@@ -33,13 +33,15 @@ def bilinear(P: Univariate, degree: int, *, inverse: bool = False) -> Univariate
 
     The `inverse` is (z + 1)^degree·P((z − 1)/(z + 1)).
     """
-    sign = -1 if inverse else 1
-    total, power = Univariate(P.field, P.shape), [1]
-    for k in reversed(range(degree + 1)):  # Horner's rule
-        term = Univariate.of(*(P[k] * P.field(c) for c in power))
-        total = total.shift(1) + total * P.field(sign) + term
-        power = [b - sign * a for a, b in pairwise([0, *power, 0])]
-    return total
+    if degree < 0 or P.is_zero():
+        return Univariate(P.field, P.shape)
+    sign, size = -1 if inverse else 1, P.shape[0] * P.shape[1]
+    plus, minus = flint.fmpz_poly([sign, 1]), flint.fmpz_poly([1, -sign])
+    images = [plus**k * minus ** (degree - k) for k in range(degree + 1)]
+    integers = [int(f[j]) for j in range(degree + 1) for f in images]
+    table = P.field.from_integers(degree + 1, degree + 1, integers)
+    rows = table @ vstack([P[k].reshape(1, size) for k in range(degree + 1)])
+    return Univariate.of(*(row.reshape(*P.shape) for row in rows.split([1] * (degree + 1))))
 
 
 def on_axis(Z: Laurent, discrete: bool) -> Univariate:

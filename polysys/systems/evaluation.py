@@ -9,7 +9,6 @@ import numpy as np
 from polysys.accuracy import AS_GIVEN, settle
 from polysys.accuracy.tolerances import NO_WARNING
 from polysys.domains import Array, Matrix
-from polysys.domains.bounded import Bounded
 from polysys.domains.failures import Singular
 from polysys.domains.floats import Floats
 from polysys.errors import SingularMatrixError
@@ -19,8 +18,7 @@ from polysys.systems.resolvents import beyond_doubles, in_doubles
 
 
 def _one_value(matrices: Rosenbrock, point: Matrix) -> Matrix:
-    is_rough = isinstance(point.field, Bounded)
-    return matrices.at(point) if is_rough else beyond_doubles(matrices, point)[0]
+    return matrices.at(point) if point.field.is_rough else beyond_doubles(matrices, point)[0]
 
 
 def value_at(model: Model, point: Matrix, discrete: bool) -> Matrix:
@@ -40,7 +38,7 @@ def values_at(model: Model, points: Matrix, discrete: bool) -> Array:
     values: Array = np.empty((count, *model.W.shape), object)
     pending = list(range(count))
     if isinstance(points.field, Floats):
-        values, noise = in_doubles(model.matrices, points.data[:, 0])
+        values, noise = in_doubles(model.matrices, points.rounded()[:, 0])
         values = values.real.copy() if points.field.is_real else values
         is_sure = np.isfinite(values) & (noise <= NO_WARNING * abs(values))
         pending = np.flatnonzero(~is_sure.all(axis=(1, 2))).tolist()

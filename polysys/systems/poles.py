@@ -13,7 +13,6 @@ from polysys.accuracy.tolerances import DEGREES, POINTS
 from polysys.accuracy.units import log_sizes
 from polysys.algebra.zeros import zero_matrix
 from polysys.domains import Matrix, block, vstack
-from polysys.domains.bounded import Bounded
 from polysys.domains.exact_roots import closed_forms
 from polysys.domains.exported import Numbers
 from polysys.domains.failures import Singular
@@ -116,7 +115,7 @@ def _zeros_of_state(found: Realization) -> Matrix:
 
 def _sees_every_mode(S: Matrix, n: int) -> bool:
     """On the first rung, where the n steps of elimination would leave it in doubt."""
-    if not isinstance(S.field, Bounded):
+    if not S.field.is_rough:
         return False
     C = S.take(range(n, S.shape[0]))
     found = Realization(S.take(range(n)), S.field.eye(n), C, Univariate(S.field, C.shape))

@@ -9,6 +9,7 @@ import numpy as np
 
 from polysys.accuracy.units import state_units, times_powers_of_two
 from polysys.domains import Array, Field, Matrix, Poly, hstack, vstack
+from polysys.domains.per_rung import per_rung
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.univariate import Univariate
 
@@ -131,3 +132,7 @@ class Realization:
             counts[tuple(zip(*open_, strict=True))] += 1
             X = self.A @ X
         return counts
+
+
+is_surely_static = per_rung(lambda _: False, balls=Realization.is_static)
+"""Tell whether all modes of a model on a rung are hidden. Only balls can show that."""

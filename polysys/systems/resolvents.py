@@ -12,7 +12,7 @@ from polysys.domains import Array, Matrix
 from polysys.domains.failures import InDoubt, NotConverged, Singular
 from polysys.domains.floats import doubles, power_of_two
 from polysys.domains.layered import LayeredMatrix
-from polysys.domains.multiprecision import ROUGHLY_CLEAR, MultiPrecision
+from polysys.domains.multiprecision import ROUGHLY_CLEAR, MultiPrecision, precise_field
 from polysys.errors import InputError
 from polysys.linalg.lu import FactoredValue, MatrixPolynomial, horner
 from polysys.linalg.probes import noise
@@ -88,8 +88,7 @@ def _applied(coefficients: Sequence[Matrix], X: Matrix, points: LayeredMatrix) -
 
 
 def _refined(matrices: Rosenbrock, rounded: MatrixPolynomial, points: Matrix) -> list[Matrix]:
-    field, count, m = points.field, points.shape[0], matrices.W.shape[1]
-    assert isinstance(field, MultiPrecision)
+    field, count, m = precise_field(points), points.shape[0], matrices.W.shape[1]
     factors = [_for_refinement(rounded, x) for x in points.rounded()[:, 0]]
     row = points.T.take(None, np.arange(count).repeat(m).tolist())
     inputs = field.eye(m).take(None, list(range(m)) * count)
@@ -130,7 +129,7 @@ def _by_elimination(matrices: Rosenbrock, points: Matrix) -> Iterator[Matrix]:
 def beyond_doubles(matrices: Rosenbrock, points: Matrix) -> tuple[Matrix, ...]:
     """Return the values at a column of points; `Singular` at a pole, and `InDoubt` in doubles."""
     field, count, n = points.field, points.shape[0], matrices.R.shape[0]
-    if not (field.is_exact or isinstance(field, MultiPrecision)):
+    if field.is_rough:
         raise InDoubt
     if not field.is_exact and count and all(matrices.W.shape):
         if n <= 2:

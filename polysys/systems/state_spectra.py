@@ -18,9 +18,9 @@ from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.constant.riccati.inequality import regularised, sum_of_squares
 from polysys.constant.riccati.preconditioning import by_gramians
 from polysys.domains import Array, FloatMatrix, block, block_diagonal
-from polysys.domains.double_double import DoubleDoubles
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.multiprecision import precise_field
+from polysys.domains.per_rung import per_rung
 from polysys.domains.stacked import adjoints
 from polysys.equations.extraction import normalising
 from polysys.equations.positivity import bilinear
@@ -99,11 +99,9 @@ def _normalised(given: Realization, discrete: bool, anti: bool) -> Realization:
     return Realization(H.A, H.B, turn @ H.C, Univariate.of(turn @ D))
 
 
-def _on_balanced_states(H: Realization, discrete: bool) -> Realization:
+def _in_balanced_basis(H: Realization, discrete: bool) -> Realization:
     """Change the basis of a factor whose states do not bear rounding. Its product judges it."""
     field, D = precise_field(H), H.D[0]
-    if not isinstance(field, DoubleDoubles):
-        return H
     balanced = by_gramians(Riccati(H.A, H.B, H.C.H @ H.C, D, H.C.H, discrete)).equation
     A, B, C = map(field.midpoint, (balanced.A, balanced.B, balanced.S.H))
     return Realization(A, B, C, H.D)
@@ -126,7 +124,8 @@ def by_riccati(model: Model, discrete: bool, anti: bool) -> Model:
         Derived(_in_continuous_time, model.matrices, aim=AS_GIVEN) if discrete else model.source
     )
     given = Derived(_normalised, source, discrete, anti, aim=IN_NORM)
-    for H in given, Derived(_on_balanced_states, given, discrete, aim=IN_NORM):
+    rebased = per_rung(double_doubles=_in_balanced_basis, balls=lambda H, _: H)
+    for H in given, Derived(rebased, given, discrete, aim=IN_NORM):
         factor = Model.of(H.value)
         # The zeros are where an error in the product shows most, so the points cover them too.
         zeros = _rough_zeros(H.value)

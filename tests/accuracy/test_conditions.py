@@ -9,7 +9,7 @@ from polysys.accuracy import units
 from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.constant import kronecker, rungs
 from polysys.constant.equation import Equation
-from polysys.constant.floating import bartels_stewart, deflation, in_balls, in_doubles
+from polysys.constant.floating import bartels_stewart, beyond_doubles, deflation, in_doubles
 from polysys.costs import hammarling, square_roots
 from polysys.costs.square_roots import Gramian
 from polysys.domains import RATIONALS, REALS, FloatMatrix
@@ -129,7 +129,7 @@ def test_refinement_in_balls_passes_on_the_width_of_the_right_side(discrete, wid
     field = Balls(256, True).unwatched
     given = exact.to(field)
     wide = Equation(given.A, given.B, widened(given.C, width), discrete)
-    found = in_balls.refined(wide, in_doubles.factor(exact.to(REALS)))
+    found = beyond_doubles.refined(wide, in_doubles.factor(exact.to(REALS)))
     worst = abs(np.linalg.inv(kronecker.system(exact.to(REALS)).data)).sum(axis=1).max() * width
     radii = 2 ** found.logs().radius
     assert (radii > 10 * worst).all() and (radii < 1000 * worst).all()
@@ -140,7 +140,7 @@ def test_refinement_in_balls_passes_on_the_width_of_the_right_side(discrete, wid
 def test_refinement_of_exact_data_ends_with_an_exact_solution(discrete):
     A, C = (RATIONALS.from_integers(1, 1, [x]) for x in (-1 if not discrete else 3, 8))
     exact = Equation(A, A, C, discrete)
-    found = in_balls.refined(exact.to(Balls(256, True)), in_doubles.factor(exact.to(REALS)))
+    found = beyond_doubles.refined(exact.to(Balls(256, True)), in_doubles.factor(exact.to(REALS)))
     assert abs(complex(found[0, 0]) - (1 if discrete else -4)) < 1e-60
     assert found.logs().radius.max() < -150
 
@@ -149,7 +149,7 @@ def test_refinement_of_exact_data_ends_with_an_exact_solution(discrete):
 def test_a_series_takes_few_squarings_in_any_unit_of_time(rate):
     A = of(rate * np.array([[-1.0, 3], [-3, -1]])).to(Balls(256, True))
     given = Equation(A, A.T, A.field.eye(2), False, True)
-    series = in_balls.Doubling.of(given)
+    series = beyond_doubles.Doubling.of(given)
     assert 6 <= len(series.squares) <= 12
     assert series.sum(given.C).to(REALS).data * rate == pytest.approx(-np.eye(2) / 2)
 

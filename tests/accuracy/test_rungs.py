@@ -9,7 +9,7 @@ import sympy as sp
 import polysys as ps
 from polysys.constant import rungs
 from polysys.constant.equation import Equation
-from polysys.constant.floating import in_balls, in_doubles
+from polysys.constant.floating import beyond_doubles, in_doubles
 from polysys.constant.floating.refinement import Refinement
 from polysys.costs import square_roots
 from polysys.costs.square_roots import Gramian
@@ -81,9 +81,9 @@ def test_every_solver_on_a_rung_holds_the_true_solution(discrete, is_lyapunov):
     field = Balls(256, True)
     given, true = exact.to(field), X.to(Balls(2048, True)).data.flat
     for found in (
-        in_balls.refined(given, in_doubles.factor(exact.to(REALS))),
-        in_balls.Doubling.of(given).sum(given.C),
-        in_balls.closed_form(given),
+        beyond_doubles.refined(given, in_doubles.factor(exact.to(REALS))),
+        beyond_doubles.Doubling.of(given).sum(given.C),
+        beyond_doubles.closed_form(given),
     ):
         assert all(x.overlaps(y) for x, y in zip(found.data.flat, true.copy(), strict=True))
         assert found.logs().radius.max() < -150
@@ -110,7 +110,7 @@ def test_errors_in_the_data_reach_the_bound_of_a_solution(discrete):
 def test_an_unstable_equation_has_no_series_and_no_proof(discrete):
     A = RATIONALS.from_integers(2, 2, [-3, 1, 0, 2])
     given = Equation(A, A.T, A @ A.T, discrete, True)
-    assert in_balls.Doubling.of(given.to(Balls(256, True))) is None
+    assert beyond_doubles.Doubling.of(given.to(Balls(256, True))) is None
     assert not rungs.solver(given.to(Bounded(True, 1e-7))).proves_stability()
     assert rungs.solver(equation(discrete, True)[0].to(Bounded(True, 1e-7))).proves_stability()
 
@@ -254,7 +254,7 @@ def test_a_series_is_summed_to_the_end_in_any_units():
     A = RATIONALS.from_rows([[RATIONALS(1) / 2, RATIONALS(2**200)], [0, RATIONALS(1) / 3]], 2)
     exact = Equation(A, A.T, RATIONALS.eye(2), True, True)
     given = exact.to(Balls(256, True))
-    found, true = in_balls.Doubling.of(given).sum(given.C), rungs.solver(exact).solve(exact.C)
+    found, true = beyond_doubles.Doubling.of(given).sum(given.C), rungs.solver(exact).solve(exact.C)
     miss = found.to(Balls(2048, True).unwatched) - true.to(Balls(2048, True).unwatched)
     assert (miss.logs().size < found.logs().size - 200).all()
 

@@ -12,6 +12,7 @@ import scipy.signal
 
 import polysys as ps
 from benchmarks import structures
+from polysys import resources
 from polysys.accuracy import tolerances
 
 S = ps.PolySystem.from_state_space
@@ -164,7 +165,8 @@ def test_the_limit_of_the_process_counts(monkeypatch):
     import resource
 
     monkeypatch.setattr(resource, "getrlimit", lambda _: (2**30, 2**30))
-    with pytest.raises(ps.TooLargeError, match="the 1 GiB that this process may use"):
+    monkeypatch.setattr(resources, "_bytes_in_use", lambda: (2**29, 2**28, 2**28))
+    with pytest.raises(ps.TooLargeError, match=r"the 0\.5 GiB that this process may use"):
         ps.Behavior("[z - 0.5, -1]", dt=True).simulate(10**7, 0, 1.0)
 
 

@@ -1,5 +1,7 @@
 """A named method runs that algorithm, and a guard on memory refuses before the work starts."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -52,3 +54,20 @@ def test_a_guard_on_memory_counts_the_largest_matrix(monkeypatch, call, entries)
         call()
     machine(50 * 8 * entries)
     call()
+
+
+def test_a_limit_on_the_process_refuses_only_what_cannot_fit(monkeypatch):
+    monkeypatch.setattr(resources, "_container_limit", lambda: 2**30)
+    monkeypatch.setattr(resources, "_bytes_in_use", lambda: (0, 0, 2**28))
+    resources.require_memory(0.7 * 2**30, "this", "do less")
+    with pytest.raises(ps.TooLargeError, match=r"0\.8 GiB, more than the 0\.75 GiB"):
+        resources.require_memory(0.8 * 2**30, "this", "do less")
+
+
+def test_long_work_draws_a_warning_and_hopeless_work_is_refused():
+    with warnings.catch_warnings(action="error"), pytest.raises(ps.PolysysWarning, match="minutes"):
+        ps.time_weighted_cost("1/(s + 1)", 40_000)
+    with pytest.raises(ps.TooLargeError, match="an hour"):
+        ps.time_weighted_cost("1/(s + 1)", 10**6)
+    with pytest.raises(ps.TooLargeError, match="smaller exponent"):
+        ps.PolyMatrix("s + 1") ** 10**9

@@ -7,8 +7,6 @@ poles, and the effect of the errors in the data.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
-from contextlib import suppress
 from functools import partial
 
 import numpy as np
@@ -21,9 +19,9 @@ from polysys.constant.riccati.hamiltonian import Riccati, Stabilising
 from polysys.domains import Array, FloatMatrix, Matrix
 from polysys.domains.bounded import Bounded
 from polysys.domains.error_free import Sum
-from polysys.domains.failures import InDoubt, NotConverged, Singular
+from polysys.domains.failures import InDoubt, NotConverged
 from polysys.domains.floats import EPSILON, adjoint, doubles, norm, product
-from polysys.domains.multiprecision import MultiPrecision
+from polysys.domains.multiprecision import precise_field
 from polysys.errors import InputError
 from polysys.linalg import triangular
 from polysys.linalg.eigen import Eigenbasis, rough_eigenvalues
@@ -193,20 +191,10 @@ class _Newton:
         return field.complexes.of(values[:, None], errors[:, None])
 
 
-def _starts(standard: Riccati) -> Iterator[Matrix]:
-    """Yield what doubling finds from the terminal cost 0, and then from one that sees all modes."""
-    for from_zero in (True, False):
-        with suppress(InDoubt, Singular):
-            yield doubled(standard, FIRST_BITS, MOST_DOUBLINGS, from_zero=from_zero)
-
-
-def solve(equation: Riccati) -> Stabilising:
-    """Solve a balanced equation in doubles with bounds. `InDoubt` means that doubles cannot."""
+def solve(equation: Riccati, *, from_zero: bool) -> Stabilising:
+    """Solve a balanced equation in doubles with bounds; `from_zero` is as for `doubled`."""
     newton = _Newton(equation)
-    for start in _starts(newton.standard):
-        with suppress(InDoubt, Singular):
-            return newton.refined(start)
-    raise InDoubt
+    return newton.refined(doubled(newton.standard, FIRST_BITS, MOST_DOUBLINGS, from_zero=from_zero))
 
 
 def _residual(discrete: bool, X: Matrix, A: Matrix, B: Matrix, *cost: Matrix) -> Matrix:
@@ -219,23 +207,19 @@ def _residual(discrete: bool, X: Matrix, A: Matrix, B: Matrix, *cost: Matrix) ->
     return Q - S @ R.solve(S.H)
 
 
-def refine(equation: Riccati, guess: Matrix | None = None) -> Matrix:
+def refine(equation: Riccati, guess: Matrix | None = None, *, from_zero: bool = False) -> Matrix:
     """Beyond doubles, return X of a standard equation by Newton's iteration on one Schur form.
 
-    It starts from the `guess`, or from what doubling finds in doubles; `InDoubt` if that fails.
+    It starts from the `guess`, or from what doubling finds in doubles.
     """
-    field = equation.field
-    assert isinstance(field, MultiPrecision)
+    field = precise_field(equation)
     try:
         rounded = equation.to(doubles(field.is_real))
     except InputError:
         raise InDoubt from None
-    for start in _starts(rounded) if guess is None else [guess]:
-        with suppress(InDoubt, Singular):
-            X, loop = _converged(rounded, start)
-            residual = partial(_residual, equation.discrete)
-            return field.refined(residual, loop.solve, X, equation.matrices)
-    raise InDoubt
+    start = guess or doubled(rounded, FIRST_BITS, MOST_DOUBLINGS, from_zero=from_zero)
+    X, loop = _converged(rounded, start)
+    return field.refined(partial(_residual, equation.discrete), loop.solve, X, equation.matrices)
 
 
 def _converged(equation: Riccati, X: Matrix) -> tuple[Array, _Loop]:

@@ -17,11 +17,11 @@ from polysys.constant.riccati.doubling import doubled
 from polysys.constant.riccati.existence import has_boundary_eigenvalue
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.domains import Array, FloatMatrix, Matrix
-from polysys.domains.double_double import DoubleDoubles
 from polysys.domains.failures import InDoubt
 from polysys.domains.layered import LayeredField, LayeredMatrix
 from polysys.domains.midpoints import on_midpoints
-from polysys.domains.multiprecision import MultiPrecision
+from polysys.domains.multiprecision import precise_field
+from polysys.domains.per_rung import per_rung
 from polysys.linalg.grading import balancing_basis, normalising_basis
 
 MOST_STEPS = 36
@@ -47,11 +47,10 @@ class Preconditioned(NamedTuple):
 Preconditioner: TypeAlias = Callable[[Riccati], Preconditioned]
 
 
-def by_gramians(equation: Riccati) -> Preconditioned:
-    """Balance the Gramians of a stable plant. In balls they would cost more than `by_doubling`."""
-    A, field = equation.A, equation.field
+def _by_gramians(equation: Riccati) -> Preconditioned:
+    A, field = equation.A, precise_field(equation)
     assert isinstance(A, LayeredMatrix)
-    if not (isinstance(field, DoubleDoubles) and stability_on_rung(A, equation.discrete).holds):
+    if not stability_on_rung(A, equation.discrete).holds:
         raise InDoubt
     result = Preconditioned(equation, field.eye(equation.order))
     for _ in range(2):  # doubles resolve half of the bits at a time
@@ -63,10 +62,13 @@ def by_gramians(equation: Riccati) -> Preconditioned:
     return result
 
 
+by_gramians = per_rung(double_doubles=_by_gramians)
+"""Balance the Gramians of a stable plant. In balls they would cost more than `by_doubling`."""
+
+
 def by_doubling(equation: Riccati) -> Preconditioned:
     """Make X the identity, for it is a Lyapunov function. One run with more bits finds it."""
-    field = equation.field
-    assert isinstance(field, MultiPrecision)
+    field = precise_field(equation)
     if has_boundary_eigenvalue(equation):
         raise InDoubt
 

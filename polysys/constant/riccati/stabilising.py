@@ -36,7 +36,7 @@ from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt, NotConverged, Singular
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.midpoints import Midpoints, enclosed
-from polysys.domains.multiprecision import MultiPrecision, watching
+from polysys.domains.multiprecision import precise_field, watching
 from polysys.linalg.region import stability_margin
 
 AIM = AS_GIVEN._replace(tolerances=(NOISE, 0), entrywise=SMALL_ORDER)
@@ -54,10 +54,13 @@ def stabilising(equation: Riccati) -> Stabilising:
 
 def _attempts(given: Riccati) -> Iterator[tuple[Callable[[Riccati], Stabilising], Units]]:
     """Yield the ways to solve a regular equation by Newton's iteration, the cheapest first."""
-    is_precise = isinstance(given.field, MultiPrecision)
+    solve = polishing.solve if given.field.is_rough else _refined
     for units in given.choices_of_units():
-        yield _refined if is_precise else polishing.solve, units
-    if is_precise:  # the Gramians need the last choice of units, which suits the responses
+        for from_zero in True, False:  # the second terminal cost sees modes that the cost does not
+            yield partial(solve, from_zero=from_zero), units
+    if (
+        not given.field.is_rough
+    ):  # the Gramians need the last choice of units, which suits the responses
         yield partial(_refined_on_new_states, by_gramians), units
         yield partial(_refined_on_new_states, by_doubling), given.units()
 
@@ -75,9 +78,9 @@ def in_best_units(given: Riccati, *, if_regular: bool = False) -> Solved:
         with suppress(InDoubt, Singular):
             return solve(equation := given.in_units(units)), equation, units
     if if_regular:
-        raise InDoubt if isinstance(field, Bounded) else Singular
+        raise InDoubt if field.is_rough else Singular
     equation = given.in_units(units := given.units())
-    if isinstance(field, Bounded) and given.order > 2 * SMALL_ORDER:
+    if field.is_rough and given.order > 2 * SMALL_ORDER:
         existence.refuse_in_doubles(equation.standard())
     return _in_balls(equation), equation, units
 
@@ -105,7 +108,7 @@ def loop_poles(solved: Solved, entrywise: float = math.inf) -> Matrix:
         spectrum = equation.spectrum(stable_half)
         return spectrum.take(stable_half(spectrum.rounded()[:, 0]).tolist())
 
-    best, least, is_rough = None, math.inf, isinstance(equation.field, Bounded)
+    best, least, is_rough = None, math.inf, equation.field.is_rough
     for find in (of_loop, of_spectrum):
         with suppress(InDoubt):
             column = find()
@@ -129,11 +132,11 @@ def _with_descriptor(given: Riccati, X: Matrix, G: Matrix) -> tuple[Matrix, Matr
     return ((X + X.H) / 2).to(given.field), G.to(given.field)
 
 
-def _refined(given: Riccati) -> Stabilising:
+def _refined(given: Riccati, *, from_zero: bool) -> Stabilising:
     """`InDoubt` means that the equation may be near to one with no stabilising solution."""
     with watching():  # no tolerance is needed where the solution is this well defined
         equation = given.to(given.field.strict).standard()
-        _require_insensitive(X := polishing.refine(equation))
+        _require_insensitive(X := polishing.refine(equation, from_zero=from_zero))
         _require_stable(equation.A - equation.B @ (G := equation.gain(X)), equation.discrete)
     return Stabilising(*_with_descriptor(given, X, G), None)
 
@@ -144,11 +147,10 @@ def _refined_on_new_states(precondition: Preconditioner, given: Riccati) -> Stab
     There the last digit of the data moves the gain a long way, for it moves the best basis. So the
     loop is judged as given, and the spectrum of the equation shows how far its poles may move.
     """
-    field = given.field.strict
-    assert isinstance(field, MultiPrecision)
+    field = precise_field(given).strict
     with watching():
         equation, to_new, guess = precondition(given.to(field).standard())
-        G = equation.gain(X := polishing.refine(equation, guess))
+        G = equation.gain(X := polishing.refine(equation, guess, from_zero=True))
         _require_insensitive(solution := to_new.H @ X @ to_new)
         _require_stable(field.as_given(equation.A - equation.B @ G), equation.discrete)
         solved = Stabilising(X, G, None), equation, equation.units()

@@ -12,7 +12,7 @@ from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.costs.gain.ascent import Spot, climbed, octaves, peaks
 from polysys.domains import Matrix
-from polysys.domains.balls import Balls, Precision
+from polysys.domains.balls import Balls, Precision, balls_of
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.midpoints import MidpointMatrix, Midpoints, enclosed
 from polysys.domains.multiprecision import watching
@@ -76,10 +76,10 @@ class _WithBalls(FineCurve):
         assert isinstance(field, Balls)
         self._balls = [field.layers(M)[0] for M in balls]
         own = Midpoints(field.bits, field.is_real)
-        super().__init__([own.of(M.data[0]) for M in balls], discrete)
+        super().__init__([own.of(field.as_balls(M)) for M in balls], discrete)
 
     def _rates(self, column: Matrix) -> list[Native]:
-        points = [x.mid() for x in column.data[0, :, 0] if not x.contains(0)]
+        points = [x.mid() for x in balls_of(column).as_balls(column).flat if not x.contains(0)]
         return [x.log().mid() for x in points] if self._discrete else points
 
     def samples(self) -> list[Native]:
@@ -128,3 +128,22 @@ def highest(matrices: Sequence[Matrix], discrete: bool, precision: int) -> tuple
         return enclosed(again, *matrices)[0], best.frequency
     except Singular:
         raise InDoubt from None
+
+
+def frequency_in_balls(A: Matrix, x: Native, discrete: bool) -> Matrix:
+    """Return a frequency as a 1×1 matrix over the field of A: within ±π, and ≥ 0 for real A."""
+    field = balls_of(A)
+    with Precision(field.bits):
+        x = flint.arb(x)
+        if discrete and (turns := round(float(x) / math.tau - math.copysign(1e-9, float(x)))):
+            x -= 2 * turns * flint.arb.pi()
+        return field.constant(np.array([[(abs(x) if field.is_real else x).mid()]], dtype=object))
+
+
+def frequency_of_ball(pole: Matrix, discrete: bool) -> Native:
+    """Return the frequency of the pole in a 1×1 matrix."""
+    field = balls_of(pole)
+    with Precision(field.bits):
+        x = field.as_balls(pole)[0, 0]
+        x = flint.acb(*(0 if part.contains(0) else part.mid() for part in (x.real, x.imag)))
+        return x.arg() if discrete else x.imag

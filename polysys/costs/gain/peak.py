@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import flint
 import numpy as np
 
 from polysys.accuracy.eigenvalues import is_large, modal_form
@@ -14,14 +13,14 @@ from polysys.constant.inertia import margins
 from polysys.costs.gain import fine
 from polysys.costs.gain.resolvent import Resolvent
 from polysys.domains import Matrix, block, hstack, vstack
-from polysys.domains.balls import Balls, Precision
 from polysys.domains.double_double import DoubleDoubles
 from polysys.domains.layered import LayeredField, LayeredMatrix
+from polysys.domains.per_rung import per_rung
 from polysys.domains.protocols import Native
 from polysys.errors import UnstableError
 from polysys.linalg.schur import SchurForm
 from polysys.systems.hurwitz import require_stable, worst_mode
-from polysys.systems.realization import Realization
+from polysys.systems.realization import Realization, is_surely_static
 
 
 class Peak(NamedTuple):
@@ -31,21 +30,20 @@ class Peak(NamedTuple):
     frequency: Matrix | None
 
 
+def _frequency_in_doubles(A: LayeredMatrix, x: float, discrete: bool) -> Matrix:
+    x = x if not discrete or abs(x) <= math.pi else math.remainder(x, math.tau)
+    return A.field.constant(np.array([[abs(x) if A.field.is_real else x]]))
+
+
 def _frequency(A: Matrix, x: Native, discrete: bool) -> Matrix | None:
     """As a number without an error. It lies within ±π, and is not negative for a real system."""
-    field = A.field
-    if x == math.inf:
-        return None
-    if not isinstance(field, Balls):
-        assert isinstance(field, LayeredField)
-        x = x if not discrete or abs(x) <= math.pi else math.remainder(x, math.tau)
-        return field.constant(np.array([[abs(x) if field.is_real else x]]))
-    with Precision(field.bits):
-        x = flint.arb(x)
-        if discrete and (turns := round(float(x) / math.tau - math.copysign(1e-9, float(x)))):
-            x -= 2 * turns * flint.arb.pi()
-        x = field.number((abs(x) if field.is_real else x).mid())
-    return field.wrap(np.array([[[x]]], dtype=object))
+    kernel = per_rung(_frequency_in_doubles, balls=fine.frequency_in_balls)
+    return None if x == math.inf else kernel(A, x, discrete)
+
+
+def _frequency_of_pole(pole: Matrix, discrete: bool) -> float:
+    x = pole.rounded()[0, 0]
+    return float(np.angle(x) if discrete else x.imag)
 
 
 def _resonance(A: Matrix, discrete: bool) -> Matrix | None:
@@ -54,12 +52,43 @@ def _resonance(A: Matrix, discrete: bool) -> Matrix | None:
     poles, signs = margins(A, discrete, roughly=is_large(A))
     if all(signs):
         return None
-    x = poles.data[0, signs.index(0), 0]
-    if isinstance(A.field, Balls):
-        with Precision(A.field.bits):
-            x = flint.acb(*(0 if part.contains(0) else part.mid() for part in (x.real, x.imag)))
-            return _frequency(A, x.arg() if discrete else x.imag, discrete)
-    return _frequency(A, float(np.angle(x) if discrete else x.imag), discrete)
+    kernel = per_rung(_frequency_of_pole, balls=fine.frequency_of_ball)
+    return _frequency(A, kernel(poles.take([signs.index(0)]), discrete), discrete)
+
+
+def _highest_in_doubles(
+    model: Realization, discrete: bool, _: int, side: SchurForm | None
+) -> tuple[Matrix, float]:
+    field, matrices = model.field, (model.A, model.B, model.C, model.D[0])
+    assert isinstance(field, LayeredField)
+    A, B, C, D = (M.rounded() for M in matrices)
+    top = Resolvent(A, B, C, D, discrete, side).highest()
+    error = top.error([M.bounds() for M in matrices], field.is_real)
+    return field.with_errors(np.array([[top.gain]]), error, 0), top.frequency
+
+
+def _highest_in_modal_form(model: Realization, discrete: bool, *_: object) -> tuple[Matrix, float]:
+    """In modal form, rounding leaves each pole its damping."""
+    field, (T, V, _Z) = model.field, modal_form(model.A)
+    assert isinstance(field, DoubleDoubles)
+    matrices = T, V.solve(model.B), model.C @ V, model.D[0]
+    A, B, C, D = (M.rounded() for M in matrices)
+    top = Resolvent(A, B, C, D, discrete).highest()
+    own = top.error([M.bounds() for M in matrices], field.is_real)
+    # Each mode may be far more sensitive than their sum, so the changes keep their signs.
+    changes = top.change([field.changes(M) for M in matrices], field.is_real)
+    return field.with_errors(np.array([[top.gain]]), own, changes), top.frequency
+
+
+def _highest_in_balls(
+    model: Realization, discrete: bool, precision: int, _: object
+) -> tuple[Matrix, Native]:
+    return fine.highest((model.A, model.B, model.C, model.D[0]), discrete, precision)
+
+
+_highest = per_rung(
+    doubles=_highest_in_doubles, double_doubles=_highest_in_modal_form, balls=_highest_in_balls
+)
 
 
 def _delayed(found: Realization) -> Realization:
@@ -91,22 +120,9 @@ def peak(found: Realization, discrete: bool, precision: int, *, surely: bool | N
 
     if not all(found.D.shape):
         return Peak(field.zeros(1, 1), field.zeros(1, 1))
-    if not found.order or (isinstance(field, Balls) and found.is_static()):
+    if not found.order or is_surely_static(found):
         # Any stable pole will do, for no signal reaches it.
         (p, m), pole = found.D.shape, -field.eye(1) / 2
         found, side = Realization(pole, field.zeros(1, m), field.zeros(p, 1), found.D), None
-    matrices = found.A, found.B, found.C, found.D[0]
-    if isinstance(field, Balls):
-        gain, x = fine.highest(matrices, discrete, precision)
-        return Peak(gain, _frequency(A, x, discrete))
-    assert isinstance(field, LayeredField)
-    if isinstance(field, DoubleDoubles):  # in modal form, rounding leaves each pole its damping
-        T, V, _ = modal_form(found.A)
-        matrices = T, V.solve(found.B), found.C @ V, found.D[0]
-    A_, B, C, D = (M.rounded() for M in matrices)
-    top = Resolvent(A_, B, C, D, discrete, side).highest()
-    own, changes = top.error([M.bounds() for M in matrices], field.is_real), 0.0
-    if isinstance(field, DoubleDoubles):  # each mode may be far more sensitive than their sum
-        changes = top.change([field.changes(M) for M in matrices], field.is_real)
-    gain = field.with_errors(np.array([[top.gain]]), own, changes)
-    return Peak(gain, _frequency(A, top.frequency, discrete))
+    gain, x = _highest(found, discrete, precision, side)
+    return Peak(gain, _frequency(A, x, discrete))

@@ -1,4 +1,4 @@
-"""Equations of balls: by refinement on LAPACK's Schur forms, by a series, or in closed form."""
+"""Equations beyond doubles: by refinement on LAPACK's Schur forms, a series, or a closed form."""
 
 from __future__ import annotations
 
