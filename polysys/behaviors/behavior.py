@@ -51,6 +51,7 @@ from polysys.behaviors.regulators import (
     if_solved,
     optimal_loop,
     optimal_poles,
+    prolonged,
     regulator,
     rows_of_motion,
 )
@@ -673,11 +674,16 @@ class Behavior(Represented):
         return made
 
     def _on_state(self, compute: Callable[..., T], form: QDF, *more: Any) -> Derived[T] | None:
-        """Return ``compute(state form, form, discrete, *more)`` for a constant form, else None."""
-        if self._tol is not None or max(form._Phi.degrees) > 0 or not self.n_inputs:
+        """Return ``compute(state form, form, discrete, *more)`` if there is such a form.
+
+        Its outputs include the derivatives that `form` takes.
+        """
+        if self._tol is not None or not self.n_inputs:
             return None
-        data = self._state_form(self._free(None)), form._form, is_discrete(self._dt), *more
-        return Derived(compute, *data, aim=IN_NORM)
+        state, data = self._state_form(self._free(None)), (form._form, is_discrete(self._dt))
+        if max(form._Phi.degrees) > 0:
+            state = Derived(prolonged, state, *data, aim=DEGREES._replace(entrywise=0))
+        return Derived(compute, state, *data, *more, aim=IN_NORM)
 
     def _require_autonomous(self) -> None:
         if not self.is_autonomous:

@@ -122,7 +122,8 @@ class Dissipativity(Value):
     def _by_state(self) -> bool:
         """Decide on the state form, if the supply is constant and the answer is clear."""
         behavior, supply = self._behavior, self._supply
-        if (problem := behavior._on_state(storage, supply, False)) is None:
+        is_constant = max(supply._Phi.degrees) <= 0
+        if not (is_constant and (problem := behavior._on_state(storage, supply, False))):
             return False
         # A search for a frequency costs more than a solution in doubles, but less than a failure.
         if behavior._lag > SMALL_ORDER and not is_solved_in_doubles(problem):

@@ -1,4 +1,4 @@
-"""A constant cost or supply on a state form, as a Riccati equation.
+"""A cost or a supply on a state form, as a Riccati equation.
 
 Along x′ = A·x + B·u with w = C·x + D·u, the form wᴴ·Φ·w is a quadratic cost in (x, u). If the
 equation has a stabilising solution X and the input's weight is positive, the form is the square of
@@ -15,18 +15,19 @@ import numpy as np
 import scipy.linalg
 
 from polysys.accuracy import Derived
-from polysys.accuracy.tolerances import SIX_DIGITS, SURE
+from polysys.accuracy.tolerances import GAP, SIX_DIGITS, SURE
 from polysys.algebra.relations import relations
+from polysys.behaviors.state import over_horizon
 from polysys.constant.inertia import stability_on_rung
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.constant.riccati.inequality import extreme_solution
 from polysys.constant.riccati.stabilising import Solved, in_best_units, loop_poles
-from polysys.domains import Matrix
+from polysys.domains import Matrix, vstack
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import doubles
 from polysys.domains.hermitian import is_definite, signs
 from polysys.domains.layered import LayeredMatrix
-from polysys.domains.multiprecision import watching
+from polysys.domains.multiprecision import precise_field, watching
 from polysys.domains.stacked import adjoints
 from polysys.errors import NoSolutionError
 from polysys.linalg.region import boundary_point, continuous_poles
@@ -46,6 +47,33 @@ class Regulator(NamedTuple):
     X: Matrix
     G: Matrix
     solved: Solved
+
+
+def prolonged(form: Realization, cost: Bivariate, discrete: bool) -> Realization:
+    """Return a state form whose outputs are w and the derivatives, or shifts, that the cost takes.
+
+    The cost is a constant form in those. Each input gives way to the highest of its derivatives
+    that the cost depends on, and the lower ones join the state. In discrete time the state fixes
+    the first samples, so it is `Singular` unless the cost looks equally far ahead in every input.
+    """
+    (n, m), length = form.B.shape, cost.degrees[0] + 1
+    outputs = precise_field(form).cleaned(over_horizon(form, length)[0])
+    size = m * length
+    is_used = (weighted := cost.matrix @ outputs).nonzero_columns()
+    inputs = [max((k for k in range(j, size, m) if is_used[k]), default=j) for j in range(m)]
+    lower = [k for k in range(size) if k < inputs[k % m]]
+    last = max(inputs) // m * m
+    if discrete and lower and weighted.take(None, range(last, last + m)).rank() < m:
+        raise Singular
+    states, units = [*range(size, size + n), *lower], form.field.eye(size + n)
+    rates = vstack(
+        [
+            form.A @ units.take(states[:n]) + form.B @ units.take(range(m)),
+            units.take([k + m for k in lower]),
+        ]
+    )
+    A, B, C, D = (M.take(None, part) for M in (rates, outputs) for part in (states, inputs))
+    return Realization(A, B, C, Univariate.of(D))
 
 
 def _equation(form: Realization, cost: Bivariate, discrete: bool) -> Riccati:
@@ -98,6 +126,8 @@ def regulator(form: Realization, cost: Bivariate, discrete: bool) -> Regulator:
     solution, equation, units = solved
     if discrete and not is_definite(equation.R + equation.B.H @ solution.X @ equation.B):
         raise Singular
+    w = range(cost.shape[0])
+    form = Realization(form.A, form.B, form.C.take(w), form.D.take(w))
     return Regulator(form, *units.restored(solution.X, solution.G), solved)
 
 
@@ -141,10 +171,15 @@ def optimal_poles(regulator: Regulator) -> Matrix:
 
 
 def rows_of_motion(form: Realization) -> Univariate:
-    """Return the equations of w = C·x along x′ = A·x, for an observable pair."""
-    with watching():  # every mode is seen, however weakly, so no tolerance applies
-        strict = form.to(form.field.strict)
-        rows = relations(strict.A, strict.C, [0] * form.C.shape[0])
-    if sum(rows.T.column_degrees()) != form.order:
-        raise InDoubt
-    return rows.to(form.field)
+    """Return the equations of w = C·x along x′ = A·x, for an observable pair.
+
+    Every mode is seen, however weakly. So a relation that holds only within rounding, as between
+    two sensors of one quantity, is taken only if it costs no mode and stands apart from the rest.
+    """
+    for field in form.field, form.field.strict:
+        with watching() as decisions:
+            rows = relations(form.A.to(field), form.C.to(field), [0] * form.C.shape[0])
+        is_whole = sum(rows.T.column_degrees()) == form.order
+        if is_whole and (not decisions.dropped or decisions.weakest > GAP):
+            return rows.to(form.field)
+    raise InDoubt

@@ -11,6 +11,7 @@ from hypothesis import given
 
 import polysys as ps
 from polysys import QDF, Behavior, PolyMatrix
+from polysys.accuracy import tolerances
 from tests.behaviors.plants import apart, chain
 from tests.helpers import KINDS, RATIONAL, name_of, s, seeds
 
@@ -105,6 +106,42 @@ def test_a_cost_with_derivatives():
     poles = ps.dare([[1, 0], [1, 2]], [[1], [0]], [[0, 0], [0, 1]])[1]
     assert apart(plant.optimal("[(zeta - 1)(eta - 1), 0; 0, 1]").poles(), poles) < 1e-12
     assert plant.optimal([[0, 0], [0, 1]]) == plant & Behavior("[1, 2]", dt=True)
+
+
+@pytest.mark.parametrize("period", [0, 1e-3])
+def test_a_cost_on_the_rate_of_a_force(monkeypatch, period):
+    """The force joins the state, and the order stays within reach of a small budget."""
+    monkeypatch.setattr(tolerances, "MOST_WORK", 1e6)
+    G, rate = chain(15, period), "(zeta - 1)(eta - 1)" if period else "1e-6*zeta*eta"
+    A = np.block([[G.A, G.B], [np.zeros((1, 30)), float(bool(period))]])
+    B, Q = np.eye(31)[:, 30:], scipy.linalg.block_diag(1e12 * G.C.T @ G.C, 1)
+    poles = (ps.dare if period else ps.care)(A, B, Q, 1 if period else 1e-6)[1]
+    found = Behavior.from_system(G).optimal(f"[1.0 + {rate}, 0; 0, 1e12]")
+    assert apart(found.poles(), poles) < 1e-7
+
+
+@TIME_BASES
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_derivatives_on_the_states_agree_with_the_euler_lagrange_equations(dt, seed):
+    rng = np.random.default_rng(seed)
+    shapes = [(2, 2), (2, 2), (1, 2), (1, 2)]
+    matrices = [sp.Matrix(rng.integers(-3, 4, shape)) for shape in shapes]
+    plant = Behavior.from_system(ps.PolySystem.from_state_space(*matrices, dt=dt))
+    wide = np.vstack([rng.integers(-3, 4, (3, 9)) * rng.integers(2, size=9), np.eye(3, 9, 0, int)])
+    N = PolyMatrix.from_coeffs([sp.Matrix(part) for part in np.hsplit(wide, 3)])
+    exact = plant.optimal(ps.TwoVarPolyMatrix.from_factors(N, N))
+    found = plant.optimal(ps.TwoVarPolyMatrix.from_factors(N, N, np.eye(6)))
+    assert exact._state is None and found._state is not None
+    assert np.poly(found.poles()) == pytest.approx(np.poly(exact.poles()), rel=1e-7, abs=1e-10)
+
+
+def test_two_sensors_of_one_quantity_stay_proportional_in_the_optimal_loop():
+    rng = np.random.default_rng(0)
+    A, B, c = rng.normal(size=(3, 3)), rng.normal(size=(3, 1)), rng.normal(size=3)
+    plant = Behavior.from_system(control.ss(A, B, [c, c * np.pi], 0))
+    found = plant.optimal(np.eye(3))
+    assert found <= plant and (found & plant).mcmillan_degree == 3
+    assert found.R.row_degrees == (2, 1, 0)
 
 
 @pytest.mark.parametrize(
