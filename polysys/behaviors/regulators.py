@@ -15,7 +15,7 @@ import numpy as np
 import scipy.linalg
 
 from polysys.accuracy import Derived
-from polysys.accuracy.tolerances import GAP, SIX_DIGITS, SURE
+from polysys.accuracy.tolerances import GAP, SIX_DIGITS, SMALL_ORDER, SURE
 from polysys.algebra.relations import relations
 from polysys.behaviors.state import over_horizon
 from polysys.constant.inertia import stability_on_rung
@@ -175,8 +175,10 @@ def rows_of_motion(form: Realization) -> Univariate:
 
     Every mode is seen, however weakly. So a relation that holds only within rounding, as between
     two sensors of one quantity, is taken only if it costs no mode and stands apart from the rest.
+    At a high order none does, for the powers of A are themselves nearly dependent.
     """
-    for field in form.field, form.field.strict:
+    strict = form.field.strict
+    for field in [form.field, strict] if form.order <= SMALL_ORDER else [strict]:
         with watching() as decisions:
             rows = relations(form.A.to(field), form.C.to(field), [0] * form.C.shape[0])
         is_whole = sum(rows.T.column_degrees()) == form.order
