@@ -87,10 +87,11 @@ class Response:
         Their values are the measure. Beside their coefficients, which may cancel to many digits,
         even an equation that had lost its inputs would hold.
         """
-        U, Y = unrounded_at(inputs, self.points), unrounded_at(outputs, self.points)
-        terms = abs(U) + abs(Y) @ self._sizes()
-        allowed = SIX_DIGITS * terms + SURE * abs(Y) @ (self._noise * self._is_noise)
-        return not (abs(U + Y @ self._values) > allowed).any()
+        with np.errstate(all="ignore"):  # a point at which a value overflows proves nothing
+            U, Y = unrounded_at(inputs, self.points), unrounded_at(outputs, self.points)
+            terms = abs(U) + abs(Y) @ self._sizes()
+            allowed = SIX_DIGITS * terms + SURE * abs(Y) @ (self._noise * self._is_noise)
+            return not (abs(U + Y @ self._values) > allowed).any()
 
     def signal_sizes(self) -> tuple[list[float], list[float]]:
         """log₂ of the size of each output, and of the effect of each input, at most frequencies."""

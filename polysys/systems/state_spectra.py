@@ -69,6 +69,18 @@ def _factor(given: Realization, anti: bool) -> tuple[Realization, bool]:
     return Realization(W @ (given.A @ V), W @ given.B, C, Univariate.of(D)), vanishes_at_zero
 
 
+def _with_relative_degrees(H: Realization, Z: Realization) -> Realization:
+    """Give each column of the factor half the relative degree of its entry on Z's diagonal.
+
+    What rounding leaves of a Markov parameter that should vanish would be a zero far out.
+    """
+    counts = np.zeros(H.D.shape, dtype=int)
+    for j in np.flatnonzero(Z.D[0].rounded().diagonal() == 0).tolist():
+        entry = Realization(Z.A, Z.B.take(None, [j]), Z.C.take([j]), Z.D.take([j], [j]))
+        counts[:, j] = entry.relative_degrees().item() // 2
+    return H.with_relative_degrees(counts) if 0 < counts.max() < H.order else H
+
+
 def _in_continuous_time(matrices: Rosenbrock) -> Realization:
     """Realise Z((1 + s)/(1 − s)). The outputs join the latent variables, to share a denominator."""
     R, P, Q, W = matrices
@@ -93,7 +105,7 @@ def _in_discrete_time(H: Realization) -> Realization:
 def _normalised(given: Realization, discrete: bool, anti: bool) -> Realization:
     """Return the factor, made triangular at zero frequency, or one to the right of a zero there."""
     H, vanishes_at_zero = _factor(given, anti)
-    H = _in_discrete_time(H) if discrete else H
+    H = _in_discrete_time(H) if discrete else _with_relative_degrees(H, given)
     point, D = H.field.eye(H.order) * (discrete + vanishes_at_zero), H.D[0]
     turn = normalising(D + H.C @ (point - H.A).solve(H.B))
     return Realization(H.A, H.B, turn @ H.C, Univariate.of(turn @ D))

@@ -1,5 +1,7 @@
 """Supplies that vanish at zero or at infinite frequency, and so have no Riccati equation."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -53,6 +55,26 @@ def test_the_energy_of_a_beam_lies_between_its_extreme_storages(no_balls):
     assert smallest @ B == pytest.approx((C @ A).T / 2, abs=1e-6)
     rates = scipy.linalg.eigvalsh(-A.T @ smallest - smallest @ A, energy)
     assert abs(rates[:-1]).max() < 1e-6 * rates[-1]
+
+
+def test_two_ports_are_reciprocal_within_rounding(no_balls):
+    """Dividing by the masses breaks the symmetry of the static flexibility in its last digit."""
+    _, D, K = structures.chain(12)
+    M, ports = np.diag(np.random.default_rng(0).uniform(0.5, 2, 12)), np.eye(12)[:, [0, 6]]
+    A, B, C = structures.state_space(M, D, K, ports, ports.T)
+    smallest, largest = (X.real for X in storages(S(A, B, C @ A), PASSIVE(2)))
+    energy = scipy.linalg.block_diag(K, M) / 2
+    assert scipy.linalg.eigvalsh(smallest, energy).max() == pytest.approx(1, abs=1e-6)
+    assert scipy.linalg.eigvalsh(largest, energy).min() == pytest.approx(1, abs=1e-6)
+    assert smallest @ B == pytest.approx((C @ A).T / 2, abs=1e-9)
+
+
+def test_an_overflow_at_a_high_frequency_leaks_no_warning():
+    A = scipy.linalg.block_diag(-np.diag(np.arange(1, 22.0)) / 3, -1e16)
+    A[:-1, -1] = 1
+    system = S(A, 1e16 * np.eye(22)[:, -1:], 1 - np.eye(22)[-1:])
+    with warnings.catch_warnings(action="error", category=RuntimeWarning):
+        assert ps.Behavior.from_system(system).controllable_part().n_inputs == 1
 
 
 def test_a_sensor_away_from_the_force_is_not_passive():

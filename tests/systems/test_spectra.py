@@ -147,6 +147,26 @@ def test_a_large_strictly_proper_spectrum_gives_back_its_stable_source(outputs, 
     assert not H.state_space()[3].any()
 
 
+def test_a_large_factor_has_no_zero_far_out():
+    omega, shapes = 2 * np.pi * np.geomspace(50, 5000, 12), np.random.default_rng(0).normal(size=12)
+    A = scipy.linalg.block_diag(*([[0, 1], [-w * w, -0.01 * w]] for w in omega))
+    B, C = np.kron(shapes, [0, 1])[:, None], np.kron(shapes, [[1e3, 0]])
+    G = ps.PolySystem.from_state_space(A, B, C)
+    zeros = ps.spectral_factor(G.para_conjugate() * G).zeros()
+    assert np.sort(zeros.imag) == pytest.approx(np.sort(G.zeros().imag), rel=1e-7)
+
+
+def test_the_spectrum_of_a_position_and_a_rate_is_factored_on_its_states(no_balls):
+    """At zero frequency its rank is one, but only within the rounding of the product."""
+    A, rng = structure(24, [1.0, 0]).state_space()[0], np.random.default_rng(0)
+    B = rng.normal(size=(24, 2)) * (np.arange(24) % 2)[:, None]
+    G = ps.PolySystem.from_state_space(A, B, np.array([B[:, 0], np.roll(B[:, 1], -1)]))
+    H, points = ps.spectral_factor(G.para_conjugate() * G), 1j * np.geomspace(0.01, 100, 9)
+    for point in points:
+        assert H(point).conj().T @ H(point) == pytest.approx(G(point).conj().T @ G(point), rel=1e-7)
+    assert H.order == 24 and ps.is_stable(H)
+
+
 def test_the_mirrored_factor_of_a_large_spectrum_has_the_mirrored_zeros(no_balls):
     G, points = structure(24, [1.0, 0]), 1j * np.geomspace(0.01, 100, 9)
     H = ps.spectral_factor(G.para_conjugate() * G, anti=True)

@@ -14,13 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from polysys.accuracy.tolerances import GAP, NOISE
 from polysys.accuracy.units import times_powers_of_two
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.constant.riccati.stabilising import in_best_units
 from polysys.domains import Matrix, block, block_diagonal, hstack, vstack
 from polysys.domains.failures import InDoubt, Singular
+from polysys.domains.floats import EPSILON
 from polysys.domains.hermitian import is_definite, signs, unit_squares
 from polysys.domains.matrix import complement
+from polysys.domains.multiprecision import precise_field, watching
 from polysys.linalg.eigen import rough_eigenvalues
 
 
@@ -106,7 +109,23 @@ def regularised(equation: Riccati, *, anti: bool = False) -> Regularised:
     """Return an equation with the same X whose cost is definite at both ends of the range.
 
     With `anti` time runs backwards. `Singular` means that the cost is negative near an end.
+    A rank or a symmetry at an end counts even if rounding has broken it, as it does the reciprocity
+    of a structure with two ports, provided that it stands apart from the other decisions.
     """
+    field = precise_field(equation)
+    with watching() as decisions:
+        try:
+            found = _regularised(equation.to(field.with_tolerance(NOISE / EPSILON)), anti)
+            if not decisions.dropped or decisions.weakest > GAP:
+                own, variables = found.equation.to(field), found.variables.to(field)
+                return found._replace(equation=own, variables=variables)
+        except Singular:
+            if not decisions.dropped:
+                raise
+    return _regularised(equation, anti)
+
+
+def _regularised(equation: Riccati, anti: bool) -> Regularised:
     given = Regularised(equation, equation.field.eye(sum(equation.B.shape)))
     if equation.discrete:
         given = _in_continuous_time(given)
