@@ -250,8 +250,9 @@ class LayeredMatrix(Matrix):
         return self.like(work[:, :-1, 1:])
 
     def pivots(self) -> list[int]:
-        if self.is_clearly_regular():
-            return list(range(self.shape[0]))
+        m, n = self.shape
+        if m <= n and self.take(None, range(m)).is_clearly_regular():
+            return list(range(m))
         return (self._by_blocks() or (self, self._forward()[2]))[1]
 
     def _by_blocks(self) -> tuple[Matrix, list[int]] | None:
