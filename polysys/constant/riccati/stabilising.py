@@ -58,9 +58,8 @@ def _attempts(given: Riccati) -> Iterator[tuple[Callable[[Riccati], Stabilising]
     for units in given.choices_of_units():
         for from_zero in True, False:  # the second terminal cost sees modes that the cost does not
             yield partial(solve, from_zero=from_zero), units
-    if (
-        not given.field.is_rough
-    ):  # the Gramians need the last choice of units, which suits the responses
+    if not given.field.is_rough:
+        # The Gramians need the last choice of units, which suits the responses.
         yield partial(_refined_on_new_states, by_gramians), units
         yield partial(_refined_on_new_states, by_doubling), given.units()
 
