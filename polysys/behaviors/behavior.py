@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from operator import attrgetter
 from typing import Any, TypeVar, cast
 
 import sympy
@@ -49,7 +50,6 @@ from polysys.behaviors.operations import (
 from polysys.behaviors.recipe import Recipe, doubt_values
 from polysys.behaviors.regulators import (
     if_solved,
-    optimal_loop,
     optimal_poles,
     prolonged,
     regulator,
@@ -59,6 +59,7 @@ from polysys.behaviors.represented import Represented
 from polysys.behaviors.row_module import image_of
 from polysys.behaviors.state import StateModel, own_state_map, state_form, state_of_model
 from polysys.behaviors.variables import Variables
+from polysys.constant.riccati import inequality
 from polysys.costs.integrals import Output, form_of_cost
 from polysys.domains import Assumptions, join
 from polysys.domains.exported import Constant, Numbers
@@ -664,7 +665,7 @@ class Behavior(Represented):
         if not (field.precision and (solved := if_solved(self._on_state(regulator, form)))):
             data = self._rows, form._form, self._dt
             return self._of(optimal_rows, data, *context, field=floats_for(field), aim=PRECISELY)
-        loop = Derived(optimal_loop, solved, aim=IN_NORM)
+        loop = Derived(attrgetter("loop"), solved, aim=IN_NORM)
         poles = Derived(optimal_poles, solved, aim=POINTS)
         made = self._of(rows_of_motion, (loop,), *context, aim=PRECISELY, lazily=True)
         made._state, made._loop_check = (
@@ -683,7 +684,9 @@ class Behavior(Represented):
         state, data = self._state_form(self._free(None)), (form._form, is_discrete(self._dt))
         if max(form._Phi.degrees) > 0:
             state = Derived(prolonged, state, *data, aim=DEGREES._replace(entrywise=0))
-        return Derived(compute, state, *data, *more, aim=IN_NORM)
+            if not if_solved(state):
+                return None
+        return Derived(compute, state, *data, *more, aim=inequality.AIM)
 
     def _require_autonomous(self) -> None:
         if not self.is_autonomous:

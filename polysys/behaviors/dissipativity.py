@@ -4,27 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from operator import attrgetter
 from typing import TYPE_CHECKING
 
 import sympy
 
-from polysys.accuracy import AS_GIVEN, Derived, settle
+from polysys.accuracy import AS_GIVEN, IN_NORM, Derived, settle
 from polysys.accuracy.estimates import warn_of_doubt
 from polysys.accuracy.ladder import holds_within
 from polysys.accuracy.tolerances import LOOSE, PRECISELY, SMALL_ORDER
 from polysys.behaviors.conditions import FEWER, dissipative_where, inflow, listed, stored_where
 from polysys.behaviors.differential_forms import QDF
 from polysys.behaviors.regulators import (
+    Storage,
     extracting_frequency,
     if_solved,
+    is_nonnegative,
     is_solved_in_doubles,
-    proves_nonnegative_storage,
     storage,
 )
 from polysys.behaviors.supply import OnImage, in_radians
 from polysys.console import printable
 from polysys.constant.riccati.stabilising import AIM
-from polysys.domains import Matrix
 from polysys.domains.exported import Constant, Real
 from polysys.domains.floats import floats_for
 from polysys.errors import InputError, NoSolutionError, TooLargeError
@@ -97,7 +98,7 @@ class Dissipativity(Value):
 
     _behavior: Behavior
     _supply: QDF
-    _storage: Derived[Matrix] | None = None
+    _storage: Derived[Storage] | None = None
     """The smallest storage on the state form, if a Riccati equation has given it."""
     _frequency: Real | None = None
 
@@ -120,10 +121,9 @@ class Dissipativity(Value):
         return made
 
     def _by_state(self) -> bool:
-        """Decide on the state form, if the supply is constant and the answer is clear."""
+        """Decide on the state form, if the answer is clear."""
         behavior, supply = self._behavior, self._supply
-        is_constant = max(supply._Phi.degrees) <= 0
-        if not (is_constant and (problem := behavior._on_state(storage, supply, False))):
+        if not (problem := behavior._on_state(storage, supply, False)):
             return False
         # A search for a frequency costs more than a solution in doubles, but less than a failure.
         if behavior._lag > SMALL_ORDER and not is_solved_in_doubles(problem):
@@ -133,6 +133,11 @@ class Dissipativity(Value):
                 return True
         self._storage = if_solved(problem)
         return self._storage is not None
+
+    @cached_property
+    def _largest(self) -> Derived[Storage] | None:
+        """The largest storage on the state form."""
+        return self._storage and if_solved(self._behavior._on_state(storage, self._supply, True))
 
     @cached_property
     def _image(self) -> Derived[OnImage]:
@@ -155,7 +160,7 @@ class Dissipativity(Value):
     def is_lossless(self) -> bool:
         """Whether the supply is itself the derivative of a storage function."""
         if self._storage:
-            return False
+            return self._storage.roughly.is_lossless
         return bool(Derived(lambda image: image.Z.is_zero(), self._image).value)
 
     @cached_property
@@ -200,14 +205,10 @@ class Dissipativity(Value):
         array([[1.]])
         """
         behavior = self._behavior
-        if self._storage and behavior._model:
-            K = (
-                if_solved(behavior._on_state(storage, self._supply, True))
-                if largest
-                else self._storage
-            )
-            if K:
-                return behavior._model[0].on_states(K, AIM).settled("the storage matrix").export()
+        solved = self._largest if largest else self._storage
+        if solved and behavior._model and solved.roughly.K.shape[0] == behavior._model[0].order:
+            K = Derived(attrgetter("K"), solved, aim=IN_NORM)
+            return behavior._model[0].on_states(K, AIM).settled("the storage matrix").export()
         factor = self._factors[bool(largest)].decided("the storage function")
         data = self._image, factor, self._behavior._state_map
         aim = AS_GIVEN._replace(tolerances=PRECISELY.tolerances, rough=0)
@@ -217,6 +218,10 @@ class Dissipativity(Value):
         """The rate that goes with the smallest storage function, or with the `largest`."""
         return self._form(OnImage.rate, bool(largest))
 
+    def _is_nonnegative(self, stored: Derived[Storage]) -> bool | None:
+        sign = self._behavior._on_state(is_nonnegative, self._supply, stored)
+        return None if sign is None else sign.settled("the sign of the storage")
+
     @property
     def has_nonnegative_storage(self) -> bool:
         """Whether it is dissipative with a storage that is never negative.
@@ -225,10 +230,10 @@ class Dissipativity(Value):
         """
         if not self.is_dissipative:
             return False
-        if self._storage and (state := self._behavior._state):
-            data = state.form, self._supply._form, is_discrete(self._behavior.dt)
-            if Derived(proves_nonnegative_storage, *data, aim=AS_GIVEN).value:
-                return True
+        if self._storage and self._is_nonnegative(self._storage):
+            return True
+        if self._largest and (answer := self._is_nonnegative(self._largest)) is not None:
+            return answer
         field = self._image.field
         f = inflow(self._image.value, self._supply._Phi.to(field)) if field.is_exact else None
         if f is None:

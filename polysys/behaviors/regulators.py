@@ -16,13 +16,16 @@ import scipy.linalg
 
 from polysys.accuracy import Derived
 from polysys.accuracy.tolerances import GAP, SIX_DIGITS, SMALL_ORDER, SURE
+from polysys.accuracy.units import times_powers_of_two
 from polysys.algebra.relations import relations
 from polysys.behaviors.state import over_horizon
+from polysys.constant.floating.subspaces import invariant_subspace
 from polysys.constant.inertia import stability_on_rung
+from polysys.constant.riccati.boundary_zeros import DeflationStep, at_infinity, repeated
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.constant.riccati.inequality import extreme_solution
 from polysys.constant.riccati.stabilising import Solved, in_best_units, loop_poles
-from polysys.domains import Matrix, vstack
+from polysys.domains import Array, Matrix, hstack, vstack
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import doubles
 from polysys.domains.hermitian import is_definite, signs
@@ -30,7 +33,8 @@ from polysys.domains.layered import LayeredMatrix
 from polysys.domains.multiprecision import precise_field, watching
 from polysys.domains.stacked import adjoints
 from polysys.errors import NoSolutionError
-from polysys.linalg.region import boundary_point, continuous_poles
+from polysys.linalg.eigen import rough_eigenvalues
+from polysys.linalg.region import boundary_point, continuous_poles, stability_margin
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Rosenbrock
@@ -41,12 +45,17 @@ T = TypeVar("T")
 
 
 class Regulator(NamedTuple):
-    """The solution X and the gain G, on the states of `form`."""
+    """The optimal trajectories as an autonomous state form, and the equation that gives them."""
 
-    form: Realization
-    X: Matrix
-    G: Matrix
+    loop: Realization
     solved: Solved
+
+
+class Storage(NamedTuple):
+    """The storage function xᴴ·K·x."""
+
+    K: Matrix
+    is_lossless: bool
 
 
 def prolonged(form: Realization, cost: Bivariate, discrete: bool) -> Realization:
@@ -108,27 +117,39 @@ def extracting_frequency(form: Realization, supply: Bivariate, discrete: bool) -
     return float(frequencies[excess.argmin()]) if excess.min() < -1 else None
 
 
-def storage(form: Realization, supply: Bivariate, discrete: bool, largest: bool) -> Matrix:
-    """On a rung, return the matrix of the smallest storage function, or of the `largest`.
+def storage(form: Realization, supply: Bivariate, discrete: bool, largest: bool) -> Storage:
+    """On a rung, return the smallest storage function, or the `largest`.
 
     `Singular` means that the state form cannot tell whether there is one.
     """
-    X = extreme_solution(_equation(form, supply, discrete), anti=largest)
-    return X if largest else -X
+    X, squares = extreme_solution(_equation(form, supply, discrete), anti=largest)
+    return Storage(X if largest else -X, not squares)
 
 
 def regulator(form: Realization, cost: Bivariate, discrete: bool) -> Regulator:
-    """On a rung, solve the equation; `Singular` unless it is regular, with a positive weight."""
-    given = _equation(form, cost, discrete)
-    if not (discrete or is_definite(given.R)):
+    """On a rung, find the optimal loop. It is observable if the form is.
+
+    `Singular` means that the cost is not positive at every finite frequency. Where it vanishes at
+    infinity, the smooth optimal trajectories start from a subspace of the states.
+    """
+    equation, steps = _equation(form, cost, discrete), list[DeflationStep]()
+    outputs = hstack([form.C, form.D[0]]).take(range(cost.shape[0]))
+    if not (discrete or is_definite(equation.R)):
+        scales = equation.to(precise_field(form)).units()
+        outputs = times_powers_of_two(outputs, 0, np.append(scales.states, scales.inputs))
+        steps, equation = repeated(at_infinity, equation.in_units(scales))
+    solved = solution, scaled, units = in_best_units(equation, if_regular=True)
+    if discrete and not is_definite(scaled.R + scaled.B.H @ solution.X @ scaled.B):
         raise Singular
-    solved = in_best_units(given, if_regular=True)
-    solution, equation, units = solved
-    if discrete and not is_definite(equation.R + equation.B.H @ solution.X @ equation.B):
-        raise Singular
-    w = range(cost.shape[0])
-    form = Realization(form.A, form.B, form.C.take(w), form.D.take(w))
-    return Regulator(form, *units.restored(solution.X, solution.G), solved)
+    G = units.restored(solution.X, solution.G)[1]
+    A, variables = equation.A - equation.B @ G, vstack([form.field.eye(equation.order), -G])
+    for step in reversed(steps):
+        if step.motion is None:
+            raise Singular
+        variables = step.motion(variables, variables @ A)
+    C = outputs @ variables
+    loop = Realization(A, A.take(None, []), C, Univariate(form.field, (C.shape[0], 0)))
+    return Regulator(loop, solved)
 
 
 def if_solved(problem: Derived[T] | None) -> Derived[T] | None:
@@ -146,24 +167,36 @@ def is_solved_in_doubles(problem: Derived[T]) -> bool:
     return False
 
 
-def proves_nonnegative_storage(form: Realization, supply: Bivariate, discrete: bool) -> bool:
-    """On a rung, tell whether A is surely stable, and the supply is not positive for a zero input.
+def is_nonnegative(
+    form: Realization, supply: Bivariate, discrete: bool, stored: Storage
+) -> bool | None:
+    """On a rung, tell whether a storage function is nowhere negative. None proves nothing.
 
-    Every storage function then falls to zero along the free motion, so it is nowhere negative.
-    False proves nothing.
+    If the supply is not positive for a zero input, every storage function falls along the free
+    motion. So its sign is decided on the modes that do not die out.
     """
-    (size, m), A = form.D.shape, form.A
-    outputs = range(m, size)
-    weight = supply.padded(size, size).take(outputs, outputs)
-    assert isinstance(A, LayeredMatrix)
-    return 1 not in signs((weight + weight.H) / 2) and all(stability_on_rung(A, discrete))
+    A, V = form.A, form.field.eye(form.order)
+    if 1 in signs(_equation(form, supply, discrete).Q):
+        return None
+    poles = rough_eigenvalues(A.rounded())
+    fastest = abs(poles).max(initial=0)
 
+    def is_lasting(poles: Array) -> Array:
+        sizes = 1 if discrete else abs(poles) + SIX_DIGITS * fastest
+        return np.asarray(stability_margin(poles, discrete) <= SIX_DIGITS * sizes)
 
-def optimal_loop(regulator: Regulator) -> Realization:
-    """Return the state form with u = −G·x. It is observable if the open loop is."""
-    form, G = regulator.form, regulator.G
-    C, none = form.C - form.D[0] @ G, form.B.take(None, [])
-    return Realization(form.A - form.B @ G, none, C, Univariate(form.field, (C.shape[0], 0)))
+    if not (flags := is_lasting(poles)).all():
+        V = V.take(None, [])
+        if flags.any():  # those modes are moved to a stable place, to test the others
+            V, W = invariant_subspace(A.to(precise_field(A)), is_lasting)
+            shift = times_powers_of_two(V, round(math.log2(fastest)), 0)
+            A = A - (A @ V if discrete else A @ V + shift) @ W
+        assert isinstance(A, LayeredMatrix)
+        if not all(stability_on_rung(A, discrete)):
+            return None
+    corner = V.H @ stored.K @ V
+    inertia = signs((corner + corner.H) / 2)
+    return False if -1 in inertia else len(inertia) == V.shape[1] or None
 
 
 def optimal_poles(regulator: Regulator) -> Matrix:

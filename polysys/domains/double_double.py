@@ -129,6 +129,14 @@ class DoubleDoubles(MultiPrecision):
         self._type = float if is_real else complex
         self._effort = 0.03 if is_real else 0.1
 
+    @property
+    def lenient(self) -> MultiPrecision:
+        return _Lenient(self.bits, self.is_real, self.tolerance)
+
+    @property
+    def wary(self) -> MultiPrecision:
+        return DoubleDoubles(self.bits, self.is_real, self.tolerance)
+
     def converted(self, M: Matrix, blur: Array | None = None) -> Matrix:
         if isinstance(M.field, DoubleDoubles):
             layers = M.data
@@ -426,6 +434,12 @@ class DoubleDoubles(MultiPrecision):
             return 0
         return next(k for k, c in enumerate(residues.charpoly().coeffs()) if c)
 
+    def repeated_eigenvalues(self, A: Matrix) -> int:
+        if (residues := _modular(A.data)) is None:
+            return A.shape[0]
+        chi = residues.charpoly()
+        return int(chi.gcd(chi.derivative()).degree())
+
     def diagonal_of(self, T: Matrix, own: Array, changes: Array) -> LayeredMatrix:
         """Return the diagonal of T as a column, with at least these errors and these changes."""
         layers = T.data.diagonal(0, 1, 2).copy()
@@ -446,3 +460,14 @@ class DoubleDoubles(MultiPrecision):
         """Return the values, with 0 for what is no more than our own rounding error."""
         is_noise = (abs(a[HIGH]) < NOISE_MARGIN * abs(a[OWN])) | self._is_zero(a)
         return np.where(is_noise, 0, a[HIGH])
+
+
+class _Lenient(DoubleDoubles):
+    """For irrational numbers, which have no residue to show that they are zero.
+
+    Whoever decides in this field must confirm the outcome in another way.
+    """
+
+    def _is_zero(self, a: Array) -> Array:
+        may_be_zero = (a[RESIDUE] == 0) | np.isnan(a[RESIDUE])
+        return np.asarray(may_be_zero & (abs(a[HIGH]) <= WIDE_MARGIN * abs(a[OWN])))

@@ -109,6 +109,20 @@ class MultiPrecision(LayeredField):
         """This field for residuals, which lose their bits on purpose."""
         return self
 
+    @property
+    def lenient(self) -> MultiPrecision:
+        """This field, in which a number that is lost in our own rounding counts as zero."""
+        return self
+
+    @property
+    def wary(self) -> MultiPrecision:
+        """The inverse of `lenient`."""
+        return self
+
+    def repeated_eigenvalues(self, A: Matrix) -> int:
+        """Return a bound on how many eigenvalues repeat others, for the data as given."""
+        return A.shape[0]
+
     def spend(self, operations: float) -> None:
         spend(operations * self._effort)
 

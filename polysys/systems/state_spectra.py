@@ -15,9 +15,9 @@ from polysys.accuracy import AS_GIVEN, IN_NORM, Derived, check_accuracy
 from polysys.accuracy.tolerances import NO_WARNING, SAFETY, SIX_DIGITS
 from polysys.constant.floating.subspaces import invariant_subspace
 from polysys.constant.riccati.hamiltonian import Riccati
-from polysys.constant.riccati.inequality import regularised, sum_of_squares
+from polysys.constant.riccati.inequality import AIM, sum_of_squares
 from polysys.constant.riccati.preconditioning import by_gramians
-from polysys.domains import Array, FloatMatrix, block, block_diagonal
+from polysys.domains import Array, FloatMatrix, block
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.multiprecision import precise_field
 from polysys.domains.per_rung import per_rung
@@ -48,25 +48,22 @@ def _factor(given: Realization, anti: bool) -> tuple[Realization, bool]:
 
     `Singular` means that Z is not definite at every frequency between zero and infinity.
     """
-    given = rescaled(False, given.to(field := precise_field(given).strict))
-    (n, m), D = given.B.shape, given.D[0]
+    field = precise_field(given)
+    given = rescaled(False, given.to(field.strict))
+    m, D = given.B.shape[1], given.D[0]
     if given.D.degree > 0:
         raise Singular
-    # Z is its own Hermitian part, so the ends are made regular before any rounding splits it.
-    whole = Riccati(given.A, given.B, field.zeros(n, n), (D + D.H) / 2, given.C.H / 2, False)
-    regular, variables, vanishes_at_zero = regularised(whole, anti=anti)
     try:
         V, W = invariant_subspace(given.A, lambda poles: stability_margin(poles, False) > 0)
     except np.linalg.LinAlgError:
         raise Singular from None
-    k, A = V.shape[1], W @ (regular.A @ V)
-    stable = Riccati(A, W @ regular.B, field.zeros(k, k), regular.R, V.H @ regular.S * 2, False)
-    F = sum_of_squares(stable)[1] @ block_diagonal([W, field.eye(m)]) @ variables
-
-    C, D = F.take(None, range(n)) @ V, F.take(None, range(n, n + m))
-    free = whole.R.nullspace()  # where D is zero, though its terms cancel only within their errors
-    D = D @ (field.eye(m) - free @ (free.H @ free).solve(free.H))
-    return Realization(W @ (given.A @ V), W @ given.B, C, Univariate.of(D)), vanishes_at_zero
+    k, A, B = V.shape[1], W @ (given.A @ V), W @ given.B
+    stable = Riccati(A, B, given.field.zeros(k, k), (D + D.H) / 2, (given.C @ V).H, False)
+    _, F, vanishes_at_zero = sum_of_squares(stable.to(field.lenient), anti=anti)
+    if F.shape[0] < m:
+        raise Singular
+    C, D = (F.take(None, part).to(given.field) for part in (range(k), range(k, k + m)))
+    return Realization(A, B, C, Univariate.of(D)), vanishes_at_zero
 
 
 def _with_relative_degrees(H: Realization, Z: Realization) -> Realization:
@@ -135,7 +132,7 @@ def by_riccati(model: Model, discrete: bool, anti: bool) -> Model:
     source = (
         Derived(_in_continuous_time, model.matrices, aim=AS_GIVEN) if discrete else model.source
     )
-    given = Derived(_normalised, source, discrete, anti, aim=IN_NORM)
+    given = Derived(_normalised, source, discrete, anti, aim=AIM)
     rebased = per_rung(double_doubles=_in_balanced_basis, balls=lambda H, _: H)
     for H in given, Derived(rebased, given, discrete, aim=IN_NORM):
         factor = Model.of(H.value)

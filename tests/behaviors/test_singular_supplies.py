@@ -1,4 +1,4 @@
-"""Supplies that vanish at zero or at infinite frequency, and so have no Riccati equation."""
+"""Supplies and costs that vanish at some frequency, and so have no regular Riccati equation."""
 
 import warnings
 
@@ -20,6 +20,10 @@ def storages(system, supply):
 MASSES = [[0, 0, 1, 0], [0, 0, 0, 1], [-3, 1, -0.5, 0.25], [1, -2, 0.25, -0.75]]
 FORCES = np.eye(4)[:, 2:]
 PASSIVE = ps.QDF.passivity
+UNDAMPED = [[0, 0, 1, 0], [0, 0, 0, 1], [-3, 1, 0, 0], [1, -2, 0, 0]]
+ONE_DAMPER = [[0, 0, 1, 0], [0, 0, 0, 1], [-3, 1, -0.5, 0], [1, -2, 0, 0]]
+FLOATING = [[0, 1, -1], [-2, -0.5, 0.5], [2, 0.5, -0.5]]
+ROTATION = [[0.6, 0.8, 0], [-0.8, 0.6, 0], [0, 0, 0.5]]
 
 
 @pytest.mark.parametrize(
@@ -34,6 +38,18 @@ PASSIVE = ps.QDF.passivity
         ([[-1, 0], [1, -2]], [[1], [0]], [[0, 2]], 0, 0, np.diag([0, 1])),
         ([[0.5, 0], [1, 0.25]], [[1], [0]], [[0, 0.375]], 0, True, np.diag([1, -1])),
         ([[0.5, 0], [1, 0]], [[1], [0]], [[0.25, 0.125]], 0, True, np.diag([1, -1])),
+        (UNDAMPED, FORCES[:, :1], FORCES.T[:1], 0, 0, PASSIVE()),
+        (UNDAMPED, FORCES[:, :1], FORCES.T[:1], 1, 0, PASSIVE()),
+        (UNDAMPED, FORCES, FORCES.T, 0, 0, PASSIVE(2)),
+        (ONE_DAMPER, FORCES[:, :1], FORCES.T[:1], 0, 0, PASSIVE()),
+        (ONE_DAMPER, FORCES[:, 1:], FORCES.T[1:], 0, 0, PASSIVE()),
+        (ONE_DAMPER, FORCES, FORCES.T, 0, 0, PASSIVE(2)),
+        (FLOATING, [[0], [1], [0]], [[0, 1, 0]], 0, 0, PASSIVE()),
+        ([[2j, 0], [0, -3]], [[1], [1j]], [[1, -2j]], 0, 0, PASSIVE()),
+        ([[0, 1], [-4, -1]], [[0], [1]], [[0, 1]], 0, 0, ps.QDF.gain(1)),
+        (ROTATION, [[1], [0], [1]], [[0.6, 0.8, 1]], 2, True, PASSIVE()),
+        ([[-1, 0], [0, 0.5]], [[1], [1]], [[-1, 1]], 2, True, PASSIVE()),
+        (MASSES, FORCES[:, :1], np.eye(4)[:1], 0, 0, "[0, eta; zeta, 0]"),
     ],
 )
 def test_the_state_form_agrees_with_the_factors_of_exact_data(A, B, C, D, dt, supply):
@@ -80,3 +96,100 @@ def test_an_overflow_at_a_high_frequency_leaks_no_warning():
 def test_a_sensor_away_from_the_force_is_not_passive():
     system = S(MASSES, FORCES[:, :1], FORCES.T[1:])
     assert not ps.Behavior.from_system(system).dissipativity(PASSIVE())
+
+
+def structure(masses, dampers):
+    """A chain with a force and a velocity at its first mass, and the matrix of its energy."""
+    generator = np.random.default_rng(masses)
+    M, k = np.diag(generator.uniform(1, 2, masses)), generator.uniform(1e6, 1.2e6, masses + 1)
+    K = np.diag(k[:-1] + k[1:]) - np.diag(k[1:-1], 1) - np.diag(k[1:-1], -1)
+    D, port = np.diag(300.0 * np.isin(range(masses), dampers)), np.eye(masses)[:, :1]
+    A, B, C = structures.state_space(M, D, K, port, port.T)
+    return A, B, C @ A, scipy.linalg.block_diag(K, M) / 2
+
+
+@pytest.mark.parametrize("dampers", [[], [0], [5], [11]])
+def test_a_structure_with_few_dampers_is_passive(no_balls, dampers):
+    """Its dissipation vanishes wherever a damper is at a node, and is then at most one square."""
+    A, B, C, energy = structure(12, dampers)
+    answer = ps.Behavior.from_system(S(A, B, C)).dissipativity(PASSIVE())
+    assert answer.has_nonnegative_storage
+    assert answer.is_lossless == (not dampers)
+    for largest in False, True:
+        assert scipy.linalg.eigvalsh(answer.storage_matrix(largest=largest), energy) == (
+            pytest.approx(np.ones(24), abs=1e-6)
+        )
+
+
+@pytest.mark.parametrize("is_rotated", [False, True])
+@pytest.mark.parametrize("mode", [[[0]], [[0, 500], [-500, 0]]])
+def test_an_undamped_mode_keeps_its_own_energy(no_balls, mode, is_rotated):
+    A, B, _, energy = structure(12, range(12))
+    roots, port = np.linalg.cholesky(2 * energy).T, np.eye(len(mode))[:, :1]
+    A, B = roots @ A @ np.linalg.inv(roots), roots @ B
+    expected = scipy.linalg.block_diag(storages(S(A, B, B.T), PASSIVE())[0], np.eye(len(mode)) / 2)
+    A, B = scipy.linalg.block_diag(A, mode), np.vstack([B, port])
+    T = np.eye(len(A))
+    if is_rotated:
+        T = np.linalg.qr(np.random.default_rng(0).normal(size=A.shape))[0]
+    answer = ps.Behavior.from_system(S(T.T @ A @ T, T.T @ B, B.T @ T)).dissipativity(PASSIVE())
+    assert T @ answer.storage_matrix() @ T.T == pytest.approx(expected, abs=1e-6)
+    assert answer.has_nonnegative_storage
+
+
+@pytest.mark.parametrize("damping", [-1e-9, -1e-28])
+def test_the_slightest_growth_is_not_taken_for_an_undamped_mode(damping):
+    A = scipy.linalg.block_diag(-np.diag(np.arange(1.0, 21)), [[0, 1], [-4, -damping]])
+    B = np.ones((22, 1)) - np.eye(22)[:, [20]]
+    assert not ps.Behavior.from_system(S(A, B, B.T)).dissipativity(PASSIVE())
+
+
+def test_a_negative_mass_is_dissipative_but_not_passive(no_balls):
+    A, B, C, _ = structure(12, range(12))
+    A, B = scipy.linalg.block_diag(A, [[0, 500], [-500, 0]]), np.vstack([B, [[1], [0]]])
+    system = S(A, B, np.hstack([C, [[-1, 0]]]))
+    answer = ps.Behavior.from_system(system).dissipativity(PASSIVE())
+    assert answer
+    assert not answer.has_nonnegative_storage
+
+
+def test_the_power_may_be_written_with_a_derivative(no_balls):
+    A, B, C, _ = structure(12, range(12))
+    position = ps.Behavior.from_system(S(A, B, np.eye(24)[:1]))
+    answer = position.dissipativity(ps.QDF("[0, eta/2; zeta/2, 0]"))
+    expected = storages(S(A, B, C), PASSIVE())[0].real
+    assert answer.storage_matrix() == pytest.approx(expected, abs=1e-9 * expected.max())
+    assert answer.has_nonnegative_storage
+    assert not position.dissipativity(ps.QDF("[0, -eta; -zeta, 0]"))
+
+
+@pytest.mark.parametrize(
+    ("B", "C", "weights"),
+    [
+        (FORCES[:, :1], np.eye(4)[:1], [0, 1]),
+        (FORCES[:, :1], np.eye(4)[1:2], [0, 1]),
+        (FORCES[:, :1], [[1, -3, 0, 2]], [0, 1]),
+        (FORCES[:, :1], np.eye(4)[[0, 3]], [0, 1, 2]),
+        (FORCES, np.eye(4)[:2], [1, 0, 1, 1]),
+        (FORCES, np.eye(4)[:3], [0, 0, 1, 1, 1]),
+    ],
+)
+def test_free_control_gives_the_optimal_behaviour_of_exact_data(B, C, weights):
+    floats, exact = (
+        ps.Behavior.from_system(S(MASSES, B, C, domain=x)).optimal(np.diag(weights))
+        for x in ("float", "exact")
+    )
+    assert floats._state
+    assert floats.poles() == pytest.approx(exact.poles(), rel=1e-9)
+    assert floats == exact
+
+
+def test_free_control_puts_the_poles_at_the_stable_images_of_the_zeros(no_balls):
+    generator = np.random.default_rng(0)
+    A, B, C = (generator.normal(size=shape) for shape in [(50, 50), (50, 2), (2, 50)])
+    pencil = np.block([[A, B], [C, np.zeros((2, 2))]]), np.diag(np.arange(52) < 50)
+    zeros = scipy.linalg.eigvals(*pencil)
+    zeros = zeros[abs(zeros) < 1e8]
+    poles = ps.Behavior.from_system(S(A, B, C)).optimal(np.diag([0, 0, 1, 1])).poles()
+    assert len(poles) == len(zeros) == 48
+    assert abs(poles[:, None] - (-abs(zeros.real) + 1j * zeros.imag)).min(axis=0).max() < 1e-8

@@ -8,6 +8,7 @@ grading, so its matrices bear being rounded.
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise, starmap
 
 import numpy as np
 import scipy.linalg
@@ -17,13 +18,14 @@ from polysys.constant import rungs
 from polysys.constant.equation import Equation
 from polysys.constant.floating.bartels_stewart import BartelsStewart
 from polysys.domains import Array, Matrix, hstack, vstack
-from polysys.domains.failures import NotConverged
+from polysys.domains.failures import NotConverged, Singular
 from polysys.domains.floats import product
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.matrix import complement, inverse_permutation
-from polysys.domains.multiprecision import MultiPrecision
+from polysys.domains.multiprecision import MultiPrecision, precise_field
 from polysys.linalg.eigen import rough_eigenvalues
-from polysys.linalg.schur import balance, invariant_part
+from polysys.linalg.schur import SchurForm, balance, invariant_part, reordered
+from polysys.linalg.triangular import decoupling
 
 
 def _residual(P: Matrix, A11: Matrix, A12: Matrix, A21: Matrix, A22: Matrix) -> Matrix:
@@ -88,3 +90,50 @@ def invariant_subspace(A: Matrix, choose: Callable[[Array], Array]) -> tuple[Mat
     Y = rungs.solver(equation).solve(A12) if A12.support() else A12
     order, unit = inverse_permutation(kept + complement(kept, A.shape[0])), A.field.eye(len(kept))
     return vstack([unit, P]).take(order), hstack([unit - Y @ P, Y]).take(None, order)
+
+
+def cluster_subspaces(
+    A: Matrix, choose: Callable[[Array], list[Array]]
+) -> list[tuple[Matrix, Matrix]]:
+    """Return complex (V, Λ) with A·V = V·Λ for each cluster, whose places `choose` gives.
+
+    All are refined at once, in the basis that makes A block diagonal in doubles.
+    """
+    field, form = precise_field(A).complexes.strict, SchurForm(A.rounded(), is_graded=True)
+    T, U = form.complex_form()
+    if not (clusters := choose(T.diagonal())):
+        return []
+    labels = np.full(len(T), len(clusters))
+    for k, places in enumerate(clusters):
+        labels[places] = k
+    for k in range(len(clusters)):
+        T, U, _ = reordered(T, U, labels <= k)
+        labels = labels[np.argsort(labels > k, kind="stable")]
+    *spans, rest = pairwise(np.searchsorted(labels, range(len(clusters) + 2)).tolist())
+    basis = U.copy()
+    for a, b in [*spans, rest]:
+        basis[:, a:b] += product(U[:, :a], decoupling(T[:a, :a], T[a:b, a:b], -T[:a, a:b])[0])
+    is_inside, count = labels[:, None] == labels, rest[0]
+    T, mask = T * is_inside, field.constant(1.0 * is_inside[:count, :count])
+
+    def own_blocks(image: Matrix) -> Matrix:
+        return mask.times_entries(image.take(range(count)))
+
+    def residual(Z: Matrix, M: Matrix) -> Matrix:
+        return Z @ own_blocks(image := M @ Z) - image
+
+    def correct(R: Array) -> Array:
+        step = np.zeros(R.shape, complex)
+        for a, b in spans:
+            for rows in slice(a), slice(b, None):
+                step[rows, a:b] = decoupling(T[rows, rows], T[a:b, a:b], R[rows, a:b])[0]
+        return step
+
+    V = field.constant(basis * form.scale()[:, None])
+    try:
+        M = V.solve(A.to(field) @ V)
+    except Singular:
+        raise NotConverged from None
+    Z = field.refined(residual, correct, np.eye(len(T), count, dtype=complex), [M])
+    bases, own = V @ Z, own_blocks(M @ Z)
+    return [(bases.take(None, x), own.take(x, x)) for x in starmap(range, spans)]

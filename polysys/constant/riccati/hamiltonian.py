@@ -70,6 +70,16 @@ class Riccati:
     def matrices(self) -> tuple[Matrix, Matrix, Matrix, Matrix, Matrix]:
         return self.A, self.B, self.Q, self.R, self.S
 
+    @property
+    def dynamics(self) -> Matrix:
+        """The map from (x, u) to E·x′."""
+        return hstack([self.A, self.B])
+
+    @property
+    def cost(self) -> Matrix:
+        """The matrix of the cost, as a form in (x, u)."""
+        return block([[self.Q, self.S], [self.S.H, self.R]])
+
     def to(self, field: Field) -> Riccati:
         A, B, Q, R, S = (M.to(field) for M in self.matrices)
         return Riccati(A, B, Q, R, S, self.discrete, self.E and self.E.to(field))

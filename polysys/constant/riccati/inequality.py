@@ -1,9 +1,8 @@
 """The extreme solutions of the linear matrix inequality behind a Riccati equation.
 
-The inequality says that the cost, plus the rate or the step of xᴴ·X·x, is a sum of squares. A cost
-that vanishes at infinite frequency has no Riccati equation, and one that vanishes at zero frequency
-has no stabilising solution. Both are common: a strictly proper spectrum is of the first kind, and
-the power into a structure is of both. Changes of variables that keep X remove those zeros.
+The inequality says that the cost, plus the rate or the step of xᴴ·X·x, is a sum of squares. If the
+cost vanishes at some frequency, no Riccati equation has a stabilising solution. Those zeros are
+deflated first, and the equation that is left is regular.
 """
 
 from __future__ import annotations
@@ -14,139 +13,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from polysys.accuracy.tolerances import GAP, NOISE
+from polysys.accuracy.tolerances import IN_NORM, NOISE
 from polysys.accuracy.units import times_powers_of_two
+from polysys.constant.riccati.boundary_zeros import at_infinity, at_origin, on_axis, repeated
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.constant.riccati.stabilising import in_best_units
-from polysys.domains import Matrix, block, block_diagonal, hstack, vstack
+from polysys.domains import Matrix, hstack
 from polysys.domains.failures import InDoubt, Singular
-from polysys.domains.floats import EPSILON
-from polysys.domains.hermitian import is_definite, signs, unit_squares
-from polysys.domains.matrix import complement
-from polysys.domains.multiprecision import precise_field, watching
-from polysys.linalg.eigen import rough_eigenvalues
+from polysys.domains.hermitian import is_definite, unit_squares
+from polysys.domains.multiprecision import precise_field
+
+AIM = IN_NORM._replace(tolerances=(NOISE, 0))
+"""A zero of the cost counts even if rounding has broken it, provided that it stands apart."""
 
 
-class Regularised(NamedTuple):
-    """An equation with the same X, and the map from the given (x, u) to its own."""
+class Squares(NamedTuple):
+    """The cost plus the rate of xᴴ·X·x is ‖F·(x, u)‖², where F has full row rank."""
 
-    equation: Riccati
-    variables: Matrix
+    X: Matrix
+    F: Matrix
     vanishes_at_zero: bool = False
-    """Whether the given cost is singular at zero frequency."""
-
-    def then(self, equation: Riccati, variables: Matrix) -> Regularised:
-        return self._replace(equation=equation, variables=variables @ self.variables)
+    """Whether the cost is singular at zero frequency."""
 
 
-def _with_inputs(A: Matrix, B: Matrix) -> Matrix:
-    """Return the map from (x, u) to (A·x + B·u, u)."""
-    n, m = B.shape
-    return block([[A, B], [A.field.zeros(m, n), A.field.eye(m)]])
-
-
-def _in_continuous_time(given: Regularised) -> Regularised:
-    """Apply Cayley's transform. The new state is (x + x⁺)/2, and its rate is x⁺ − x."""
-    A, B, unit = given.equation.A, given.equation.B, given.equation.field.eye(given.equation.order)
-    M = (A + unit).inverse()
-    N = -M @ B
-    equation = given.equation.substituted(M * 2, N, unit * 2 - M * 4, N * -2, discrete=False)
-    return given.then(equation, _with_inputs((A + unit) / 2, B / 2))
-
-
-def _reciprocal(given: Regularised) -> Regularised:
-    """Exchange the state and its rate, and so the frequencies zero and infinity."""
-    A, B = given.equation.A, given.equation.B
-    M = A.inverse()
-    N = -M @ B
-    return given.then(given.equation.substituted(M, N, M, N, discrete=False), _with_inputs(A, B))
-
-
-def _integrated(given: Regularised, free: Matrix, octave: int) -> Regularised:
-    """Apply Goh's transformation to the inputs along the columns of `free`, which have no weight.
-
-    They are written as v′ + a·v, with a near 2^octave, and the new state is x − B·free·v. A zero of
-    the cost at infinity becomes one at −a.
-    """
-    A, B, Q, R, S = given.equation.matrices
-    field, (n, m), k = A.field, B.shape, free.shape[1]
-    moved, paid = B @ free, S @ free
-    if not (k == 1 and field.is_real) and moved.H @ paid != paid.H @ moved:
-        raise Singular  # the cost changes its sign at infinity
-    kept = complement(free.T.pivots(), m)
-    basis = hstack([field.eye(m).take(None, kept), free])
-    inputs = hstack([field.eye(m).take(None, kept), times_powers_of_two(free, octave, 0) * 31 / 29])
-    N, P = (hstack([field.zeros(n, m - k), M]) for M in (moved, paid))
-
-    # The inequality forces X·B·free = −S·free, which takes X out of the terms in v.
-    new = A @ N + B @ inputs
-    cross = Q @ N + S @ inputs
-    R = N.H @ cross + inputs.H @ (S.H @ N + R @ inputs) - P.H @ new - new.H @ P
-    equation = Riccati(A, new, Q, (R + R.H) / 2, cross - A.H @ P, False)
-    rest = vstack([basis.inverse().take(range(m - k)), field.zeros(k, m)])
-    return given.then(equation, block_diagonal([field.eye(n), rest]))
-
-
-def _regular_at_infinity(given: Regularised) -> Regularised:
-    """Integrate inputs until their weight is positive; `Singular` if it turns indefinite."""
-    octaves = np.zeros(0)
-    for step in range(given.equation.order + 1):
-        R = given.equation.R
-        if -1 in (inertia := signs(R)):
-            break
-        if len(inertia) == R.shape[0]:
-            return given
-        if not step:
-            rates = abs(rough_eigenvalues(given.equation.A.rounded()))
-            octaves = np.log2(np.sort(rates[rates > 0])) if rates.any() else np.zeros(1)
-        # The golden ratio spreads the new zeros over the range of the poles.
-        octave = octaves[int((0.5 + 0.618 * step) % 1 * len(octaves))]
-        given = _integrated(given, R.nullspace(), round(octave))
-    raise Singular
-
-
-def regularised(equation: Riccati, *, anti: bool = False) -> Regularised:
-    """Return an equation with the same X whose cost is definite at both ends of the range.
-
-    With `anti` time runs backwards. `Singular` means that the cost is negative near an end.
-    A rank or a symmetry at an end counts even if rounding has broken it, as it does the reciprocity
-    of a structure with two ports, provided that it stands apart from the other decisions.
-    """
-    field = precise_field(equation)
-    with watching() as decisions:
-        try:
-            found = _regularised(equation.to(field.with_tolerance(NOISE / EPSILON)), anti)
-            if not decisions.dropped or decisions.weakest > GAP:
-                own, variables = found.equation.to(field), found.variables.to(field)
-                return found._replace(equation=own, variables=variables)
-        except Singular:
-            if not decisions.dropped:
-                raise
-    return _regularised(equation, anti)
-
-
-def _regularised(equation: Riccati, anti: bool) -> Regularised:
-    given = Regularised(equation, equation.field.eye(sum(equation.B.shape)))
-    if equation.discrete:
-        given = _in_continuous_time(given)
-    if anti:
-        A, B = given.equation.A, given.equation.B
-        given = given._replace(equation=replace(given.equation, A=-A, B=-B))
-    given = _regular_at_infinity(given)
-    try:
-        reciprocal = _reciprocal(given)
-    except Singular:  # zero frequency is a pole
-        return given
-    if reciprocal.equation.R.rank() == equation.B.shape[1]:
-        return given
-    return _regular_at_infinity(reciprocal)._replace(vanishes_at_zero=True)
-
-
-def sum_of_squares(equation: Riccati) -> tuple[Matrix, Matrix]:
-    """On a rung, return the stabilising X, and the F that gives the squares as ‖F·(x, u)‖².
-
-    `Singular` means that the cost is not positive all along the boundary.
-    """
+def _regular(equation: Riccati) -> Squares:
     if not (equation.discrete or is_definite(equation.R)):
         raise Singular
     solution, _, units = in_best_units(equation, if_regular=True)
@@ -155,20 +45,50 @@ def sum_of_squares(equation: Riccati) -> tuple[Matrix, Matrix]:
     root, inertia = unit_squares((weight + weight.H) / 2)
     if inertia != [1] * weight.shape[0]:
         raise Singular
-    return X, hstack([root @ G, root])
+    return Squares(X, hstack([root @ G, root]))
 
 
-def extreme_solution(equation: Riccati, *, anti: bool = False) -> Matrix:
-    """On a rung, return the largest X. With `anti` time runs backwards, so −X is the smallest."""
+def sum_of_squares(given: Riccati, *, anti: bool = False) -> Squares:
+    """In continuous time and beyond doubles, return the largest X, and its squares.
+
+    With `anti` time runs backwards, so −X is the smallest. `Singular` means that the cost is
+    negative at some frequency, or that this method cannot tell.
+    """
+    field, units = precise_field(given), given.units()
+    equation = (replace(given, A=-given.A, B=-given.B) if anti else given).in_units(units)
+    fast, equation = repeated(at_infinity, equation)
+    static, equation = repeated(at_origin, equation)
+    others, equation = repeated(on_axis, equation)
+    X, F, _ = _regular(equation.to(field.wary))
+    for step in reversed(fast + static + others):
+        X, F = step.solution(X), F @ step.variables
+    X = times_powers_of_two((X + X.H) / 2, -units.states, -units.states)
+    F = times_powers_of_two(F, 0, -np.append(units.states, units.inputs))
+    return Squares(X, F, bool(static))
+
+
+def _in_continuous_time(equation: Riccati) -> Riccati:
+    """Apply Cayley's transform, which keeps X: the state is (x + x⁺)/2, and its rate x⁺ − x.
+
+    If −1 is a pole, every other sample first changes its sign, which keeps X too.
+    """
+    unit = equation.field.eye(equation.order)
+    if (equation.A + unit).rank() < equation.order:
+        equation = replace(equation, A=-equation.A, B=-equation.B)
+    M = (equation.A + unit).inverse()
+    N = -M @ equation.B
+    return equation.substituted(M * 2, N, unit * 2 - M * 4, N * -2, discrete=False)
+
+
+def extreme_solution(equation: Riccati, *, anti: bool = False) -> tuple[Matrix, int]:
+    """On a rung, return X of `sum_of_squares` in either time base, and the number of squares."""
     try:
-        regular = regularised(equation, anti=anti).equation
-    except InDoubt:  # a regular equation may still be solved where its ends are in doubt
+        precise_field(equation)
+        continuous = _in_continuous_time(equation) if equation.discrete else equation
+        X, F, _ = sum_of_squares(continuous, anti=anti)
+    except InDoubt:  # a regular equation may still be solved where its zeros are in doubt
         if not anti:
             with suppress(Singular):
-                return sum_of_squares(equation)[0]
+                return _regular(equation).X, equation.B.shape[1]
         raise
-    except Singular:  # Cayley's transform fails at a pole z = −1
-        if anti or not equation.discrete:
-            raise
-        regular = equation
-    return sum_of_squares(regular)[0]
+    return X, F.shape[0]

@@ -1,0 +1,225 @@
+"""Deflation of the zeros that a quadratic cost has on the boundary of stability.
+
+The cost, plus the rate of xᴴ·X·x, must be a sum of squares. Along a sinusoid that costs nothing all
+those squares vanish, and that fixes X on the sinusoid's states V as X·V = Y. What is left is a
+problem of the same kind, on the states modulo V. A zero at infinite frequency is an input that has
+no weight; its deflation is known as Goh's transformation.
+
+Such zeros are common. A strictly proper spectrum has one at infinity, the power into a structure
+has one at zero frequency too, and each mode that no damper touches adds another.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from polysys.constant.floating.subspaces import cluster_subspaces
+from polysys.constant.riccati.hamiltonian import Riccati
+from polysys.domains import Array, Matrix, block, block_diagonal, hstack, vstack
+from polysys.domains.failures import InDoubt, Singular
+from polysys.domains.hermitian import signs
+from polysys.domains.matrix import complement, inverse_permutation
+from polysys.domains.multiprecision import dropping, precise_field
+from polysys.linalg.eigen import rough_eigenvalues
+
+NEAR_AXIS = 1e-4
+"""Doubles scatter a double eigenvalue by less than this share of itself, even in a stiff model."""
+
+
+class DeflationStep(NamedTuple):
+    """One step from an equation in continuous time to a smaller one."""
+
+    equation: Riccati
+    offset: Matrix
+    """The part of X that the step has fixed."""
+    variables: Matrix
+    """The map from the given (x, u) to the new ones."""
+    motion: Callable[[Matrix, Matrix], Matrix] | None = None
+    """If the step loses no trajectory: from the new (x, u) and their rates to the given (x, u)."""
+
+    def solution(self, X: Matrix) -> Matrix:
+        """Return the solution of the given equation, from that of the smaller one."""
+        W = self.variables.take(range(self.equation.order), range(self.offset.shape[0]))
+        return self.offset + W.H @ X @ W
+
+
+class _Split(NamedTuple):
+    """The states as x = V·ξ + η, where ξ is x in the `pivots`, and η is zero there."""
+
+    V: Matrix
+    scale: Matrix
+    """V is the given basis times this matrix."""
+    pivots: list[int]
+    others: list[int]
+
+    @classmethod
+    def of(cls, V: Matrix) -> _Split:
+        n, k = V.shape
+        if k > n:
+            raise Singular
+        pivots = (
+            scipy.linalg.qr(V.rounded().T, mode="r", pivoting=True)[1][:k].tolist() if k else []
+        )
+        others, scale = complement(pivots, n), V.take(pivots).inverse()
+        rows = vstack([V.field.eye(k), V.take(others) @ scale])
+        return cls(rows.take(inverse_permutation(pivots + others)), scale, pivots, others)
+
+    def quotient(self, M: Matrix) -> Matrix:
+        """Return the part η of each column."""
+        return M.take(self.others) - self.V.take(self.others) @ M.take(self.pivots)
+
+    def shifted(self, equation: Riccati, Y: Matrix) -> tuple[Matrix, Matrix]:
+        """Return an X with X·V = Y on the given basis, and the cost plus the rate of xᴴ·X·x."""
+        field, (n, m), rates = equation.field, equation.B.shape, equation.dynamics
+        Y, places = Y @ self.scale, inverse_permutation(self.pivots + self.others)
+        corner, rest = self.V.H @ Y, Y.take(self.others)
+        P = vstack([Y.take(self.pivots) - (corner + corner.H) / 4, rest]).take(places)
+        units = field.eye(n).take(None, self.pivots)
+        half = P @ units.H
+        rate = P @ rates.take(self.pivots) + units @ (P.H @ rates)
+        rate = vstack([rate, field.zeros(m, n + m)])
+        return half + half.H, equation.cost + rate + rate.H
+
+
+def _require_neutral(V: Matrix, Y: Matrix) -> None:
+    """Raise `Singular` unless a Hermitian X has X·V = Y. Otherwise the cost changes its sign."""
+    if not (V.shape[1] == 1 and V.field.is_real) and V.H @ Y != Y.H @ V:
+        raise Singular
+
+
+def _null_directions(weight: Matrix) -> Matrix:
+    """Return the kernel of a Hermitian matrix; `Singular` if it is not semidefinite."""
+    weight = (weight + weight.H) / 2
+    if -1 in (inertia := signs(weight)):
+        raise Singular
+    size = weight.shape[0]
+    return weight.nullspace() if len(inertia) < size else weight.field.zeros(size, 0)
+
+
+def _equation(dynamics: Matrix, cost: Matrix) -> Riccati:
+    x, u = range(dynamics.shape[0]), range(*dynamics.shape)
+    A, B = dynamics.take(None, x), dynamics.take(None, u)
+    return Riccati(A, B, cost.take(x, x), cost.take(u, u), cost.take(x, u), False)
+
+
+def at_infinity(equation: Riccati) -> DeflationStep | None:
+    """Deflate the inputs that have no weight. The states that they move become inputs instead.
+
+    An input that moves no state is dropped. The result is None if the weight is positive.
+    """
+    field, (n, m) = equation.field, equation.B.shape
+    if not (free := _null_directions(equation.R)).shape[1]:
+        return None
+    V, Y = equation.B @ free, -equation.S @ free
+    moving = V.pivots()
+    if len(moving) < free.shape[1] and not (Y @ V.nullspace()).is_zero():
+        raise Singular
+    V, Y = V.take(None, moving), Y.take(None, moving)
+    _require_neutral(V, Y)
+    split, kept = _Split.of(V), complement(free.T.pivots(), m)
+    offset, cost = split.shifted(equation, Y)
+
+    def restricted(M: Matrix) -> Matrix:
+        unchanged = M.take(None, split.others + [n + j for j in kept])
+        return hstack([unchanged, M.take(None, range(n)) @ split.V])
+
+    cost = restricted(restricted(cost).H)
+    reduced = _equation(split.quotient(restricted(equation.dynamics)), (cost + cost.H) / 2)
+    inputs = hstack([field.eye(m).take(None, kept), free]).inverse().take(range(len(kept)))
+    variables = block_diagonal([split.quotient(field.eye(n)), inputs])
+    variables = vstack([variables, field.eye(n + m).take(split.pivots)])
+
+    def motion(values: Matrix, rates: Matrix) -> Matrix:
+        """The free inputs are whatever gives ξ its rate."""
+        Z = restricted(field.eye(n + m)) @ values
+        missing = rates.take(range(n + m - 2 * len(moving), n + m - len(moving)))
+        missing = missing - equation.dynamics.take(split.pivots) @ Z
+        return Z + vstack([field.zeros(n, Z.shape[1]), free @ split.scale @ missing])
+
+    return DeflationStep(
+        reduced, offset, variables, motion if len(moving) == free.shape[1] else None
+    )
+
+
+def _along(equation: Riccati, V: Matrix, Y: Matrix, U: Matrix) -> DeflationStep:
+    """Deflate the sinusoids that have the states V, the inputs U, and X·V = Y."""
+    field, (n, m), split = equation.field, equation.B.shape, _Split.of(V)
+    offset, cost = split.shifted(equation, Y)
+    kept, unit = [*split.others, *range(n, n + m)], field.eye(n)
+    reduced = _equation(split.quotient(equation.dynamics.take(None, kept)), cost.take(kept, kept))
+    rows = [
+        [split.quotient(unit), field.zeros(reduced.order, m)],
+        [-U @ split.scale @ unit.take(split.pivots), field.eye(m)],
+    ]
+    return DeflationStep(reduced, offset, block(rows))
+
+
+def at_origin(equation: Riccati) -> DeflationStep | None:
+    """Deflate the equilibria that cost nothing, or return None if there are none."""
+    dynamics, cost, (n, m) = equation.dynamics, equation.cost, equation.B.shape
+    if (equilibria := dynamics.nullspace()).shape[1] > m:
+        raise Singular  # no input reaches a mode at zero
+    Z = equilibria @ _null_directions(equilibria.H @ (cost @ equilibria))
+    if not Z.shape[1]:
+        return None
+    basic = dynamics.pivots()
+    V, Y = Z.take(range(n)), -dynamics.take(None, basic).H.solve(cost.take(basic) @ Z)
+    _require_neutral(V, Y)
+    return _along(equation, V, Y, Z.take(range(n, n + m)))
+
+
+def _axis_clusters(values: Array, is_real: bool) -> list[Array]:
+    """Return the places of each group of eigenvalues that may be one multiple imaginary one."""
+    near = np.flatnonzero(abs(values.real) < NEAR_AXIS * (values.imag if is_real else abs(values)))
+    near = near[np.argsort(values.imag[near])]
+    gaps = np.diff(values.imag[near]) > 2 * NEAR_AXIS * abs(values[near[1:]])
+    return [x for x in np.split(near, np.flatnonzero(gaps) + 1) if len(x) > 1]
+
+
+def on_axis(equation: Riccati) -> DeflationStep | None:
+    """Deflate the sinusoids of finite frequency that cost nothing, if the weight is positive.
+
+    They are the eigenvectors of the multiple imaginary eigenvalues of the Hamiltonian matrix. Such
+    an eigenvalue is sensitive, but it is also the mean of its cluster, which is not.
+    """
+    field, n = precise_field(equation), equation.order
+    A, B, Q, R, S = equation.matrices
+    gains = R.solve(hstack([S.H, B.H]))
+    H = block([[A, field.zeros(n, n)], [-Q, -A.H]]) - vstack([B, -S]) @ gains
+
+    def choose(values: Array) -> list[Array]:
+        return _axis_clusters(values, field.is_real)
+
+    if not (n and choose(rough_eigenvalues(H.rounded()))):
+        return None
+    lenient, vectors = field.complexes.lenient, []
+    try:
+        for basis, own in cluster_subspaces(H, choose):
+            own, size = own.to(lenient), own.shape[0]
+            Z = basis.to(lenient) @ (own - lenient.eye(size) * (own.trace() / size)).nullspace()
+            _require_neutral(Z.take(range(n)), Z.take(range(n, 2 * n)))
+            vectors.append(Z.to(field.complexes))
+    except InDoubt:  # the equation may well be regular
+        return None
+    if not (vectors and (Z := hstack(vectors)).shape[1]):
+        return None
+    if field.is_real:
+        Z = hstack([Z, Z * Z.field.imaginary()]).to(field)
+    if not dropping() and field.repeated_eigenvalues(H) < Z.shape[1]:
+        raise InDoubt  # our own rounding has hidden the distance between two eigenvalues
+    return _along(equation, Z.take(range(n)), Z.take(range(n, 2 * n)), -gains @ Z)
+
+
+def repeated(
+    deflate: Callable[[Riccati], DeflationStep | None], equation: Riccati
+) -> tuple[list[DeflationStep], Riccati]:
+    """Deflate until no such zero is left, and return the steps and the last equation."""
+    steps = []
+    while step := deflate(equation):
+        steps.append(step)
+        equation = step.equation
+    return steps, equation
