@@ -226,7 +226,7 @@ class MultiPrecision(LayeredField):
                 raise NotConverged
             correction = correct(rest.times_powers_of_two(-int(top), 0).rounded())
             step = math.log2(norm(correction / units) or TINY) + int(top)
-            is_stalled = not step < last - 2 and R.logs().radius.max() > top - 16
+            is_stalled = not step < last - 2 and self.wary.logs(R.data).radius.max() > top - 16
             if not (step < last - 2 or is_stalled or (done < TRANSIENT and step < math.inf)):
                 raise NotConverged
             change = self.constant(correction).times_powers_of_two(int(top), 0)
