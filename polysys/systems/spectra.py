@@ -112,9 +112,9 @@ def _rational_factor(model: Model, discrete: bool, anti: bool) -> Model:
     if not model.W.shape[0]:
         return model.to(field)
     is_large = model.R.shape[0] * model.R.degree > SMALL_ORDER
-    if is_large and isinstance(model.field, Floats) and not (anti and discrete):
+    if is_large and isinstance(model.field, Floats):
         with suppress(InDoubt, Singular, SingularMatrixError):
-            return minimal(by_riccati(model, discrete, anti), discrete)
+            return by_riccati(model, discrete, anti)
 
     points = boundary_points(model, discrete)
     spectrum, noise = accurately(model.matrices, points)

@@ -8,26 +8,34 @@ at infinity become ordinary ones.
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 import numpy as np
 import scipy.linalg
 
 from polysys.accuracy import AS_GIVEN, IN_NORM, Derived, check_accuracy
-from polysys.accuracy.tolerances import NO_WARNING, SAFETY, SIX_DIGITS
+from polysys.accuracy.eigenvalues import Choice, blocks
+from polysys.accuracy.tolerances import NO_WARNING, SAFETY, SIX_DIGITS, SURE
 from polysys.constant.floating.subspaces import invariant_subspace
+from polysys.constant.riccati.boundary_zeros import NEAR_AXIS, Complement
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.constant.riccati.inequality import AIM, sum_of_squares
 from polysys.constant.riccati.preconditioning import by_gramians
-from polysys.domains import Array, FloatMatrix, block
+from polysys.domains import Array, FloatMatrix, Matrix, block
 from polysys.domains.failures import InDoubt, Singular
-from polysys.domains.multiprecision import precise_field
+from polysys.domains.floats import EPSILON
+from polysys.domains.layered import LayeredMatrix
+from polysys.domains.multiprecision import MultiPrecision, precise_field
 from polysys.domains.per_rung import per_rung
 from polysys.domains.stacked import adjoints
 from polysys.equations.extraction import normalising
 from polysys.equations.positivity import bilinear
-from polysys.linalg.region import stability_margin
+from polysys.linalg.eigen import rough_eigenvalues
+from polysys.linalg.probes import noise
 from polysys.polynomial import univariate
 from polysys.polynomial.univariate import Univariate
-from polysys.systems.model import Model, Rosenbrock
+from polysys.systems.minimal import minimal
+from polysys.systems.model import Model, Rosenbrock, rounded
 from polysys.systems.realization import Realization
 from polysys.systems.rescaling import rescaled
 from polysys.systems.resolvents import beyond_doubles
@@ -43,27 +51,82 @@ def mismatch(misses: Array, spectrum: Array) -> float:
     return float(np.max(misses, initial=0, where=~np.isnan(misses)))
 
 
-def _factor(given: Realization, anti: bool) -> tuple[Realization, bool]:
-    """In continuous time, return a factor, and whether it has a zero at the origin.
+def _boundary_poles(A: Matrix) -> Choice | None:
+    """Return a test for the poles that rounding can move onto the axis, if there are any."""
+    assert isinstance(A, LayeredMatrix)
+    given = A.rounded()
+    moved = precise_field(A).disturbed(A) * (1 + EPSILON * noise(A.shape, False))
+    poles, others = (
+        np.concatenate([rough_eigenvalues(M[np.ix_(x, x)]) for x in blocks(A)])
+        for M in (given, moved)
+    )
+    errors = abs(poles[:, None] - others).min(axis=1) + EPSILON * abs(poles)
+    flags = abs(poles.real) <= np.minimum(SURE * errors, NEAR_AXIS * abs(poles).max())
+    return (lambda x: flags[abs(x[:, None] - poles).argmin(axis=1)]) if flags.any() else None
 
-    `Singular` means that Z is not definite at every frequency between zero and infinity.
-    """
-    field = precise_field(given)
-    given = rescaled(False, given.to(field.strict))
-    m, D = given.B.shape[1], given.D[0]
-    if given.D.degree > 0:
-        raise Singular
+
+def _part(A: Matrix, choose: Choice) -> tuple[Matrix, Matrix]:
+    """Return the `invariant_subspace`, which may be all states; `Singular` if doubles find none."""
     try:
-        V, W = invariant_subspace(given.A, lambda poles: stability_margin(poles, False) > 0)
+        if choose(rough_eigenvalues(A.rounded())).all():
+            return A.field.eye(A.shape[0]), A.field.eye(A.shape[0])
+        return invariant_subspace(A, choose)
     except np.linalg.LinAlgError:
         raise Singular from None
-    k, A, B = V.shape[1], W @ (given.A @ V), W @ given.B
-    stable = Riccati(A, B, given.field.zeros(k, k), (D + D.H) / 2, (given.C @ V).H, False)
-    _, F, vanishes_at_zero = sum_of_squares(stable.to(field.lenient), anti=anti)
+
+
+def _without_hidden(H: Realization, modes: Matrix, seen: Matrix) -> Realization:
+    """Drop the half of these `modes` that the rows `seen` miss; `Singular` if that is not half."""
+    count, A = modes.shape[1], H.A.to(seen.field)
+    for _ in range(count):
+        if 2 * (modes := modes @ (seen @ modes).nullspace()).shape[1] <= count:
+            break
+        seen = seen @ A
+    if 2 * modes.shape[1] != count:
+        raise Singular
+    split = Complement.of(modes.to(H.field))
+    A, C = (M.take(None, split.others) for M in (H.A, H.C))
+    return Realization(split.quotient(A), split.quotient(H.B), C, H.D)
+
+
+def _of_half(
+    given: Realization, anti: bool, is_on_axis: Choice | None, field: MultiPrecision
+) -> tuple[Realization, bool]:
+    """Return the factor from the G with Z = G + G~ + D, and whether it is singular at the origin.
+
+    G has the stable poles of Z, and half the principal part at each pole on the axis. The factor
+    needs half of the latter states. The others cost nothing, and so it does not see them.
+    """
+    m, D = given.B.shape[1], given.D[0]
+    V, W = _part(given.A, lambda x: (x.real < 0) | (is_on_axis(x) if is_on_axis else False))
+    k, A, B, C = V.shape[1], W @ (given.A @ V), W @ given.B, given.C @ V
+    if is_on_axis:
+        V, W = _part(A, is_on_axis)
+        C = C - C @ V @ W / 2
+    cost = Riccati(A, B, given.field.zeros(k, k), (D + D.H) / 2, C.H, False)
+    _, F, vanishes_at_zero, variables = sum_of_squares(cost.to(field), anti=anti)
     if F.shape[0] < m:
         raise Singular
     C, D = (F.take(None, part).to(given.field) for part in (range(k), range(k, k + m)))
-    return Realization(A, B, C, Univariate.of(D)), vanishes_at_zero
+    H = Realization(A, B, C, Univariate.of(D))
+    if is_on_axis and variables:
+        H = _without_hidden(H, V.to(field), variables.take(None, range(k)))
+    return H, vanishes_at_zero
+
+
+def _factor(given: Realization, anti: bool) -> tuple[Realization, bool]:
+    """In continuous time, return a factor, and whether it is singular at the origin.
+
+    `Singular` means that Z is improper or singular, or negative at some frequency.
+    """
+    field = precise_field(given)
+    given = rescaled(False, given.to(field.strict))
+    if given.D.degree > 0:
+        raise Singular
+    if is_on_axis := _boundary_poles(given.A):
+        with suppress(Singular):  # the poles may be merely sensitive
+            return _of_half(given, anti, is_on_axis, field.lenient)
+    return _of_half(given, anti, None, field.lenient)
 
 
 def _with_relative_degrees(H: Realization, Z: Realization) -> Realization:
@@ -99,10 +162,24 @@ def _in_discrete_time(H: Realization) -> Realization:
     return Realization(M * 2 - unit, B, H.C @ M * 2, Univariate.of(H.D[0] + H.C @ B))
 
 
+def _without_delay(H: Realization) -> Realization:
+    """Multiply by the power of z that makes the inverse proper; `Singular` if none does."""
+    for _ in range(H.order):
+        if H.D.degree == 0:
+            break
+        H = Realization(H.A, H.B, H.C @ H.A, Univariate.of(H.C @ H.B))
+    if H.D[0].rank() < H.B.shape[1]:
+        raise Singular
+    return H
+
+
 def _normalised(given: Realization, discrete: bool, anti: bool) -> Realization:
     """Return the factor, made triangular at zero frequency, or one to the right of a zero there."""
     H, vanishes_at_zero = _factor(given, anti)
-    H = _in_discrete_time(H) if discrete else _with_relative_degrees(H, given)
+    if discrete and anti:
+        H = _without_delay(_in_discrete_time(H.to(precise_field(H).lenient))).to(H.field)
+    else:
+        H = _in_discrete_time(H) if discrete else _with_relative_degrees(H, given)
     point, D = H.field.eye(H.order) * (discrete + vanishes_at_zero), H.D[0]
     turn = normalising(D + H.C @ (point - H.A).solve(H.B))
     return Realization(H.A, H.B, turn @ H.C, Univariate.of(turn @ D))
@@ -129,23 +206,24 @@ def by_riccati(model: Model, discrete: bool, anti: bool) -> Model:
 
     `InDoubt` or `Singular` means that this method does not give it.
     """
+    given = minimal(model, discrete) if anti else model  # every mode must be moved across the axis
     source = (
-        Derived(_in_continuous_time, model.matrices, aim=AS_GIVEN) if discrete else model.source
+        Derived(_in_continuous_time, given.matrices, aim=AS_GIVEN) if discrete else given.source
     )
-    given = Derived(_normalised, source, discrete, anti, aim=AIM)
+    solved = Derived(_normalised, source, discrete, anti, aim=AIM)
     rebased = per_rung(double_doubles=_in_balanced_basis, balls=lambda H, _: H)
-    for H in given, Derived(rebased, given, discrete, aim=IN_NORM):
-        factor = Model.of(H.value)
+    for H in solved, Derived(rebased, solved, discrete, aim=IN_NORM):
+        factor = minimal(Model.of(H.value), discrete)
         # The zeros are where an error in the product shows most, so the points cover them too.
-        zeros = _rough_zeros(H.value)
+        zeros = _rough_zeros(rounded(factor.source))
         points = np.concatenate([boundary_points(factor, discrete, x) for x in ((), zeros)])
-        spectrum, noise = accurately(model.matrices, points)
+        spectrum, bounds = accurately(model.matrices, points)
         values = accurately(factor.matrices, points)[0]
         if mismatch(abs(adjoints(values) @ values - spectrum), spectrum) < NO_WARNING:
             break
     else:
         raise InDoubt
-    if not mismatch(noise, spectrum) < NO_WARNING:  # that is a bound, so the effect is measured
+    if not mismatch(bounds, spectrum) < NO_WARNING:  # that is a bound, so the effect is measured
         column = FloatMatrix.of(points[:, None])
         error = Derived(beyond_doubles, model.matrices, column, aim=IN_NORM).error
         check_accuracy(

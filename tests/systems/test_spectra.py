@@ -181,3 +181,41 @@ def test_a_long_delay_drops_out_of_a_spectral_factor(no_balls):
     G = ps.PolySystem.from_state_space(A, np.eye(41)[:, -1:], np.eye(1, 41), dt=True)
     H, z = ps.spectral_factor(G.para_conjugate() * G), np.exp(1j * np.arange(4))
     assert H(z).ravel() == pytest.approx(z / (z - 0.75), rel=1e-9)
+
+
+@pytest.mark.parametrize("is_rotated", [False, True])
+@pytest.mark.parametrize("lasting", ["1/s", "(s + 1)^2/s^2", "1/(s^2 + 9)", "1/(s^2 + 1e-9s + 9)"])
+def test_a_large_factor_keeps_each_pole_on_the_boundary_once(no_balls, lasting, is_rotated):
+    G = structure(24, [1.0, 0]) * ps.PolySystem.from_transfer_matrix(lasting)
+    if is_rotated:
+        A, B, C, D = G.state_space()
+        T = np.linalg.qr(np.random.default_rng(0).normal(size=A.shape))[0]
+        G = ps.PolySystem.from_state_space(T.T @ A @ T, T.T @ B, C @ T, D)
+    H, points = ps.spectral_factor(1 + G.para_conjugate() * G), 1j * np.geomspace(0.01, 100, 9)
+    assert abs(H(points)) ** 2 == pytest.approx(1 + abs(G(points)) ** 2, rel=1e-8)
+    A, B, C, D = H.state_space()
+    ours, theirs = (np.linalg.eigvals(M) for M in (A, G.state_space()[0]))
+    assert len(ours) == G.order
+    assert abs(ours[:, None] - theirs).min(axis=0).max() < 1e-6
+    assert ours[abs(ours) > 1e-6].real.max() < 1e-12
+    assert np.linalg.eigvals(A - B @ C / D).real.max() < 0
+
+
+def test_a_large_spectrum_with_integrators_gives_back_its_source(no_balls):
+    G = structure(24, [1.0, 0]) * ps.PolySystem.from_transfer_matrix("1/s^2")
+    H, points = ps.spectral_factor(G.para_conjugate() * G), 1j * np.geomspace(0.01, 100, 9)
+    assert H(points) == pytest.approx(G(points), rel=1e-8)
+
+
+@pytest.mark.parametrize("direct", [0, 1])
+def test_the_mirrored_factor_in_discrete_time_has_a_proper_inverse(no_balls, direct):
+    A, B, C, _ = structure(24, [1.0, 0]).state_space()
+    G = ps.PolySystem.from_state_space(scipy.linalg.expm(0.3 * A), B, C, direct, dt=0.3)
+    Z, points = G.para_conjugate() * G, np.exp(1j * np.linspace(0, 3, 9))
+    H = ps.spectral_factor(Z, anti=True)
+    assert abs(H(points)) == pytest.approx(abs(G(points)), rel=1e-8) and H(1.0).item() > 0
+    assert H.order == 24 and ps.is_stable(H)
+    expected = [*np.maximum(sizes := abs(G.zeros()), 1 / sizes), *[0] * (24 - len(sizes))]
+    A, B, C, D = H.state_space()
+    zeros = np.linalg.eigvals(A - B @ C / D)
+    assert np.sort(abs(zeros)) == pytest.approx(np.sort(expected), rel=1e-6, abs=1e-6)

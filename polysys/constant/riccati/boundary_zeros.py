@@ -47,7 +47,7 @@ class DeflationStep(NamedTuple):
         return self.offset + W.H @ X @ W
 
 
-class _Split(NamedTuple):
+class Complement(NamedTuple):
     """The states as x = V·ξ + η, where ξ is x in the `pivots`, and η is zero there."""
 
     V: Matrix
@@ -57,7 +57,7 @@ class _Split(NamedTuple):
     others: list[int]
 
     @classmethod
-    def of(cls, V: Matrix) -> _Split:
+    def of(cls, V: Matrix) -> Complement:
         n, k = V.shape
         if k > n:
             raise Singular
@@ -120,7 +120,7 @@ def at_infinity(equation: Riccati) -> DeflationStep | None:
         raise Singular
     V, Y = V.take(None, moving), Y.take(None, moving)
     _require_neutral(V, Y)
-    split, kept = _Split.of(V), complement(free.T.pivots(), m)
+    split, kept = Complement.of(V), complement(free.T.pivots(), m)
     offset, cost = split.shifted(equation, Y)
 
     def restricted(M: Matrix) -> Matrix:
@@ -147,7 +147,7 @@ def at_infinity(equation: Riccati) -> DeflationStep | None:
 
 def _along(equation: Riccati, V: Matrix, Y: Matrix, U: Matrix) -> DeflationStep:
     """Deflate the sinusoids that have the states V, the inputs U, and X·V = Y."""
-    field, (n, m), split = equation.field, equation.B.shape, _Split.of(V)
+    field, (n, m), split = equation.field, equation.B.shape, Complement.of(V)
     offset, cost = split.shifted(equation, Y)
     kept, unit = [*split.others, *range(n, n + m)], field.eye(n)
     reduced = _equation(split.quotient(equation.dynamics.take(None, kept)), cost.take(kept, kept))

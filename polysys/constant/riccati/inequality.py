@@ -34,6 +34,8 @@ class Squares(NamedTuple):
     F: Matrix
     vanishes_at_zero: bool = False
     """Whether the cost is singular at zero frequency."""
+    variables: Matrix | None = None
+    """The map from (x, u) to what the deflation has left of them."""
 
 
 def _regular(equation: Riccati) -> Squares:
@@ -59,12 +61,13 @@ def sum_of_squares(given: Riccati, *, anti: bool = False) -> Squares:
     fast, equation = repeated(at_infinity, equation)
     static, equation = repeated(at_origin, equation)
     others, equation = repeated(on_axis, equation)
-    X, F, _ = _regular(equation.to(field.wary))
+    X, F, *_ = _regular(equation.to(field.wary))
+    variables = field.eye(F.shape[1])
     for step in reversed(fast + static + others):
-        X, F = step.solution(X), F @ step.variables
+        X, variables = step.solution(X), variables @ step.variables
     X = times_powers_of_two((X + X.H) / 2, -units.states, -units.states)
-    F = times_powers_of_two(F, 0, -np.append(units.states, units.inputs))
-    return Squares(X, F, bool(static))
+    variables = times_powers_of_two(variables, 0, -np.append(units.states, units.inputs))
+    return Squares(X, F @ variables, bool(static), variables)
 
 
 def _in_continuous_time(equation: Riccati) -> Riccati:
@@ -85,7 +88,7 @@ def extreme_solution(equation: Riccati, *, anti: bool = False) -> tuple[Matrix, 
     try:
         precise_field(equation)
         continuous = _in_continuous_time(equation) if equation.discrete else equation
-        X, F, _ = sum_of_squares(continuous, anti=anti)
+        X, F, *_ = sum_of_squares(continuous, anti=anti)
     except InDoubt:  # a regular equation may still be solved where its zeros are in doubt
         if not anti:
             with suppress(Singular):
