@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from operator import attrgetter
 from typing import TYPE_CHECKING
@@ -17,6 +17,8 @@ from polysys.behaviors.conditions import FEWER, dissipative_where, inflow, liste
 from polysys.behaviors.differential_forms import QDF
 from polysys.behaviors.regulators import (
     Storage,
+    as_form,
+    dissipation,
     extracting_frequency,
     if_solved,
     is_nonnegative,
@@ -31,7 +33,6 @@ from polysys.domains.floats import floats_for
 from polysys.errors import InputError, NoSolutionError, TooLargeError
 from polysys.messages import brief
 from polysys.notation.time_base import is_discrete
-from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.univariate import Univariate
 from polysys.resources import OverBudget
 from polysys.values import Value, cached_property
@@ -178,20 +179,38 @@ class Dissipativity(Value):
             for anti in (False, True)
         ]
 
-    def _form(self, compute: Callable[[OnImage, Univariate], Bivariate], largest: bool) -> QDF:
-        factor = self._factors[largest].decided("the storage function")
-        form = Derived(compute, self._image, factor, aim=PRECISELY)
-        return QDF._tied(form, self._behavior.dt, "the form")._named(self._behavior._variables)
+    def _on_model(self, largest: bool) -> Derived[Storage] | None:
+        """Return a storage function, if it is known on the state of the behaviour's model."""
+        solved, model = self._largest if largest else self._storage, self._behavior._model
+        return solved if solved and model and solved.roughly.K.shape[0] == model[0].order else None
+
+    def _form(self, largest: bool, *, is_rate: bool = False) -> QDF:
+        behavior, supply = self._behavior, self._supply
+        is_large = behavior._lag > SMALL_ORDER and max(supply._Phi.degrees) <= 0
+        solved = self._on_model(largest) if is_large else None
+        if solved and sum(behavior._rows.roughly.T.column_degrees()) == solved.roughly.K.shape[0]:
+            assert behavior._model
+            K = (
+                behavior._on_state(dissipation, supply, solved)
+                if is_rate
+                else Derived(attrgetter("K"), solved, aim=IN_NORM)
+            )
+            form = Derived(as_form, behavior._rows, behavior._model[0].source, K, aim=PRECISELY)
+        else:
+            factor = self._factors[largest].decided("the storage function")
+            compute = OnImage.rate if is_rate else OnImage.storage
+            form = Derived(compute, self._image, factor, aim=PRECISELY)
+        return QDF._tied(form, behavior.dt, "the form")._named(behavior._variables)
 
     @property
     def smallest_storage(self) -> QDF:
         """The available storage."""
-        return self._form(OnImage.storage, False)
+        return self._form(False)
 
     @property
     def largest_storage(self) -> QDF:
         """The required supply."""
-        return self._form(OnImage.storage, True)
+        return self._form(True)
 
     def storage_matrix(self, *, largest: bool = False) -> Constant:
         """The K for which xᴴ·K·x is the smallest storage, or the `largest`, on the `state_map`.
@@ -205,8 +224,7 @@ class Dissipativity(Value):
         array([[1.]])
         """
         behavior = self._behavior
-        solved = self._largest if largest else self._storage
-        if solved and behavior._model and solved.roughly.K.shape[0] == behavior._model[0].order:
+        if behavior._model and (solved := self._on_model(bool(largest))):
             K = Derived(attrgetter("K"), solved, aim=IN_NORM)
             return behavior._model[0].on_states(K, AIM).settled("the storage matrix").export()
         factor = self._factors[bool(largest)].decided("the storage function")
@@ -216,7 +234,7 @@ class Dissipativity(Value):
 
     def dissipation_rate(self, *, largest: bool = False) -> QDF:
         """The rate that goes with the smallest storage function, or with the `largest`."""
-        return self._form(OnImage.rate, bool(largest))
+        return self._form(bool(largest), is_rate=True)
 
     def _is_nonnegative(self, stored: Derived[Storage]) -> bool | None:
         sign = self._behavior._on_state(is_nonnegative, self._supply, stored)

@@ -18,7 +18,8 @@ from polysys.accuracy import Derived
 from polysys.accuracy.tolerances import GAP, SIX_DIGITS, SMALL_ORDER, SURE
 from polysys.accuracy.units import times_powers_of_two
 from polysys.algebra.relations import relations
-from polysys.behaviors.state import over_horizon
+from polysys.behaviors.row_module import RowModule
+from polysys.behaviors.state import over_horizon, own_state_map
 from polysys.constant.floating.subspaces import invariant_subspace
 from polysys.constant.inertia import stability_on_rung
 from polysys.constant.riccati.boundary_zeros import DeflationStep, at_infinity, repeated
@@ -35,6 +36,7 @@ from polysys.domains.stacked import adjoints
 from polysys.errors import NoSolutionError
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.linalg.region import boundary_point, continuous_poles, stability_margin
+from polysys.polynomial import univariate
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Rosenbrock
@@ -124,6 +126,27 @@ def storage(form: Realization, supply: Bivariate, discrete: bool, largest: bool)
     """
     X, squares = extreme_solution(_equation(form, supply, discrete), anti=largest)
     return Storage(X if largest else -X, not squares)
+
+
+def as_form(R: Univariate, model: Realization, K: Matrix) -> Bivariate:
+    """Return a constant form in the state of a model, and perhaps its input, as a form in w."""
+    (n, m), q = model.B.shape, R.shape[1]
+    inputs = Univariate.of(R.field.eye(q).take(range(K.shape[0] - n)))
+    rows = univariate.vstack([own_state_map(R, model, list(range(m))), inputs])
+    G, jets = RowModule(R).coordinates(rows)
+    return Bivariate.product(jets, jets, G.H @ K @ G).hermitian_part()
+
+
+def dissipation(form: Realization, supply: Bivariate, discrete: bool, stored: Storage) -> Matrix:
+    """Return the supply less the rate of the storage, as a constant form in (x, u)."""
+    equation, K = _equation(form, supply, discrete), stored.K
+    if stored.is_lossless:
+        return K.field.zeros(*equation.cost.shape)
+    rates = equation.dynamics
+    x = K.field.eye(rates.shape[1]).take(range(form.order))
+    if discrete:
+        return equation.cost + x.H @ K @ x - rates.H @ K @ rates
+    return equation.cost - (half := x.H @ (K @ rates)) - half.H
 
 
 def regulator(form: Realization, cost: Bivariate, discrete: bool) -> Regulator:

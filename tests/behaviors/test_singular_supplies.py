@@ -193,3 +193,16 @@ def test_free_control_puts_the_poles_at_the_stable_images_of_the_zeros(no_balls)
     poles = ps.Behavior.from_system(S(A, B, C)).optimal(np.diag([0, 0, 1, 1])).poles()
     assert len(poles) == len(zeros) == 48
     assert abs(poles[:, None] - (-abs(zeros.real) + 1j * zeros.imag)).min(axis=0).max() < 1e-8
+
+
+@pytest.mark.parametrize("dt", [0, True])
+def test_the_forms_of_a_large_model_add_up_to_the_supply(dt):
+    generator = np.random.default_rng(0)
+    A, B, C = (generator.normal(size=shape) / 8 for shape in [(21, 21), (21, 1), (3, 21)])
+    behaviour = ps.Behavior.from_system(S(A - np.eye(21) * (not dt), B, C, dt=dt))
+    answer = behaviour.dissipativity(ps.QDF.gain(9, 1, 3))
+    storage, rate = answer.smallest_storage, answer.dissipation_rate()
+    assert (storage.derivative() + rate).is_equivalent(ps.QDF.gain(9, 1, 3), behaviour)
+    X = np.hstack(behaviour.state_map().coeffs)
+    expected = X.T @ answer.storage_matrix() @ X
+    assert storage.coefficient_matrix() == pytest.approx(expected, abs=1e-6 * expected.max())
