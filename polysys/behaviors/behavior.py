@@ -212,13 +212,15 @@ class Behavior(Represented):
         verify = SystemCheck(model, is_discrete(dt))
         variables = Variables.of_system(system._labels, system.shape)
         earlier = assumed_by(model)
-        has_state = bool(model.field.precision) and system.is_proper and all(system.shape)
-        context = variables, var, dt, None, earlier, verify
-        lazily = has_state and model.order > SMALL_ORDER
-        made = cls._of(rows_of_model, (model.tied,), *context, lazily=lazily)
-        if has_state:
+        state, rows = None, rows_of_model
+        if model.field.precision and system.is_proper and all(system.shape):
             form = Derived(state_of_model, model.source, aim=AS_GIVEN)
-            made._state = StateModel(form, (model, is_discrete(dt)))
+            state = StateModel(form, (model, is_discrete(dt)))
+            rows = state.rows
+        context = variables, var, dt, None, earlier, verify
+        lazily = state is not None and model.order > SMALL_ORDER
+        made = cls._of(rows, (model.tied,), *context, lazily=lazily)
+        made._state = state
         made._origin, made._model = system, (model, list(range(system.shape[1])))
         return made
 

@@ -7,7 +7,7 @@ from operator import attrgetter
 from polysys.accuracy import AS_GIVEN, Derived
 from polysys.accuracy.eigenvalues import in_order
 from polysys.accuracy.tolerances import SMALL_ORDER
-from polysys.behaviors.operations import as_fraction
+from polysys.behaviors.operations import as_fraction, rows_of_model
 from polysys.domains import Matrix, vstack
 from polysys.domains.exported import Numbers
 from polysys.domains.matrix import complement, inverse_permutation
@@ -16,7 +16,7 @@ from polysys.errors import InputError, gathered
 from polysys.lifting.canonical import cut_and_shift
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.minimal import exact_order, minimal
-from polysys.systems.model import Model
+from polysys.systems.model import Model, Rosenbrock
 from polysys.systems.observability import observable_order, observable_part
 from polysys.systems.poles import poles
 from polysys.systems.realization import Realization
@@ -97,6 +97,14 @@ class StateModel(Value):
             return observable_part(*self._system)
         return self._system[0] if self._is_minimal else None
 
+    def rows(self, matrices: Rosenbrock) -> Univariate:
+        """Return R from the model's `matrices`, without the modes that only rounding shows."""
+        assert self._system
+        seen = self._observable if self._is_large else None
+        if seen and seen.order != observable_order(self._system[0]):
+            matrices = Rosenbrock(*(M.to(matrices.R.field) for M in seen.matrices))
+        return rows_of_model(matrices)
+
     @cached_property
     def observable_form(self) -> Derived[Realization] | None:
         """A state form of least order, or None if only R can tell which modes w shows."""
@@ -165,7 +173,8 @@ def own_state_map(R: Univariate, found: Realization, inputs: list[int]) -> Univa
         return X
     # Two states differ by a constant matrix, which the free motion shows.
     free = X.take(None, complement(inputs, R.shape[1]))
-    T = found.field.zeros(found.order, found.order)
-    for coefficient in reversed(free.coefficients):
-        T = T @ found.A + coefficient @ found.C
+    derivatives = [found.C]
+    for _ in range(free.degree):
+        derivatives.append(derivatives[-1] @ found.A)
+    T = free.wide(len(derivatives)) @ vstack(derivatives)
     return Univariate.of(T.inverse()) @ X

@@ -1,7 +1,7 @@
 """The observable part of a large model of floats, without the polynomials of its behaviour.
 
-A rank modulo a prime gives its order for the data as given. Whether rounding hides further modes is
-left open wherever an orthogonal staircase meets a coupling that is small enough for that.
+A rank modulo a prime gives its order for the data as given. Where an orthogonal staircase meets a
+coupling that rounding could explain, `minimal` decides whether further modes are hidden.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ def observable_order(model: Model) -> int | None:
 def observable_part(model: Model, discrete: bool) -> Model | None:
     """Return a model with just the modes that the outputs see: this one, if they see all.
 
-    None means that this is in doubt, because rounding may hide a mode that is seen as given.
+    None means that this is in doubt.
     """
     if (order := observable_order(model)) is None:
         return None
@@ -47,9 +47,9 @@ def observable_part(model: Model, discrete: bool) -> Model | None:
     D = Univariate.of(hstack([scaled.D[0], scaled.field.zeros(p, p)]))
     with gathered() as doubts:
         reduced = minimal(Model.of(Realization(scaled.A, B, scaled.C, D)), discrete)
-    if doubts or reduced.order != order:
+    if doubts or reduced.order > order:
         return None
-    return model if order == model.order else reduced.take(range(p), range(m))
+    return model if reduced.order == model.order else reduced.take(range(p), range(m))
 
 
 def _connected_to_outputs(model: Realization) -> list[int]:

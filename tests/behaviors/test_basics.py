@@ -199,3 +199,14 @@ def test_a_dense_model_that_is_sampled_fast_keeps_its_input():
     G = ps.balanced_reduction(chain(10, 1e-3), 20).system.to_control()
     with ps.errors.gathered():
         assert Behavior.from_system(G).is_controllable
+
+
+def test_a_large_behaviour_drops_the_modes_that_only_rounding_shows(no_balls):
+    generator = np.random.default_rng(0)
+    modes = -np.geomspace(0.3, 30, 22)
+    T = np.linalg.qr(generator.normal(size=(24, 24)))[0]
+    A = T @ np.diag([*modes, *modes[[3, 15]]]) @ T.T
+    G = ps.PolySystem.from_state_space(A, generator.normal(size=(24, 1)), np.ones((1, 24)))
+    behaviour = ps.Behavior.from_system(G)
+    assert np.sort(behaviour.poles().real) == pytest.approx(np.sort(modes), rel=1e-9)
+    assert behaviour.mcmillan_degree == 22
