@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -26,6 +28,7 @@ from polysys.linalg.region import (
 from polysys.notation.aliases import SystemLike
 from polysys.notation.blame import require_count
 from polysys.notation.time_base import is_discrete
+from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Model
 from polysys.systems.poly_system import PolySystem, as_system
 from polysys.systems.realization import Realization, is_surely_static
@@ -71,6 +74,16 @@ def _reduced(
         block_diagonal([rest.A, kept.A]), vstack([rest.B, kept.B]), hstack([rest.C, kept.C]), D
     )
     return whole, _checked(found, stable, whole, kept, discrete), kept.response, kept.is_tied
+
+
+def _as_judged(found: Realization, *options: Any) -> tuple[Any, ...]:
+    """Return `_reduced` with its feedthrough apart, in one column with the largest Hankel value.
+
+    The feedthrough of a descriptor model may cancel to zero, and then has no digits of its own.
+    """
+    kept, sizes, *others = _reduced(found, *options)
+    direct = vstack([sizes.take([0]), kept.D[0].reshape(math.prod(kept.D.shape), 1)])
+    return replace(kept, D=kept.D.shift(-1)), direct, sizes, *others
 
 
 def _checked(
@@ -136,8 +149,10 @@ def balanced_reduction(sys: SystemLike, order: int) -> ReducedModel:
     field = floats_for(system._model.field)
     discrete = is_discrete(system.dt)
     data = system._model.source, int(order), discrete, field.precision
-    derived = invariant(_reduced, *data, discrete=discrete, field=field, aim=IN_NORM)
-    found, sizes, _, is_tied = derived.settled("the reduced model")
+    derived = invariant(_as_judged, *data, discrete=discrete, field=field, aim=IN_NORM)
+    found, direct, sizes, _, is_tied = derived.settled("the reduced model")
+    direct = direct.take(range(1, direct.shape[0])).reshape(*system.shape)
+    found = replace(found, D=found.D.shift(1) + Univariate.of(direct))
     if is_tied:
         message = f"order {order} would part equal Hankel values, so the order is {found.order}"
         warn(message, PolysysWarning)

@@ -133,7 +133,7 @@ def test_a_cantilever_with_massless_rotations():
     assert ps.h2_norm_squared(rate) == pytest.approx(1 / (2 * c), rel=1e-6)
 
 
-def test_a_circuit_whose_capacitors_form_a_loop_with_its_source():
+def test_a_circuit_whose_capacitors_form_a_loop_with_its_source(request):
     generator, n = np.random.default_rng(0), 25
     E, A = np.zeros((2, 3 * n + 2, 3 * n + 2))
     pair = np.array([[1, -1], [-1, 1]])
@@ -151,6 +151,7 @@ def test_a_circuit_whose_capacitors_form_a_loop_with_its_source():
     finite = 1e10 * finite[np.isfinite(finite)]
     assert G.order == 2 * n and not G.is_proper
     assert (abs(G.poles()[:, None] - finite).min(axis=1) < 1e-6 * abs(G.poles())).all()
+    request.getfixturevalue("doubles_only")
     reduced, bound = ps.balanced_reduction(G, 20)
     for x in 1j * np.geomspace(1e8, 1e11, 7):
         assert abs(reduced(x) - B.T @ np.linalg.solve(x * E - A, B)).item() <= bound
