@@ -165,6 +165,12 @@ class LayeredMatrix(Matrix):
             return self.field.zeros(self.shape[0], other.shape[1])
         return self.like(self.field.product(self.data, other.data))
 
+    def times_each(self, others: Sequence[Matrix]) -> list[Matrix]:
+        """Form them as one wide product, which prepares this factor only once."""
+        if not others:
+            return []
+        return list(map(self.like, np.split((self @ hstack(others)).data, len(others), axis=2)))
+
     def is_zero(self) -> bool:
         return self.field.vanishes(self._flat())
 

@@ -137,6 +137,10 @@ class Matrix:
             return self
         return self.field.matrix(*self.shape, [self.field.conjugate(x) for x in self.entries()])
 
+    def times_each(self, others: Sequence[Matrix]) -> list[Matrix]:
+        """Return the products with several matrices of one shape."""
+        return [self @ M for M in others]
+
     def trace(self) -> Element:
         return sum((self[k, k] for k in range(self.shape[0])), self.field.zero)
 

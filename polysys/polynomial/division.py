@@ -122,8 +122,8 @@ class ReducedDivisor(Value):
         quotient = []
         while len(remainder) > top:
             quotient.append(remainder.pop() @ self._leading_inverse)
-            for k, C in enumerate(lower, len(remainder) - top):
-                remainder[k] = remainder[k] - quotient[-1] @ C
+            for k, term in enumerate(quotient[-1].times_each(lower), len(remainder) - top):
+                remainder[k] = remainder[k] - term
         rest = Univariate(field, D.shape, remainder).shift_columns([-gap for gap in gaps])
         return Univariate(field, D.shape, quotient[::-1]), rest
 
