@@ -16,15 +16,16 @@ import numpy as np
 
 from polysys.accuracy import IN_NORM, Derived
 from polysys.accuracy.eigenvalues import eigenvalues
-from polysys.accuracy.tolerances import ONE_COPY
+from polysys.accuracy.tolerances import ONE_COPY, SURE
 from polysys.accuracy.units import log_sizes, times_powers_of_two
 from polysys.constant import rungs
+from polysys.costs.ball_factors import cholesky
 from polysys.domains import Array, Field, FloatMatrix, Matrix, hstack
-from polysys.domains.balls import Balls, balls_of, midpoints
+from polysys.domains.balls import Balls, balls_of
 from polysys.domains.copies import COPIES
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON
-from polysys.domains.hermitian import squares
+from polysys.domains.layered import LayeredMatrix
 from polysys.domains.multiprecision import MultiPrecision, watching
 from polysys.linalg.probes import noise
 from polysys.polynomial.univariate import Univariate
@@ -58,11 +59,12 @@ def _gramian(A: Matrix, B: Matrix, discrete: bool) -> Matrix:
 def _root(A: Matrix, C: Matrix, discrete: bool) -> Matrix:
     """An exact T for which ‖T·x‖² is about the energy of the output."""
     field = balls_of(A)
-    F, energies = squares(_gramian(A.H, C.H, discrete))
-    if [field.sign(d) for d in energies] != [1] * A.shape[0]:
+    T = cholesky(_gramian(A.H, C.H, discrete))
+    assert isinstance(T, LayeredMatrix)
+    size, _, radius = T.logs()
+    if not (size - math.log2(SURE) > radius).diagonal().all():
         raise InDoubt
-    F = field.diagonal([field.sqrt(d) for d in energies]) @ F
-    return field.wrap(midpoints(F.data))
+    return field.midpoint(T)
 
 
 def in_normal_state(

@@ -3,6 +3,7 @@
 import pickle
 
 import control
+import flint
 import numpy as np
 import pytest
 import scipy.signal
@@ -11,6 +12,7 @@ from hypothesis import given
 
 import polysys as ps
 from polysys import Behavior
+from polysys.accuracy import Derived
 from tests.behaviors.plants import apart, chain, miss, planted, record
 from tests.helpers import COMPLEX, KINDS, RATIONAL, name_of, seeds
 
@@ -245,3 +247,27 @@ NOISY_STEP = STEP * (1 + 1e-3 * np.random.default_rng(0).normal(size=STEP.shape)
 def test_refusals(w, options, cause):
     with pytest.raises(ps.InputError, match=cause):
         Behavior.from_data(w, **options)
+
+
+def test_a_basis_holds_the_motions_that_one_output_hardly_sees(monkeypatch):
+    generator, n = np.random.default_rng(0), 36
+    A, B, C = (generator.normal(size=shape) / 8 for shape in [(n, n), (n, 1), (1, n)])
+    decided = Derived._decided
+
+    def in_few_bits(self, bits):
+        assert bits <= 256
+        return decided(self, bits)
+
+    monkeypatch.setattr(Derived, "_decided", in_few_bits)
+    V = Behavior.from_system(ps.PolySystem.from_state_space(A, B, C, dt=1)).trajectories(50)
+    monkeypatch.setattr(flint.ctx, "prec", 1000)
+    A, B, C = (flint.arb_mat(M.tolist()) for M in (A, B, C))
+    rows, W = [C * A**k for k in range(50)], flint.arb_mat(100, 50 + n)
+    for t, row in enumerate(rows):
+        W[2 * t, t] = 1
+        for j in range(t):
+            W[2 * t + 1, j] = (rows[t - 1 - j] * B)[0, 0]
+        for j in range(n):
+            W[2 * t + 1, 50 + j] = row[0, j]
+    projector = W * (W.transpose() * W).solve(W.transpose())
+    assert V @ V.T == pytest.approx(np.array(projector.tolist(), dtype=float), abs=1e-9)
