@@ -1,8 +1,8 @@
 """The choice of a kernel by the rung that its data is on.
 
 Some steps of an algorithm need another method on each rung: LAPACK's in doubles, refinement of that
-in double-doubles, and elimination or an iteration in balls. The algorithm calls one name, and only
-this module asks which kind of number it has.
+in double-doubles, and elimination or an iteration in balls. The algorithm calls one name, and this
+module picks the kernel.
 """
 
 from __future__ import annotations
