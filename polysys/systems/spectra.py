@@ -13,7 +13,7 @@ from typing import cast, overload
 
 from polysys.accuracy import Derived, check_accuracy, settle
 from polysys.accuracy.eigenvalues import eigenvalues
-from polysys.accuracy.tolerances import SAFETY, SIX_DIGITS, SMALL_ORDER, SURE, TRUSTED
+from polysys.accuracy.tolerances import CLEAR, SAFETY, SIX_DIGITS, SMALL_ORDER, SURE, TRUSTED
 from polysys.algebra.relations import relations
 from polysys.domains import Matrix, hstack
 from polysys.domains.failures import InDoubt, Singular
@@ -22,6 +22,7 @@ from polysys.domains.multiprecision import watching
 from polysys.domains.stacked import adjoints
 from polysys.equations import extraction, spectral
 from polysys.errors import InputError, SingularMatrixError
+from polysys.linalg.region import stability_margin
 from polysys.notation.aliases import Domain, MatrixLike, SystemLike
 from polysys.notation.blame import require_square
 from polysys.notation.time_base import TimeBase, common_time_base, is_discrete
@@ -32,13 +33,12 @@ from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix
 from polysys.polynomial.univariate import Univariate
 from polysys.systems import libraries
 from polysys.systems.interconnection import para_conjugate, parallel
-from polysys.systems.minimal import minimal
 from polysys.systems.model import Model, Rosenbrock
 from polysys.systems.poly_system import PolySystem
 from polysys.systems.reachable import by_elimination
 from polysys.systems.realization import Realization
-from polysys.systems.response import accurately, boundary_points
-from polysys.systems.state_spectra import by_riccati, mismatch
+from polysys.systems.response import accurately, boundary_points, rough_poles
+from polysys.systems.state_spectra import ProductCheck, by_riccati, mismatch
 from polysys.systems.transfer import rational_model, transfer
 
 
@@ -105,14 +105,22 @@ def _forms(found: Realization, discrete: bool, anti: bool) -> tuple[Rosenbrock, 
         return fraction, _on_states(A, into, fraction).balanced()
 
 
+def _suits_fraction(Z: Model, discrete: bool) -> bool:
+    """Tell whether Z is small and has no pole on the boundary, which D would hold twice."""
+    if Z.R.shape[0] * Z.R.degree > SMALL_ORDER:
+        return False
+    poles = rough_poles(Z)
+    size = 1 if discrete else abs(poles).max(initial=0)
+    return bool((abs(stability_margin(poles, discrete)) > CLEAR * size).all())
+
+
 def _rational_factor(model: Model, discrete: bool, anti: bool) -> Model:
     spectral.require_numbers(model.field)
     require_square("Z", model.W.shape)
     field = floats_for(model.field)
     if not model.W.shape[0]:
         return model.to(field)
-    is_large = model.R.shape[0] * model.R.degree > SMALL_ORDER
-    if is_large and isinstance(model.field, Floats):
+    if isinstance(model.field, Floats) and not _suits_fraction(model, discrete):
         with suppress(InDoubt, Singular, SingularMatrixError):
             return by_riccati(model, discrete, anti)
 
@@ -130,14 +138,14 @@ def _rational_factor(model: Model, discrete: bool, anti: bool) -> Model:
         fraction = settle(subject, itemgetter(0), forms, aim=aim)
     choices = []
     for given in Model(*fraction), Model.of(forms.value[1]):
-        H = accurately(given.matrices, points)[0]
-        choices.append((mismatch(abs(adjoints(H) @ H - spectrum) - skew, spectrum), given))
+        check = ProductCheck(model, given, discrete)
+        choices.append((check.error(given), given, check))
         if choices[-1][0] < TRUSTED:
             break
-    error, found = min(choices, key=itemgetter(0))
+    error, found, check = min(choices, key=itemgetter(0))
     remedy = 'Floats cannot hold enough digits of its coefficients; work with domain="float(50)"'
     check_accuracy(SAFETY * error, subject, remedy)
-    return minimal(found, discrete)
+    return check.minimal(found)
 
 
 def _is_para_hermitian(model: Model, discrete: bool) -> bool:

@@ -15,7 +15,7 @@ import scipy.linalg
 
 from polysys.accuracy import AS_GIVEN, IN_NORM, Derived, check_accuracy
 from polysys.accuracy.eigenvalues import Choice, blocks
-from polysys.accuracy.tolerances import NO_WARNING, SAFETY, SIX_DIGITS, SURE
+from polysys.accuracy.tolerances import CLEAR, NO_WARNING, SAFETY, SIX_DIGITS, SURE
 from polysys.constant.floating.subspaces import invariant_subspace
 from polysys.constant.riccati.boundary_zeros import NEAR_AXIS, Complement
 from polysys.constant.riccati.hamiltonian import Riccati
@@ -23,7 +23,7 @@ from polysys.constant.riccati.inequality import AIM, sum_of_squares
 from polysys.constant.riccati.preconditioning import by_gramians
 from polysys.domains import Array, FloatMatrix, Matrix, block
 from polysys.domains.failures import InDoubt, Singular
-from polysys.domains.floats import EPSILON
+from polysys.domains.floats import EPSILON, doubles
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.multiprecision import MultiPrecision, precise_field
 from polysys.domains.per_rung import per_rung
@@ -32,14 +32,15 @@ from polysys.equations.extraction import normalising
 from polysys.equations.positivity import bilinear
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.linalg.probes import noise
+from polysys.linalg.region import boundary_point, continuous_poles
 from polysys.polynomial import univariate
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.minimal import minimal
 from polysys.systems.model import Model, Rosenbrock, rounded
 from polysys.systems.realization import Realization
 from polysys.systems.rescaling import rescaled
-from polysys.systems.resolvents import beyond_doubles
-from polysys.systems.response import accurately, boundary_points
+from polysys.systems.resolvents import beyond_doubles, in_doubles
+from polysys.systems.response import accurately, boundary_points, rough_poles
 
 
 def mismatch(misses: Array, spectrum: Array) -> float:
@@ -194,11 +195,56 @@ def _in_balanced_basis(H: Realization, discrete: bool) -> Realization:
 
 
 def _rough_zeros(H: Realization) -> Array:
+    """Return the zeros that are within six decades of the poles, other than those at the origin."""
+    H = H.to(doubles(H.field.is_real))
+    if not (sizes := abs(rough_eigenvalues(H.A.rounded()))).any():
+        sizes = np.ones(1)
     S = block([[H.A, H.B], [H.C, H.D[0]]]).rounded()
     zeros = scipy.linalg.eigvals(S, np.diag(np.arange(len(S)) < H.order))
-    sizes = abs(np.linalg.eigvals(H.A.rounded()))
-    is_near = (SIX_DIGITS * sizes.min() < abs(zeros)) & (SIX_DIGITS * abs(zeros) < sizes.max())
+    least = sizes[sizes > CLEAR * sizes.max()].min()
+    is_near = (SIX_DIGITS * least < abs(zeros)) & (SIX_DIGITS * abs(zeros) < sizes.max())
     return np.asarray(zeros[is_near])
+
+
+def _below_all_modes(Z: Model, discrete: bool) -> Array:
+    """If Z has a pole at zero frequency, return points over six decades below its other poles."""
+    sizes = abs(continuous_poles(rough_poles(Z), discrete))
+    is_static = sizes <= CLEAR * (1 if discrete else sizes.max(initial=0))
+    slowest = sizes[~is_static].min(initial=1 if discrete else sizes.max(initial=0) or 1)
+    omega = slowest * np.geomspace(0.03, SIX_DIGITS, 6 * is_static.any())
+    return np.asarray(boundary_point(omega, discrete))
+
+
+class ProductCheck:
+    """A spectrum Z at the frequencies of a factor's poles and zeros, where its errors show most."""
+
+    def __init__(self, Z: Model, factor: Model, discrete: bool) -> None:
+        zeros = _rough_zeros(rounded(factor.source))
+        groups = [boundary_points(factor, discrete, x) for x in ((), zeros)]
+        self.points = np.unique(np.concatenate(groups))
+        self.spectrum, self.bounds = accurately(Z.matrices, self.points)
+        self.skew = abs(self.spectrum - adjoints(self.spectrum))
+        # The factor may have lost a mode. Towards a pole, each point is judged by itself.
+        others = boundary_points(Z, discrete), *_below_all_modes(Z, discrete)[:, None]
+        self._discrete, self._others = discrete, [(x, *in_doubles(Z.matrices, x)) for x in others]
+
+    def error(self, factor: Model) -> float:
+        """Return how far H~·H is from Z, beyond what keeps Z from being Hermitian."""
+        H = accurately(factor.matrices, self.points)[0]
+        errors = [mismatch(abs(adjoints(H) @ H - self.spectrum) - self.skew, self.spectrum)]
+        for points, Z, bounds in self._others:
+            H = accurately(factor.matrices, points)[0]
+            errors.append(
+                mismatch(abs(adjoints(H) @ H - Z) - SURE * bounds - abs(Z - adjoints(Z)), Z)
+            )
+        return max(errors)
+
+    def minimal(self, factor: Model) -> Model:
+        """Return the factor without its hidden modes, unless its product would be the worse."""
+        if (reduced := minimal(factor, self._discrete)) is factor:
+            return factor
+        is_as_good = self.error(reduced) < max(NO_WARNING, SAFETY * self.error(factor))
+        return reduced if is_as_good else factor
 
 
 def by_riccati(model: Model, discrete: bool, anti: bool) -> Model:
@@ -213,20 +259,15 @@ def by_riccati(model: Model, discrete: bool, anti: bool) -> Model:
     solved = Derived(_normalised, source, discrete, anti, aim=AIM)
     rebased = per_rung(double_doubles=_in_balanced_basis, balls=lambda H, _: H)
     for H in solved, Derived(rebased, solved, discrete, aim=IN_NORM):
-        factor = minimal(Model.of(H.value), discrete)
-        # The zeros are where an error in the product shows most, so the points cover them too.
-        zeros = _rough_zeros(rounded(factor.source))
-        points = np.concatenate([boundary_points(factor, discrete, x) for x in ((), zeros)])
-        spectrum, bounds = accurately(model.matrices, points)
-        values = accurately(factor.matrices, points)[0]
-        if mismatch(abs(adjoints(values) @ values - spectrum), spectrum) < NO_WARNING:
+        check = ProductCheck(model, factor := Model.of(H.value), discrete)
+        if check.error(factor) < NO_WARNING and mismatch(check.skew, check.spectrum) < NO_WARNING:
             break
     else:
         raise InDoubt
-    if not mismatch(bounds, spectrum) < NO_WARNING:  # that is a bound, so the effect is measured
-        column = FloatMatrix.of(points[:, None])
+    if not mismatch(check.bounds, check.spectrum) < NO_WARNING:  # a bound, so it is measured
+        column = FloatMatrix.of(check.points[:, None])
         error = Derived(beyond_doubles, model.matrices, column, aim=IN_NORM).error
         check_accuracy(
             SAFETY * error, "the spectral factor", "The last digit of Z changes it that much"
         )
-    return factor
+    return check.minimal(factor)

@@ -219,3 +219,19 @@ def test_the_mirrored_factor_in_discrete_time_has_a_proper_inverse(no_balls, dir
     A, B, C, D = H.state_space()
     zeros = np.linalg.eigvals(A - B @ C / D)
     assert np.sort(abs(zeros)) == pytest.approx(np.sort(expected), rel=1e-6, abs=1e-6)
+
+
+@pytest.mark.parametrize("constant", [0, 1e-6, 1])
+@pytest.mark.parametrize("hertz", [1000, 2850])
+def test_a_factor_keeps_the_rigid_body_mode_of_a_small_structure(constant, hertz):
+    """Its fraction has four poles at the origin, which rounding scatters far below the mode."""
+    omega, shapes = 2 * np.pi * hertz, np.array([[0.6, 0.1], [-0.5, 0.4]]) / np.sqrt([[3], [2]])
+    A = scipy.linalg.block_diag([[0, 1], [0, 0]], [[0, 1], [-(omega**2), -0.02 * omega]])
+    B, C = np.kron(shapes, [[0], [1]]), np.kron(shapes.T, [1, 0])
+    G = ps.PolySystem.from_state_space(A, B, C)
+    H = ps.spectral_factor(constant * np.eye(2) + G.para_conjugate() * G)
+    assert H.order == 4 and H.poles().real.max() <= 0
+    for point in 1j * np.geomspace(0.01, 1e4, 7):
+        value = C @ np.linalg.solve(point * np.eye(4) - A, B)
+        expected = constant * np.eye(2) + value.conj().T @ value
+        assert H(point).conj().T @ H(point) == pytest.approx(expected, rel=1e-8)
