@@ -10,6 +10,7 @@ import numpy as np
 from polysys.accuracy.eigenvalues import blocks, eigenvalues, is_large
 from polysys.accuracy.tolerances import CLEAR, DAMPING, NEAR, SMALL_ORDER, SPARE_DIGITS, SURE
 from polysys.constant import rungs
+from polysys.constant.floating.subspaces import parted
 from polysys.domains import Array, Matrix, block_diagonal
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt
@@ -51,23 +52,28 @@ inside = per_rung(_inside_by_signs, doubles=_inside_by_bounds)
 """On a rung, give the `Verdict` on whether the points in a column all lie in the stable region."""
 
 
+def _by_bounds(A: Matrix, discrete: bool) -> Verdict:
+    rough = A.to(Bounded(A.field.is_real, CLEAR))
+    with suppress(InDoubt):
+        return inside(eigenvalues(rough), discrete)
+    if rungs.lyapunov_operator(rough, discrete).proves_stability():
+        return Verdict(True, True)
+    raise InDoubt
+
+
 def stability_on_rung(A: LayeredMatrix, discrete: bool) -> Verdict:
     """Tell whether A is stable. Precise eigenvalues are found only where doubles cannot tell."""
     field = A.field
     if A.shape[0] > SMALL_ORDER and len(parts := blocks(A)) > 1:  # their couplings do not count
         A = cast(LayeredMatrix, block_diagonal([A.take(states, states) for states in parts]))
     with suppress(InDoubt):
-        rough = A.to(Bounded(field.is_real, CLEAR))
-        with suppress(InDoubt):
-            return inside(eigenvalues(rough), discrete)
-        if rungs.lyapunov_operator(rough, discrete).proves_stability():
-            return Verdict(True, True)
+        return _by_bounds(A, discrete)
     if field.is_rough:
         raise InDoubt
     if not is_large(A):
-        return _by_precise_poles(A, discrete)
+        return per_rung(_by_precise_poles, double_doubles=_by_parts)(A, discrete)
     with suppress(InDoubt):  # a large matrix is beyond the budget of the balls
-        return per_rung(double_doubles=_by_precise_poles)(A, discrete)
+        return per_rung(double_doubles=_by_parts)(A, discrete)
     return Verdict(are_stable(rough_eigenvalues(A.rounded()), discrete), False)
 
 
@@ -77,6 +83,20 @@ def _by_precise_poles(A: Matrix, discrete: bool) -> Verdict:
         return np.asarray(np.maximum(abs(poles), sizes))
 
     return inside(eigenvalues(A, scale=scale), discrete)
+
+
+def _by_parts(A: Matrix, discrete: bool) -> Verdict:
+    """A delay's poles have no eigenvectors, but doubles can judge them once they are split off."""
+    with suppress(InDoubt):
+        return _by_precise_poles(A, discrete)
+    margins = np.sort(stability_margin(rough_eigenvalues(A.rounded()), discrete))
+    if len(margins) < 2:
+        raise InDoubt
+    k = int(np.diff(margins).argmax())
+    near, far = parted(A, lambda x: stability_margin(x, discrete) < margins[k : k + 2].mean())
+    if not _by_bounds(far, discrete).holds:
+        raise InDoubt
+    return _by_precise_poles(near, discrete)
 
 
 def _margins_by_bounds(poles: Matrix, discrete: bool, roughly: bool) -> list[int]:

@@ -258,3 +258,21 @@ def test_the_mode_at_fault_is_named(n, is_turned, solver, mode, hidden, message)
 def test_refusals(call, kind, message):
     with pytest.raises(kind, match=message):
         call()
+
+
+def test_a_lightly_damped_plant_behind_a_delay(no_balls):
+    """The loop keeps the delay's poles at zero, which have one eigenvector between them."""
+    generator, n = np.random.default_rng(0), 27
+    steps = np.eye(n) - np.eye(n, k=-1)
+    M, K = np.diag(generator.uniform(0.5, 2, n)), steps.T * generator.uniform(5e3, 2e4, n) @ steps
+    A, B, _ = structures.state_space(M, 2e-4 * K, K, np.eye(n, 1), np.eye(1, n))
+    hold = scipy.linalg.expm(1e-3 * np.block([[A, B], [np.zeros((1, 2 * n + 1))]]))
+    A, B = np.eye(60, k=1), np.eye(60)[:, -1:]
+    A[:54, :55] = hold[:-1]
+    X, poles, G = ps.dare(A, B, np.eye(60))
+    assert X == pytest.approx(
+        scipy.linalg.solve_discrete_are(A, B, np.eye(60), 1), abs=1e-6 * X.max()
+    )
+    expected = np.linalg.eigvals(A - B @ G)
+    assert (poles == 0).sum() == 6
+    assert abs(expected[abs(expected) > 0.1, None] - poles).min(axis=1).max() < 1e-9

@@ -92,6 +92,14 @@ def invariant_subspace(A: Matrix, choose: Callable[[Array], Array]) -> tuple[Mat
     return vstack([unit, P]).take(order), hstack([unit - Y @ P, Y]).take(None, order)
 
 
+def parted(A: Matrix, choose: Callable[[Array], Array]) -> tuple[LayeredMatrix, LayeredMatrix]:
+    """Return a matrix with the chosen eigenvalues of A, and one with the others."""
+    assert isinstance(A, LayeredMatrix)
+    kept, P = _graph(A, choose)
+    A11, A12, _, A22 = _parts(A, kept)
+    return A11 + A12 @ P, A22 - P @ A12
+
+
 def cluster_subspaces(
     A: Matrix, choose: Callable[[Array], list[Array]]
 ) -> list[tuple[Matrix, Matrix]]:

@@ -24,6 +24,7 @@ from polysys.accuracy.tolerances import (
     ZERO_BITS,
 )
 from polysys.accuracy.units import dynamic_range
+from polysys.constant.floating.subspaces import parted
 from polysys.constant.inertia import inside, stability_on_rung
 from polysys.constant.riccati import existence, polishing
 from polysys.constant.riccati.doubling import doubled
@@ -33,10 +34,13 @@ from polysys.constant.riccati.preconditioning import Preconditioner, by_doubling
 from polysys.domains import Array, Matrix, vstack
 from polysys.domains.balls import Balls, balls_of
 from polysys.domains.bounded import Bounded
+from polysys.domains.double_double import DoubleDoubles
 from polysys.domains.failures import InDoubt, NotConverged, Singular
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.midpoints import Midpoints, enclosed
 from polysys.domains.multiprecision import precise_field, watching
+from polysys.domains.per_rung import per_rung
+from polysys.linalg.eigen import rough_eigenvalues
 from polysys.linalg.region import stability_margin
 
 AIM = AS_GIVEN._replace(tolerances=(NOISE, 0), entrywise=SMALL_ORDER)
@@ -84,6 +88,21 @@ def in_best_units(given: Riccati, *, if_regular: bool = False) -> Solved:
     return _in_balls(equation), equation, units
 
 
+def _zeros_of_pencil(equation: Riccati) -> int:
+    """Count the loop's poles at zero, which rounding scatters, from the residues of the pencil."""
+    if not equation.discrete:
+        raise InDoubt
+    field, (M, N) = equation.field, equation.pencil()
+    assert isinstance(field, DoubleDoubles)
+    try:
+        return field.zero_eigenvalues((M - N * 3).solve(M))
+    except Singular:
+        raise InDoubt from None
+
+
+_poles_at_zero = per_rung(double_doubles=_zeros_of_pencil)
+
+
 def loop_poles(solved: Solved, entrywise: float = math.inf) -> Matrix:
     """Return the closed loop's poles, which are judged beside 1 if `entrywise` is 0.
 
@@ -103,12 +122,21 @@ def loop_poles(solved: Solved, entrywise: float = math.inf) -> Matrix:
         standard = equation.standard()
         return L or eigenvalues(standard.A - standard.B @ G, scale=scale)
 
+    def beside_delays() -> Matrix:
+        count, standard = _poles_at_zero(equation), equation.standard()
+        loop = standard.A - standard.B @ G
+        sizes = np.sort(abs(rough_eigenvalues(loop.rounded())))
+        if not (0 < count < n and 2 * sizes[count - 1] < sizes[count]):
+            raise InDoubt
+        others = eigenvalues(parted(loop, lambda x: abs(x) > 0.75 * sizes[count])[0], scale=scale)
+        return vstack([others, others.field.zeros(count, 1)])
+
     def of_spectrum() -> Matrix:
         spectrum = equation.spectrum(stable_half)
         return spectrum.take(stable_half(spectrum.rounded()[:, 0]).tolist())
 
     best, least, is_rough = None, math.inf, equation.field.is_rough
-    for find in (of_loop, of_spectrum):
+    for find in (of_loop, beside_delays, of_spectrum):
         with suppress(InDoubt):
             column = find()
             judged = column if entrywise else vstack([column, column.field.eye(1)])
