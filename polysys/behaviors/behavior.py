@@ -24,7 +24,7 @@ from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.pivoting import steadied
 from polysys.algebra.zeros import zero_matrix
 from polysys.behaviors.conditions import loss_of_control
-from polysys.behaviors.controllers import closed_loop, movable, optimal_rows, placing
+from polysys.behaviors.controllers import closed_loop, costless_mode, movable, optimal_rows, placing
 from polysys.behaviors.data.fitting import Wanted
 from polysys.behaviors.data.identification import identified, read_records
 from polysys.behaviors.differential_forms import QDF
@@ -49,7 +49,10 @@ from polysys.behaviors.operations import (
 )
 from polysys.behaviors.recipe import Recipe, doubt_values
 from polysys.behaviors.regulators import (
+    Regulator,
+    costless_frequency,
     if_solved,
+    is_solved_in_doubles,
     optimal_poles,
     prolonged,
     regulator,
@@ -102,6 +105,7 @@ from polysys.systems.delayed import forward_rows
 from polysys.systems.hurwitz import require_ordered, require_stable
 from polysys.systems.model import Labels, Model, Rosenbrock
 from polysys.systems.poly_system import PolySystem, as_system
+from polysys.systems.realization import Realization
 from polysys.systems.sections import flat_row
 from polysys.systems.signals import in_signals
 from polysys.systems.stability import verdict
@@ -664,7 +668,7 @@ class Behavior(Represented):
                 "numbers; give any parameters values with subs"
             )
         context, discrete = (self._variables, self._var, self._dt, self._tol), is_discrete(self._dt)
-        if not (field.precision and (solved := if_solved(self._on_state(regulator, form)))):
+        if not (field.precision and (solved := self._regulator(form))):
             data = self._rows, form._form, self._dt
             return self._of(optimal_rows, data, *context, field=floats_for(field), aim=PRECISELY)
         loop = Derived(attrgetter("loop"), solved, aim=IN_NORM)
@@ -676,14 +680,33 @@ class Behavior(Represented):
         )
         return made
 
-    def _on_state(self, compute: Callable[..., T], form: QDF, *more: Any) -> Derived[T] | None:
+    def _regulator(self, cost: QDF) -> Derived[Regulator] | None:
+        """Return the optimal loop, if a Riccati equation gives it."""
+        problem = self._on_state(regulator, cost)
+        # A search for a refusal costs more than a solution in doubles, but less than a failure.
+        is_hard = problem and self._lag > SMALL_ORDER and not is_solved_in_doubles(problem)
+        if is_hard and (state := self._observable_form()):
+            search = self._on_state(costless_frequency, cost, state=state)
+            if search and (omega := search.value) is not None:
+                raise costless_mode(1j * omega)
+            problem = self._on_state(regulator, cost, state=state)
+        return if_solved(problem)
+
+    def _on_state(
+        self,
+        compute: Callable[..., T],
+        form: QDF,
+        *more: Any,
+        state: Derived[Realization] | None = None,
+    ) -> Derived[T] | None:
         """Return ``compute(state form, form, discrete, *more)`` if there is such a form.
 
         Its outputs include the derivatives that `form` takes.
         """
         if self._tol is not None or not self.n_inputs:
             return None
-        state, data = self._state_form(self._free(None)), (form._form, is_discrete(self._dt))
+        state = state or self._state_form(self._free(None))
+        data = form._form, is_discrete(self._dt)
         if max(form._Phi.degrees) > 0:
             state = Derived(prolonged, state, *data, aim=DEGREES._replace(entrywise=0))
             if not if_solved(state):

@@ -153,6 +153,13 @@ def _stationary(R: Univariate, M: Univariate, cost: Bivariate, discrete: bool) -
     return vstack(equations)
 
 
+def costless_mode(mode: complex) -> NoSolutionError:
+    return NoSolutionError(
+        f"no stable trajectory attains the least cost: the mode {_number(mode)} lies on the "
+        "boundary of stability, and the cost does not see it"
+    )
+
+
 def optimal_rows(R: Univariate, cost: Bivariate, dt: TimeBase) -> Univariate:
     """On a rung: the stationary trajectories that are stable."""
     discrete, q = is_discrete(dt), R.shape[1]
@@ -166,11 +173,7 @@ def optimal_rows(R: Univariate, cost: Bivariate, dt: TimeBase) -> Univariate:
         column, signs = margins(A, discrete, roughly=False)
         points, complexes = column.entries(), column.field
         if 0 in signs:
-            mode = _number(complexes.approximation(points[signs.index(0)]))
-            raise NoSolutionError(
-                f"no stable trajectory attains the least cost: the mode {mode} lies on the "
-                "boundary of stability, and the cost does not see it"
-            )
+            raise costless_mode(complexes.approximation(points[signs.index(0)]))
         # The polynomial of the other modes takes each state to one with stable modes alone.
         growing = complexes.poly([complexes.one])
         for x in (x for x, sign in zip(points, signs, strict=True) if sign < 0):

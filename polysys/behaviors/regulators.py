@@ -22,7 +22,13 @@ from polysys.behaviors.row_module import RowModule
 from polysys.behaviors.state import over_horizon, own_state_map
 from polysys.constant.floating.subspaces import invariant_subspace
 from polysys.constant.inertia import stability_on_rung
-from polysys.constant.riccati.boundary_zeros import DeflationStep, at_infinity, repeated
+from polysys.constant.riccati.boundary_zeros import (
+    DeflationStep,
+    at_infinity,
+    at_origin,
+    on_axis,
+    repeated,
+)
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.constant.riccati.inequality import extreme_solution
 from polysys.constant.riccati.stabilising import Solved, in_best_units, loop_poles
@@ -119,6 +125,18 @@ def extracting_frequency(form: Realization, supply: Bivariate, discrete: bool) -
     return float(frequencies[excess.argmin()]) if excess.min() < -1 else None
 
 
+def costless_frequency(form: Realization, cost: Bivariate, discrete: bool) -> float | None:
+    """On a rung, return the frequency of a sinusoid that costs nothing; None proves nothing."""
+    if discrete:
+        return None
+    equation = _equation(form.to(precise_field(form)), cost, discrete)
+    with suppress(Singular):
+        equation = repeated(at_infinity, equation.in_units(equation.units()))[1]
+        if equation.B.shape[1] == form.B.shape[1]:
+            return (step := at_origin(equation) or on_axis(equation)) and step.frequency
+    return None
+
+
 def storage(form: Realization, supply: Bivariate, discrete: bool, largest: bool) -> Storage:
     """On a rung, return the smallest storage function, or the `largest`.
 
@@ -161,7 +179,7 @@ def regulator(form: Realization, cost: Bivariate, discrete: bool) -> Regulator:
         scales = equation.to(precise_field(form)).units()
         outputs = times_powers_of_two(outputs, 0, np.append(scales.states, scales.inputs))
         steps, equation = repeated(at_infinity, equation.in_units(scales))
-    solved = solution, scaled, units = in_best_units(equation, if_regular=True)
+    solution, scaled, units = in_best_units(equation, if_regular=True)
     if discrete and not is_definite(scaled.R + scaled.B.H @ solution.X @ scaled.B):
         raise Singular
     G = units.restored(solution.X, solution.G)[1]
@@ -172,7 +190,8 @@ def regulator(form: Realization, cost: Bivariate, discrete: bool) -> Regulator:
         variables = step.motion(variables, variables @ A)
     C = outputs @ variables
     loop = Realization(A, A.take(None, []), C, Univariate(form.field, (C.shape[0], 0)))
-    return Regulator(loop, solved)
+    # X may be zero, which only many more bits would show, and the poles do not need it.
+    return Regulator(loop, (solution._replace(X=solution.X.take([], [])), scaled, units))
 
 
 def if_solved(problem: Derived[T] | None) -> Derived[T] | None:
@@ -203,10 +222,10 @@ def is_nonnegative(
         return None
     poles = rough_eigenvalues(A.rounded())
     fastest = abs(poles).max(initial=0)
+    near = SIX_DIGITS * (1 if discrete else fastest)
 
     def is_lasting(poles: Array) -> Array:
-        sizes = 1 if discrete else abs(poles) + SIX_DIGITS * fastest
-        return np.asarray(stability_margin(poles, discrete) <= SIX_DIGITS * sizes)
+        return np.asarray(stability_margin(poles, discrete) <= near)
 
     if not (flags := is_lasting(poles)).all():
         V = V.take(None, [])
@@ -218,8 +237,10 @@ def is_nonnegative(
         if not all(stability_on_rung(A, discrete)):
             return None
     corner = V.H @ stored.K @ V
+    corner = corner.to(precise_field(corner).lenient) if flags.any() else corner
     inertia = signs((corner + corner.H) / 2)
-    return False if -1 in inertia else len(inertia) == V.shape[1] or None
+    is_bounded = (stability_margin(poles, discrete) >= -near).all()
+    return False if -1 in inertia else len(inertia) == V.shape[1] or bool(is_bounded) or None
 
 
 def optimal_poles(regulator: Regulator) -> Matrix:

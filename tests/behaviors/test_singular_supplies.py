@@ -206,3 +206,45 @@ def test_the_forms_of_a_large_model_add_up_to_the_supply(dt):
     X = np.hstack(behaviour.state_map().coeffs)
     expected = X.T @ answer.storage_matrix() @ X
     assert storage.coefficient_matrix() == pytest.approx(expected, abs=1e-6 * expected.max())
+
+
+def free_chain(masses):
+    """Its stiffness matrix is singular only within rounding, and no output sees its position."""
+    generator = np.random.default_rng(0)
+    steps, port = np.eye(masses)[1:] - np.eye(masses)[:-1], np.eye(masses, 1)
+    K = steps.T * generator.uniform(5e3, 2e4, masses - 1) @ steps
+    M = np.diag(generator.uniform(0.5, 2, masses))
+    A, B, C = structures.state_space(M, 2e-4 * K, K, port, port.T)
+    return A, B, C @ A
+
+
+def test_a_free_structure_is_passive(no_balls):
+    answer = ps.Behavior.from_system(S(*free_chain(15))).dissipativity(PASSIVE())
+    assert answer.has_nonnegative_storage
+
+
+def test_a_position_that_no_signal_shows_does_not_bar_an_optimal_loop():
+    A, B, C = free_chain(15)
+    poles = ps.Behavior.from_system(S(A, B, C)).optimal(np.eye(2)).poles()
+    hamiltonian = np.linalg.eigvals(np.block([[A, -B @ B.T], [-C.T @ C, -A.T]]))
+    assert len(poles) == 29
+    assert abs(poles[:, None] - hamiltonian).min(axis=1).max() < 1e-7
+
+
+@pytest.mark.parametrize(("dampers", "output"), [(range(12), 12), ([], 0)])
+def test_a_sinusoid_that_costs_nothing_is_refused_on_the_states(no_balls, dampers, output):
+    A, B, _, _ = structure(12, dampers)
+    with pytest.raises(ps.NoSolutionError, match="lies on the boundary of stability"):
+        ps.Behavior.from_system(S(A, B, np.eye(24)[[output]])).optimal(np.diag([0, 1]))
+
+
+def test_the_storage_of_an_undamped_mode_can_be_had_as_a_form():
+    omega, dampings = np.geomspace(200, 2e4, 11), 0.02 * (np.arange(11) != 2)
+    modes = ([[0, 1], [-w * w, -d * w]] for w, d in zip(omega, dampings, strict=True))
+    B = np.kron(np.random.default_rng(0).normal(size=11), [0, 1])[:, None]
+    behaviour = ps.Behavior.from_system(S(scipy.linalg.block_diag(*modes), B, B.T))
+    answer, X = behaviour.dissipativity(PASSIVE()), np.hstack(behaviour.state_map().coeffs)
+    expected = np.diag(X.T @ answer.storage_matrix() @ X)
+    assert np.diag(answer.smallest_storage.coefficient_matrix()) == pytest.approx(
+        expected, rel=1e-6
+    )

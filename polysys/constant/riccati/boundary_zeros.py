@@ -20,7 +20,7 @@ import scipy.linalg
 from polysys.constant.floating.subspaces import cluster_subspaces
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.domains import Array, Matrix, block, block_diagonal, hstack, vstack
-from polysys.domains.failures import InDoubt, Singular
+from polysys.domains.failures import InDoubt, NotConverged, Singular
 from polysys.domains.hermitian import signs
 from polysys.domains.matrix import complement, inverse_permutation
 from polysys.domains.multiprecision import dropping, precise_field
@@ -40,6 +40,8 @@ class DeflationStep(NamedTuple):
     """The map from the given (x, u) to the new ones."""
     motion: Callable[[Matrix, Matrix], Matrix] | None = None
     """If the step loses no trajectory: from the new (x, u) and their rates to the given (x, u)."""
+    frequency: float = 0.0
+    """That of one of the sinusoids, if the step has deflated any."""
 
     def solution(self, X: Matrix) -> Matrix:
         """Return the solution of the given equation, from that of the smaller one."""
@@ -196,14 +198,18 @@ def on_axis(equation: Riccati) -> DeflationStep | None:
 
     if not (n and choose(rough_eigenvalues(H.rounded()))):
         return None
-    lenient, vectors = field.complexes.lenient, []
+    lenient, vectors, frequencies = field.complexes.lenient, [], []
     try:
         for basis, own in cluster_subspaces(H, choose):
             own, size = own.to(lenient), own.shape[0]
-            Z = basis.to(lenient) @ (own - lenient.eye(size) * (own.trace() / size)).nullspace()
+            # The block is nearly triangular, so its last columns hold the best pivots.
+            mean, backwards = own.trace() / size, list(range(size))[::-1]
+            shifted = (own - lenient.eye(size) * mean).take(None, backwards)
+            Z = basis.to(lenient).take(None, backwards) @ shifted.nullspace()
             _require_neutral(Z.take(range(n)), Z.take(range(n, 2 * n)))
             vectors.append(Z.to(field.complexes))
-    except InDoubt:  # the equation may well be regular
+            frequencies += [lenient.approximation(mean).imag] * Z.shape[1]
+    except NotConverged:  # no precision would part them
         return None
     if not (vectors and (Z := hstack(vectors)).shape[1]):
         return None
@@ -211,7 +217,8 @@ def on_axis(equation: Riccati) -> DeflationStep | None:
         Z = hstack([Z, Z * Z.field.imaginary()]).to(field)
     if not dropping() and field.repeated_eigenvalues(H) < Z.shape[1]:
         raise InDoubt  # our own rounding has hidden the distance between two eigenvalues
-    return _along(equation, Z.take(range(n)), Z.take(range(n, 2 * n)), -gains @ Z)
+    step = _along(equation, Z.take(range(n)), Z.take(range(n, 2 * n)), -gains @ Z)
+    return step._replace(frequency=frequencies[0])
 
 
 def repeated(

@@ -60,8 +60,15 @@ def sum_of_squares(given: Riccati, *, anti: bool = False) -> Squares:
     equation = (replace(given, A=-given.A, B=-given.B) if anti else given).in_units(units)
     fast, equation = repeated(at_infinity, equation)
     static, equation = repeated(at_origin, equation)
-    others, equation = repeated(on_axis, equation)
-    X, F, *_ = _regular(equation.to(field.wary))
+    try:
+        others, equation = repeated(on_axis, equation)
+        failure: type[Exception] = Singular
+    except InDoubt:  # the equation may well be regular
+        others, failure = [], InDoubt
+    try:
+        X, F, *_ = _regular(equation.to(field.wary))
+    except Singular:
+        raise failure from None
     variables = field.eye(F.shape[1])
     for step in reversed(fast + static + others):
         X, variables = step.solution(X), variables @ step.variables
