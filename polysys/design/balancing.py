@@ -62,8 +62,9 @@ def _reduced(
         solver = rungs.lyapunov_operator(stable.A, discrete)
     if order < rest.order:
         raise InputError(
-            f"the system has {rest.order} mode(s) that are not stable, which are all kept, so "
-            f"order cannot be {order}. If some are hidden, use minimal()"
+            f"the system has {rest.order} mode(s) that are not stable, or within rounding of the "
+            f"boundary. All those are kept, so order cannot be {order}. If some are hidden, use "
+            "minimal()"
         )
     if not (stable.order and all(D.shape)) or is_surely_static(stable):
         return Realization(rest.A, rest.B, rest.C, D), field.zeros(2, 1), field.zeros(0, 0), False

@@ -35,12 +35,13 @@ class NoStabilising(NoSolutionError):
     )
     UNREACHED, UNSEEN, BOUNDARY, INFINITE, SINGULAR = range(5)
 
-    def __init__(self, kind: int, mode: complex = 0) -> None:
+    def __init__(self, kind: int, mode: complex = 0, *, is_rough: bool = False) -> None:
         self.kind, mode = kind, complex(mode) + 0.0
         mode = complex(*(x if abs(x) > CLEAR * abs(mode) else 0 for x in (mode.real, mode.imag)))
         self.mode = six_digits(mode)
         reason = self.REASONS[kind].format(self.mode)
-        super().__init__(f"there is no stabilising solution: {reason}")
+        scope = " within rounding" if is_rough else ""
+        super().__init__(f"there is no stabilising solution{scope}: {reason}")
 
 
 def margin(x: Element, equation: Riccati) -> Element:
@@ -86,7 +87,8 @@ def refuse_in_doubles(equation: Riccati) -> None:
     unseen = is_hidden(found.right.conj().T, np.hstack([Q, S]), mixing.T) & (abs(margins) <= errors)
     for kind, flags in enumerate([is_hidden(found.left, B, mixing) & (margins <= errors), unseen]):
         if flags.any():
-            raise NoStabilising(kind, found.values[flags][0])
+            k = flags.argmax()
+            raise NoStabilising(kind, found.values[k], is_rough=abs(margins[k]) <= errors[k])
 
 
 def has_boundary_eigenvalue(equation: Riccati) -> bool:
