@@ -35,10 +35,11 @@ from polysys.systems import libraries
 from polysys.systems.interconnection import para_conjugate, parallel
 from polysys.systems.model import Model, Rosenbrock
 from polysys.systems.poly_system import PolySystem
+from polysys.systems.product_check import best_factor, mismatch
 from polysys.systems.reachable import by_elimination
 from polysys.systems.realization import Realization
 from polysys.systems.response import accurately, boundary_points, rough_poles
-from polysys.systems.state_spectra import ProductCheck, by_riccati, mismatch
+from polysys.systems.state_spectra import by_riccati
 from polysys.systems.transfer import rational_model, transfer
 
 
@@ -105,13 +106,11 @@ def _forms(found: Realization, discrete: bool, anti: bool) -> tuple[Rosenbrock, 
         return fraction, _on_states(A, into, fraction).balanced()
 
 
-def _suits_fraction(Z: Model, discrete: bool) -> bool:
-    """Tell whether Z is small and has no pole on the boundary, which D would hold twice."""
-    if Z.R.shape[0] * Z.R.degree > SMALL_ORDER:
-        return False
+def _touches_boundary(Z: Model, discrete: bool) -> bool:
+    """Tell whether a pole is as near to the boundary as rounding may leave a double one."""
     poles = rough_poles(Z)
     size = 1 if discrete else abs(poles).max(initial=0)
-    return bool((abs(stability_margin(poles, discrete)) > CLEAR * size).all())
+    return bool((abs(stability_margin(poles, discrete)) <= CLEAR * size).any())
 
 
 def _rational_factor(model: Model, discrete: bool, anti: bool) -> Model:
@@ -120,7 +119,9 @@ def _rational_factor(model: Model, discrete: bool, anti: bool) -> Model:
     field = floats_for(model.field)
     if not model.W.shape[0]:
         return model.to(field)
-    if isinstance(model.field, Floats) and not _suits_fraction(model, discrete):
+    is_large = model.R.shape[0] * model.R.degree > SMALL_ORDER
+    # A fraction would hold each pole on the boundary twice, and so not bear rounding.
+    if isinstance(model.field, Floats) and (is_large or _touches_boundary(model, discrete)):
         with suppress(InDoubt, Singular, SingularMatrixError):
             return by_riccati(model, discrete, anti)
 
@@ -136,13 +137,8 @@ def _rational_factor(model: Model, discrete: bool, anti: bool) -> Model:
     with spectral.explained():
         forms = Derived(_forms, model.source, discrete, anti, field=field, aim=aim).decided(subject)
         fraction = settle(subject, itemgetter(0), forms, aim=aim)
-    choices = []
-    for given in Model(*fraction), Model.of(forms.value[1]):
-        check = ProductCheck(model, given, discrete)
-        choices.append((check.error(given), given, check))
-        if choices[-1][0] < TRUSTED:
-            break
-    error, found, check = min(choices, key=itemgetter(0))
+    choices = Model(*fraction), Model.of(forms.value[1])
+    error, found, check = best_factor(model, choices, discrete, TRUSTED, modes=model)
     remedy = 'Floats cannot hold enough digits of its coefficients; work with domain="float(50)"'
     check_accuracy(SAFETY * error, subject, remedy)
     return check.minimal(found)

@@ -11,45 +11,33 @@ from __future__ import annotations
 from contextlib import suppress
 
 import numpy as np
-import scipy.linalg
 
 from polysys.accuracy import AS_GIVEN, IN_NORM, Derived, check_accuracy
 from polysys.accuracy.eigenvalues import Choice, blocks
-from polysys.accuracy.tolerances import CLEAR, NO_WARNING, SAFETY, SIX_DIGITS, SURE
+from polysys.accuracy.tolerances import NO_WARNING, SAFETY, SIX_DIGITS, SURE
 from polysys.constant.floating.subspaces import invariant_subspace
 from polysys.constant.riccati.boundary_zeros import NEAR_AXIS, Complement
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.constant.riccati.inequality import AIM, sum_of_squares
 from polysys.constant.riccati.preconditioning import by_gramians
-from polysys.domains import Array, FloatMatrix, Matrix, block
+from polysys.domains import FloatMatrix, Matrix
 from polysys.domains.failures import InDoubt, Singular
-from polysys.domains.floats import EPSILON, doubles
+from polysys.domains.floats import EPSILON
 from polysys.domains.layered import LayeredMatrix
 from polysys.domains.multiprecision import MultiPrecision, precise_field
 from polysys.domains.per_rung import per_rung
-from polysys.domains.stacked import adjoints
 from polysys.equations.extraction import normalising
 from polysys.equations.positivity import bilinear
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.linalg.probes import noise
-from polysys.linalg.region import boundary_point, continuous_poles
 from polysys.polynomial import univariate
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.minimal import minimal
-from polysys.systems.model import Model, Rosenbrock, rounded
+from polysys.systems.model import Model, Rosenbrock
+from polysys.systems.product_check import best_factor, mismatch
 from polysys.systems.realization import Realization
 from polysys.systems.rescaling import rescaled
-from polysys.systems.resolvents import beyond_doubles, in_doubles
-from polysys.systems.response import accurately, boundary_points, rough_poles
-
-
-def mismatch(misses: Array, spectrum: Array) -> float:
-    """Return the largest of a stack of errors in a spectrum, beside its diagonal."""
-    powers = abs(spectrum.diagonal(0, 1, 2))
-    roots = np.sqrt(powers + SIX_DIGITS**2 * powers.max(axis=0))
-    with np.errstate(all="ignore"):
-        misses = misses / roots[:, None] / roots[:, :, None]
-    return float(np.max(misses, initial=0, where=~np.isnan(misses)))
+from polysys.systems.resolvents import beyond_doubles
 
 
 def _boundary_poles(A: Matrix) -> Choice | None:
@@ -189,62 +177,12 @@ def _normalised(given: Realization, discrete: bool, anti: bool) -> Realization:
 def _in_balanced_basis(H: Realization, discrete: bool) -> Realization:
     """Change the basis of a factor whose states do not bear rounding. Its product judges it."""
     field, D = precise_field(H), H.D[0]
-    balanced = by_gramians(Riccati(H.A, H.B, H.C.H @ H.C, D, H.C.H, discrete)).equation
+    try:
+        balanced = by_gramians(Riccati(H.A, H.B, H.C.H @ H.C, D, H.C.H, discrete)).equation
+    except InDoubt:  # it has no Gramians
+        return H
     A, B, C = map(field.midpoint, (balanced.A, balanced.B, balanced.S.H))
     return Realization(A, B, C, H.D)
-
-
-def _rough_zeros(H: Realization) -> Array:
-    """Return the zeros that are within six decades of the poles, other than those at the origin."""
-    H = H.to(doubles(H.field.is_real))
-    if not (sizes := abs(rough_eigenvalues(H.A.rounded()))).any():
-        sizes = np.ones(1)
-    S = block([[H.A, H.B], [H.C, H.D[0]]]).rounded()
-    zeros = scipy.linalg.eigvals(S, np.diag(np.arange(len(S)) < H.order))
-    least = sizes[sizes > CLEAR * sizes.max()].min()
-    is_near = (SIX_DIGITS * least < abs(zeros)) & (SIX_DIGITS * abs(zeros) < sizes.max())
-    return np.asarray(zeros[is_near])
-
-
-def _below_all_modes(Z: Model, discrete: bool) -> Array:
-    """If Z has a pole at zero frequency, return points over six decades below its other poles."""
-    sizes = abs(continuous_poles(rough_poles(Z), discrete))
-    is_static = sizes <= CLEAR * (1 if discrete else sizes.max(initial=0))
-    slowest = sizes[~is_static].min(initial=1 if discrete else sizes.max(initial=0) or 1)
-    omega = slowest * np.geomspace(0.03, SIX_DIGITS, 6 * is_static.any())
-    return np.asarray(boundary_point(omega, discrete))
-
-
-class ProductCheck:
-    """A spectrum Z at the frequencies of a factor's poles and zeros, where its errors show most."""
-
-    def __init__(self, Z: Model, factor: Model, discrete: bool) -> None:
-        zeros = _rough_zeros(rounded(factor.source))
-        groups = [boundary_points(factor, discrete, x) for x in ((), zeros)]
-        self.points = np.unique(np.concatenate(groups))
-        self.spectrum, self.bounds = accurately(Z.matrices, self.points)
-        self.skew = abs(self.spectrum - adjoints(self.spectrum))
-        # The factor may have lost a mode. Towards a pole, each point is judged by itself.
-        others = boundary_points(Z, discrete), *_below_all_modes(Z, discrete)[:, None]
-        self._discrete, self._others = discrete, [(x, *in_doubles(Z.matrices, x)) for x in others]
-
-    def error(self, factor: Model) -> float:
-        """Return how far H~·H is from Z, beyond what keeps Z from being Hermitian."""
-        H = accurately(factor.matrices, self.points)[0]
-        errors = [mismatch(abs(adjoints(H) @ H - self.spectrum) - self.skew, self.spectrum)]
-        for points, Z, bounds in self._others:
-            H = accurately(factor.matrices, points)[0]
-            errors.append(
-                mismatch(abs(adjoints(H) @ H - Z) - SURE * bounds - abs(Z - adjoints(Z)), Z)
-            )
-        return max(errors)
-
-    def minimal(self, factor: Model) -> Model:
-        """Return the factor without its hidden modes, unless its product would be the worse."""
-        if (reduced := minimal(factor, self._discrete)) is factor:
-            return factor
-        is_as_good = self.error(reduced) < max(NO_WARNING, SAFETY * self.error(factor))
-        return reduced if is_as_good else factor
 
 
 def by_riccati(model: Model, discrete: bool, anti: bool) -> Model:
@@ -252,17 +190,25 @@ def by_riccati(model: Model, discrete: bool, anti: bool) -> Model:
 
     `InDoubt` or `Singular` means that this method does not give it.
     """
-    given = minimal(model, discrete) if anti else model  # every mode must be moved across the axis
-    source = (
-        Derived(_in_continuous_time, given.matrices, aim=AS_GIVEN) if discrete else given.source
-    )
-    solved = Derived(_normalised, source, discrete, anti, aim=AIM)
+
+    def solution(Z: Model) -> Derived[Realization]:
+        source = Derived(_in_continuous_time, Z.matrices, aim=AS_GIVEN) if discrete else Z.source
+        # What a tolerance drops is judged by the product, in the place of the gap.
+        made = Derived(_normalised, source, discrete, anti, aim=AIM, check=lambda _: True)
+        _ = made.value
+        return made
+
+    try:
+        solved = solution(model)
+    except Singular:  # a hidden mode may lie on the boundary, or have to be moved across it
+        if (smaller := minimal(model, discrete)) is model:
+            raise
+        solved = solution(smaller)
     rebased = per_rung(double_doubles=_in_balanced_basis, balls=lambda H, _: H)
-    for H in solved, Derived(rebased, solved, discrete, aim=IN_NORM):
-        check = ProductCheck(model, factor := Model.of(H.value), discrete)
-        if check.error(factor) < NO_WARNING and mismatch(check.skew, check.spectrum) < NO_WARNING:
-            break
-    else:
+    choices = solved, Derived(rebased, solved, discrete, aim=IN_NORM)
+    forms = (Model.of(H.value) for H in choices)
+    error, factor, check = best_factor(model, forms, discrete, NO_WARNING)
+    if not max(SAFETY * error, mismatch(check.skew, check.spectrum)) < SIX_DIGITS:
         raise InDoubt
     if not mismatch(check.bounds, check.spectrum) < NO_WARNING:  # a bound, so it is measured
         column = FloatMatrix.of(check.points[:, None])

@@ -235,3 +235,34 @@ def test_a_factor_keeps_the_rigid_body_mode_of_a_small_structure(constant, hertz
         value = C @ np.linalg.solve(point * np.eye(4) - A, B)
         expected = constant * np.eye(2) + value.conj().T @ value
         assert H(point).conj().T @ H(point) == pytest.approx(expected, rel=1e-8)
+
+
+@pytest.fixture
+def no_fraction(monkeypatch):
+    monkeypatch.setattr(
+        "polysys.systems.spectra._forms", lambda *_: pytest.fail("it took the fraction")
+    )
+
+
+def random_chain(masses, *, is_free):
+    generator = np.random.default_rng(0)
+    steps, port = (np.eye(masses) - np.eye(masses, k=-1))[int(is_free) :], np.eye(masses, 1)
+    K = steps.T * generator.uniform(5e3, 2e4, len(steps)) @ steps
+    M = np.diag(generator.uniform(0.5, 2, masses))
+    return control.ss(*structures.state_space(M, 2e-4 * K, K, port, port.T), 0)
+
+
+def test_the_spectrum_of_a_sampled_position_is_tiny_at_the_nyquist_frequency(no_fraction):
+    G = ps.PolySystem.from_control(control.c2d(random_chain(12, is_free=False), 1e-3))
+    H, points = ps.spectral_factor(G.para_conjugate() * G), np.exp(1j * np.geomspace(1e-3, 3.14, 9))
+    assert abs(H(points)) == pytest.approx(abs(G(points)), rel=1e-7)
+    assert H.order == 24 and ps.is_stable(H)
+
+
+@pytest.mark.parametrize("is_rate", [False, True])
+def test_the_spectrum_of_a_structure_that_is_free_within_rounding(no_fraction, is_rate):
+    A, B, C, _ = control.ssdata(random_chain(11, is_free=True))
+    G = ps.PolySystem.from_state_space(A, B, C @ A if is_rate else C)
+    H, points = ps.spectral_factor(1e-8 + G.para_conjugate() * G), 1j * np.geomspace(0.1, 1e4, 9)
+    assert abs(H(points)) ** 2 == pytest.approx(1e-8 + abs(G(points)) ** 2, rel=1e-7)
+    assert H.order == 22 - is_rate

@@ -21,6 +21,7 @@ from polysys.constant.floating.subspaces import cluster_subspaces
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.domains import Array, Matrix, block, block_diagonal, hstack, vstack
 from polysys.domains.failures import InDoubt, NotConverged, Singular
+from polysys.domains.floats import equilibrate
 from polysys.domains.hermitian import signs
 from polysys.domains.matrix import complement, inverse_permutation
 from polysys.domains.multiprecision import dropping, precise_field
@@ -49,6 +50,16 @@ class DeflationStep(NamedTuple):
         return self.offset + W.H @ X @ W
 
 
+def _best_columns(M: Array) -> list[int]:
+    """Return all columns, in the order in which a pivoted QR factorisation takes them."""
+    return list(scipy.linalg.qr(M, mode="r", pivoting=True)[1].tolist()) if M.size else []
+
+
+def _kernel(M: Matrix, order: list[int]) -> Matrix:
+    """Return a basis of the null space, with pivots in this order. The leftmost might be noise."""
+    return M.take(None, order).nullspace().take(inverse_permutation(order))
+
+
 class Complement(NamedTuple):
     """The states as x = V·ξ + η, where ξ is x in the `pivots`, and η is zero there."""
 
@@ -63,9 +74,7 @@ class Complement(NamedTuple):
         n, k = V.shape
         if k > n:
             raise Singular
-        pivots = (
-            scipy.linalg.qr(V.rounded().T, mode="r", pivoting=True)[1][:k].tolist() if k else []
-        )
+        pivots = _best_columns(V.rounded().T)[:k]
         others, scale = complement(pivots, n), V.take(pivots).inverse()
         rows = vstack([V.field.eye(k), V.take(others) @ scale])
         return cls(rows.take(inverse_permutation(pivots + others)), scale, pivots, others)
@@ -163,12 +172,14 @@ def _along(equation: Riccati, V: Matrix, Y: Matrix, U: Matrix) -> DeflationStep:
 def at_origin(equation: Riccati) -> DeflationStep | None:
     """Deflate the equilibria that cost nothing, or return None if there are none."""
     dynamics, cost, (n, m) = equation.dynamics, equation.cost, equation.B.shape
-    if (equilibria := dynamics.nullspace()).shape[1] > m:
+    rows, columns = equilibrate(abs(rounded := dynamics.rounded()))
+    order = _best_columns(rows[:, None] * rounded * columns) or list(range(m))
+    if (equilibria := _kernel(dynamics, order)).shape[1] > m:
         raise Singular  # no input reaches a mode at zero
     Z = equilibria @ _null_directions(equilibria.H @ (cost @ equilibria))
     if not Z.shape[1]:
         return None
-    basic = dynamics.pivots()
+    basic = [order[k] for k in dynamics.take(None, order).pivots()]
     V, Y = Z.take(range(n)), -dynamics.take(None, basic).H.solve(cost.take(basic) @ Z)
     _require_neutral(V, Y)
     return _along(equation, V, Y, Z.take(range(n, n + m)))
@@ -202,10 +213,9 @@ def on_axis(equation: Riccati) -> DeflationStep | None:
     try:
         for basis, own in cluster_subspaces(H, choose):
             own, size = own.to(lenient), own.shape[0]
-            # The block is nearly triangular, so its last columns hold the best pivots.
-            mean, backwards = own.trace() / size, list(range(size))[::-1]
-            shifted = (own - lenient.eye(size) * mean).take(None, backwards)
-            Z = basis.to(lenient).take(None, backwards) @ shifted.nullspace()
+            mean = own.trace() / size
+            shifted = own - lenient.eye(size) * mean
+            Z = basis.to(lenient) @ _kernel(shifted, _best_columns(shifted.rounded()))
             _require_neutral(Z.take(range(n)), Z.take(range(n, 2 * n)))
             vectors.append(Z.to(field.complexes))
             frequencies += [lenient.approximation(mean).imag] * Z.shape[1]

@@ -57,7 +57,7 @@ def _without_input(equation: Riccati) -> tuple[Matrix, Matrix, Matrix]:
     return A - B @ F, G, Q - S @ F
 
 
-def _sampled(equation: Riccati, root: Element) -> Riccati:
+def sampled(equation: Riccati, root: Element) -> Riccati:
     """A discrete equation with the same solution, by Cayley's transform at γ = root²/2.
 
     With ξ = (γ·x − x′)/root and ξ⁺ = (γ·x + x′)/root, the step of ξᴴ·X·ξ is the rate of xᴴ·X·x.
@@ -89,7 +89,7 @@ def doubled(
     # A shift must not meet a pole or a weight that was written down, nor any simple sum of them.
     odd = field(1339871419) / field(2**30)
     if not equation.discrete:
-        equation = _sampled(equation, field(2) ** round(_speed(equation) / 2) * odd)
+        equation = sampled(equation, field(2) ** round(_speed(equation) / 2) * odd)
     A, G, H = _without_input(equation if from_zero else _shifted(equation, odd))
     for _ in progress(range(steps), "doubling"):
         # Over this horizon A moves the state, H is the least cost, and G is the Gramian.

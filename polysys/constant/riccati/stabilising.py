@@ -27,7 +27,7 @@ from polysys.accuracy.units import dynamic_range
 from polysys.constant.floating.subspaces import parted
 from polysys.constant.inertia import inside, stability_on_rung
 from polysys.constant.riccati import existence, polishing
-from polysys.constant.riccati.doubling import doubled
+from polysys.constant.riccati.doubling import doubled, sampled
 from polysys.constant.riccati.existence import NoStabilising, margin
 from polysys.constant.riccati.hamiltonian import Riccati, Stabilising, Units
 from polysys.constant.riccati.preconditioning import Preconditioner, by_doubling, by_gramians
@@ -63,6 +63,8 @@ def _attempts(given: Riccati) -> Iterator[tuple[Callable[[Riccati], Stabilising]
         for from_zero in True, False:  # the second terminal cost sees modes that the cost does not
             yield partial(solve, from_zero=from_zero), units
     if not given.field.is_rough:
+        for from_zero in () if given.discrete else (True, False):
+            yield partial(_refined_in_discrete_time, from_zero=from_zero), given.units()
         # The Gramians need the last choice of units, which suits the responses.
         yield partial(_refined_on_new_states, by_gramians), units
         yield partial(_refined_on_new_states, by_doubling), given.units()
@@ -166,6 +168,25 @@ def _refined(given: Riccati, *, from_zero: bool) -> Stabilising:
         _require_insensitive(X := polishing.refine(equation, from_zero=from_zero))
         _require_stable(equation.A - equation.B @ (G := equation.gain(X)), equation.discrete)
     return Stabilising(*_with_descriptor(given, X, G), None)
+
+
+def _refined_in_discrete_time(given: Riccati, *, from_zero: bool) -> Stabilising:
+    """The same after Cayley's transform, which bears rounding where the control is very cheap.
+
+    The loop's fastest poles then go near −1, and R gives way to a weight that is not small.
+    """
+    field = precise_field(given).strict
+    with watching():
+        equation = given.to(field).standard()
+        rates = abs(rough_eigenvalues(equation.A.rounded()))
+        root = field.constant(np.sqrt([[2.1 * np.median(rates) or 1]]))[0, 0]
+        image = sampled(equation, root)
+        image = image.in_units(units := image.units())
+        X = polishing.refine(image, from_zero=from_zero)
+        _require_insensitive(X)
+        _require_stable(image.A - image.B @ (G := image.gain(X)), True)
+        X = units.restored(X, G)[0]
+    return Stabilising(*_with_descriptor(given, X, equation.gain(X)), None)
 
 
 def _refined_on_new_states(precondition: Preconditioner, given: Riccati) -> Stabilising:
