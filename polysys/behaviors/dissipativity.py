@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
@@ -29,10 +29,12 @@ from polysys.behaviors.supply import OnImage, in_radians
 from polysys.console import printable
 from polysys.constant.riccati.stabilising import AIM
 from polysys.domains.exported import Constant, Real
+from polysys.domains.failures import Singular
 from polysys.domains.floats import floats_for
 from polysys.errors import InputError, NoSolutionError, TooLargeError
 from polysys.messages import brief
 from polysys.notation.time_base import is_discrete
+from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.univariate import Univariate
 from polysys.resources import OverBudget
 from polysys.values import Value, cached_property
@@ -184,23 +186,28 @@ class Dissipativity(Value):
         solved, model = self._largest if largest else self._storage, self._behavior._model
         return solved if solved and model and solved.roughly.K.shape[0] == model[0].order else None
 
-    def _form(self, largest: bool, *, is_rate: bool = False) -> QDF:
+    def _form_by_state(self, largest: bool, is_rate: bool) -> Derived[Bivariate] | None:
+        """For a large model and a constant supply, which need no image representation."""
         behavior, supply = self._behavior, self._supply
         is_large = behavior._lag > SMALL_ORDER and max(supply._Phi.degrees) <= 0
-        solved = self._on_model(largest) if is_large else None
-        if solved and sum(behavior._rows.roughly.T.column_degrees()) == solved.roughly.K.shape[0]:
-            assert behavior._model
-            K = (
-                behavior._on_state(dissipation, supply, solved)
-                if is_rate
-                else Derived(attrgetter("K"), solved, aim=IN_NORM)
-            )
-            form = Derived(as_form, behavior._rows, behavior._model[0].source, K, aim=PRECISELY)
-        else:
+        if not (is_large and behavior._model and (solved := self._on_model(largest))):
+            return None
+        if sum(behavior._rows.roughly.T.column_degrees()) != solved.roughly.K.shape[0]:
+            return None
+        K = (
+            behavior._on_state(dissipation, supply, solved)
+            if is_rate
+            else Derived(attrgetter("K"), solved, aim=IN_NORM)
+        )
+        data = behavior._rows, behavior._model[0].source, K
+        return if_solved(Derived(as_form, *data, aim=PRECISELY))
+
+    def _form(self, largest: bool, *, is_rate: bool = False) -> QDF:
+        if not (form := self._form_by_state(largest, is_rate)):
             factor = self._factors[largest].decided("the storage function")
             compute = OnImage.rate if is_rate else OnImage.storage
             form = Derived(compute, self._image, factor, aim=PRECISELY)
-        return QDF._tied(form, behavior.dt, "the form")._named(behavior._variables)
+        return QDF._tied(form, self._behavior.dt, "the form")._named(self._behavior._variables)
 
     @property
     def smallest_storage(self) -> QDF:
@@ -226,7 +233,8 @@ class Dissipativity(Value):
         behavior = self._behavior
         if behavior._model and (solved := self._on_model(bool(largest))):
             K = Derived(attrgetter("K"), solved, aim=IN_NORM)
-            return behavior._model[0].on_states(K, AIM).settled("the storage matrix").export()
+            with suppress(Singular):  # in a higher precision
+                return behavior._model[0].on_states(K, AIM).settled("the storage matrix").export()
         factor = self._factors[bool(largest)].decided("the storage function")
         data = self._image, factor, self._behavior._state_map
         aim = AS_GIVEN._replace(tolerances=PRECISELY.tolerances, rough=0)
@@ -237,7 +245,7 @@ class Dissipativity(Value):
         return self._form(bool(largest), is_rate=True)
 
     def _is_nonnegative(self, stored: Derived[Storage]) -> bool | None:
-        sign = self._behavior._on_state(is_nonnegative, self._supply, stored)
+        sign = if_solved(self._behavior._on_state(is_nonnegative, self._supply, stored))
         return None if sign is None else sign.settled("the sign of the storage")
 
     @property

@@ -195,7 +195,7 @@ def regulator(form: Realization, cost: Bivariate, discrete: bool) -> Regulator:
 
 
 def if_solved(problem: Derived[T] | None) -> Derived[T] | None:
-    """Return a `storage` or a `regulator`, or None if no Riccati equation gives it."""
+    """Return a result that rests on a Riccati equation, or None if that has no solution."""
     try:
         _ = problem and problem.roughly
     except (NoSolutionError, Singular):

@@ -57,25 +57,21 @@ class ProductCheck:
     def __init__(self, Z: Model, factor: Model, discrete: bool, *, modes: Model) -> None:
         """`modes` has all the poles that the factor should have."""
         zeros = _rough_zeros(rounded(factor.source))
-        groups = [boundary_points(factor, discrete, x) for x in ((), zeros)]
-        self.points = np.unique(np.concatenate(groups))
+        groups = [boundary_points(x, discrete) for x in {factor, modes}]
+        self.points = np.unique(np.concatenate([*groups, boundary_points(factor, discrete, zeros)]))
         self.spectrum, self.bounds = accurately(Z.matrices, self.points)
         self.skew = abs(self.spectrum - adjoints(self.spectrum))
-        # Towards a pole, each point is judged by itself.
-        others = boundary_points(modes, discrete), *_below_all_modes(modes, discrete)[:, None]
-        self._discrete, self._others = discrete, [(x, *in_doubles(Z.matrices, x)) for x in others]
+        low = _below_all_modes(modes, discrete)[:, None]
+        self._discrete, self._low = discrete, [(x, *in_doubles(Z.matrices, x)) for x in low]
 
     def error(self, factor: Model) -> float:
         """Return how far H~·H is from Z, beyond what keeps Z from being Hermitian."""
         H = accurately(factor.matrices, self.points)[0]
         errors = [mismatch(abs(adjoints(H) @ H - self.spectrum) - self.skew, self.spectrum)]
-        for points, Z, bounds in self._others:
-            if not mismatch(SURE * bounds, Z) < 1:  # rounding has moved a pole this far
-                continue
-            H = accurately(factor.matrices, points)[0]
-            errors.append(
-                mismatch(abs(adjoints(H) @ H - Z) - SURE * bounds - abs(Z - adjoints(Z)), Z)
-            )
+        for point, Z, bounds in self._low:  # there is no peak, so each is judged by itself
+            if mismatch(SURE * bounds, Z) < 1:  # or rounding has moved a pole this far
+                H = accurately(factor.matrices, point)[0]
+                errors.append(mismatch(abs(adjoints(H) @ H - Z) - SURE * bounds, Z))
         return max(errors)
 
     def minimal(self, factor: Model) -> Model:

@@ -95,7 +95,10 @@ def invariant_subspace(A: Matrix, choose: Callable[[Array], Array]) -> tuple[Mat
 def parted(A: Matrix, choose: Callable[[Array], Array]) -> tuple[LayeredMatrix, LayeredMatrix]:
     """Return a matrix with the chosen eigenvalues of A, and one with the others."""
     assert isinstance(A, LayeredMatrix)
-    kept, P = _graph(A, choose)
+    try:
+        kept, P = _graph(A, choose)
+    except (Singular, np.linalg.LinAlgError):
+        raise NotConverged from None
     A11, A12, _, A22 = _parts(A, kept)
     return A11 + A12 @ P, A22 - P @ A12
 
