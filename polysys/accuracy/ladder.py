@@ -256,14 +256,23 @@ class Derived(Value, Generic[T]):
                 return (self._precise(double_double.BITS),)
         return None
 
-    def _climb(self) -> T:
-        """Return the result on the first rung beyond doubles that leaves no error of our own."""
-        precision = self._field.precision
+    @cached_property
+    def _second(self) -> tuple[T] | None:
+        """The result on the second rung, if that leaves no error of our own."""
         least = limits.ROUNDING / 10 if self._aim.rough else EPSILON / 8
         enough = math.log2(max(self._aim.rough / limits.SPARE_FACTOR, least))
-        if (second := self._in_double_doubles()) and self._own_error(*second, enough) < enough:
-            return second[0]
+        second = self._in_double_doubles()
+        return second if second and self._own_error(*second, enough) < enough else None
 
+    @property
+    def is_settled_in_double_doubles(self) -> bool:
+        return self._second is not None
+
+    def _climb(self) -> T:
+        """Return the result on the first rung beyond doubles that leaves no error of our own."""
+        if self._second:
+            return self._second[0]
+        precision = self._field.precision
         bits, enough = limits.FIRST_BITS, -precision - 2
         while bits < 3 * precision + 64:
             bits *= 2

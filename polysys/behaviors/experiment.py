@@ -37,6 +37,9 @@ from polysys.polynomial.univariate import Univariate
 from polysys.resources import require_memory
 from polysys.systems.realization import Realization
 
+SAMPLES_PER_STATE = 100
+"""Up to this length, a record in double-doubles costs less than a change of state in balls."""
+
 
 def read_times(times: Any, dt: TimeBase) -> Array:
     """Increasing; in discrete time, those of consecutive samples."""
@@ -221,7 +224,10 @@ def _in_floats(started: Derived[Started], U: Matrix, grid: Grid | None) -> Matri
         return np.asarray(_motion(found, x, inputs, uneven and uneven.to(U.field)).data)
 
     data = inputs, uneven
-    signals = settled_signals("the trajectory", prepare, rounded, _motion, *data, field=U.field)
+    is_short = not uneven and U.shape[0] <= SAMPLES_PER_STATE * started.roughly[0].order
+    signals = settled_signals(
+        "the trajectory", prepare, rounded, _motion, *data, field=U.field, is_short=is_short
+    )
     return hstack([U.field.zeros(U.shape[0], 0), *signals])
 
 

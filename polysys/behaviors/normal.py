@@ -108,11 +108,13 @@ def settled_signals(
     precisely: Callable[..., Matrix],
     *data: object,
     field: Field,
+    is_short: bool = False,
 ) -> tuple[Matrix, ...]:
     """Return signals that are right, or that come with a warning about `subject`.
 
     `prepare` gives the model for a choice of its state. The signals come from `quickly` in doubles,
     in a balanced state or else in a normal one; and last from ``precisely(model, x, *data)``.
+    If the record `is_short`, that is tried in double-doubles before the normal state.
     """
 
     def compute(started: Started, *data: object) -> tuple[Matrix, ...]:
@@ -125,6 +127,8 @@ def settled_signals(
     with suppress(OverflowError):  # in a poor state, rounding errors alone may grow that far
         if (signals := attempt(in_balanced_state)).is_settled_in_doubles:
             return signals.value
+        if is_short and signals.is_settled_in_double_doubles:
+            return signals.settled(subject)
     return attempt(in_normal_state).settled(subject)
 
 

@@ -1,6 +1,7 @@
 """Simulation, bases of trajectories, and the nearest trajectory."""
 
 import control
+import flint
 import numpy as np
 import pytest
 import scipy.linalg
@@ -184,3 +185,18 @@ def test_exact_projections():
     assert list(register.nearest([1, None, None, 1, 0, 1, 1])) == [1, 0, 0, 1, 0, 1, 1]
     with pytest.raises(ps.NoSolutionError, match="none is nearer"):
         register.nearest([1, 0, 0, 0])
+
+
+def test_a_motion_with_about_six_digits_is_measured_in_double_doubles(no_balls):
+    generator, rates, t = np.random.default_rng(0), np.geomspace(0.1, 30, 40), np.arange(100) / 4
+    left, right = (np.linalg.qr(generator.normal(size=(40, 40)))[0] for _ in "lr")
+    T = left * np.geomspace(1, 3e4, 40) @ right
+    A, B, C = T * -rates @ np.linalg.inv(T), generator.normal(size=(40, 1)), np.ones((1, 40))
+    y = Behavior.from_system(ps.PolySystem.from_state_space(A, B, C)).simulate(t, 0, [1.0])[:, 1]
+    rates = flint.arb_mat(np.block([[A, B], [np.zeros((1, 41))]]).tolist())
+    with flint.ctx.workprec(300):
+        step, x, expected = (rates / 4).exp(), flint.arb_mat(np.eye(41)[:, -1:].tolist()), []
+        for _ in t:
+            expected.append(float(sum(x.entries()[:40])))
+            x = (step * x).mid()
+    assert y == pytest.approx(expected, abs=1e-9 * np.abs(expected).max())
