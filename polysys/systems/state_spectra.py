@@ -14,7 +14,7 @@ import numpy as np
 
 from polysys.accuracy import AS_GIVEN, IN_NORM, Derived, check_accuracy
 from polysys.accuracy.eigenvalues import Choice, blocks
-from polysys.accuracy.tolerances import NO_WARNING, SAFETY, SIX_DIGITS, SURE
+from polysys.accuracy.tolerances import NO_WARNING, SAFETY, SURE
 from polysys.constant.floating.subspaces import invariant_subspace
 from polysys.constant.riccati.boundary_zeros import NEAR_AXIS, Complement
 from polysys.constant.riccati.hamiltonian import Riccati
@@ -208,7 +208,7 @@ def by_riccati(model: Model, discrete: bool, anti: bool) -> Model:
     choices = solved, Derived(rebased, solved, discrete, aim=IN_NORM)
     forms = (Model.of(H.value) for H in choices)
     error, factor, check = best_factor(model, forms, discrete, NO_WARNING)
-    if not max(SAFETY * error, mismatch(check.skew, check.spectrum)) < SIX_DIGITS:
+    if not error + mismatch(check.skew, check.spectrum) < NO_WARNING:
         raise InDoubt
     if not mismatch(check.bounds, check.spectrum) < NO_WARNING:  # a bound, so it is measured
         column = FloatMatrix.of(check.points[:, None])
