@@ -266,6 +266,7 @@ class Derived(Value, Generic[T]):
 
     @property
     def is_settled_in_double_doubles(self) -> bool:
+        """Whether the second rung gives the result, so that no balls are needed."""
         return self._second is not None
 
     def _climb(self) -> T:

@@ -689,7 +689,8 @@ class Behavior(Represented):
             search = self._on_state(costless_frequency, cost, state=state)
             if search and (omega := search.value) is not None:
                 raise costless_mode(1j * omega)
-            problem = self._on_state(regulator, cost, state=state)
+            if state is not self._state_form(self._free(None)):
+                problem = self._on_state(regulator, cost, state=state)
         return if_solved(problem)
 
     def _on_state(
@@ -701,7 +702,8 @@ class Behavior(Represented):
     ) -> Derived[T] | None:
         """Return ``compute(state form, form, discrete, *more)`` if there is such a form.
 
-        Its outputs include the derivatives that `form` takes.
+        The state form is the behaviour's own, unless `state` gives another. Its outputs include the
+        derivatives that `form` takes.
         """
         if self._tol is not None or not self.n_inputs:
             return None

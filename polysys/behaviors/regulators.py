@@ -239,8 +239,10 @@ def is_nonnegative(
     corner = V.H @ stored.K @ V
     corner = corner.to(precise_field(corner).lenient) if flags.any() else corner
     inertia = signs((corner + corner.H) / 2)
-    is_bounded = (stability_margin(poles, discrete) >= -near).all()
-    return False if -1 in inertia else len(inertia) == V.shape[1] or bool(is_bounded) or None
+    if -1 in inertia:
+        return False
+    none_grows = (stability_margin(poles, discrete) >= -near).all()
+    return True if len(inertia) == V.shape[1] or none_grows else None
 
 
 def optimal_poles(regulator: Regulator) -> Matrix:

@@ -42,9 +42,9 @@ def _rough_zeros(H: Realization) -> Array:
     return np.asarray(zeros[is_near])
 
 
-def _below_all_modes(Z: Model, discrete: bool) -> Array:
-    """If Z has a pole at zero frequency, return points over six decades below its other poles."""
-    sizes = abs(continuous_poles(rough_poles(Z), discrete))
+def _below_all_modes(model: Model, discrete: bool) -> Array:
+    """If there is a pole at zero frequency, return points over six decades below the others."""
+    sizes = abs(continuous_poles(rough_poles(model), discrete))
     is_static = sizes <= CLEAR * (1 if discrete else sizes.max(initial=0))
     slowest = sizes[~is_static].min(initial=1 if discrete else sizes.max(initial=0) or 1)
     omega = slowest * np.geomspace(0.03, SIX_DIGITS, 6 * is_static.any())

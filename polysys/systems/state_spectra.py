@@ -1,4 +1,4 @@
-"""The factor of a large rational spectrum, on its states and with no polynomial.
+"""The factor of a rational spectrum, on its states and with no polynomial.
 
 For Z = G + G~ + R with a stable G = C·(s·I − A)⁻¹·B, Z is the cost 2·Re uᴴ·C·x + uᴴ·R·u. A Riccati
 equation writes that cost as the square of an output, but for a derivative, and that output is the
