@@ -1,5 +1,6 @@
 """Polynomial-matrix systems: exactly, with parameters, or in floating point."""
 
+from polysys import interrupts as _interrupts
 from polysys.algebra.checkers import (
     is_column_reduced,
     is_hermite,
@@ -224,3 +225,5 @@ __all__ = [
     "unimodular_completion",
     "zero_structure",
 ]
+
+_interrupts.guard_public_names(globals(), __all__)

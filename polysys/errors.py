@@ -2,14 +2,13 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
 
 from numpy.linalg import LinAlgError
 
 from polysys.console import printable
+from polysys.settings import Setting
 
 
 class PolysysError(Exception):
@@ -80,15 +79,9 @@ Gathered = list[tuple[str, type[PolysysWarning]]]
 _gathered: ContextVar[Gathered | None] = ContextVar("warnings", default=None)
 
 
-@contextmanager
-def gathered() -> Iterator[Gathered]:
+def gathered() -> Setting[Gathered]:
     """Keep back the warnings of a block. Unlike `warnings.catch_warnings`, it suits threads."""
-    messages: Gathered = []
-    token = _gathered.set(messages)
-    try:
-        yield messages
-    finally:
-        _gathered.reset(token)
+    return Setting(_gathered, [])
 
 
 def warn(message: str, category: type[PolysysWarning]) -> None:

@@ -8,7 +8,7 @@ import flint
 import sympy
 from sympy.printing.str import StrPrinter
 
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 MOST_SHOWN_DIGITS = 60
 

@@ -25,6 +25,7 @@ from polysys.costs.tuning.function import CostFunction, cost_function
 from polysys.costs.tuning.landscape import Landscape
 from polysys.domains import COMPLEXES, Array
 from polysys.errors import InputError, InputTypeError
+from polysys.interrupts import library
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.notation.aliases import MatrixLike, ScalarLike, SystemLike
 from polysys.notation.blame import blaming, require_count, require_shape
@@ -48,9 +49,8 @@ FASTEST, SLOWEST = 1e-3, 1e-9
 
 
 def _axes(ax: Axes | None) -> Axes:
-    import matplotlib.pyplot as plt
-
-    return plt.gca() if ax is None else ax
+    current: Axes = library("matplotlib.pyplot").gca() if ax is None else ax
+    return current
 
 
 def _label(name: object) -> str:
@@ -363,7 +363,7 @@ def plot_trajectory(
     values, missing = Samples.of(w, "w")
     require_shape("w", (len(values), values.shape[1]), len(time), q)
     table = Arguments({}, {"w": values}, domain="float").constant("w").data.real
-    import matplotlib.pyplot as plt
+    plt = library("matplotlib.pyplot")
     from matplotlib.axes import Axes
 
     if axes is None:

@@ -1,20 +1,21 @@
-"""What a process shares: progress bars, a lock, a count of work, and its memory."""
+"""What a process shares: progress bars, a count of work, and its memory."""
 
 import math
 import os
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Sized
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterable, Iterator, Sized
+from contextlib import suppress
 from contextvars import ContextVar
-from functools import cache, wraps
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar
 
 from polysys.errors import TooLargeError
+from polysys.interrupts import library
+from polysys.settings import PROGRESS_LOCK, Setting
 
-P = ParamSpec("P")
 T = TypeVar("T")
 
 QUIET_SECONDS = 2.0
@@ -38,9 +39,9 @@ def progress(steps: Iterable[T], label: str) -> Iterator[T]:
 @cache
 def _bar() -> Any:
     """tqdm's own class would start a thread, and its lock fix multiprocessing's start method."""
-    from tqdm.auto import tqdm
-
-    return type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": threading.RLock()})
+    # In a notebook without ipywidgets, tqdm.auto warns before it falls back on text.
+    tqdm = library("tqdm.auto" if find_spec("ipywidgets") else "tqdm").tqdm
+    return type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": PROGRESS_LOCK})
 
 
 def _someone_is_watching() -> bool:
@@ -48,44 +49,6 @@ def _someone_is_watching() -> bool:
         return "ipykernel" in sys.modules or sys.stderr.isatty()
     except (AttributeError, OSError, ValueError):  # no stream, a log's stand-in, or a closed one
         return False
-
-
-PRECISION_LOCK = threading.RLock()
-"""The working precisions of FLINT and of mpmath belong to the process."""
-
-
-def one_at_a_time(function: Callable[P, T]) -> Callable[P, T]:
-    """For work on SymPy's expressions, any step of which may set mpmath's precision for a while."""
-
-    @wraps(function)
-    def locked(*arguments: P.args, **options: P.kwargs) -> T:
-        with PRECISION_LOCK:
-            return function(*arguments, **options)
-
-    return locked
-
-
-@cache
-def _thread_pools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-_THREADS_LOCK = threading.Lock()
-
-
-@contextmanager
-def on_one_blas_thread() -> Iterator[None]:
-    """Run many small products, for which BLAS's threads wait on each other longer than they work.
-
-    The number of threads belongs to the process, so only one caller at a time sets it.
-    """
-    with ExitStack() as stack:
-        if _THREADS_LOCK.acquire(blocking=False):
-            stack.callback(_THREADS_LOCK.release)
-            stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))
-        yield
 
 
 @cache
@@ -138,14 +101,9 @@ class OverBudget(Exception):
 _left: ContextVar[list[float] | None] = ContextVar("work", default=None)
 
 
-@contextmanager
-def budget(work: float) -> Iterator[None]:
+def budget(work: float) -> Setting[list[float]]:
     """Allow a block so much work. It is counted, not timed, so no answer depends on the machine."""
-    token = _left.set([work])
-    try:
-        yield
-    finally:
-        _left.reset(token)
+    return Setting(_left, [work])
 
 
 def spend(work: float) -> None:

@@ -12,7 +12,7 @@ import pytest
 import sympy as sp
 
 import polysys as ps
-from polysys import resources
+from polysys import resources, settings
 
 
 def test_calls_are_safe_from_threads():
@@ -112,10 +112,25 @@ def test_mpmaths_precision_changes_only_under_the_lock(monkeypatch, c):
             ):
                 frame = frame.f_back
             if frame.f_globals["__name__"].startswith("polysys"):
-                changes.append(None if resources.PRECISION_LOCK._is_owned() else frame.f_code)
+                changes.append(None if settings.is_held(settings.PRECISION_LOCK) else frame.f_code)
         original.fset(self, bits)
 
     monkeypatch.setattr(context, "prec", property(original.fget, record))
     for _ in uses_of(c):
         sp.core.cache.clear_cache()
     assert set(changes) == {None}
+
+
+def test_a_notebook_without_widgets_gets_a_plain_bar_and_no_warning():
+    code = """
+import sys, types, warnings
+from polysys import resources
+shell = types.SimpleNamespace(config={"IPKernelApp": {}})
+sys.modules["IPython"] = types.SimpleNamespace(get_ipython=lambda: shell)
+sys.modules["ipykernel"], sys.modules["ipywidgets"] = types.ModuleType("ipykernel"), None
+resources.QUIET_SECONDS = -1
+warnings.simplefilter("error")
+assert list(resources.progress(range(3), "steps")) == [0, 1, 2]
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True)
+    assert done.returncode == 0 and b"steps" in done.stderr

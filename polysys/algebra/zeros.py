@@ -13,7 +13,7 @@ from polysys.polynomial.division import Divisor
 from polysys.polynomial.rank import rank
 from polysys.polynomial.reduction import ColumnReduction
 from polysys.polynomial.univariate import Univariate
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 LEAST_SWELLING_ORDER = 16
 """By measurement, of the degree times the smaller size."""

@@ -23,7 +23,8 @@ from polysys.messages import brief
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.determinant import determinant
 from polysys.polynomial.univariate import Univariate
-from polysys.resources import OverBudget, one_at_a_time
+from polysys.resources import OverBudget
+from polysys.settings import one_at_a_time
 from polysys.systems.stability import conditions_on_roots
 
 if TYPE_CHECKING:

@@ -31,7 +31,7 @@ from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, free_variable
 from polysys.polynomial.univariate import Univariate
-from polysys.resources import PRECISION_LOCK
+from polysys.settings import one_at_a_time
 from polysys.values import Typeset
 
 if TYPE_CHECKING:
@@ -180,12 +180,15 @@ class BDF(Typeset):
         )
         return sympy.Matrix.vstack(sympy.zeros(0, 1), *parts)
 
+    @one_at_a_time
+    def _on_trajectories(self, v: Any, w: Any, t: Expression) -> Number:
+        with blaming("the trajectory"):
+            left = self._jets(v, t, 0).T.applyfunc(lambda x: evaluate(x, conjugate_atom))
+            return (left * self._Phi.matrix.to_sympy() * self._jets(w, t, 1))[0].expand()
+
     def _value(self, v: Any, w: Any, t: Expression | None) -> Number:
         if t is not None:
-            whole = self._Phi.matrix
-            with PRECISION_LOCK, blaming("the trajectory"):
-                left = self._jets(v, t, 0).T.applyfunc(lambda x: evaluate(x, conjugate_atom))
-                return (left * whole.to_sympy() * self._jets(w, t, 1))[0].expand()
+            return self._on_trajectories(v, w, t)
         symbolic = (x for x in (v, w) if isinstance(x, sympy.Basic | sympy.MatrixBase))
         if any(symbol.name == "t" for x in symbolic for symbol in x.free_symbols):
             raise InputError("for a trajectory, pass its time symbol as well")

@@ -25,7 +25,7 @@ from polysys.polynomial.laurent import Laurent
 from polysys.polynomial.rank import rank
 from polysys.polynomial.reduction import ColumnReduction
 from polysys.polynomial.univariate import Univariate
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 
 def reach(M: Univariate, rows: Univariate) -> list[int]:

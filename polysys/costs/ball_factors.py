@@ -10,10 +10,11 @@ import scipy.linalg
 
 from polysys.accuracy.tolerances import FIRST_BITS, SMALL_ORDER, ZERO_BITS
 from polysys.domains import Matrix
-from polysys.domains.balls import Balls, Precision, balls_of, each, midpoints
+from polysys.domains.balls import Balls, balls_of, each, midpoints
 from polysys.domains.failures import InDoubt
 from polysys.domains.layered import LayeredMatrix
 from polysys.resources import progress
+from polysys.settings import Precision
 
 
 def cholesky(W: Matrix) -> Matrix:

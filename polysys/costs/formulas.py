@@ -22,6 +22,7 @@ from polysys.domains.failures import Singular
 from polysys.domains.function_field import FunctionField
 from polysys.domains.interpolation import interpolate, quotients, reduced
 from polysys.domains.parametric import over_common_denominator
+from polysys.interrupts import library
 from polysys.polynomial.univariate import Univariate
 from polysys.resources import progress
 
@@ -110,8 +111,7 @@ def _interpolated(a: list[Any], z: list[Any], degrees: list[int]) -> tuple[Serie
 def _least_power(p: int, a: list[Any], z: list[Any]) -> int:
     """Of p, that divides each term of both determinants. Decimals leave them many tens in common,
     which would take as many primes as all the rest."""
-    from scipy.optimize import linear_sum_assignment  # slow to import
-
+    linear_sum_assignment = library("scipy.optimize").linear_sum_assignment
     n, absent = len(z), 2**40
     powers = [absent if f.is_zero() else multiplicity(p, int(f.content())) for f in a + z]
     places = 2 * np.arange(n) - np.arange(n)[:, None]

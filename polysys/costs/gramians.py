@@ -24,7 +24,7 @@ from polysys.errors import InputError, UnstableError
 from polysys.messages import brief
 from polysys.notation.aliases import SystemLike
 from polysys.notation.time_base import is_discrete
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 from polysys.systems.hurwitz import require_stable
 from polysys.systems.model import rounded
 from polysys.systems.poly_system import as_system

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from contextvars import ContextVar
 from typing import TYPE_CHECKING, Self
 
 import sympy
 
 from polysys.domains.protocols import Native
-from polysys.resources import one_at_a_time
+from polysys.settings import Setting, one_at_a_time
 
 if TYPE_CHECKING:
     from polysys.domains.field import Field
@@ -31,14 +30,9 @@ def is_recording() -> bool:
     return _record.get() is not None
 
 
-@contextmanager
-def unrecorded() -> Iterator[None]:
+def unrecorded() -> Setting[None]:
     """For a computation on which the result does not rest."""
-    token = _record.set(None)
-    try:
-        yield
-    finally:
-        _record.reset(token)
+    return Setting(_record, None)
 
 
 @one_at_a_time

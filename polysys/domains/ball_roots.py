@@ -9,11 +9,13 @@ from typing import Any
 import flint
 import numpy as np
 
-from polysys.domains.balls import Balls, Precision, each, midpoints
+from polysys.domains.balls import Balls, each, midpoints
 from polysys.domains.failures import InDoubt, NotConverged
 from polysys.domains.floats import TINY, Array
 from polysys.domains.matrix import Matrix, vstack
 from polysys.domains.protocols import Poly
+from polysys.interrupts import uninterrupted
+from polysys.settings import Precision
 
 MOST_LIBRARY_DEGREE = 20
 NUDGE = 1e-13
@@ -76,7 +78,7 @@ def _by_library(f: Any, field: Balls) -> list[Any] | None:
     least = 1 / flint.acb_poly(f.coeffs()[::-1]).root_bound()
     try:
         tol = (least * flint.arb((1, -3 * field.bits // 4))).mid()
-        return list(f.roots(tol=tol, maxprec=2 * field.bits))
+        return list(uninterrupted(f.roots, tol=tol, maxprec=2 * field.bits))
     except ValueError:
         return None
 

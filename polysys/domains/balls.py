@@ -26,31 +26,14 @@ from polysys.domains.layered import LayeredMatrix, Logs, Scalar, aligned
 from polysys.domains.matrix import Matrix
 from polysys.domains.multiprecision import AMPLE, Correction, MultiPrecision
 from polysys.domains.protocols import Element, Native
-from polysys.resources import PRECISION_LOCK
+from polysys.interrupts import uninterrupted
+from polysys.settings import Precision
 
 AMPLE_BITS = 512
 """A number that has this many left is not in doubt, however many it has lost."""
 LEAST_LIBRARY_SIZE = 8
 """Under this size, elimination is faster than showing in doubles that it is not needed."""
 LARGEST_FULL_COPY = 100
-
-
-class Precision:
-    """FLINT's working precision belongs to the process: set it under a lock, and put it back."""
-
-    __slots__ = ("_before", "_bits")
-
-    def __init__(self, bits: int) -> None:
-        self._bits = bits
-
-    def __enter__(self) -> None:
-        PRECISION_LOCK.acquire()
-        self._before = flint.ctx.prec
-        flint.ctx.prec = self._bits
-
-    def __exit__(self, *_: object) -> None:
-        flint.ctx.prec = self._before
-        PRECISION_LOCK.release()
 
 
 def each(function: Callable[[Any], Any], a: Array) -> Array:
@@ -245,7 +228,9 @@ class Balls(MultiPrecision):
             return None
         self.spend(max(len(A), len(B)) * n * n * (n + B.shape[2]))
         try:  # preconditioned, so that the balls do not grow with every row
-            return self._layerwise(lambda P, Q: P.solve(Q, algorithm="precond"), A, B)
+            return self._layerwise(
+                lambda P, Q: uninterrupted(P.solve, Q, algorithm="precond"), A, B
+            )
         except ZeroDivisionError:  # FLINT does not scale the rows and columns
             return None
 

@@ -18,7 +18,7 @@ from polysys.domains.generators import atoms_of
 from polysys.domains.rationals import RATIONALS
 from polysys.errors import InputError
 from polysys.messages import brief
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 MOST_FIELD_BITS = 8192
 MOST_FIELD_DEGREE = 512

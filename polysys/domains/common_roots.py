@@ -14,7 +14,8 @@ from polysys.domains.assumptions import in_order
 from polysys.domains.function_field import FunctionField
 from polysys.domains.protocols import Native, Poly
 from polysys.domains.solvability import may_vanish, may_vanish_together
-from polysys.resources import OverBudget, one_at_a_time
+from polysys.resources import OverBudget
+from polysys.settings import one_at_a_time
 
 Case: TypeAlias = frozenset[sympy.Expr]
 """The values at which these irreducible expressions all vanish."""

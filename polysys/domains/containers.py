@@ -17,7 +17,7 @@ from polysys.domains.flint_matrix import FlintMatrix
 from polysys.domains.matrix import Matrix
 from polysys.domains.rationals import RATIONALS, RationalMatrix
 from polysys.errors import InputError
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 FLINT_MATRICES = flint.fmpz_mat, flint.fmpq_mat, flint.nmod_mat, flint.fmpz_mod_mat
 FLINT_RESIDUES = flint.nmod, flint.fmpz_mod, flint.fq_default

@@ -25,7 +25,7 @@ from polysys.domains.matrix import Matrix
 from polysys.domains.prime_doubles import PrimeDoubles, ResidueMatrix
 from polysys.domains.rationals import RATIONALS
 from polysys.errors import InputError
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 COPIES = 2
 RANK_PRIME = 2**31 - 19

@@ -10,11 +10,12 @@ import sympy
 from mpmath import libmp
 
 from polysys.domains import copies
-from polysys.domains.balls import Balls, Precision, each
+from polysys.domains.balls import Balls, each
 from polysys.domains.field import Field
 from polysys.domains.floats import Array
 from polysys.domains.matrix import Matrix
 from polysys.domains.protocols import Element, Native
+from polysys.settings import Precision
 
 LEAST_FLOAT_DIGITS, MOST_FLOAT_DIGITS = 16, 2000
 SPARE = 64

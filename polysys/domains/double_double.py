@@ -19,7 +19,7 @@ import numpy as np
 import sympy
 
 from polysys.domains import copies
-from polysys.domains.balls import Balls, Precision, each
+from polysys.domains.balls import Balls, each
 from polysys.domains.bounded import regular_inverse
 from polysys.domains.error_free import Sum, rounded_terms
 from polysys.domains.failures import Contradiction, InDoubt, NotConverged, Singular
@@ -38,6 +38,7 @@ from polysys.domains.matrix import Matrix
 from polysys.domains.multiprecision import AMPLE, Correction, MultiPrecision
 from polysys.domains.protocols import Element, Native
 from polysys.domains.rationals import RATIONALS
+from polysys.settings import Precision
 
 BITS = 106
 HIGH, LOW, OWN, CHANGES, ERRORS, RESIDUE = 0, 1, 2, slice(3, 5), slice(2, 5), 5

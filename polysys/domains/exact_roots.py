@@ -11,14 +11,13 @@ from typing import Any
 import flint
 import sympy
 
-from polysys.domains.balls import Precision
 from polysys.domains.copies import ball
 from polysys.domains.field import Field
 from polysys.domains.generators import atoms_of, is_algebraic_number
 from polysys.domains.protocols import Element, Native, Poly
 from polysys.errors import InputError
 from polysys.messages import brief
-from polysys.resources import one_at_a_time
+from polysys.settings import Precision, one_at_a_time
 
 MOST_FACTORED_BITS, MOST_ROOTED_BITS = 64, 2000
 MOST_FACTORED_DEGREE = 12

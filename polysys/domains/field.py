@@ -15,7 +15,7 @@ from polysys.domains.failures import Singular
 from polysys.domains.matrix import ArrayMatrix, Matrix
 from polysys.domains.protocols import Element, Native, Poly
 from polysys.messages import brief
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 
 class Field(ABC):

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from polysys.domains.failures import Singular
 from polysys.domains.matrix import Index, Matrix
 from polysys.domains.protocols import Native
+from polysys.interrupts import uninterrupted
 
 if TYPE_CHECKING:
     from polysys.domains.protocols import Element
@@ -61,13 +62,13 @@ class FlintMatrix(Matrix):
         if not all(B.shape):
             return super().solve(B)
         try:
-            return B._like(self.data.solve(B.data))
+            return B._like(uninterrupted(self.data.solve, B.data))
         except ZeroDivisionError:
             raise Singular from None
 
     def inverse(self) -> Matrix:
         try:
-            return self._like(self.data.inv()) if self.shape[0] else self
+            return self._like(uninterrupted(self.data.inv)) if self.shape[0] else self
         except ZeroDivisionError:
             raise Singular from None
 

@@ -23,7 +23,8 @@ from polysys.domains.matrix import ArrayMatrix, Matrix
 from polysys.domains.protocols import Element, Native
 from polysys.domains.rationals import RATIONALS
 from polysys.errors import InputError
-from polysys.resources import one_at_a_time
+from polysys.interrupts import library
+from polysys.settings import one_at_a_time
 
 Array: TypeAlias = NDArray[Any]
 
@@ -48,8 +49,7 @@ def _is_sparse(A: Array) -> bool:
 
 
 def _sparse_product(A: Array, B: Array) -> Array:
-    from scipy.sparse import csr_array  # slow to import
-
+    csr_array = library("scipy.sparse").csr_array
     return np.asarray(csr_array(A) @ B)
 
 

@@ -32,7 +32,7 @@ from polysys.domains.rationals import RATIONALS
 from polysys.domains.zero_test import ZeroTest
 from polysys.errors import InputError
 from polysys.messages import brief
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 from polysys.values import cached_property, each_once
 
 MODERATE_BITS = 200

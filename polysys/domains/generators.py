@@ -11,7 +11,7 @@ import sympy
 from sympy.core.function import AppliedUndef
 
 from polysys.errors import InputError
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 T = TypeVar("T")
 

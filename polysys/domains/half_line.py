@@ -8,12 +8,12 @@ from typing import Any
 import flint
 import sympy
 
-from polysys.domains.balls import Precision
 from polysys.domains.exact_roots import closed_forms
 from polysys.domains.function_field import FunctionField
 from polysys.domains.protocols import Element, Native, Poly
 from polysys.domains.rationals import RATIONALS
-from polysys.resources import OverBudget, one_at_a_time
+from polysys.resources import OverBudget
+from polysys.settings import Precision, one_at_a_time
 
 MOST_TERMS = 2000
 MOST_CRITICAL_DEGREE = 300

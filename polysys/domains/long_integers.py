@@ -16,7 +16,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.linalg import blas
 
-from polysys.resources import on_one_blas_thread, progress
+from polysys.resources import progress
+from polysys.settings import OneBlasThread
 
 Long: TypeAlias = NDArray[np.float64]
 """Long integers. The first axis runs over their digits, from the lowest."""
@@ -103,7 +104,7 @@ def polynomial_action(
     starts = _digits(M.transpose().entries()).reshape(-1, columns, n)
     width = max(BLOCK_DIGITS // (n * (len(scalars) + most)), 1)
     entries: list[flint.fmpz] = []
-    with on_one_blas_thread() if n < LEAST_THREADED else nullcontext():
+    with OneBlasThread() if n < LEAST_THREADED else nullcontext():
         for j in progress(range(0, columns, width), "long integers"):
             block = starts[:, j : j + width]
             entries += map(flint.fmpz, _sum_of_multiples(scalars, block, step, most))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from polysys.domains.elimination import bareiss, berkowitz
 from polysys.domains.failures import Singular
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 if TYPE_CHECKING:
     from polysys.domains.field import Field

@@ -16,13 +16,15 @@ import numpy as np
 import sympy
 
 from polysys.domains import copies
-from polysys.domains.balls import Balls, Precision, balls_of, each, log_modulus, midpoints
+from polysys.domains.balls import Balls, balls_of, each, log_modulus, midpoints
 from polysys.domains.failures import NotConverged, Singular
 from polysys.domains.field import Field
 from polysys.domains.floats import Array
 from polysys.domains.matrix import Index, Matrix, selector
 from polysys.domains.multiprecision import MultiPrecision
 from polysys.domains.protocols import Element, Native
+from polysys.interrupts import uninterrupted
+from polysys.settings import Precision
 
 MOST_SWEEPS = 60
 LEAST_BITS = 128
@@ -61,7 +63,7 @@ class MidpointMatrix(Matrix):
             return B
         self.field.balls.spend(n * n * (n / 3 + B.shape[1]) / (1 + n / 100))
         try:
-            return self._like(self.data.solve(B.data, algorithm="approx"))
+            return self._like(uninterrupted(self.data.solve, B.data, algorithm="approx"))
         except ZeroDivisionError:
             raise Singular from None
 

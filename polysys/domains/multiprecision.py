@@ -8,8 +8,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
@@ -22,6 +21,7 @@ from polysys.domains.layered import LayeredField, LayeredMatrix
 from polysys.domains.matrix import Matrix
 from polysys.domains.protocols import Native
 from polysys.resources import afford, progress, spend
+from polysys.settings import Setting
 
 AMPLE = 2.0**42
 """A significance that leaves nothing to look for among the other entries."""
@@ -51,14 +51,9 @@ class Decisions:
 _decisions: ContextVar[Decisions | None] = ContextVar("decisions", default=None)
 
 
-@contextmanager
-def watching() -> Iterator[Decisions]:
+def watching() -> Setting[Decisions]:
     """Keep the decisions of a block, apart from those round it."""
-    token = _decisions.set(decisions := Decisions())
-    try:
-        yield decisions
-    finally:
-        _decisions.reset(token)
+    return Setting(_decisions, Decisions())
 
 
 def dropping() -> Decisions | None:

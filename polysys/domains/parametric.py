@@ -16,7 +16,7 @@ from polysys.domains.elimination import bareiss, berkowitz, gauss_jordan
 from polysys.domains.matrix import ArrayMatrix, Matrix
 from polysys.domains.protocols import Native
 from polysys.domains.rationals import RATIONALS
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 if TYPE_CHECKING:
     from polysys.domains.function_field import FunctionField

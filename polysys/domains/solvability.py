@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import sympy
 
 from polysys.domains.generators import as_real
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 MOST_OPERATIONS = 300
 """Beyond this size a Gröbner basis might take very long, and is not tried."""

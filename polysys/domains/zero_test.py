@@ -13,7 +13,7 @@ import sympy
 from sympy.functions.elementary import hyperbolic, trigonometric
 
 from polysys.domains.generators import has_unreal_part, is_complex
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 _GROWING = sympy.exp, hyperbolic.HyperbolicFunction, sympy.gamma
 _EVALUATED = (

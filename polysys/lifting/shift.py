@@ -25,7 +25,7 @@ from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.poly_matrix import PolyMatrix, wrapped
 from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 from polysys.values import Value
 
 

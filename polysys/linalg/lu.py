@@ -14,6 +14,7 @@ import numpy as np
 from polysys.domains import Array
 from polysys.domains.failures import Singular
 from polysys.domains.floats import EPSILON, power_of_two, routine
+from polysys.interrupts import library
 
 LEAST_SPARSE_SIZE, MOST_PER_ROW = 100, 12
 """SuperLU is faster from this size, if a row has no more nonzero entries on average."""
@@ -45,8 +46,7 @@ class FactoredValue:
             if is_singular:
                 raise Singular
         else:
-            from scipy.sparse.linalg import splu  # slow to import
-
+            splu = library("scipy.sparse.linalg").splu
             scaled = value.copy()
             scaled.data /= self.row_units[scaled.indices, 0]
             try:
@@ -90,8 +90,7 @@ class MatrixPolynomial:
         value, rounding = horner(self._coefficients, x)
         if self._pattern is None:
             return FactoredValue(value, rounding)
-        from scipy.sparse import csc_array  # slow to import
-
+        csc_array = library("scipy.sparse").csc_array
         return FactoredValue(
             *(csc_array((data, *self._pattern), self._shape) for data in (value, rounding))
         )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from polysys.domains import Array
+from polysys.interrupts import library
 
 
 def block_numbers(present: Array) -> Array:
@@ -16,8 +17,7 @@ def block_numbers(present: Array) -> Array:
     n = len(present)
     if n < 2 or (present.diagonal(1).all() and (present.diagonal(-1).all() or present[-1, 0])):
         return np.zeros(n, int)
-    from scipy.sparse import csgraph, csr_array  # slow to import, and seldom needed
-
+    csgraph, csr_array = library("scipy.sparse.csgraph"), library("scipy.sparse").csr_array
     count, labels = csgraph.connected_components(csr_array(present), connection="strong")
     links = np.zeros((count, count), bool)
     if count > 1:

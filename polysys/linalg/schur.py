@@ -13,6 +13,7 @@ import scipy.linalg
 from polysys.domains import Array
 from polysys.domains.failures import NotConverged
 from polysys.domains.floats import adjoint, norm, product, routine
+from polysys.interrupts import library
 from polysys.linalg.reducible import block_numbers
 from polysys.linalg.triangular import LEAF, decoupling
 
@@ -61,8 +62,7 @@ def turns(T: Array) -> Any:
         Z = np.zeros(T.shape, complex)
         Z[cells] = entries
         return Z
-    from scipy.sparse import csr_array  # slow to import
-
+    csr_array = library("scipy.sparse").csr_array
     return csr_array((entries, cells), shape=T.shape)
 
 

@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 
 from polysys.domains import Array
 from polysys.errors import InputError
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 
 @one_at_a_time

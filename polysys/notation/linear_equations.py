@@ -22,7 +22,7 @@ from polysys.notation.sources import Source, field_of_clause, without_floats
 from polysys.notation.symbolic_equations import SymbolicEquations
 from polysys.notation.terms import Term
 from polysys.notation.typed_equations import TypedEquations, names_in
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 Row: TypeAlias = dict[tuple[str, int], sympy.Expr]
 """Coefficients, by signal and by the order of the derivative or the shift."""

@@ -12,7 +12,7 @@ from polysys.notation.delay import Delay, letter_of
 from polysys.notation.expressions import ExpressionParser, Node
 from polysys.notation.limits import MOST_COEFFICIENTS, MOST_TOTAL_DIGITS
 from polysys.notation.tokens import CLAUSES, Token, fail, is_latex, tokenize
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 ASSUMPTIONS = (
     *("prime", "composite", "even", "odd", "positive", "negative", "zero", "nonnegative"),

@@ -18,7 +18,7 @@ from polysys.errors import ParseError
 from polysys.notation.expressions import doubtful_split
 from polysys.notation.parser import ASSUMPTIONS, parse
 from polysys.notation.tokens import GREEK
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 Terms = Sequence[tuple[Sequence[int], Element]]
 """A polynomial as (powers of the variables, coefficient), in the order of printing."""

@@ -32,7 +32,8 @@ from polysys.domains.generators import atoms_of, evaluate
 from polysys.errors import InputError, InputTypeError, ShapeError
 from polysys.messages import brief
 from polysys.notation.parser import parse
-from polysys.resources import one_at_a_time, require_memory
+from polysys.resources import require_memory
+from polysys.settings import one_at_a_time
 from polysys.values import cached_property, each_once
 
 _NOT_FINITE = sympy.nan, sympy.oo, -sympy.oo, sympy.zoo

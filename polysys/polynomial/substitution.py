@@ -14,7 +14,7 @@ from polysys.errors import InputError
 from polysys.messages import brief
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.univariate import Univariate
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 
 def read_values(field: Field, values: tuple[Any, ...], named: dict[str, Any]) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from polysys.domains.exact_roots import closed_forms
 from polysys.domains.exported import Numbers
 from polysys.domains.failures import Singular
 from polysys.errors import SingularMatrixError
+from polysys.interrupts import library
 from polysys.linalg.staircase import finite_part, without_outputs
 from polysys.polynomial import univariate
 from polysys.polynomial.division import Divisor
@@ -63,8 +64,7 @@ def _diagonal_blocks(model: Model) -> list[tuple[list[int], list[int]]]:
     of each block are well conditioned, but as eigenvalues of one matrix they would scatter by the
     fortieth root of the roundoff. If no two blocks hold zeros, the list is empty.
     """
-    from scipy.sparse import csgraph, csr_array
-
+    csgraph, csr_array = library("scipy.sparse.csgraph"), library("scipy.sparse").csr_array
     if model.W.shape[0] != model.W.shape[1] or model.R.shape[0] < 2:
         return []
     S = _system_matrix(model.matrices)

@@ -12,6 +12,7 @@ import scipy.linalg
 from polysys.accuracy.tolerances import SPARE_DIGITS, TRUSTED
 from polysys.domains import COMPLEXES, Array, Field, FloatMatrix, Matrix
 from polysys.errors import InputError, InputTypeError
+from polysys.interrupts import library
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.notation.aliases import Domain
 from polysys.notation.time_base import TimeBase
@@ -28,8 +29,7 @@ user knows is kept if it evaluates well."""
 
 
 def read(model: Any, domain: Domain) -> Model:
-    import control
-
+    control = library("control")
     if isinstance(model, control.StateSpace):
         return model_of_states(model.A, model.B, model.C, model.D, domain)
     if isinstance(model, control.TransferFunction):
@@ -150,8 +150,7 @@ def _explaining(shape: tuple[int, int]) -> Iterator[None]:
 
 
 def state_space(model: Model, dt: TimeBase, labels: Labels) -> Any:
-    import control
-
+    control = library("control")
     found, is_own = _usable(model, bool(dt))
     if not is_own or len(labels.states or ()) != found.order:
         labels = labels._replace(states=None)
@@ -163,7 +162,7 @@ def state_space(model: Model, dt: TimeBase, labels: Labels) -> Any:
 def transfer_function(
     field: Field, ratios: list[Ratio], shape: tuple[int, int], dt: TimeBase, labels: Labels
 ) -> Any:
-    import control
+    control = library("control")
 
     def table(part: str) -> list[list[Array]]:
         lists = (getattr(x, part).coeffs()[::-1] or [field.zero] for x in ratios)

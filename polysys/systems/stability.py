@@ -15,7 +15,7 @@ from polysys.errors import IllConditionedWarning, InputError, PolysysWarning, wa
 from polysys.notation.aliases import Domain, SystemLike
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 from polysys.systems import libraries
 from polysys.systems.hurwitz import is_stable_polynomial, real_factors, routh_column, stability
 from polysys.systems.poly_system import PolySystem

@@ -13,12 +13,13 @@ from polysys.constant.floating import bartels_stewart, beyond_doubles, deflation
 from polysys.costs import hammarling, square_roots
 from polysys.costs.square_roots import Gramian
 from polysys.domains import RATIONALS, REALS, FloatMatrix
-from polysys.domains.balls import Balls, Precision
+from polysys.domains.balls import Balls
 from polysys.domains.bounded import Bounded
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.floats import EPSILON
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.linalg.schur import SchurForm
+from polysys.settings import Precision
 from tests.accuracy.test_rungs import TIMES, equation
 
 of = FloatMatrix.of

@@ -10,10 +10,11 @@ import sympy as sp
 
 import polysys as ps
 from polysys.domains import RATIONALS, FloatMatrix, copies
-from polysys.domains.balls import Balls, Precision
+from polysys.domains.balls import Balls
 from polysys.domains.bounded import Bounded, regular_inverse
 from polysys.domains.failures import Contradiction, InDoubt
 from polysys.domains.floats import EPSILON, equilibrate
+from polysys.settings import Precision
 
 FIELD = Bounded(True, 1e-3)
 LEFT, RIGHT = np.array([[0.7, -1.3], [2.1, 0.9]]) / 3, np.array([[-5.0, 1.1], [0.3, 7.0]]) / 7

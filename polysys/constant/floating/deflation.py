@@ -37,6 +37,7 @@ from polysys.domains.floats import (
     norm,
     product,
 )
+from polysys.interrupts import library
 from polysys.linalg import triangular
 from polysys.linalg.probes import noise
 from polysys.linalg.schur import SchurForm, reordered
@@ -159,8 +160,7 @@ def _deflate(
     A: Array, B: Array, is_lyapunov: bool, tol: float, least_size: float
 ) -> tuple[Deflation, float]:
     """The narrowest clusters that will do, and the relative error that they leave."""
-    from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
-
+    connected_components = library("scipy.sparse.csgraph").connected_components
     sides = [SchurForm(A, units=1)]
     sides.append(sides[0] if is_lyapunov else SchurForm(adjoint(B), units=1))
     forms = [side.complex_form() for side in sides]

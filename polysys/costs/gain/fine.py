@@ -12,12 +12,13 @@ from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.constant.riccati.hamiltonian import Riccati
 from polysys.costs.gain.ascent import Spot, climbed, octaves, peaks
 from polysys.domains import Matrix
-from polysys.domains.balls import Balls, Precision, balls_of
+from polysys.domains.balls import Balls, balls_of
 from polysys.domains.failures import InDoubt, Singular
 from polysys.domains.midpoints import MidpointMatrix, Midpoints, enclosed
 from polysys.domains.multiprecision import watching
 from polysys.domains.protocols import Native
 from polysys.resources import progress
+from polysys.settings import Precision
 
 SPARE_BITS = 48
 """A climb leaves these to the noise in its slopes."""

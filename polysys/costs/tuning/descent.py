@@ -27,6 +27,7 @@ from polysys.costs.tuning.box import Box
 from polysys.costs.tuning.evaluator import Evaluator
 from polysys.domains import Array
 from polysys.domains.floats import TINY
+from polysys.interrupts import library
 from polysys.resources import progress
 
 MOST_ROUNDS, MOST_STEPS, PATIENCE = 12, 200, 40
@@ -153,8 +154,7 @@ class Descent:
 
     def run(self) -> Array:
         """The coordinates of the best point found."""
-        from scipy.optimize import Bounds, minimize  # slow to import
-
+        optimize = library("scipy.optimize")
         if not self._at(self.start)[0].values[0] < math.inf:
             return self.start
         most = np.log(1 - INSIDE + self._floors[1:])
@@ -169,12 +169,12 @@ class Descent:
             method, options = "L-BFGS-B", {"ftol": 0, "gtol": self._tolerance, "maxls": 10}
         last = self.start
         with suppress(StopIteration):  # which SciPy's older SLSQP does not catch itself
-            last = minimize(
+            last = optimize.minimize(
                 lambda u: self._at(u)[1][0] - self._first[0],
                 self.start,
                 jac=lambda u: self._at(u)[2][0].copy(),
                 method=method,
-                bounds=Bounds(self._low, self._high),
+                bounds=optimize.Bounds(self._low, self._high),
                 constraints=[limits] if self._task.bounds else (),
                 callback=self._stop_if_stalled,
                 options={**options, "maxiter": MOST_STEPS},

@@ -17,7 +17,7 @@ from polysys.domains.stacked import inverses, products
 from polysys.errors import InputError
 from polysys.messages import brief
 from polysys.notation.compiled import on_arrays
-from polysys.resources import one_at_a_time
+from polysys.settings import one_at_a_time
 
 
 @dataclass(frozen=True, eq=False)

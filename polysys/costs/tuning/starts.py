@@ -11,6 +11,7 @@ from polysys.accuracy.tolerances import FLAT, LARGE_ORDER, SMALL_ORDER
 from polysys.costs.tuning.descent import Task
 from polysys.domains import Array
 from polysys.errors import UnstableError
+from polysys.interrupts import library
 from polysys.resources import progress
 
 
@@ -42,8 +43,7 @@ def starts(task: Task) -> list[Array]:
 
 def stabilised(task: Task) -> Array:
     """By differential evolution on the growth of the least stable mode, which has many corners."""
-    from scipy.optimize import Bounds, differential_evolution  # slow to import
-
+    optimize = library("scipy.optimize")
     box, chart, count = task.box, task.box.chart(), 0
     ticks = progress(itertools.count(), "looking for a stable point")
     found: list[Array] = []
@@ -59,9 +59,9 @@ def stabilised(task: Task) -> Array:
 
     coordinates = chart.coordinates(box.samples(_effort(task)[0] * len(box.names))[0])
     members = np.argsort(growth(coordinates))[: 20 * len(box.names)]
-    best = differential_evolution(
+    best = optimize.differential_evolution(
         growth,
-        Bounds(chart.coordinates(box.low)[:, 0], chart.coordinates(box.high)[:, 0]),
+        optimize.Bounds(chart.coordinates(box.low)[:, 0], chart.coordinates(box.high)[:, 0]),
         init=coordinates[:, members].T,
         strategy="randtobest1bin",
         maxiter=_effort(task)[2],

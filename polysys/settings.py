@@ -1,0 +1,140 @@
+"""Settings that outlive a function call: working precisions, BLAS's threads, context variables.
+
+Each is changed by a ``with`` block. Ctrl-C can strike inside the block's own ``__enter__`` or
+``__exit__``, so the values to put back are kept here, where `recover` finds them.
+"""
+
+import threading
+from collections.abc import Callable
+from contextvars import ContextVar
+from functools import cache, wraps
+from typing import Any, Generic, ParamSpec, TypeVar
+
+import flint
+from mpmath import mp
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+class Setting(Generic[T]):
+    """Give a context variable a value within a ``with`` block.
+
+    A generator in its place would stay suspended after an interrupt, and would reset the variable
+    at some later time, when it is collected.
+    """
+
+    __slots__ = ("_token", "_value", "_variable")
+
+    def __init__(self, variable: ContextVar[Any], value: T) -> None:
+        self._variable, self._value = variable, value
+
+    def __enter__(self) -> T:
+        self._token = self._variable.set(self._value)
+        return self._value
+
+    def __exit__(self, *_: object) -> None:
+        self._variable.reset(self._token)
+
+
+PRECISION_LOCK = threading.RLock()
+"""The working precisions of FLINT and of mpmath belong to the process."""
+THREADS_LOCK = threading.RLock()
+"""The number of BLAS's threads belongs to the process too."""
+PROGRESS_LOCK = threading.RLock()
+"""tqdm takes this lock to draw a bar."""
+_LOCKS = PRECISION_LOCK, THREADS_LOCK, PROGRESS_LOCK
+
+_precisions: list[tuple[int, int]] = []
+"""The precisions of FLINT and mpmath before each open `Precision` block, the outermost first."""
+_thread_counts: list[tuple[Any, int]] = []
+"""Each BLAS library with its former number of threads, while `OneBlasThread` has changed that."""
+
+
+class Precision:
+    """Set FLINT's working precision, in bits, within a ``with`` block."""
+
+    __slots__ = ("_bits",)
+
+    def __init__(self, bits: int) -> None:
+        self._bits = bits
+
+    def __enter__(self) -> None:
+        PRECISION_LOCK.acquire()
+        _precisions.append((flint.ctx.prec, mp.prec))
+        flint.ctx.prec = self._bits
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        flint.ctx.prec, bits = _precisions[-1]
+        if failure:
+            mp.prec = bits
+        _precisions.pop()
+        PRECISION_LOCK.release()
+
+
+def one_at_a_time(function: Callable[P, T]) -> Callable[P, T]:
+    """Guard work on SymPy's expressions, any step of which may set mpmath's precision."""
+
+    @wraps(function)
+    def locked(*arguments: P.args, **options: P.kwargs) -> T:
+        with PRECISION_LOCK:
+            bits = mp.prec
+            try:
+                return function(*arguments, **options)
+            except BaseException:
+                mp.prec = bits
+                raise
+
+    return locked
+
+
+@cache
+def _blas_libraries() -> list[Any]:
+    from threadpoolctl import ThreadpoolController
+
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+class OneBlasThread:
+    """Run many small products, for which BLAS's threads wait on each other longer than they work.
+
+    Only one caller at a time sets the number of threads. The others do not wait for it.
+    """
+
+    def __enter__(self) -> None:
+        self._is_setter = not is_held(THREADS_LOCK) and THREADS_LOCK.acquire(blocking=False)
+        if self._is_setter:
+            for library in _blas_libraries():
+                _thread_counts.append((library, library.num_threads))
+                library.set_num_threads(1)
+
+    def __exit__(self, *_: object) -> None:
+        if self._is_setter:
+            _restore_threads()
+            THREADS_LOCK.release()
+
+
+def _restore_threads() -> None:
+    for library, count in _thread_counts:
+        library.set_num_threads(count)
+    _thread_counts.clear()
+
+
+def is_held(lock: Any) -> bool:
+    """Tell whether this thread holds a reentrant lock, as `threading.Condition` asks it."""
+    return bool(lock._is_owned())
+
+
+def recover() -> None:
+    """Put back what this thread's blocks have left changed, and release its locks.
+
+    Call it only where the thread is outside all such blocks.
+    """
+    if is_held(PRECISION_LOCK) and _precisions:
+        flint.ctx.prec, mp.prec = _precisions[0]
+        _precisions.clear()
+    if is_held(THREADS_LOCK):
+        _restore_threads()
+    for lock in _LOCKS:
+        while is_held(lock):
+            lock.release()
