@@ -29,6 +29,7 @@ from polysys.interrupts import library
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.notation.aliases import MatrixLike, ScalarLike, SystemLike
 from polysys.notation.blame import blaming, require_count, require_shape
+from polysys.notation.inequalities import is_condition
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.systems import libraries
@@ -61,7 +62,7 @@ def _label(name: object) -> str:
 def _listed(conditions: Any) -> Sequence[Any] | None:
     if conditions is None or isinstance(conditions, list | tuple):
         return conditions
-    if isinstance(conditions, sympy.logic.boolalg.Boolean):
+    if is_condition(conditions):
         return [conditions]
     return stability_conditions(conditions)
 
@@ -123,7 +124,8 @@ def plot_cost(
         From each parameter, or its name, to an interval (low, high). A positive one of two decades
         or more gets a logarithmic axis.
     stable : list of inequalities, or what `stability_conditions` takes, optional
-        Where a formula holds. Without it, only its negative values count as unstable.
+        Where a formula holds. An inequality may be text, such as ``"0 < k < 2"``. Without it, only
+        the formula's negative values count as unstable.
     points : int
         The size of the grid along each parameter; by default fewer for a system of high order.
         The minimum of a formula is that of the grid.

@@ -218,6 +218,8 @@ def _stated(**members: Any) -> Members:
 
 def _system_members(G: PolySystem) -> Members:
     """A state-space model stays one: floats treat it in its own way."""
+    if not isinstance(G._labels.name, str | None):
+        raise InputError(f"a name that is saved must be text; use named(str({brief(G.name)}))")
     model = G._model
     matrices = model.matrices._asdict()
     if model.is_state_space:
@@ -239,7 +241,8 @@ def _system(entries: Entries) -> PolySystem:
     else:
         R, P, Q = (arguments.polynomial(name, *size) for name, size in shapes.items())
         model = Model.checked(R, P, Q, direct)
-    inputs, outputs = entries.names("inputs", shape[1]), entries.names("outputs", shape[0])
+    inputs = entries.names("inputs", shape[1], distinct=False)
+    outputs = entries.names("outputs", shape[0], distinct=False)
     labels = Labels(
         entries.take("name", str, None),
         inputs,

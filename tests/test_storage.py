@@ -234,7 +234,7 @@ def test_a_file_that_is_cut_off_anywhere_says_so(file, encoding):
         ({"dt": ...}, '"dt" is missing'),
         ({"B": ...}, '"B" is missing'),
         ({"Dt": 1}, "'Dt' has no meaning"),
-        ({"inputs": ["a", "b"]}, "1 distinct name"),
+        ({"inputs": ["a", "b"]}, "1 name"),
         ({"outputs": [1]}, "list of strings"),
         ({"B": "[1, 2, 3]"}, "B must be 2×1"),
         ({"A": "[1, 2]"}, "A must be square"),

@@ -31,6 +31,7 @@ from polysys.domains.floats import EPSILON, floats_for, norm
 from polysys.domains.matrix import complement
 from polysys.errors import InputError, InputTypeError, ShapeError
 from polysys.messages import brief
+from polysys.notation.sources import is_scalar_zero
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.univariate import Univariate
@@ -123,7 +124,7 @@ def _by_name(initial: Mapping[Any, Any], variables: Variables) -> list[list[Any]
 
 def _initial_table(initial: Any, variables: Variables, free: list[int]) -> Samples | None:
     """With a column for every variable; None at rest."""
-    if initial is None or (isinstance(initial, int | float) and not initial):
+    if initial is None or is_scalar_zero(initial):
         return None
     q, outputs = variables.size, complement(free, variables.size)
     given = _by_name(initial, variables) if isinstance(initial, Mapping) else initial

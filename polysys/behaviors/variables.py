@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from polysys.domains.matrix import complement
 from polysys.errors import InputError, PolysysWarning, warn
 from polysys.messages import brief
 from polysys.notation.blame import require_shape
-from polysys.notation.names import as_list, index_of, name_of, require_labels
+from polysys.notation.names import (
+    as_list,
+    index_of,
+    is_unordered,
+    made_distinct,
+    name_of,
+    require_distinct,
+)
 from polysys.systems.model import Labels
 
 
@@ -27,7 +34,7 @@ class Variables(NamedTuple):
         names = tuple(name_of(x) or "" for x in as_list("variables", given))
         if len(names) != size or not all(names):
             raise InputError(f"variables must be {size} name(s); got {brief(given)}")
-        require_labels("variables", names)
+        require_distinct("variables", names)
         return cls(size, names).require_apart_from(parameters)
 
     def require_apart_from(self, parameters: Iterable[Any]) -> Variables:
@@ -50,9 +57,11 @@ class Variables(NamedTuple):
     def indices(self, what: str, given: Any) -> list[int]:
         """Of distinct variables, given by name or by number."""
         is_one = isinstance(given, str) and given in (self.names or ())
-        keys = (
-            [given] if is_one else list(given) if isinstance(given, set) else as_list(what, given)
-        )
+        is_set = is_unordered(given)
+        if is_set or isinstance(given, Mapping):
+            keys = list(given)
+        else:
+            keys = [given] if is_one else as_list(what, given)
         found = [index_of(what, key, self.size, self.names) for key in keys]
         indices = [k for k in found if k is not None]
         if len(set(indices)) < len(keys):
@@ -60,7 +69,8 @@ class Variables(NamedTuple):
                 f"{what} must be distinct {'names or ' if self.names else ''}numbers of variables, "
                 f"from 0 to {self.size - 1}; got {brief(given)}"
             )
-        return indices
+        # The order of a set of names changes from run to run.
+        return sorted(indices) if is_set and any(map(name_of, keys)) else indices
 
     def take(self, indices: Sequence[int]) -> Variables:
         names = self.names and tuple(self.names[k] for k in indices)
@@ -118,7 +128,7 @@ class Variables(NamedTuple):
             return Variables(size), places
         offered = dict(zip(places, other.names or (), strict=False))
         offered |= dict(enumerate(self.names or ()))
-        names = _distinct([offered.get(k, f"w{k + 1}") for k in range(size)])
+        names = made_distinct([offered.get(k, f"w{k + 1}") for k in range(size)])
         are_labels = all(x.are_labels for x in (self, other) if x.names)
         return Variables(size, names, are_labels), places
 
@@ -149,13 +159,3 @@ def _pairs(shared: Any) -> list[tuple[Any, Any]]:
             f"shared must be pairs of numbers of variables, as in [(0, 1)], or of names; got "
             f"{brief(shared)}"
         ) from None
-
-
-def _distinct(names: list[str]) -> tuple[str, ...]:
-    """A second x becomes x_2."""
-    found: list[str] = []
-    for name in names:
-        choices = (f"{name}_{k}" for k in range(2, len(names) + 2))
-        unused = (x for x in choices if x not in names and x not in found)
-        found.append(next(unused) if name in found else name)
-    return tuple(found)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Generic, TypeVar
 
@@ -124,6 +124,8 @@ class SolutionSet(Value, Generic[T]):
         if self.is_consistent is False:
             raise SingularEquationError("the equation has no solution; its certificate proves that")
         X = self._found.particular
+        if isinstance(coefficients, Iterator):
+            coefficients = list(coefficients)
         if coefficients is None:
             prefix = "t"
             taken = {x.name for x in X.field.parameters}

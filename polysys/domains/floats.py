@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
+from decimal import Decimal
 from itertools import accumulate
 from typing import Any, TypeAlias
 
@@ -296,7 +297,8 @@ def decimal(x: Native) -> sympy.Expr:
         return decimal(x.real) + sympy.I * decimal(x.imag)
     if isinstance(x, np.floating):  # whose `str` follows NumPy's print options
         return sympy.Rational(np.format_float_scientific(x, unique=True, trim="0"))
-    return sympy.Rational(str(x))
+    # Unlike int and Fraction, Decimal reads text of more than 4300 digits.
+    return sympy.Rational(*Decimal(str(x)).as_integer_ratio())
 
 
 REALS = Floats(is_real=True)

@@ -48,10 +48,11 @@ class Entries:
             raise ParseError(f'"{key}" must be a list of strings')
         return None if found is None else tuple(found)
 
-    def names(self, key: str, count: int) -> tuple[str, ...] | None:
-        if (found := self.words(key)) is not None and not len(found) == len(set(found)) == count:
-            raise ParseError(f'"{key}" must be {count} distinct name(s)')
-        return found
+    def names(self, key: str, count: int, *, distinct: bool = True) -> tuple[str, ...] | None:
+        names = self.words(key)
+        if names is not None and (len(names) != count or (distinct and len(set(names)) < count)):
+            raise ParseError(f'"{key}" must be {count} {"distinct " * distinct}name(s)')
+        return names
 
     def text(self, key: str) -> str:
         """That of a matrix: a string, or a list of its lines."""

@@ -60,6 +60,16 @@ def misread_constant(expressions: Iterable[sympy.Expr]) -> str | None:
     )
 
 
+def has_equation(expressions: Iterable[sympy.Expr]) -> bool:
+    """Tell whether an entry is a sum like x″ + k·x, with terms in two derivatives of one signal."""
+    for entry in expressions:
+        factors = {x for term in sympy.Add.make_args(entry) for x in sympy.Mul.make_args(term)}
+        signals = [x.expr for x in factors if isinstance(x, sympy.Derivative)]
+        if entry.is_Add and any(x in factors or signals.count(x) > 1 for x in signals):
+            return True
+    return False
+
+
 def doubt_operator(coefficients: list[sympy.Expr], discrete: bool, is_static: bool) -> None:
     """Warn of q⁻¹·u, and of equations such as (D + 1)·y = u that were meant to have dynamics."""
     name, fix = ("q", "shifts as in y[k-1]") if discrete else ("D", "derivatives as in y'")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Mapping, MappingView, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -21,14 +21,18 @@ def as_list(what: str, given: Any) -> list[Any]:
     if isinstance(given, str):
         words = re.split(r"[,\s]+", given.strip())
         return words if all(re.fullmatch(r"\w+['′″]*", word) for word in words) else [given]
-    if isinstance(given, Set | Mapping):
+    if is_unordered(given) or isinstance(given, Mapping):
         raise InputTypeError(f"{what} must have an order; pass a list")
     if isinstance(given, sympy.Expr) and not given.is_Matrix:
         return [given]
     if isinstance(given, sympy.MatrixBase):
         return list(given.flat())
-    is_many = isinstance(given, Iterable) and getattr(given, "ndim", None) != 0
-    return list(given) if is_many else [given]
+    return list(given) if np.iterable(given) else [given]
+
+
+def is_unordered(given: object) -> bool:
+    """Tell whether this is a set. The keys of a dict count as one for Python, but have an order."""
+    return isinstance(given, Set) and not isinstance(given, MappingView)
 
 
 def name_of(signal: object) -> str | None:
@@ -64,6 +68,10 @@ def index_of(what: str, key: Any, size: int, known: Sequence[str] | None) -> int
         raise InputError(f"{what}: {brief(name)} is a name, but these signals have only numbers")
     if (found := position(name, known)) is None:
         raise InputError(f"{what}: there is no {brief(name)} among {brief(list(known))}")
+    if len(places := [k for k, x in enumerate(known) if x == known[found]]) > 1:
+        raise InputError(
+            f"{what}: the signals {places} all have the label {brief(name)}; choose by number"
+        )
     return found
 
 
@@ -86,8 +94,11 @@ def require_distinct(what: str, names: Sequence[str]) -> None:
         raise InputError(f"{what} has {brief(twice)} twice; each signal needs a name of its own")
 
 
-def require_labels(what: str, names: Sequence[str]) -> None:
-    """Names reach python-control, so they must be ones that it takes."""
-    if dotted := [x for x in names if "." in x]:
-        raise InputError(f"{what}: python-control allows no dot in a label; got {brief(dotted[0])}")
-    require_distinct(what, names)
+def made_distinct(names: Sequence[str]) -> tuple[str, ...]:
+    """Return the names, with a second x changed to x_2, a third to x_3, and so on."""
+    distinct: list[str] = []
+    for name in names:
+        choices = (f"{name}_{k}" for k in range(2, len(names) + 2))
+        unused = (x for x in choices if x not in names and x not in distinct)
+        distinct.append(next(unused) if name in distinct else name)
+    return tuple(distinct)

@@ -232,8 +232,6 @@ def _expression(x: Any, source: Source, variables: tuple[str, ...] | None) -> sy
             source.variables = (x.gen,)
         x = x.as_expr()
     if isinstance(x, sympy.Expr) and x.is_commutative and not x.is_Matrix:
-        if variables != ():  # among constants it is a value, as in [x(0), x′(0)], or a Jacobian's
-            _refuse_derivatives(x)
         return without_floats(x, source)
     if isinstance(x, np.poly1d | np.polynomial._polybase.ABCPolyBase):
         if isinstance(x, np.poly1d):
@@ -264,17 +262,6 @@ def _advice(x: object) -> str:
         return "; use Behavior.from_equations or PolySystem.from_equations"
     is_model = re.match(r"(control|scipy\.signal|sympy\.physics\.control)\.", type(x).__module__)
     return "; make it a system with PolySystem.from_control" if is_model else ""
-
-
-def _refuse_derivatives(x: sympy.Expr) -> None:
-    """Those by t. One by another symbol may be the slope of a linearised law."""
-    for leaf in atoms_of([x]):
-        derivatives = () if leaf.is_Atom else leaf.atoms(sympy.Derivative)
-        if any(str(time) == "t" for y in derivatives for time, _ in y.variable_count):
-            raise InputError(
-                f"{brief(leaf)} holds a derivative, which is never a coefficient; for differential "
-                "equations, use Behavior.from_equations or PolySystem.from_equations"
-            )
 
 
 @one_at_a_time
@@ -309,6 +296,15 @@ def array_over(array: Array, field: Field, *, copy: bool) -> Matrix:
     numbers = array.astype(int) if array.dtype.kind == "b" else array
     entries = [field.from_sympy(floating.decimal(x)) for x in numbers.flat]
     return field.matrix(rows, columns, entries)
+
+
+def is_scalar_zero(value: object) -> bool:
+    """Tell whether this is the number 0 of any library, which fits a zero matrix of any shape."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, sympy.Number):
+        return bool(value.is_zero)
+    return isinstance(value, numbers.Number | np.bool_ | flint.fmpz | flint.fmpq) and not value
 
 
 NUMPY_VARIABLE = sympy.Dummy("s")

@@ -31,7 +31,7 @@ from polysys.notation.inference import (
     in_delay,
     is_variable,
 )
-from polysys.notation.misreadings import has_delay, misread_constant
+from polysys.notation.misreadings import has_delay, has_equation, misread_constant
 from polysys.notation.sources import Source, array_over, source_of
 from polysys.notation.time_base import TimeBase
 from polysys.polynomial.division import Divisor
@@ -106,6 +106,11 @@ class Arguments:
             return None
         earlier = next((source.misreading for source in sources if source.misreading), None)
         return earlier or misread_constant(x for s in sources for x in s.expressions or ())
+
+    @property
+    def holds_equation(self) -> bool:
+        """Whether an entry has the form of a differential equation's side."""
+        return any(has_equation(source.expressions or ()) for source in self._sources.values())
 
     def _varies(self, source: Source) -> bool:
         """Or has been told its indeterminate."""

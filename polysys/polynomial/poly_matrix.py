@@ -81,6 +81,8 @@ class PolyMatrix(Typeset):
         self._poly = arguments.polynomial("entries")
         self._var = arguments.var
         self._misreading = arguments.misreading
+        if self._misreading and arguments.holds_equation:
+            warn(self._misreading, PolysysWarning)
 
     @classmethod
     def _of(
@@ -125,6 +127,10 @@ class PolyMatrix(Typeset):
     @classmethod
     def block(cls, rows: Sequence[Sequence[MatrixLike]]) -> PolyMatrix:
         """The matrix made of these `rows` of blocks."""
+        try:
+            rows = [list(row) for row in rows]
+        except TypeError:
+            raise InputTypeError("rows must be a list of lists of blocks") from None
         names = [[f"block [{i}, {j}]" for j in range(len(row))] for i, row in enumerate(rows)]
         if not (names and all(names)):
             raise ShapeError("there is nothing to stack")

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
+
+import numpy as np
 
 from polysys.accuracy import AS_GIVEN, Derived
 from polysys.accuracy.tolerances import CLEAR, DEGREES, Aim
@@ -13,7 +15,6 @@ from polysys.domains.copies import residues
 from polysys.domains.floats import EPSILON
 from polysys.errors import InputError, SingularMatrixError
 from polysys.messages import brief
-from polysys.notation.names import require_labels
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.univariate import Univariate, pencil
 from polysys.systems.realization import Realization
@@ -39,10 +40,6 @@ class Labels(NamedTuple):
         outputs: Sequence[str] | None,
         shape: tuple[int, int],
     ) -> Labels:
-        if not (name is None or isinstance(name, str)) or "." in (name or ""):
-            raise InputError(
-                f"name must be text without a dot, as in python-control; got {brief(name)}"
-            )
         return cls(name, _labels("inputs", inputs, shape[1]), _labels("outputs", outputs, shape[0]))
 
     def take(self, outputs: Sequence[int], inputs: Sequence[int]) -> Labels:
@@ -65,10 +62,9 @@ class Labels(NamedTuple):
 def _labels(what: str, given: Sequence[str] | None, count: int) -> tuple[str, ...] | None:
     if given is None:
         return None
-    labels = (given,) if isinstance(given, str) or not isinstance(given, Iterable) else tuple(given)
+    labels = (given,) if isinstance(given, str) or not np.iterable(given) else tuple(given)
     if len(labels) != count or not all(isinstance(x, str) for x in labels):
         raise InputError(f"{what} must be {count} label(s); got {brief(given)}")
-    require_labels(what, labels)
     return labels
 
 

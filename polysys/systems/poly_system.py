@@ -33,6 +33,7 @@ from polysys.notation.delay import Delay, as_delay
 from polysys.notation.linear_equations import read_equations
 from polysys.notation.misreadings import doubt_gain
 from polysys.notation.names import indices_of
+from polysys.notation.sources import is_scalar_zero
 from polysys.notation.time_base import TimeBase, common_time_base, is_discrete, time_base
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.division import Divisor
@@ -101,7 +102,7 @@ class PolySystem(Typeset):
         As for `PolyMatrix`.
     name : str, optional
     inputs, outputs : sequence of str, optional
-        The signals' labels.
+        The signals' labels. A label that is repeated cannot serve to look its signals up.
 
     Examples
     --------
@@ -213,7 +214,7 @@ class PolySystem(Typeset):
         E may be singular. `dt` and `domain` are as for the class.
         """
         arguments = Arguments(
-            {}, {"A": A, "B": B, "C": C, "D": None if _is_absent(D) else D, "E": E}, domain=domain
+            {}, {"A": A, "B": B, "C": C, "D": _unless_zero(D), "E": E}, domain=domain
         )
         field = arguments.field
         dynamics = arguments.square("A")
@@ -225,7 +226,7 @@ class PolySystem(Typeset):
             into, out = arguments.constant("B", n), arguments.constant("C", None, n)
         shape = out.shape[0], into.shape[1]
         direct = Univariate.of(
-            arguments.constant("D", *shape) if "D" in arguments else field.zeros(*shape)
+            field.zeros(*shape) if _is_absent(D) else arguments.constant("D", *shape)
         )
         if E is None:
             return cls._of(Model.of(Realization(dynamics, into, out, direct)), None, dt)
@@ -306,9 +307,11 @@ class PolySystem(Typeset):
     ) -> PolySystem:
         """This system with a new `name`, or new labels for its `inputs` or `outputs`."""
         old = self._labels
-        new = Labels.checked(
-            name or old.name, inputs or old.inputs, outputs or old.outputs, self.shape
+        inputs, outputs = (
+            kept if isinstance(given, str | list | tuple | None) and not given else given
+            for given, kept in ((inputs, old.inputs), (outputs, old.outputs))
         )
+        new = Labels.checked(name or old.name, inputs, outputs, self.shape)
         return self._of(
             self._model, self._var, self._dt, new._replace(states=old.states, latent=old.latent)
         )
@@ -540,7 +543,8 @@ class PolySystem(Typeset):
         """This system, if proper and without parameters, as a python-control `StateSpace`.
 
         The state is that of `state_space`, unless python-control would lose digits on it; it is
-        then scaled, or replaced.
+        then scaled, or replaced. python-control takes no dot in a name and no repeated label, so
+        those are changed, with a warning: "x.1" to "x_1", and a second "u" to "u_2".
         """
         self._prepare_export()
         return python_control.state_space(self._proper(), self._dt, self._labels)
@@ -656,9 +660,14 @@ class PolySystem(Typeset):
         return None if self._model.R.shape[0] > display.MOST_ROWS else super()._repr_latex_()
 
 
+def _unless_zero(direct: Any) -> Any:
+    """Leave out a direct term that is Python's 0 or 0.0, so that it has no say in the field."""
+    return None if isinstance(direct, int | float) and direct == 0 else direct
+
+
 def _is_absent(direct: Any) -> bool:
     """A scalar 0 stands for a zero matrix of any shape, as in python-control."""
-    return direct is None or (isinstance(direct, int | float) and direct == 0)
+    return direct is None or is_scalar_zero(direct)
 
 
 def as_system(value: SystemLike) -> PolySystem:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -11,10 +11,12 @@ import scipy.linalg
 
 from polysys.accuracy.tolerances import SPARE_DIGITS, TRUSTED
 from polysys.domains import COMPLEXES, Array, Field, FloatMatrix, Matrix
-from polysys.errors import InputError, InputTypeError
+from polysys.domains.matrix import inverse_permutation
+from polysys.errors import InputError, InputTypeError, PolysysWarning, warn
 from polysys.interrupts import library
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.notation.aliases import Domain
+from polysys.notation.names import made_distinct
 from polysys.notation.time_base import TimeBase
 from polysys.polynomial.ratio import Ratio
 from polysys.polynomial.univariate import Univariate
@@ -66,8 +68,29 @@ def _real(M: Matrix) -> Array:
 
 
 def _options(labels: Labels) -> dict[str, Any]:
-    given = labels._replace(latent=None)._asdict().items()
-    return {key: x if key == "name" else list(x) for key, x in given if x is not None}
+    """Return the names that python-control takes, with a warning if any has to change."""
+    options: dict[str, Any] = {}
+    changes = []
+    for key, given in labels._replace(latent=None)._asdict().items():
+        if given is not None:
+            names = [str(given)] if key == "name" else given
+            taken = _without_dots(names)
+            options[key] = taken[0] if key == "name" else taken
+            changes += [f"{x!r} is now {y!r}" for x, y in zip(names, taken, strict=True) if x != y]
+    if changes:
+        warn(
+            "python-control takes no dot in a name and no repeated label, so "
+            f"{', '.join(changes)}; choose others with named()",
+            PolysysWarning,
+        )
+    return options
+
+
+def _without_dots(names: Sequence[str]) -> list[str]:
+    """Return distinct names without dots. Those that have none are the last to change."""
+    order = sorted(range(len(names)), key=lambda k: "." in names[k])
+    changed = made_distinct([names[k].replace(".", "_") for k in order])
+    return [changed[k] for k in inverse_permutation(order)]
 
 
 def _in_doubles(found: Realization) -> Realization:

@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 
 import sympy
 
+from polysys.errors import InputError
+from polysys.messages import brief
 from polysys.notation.aliases import MatrixLike
 from polysys.notation.blame import blaming
 from polysys.notation.linear_equations import mentions, read_outputs
@@ -24,6 +26,12 @@ def in_signals(
     rows: dict[str, Univariate] = {}
     for names, M in groups:
         taken = {var.name, *map(str, M.field.parameters), *rows}
+        repeated = [x for x in names or () if x not in taken and (names or ()).count(x) > 1]
+        if ambiguous := [x for x in repeated if mentions(Q, [x])]:
+            raise InputError(
+                f"Q: several signals have the label {brief(ambiguous[0])}; give them distinct "
+                "labels with named(), or pass Q as a matrix"
+            )
         rows |= {name: M.take([k]) for k, name in enumerate(names or ()) if name not in taken}
     if not (rows and mentions(Q, rows)):
         return Q

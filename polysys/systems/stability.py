@@ -36,7 +36,8 @@ def _dynamics(R_or_sys: SystemLike, dt: TimeBase, domain: Domain) -> tuple[Any, 
     if arguments.is_constant:
         raise InputError(
             "R is constant, so it has no modes. For a state matrix A pass s*I - A, or "
-            "PolySystem.from_state_space; for another indeterminate use PolyMatrix(..., var=)"
+            "PolySystem.from_state_space; for another indeterminate use PolyMatrix(..., var=); for "
+            "equations use Behavior.from_equations"
         )
     if arguments.is_polynomial("R"):
         return arguments.divisor("R"), is_discrete(dt)

@@ -84,12 +84,7 @@ def test_the_behaviours_of_two_systems_are_still_matched_by_position():
         (lambda: SPRING.interconnect(SPRING, [1]), "must be pairs"),
         (lambda: Behavior("[s, 1]", variables="x"), "2 name"),
         (lambda: Behavior("[s, 1]", variables=["x", "x"]), "twice"),
-        (lambda: Behavior("[s, 1]", variables=["x", "a.b"]), "no dot"),
-        (lambda: PolySystem("s", outputs="a.b"), "no dot"),
-        (lambda: PolySystem("s").named("a.b"), "without a dot"),
-        (lambda: PolySystem("s", name=3), "must be text"),
         (lambda: PolySystem("s", inputs=1), "1 label"),
-        (lambda: PolySystem("s", P="[1, 2]", inputs=["u", "u"]), "twice"),
     ],
 )
 def test_bad_names(call, message):

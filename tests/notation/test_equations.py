@@ -302,7 +302,6 @@ def test_hidden_modes_stay():
     [
         ("u", "Y", "'Y' is in no equation"),
         (["u", "u"], "y", "inputs has 'u' twice"),
-        ("u", ["y", "y"], "outputs has 'y' twice"),
         ("u + y", "y", "inputs must be names"),
         ({"u"}, "y", "must have an order"),
         (0, "y", "inputs must be names or SymPy"),

@@ -15,10 +15,6 @@ x = sp.Function("x")
 @pytest.mark.parametrize(
     "call",
     [
-        lambda: Behavior(x(t).diff(t, 2) - x(t)),
-        lambda: PolySystem([[1, sp.sin(x(t).diff(t))], [0, "s"]]),
-        lambda: PolyMatrix(x(t).diff(t)),
-        lambda: ps.h2_norm(1 / (sp.Symbol("s") + x(t).diff(t))),
         lambda: Behavior(sp.Eq(x(t), 0)),
         lambda: Behavior("x'' + x"),
         lambda: PolySystem("m*s^2 + k = 0"),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -39,7 +39,8 @@ class Box:
             )
         ends: dict[str, Array] = {}
         for name, interval in ranges.items():
-            pair = real_array(f"the range of {name}", interval)
+            is_many = np.iterable(interval) and not isinstance(interval, str | Set | Mapping)
+            pair = real_array(f"the range of {name}", list(interval) if is_many else interval)
             if pair.shape != (2,) or not pair[0] < pair[1]:
                 raise InputError(
                     f"the range of {name} must be an interval (low, high) with low < high; got "

@@ -18,6 +18,7 @@ from polysys.domains import Array
 from polysys.errors import InfiniteNormWarning, InputError, warn
 from polysys.notation.blame import blamed
 from polysys.notation.compiled import on_arrays
+from polysys.notation.inequalities import read_condition
 
 WIDE = 100
 """A positive range whose ends are this far apart gets a logarithmic axis."""
@@ -60,7 +61,7 @@ def _on_grid(expression: Any, box: Box, grid: list[Array]) -> Array:
 
 def _surveyed(box: Box, grid: list[Array], values: Array, conditions: Sequence[Any]) -> Landscape:
     for condition in conditions:
-        holds = blamed("stable", _on_grid, sympy.sympify(condition, strict=True), box, grid)
+        holds = blamed("stable", _on_grid, blamed("stable", read_condition, condition), box, grid)
         values = np.where(holds != 0, values, math.inf)
     if not np.isfinite(values).any():
         raise InputError("no point in these ranges is stable")
