@@ -101,7 +101,7 @@ from polysys.lifting.shift import LyapunovOperator, ShiftOperator, SylvesterOper
 from polysys.plotting import plot_cost, plot_running_cost, plot_trajectory, plot_zeros
 from polysys.polynomial.poly_matrix import PolyMatrix, left_divide, right_divide
 from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix
-from polysys.storage import load, save
+from polysys.storage.saving import load, save
 from polysys.systems.poly_system import MatrixFraction, PolySystem, feedback
 from polysys.systems.smith_mcmillan import smith_mcmillan_form
 from polysys.systems.spectra import spectral_factor

@@ -7,6 +7,7 @@ import os
 import pickle
 import random
 import stat
+import warnings
 from pathlib import Path
 
 import control
@@ -102,6 +103,51 @@ def test_the_files_of_version_1_still_open(name):
         assert facts(found) == facts(value)
 
 
+def record(noise=0.0):
+    u = np.random.default_rng(0).integers(-9, 10, 80)
+    y = scipy.signal.lfilter([2, 1], [1, -0.5], u)
+    return np.c_[y + noise * np.cos(np.arange(80) ** 2), u]
+
+
+def lag():
+    return Behavior.from_equations("y' + y/3 = u", "u, y", domain="float")
+
+
+# tests/saved/2 holds each of these as format version 2 wrote it. Those files never change.
+SAMPLES_2 = {
+    "labels": lambda: PolySystem("s + 1", P="[1, 2]", name="v1.2", inputs=["u.1", "u.1"]),
+    "loop": lambda: motor().feedback(0.25),
+    "exact_data": lambda: Behavior.from_data(exact(), inputs=[1]),
+    "float_data": lambda: Behavior.from_data(record(), inputs=[1], variables=["y [m]", "u"]),
+    "identified": lambda: Behavior.from_data(record(), inputs=[1]).to_system(),
+    "eliminated": lambda: Behavior("[s + a, -1, 0; s + 1, 0, -1]").eliminate(0),
+    "image": lambda: Behavior.from_image("[s + 0.5; 2]", domain="float").controllable_part(),
+    "sum": lambda: (lag() & Behavior("[1, 1]")) + (lag() & Behavior("[1, 2]")),
+    "autonomous": lambda: Behavior("[(s + 1)(s + 2), -(s + 1)]", domain="float").autonomous_part(),
+    "placed": lambda: lag().place([-2, -3]),
+    "exact_placed": lambda: Behavior("[1, -s]").place([-2, -3]),
+    "controller": lambda: Behavior("[1, -s]").place([-2, -3]).to_system(1),
+    "optimal": lambda: lag().optimal([[1, 0], [0, 4]]),
+}
+
+
+def exact():
+    law = Behavior.from_equations("y[k+1] = y[k]/2 + 2*u[k+1] + u[k]", "y, u", dt=True)
+    return law.simulate(12, 0, {"u": [3, 1, -4, 1, 5, -9, 2, 6, -5, 3, 5, 8]}).tolist()
+
+
+@pytest.mark.parametrize("name", SAMPLES_2)
+def test_the_files_of_version_2_still_open(name):
+    found, value = ps.load(SAVED / "2" / f"{name}.json"), SAMPLES_2[name]()
+    if isinstance(value, Behavior):
+        assert found == value and found.partition() == value.partition()
+        assert (found.variables, found.dt) == (value.variables, value.dt)
+    elif name == "identified":  # its last digits depend on the machine
+        assert found(3) == pytest.approx(7 / 2.5, rel=1e-12)
+    else:
+        assert facts(found) == facts(value)
+
+
 @pytest.mark.parametrize("kind", KINDS, ids=name_of)
 def test_every_field_comes_back(again, kind):
     chance = random.Random(3)
@@ -182,14 +228,6 @@ def test_a_form_is_saved_even_if_its_further_digits_are_beyond_the_budget(again,
         assert again(V) == V
 
 
-def test_rows_that_rounding_spoils_are_saved_with_a_warning(again):
-    zpk = scipy.signal.butter(12, 0.005, output="zpk")
-    B = Behavior.from_system(PolySystem.from_zpk(*zpk, dt=True))
-    assert again(B).mcmillan_degree == 12
-    with pytest.warns(ps.IllConditionedWarning, match="the R that is saved"):
-        again(B.eliminate([]))
-
-
 WINDOWS = {
     "mark": lambda text: text.encode("utf-8-sig"),
     "two marks": lambda text: codecs.BOM_UTF8 + text.encode("utf-8-sig"),
@@ -224,7 +262,7 @@ def test_a_file_that_is_cut_off_anywhere_says_so(file, encoding):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2, "type": "Tensor"}, "version 2.*upgrade"),
+        ({"version": 3, "type": "Tensor"}, "version 3.*upgrade"),
         ({"version": 0}, "no format version 0"),
         ({"version": "1"}, "\"version\" cannot be '1'"),
         ({"format": "other"}, "did not write it"),
@@ -275,6 +313,30 @@ def test_another_kind_of_file_is_refused(file, content, cause):
     file.write_bytes(content)
     with pytest.raises(ps.ParseError, match=cause):
         ps.load(file)
+
+
+def objects(x):
+    """This JSON object, and all those inside it."""
+    inner = x.values() if isinstance(x, dict) else x if isinstance(x, list) else ()
+    return [x] * isinstance(x, dict) + [y for item in inner for y in objects(item)]
+
+
+def test_fuzzed_members_of_version_2_give_a_value_or_our_own_error(file):
+    chance = random.Random(0)
+    texts = [path.read_text() for path in sorted(SAVED.glob("2/*.json"))]
+    pairs = [pair for text in texts for x in objects(json.loads(text)) for pair in x.items()]
+    odd = [None, [], {}, "", 1.5, True, [0, 0], [-1], [9], [[]], [{}], [0, [[0]]], "[0]"]
+    loaded = 0
+    for _ in range(500):
+        target = chance.choice(objects(members := json.loads(chance.choice(texts))))
+        key = chance.choice([*target, chance.choice(pairs)[0]])
+        alike = [value for name, value in pairs if name == key]
+        target[key] = chance.choice(chance.choice([odd, alike]))
+        file.write_text(json.dumps(members))
+        with contextlib.suppress(ps.ParseError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", ps.PolysysWarning)
+            loaded += bool(repr(ps.load(file)))
+    assert 30 < loaded < 400
 
 
 def test_fuzzed_files_give_a_value_or_our_own_error(file):

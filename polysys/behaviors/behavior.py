@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from operator import attrgetter
 from typing import Any, TypeVar, cast
 
@@ -26,12 +25,12 @@ from polysys.algebra.zeros import zero_matrix
 from polysys.behaviors.conditions import loss_of_control
 from polysys.behaviors.controllers import closed_loop, costless_mode, movable, optimal_rows, placing
 from polysys.behaviors.data.fitting import Wanted
-from polysys.behaviors.data.identification import identified, read_records
+from polysys.behaviors.data.identification import Identified, identified, read_records
 from polysys.behaviors.differential_forms import QDF
 from polysys.behaviors.dissipativity import Dissipativity, dissipativity_conditions
 from polysys.behaviors.experiment import simulated
 from polysys.behaviors.horizon import basis, nearest
-from polysys.behaviors.loops import LoopCheck
+from polysys.behaviors.loops import LoopCheck, RoundingCheck
 from polysys.behaviors.operations import (
     SystemCheck,
     as_fraction,
@@ -144,7 +143,7 @@ class Behavior(Represented):
     _origin: Univariate | PolySystem | None = None
     """What it was made from, which is what a file holds."""
     _recipe: Recipe | None = None
-    """With parameters: the call that gave it, which `subs` makes again."""
+    """With parameters or floats: the call that gave it, which `subs` and `load` make again."""
     _model: tuple[Model, list[int]] | None = None
     """The model whose behaviour it is, with the places of its inputs."""
 
@@ -165,10 +164,10 @@ class Behavior(Represented):
         self._set(self._origin, var, dt, tol, earlier)
         self._variables = Variables.checked(self.n_variables, variables, arguments.field.parameters)
 
-    def _made_by(self, call: Callable[..., Behavior], *arguments: Any) -> Behavior:
-        """For a behaviour that has just been made."""
-        if self._field.parameters:
-            self._recipe = Recipe(call, arguments)
+    def _made_by(self, method: str, *arguments: Any) -> Behavior:
+        """Note the call that has just made this behaviour, unless R alone describes it."""
+        if self._field.parameters or self._field.precision:
+            self._recipe = Recipe(method, arguments)
         return self
 
     @classmethod
@@ -203,7 +202,7 @@ class Behavior(Represented):
         earlier = Assumptions(given.field, *given.coefficients)
         variables, var = Variables(given.shape[0]), arguments.var
         made = cls._of(left_null, (given,), variables, var, dt, None, earlier)
-        return made._made_by(partial(cls.from_image, dt=dt), PolyMatrix._of(given, var))
+        return made._made_by("from_image", PolyMatrix._of(given, var), made.dt)
 
     @classmethod
     def from_system(cls, sys: SystemLike) -> Behavior:
@@ -285,14 +284,23 @@ class Behavior(Represented):
         free = None if inputs is None else named.indices("inputs", inputs)
         if free is not None and len(free) == records.width:
             raise InputError("inputs must leave at least one variable as an output")
-        found = identified(records, Wanted(lag, order, free, tol))
-        made = cls._of(found.rows, found.data, named, sympy.Symbol("z"), dt, verify=found.verify)
-        made._model = found.model
+        made = cls._identified(identified(records, Wanted(lag, order, free, tol)), named, dt)
         if lag is not None and made.lag > lag:
             raise InputError(f"the data fits no model of lag {lag}; its own has lag {made.lag}")
-        if found.inputs is not None:
-            Derived(state_form, made._rows, made._free(found.inputs)).decided("the inputs")
-            made._inputs = found.inputs
+        return made._with_inputs_checked()
+
+    def _with_inputs_checked(self) -> Behavior:
+        """Refuse stated inputs that are not free, or that an output would anticipate."""
+        if self._inputs is not None:
+            Derived(state_form, self._rows, self._free(self._inputs)).decided("the inputs")
+        return self
+
+    @classmethod
+    def _identified(cls, model: Identified, variables: Variables, dt: TimeBase) -> Behavior:
+        made = cls._of(
+            model.rows, model.data, variables, sympy.Symbol("z"), dt, verify=model.verify
+        )
+        made._model, made._inputs = model.model, model.inputs
         return made
 
     def subs(self, *values: Any, **named: Any) -> Behavior:
@@ -308,7 +316,7 @@ class Behavior(Represented):
         """
         pairs = read_values(self._field, values, named)
         if self._recipe is not None:
-            return self._recipe.with_values(pairs)
+            return self._recipe.with_values(pairs).replayed(type(self)) if pairs else self
         if isinstance(self._origin, PolySystem):
             return self.from_system(self._origin.subs(pairs))
         R = PolyMatrix._of(self._origin or self._rows.value, self._var).subs(pairs)
@@ -373,7 +381,7 @@ class Behavior(Represented):
     def controllable_part(self) -> Behavior:
         """The largest controllable behaviour within this one."""
         made = self._like(controllable_rows, showing=range(self.n_variables))
-        return made._made_by(Behavior.controllable_part, self)
+        return made._made_by("controllable_part", self)
 
     def autonomous_part(self) -> Behavior:
         """An autonomous behaviour whose direct sum with the controllable part is this one.
@@ -381,7 +389,7 @@ class Behavior(Represented):
         It is not unique, but its modes are: they are the points where R loses rank.
         """
         made = self._like(completed if self._field.is_exact else spanned_by_modes)
-        return made._made_by(Behavior.autonomous_part, self)
+        return made._made_by("autonomous_part", self)
 
     def image(self) -> PolyMatrix:
         """The M, of full column rank everywhere, whose w = M(d/dt)·ℓ are the controllable part."""
@@ -420,7 +428,7 @@ class Behavior(Represented):
         """The behaviour of the other variables, once the `latent` ones are eliminated."""
         hidden = self._variables.indices("latent", latent)
         made = self._like(eliminated, hidden, showing=complement(hidden, self.n_variables))
-        return made._made_by(Behavior.eliminate, self, hidden)
+        return made._made_by("eliminate", self, hidden)
 
     def is_observable(self, latent: Selection) -> bool:
         """Whether the `latent` variables are determined by the others."""
@@ -457,7 +465,7 @@ class Behavior(Represented):
         data = self._rows, other._rows, places, variables.size
         made = self._of(joined, data, variables, arguments.var, dt, self._tol)
         pairs = [(i, j) for j, i in enumerate(places) if i < self.n_variables]
-        return made._made_by(Behavior.interconnect, self, other, pairs)
+        return made._made_by("interconnect", self, other, pairs)
 
     def __and__(self, other: Behavior) -> Behavior:
         return self.interconnect(other)
@@ -468,7 +476,7 @@ class Behavior(Represented):
         variables = self._variables if self.variables else other._variables
         variables.require_apart_from(arguments.field.parameters)
         made = self._of(summed, data, variables, arguments.var, dt, self._tol)
-        return made._made_by(Behavior.__add__, self, other)
+        return made._made_by("__add__", self, other)
 
     def __le__(self, other: Behavior) -> bool:
         _, first, second, _ = self._beside(other)
@@ -509,7 +517,7 @@ class Behavior(Represented):
         matrices = as_fraction(self._checked(free, "the fraction"), free)
         made = PolySystem._of(Model(*matrices, Divisor.of(matrices.R)), self._var, self._dt, labels)
         if self._loop_check and not isinstance(self._field, Floats):
-            made._before_rounding = partial(self._loop_check.in_doubles, self._steady)
+            made._before_rounding = RoundingCheck(self._loop_check, self._steady.value)
         return made
 
     def simulate(
@@ -633,7 +641,7 @@ class Behavior(Represented):
         made = self._of(placing, (self._rows, Delta), *context, field=field)
         if not (field.parameters or field.characteristic):
             made._loop_check = LoopCheck(self._rows, given, is_discrete(self._dt))
-        return made._made_by(Behavior.place, self, PolyMatrix._of(Univariate.of(given), self._var))
+        return made._made_by("place", self, PolyMatrix._of(Univariate.of(given), self._var))
 
     def _form(self, name: str, given: MatrixLike) -> QDF:
         form = given if isinstance(given, QDF) else QDF(given, dt=self._dt)
@@ -670,7 +678,8 @@ class Behavior(Represented):
         context, discrete = (self._variables, self._var, self._dt, self._tol), is_discrete(self._dt)
         if not (field.precision and (solved := self._regulator(form))):
             data = self._rows, form._form, self._dt
-            return self._of(optimal_rows, data, *context, field=floats_for(field), aim=PRECISELY)
+            made = self._of(optimal_rows, data, *context, field=floats_for(field), aim=PRECISELY)
+            return made._made_by("optimal", self, form)
         loop = Derived(attrgetter("loop"), solved, aim=IN_NORM)
         poles = Derived(optimal_poles, solved, aim=POINTS)
         made = self._of(rows_of_motion, (loop,), *context, aim=PRECISELY, lazily=True)
@@ -678,7 +687,7 @@ class Behavior(Represented):
             StateModel(loop, None, poles),
             LoopCheck(None, poles, discrete),
         )
-        return made
+        return made._made_by("optimal", self, form)
 
     def _regulator(self, cost: QDF) -> Derived[Regulator] | None:
         """Return the optimal loop, if a Riccati equation gives it."""

@@ -64,7 +64,7 @@ def _pole_error(plant: Univariate | None, C: Univariate, poles: Matrix, discrete
 class LoopCheck:
     """The poles that a controller is to give a plant; with no plant, those that it is to have."""
 
-    plant: Derived[Univariate] | None
+    plant: Univariate | Derived[Univariate] | None
     poles: Matrix | Derived[Matrix]
     discrete: bool
 
@@ -74,9 +74,18 @@ class LoopCheck:
         if all(poles.shape):
             data, aim = (self.plant, C, poles, self.discrete), AS_GIVEN._replace(rough=0)
             error = Derived(_pole_error, *data, field=C.field.complexes, aim=aim)
-            subject = "a pole of " + ("the loop with this controller" if self.plant else "this R")
+            subject = "a pole of " + (
+                "this R" if self.plant is None else "the loop with this controller"
+            )
             check_accuracy(error.value, subject, REMEDY)
 
-    def in_doubles(self, rows: Derived[Univariate]) -> None:
-        """Do the same for exact rows, or ones with more digits, on their way to doubles."""
-        self(rows.value.to(doubles(rows.field.is_real)))
+
+@dataclass(frozen=True)
+class RoundingCheck:
+    """The check of a controller's rows, exact or with more digits, on their way to doubles."""
+
+    loop: LoopCheck
+    rows: Univariate
+
+    def __call__(self) -> None:
+        self.loop(self.rows.to(doubles(self.rows.field.is_real)))

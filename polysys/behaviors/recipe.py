@@ -1,8 +1,7 @@
-"""Values for the parameters of a behaviour that was derived from others."""
+"""The call that derived a behaviour from others, which `subs` and `load` make again."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from polysys.domains import Assumptions
@@ -23,13 +22,23 @@ def _with_values(x: Any, values: dict[str, Any]) -> Any:
 
 
 class Recipe(NamedTuple):
-    """The generic R of an elimination may be wrong at special values; its sources are not."""
+    """A method of `Behavior`, by its name, with its arguments.
 
-    call: Callable[..., Behavior]
+    The generic R of an elimination may be wrong at special values of the parameters, and a rounded
+    R may describe another behaviour. The behaviours that it came from have neither fault.
+    """
+
+    method: str
     arguments: tuple[Any, ...]
 
-    def with_values(self, values: dict[str, Any]) -> Behavior:
-        return self.call(*(_with_values(x, values) for x in self.arguments))
+    def replayed(self, kind: type[Behavior]) -> Behavior:
+        if self.method == "from_image":
+            return kind.from_image(self.arguments[0], dt=self.arguments[1])
+        made: Behavior = getattr(kind, self.method)(*self.arguments)
+        return made
+
+    def with_values(self, values: dict[str, Any]) -> Recipe:
+        return self._replace(arguments=tuple(_with_values(x, values) for x in self.arguments))
 
 
 def doubt_values(assumed: Assumptions | None, domain: str, values: dict[str, Any]) -> None:

@@ -8,10 +8,10 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -20,7 +20,9 @@ from polysys.errors import InputTypeError, ParseError
 from polysys.messages import brief
 from polysys.notation.limits import MOST_CHARACTERS, MOST_COEFFICIENTS, MOST_FILE_BYTES
 
-FORMAT, VERSION = "polysys", 1
+T = TypeVar("T")
+
+FORMAT, VERSION = "polysys", 2
 _DOUBLE = re.compile(r" *-?[0-9]{1,20}(\.[0-9]{1,25})?(e[+-][0-9]{1,3})?")
 
 
@@ -54,6 +56,18 @@ class Entries:
             raise ParseError(f'"{key}" must be {count} {"distinct " * distinct}name(s)')
         return names
 
+    def places(self, key: str, size: int) -> list[int] | None:
+        """Take a list of distinct numbers of variables, if there is one."""
+        places: list[int] | None = self.take(key, list, None)
+        fits = all(type(k) is int and 0 <= k < size for k in places or ())
+        if places and not (fits and len(set(places)) == len(places)):
+            raise ParseError(f'"{key}" must be distinct numbers from 0 to {size - 1}')
+        return places
+
+    def inner(self, key: str, read: Callable[[Entries], T]) -> T:
+        """Take an object, and `read` all of its members."""
+        return whole(self.take(key, dict), read)
+
     def text(self, key: str) -> str:
         """That of a matrix: a string, or a list of its lines."""
         if isinstance(self._left.get(key), list):
@@ -63,6 +77,15 @@ class Entries:
     def close(self) -> None:
         if self._left:
             raise ParseError(f"{brief(next(iter(self._left)))} has no meaning here")
+
+
+def whole(members: object, read: Callable[[Entries], T]) -> T:
+    """Return what `read` makes of a JSON object, of which it must leave no member."""
+    if not isinstance(members, dict):
+        raise ParseError(f"{brief(members)} stands where an object is needed")
+    value = read(entries := Entries(members))
+    entries.close()
+    return value
 
 
 def as_lines(text: str) -> str | list[str]:
@@ -90,11 +113,16 @@ def as_path(path: object) -> Path:
     return Path(os.fsdecode(path))
 
 
-def write(path: Path, members: Mapping[str, Any]) -> None:
-    """In ASCII, which no code page changes."""
-    whole = {"format": FORMAT, "version": VERSION, **members}
-    content = (json.dumps(whole, indent=2, allow_nan=False) + "\n").encode("ascii")
+def encoded(members: Mapping[str, Any]) -> bytes:
+    """Return the content of a file in ASCII, which no code page changes."""
+    headed = {"format": FORMAT, "version": VERSION, **members}
+    content = (json.dumps(headed, indent=2, allow_nan=False) + "\n").encode("ascii")
     _require_size(len(content))
+    return content
+
+
+def write(path: Path, members: Mapping[str, Any]) -> None:
+    content = encoded(members)
     if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
         path.write_bytes(content)
         return

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from polysys import domains
 from polysys.accuracy import Derived
 from polysys.accuracy.tolerances import DEGREES
 from polysys.domains.floats import Floats
@@ -11,7 +10,7 @@ from polysys.notation.sources import DENSE_BYTES
 from polysys.polynomial.univariate import Univariate, block, block_diagonal, hstack, vstack
 from polysys.resources import require_memory
 from polysys.systems.delayed import forward_system
-from polysys.systems.model import Model
+from polysys.systems.model import Model, Rosenbrock
 from polysys.systems.realization import Realization
 
 
@@ -75,8 +74,8 @@ def feedback(forward: Model, back: Model) -> Model:
     P = vstack([Univariate(field, (loop.R.shape[0], m)), identity])
     Q = hstack([forward.Q, Univariate(field, (p, back.R.shape[0])), forward.W])
     try:
-        if states := _states_of_loop(forward, back):
-            return Model(R, P, Q, Univariate(field, (p, m)), states=states)
+        if _has_explicit_signals(forward, back):
+            return explicit_loop(Rosenbrock(R, P, Q, Univariate(field, (p, m))))
         return Model.checked(R, P, Q, Univariate(field, (p, m)))
     except SingularMatrixError:
         raise SingularMatrixError(
@@ -84,17 +83,11 @@ def feedback(forward: Model, back: Model) -> Model:
         ) from None
 
 
-def _states_of_loop(forward: Model, back: Model) -> Derived[Realization] | None:
-    """Return the realisation of a loop of floats in state space, if its signals are explicit.
-
-    They are if one of the two has no direct term, so no rank has to be decided.
-    """
-    if not (isinstance(forward.field, Floats) and (forward.W.is_zero() or back.W.is_zero())):
-        return None
-    if not all(map(_is_in_state_space, (forward, back))):
-        return None
-    parts = (Realization(-x.R[0], x.P[0], x.Q[0], x.W) for x in (forward, back))
-    return Derived(_closed_loop, *parts, aim=DEGREES)
+def _has_explicit_signals(forward: Model, back: Model) -> bool:
+    """Tell whether two models of floats are in state space, and one has no direct term."""
+    is_explicit = forward.W.is_zero() or back.W.is_zero()
+    is_in_doubles = isinstance(forward.field, Floats)
+    return is_in_doubles and is_explicit and all(map(_is_in_state_space, (forward, back)))
 
 
 def _is_in_state_space(model: Model) -> bool:
@@ -103,10 +96,31 @@ def _is_in_state_space(model: Model) -> bool:
     return is_pencil and all(M.degree < 1 for M in others)
 
 
-def _closed_loop(forward: Realization, back: Realization) -> Realization:
-    (A1, B1, C1, D1), (A2, B2, C2, D2) = ((x.A, x.B, x.C, x.D[0]) for x in (forward, back))
-    A = domains.block([[A1 + B1 @ (D2 @ C1), B1 @ C2], [B2 @ C1, A2 + B2 @ (D1 @ C2)]])
-    return Realization(A, domains.vstack([B1, B2 @ D1]), domains.hstack([C1, D1 @ C2]), forward.D)
+def explicit_loop(matrices: Rosenbrock) -> Model:
+    """Return the model x′ = A·x + B·v, v = C·x + u, whose variables w are (x, v).
+
+    Its states come from substituting for v, so no rank has to be decided.
+    """
+    return Model(*matrices, states=Derived(_substituted, matrices, aim=DEGREES))
+
+
+def is_explicit_loop(matrices: Rosenbrock) -> bool:
+    """Tell whether the matrices have the form that `explicit_loop` takes."""
+    (R, P, Q, W), unit = matrices, matrices.field.eye(matrices.R.shape[0])
+    if (n := R.shape[0] - P.shape[1]) < 0 or max(
+        R.degree - 1, P.degree, Q.degree, W.degree + 1
+    ) > 0:
+        return False
+    x, v = unit.take(None, range(n)), unit.take(None, range(n, R.shape[0]))
+    return R[1] == x @ x.T and P[0] == v and v.T @ R[0] @ v == v.T @ v
+
+
+def _substituted(matrices: Rosenbrock) -> Realization:
+    R, P, Q, _ = (M[0] for M in matrices)
+    x = range(R.shape[0] - P.shape[1])
+    v = range(len(x), R.shape[0])
+    A, B, C, D = -R.take(x, x), -R.take(x, v), -R.take(v, x), Q.take(None, v)
+    return Realization(A + B @ C, B, Q.take(None, x) + D @ C, Univariate.of(D))
 
 
 def inverse(model: Model) -> Model:

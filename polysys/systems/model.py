@@ -162,6 +162,11 @@ class Model(Value):
     def is_state_space(self) -> bool:
         return isinstance(self._known, Realization | Derived)
 
+    @property
+    def is_explicit_loop(self) -> bool:
+        """Whether its states came with it, from a feedback loop of models in state space."""
+        return self._states is not None
+
     def to(self, field: Field) -> Model:
         if field == self.field:
             return self

@@ -312,9 +312,10 @@ class PolySystem(Typeset):
             for given, kept in ((inputs, old.inputs), (outputs, old.outputs))
         )
         new = Labels.checked(name or old.name, inputs, outputs, self.shape)
-        return self._of(
-            self._model, self._var, self._dt, new._replace(states=old.states, latent=old.latent)
-        )
+        labels = new._replace(states=old.states, latent=old.latent)
+        made = self._of(self._model, self._var, self._dt, labels)
+        made._before_rounding = self._before_rounding
+        return made
 
     def _wrap(self, M: Univariate) -> PolyMatrix:
         return PolyMatrix._of(M, self._var)

@@ -11,7 +11,6 @@ import numpy as np
 from polysys.accuracy import Derived
 from polysys.accuracy.estimates import check_accuracy
 from polysys.accuracy.tolerances import (
-    AS_GIVEN,
     MAYBE_BY_CHANCE,
     MOST_NOISE,
     MOSTLY_OFFSET,
@@ -30,16 +29,16 @@ from polysys.behaviors.data.fitting import (
 from polysys.behaviors.data.laws import laws
 from polysys.behaviors.operations import SystemCheck, rows_of_model
 from polysys.behaviors.samples import Samples
-from polysys.domains import Array, Field, Matrix, block
-from polysys.domains.balls import balls_of
+from polysys.domains import Array, Field, Matrix
 from polysys.domains.floats import Floats, doubles
 from polysys.domains.matrix import complement, inverse_permutation
 from polysys.errors import IllConditionedWarning, InputError, PolysysWarning, ShapeError, warn
 from polysys.notation.aliases import Domain
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.univariate import Univariate
-from polysys.systems.model import Model, Rosenbrock
+from polysys.systems.model import Model, Rosenbrock, rounded
 from polysys.systems.realization import Realization
+from polysys.systems.uncertain import with_copies
 
 POOR = "the data is too short or too poor to fix a model"
 
@@ -164,16 +163,6 @@ def _exactly(records: Records, wanted: Wanted) -> Univariate | None:
     return R
 
 
-def _with_copies(*models: Realization) -> Realization:
-    """On a rung: the first, with the others in the place of its copies."""
-    field = balls_of(models[0])
-    n, (p, m) = models[0].order, models[0].D.shape
-    whole = [field.layers(block([[x.A, x.B], [x.C, x.D[0]]]))[0] for x in models]
-    S, states, rows, columns = field.joined(whole), range(n), range(n, n + p), range(n, n + m)
-    A, B, C, D = (S.take(i, j) for i in (states, rows) for j in (states, columns))
-    return Realization(A, B, C, Univariate.of(D))
-
-
 def _rows_of(found: Realization, inputs: list[int]) -> Univariate:
     order = inverse_permutation(inputs + complement(inputs, sum(found.D.shape)))
     return -rows_of_model(Rosenbrock.of(found)).take(None, order)
@@ -274,11 +263,11 @@ def identified(records: Records, wanted: Wanted) -> Identified:
     fit, is_estimate = (
         (_estimate(arrays, wanted), True) if is_exact else _in_doubles(arrays, wanted)
     )
-    source: Any = fit.models[0]
-    if not (is_estimate or wanted.tol):
-        source = Derived(_with_copies, *fit.models, aim=AS_GIVEN._replace(rough=0))
-    verify = partial(_holds, SystemCheck(Model.of(fit.models[0]), True), fit.inputs)
-    inputs = fit.inputs if is_estimate else wanted.inputs
-    return Identified(
-        _rows_of, (source, fit.inputs), inputs, verify, (Model.of(source), fit.inputs)
-    )
+    source = fit.models[0] if is_estimate or wanted.tol else with_copies(*fit.models)
+    return of_model(Model.of(source), fit.inputs, fit.inputs if is_estimate else wanted.inputs)
+
+
+def of_model(model: Model, places: list[int], inputs: list[int] | None) -> Identified:
+    """Describe the behaviour of a state-space model, whose inputs have these `places` in w."""
+    verify = partial(_holds, SystemCheck(Model.of(rounded(model.states)), True), places)
+    return Identified(_rows_of, (model.states, places), inputs, verify, (model, places))
