@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from polysys.accuracy.tolerances import ROUNDING, SIX_DIGITS
 from polysys.behaviors.behavior import Behavior
 from polysys.behaviors.experiment import read_times
 from polysys.behaviors.samples import Samples
+from polysys.behaviors.sampling import Sampling
 from polysys.constant.equation import Equation
 from polysys.costs.initial import derivatives_of, initial_state, table_of
 from polysys.costs.integrals import cost_integral
@@ -29,8 +31,15 @@ from polysys.interrupts import library
 from polysys.linalg.eigen import rough_eigenvalues
 from polysys.notation.aliases import MatrixLike, ScalarLike, SystemLike
 from polysys.notation.blame import blaming, require_count, require_shape
+from polysys.notation.frames import Frame
 from polysys.notation.inequalities import is_condition
-from polysys.notation.time_base import TimeBase, is_discrete
+from polysys.notation.time_base import (
+    TimeBase,
+    elapsed_seconds,
+    in_seconds,
+    is_discrete,
+    is_duration,
+)
 from polysys.polynomial.arguments import Arguments
 from polysys.systems import libraries
 from polysys.systems.free_motion import common_dt, free_motion
@@ -233,7 +242,9 @@ def plot_running_cost(
     discrete = is_discrete(dt)
     output, _, W = arguments.factors("Q", "Q")
     A, C = divisor.A.data, divisor.coordinates(output)[0].data
-    time = _times(rough_eigenvalues(A), duration, discrete)
+    if is_duration(duration) and discrete:
+        raise InputError("in discrete time, duration is a number of samples")
+    time = _times(rough_eigenvalues(A), in_seconds(duration), discrete)
     given = derivatives_of(arguments, "initial", divisor.reduced.size)
     start = Derived(initial_state, given, "initial", known, divisor, aim=VALUES).value
     F = C.conj().T @ (C if W is None else W.data @ C)
@@ -346,6 +357,7 @@ def plot_trajectory(
         As for `Behavior.simulate`.
     w : matrix
         A row for each time. A missing sample leaves a gap, and a complex one shows its real part.
+        The columns of a data frame are matched by name.
     axes : list of matplotlib.axes.Axes, optional
         One for each variable, such as those of an earlier call. By default a new figure is made.
 
@@ -362,7 +374,9 @@ def plot_trajectory(
     if not isinstance(behavior, Behavior):
         raise InputTypeError(f"behavior must be a Behavior, not a {type(behavior).__name__}")
     time, q, dt = read_times(times, behavior.dt), behavior.n_variables, behavior.dt
-    values, missing = Samples.of(w, "w")
+    values, missing, _ = Samples.of(w, "w", behavior.variables)
+    if isinstance(times, numbers.Integral):
+        Sampling.of(Frame.of(w)).doubt("w", dt)
     require_shape("w", (len(values), values.shape[1]), len(time), q)
     table = Arguments({}, {"w": values}, domain="float").constant("w").data.real
     plt = library("matplotlib.pyplot")
@@ -383,6 +397,7 @@ def plot_trajectory(
         ax.plot(time, np.where(missing[:, j], np.nan, table[:, j]), style, color=color, linewidth=1)
         ax.set_ylabel(_label(names[j]))
         _short_ticks(ax.xaxis, ax.yaxis)
+    is_clock = elapsed_seconds(times) is not None
     is_counted = dt is True or (dt and dt != 1 and (np.diff(time) == 1).all())
-    panels[-1].set_xlabel("sample" if is_counted else "time")
+    panels[-1].set_xlabel("time [s]" if is_clock else "sample" if is_counted else "time")
     return panels

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from operator import attrgetter
 from typing import Any, TypeVar, cast
 
@@ -25,10 +25,11 @@ from polysys.algebra.zeros import zero_matrix
 from polysys.behaviors.conditions import loss_of_control
 from polysys.behaviors.controllers import closed_loop, costless_mode, movable, optimal_rows, placing
 from polysys.behaviors.data.fitting import Wanted
-from polysys.behaviors.data.identification import Identified, identified, read_records
+from polysys.behaviors.data.identification import Identified, identified
+from polysys.behaviors.data.records import read_records
 from polysys.behaviors.differential_forms import QDF
 from polysys.behaviors.dissipativity import Dissipativity, dissipativity_conditions
-from polysys.behaviors.experiment import simulated
+from polysys.behaviors.experiment import free_variables, simulated
 from polysys.behaviors.horizon import basis, nearest
 from polysys.behaviors.loops import LoopCheck, RoundingCheck
 from polysys.behaviors.operations import (
@@ -92,7 +93,7 @@ from polysys.notation.aliases import (
 )
 from polysys.notation.blame import require_count, require_shape, require_tolerance
 from polysys.notation.linear_equations import read_equations
-from polysys.notation.time_base import TimeBase, common_time_base, is_discrete
+from polysys.notation.time_base import TimeBase, common_time_base, is_discrete, time_base
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
@@ -257,16 +258,19 @@ class Behavior(Represented):
         tol : float, optional
             The noise in each signal, over its root mean square; at most 0.1. The result is then an
             estimate with the modes that stand out from it.
-        dt : True or float
+        dt : True, float or time difference
+            With True, the time index of a data frame gives the period, in seconds.
         domain, variables : optional
-            As for the class. A data frame brings the names of its columns.
+            As for the class. A data frame brings the names of its columns. If `variables` are among
+            those, they choose the columns and their order; otherwise they rename them.
         inputs : list of names or numbers, optional
             The variables that are known to be the inputs.
 
         Raises
         ------
         InputError
-            If the data is too short or too poor to fix a model, obeys no law, or holds NaN.
+            If the data is too short or too poor to fix a model, obeys no law, or holds NaN, text or
+            dates.
 
         Examples
         --------
@@ -278,13 +282,16 @@ class Behavior(Represented):
         require_tolerance(tol)
         for name, count in {"lag": lag, "order": order}.items():
             require_count(name, count or 0)
-        records = read_records(w, domain)
-        names = records.names if variables is None else variables
-        named = Variables.checked(records.width, names, records.matrices[0].field.parameters)
+        records = read_records(w, domain, variables, time_base(dt))
+        named = Variables.checked(
+            records.width, records.names, records.matrices[0].field.parameters
+        )
         free = None if inputs is None else named.indices("inputs", inputs)
         if free is not None and len(free) == records.width:
             raise InputError("inputs must leave at least one variable as an output")
-        made = cls._identified(identified(records, Wanted(lag, order, free, tol)), named, dt)
+        made = cls._identified(
+            identified(records, Wanted(lag, order, free, tol)), named, records.dt
+        )
         if lag is not None and made.lag > lag:
             raise InputError(f"the data fits no model of lag {lag}; its own has lag {made.lag}")
         return made._with_inputs_checked()
@@ -530,15 +537,17 @@ class Behavior(Represented):
         Parameters
         ----------
         times : list or int
-            Increasing. In discrete time, those of consecutive samples, or their number.
+            Increasing. In discrete time, those of consecutive samples, or their number. Time
+            differences count in seconds, and dates in seconds from the first.
         initial : list, dict or 0
             [w, w′, …] at the first time, or the first samples: of all variables, or of the outputs
             alone, with None for a value that follows from the others. A dict gives each variable's,
             as in ``{"x": [1, 0]}``. With 0 the system starts at rest.
         inputs : matrix or dict, optional
             A row for each time, or one row if they are constant, for the inputs of `partition`;
-            zero by default. A dict from variables to their samples also chooses the inputs. In
-            continuous time they are linear between samples.
+            zero by default. A dict from variables to their samples also chooses the inputs, and so
+            does a data frame, whose columns are matched by name. In continuous time the inputs are
+            linear between samples.
 
         Raises
         ------
@@ -555,7 +564,7 @@ class Behavior(Represented):
                [1.    , 0.6321],
                [1.    , 0.8647]])
         """
-        free = self._free(list(inputs) if isinstance(inputs, Mapping) else None)
+        free = free_variables(self, inputs)
         return simulated(self, free, (times, initial, inputs)).export()
 
     def _require_samples(self) -> None:
@@ -588,7 +597,8 @@ class Behavior(Represented):
         ----------
         w : matrix
             A row for each sample. An entry that is None or NaN is missing, and is filled in. Over a
-            finite field, the others must be those of a trajectory.
+            finite field, the others must be those of a trajectory. The columns of a data frame are
+            matched by name; the result has its columns in the order of the variables.
         weights : list, optional
             A positive factor for each variable, such as the reciprocal of its noise; by default 1.
 

@@ -25,7 +25,7 @@ from polysys.notation import printer
 from polysys.notation.aliases import Domain, Expression, MatrixLike, ScalarLike
 from polysys.notation.blame import blaming, require_count, require_shape, require_square
 from polysys.notation.equation_printer import signal_latex
-from polysys.notation.time_base import TimeBase, common_time_base, is_discrete
+from polysys.notation.time_base import TimeBase, common_time_base, in_seconds, is_discrete
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.poly_matrix import PolyMatrix
@@ -71,7 +71,7 @@ class BDF(Typeset):
         is_discrete(dt)
         given = TwoVarPolyMatrix(Phi.Phi if isinstance(Phi, BDF) else Phi, domain=domain)
         self._form = self._prepared(given._poly)
-        self._dt = dt
+        self._dt = in_seconds(dt)
         if isinstance(Phi, BDF):
             self._named(Phi._variables)
 
@@ -89,7 +89,7 @@ class BDF(Typeset):
     def _of(cls, Phi: Bivariate, dt: TimeBase) -> Self:
         made = cls.__new__(cls)
         made._form = cls._prepared(Phi)
-        made._dt = dt
+        made._dt = in_seconds(dt)
         return made
 
     @classmethod

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from polysys.behaviors.normal import (
 )
 from polysys.behaviors.represented import Represented
 from polysys.behaviors.samples import Samples
+from polysys.behaviors.sampling import JITTER, Sampling, of_times
 from polysys.behaviors.simulation import Grid, flowed, ramps, sampled, stepped
 from polysys.behaviors.state import over_horizon
 from polysys.behaviors.variables import Variables
@@ -31,8 +32,9 @@ from polysys.domains.floats import EPSILON, floats_for, norm
 from polysys.domains.matrix import complement
 from polysys.errors import InputError, InputTypeError, ShapeError
 from polysys.messages import brief
+from polysys.notation.frames import Frame
 from polysys.notation.sources import is_scalar_zero
-from polysys.notation.time_base import TimeBase, is_discrete
+from polysys.notation.time_base import TimeBase, elapsed_seconds, is_discrete, is_duration
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.univariate import Univariate
 from polysys.resources import require_memory
@@ -45,13 +47,16 @@ SAMPLES_PER_STATE = 100
 def read_times(times: Any, dt: TimeBase) -> Array:
     """Increasing; in discrete time, those of consecutive samples."""
     period = float(dt or 0)
+    if is_duration(times):
+        raise InputError("times must be a list of times or a number of samples, not a duration")
     if isinstance(times, numbers.Integral):
         if not (period and int(times) > 0):
             kind = "a number of samples from 1 up" if period else "a list of times, not a count"
             raise InputError(f"times must be {kind}; got {brief(times)}")
         require_memory(64 * int(times), "this simulation", "take fewer samples")
         return np.arange(int(times)) * period
-    given = Samples.of(times, "times").complete("times")
+    seconds = elapsed_seconds(times)
+    given = Samples.of(times if seconds is None else seconds, "times").complete("times")
     try:
         values: Array = given.astype(float, casting="unsafe" if given.dtype == object else "safe")
     except (TypeError, ValueError):
@@ -61,12 +66,33 @@ def read_times(times: Any, dt: TimeBase) -> Array:
     steps = np.diff(values := values.ravel())
     if (steps <= 0).any():
         raise InputError(f"times must increase, but times[{np.argmax(steps <= 0) + 1}] does not")
-    slack = CONSISTENCY * period + 4 * EPSILON * abs(values).max()
-    if period and not ((steps == 1).all() or (abs(steps - period) <= slack).all()):
-        raise InputError(
-            f"times must be those of consecutive samples, {period:g} apart; or pass their number"
-        )
+    if period and steps.size:
+        _require_consecutive(values, dt, is_clock=seconds is not None)
     return values
+
+
+def _require_consecutive(times: Array, dt: TimeBase, *, is_clock: bool) -> None:
+    """Numbers may count the samples. The stamps of a clock may have a logger's jitter."""
+    steps, period = np.diff(times), float(dt or 0)
+    if is_clock:
+        sampling = of_times(times, " s")
+        if sampling.fault:
+            raise InputError(f"times must be those of consecutive samples, but {sampling.fault}")
+        if dt is True:
+            return
+    elif (steps == 1).all():
+        return
+    slack = (4 * JITTER if is_clock else CONSISTENCY) * period + 4 * EPSILON * abs(times).max()
+    is_off = abs(steps - period) > slack
+    if is_clock and abs(steps.mean() - period) > JITTER * period:
+        is_off[:] = True
+    if is_off.any():
+        is_counted = not is_clock and steps[0] == 1
+        k = np.argmax(steps != 1 if is_counted else is_off)
+        raise InputError(
+            f"times must be those of consecutive samples, {period:g} apart, but the step to "
+            f"times[{k + 1}] is {steps[k]:g}; or pass their number"
+        )
 
 
 def _grid(times: Array) -> Grid:
@@ -82,9 +108,23 @@ def _grid(times: Array) -> Grid:
     return Grid(RATIONALS.matrix(len(column), 1, column), steps)
 
 
-def _input_table(given: Any, name: str, count: int, width: int) -> Array:
+def free_variables(behavior: Represented, inputs: Any) -> list[int]:
+    """Return the variables that `inputs` gives samples of; by default those of the partition."""
+    if isinstance(inputs, Mapping):
+        return behavior._free(list(inputs))
+    usual, names = behavior._free(None), behavior.variables
+    if not names or (frame := Frame.of(inputs, names)) is None or frame.is_series:
+        return usual
+    present = [j for j, k in enumerate(frame.places_of("inputs", names)) if k is not None]
+    is_other_choice = len(present) == len(usual) and present != usual
+    return behavior._free(present) if is_other_choice else usual
+
+
+def _input_table(
+    given: Any, name: str, count: int, width: int, names: Sequence[str] | None = None
+) -> Array:
     """One row stands for constant inputs."""
-    table = Samples.of(given, name).complete(name)
+    table = Samples.of(given, name, names).complete(name)
     table = table.T if table.shape == (width, 1) and width > 1 else table
     if table.shape not in ((count, width), (1, width), (1, 1)):
         raise ShapeError(
@@ -94,7 +134,10 @@ def _input_table(given: Any, name: str, count: int, width: int) -> Array:
     return np.broadcast_to(table, (count, width))
 
 
-def _input_tables(inputs: Any, count: int, width: int) -> dict[str, Array]:
+def _input_tables(inputs: Any, count: int, free: Variables, dt: TimeBase) -> dict[str, Array]:
+    width = free.size
+    for table in (inputs.values() if isinstance(inputs, Mapping) else [inputs]) if dt else ():
+        Sampling.of(Frame.of(table)).doubt("inputs", dt)
     if any(map(callable, inputs.values() if isinstance(inputs, Mapping) else [inputs])):
         raise InputTypeError("inputs must be samples; evaluate a function at the times first")
     if isinstance(inputs, Mapping):
@@ -105,7 +148,7 @@ def _input_tables(inputs: Any, count: int, width: int) -> dict[str, Array]:
     return (
         {}
         if inputs is None or not width
-        else {"inputs": _input_table(inputs, "inputs", count, width)}
+        else {"inputs": _input_table(inputs, "inputs", count, width, free.names)}
     )
 
 
@@ -128,7 +171,12 @@ def _initial_table(initial: Any, variables: Variables, free: list[int]) -> Sampl
         return None
     q, outputs = variables.size, complement(free, variables.size)
     given = _by_name(initial, variables) if isinstance(initial, Mapping) else initial
-    values, missing = Samples.of(given, "initial")
+    if variables.names and (frame := Frame.of(given, variables.names)) is not None:
+        places = frame.places_of("initial", variables.names)
+        has_inputs = len(frame.labels) != len(outputs) and any(places[j] is not None for j in free)
+        is_whole = has_inputs or (len(frame.labels) == q and None in [places[j] for j in outputs])
+        given = frame.chosen("initial", (variables if is_whole else variables.take(outputs)).names)
+    values, missing, _ = Samples.of(given, "initial")
     if values.shape[1] == 1 and 1 not in (q, len(outputs)):
         values, missing = values.T, missing.T
     if values.shape[1] == q and values.size:
@@ -237,7 +285,7 @@ def simulated(behavior: Represented, free: list[int], given: tuple[Any, Any, Any
     variables, dt = behavior._variables, behavior.dt
     times, discrete = read_times(given[0], dt), is_discrete(dt)
     table = _initial_table(given[1], variables, free)
-    tables = _input_tables(given[2], len(times), len(free))
+    tables = _input_tables(given[2], len(times), variables.take(free), dt)
     initial = None if table is None else table.values
     arguments = Arguments({}, {"the behaviour": behavior._field, "initial": initial, **tables})
     field = arguments.field

@@ -18,6 +18,7 @@ from polysys.behaviors.normal import (
 from polysys.behaviors.projection import Undetermined, orthonormal_in_order, projected, spanning
 from polysys.behaviors.represented import Represented
 from polysys.behaviors.samples import Samples, place
+from polysys.behaviors.sampling import Sampling
 from polysys.behaviors.state import over_horizon
 from polysys.domains import REALS, Array, Field, FloatMatrix, Matrix, hstack
 from polysys.domains.failures import InDoubt
@@ -25,6 +26,7 @@ from polysys.domains.floats import adjoint, product
 from polysys.domains.hermitian import unit_squares
 from polysys.errors import InputError, NoSolutionError, ShapeError
 from polysys.linalg.probes import noise
+from polysys.notation.frames import Frame
 from polysys.polynomial.arguments import Arguments
 from polysys.resources import require_memory, spend
 from polysys.systems.realization import Realization
@@ -135,7 +137,10 @@ def _filled(found: Realization, w: Matrix, weights: Matrix, missing: Array) -> M
 
 def nearest(behavior: Represented, w: Any, weights: Any) -> Matrix:
     q = behavior.n_variables
-    values, missing = Samples.of(w, "w")
+    values, missing, _ = Samples.of(w, "w", behavior.variables)
+    Sampling.of(Frame.of(w)).doubt("w", behavior.dt)
+    if Frame.of(weights) is not None:
+        weights = Samples.of(weights, "weights", behavior.variables).complete("weights").ravel()
     if values.shape[1] != q or not values.size:
         raise ShapeError(
             f"w must have a row for each sample and {q} column(s), but it is "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from polysys.notation.names import (
     made_distinct,
     name_of,
     require_distinct,
+    split_unit,
 )
 from polysys.systems.model import Labels
 
@@ -79,6 +81,20 @@ class Variables(NamedTuple):
     def shown(self, indices: Sequence[int]) -> list[str] | list[int]:
         return [self.names[k] for k in indices] if self.names else list(indices)
 
+    def _respelled(self, other: Variables) -> tuple[str, ...]:
+        """Return the names of `other`, with one of these for each that differs only in that one of
+        the two has a unit, as "u [V]" and "u" do."""
+        ours, theirs = self.names or (), other.names or ()
+
+        def are_alike(x: str, y: str) -> bool:
+            is_new = x not in theirs and y not in ours
+            return is_new and (split_unit(x)[0] == y or split_unit(y)[0] == x)
+
+        pairs = [(x, y) for x in ours for y in theirs if are_alike(x, y)]
+        counts = Counter(name for pair in pairs for name in pair)
+        changes = {y: x for x, y in pairs if counts[x] == counts[y] == 1}
+        return tuple(changes.get(y, y) for y in theirs)
+
     def go_by_name(self, other: Variables) -> bool:
         if not (self.names and other.names):
             return False
@@ -96,9 +112,9 @@ class Variables(NamedTuple):
         """Where the variables of `other` are among these, for a comparison."""
         require_shape("the other behaviour's R", (0, other.size), None, self.size)
         if self.go_by_name(other) and self.names and other.names:
-            if set(self.names) == set(other.names):
-                return list(map(self.names.index, other.names))
-            if _moved(self.names, other.names):
+            if set(self.names) == set(theirs := self._respelled(other)):
+                return list(map(self.names.index, theirs))
+            if _moved(self.names, theirs):
                 raise InputError(
                     f"the behaviours have different variables, {brief(list(self.names))} and "
                     f"{brief(list(other.names))}"
@@ -107,7 +123,7 @@ class Variables(NamedTuple):
 
     def shared_with(self, other: Variables) -> Variables:
         """For a form, whose variables go by position: the names of either, which must not clash."""
-        if self.go_by_name(other) and _moved(self.names or (), other.names or ()):
+        if self.go_by_name(other) and _moved(self.names or (), self._respelled(other)):
             raise InputError(
                 f"the variables {brief(self.names)} and {brief(other.names)} differ in their "
                 "order; list them alike"
@@ -136,12 +152,18 @@ class Variables(NamedTuple):
         if not self.go_by_name(other):
             require_shape("the other behaviour's R", (0, other.size), None, self.size)
             return [(k, k) for k in range(self.size)]
-        if not (common := [(x, x) for x in self.names or () if x in (other.names or ())]):
-            raise InputError(
-                "the behaviours have no name in common; give interconnect the pairs that are "
-                "shared, or shared=[] to put them side by side"
-            )
-        return common
+        ours, theirs = self.names or (), self._respelled(other)
+        if common := [(k, theirs.index(x)) for k, x in enumerate(ours) if x in theirs]:
+            return common
+        problem = "the behaviours have no name in common"
+        advice = (
+            "give interconnect the pairs that are shared, or shared=[] to put them side by side"
+        )
+        # Column labels such as "u [V]" were no names in version 0.2.0, which matched by position.
+        if self.size != other.size or all(x.isidentifier() for x in (*ours, *theirs)):
+            raise InputError(f"{problem}; {advice}")
+        warn(f"{problem}, so their variables are matched by position; {advice}", PolysysWarning)
+        return [(k, k) for k in range(self.size)]
 
 
 def _moved(first: Sequence[str], second: Sequence[str]) -> str | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping, MappingView, Sequence, Set
+from collections.abc import Callable, Mapping, MappingView, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,30 @@ def position(name: str, known: Sequence[str]) -> int | None:
     return next((k for k, x in enumerate(known) if spelled(x) == spelled(name)), None)
 
 
+def split_unit(label: str) -> tuple[str, str | None]:
+    """Return ("u", "V") for "u [V]" or "u (V)". The brackets of u[0] and y[k+1] hold no unit."""
+    match = re.fullmatch(r"(.*[\w.'′″])\s*(?:\[([^][]+)\]|\(([^()]+)\))", label.strip())
+    unit = match and (match[2] or match[3]).strip()
+    if not (match and unit) or re.search(r"^[0-9]+$|\+| - |^[tkn]-[0-9]", unit):
+        return label.strip(), None
+    return match[1], unit
+
+
+def match_of(what: str, name: str, known: Sequence[str], *, by_stem: bool = True) -> int | None:
+    """Return the place of the one label that is this name; failing that, but for a unit."""
+    readings: list[Callable[[str], str]] = [str, spelled]
+    for read in [*readings, lambda x: spelled(split_unit(x)[0])] if by_stem else readings:
+        wanted = read(name)
+        if len(places := [k for k, x in enumerate(known) if read(x) == wanted]) > 1:
+            raise InputError(
+                f"{what}: the signals {places} all have the label {brief(name)}; choose by number, "
+                "or rename them"
+            )
+        if places:
+            return places[0]
+    return None
+
+
 def index_of(what: str, key: Any, size: int, known: Sequence[str] | None) -> int | None:
     """Of the signal with this name or number; None if `key` is neither a name nor in range."""
     if (name := name_of(key)) is None:
@@ -66,12 +90,8 @@ def index_of(what: str, key: Any, size: int, known: Sequence[str] | None) -> int
         return int(key) % size if fits else None
     if known is None:
         raise InputError(f"{what}: {brief(name)} is a name, but these signals have only numbers")
-    if (found := position(name, known)) is None:
+    if (found := match_of(what, name, known)) is None:
         raise InputError(f"{what}: there is no {brief(name)} among {brief(list(known))}")
-    if len(places := [k for k, x in enumerate(known) if x == known[found]]) > 1:
-        raise InputError(
-            f"{what}: the signals {places} all have the label {brief(name)}; choose by number"
-        )
     return found
 
 

@@ -32,11 +32,15 @@ from polysys.domains.generators import atoms_of, evaluate
 from polysys.errors import InputError, InputTypeError, ShapeError
 from polysys.messages import brief
 from polysys.notation.parser import parse
+from polysys.notation.time_base import is_duration
 from polysys.resources import require_memory
 from polysys.settings import one_at_a_time
 from polysys.values import cached_property, each_once
 
 _NOT_FINITE = sympy.nan, sympy.oo, -sympy.oo, sympy.zoo
+_TIME_AS_NUMBER = (
+    'a date or a time difference is not a number; for seconds, divide by np.timedelta64(1, "s")'
+)
 DENSE_BYTES = 48
 """For each entry: no solver needs fewer than six matrices of doubles."""
 
@@ -107,6 +111,8 @@ def source_of(value: Any, variables: tuple[str, ...] | None) -> Source:
             "polysys has no sparse methods, so reduce the model first",
         )
         return _from_array(value.toarray())
+    if isinstance(value, np.ndarray) and value.dtype.kind in "mM":
+        raise InputTypeError(_TIME_AS_NUMBER)
     if isinstance(value, np.ndarray | sympy.NDimArray):
         if value.shape[:1] == (0,) and len(value.shape) == 2:
             return _from_entries(value.shape, [], variables)
@@ -243,6 +249,8 @@ def _expression(x: Any, source: Source, variables: tuple[str, ...] | None) -> sy
         return sympy.Add(*terms)
     if isinstance(x, np.ndarray) and x.ndim == 0:
         x = x[()]
+    if is_duration(x):  # NumPy's would pass for an integer, in its own unit.
+        raise InputTypeError(_TIME_AS_NUMBER)
     if isinstance(x, numbers.Integral | np.bool_ | flint.fmpz):
         return sympy.Integer(int(x))
     if isinstance(x, numbers.Rational | flint.fmpq):

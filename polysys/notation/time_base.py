@@ -2,34 +2,83 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 import numbers
 import sys
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from polysys.errors import InputError
 from polysys.messages import brief
 
 TimeBase: TypeAlias = float | None
-"""0 or None is continuous; True or a period is discrete."""
+"""0 or None is continuous; True or a period is discrete. A time difference counts in seconds."""
+
+
+def is_duration(x: object) -> bool:
+    return isinstance(x, np.timedelta64 | datetime.timedelta)
+
+
+def is_date(x: object) -> bool:
+    return isinstance(x, np.datetime64 | datetime.date | datetime.time)
+
+
+def in_seconds(dt: TimeBase) -> TimeBase:
+    """Return a time difference in seconds, and anything else as it is."""
+    return float(_seconds(dt)) if is_duration(dt) else dt
+
+
+def _seconds(x: Any) -> Any:
+    """Convert a time difference of Python, NumPy or pandas, or an array of NumPy's."""
+    if hasattr(x, "to_timedelta64"):  # pandas's own conversion keeps the nanoseconds.
+        x = x.to_timedelta64()
+    elif isinstance(x, datetime.timedelta):
+        return x.total_seconds()
+    if np.datetime_data(x.dtype)[0] in ("Y", "M"):
+        raise InputError("months and years have no fixed length; give the times in days or less")
+    return x / np.timedelta64(1, "s")
+
+
+def elapsed_seconds(times: Any) -> NDArray[Any] | None:
+    """Return time differences in seconds, or dates in seconds from the first; None for numbers."""
+    if isinstance(times, list | tuple):
+        if not (times and (is_duration(times[0]) or is_date(times[0]))):
+            return None
+        times = np.array(times, dtype=object)
+    if getattr(dtype := getattr(times, "dtype", None), "tz", None):  # pandas then converts to UTC.
+        times = np.asarray(times, dtype=f"datetime64[{getattr(dtype, 'unit', 'ns')}]")
+    if not hasattr(times, "__array__") or not (array := np.asarray(times)).size:
+        return None
+    if array.dtype.kind in "mM":
+        return np.asarray(_seconds(array - array.flat[0] if array.dtype.kind == "M" else array))
+    if array.dtype != object or not (is_duration(first := array.flat[0]) or is_date(first)):
+        return None
+    try:
+        steps = [x - first if is_date(first) else x for x in array.flat]
+    except TypeError:
+        steps = [None]
+    if not all(map(is_duration, steps)):
+        raise InputError("times must be all numbers, all time differences, or all full dates")
+    return np.reshape(list(map(_seconds, steps)), array.shape)
 
 
 def is_discrete(dt: TimeBase) -> bool:
-    value = float(dt) if isinstance(dt, np.floating) else dt  # the bound overflows a float32
+    value = float(dt) if isinstance(dt, np.floating) else in_seconds(dt)  # float32 would overflow
     if value is not None and not (
         isinstance(value, numbers.Real | np.bool_) and 0 <= value <= sys.float_info.max
     ):
         raise InputError(
             f"dt must be 0 or None (continuous), or True or a period (discrete); got {brief(dt)}"
         )
-    return bool(dt)
+    return bool(value)
 
 
 def time_base(dt: TimeBase) -> TimeBase:
     """`dt` in the types that python-control takes."""
-    discrete = is_discrete(dt)
+    discrete = is_discrete(dt := in_seconds(dt))
     if dt is None or type(dt) in (bool, int, float):
         return dt
     if isinstance(dt, np.bool_):
@@ -39,6 +88,7 @@ def time_base(dt: TimeBase) -> TimeBase:
 
 def common_time_base(first: TimeBase, second: TimeBase) -> TimeBase:
     """python-control's rule: None fits any time base, and True any period."""
+    first, second = in_seconds(first), in_seconds(second)
     if first is None or second is None:
         return second if first is None else first
     if first is True and second:

@@ -27,73 +27,16 @@ from polysys.behaviors.data.fitting import (
     variation,
 )
 from polysys.behaviors.data.laws import laws
+from polysys.behaviors.data.records import POOR, Records
 from polysys.behaviors.operations import SystemCheck, rows_of_model
-from polysys.behaviors.samples import Samples
-from polysys.domains import Array, Field, Matrix
+from polysys.domains import Array, Field
 from polysys.domains.floats import Floats, doubles
 from polysys.domains.matrix import complement, inverse_permutation
-from polysys.errors import IllConditionedWarning, InputError, PolysysWarning, ShapeError, warn
-from polysys.notation.aliases import Domain
-from polysys.polynomial.arguments import Arguments
+from polysys.errors import IllConditionedWarning, InputError, PolysysWarning, warn
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Model, Rosenbrock, rounded
 from polysys.systems.realization import Realization
 from polysys.systems.uncertain import with_copies
-
-POOR = "the data is too short or too poor to fix a model"
-
-
-class Records(NamedTuple):
-    matrices: list[Matrix]
-    rounding: float | None
-    """That of the floats, if they are shorter than doubles."""
-    names: list[str] | None
-    """Those of a data frame's columns."""
-
-    @property
-    def width(self) -> int:
-        return self.matrices[0].shape[1]
-
-
-def _is_several(w: Any) -> bool:
-    """Tables, or flat lists that cannot be the rows of one."""
-    if not isinstance(w, list | tuple):
-        return getattr(w, "ndim", 0) == 3
-    if not w or isinstance(w[0], str) or not hasattr(w[0], "__len__"):
-        return False
-    first = w[0]
-    is_nested = isinstance(first, list | tuple) and first and hasattr(first[0], "__len__")
-    if len(getattr(first, "shape", ())) == 2 or (is_nested and not isinstance(first[0], str)):
-        return True
-    lengths = [len(x) if hasattr(x, "__len__") else 0 for x in w]
-    return len(set(lengths)) > 1 and len(w) < max(lengths)
-
-
-def read_records(w: Any, domain: Domain) -> Records:
-    """Unlike elsewhere, an array of integers is exact."""
-    given = {f"w[{k}]": x for k, x in enumerate(w)} if _is_several(w) else {"w": w}
-    remedy = "; cut the record there, and pass the pieces as a list"
-    tables = {name: Samples.of(x, name).complete(name, remedy) for name, x in given.items()}
-    for name, table in tables.items():
-        if not table.size:
-            raise InputError(f"{POOR}: {name} is empty")
-        if table.shape[1] != (q := next(iter(tables.values())).shape[1]):
-            raise ShapeError(
-                f"{name} must have {q} column(s), as w[0] has; it has {table.shape[1]}"
-            )
-    if q > (total := sum(map(len, tables.values()))):
-        raise InputError(
-            f"{POOR}: it has {total} sample(s) of {q} variables. Each sample is a row, so you may "
-            "need np.column_stack; for several trajectories of one variable, make each a column"
-        )
-    kinds = [x.dtype for x in tables.values()]
-    if domain is None and all(kind.kind in "biuO" for kind in kinds):
-        tables = {name: x.astype(object) for name, x in tables.items()}
-    arguments = Arguments({}, tables, domain=domain)
-    short = [float(np.finfo(x).eps) for x in kinds if x.char in "efF"]
-    columns = list(getattr(next(iter(given.values())), "columns", [None]))
-    names = columns if all(isinstance(x, str) and x.isidentifier() for x in columns) else None
-    return Records(list(map(arguments.constant, tables)), max(short, default=None), names)
 
 
 class Identified(NamedTuple):
