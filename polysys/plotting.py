@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -49,6 +50,7 @@ from polysys.systems.stability import stability_conditions
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.axis import Axis
+    from matplotlib.text import Text
 
 UNSTABLE = "0.85"
 SPAN = 10
@@ -66,6 +68,13 @@ def _axes(ax: Axes | None) -> Axes:
 def _label(name: object) -> str:
     """A name as plain text: between dollar signs Matplotlib would read it as a formula."""
     return str(name).replace("$", r"\$")
+
+
+def _keep_from_tex(*texts: Text) -> None:
+    """Under ``text.usetex``, draw without TeX any label that it would misread or reject."""
+    for text in texts:
+        if not re.fullmatch(r"[A-Za-z0-9 \n.,:=+*/()\[\]-]*", text.get_text()):
+            text.set_usetex(False)
 
 
 def _listed(conditions: Any) -> Sequence[Any] | None:
@@ -174,7 +183,9 @@ def plot_cost(
 
         levels = MaxNLocator(12).tick_values(low, high)
         filled = ax.contourf(*grid, shown, levels=levels, extend="max", cmap="viridis_r")
-        _short_ticks(ax.figure.colorbar(filled, ax=ax, label=title).ax.yaxis)
+        scale = ax.figure.colorbar(filled, ax=ax, label=title).ax.yaxis
+        _short_ticks(scale)
+        _keep_from_tex(scale.label)
         ax.contourf(*grid, unstable, levels=[0.5, 1.5], colors=[UNSTABLE])
     for k, is_wide in enumerate(landscape.logarithmic(box)):
         ax.set(**{f"{'xy'[k]}scale": "log"} if is_wide else {})
@@ -186,7 +197,7 @@ def plot_cost(
     place = (f"\n{_label(name)} = {x:.4g}" for name, x in zip(box.names, point, strict=True))
     label = f"minimum {low:.4g}{''.join(place)}"
     ax.plot(*[*point, low][:2], "r*", markersize=12, label=label, clip_on=False, zorder=3)
-    ax.legend(fontsize="small")
+    _keep_from_tex(ax.xaxis.label, ax.yaxis.label, *ax.legend(fontsize="small").get_texts())
     return ax
 
 
@@ -395,7 +406,7 @@ def plot_trajectory(
         style = ".-" if dt and len(time) < 200 else "-"
         color = "0.4" if j in inputs and not ax.lines else f"C{len(ax.lines)}"
         ax.plot(time, np.where(missing[:, j], np.nan, table[:, j]), style, color=color, linewidth=1)
-        ax.set_ylabel(_label(names[j]))
+        _keep_from_tex(ax.set_ylabel(_label(names[j])))
         _short_ticks(ax.xaxis, ax.yaxis)
     is_clock = elapsed_seconds(times) is not None
     is_counted = dt is True or (dt and dt != 1 and (np.diff(time) == 1).all())

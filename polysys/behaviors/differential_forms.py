@@ -281,7 +281,7 @@ class BDF(Typeset):
         """Of the variables, then of their derivatives, and so on."""
         size = self.shape[side]
         if self._variables.names:
-            names = [printer.name_latex(x) if latex else x for x in self._variables.names]
+            names = list(map(printer.name_latex if latex else _name_text, self._variables.names))
         else:
             pattern = "{}_{{{}}}" if latex else "{}{}"
             names = [letter] if size == 1 else [pattern.format(letter, j + 1) for j in range(size)]
@@ -440,6 +440,10 @@ class QDF(BDF):
             if c != 0
         ]
         return terms, names
+
+
+def _name_text(name: str) -> str:
+    return name if name.isidentifier() else printer.quoted(name)
 
 
 def _signal_text(name: str, k: int, discrete: bool) -> str:

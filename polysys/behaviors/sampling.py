@@ -122,7 +122,7 @@ def of_times(times: Array, unit: str) -> Sampling:
     period = float(f"{steps[~is_gap].mean():.{digits}g}")
 
     def described(k: Any) -> str:
-        return f"the step to row {k + 1} is {steps[k]:.3g}{unit}, where the usual one is {usual:.3g}{unit}"
+        return f"the step to row {k + 1} is {steps[k]:.3g}{unit}, not the usual {usual:.3g}{unit}"
 
     drift = np.cumsum(np.where(is_gap, 0, steps - steps[~is_gap].mean()))
     is_even = abs(drift).max() <= 2 * JITTER * period

@@ -11,6 +11,8 @@ import sympy
 from polysys.notation.delay import Delay, letter_of
 from polysys.notation.expressions import ExpressionParser, Node
 from polysys.notation.limits import MOST_COEFFICIENTS, MOST_TOTAL_DIGITS
+from polysys.notation.matrix_market import is_matrix_market, read_matrix_market
+from polysys.notation.pasted import doubt_letters, is_displayed_row
 from polysys.notation.tokens import CLAUSES, Token, fail, is_latex, tokenize
 from polysys.settings import one_at_a_time
 
@@ -26,6 +28,7 @@ ASSUMPTIONS = (
 _OTHER_CLAUSES = ("mod", "modulo", "where", "for", "assuming")
 _WORDS = ("name", "quoted")
 _WRAPPERS = ("Matrix", "ImmutableMatrix", "ImmutableDenseMatrix", "array", "matrix")
+_WRAPPED = re.compile(r"^[ \t]*(Columns? [0-9]+)", re.MULTILINE)
 _ROW_ENDS = (";", "newline", "]", "}", "finish", "end")
 
 
@@ -42,6 +45,8 @@ class Parsed:
 @one_at_a_time
 def parse(text: str, variables: tuple[str, ...] | None) -> Parsed:
     """Read a matrix. `variables` are its indeterminates; None if they are yet to be found."""
+    if is_matrix_market(text):
+        return Parsed(*read_matrix_market(text), (), None)
     tokens, clauses = split_clauses(text, tokenize(text))
     stated = _indeterminates(text, clauses["in"]) if "in" in clauses else ()
     if variables is None and not stated:
@@ -50,6 +55,7 @@ def parse(text: str, variables: tuple[str, ...] | None) -> Parsed:
     symbols = assumed_symbols(text, clauses.get("with", []))
     letters = tuple(map(letter_of, stated)) or variables or ()
     rows, width = _MatrixParser(text, tokens, letters, symbols).matrix()
+    doubt_letters(text, tokens, letters)
     domain = "".join(token.text for token in clauses["over"]) if "over" in clauses else None
     return Parsed((len(rows), width), [x.value for row in rows for x in row], stated, domain)
 
@@ -137,7 +143,10 @@ class _MatrixParser(ExpressionParser):
         ):
             self.index += 2
             self._skip_newlines()
-        width = self._layout()
+        factor = self._common_factor()
+        width = self._layout(is_table=factor is not None)
+        if factor:
+            self._rows = [[self._scaled(x, factor) for x in row] for row in self._rows]
         self._skip_newlines(";", ",")
         self.expect("end", "the end of the matrix")
         if self._tight_commas and self._other_separators:
@@ -151,7 +160,22 @@ class _MatrixParser(ExpressionParser):
         while self.accept("newline", *also):
             pass
 
-    def _layout(self) -> int:
+    def _common_factor(self) -> Node | None:
+        """Take the "1.0e+03 *" that MATLAB displays above a matrix, or that stands before one."""
+        kinds = [token.kind for token in self.tokens[self.index : self.index + 3]]
+        if kinds not in (["number", "*", "newline"], ["number", "*", "["]):
+            return None
+        factor = self._number(self.advance(), imaginary=False)
+        self.advance()
+        self._skip_newlines()
+        return factor
+
+    def _scaled(self, entry: Node, factor: Node) -> Node:
+        start = self.tokens[0]
+        self._weigh(factor, start)
+        return Node(factor.value * entry.value, self._checked(factor.size * entry.size, start))
+
+    def _layout(self, *, is_table: bool) -> int:
         kinds = [token.kind for token in self.tokens]
         rest = "".join(token.text for token in self.tokens[self.index : self.index + 12])
         if empty := re.fullmatch(r"zeros\(([0-9]{1,6}),([0-9]{1,6})\)\s*", rest):
@@ -175,7 +199,7 @@ class _MatrixParser(ExpressionParser):
         elif self.token.kind == "[":
             self._nested("[", "]")
         else:
-            self._bare()
+            self._bare(is_table)
         return len(self._rows[0]) if self._rows else 0
 
     def _latex(self, is_matrix: bool) -> None:
@@ -192,11 +216,18 @@ class _MatrixParser(ExpressionParser):
         if closing:
             self.expect(closing)
 
-    def _bare(self) -> None:
+    def _bare(self, is_table: bool) -> None:
         """No brackets: one entry, or a table with a row on each line."""
         last = max((k for k, t in enumerate(self.tokens) if t.kind not in _ROW_ENDS), default=0)
         inside = self.tokens[self.index : last]
-        if any(token.kind in (";", "newline") for token in inside) or "\t" in self.text.strip():
+        if wrapped := _WRAPPED.search(self.text):
+            raise fail(
+                self.text,
+                wrapped.start(1),
+                "MATLAB has wrapped these columns; paste the output of mat2str(A) instead",
+            )
+        is_table |= any(x.kind in (";", "newline") for x in inside) or "\t" in self.text.strip()
+        if is_table or is_displayed_row(self.text, self.tokens[self.index : last + 1]):
             mid_line = any(a.kind == ";" and b.kind != "newline" for a, b in pairwise(inside))
             if mid_line and any(a.kind != ";" and b.kind == "newline" for a, b in pairwise(inside)):
                 raise self.error(
@@ -300,10 +331,13 @@ class _MatrixParser(ExpressionParser):
     def _entry(self) -> Node:
         start = self.token
         entry = self._group('"') if self.accept('"') else self.sum()
+        self._weigh(entry, start)
+        return entry
+
+    def _weigh(self, entry: Node, start: Token) -> None:
         self._weight += entry.size.weight()
         if self._weight > MOST_TOTAL_DIGITS:
             raise self.error(
                 f"multiplied out, the matrix is above the limit of {MOST_TOTAL_DIGITS:,} digits",
                 start,
             )
-        return entry

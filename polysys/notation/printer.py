@@ -55,7 +55,9 @@ def name_latex(name: str) -> str:
     """A name in LaTeX: Greek letters and subscripts are set, and anything else stays text."""
     match = re.fullmatch(r"([A-Za-z]+?)(?:([0-9]+)|_([A-Za-z0-9]+))?", name)
     if not match or name == "pi":
-        return rf"\mathrm{{{''.join(_LATEX_SPECIAL.get(c, c) for c in name)}}}"
+        upright = rf"\mathrm{{{''.join(_LATEX_SPECIAL.get(c, c) for c in name)}}}"
+        # Without brackets, a power or a factor would seem to belong to one end of "x1 - x2".
+        return rf"\left({upright}\right)" if re.search(r"[-+*/^=<>,\s−·]", name) else upright
     stem = match[1]
     index = match[2] or match[3]
     if len(stem) > 1:

@@ -36,8 +36,11 @@ _PLAIN = str.maketrans(
     }
 )
 _INVISIBLE = "\ufeff\u200b\u200c\u200d\u2060\u2062\u200e\u200f\u00ad"
+_REMARK = r"[%\#][^\r\n]*|[^\W\d_]{2}[^\r\n+*^=;\]]*"
+"""What may follow the ... of a continued line. It excludes the rest of 1 + s + ... + s^5."""
+_FORTRAN = re.compile(r"(?<![\w.])((?:[0-9]+\.?[0-9]*|\.[0-9]+))[dD]([+-]?[0-9]{1,3})(?![\w.])")
 _TOKEN = re.compile(
-    rf"""(?P<space>[^\S\r\n]+|\.\.\.[ \t]*(?:\r\n?|\n)
+    rf"""(?P<space>[^\S\r\n]+|\.\.\.[ \t]*(?:{_REMARK})?(?:\r\n?|\n)
                  |(?:^|(?<=[\s;,\]\ufeff]))(?:%|\#\s|```)[^\r\n]*)
       | (?P<invisible>[{_INVISIBLE}]+)
       | (?P<newline>\r\n?|\n)
@@ -72,13 +75,18 @@ class Token(NamedTuple):
 
 def fail(text: str, position: int, problem: str) -> ParseError:
     """An error that shows the place."""
+    return ParseError(located(text, position, problem))
+
+
+def located(text: str, position: int, problem: str) -> str:
+    """Return the message with the line, the column, and the text round that position."""
     before = text[:position].replace("\r\n", "\n").replace("\r", "\n")
     line = before.count("\n") + 1
     lead = before.rpartition("\n")[2]
     shown = lead[-40:] + re.split(r"[\r\n]", text[position : position + 40])[0]
     shown = "".join(c if c.isprintable() else " " for c in shown)
     place = f"line {line}, column {len(lead) + 1}"
-    return ParseError(f"{problem} ({place})\n    {shown}\n    {' ' * len(lead[-40:])}^")
+    return f"{problem} ({place})\n    {shown}\n    {' ' * len(lead[-40:])}^"
 
 
 def is_latex(text: str) -> bool:
@@ -93,11 +101,23 @@ def _plain(character: str) -> str:
     return normal.translate(_PLAIN)
 
 
+def _without_fortran(text: str) -> str:
+    """Write 1.5D+00 as 1.5e+00. One exponent with a leading zero shows that all are numbers."""
+    is_fortran = any(re.match("[+-]0[0-9]", match[2]) for match in _FORTRAN.finditer(text))
+    return _FORTRAN.sub(_with_e, text) if is_fortran else text
+
+
+def _with_e(match: re.Match[str]) -> str:
+    """Fortran writes a sign and two digits or more, so 2d+1 stays a sum."""
+    return f"{match[1]}e{match[2]}" if re.match("[+-][0-9]{2}", match[2]) else match[0]
+
+
 def tokenize(text: str) -> list[Token]:
     """The tokens, ending with one of kind "end"."""
     if len(text) > MOST_CHARACTERS:
         raise ParseError(f"the text is longer than the limit of {MOST_CHARACTERS:,} characters")
     plain = text if text.isascii() else text.translate({ord(c): _plain(c) for c in set(text)})
+    plain = _without_fortran(plain)
     tokens = []
     depth = 0
     for token in _latex_tokens(plain, text) if is_latex(plain) else _tokens(plain, text):

@@ -14,6 +14,7 @@ from polysys.notation import terms
 from polysys.notation.expressions import ExpressionParser, Node
 from polysys.notation.limits import MOST_DEGREE, Size
 from polysys.notation.parser import assumed_symbols, clauses_of, split_clauses
+from polysys.notation.pasted import doubt_letters, without_numbering
 from polysys.notation.terms import Advanced, Term
 from polysys.notation.tokens import CLAUSES, FUNCTIONS, GREEK, Token, fail, is_latex, tokenize
 
@@ -38,9 +39,9 @@ class TypedEquations(ExpressionParser):
         tokens, self.clauses = _split(text, tokenize(text))
         if "in" in self.clauses:
             raise fail(text, tokens[-1].position, "equations have no indeterminate to name")
-        super().__init__(
-            text, _joined(tokens), (), assumed_symbols(text, self.clauses.get("with", []))
-        )
+        tokens = without_numbering(text, _joined(tokens))
+        doubt_letters(text, tokens, ())
+        super().__init__(text, tokens, (), assumed_symbols(text, self.clauses.get("with", [])))
         self.found: dict[str, None] = {}
         self.names: dict[str, None] = {}
         self.times: dict[str, Token] = {}
