@@ -36,12 +36,13 @@ class Samples(NamedTuple):
         if (frame := Frame.of(given, signals)) is not None:
             frame = frame.chosen(name, signals)
         table = _as_array(given if frame is None else frame.values(name), name)
+        labels = None if frame is None else frame.names
         if table.ndim > 2:
             raise ShapeError(f"{name} must have a row for each sample; its shape is {table.shape}")
         table = table if table.ndim == 2 else table.reshape(-1, 1)
         if table.dtype != object:
             if (infinite := np.isinf(table)).any():
-                raise InputError(f"{name}: {place(infinite)} is infinite")
+                raise InputError(f"{name}: {place(infinite, labels)} is infinite")
             missing = np.isnan(table)
         elif set(map(type, table.flat)) <= {int}:
             missing = np.zeros(table.shape, dtype=bool)
@@ -49,10 +50,12 @@ class Samples(NamedTuple):
             missing = np.fromiter(map(_is_missing, table.flat), bool, table.size).reshape(
                 table.shape
             )
-        labels = None if frame is None else frame.names
         return cls(np.where(missing, 0, table) if missing.any() else table, missing, labels)
 
     def complete(self, name: str, remedy: str = "") -> Array:
+        if self.labels and len(self.missing) > 1 and (is_empty := self.missing.all(axis=0)).any():
+            label = self.labels[np.argmax(is_empty)]
+            raise InputError(f"{name}: the column {brief(label)} has no values; drop it")
         if self.missing.any():
             raise InputError(
                 f"{name}: {place(self.missing, self.labels)} is NaN or missing{remedy}"

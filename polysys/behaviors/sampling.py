@@ -25,7 +25,8 @@ MOST_GAPS = 0.1
 PERIOD_DIGITS = 12
 """The differences of time stamps in doubles carry rounding errors beyond these digits."""
 
-_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9:.]+")
+_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9:.]+)?")
+_STAMP = re.compile(r"[0-9]:[0-9]{2}|[0-9][-/. ]\w+[-/. ][0-9]")
 _SECONDS = {"s": 1, "sec": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
 _SECONDS |= {"min": 60, "h": 3600}
 
@@ -65,6 +66,8 @@ class Sampling(NamedTuple):
     """The rows before which the record breaks off, if it is evenly spaced between them."""
     fault: str | None = None
     """What is wrong with the spacing, and at which row."""
+    unread: str | None = None
+    """The first label, if the index holds times as text in a form that is not read."""
 
     @classmethod
     def of(cls, frame: Frame | None) -> Sampling:
@@ -76,6 +79,8 @@ class Sampling(NamedTuple):
             # Months and business days differ in length, but leave no sample out.
             return cls() if sampling.fault and getattr(index, "freq", None) else sampling
         values, unit = np.asarray(index), _time_unit(index.name)
+        if isinstance(first := values[0], str) and _STAMP.search(first):
+            return cls(unread=first)
         if values.dtype.kind not in "iuf" or values.ndim > 1:
             return cls()
         values = values.astype(float)
@@ -89,6 +94,12 @@ class Sampling(NamedTuple):
 
     def doubt(self, what: str, dt: TimeBase) -> None:
         """Warn if the rows are not consecutive samples in the time base `dt`."""
+        if self.unread:
+            warn(
+                f"{what}: its index is text, such as {self.unread!r}, so it gives no period and "
+                "shows no dropped row; convert it with pandas.to_datetime",
+                PolysysWarning,
+            )
         if self.fault:
             warn(
                 f"{what}: {self.fault}, but its rows are taken for consecutive samples. Put them "

@@ -111,7 +111,9 @@ class Frame(NamedTuple):
                     what if label is None else f"{what}: column {brief(label)}", column
                 )
         if not self.columns:
-            return np.zeros((0 if self.index is None else len(self.index), 0))
+            raise InputError(
+                f"{what} has no columns; if it was read from a file, check the separator"
+            )
         is_numeric = all(x.dtype.kind in "biufc" for x in self.columns)
         return np.column_stack([x if is_numeric else x.astype(object) for x in self.columns])
 

@@ -219,3 +219,14 @@ def test_a_csv_file_to_a_model():
     assert B == MIXER and B.dt == 1e-3
     with pytest.raises(ps.InputError, match=r"column 'stamp' holds dates.*set_index"):
         Behavior.from_data(pd.read_csv(io.StringIO(text)))
+
+
+def test_what_a_spreadsheet_does_to_a_csv_file_is_named():
+    w = record().set_axis(pd.date_range("2026-03-01", periods=N, freq="min"))
+    with pytest.warns(ps.PolysysWarning, match="index is text, such as '01/03/2026 00:00'"):
+        assert Behavior.from_data(w.set_axis(w.index.strftime("%d/%m/%Y %H:%M"))).dt is True
+    with pytest.raises(ps.InputError, match="check the separator"):
+        Behavior.from_data(pd.read_csv(io.StringIO(w.to_csv(sep=";")), index_col=0))
+    with pytest.raises(ps.InputError, match="'Unnamed: 4' has no values"):
+        text = w.to_csv().replace("\n", ",\n")
+        Behavior.from_data(pd.read_csv(io.StringIO(text), index_col=0))

@@ -71,7 +71,7 @@ def test_an_indeterminate_d_is_no_exponent():
     [
         ("1 + s + ... + s^5\n + 1", "expected"),
         ("  Columns 1 through 2\n\n  1   2\n\n  Column 3\n\n  3", "mat2str"),
-        ("1e99000 *\n" + "1 " * 2000, "limit"),
+        ("1e99000 *\n" + "1 " * 3000, "limit"),
     ],
     ids=range(3),
 )
