@@ -26,7 +26,7 @@ A = [
 ]
 rig = control.c2d(control.ss(A, [[1 / MOTOR], [0], [0], [0]], [[0, 0, 0, 1]], 0), PERIOD)
 torque = np.random.default_rng(0).normal(size=1001)
-angle = control.forced_response(rig, inputs=torque).outputs
+angle = control.forced_response(rig, None, torque).outputs
 record = np.column_stack([torque[:-1], np.diff(angle) / PERIOD])
 
 # %%

@@ -74,7 +74,9 @@ def interrupted(call, moment=None):
     before = sys.gettrace()
     sys.settrace(at_calls)
     try:
-        call()
+        # A trace can raise inside Python's own handling of an exception, which then stays current.
+        # A generator keeps that to itself.
+        list(call() for _ in range(1))  # noqa: C400
     finally:
         sys.settrace(before)
     return places

@@ -17,7 +17,7 @@ import polysys as ps
 PUBLIC = {name: getattr(ps, name) for name in ps.__all__}
 PRIVATE_OR_PYTHONS = (
     "_[^_]|__(doc|dict|module|annotations|weakref|slots|firstlineno|static_attributes|orig_bases"
-    "|parameters|match_args|new|getnewargs|replace)__"
+    "|parameters|match_args|new|getnewargs|replace|annotate_func|annotations_cache)__"
 )
 
 

@@ -71,7 +71,7 @@ def test_a_dot_in_a_name_changes_only_on_the_way_to_python_control(tmp_path):
         with pytest.warns(ps.PolysysWarning, match=r"'u\.1' is now 'u_1_2', 'y' is now 'y_2'"):
             model = export()
         assert (model.name, model.output_labels) == ("plant v1_2", ["y", "y_2"])
-        assert model["y_2", "u_1"](0) == pytest.approx(0.5)
+        assert model[model.output_index["y_2"], model.input_index["u_1"]](0) == pytest.approx(0.5)
     ps.save(tmp_path / "G.json", G)
     assert repr(ps.load(tmp_path / "G.json")) == repr(G)
 

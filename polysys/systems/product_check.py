@@ -36,7 +36,7 @@ def _rough_zeros(H: Realization) -> Array:
     if not (sizes := abs(rough_eigenvalues(H.A.rounded()))).any():
         sizes = np.ones(1)
     S = block([[H.A, H.B], [H.C, H.D[0]]]).rounded()
-    zeros = scipy.linalg.eigvals(S, np.diag(np.arange(len(S)) < H.order))
+    zeros = scipy.linalg.eigvals(S, np.diag(1.0 * (np.arange(len(S)) < H.order)))
     least = sizes[sizes > CLEAR * sizes.max()].min()
     is_near = (SIX_DIGITS * least < abs(zeros)) & (SIX_DIGITS * abs(zeros) < sizes.max())
     return np.asarray(zeros[is_near])

@@ -252,6 +252,7 @@ def test_a_cut_between_nearly_equal_hankel_values_is_refined():
         values, V = flint.acb_mat(Wc * Wo).eig(right=True, algorithm="approx")
         kept = np.argsort([-float(x.real) for x in values])[:4].tolist()
         V = flint.acb_mat([[V[i, j].mid() for j in kept] for i in range(24)])
+        A, B, C, Wo = map(flint.acb_mat, (A, B, C, Wo))
         W = V.transpose() * Wo
         true = [complex((C * V * (W * V * z - W * A * V).solve(W * B))[0, 0]) for z in (1, 1j, -1)]
     assert abs(reduced(np.array([1, 1j, -1])).ravel() - true).max() < 1e-7 * sigma[0]

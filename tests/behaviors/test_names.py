@@ -30,7 +30,7 @@ def test_names_reach_python_control_and_come_back():
     B = equations("2*x'' + x' + 50*x = F\n v = x'", ["x", "F", "v"])
     model = B.to_system("F").to_control()
     assert (model.input_labels, model.output_labels) == (["F"], ["x", "v"])
-    assert model["v", "F"](5j) == pytest.approx(1)
+    assert model[model.output_index["v"], model.input_index["F"]](5j) == pytest.approx(1)
     again = Behavior.from_system(model)
     assert again.variables == ("F", "x", "v") and again == B
     assert Behavior.from_system(control.tf(1, [1, 1])).variables is None

@@ -151,10 +151,15 @@ def test_structures_in_physical_units(doubles_only, period, build, count):
 def test_a_sampled_chain_whose_entries_fade_stays_in_doubles(doubles_only):
     M, D, K = structures.chain(50)
     plant = control.ss(*structures.state_space(M, D, K, np.eye(50, 1), np.eye(1, 50)), 0)
-    plant, Q = control.c2d(plant, 1e-3), scipy.linalg.block_diag(K + K.T, M)
-    assert 0 < abs(plant.A[plant.A != 0]).min() < 1e-70
-    X, _, G = ps.dare(plant.A, plant.B, Q, 1e-3)
-    assert residual(plant.A, plant.B, Q, X, G, True) < 1e-14
+    # Taylor's series keeps the far entries, which some versions of SciPy's expm leave as noise.
+    terms = [np.eye(100)]
+    for k in range(1, 60):
+        terms.append(terms[-1] @ plant.A * (1e-3 / k))
+    A, B = sum(terms), sum(x * (1e-3 / k) for k, x in enumerate(terms, 1)) @ plant.B
+    Q = scipy.linalg.block_diag(K + K.T, M)
+    assert 0 < abs(A[A != 0]).min() < 1e-70
+    X, _, G = ps.dare(A, B, Q, 1e-3)
+    assert residual(A, B, Q, X, G, True) < 1e-14
 
 
 def test_fifty_digits():

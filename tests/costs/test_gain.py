@@ -152,7 +152,7 @@ def test_small_modes_on_a_large_direct_term(dt):
             1j * (1 + damping * np.sinh(np.arange(-8, 8, 0.01))),
         )
         values = C @ np.linalg.solve(
-            (np.exp(x) if dt else x)[:, None, None] * np.eye(2) - A, damping * B
+            (np.exp(x) if dt else x)[:, None, None] * np.eye(2) - A, damping * B[None]
         )
         least = np.linalg.norm(values + D, 2, axis=(1, 2)).max()
         assert (

@@ -97,8 +97,8 @@ def test_a_system_in_the_delay_is_that_filter(given, domain):
     parts = {"P": B, "Q": "2 - z^-3", "W": "z^-1/4"}
     G = PolySystem(A, **{name: parts[name] for name in given}, dt=1e-3, domain=domain)
     u = np.r_[1.0, np.zeros(400)]
-    y = scipy.signal.lfilter([0, 1, 0.5] if "P" in given else 1, [1, -1.5, 0.7], u)
-    y = scipy.signal.lfilter([2, 0, 0, -1] if "Q" in given else 1, 1, y)
+    y = scipy.signal.lfilter([0, 1, 0.5] if "P" in given else [1], [1, -1.5, 0.7], u)
+    y = scipy.signal.lfilter([2, 0, 0, -1] if "Q" in given else [1], [1], y)
     y[1] += ("W" in given) / 4
     assert G.var == z and float(ps.h2_norm(G)) == pytest.approx(np.linalg.norm(y))
     assert complex(G(2)[0, 0]) == pytest.approx(y @ 0.5 ** np.arange(401))
