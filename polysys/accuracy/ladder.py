@@ -226,7 +226,8 @@ class Derived(Value, Generic[T]):
 
         data = self._data if self._field.precision else self._value
         mapped(data, lambda x: is_matrix(x) or isinstance(x, Derived) or hasattr(x, "divide"), add)
-        return inputs
+        # A source that is used twice at each step would double the list each time.
+        return list({id(x): x for x in inputs}.values())
 
     @property
     def _size(self) -> int:

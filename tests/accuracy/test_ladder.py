@@ -146,3 +146,10 @@ def test_a_large_entry_with_the_noise_of_a_weak_pivot_is_not_taken_for_zero():
     later = Derived(lambda X: X, Derived(divided, M, aim=AS_GIVEN))
     with pytest.warns(ps.IllConditionedWarning, match="correct digits"):
         assert later.settled("it").data[0, 1] == pytest.approx(1e14, rel=0.01)
+
+
+def test_a_source_that_is_used_twice_at_each_step_is_counted_once():
+    B = ps.Behavior("[1, -1] over float")
+    for _ in range(12):
+        B = B.interconnect(B, [(1, 0)]).eliminate([1])
+    assert len(B._rows._inputs) == 1 and B == ps.Behavior("[1, -1]")
