@@ -385,7 +385,7 @@ def plot_trajectory(
     if not isinstance(behavior, Behavior):
         raise InputTypeError(f"behavior must be a Behavior, not a {type(behavior).__name__}")
     time, q, dt = read_times(times, behavior.dt), behavior.n_variables, behavior.dt
-    values, missing, _ = Samples.of(w, "w", behavior.variables)
+    values, missing, _ = Samples.of(w, "w", behavior._columns.names)
     if isinstance(times, numbers.Integral):
         Sampling.of(Frame.of(w)).doubt("w", dt)
     require_shape("w", (len(values), values.shape[1]), len(time), q)

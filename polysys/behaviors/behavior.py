@@ -93,7 +93,13 @@ from polysys.notation.aliases import (
 )
 from polysys.notation.blame import require_count, require_shape, require_tolerance
 from polysys.notation.linear_equations import read_equations
-from polysys.notation.time_base import TimeBase, common_time_base, is_discrete, time_base
+from polysys.notation.time_base import (
+    UNSTATED_PERIOD,
+    TimeBase,
+    common_time_base,
+    is_discrete,
+    time_base,
+)
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
@@ -164,6 +170,16 @@ class Behavior(Represented):
         self._origin = forward_rows(rows) if arguments.is_delayed else rows
         self._set(self._origin, var, dt, tol, earlier)
         self._variables = Variables.checked(self.n_variables, variables, arguments.field.parameters)
+
+    @property
+    def _columns(self) -> Variables:
+        """python-control's u[0] and y[0] name no variables, but they do head its data frames."""
+        if self.variables or not isinstance(self._origin, PolySystem):
+            return self._variables
+        G, (p, m) = self._origin, self._origin.shape
+        inputs = G.input_labels or (f"u[{k}]" for k in range(m))
+        names = (*inputs, *(G.output_labels or (f"y[{k}]" for k in range(p))))
+        return Variables(m + p, names if len(set(names)) == m + p else None)
 
     def _made_by(self, method: str, *arguments: Any) -> Behavior:
         """Note the call that has just made this behaviour, unless R alone describes it."""
@@ -236,7 +252,7 @@ class Behavior(Represented):
         lag: int | None = None,
         order: int | None = None,
         tol: float | None = None,
-        dt: TimeBase = True,
+        dt: TimeBase = UNSTATED_PERIOD,
         domain: Domain = None,
         variables: Signals | None = None,
         inputs: Selection | None = None,
@@ -259,7 +275,8 @@ class Behavior(Represented):
             The noise in each signal, over its root mean square; at most 0.1. The result is then an
             estimate with the modes that stand out from it.
         dt : True, float or time difference
-            With True, the time index of a data frame gives the period, in seconds.
+            By default the time index of a data frame gives the period, in seconds; without one it
+            is True.
         domain, variables : optional
             As for the class. A data frame brings the names of its columns. If `variables` are among
             those, they choose the columns and their order; otherwise they rename them.
@@ -282,7 +299,9 @@ class Behavior(Represented):
         require_tolerance(tol)
         for name, count in {"lag": lag, "order": order}.items():
             require_count(name, count or 0)
-        records = read_records(w, domain, variables, time_base(dt))
+        records = read_records(
+            w, domain, variables, None if dt is UNSTATED_PERIOD else time_base(dt)
+        )
         named = Variables.checked(
             records.width, records.names, records.matrices[0].field.parameters
         )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
@@ -20,7 +21,7 @@ from polysys.behaviors.normal import (
 )
 from polysys.behaviors.represented import Represented
 from polysys.behaviors.samples import Samples
-from polysys.behaviors.sampling import JITTER, Sampling, of_times
+from polysys.behaviors.sampling import GAP, JITTER, Sampling, seconds_per_unit
 from polysys.behaviors.simulation import Grid, flowed, ramps, sampled, stepped
 from polysys.behaviors.state import over_horizon
 from polysys.behaviors.variables import Variables
@@ -30,7 +31,7 @@ from polysys.domains.copies import fraction_of
 from polysys.domains.failures import InDoubt
 from polysys.domains.floats import EPSILON, floats_for, norm
 from polysys.domains.matrix import complement
-from polysys.errors import InputError, InputTypeError, ShapeError
+from polysys.errors import InputError, InputTypeError, PolysysWarning, ShapeError, warn
 from polysys.messages import brief
 from polysys.notation.frames import Frame
 from polysys.notation.sources import is_scalar_zero
@@ -66,33 +67,60 @@ def read_times(times: Any, dt: TimeBase) -> Array:
     steps = np.diff(values := values.ravel())
     if (steps <= 0).any():
         raise InputError(f"times must increase, but times[{np.argmax(steps <= 0) + 1}] does not")
-    if period and steps.size:
-        _require_consecutive(values, dt, is_clock=seconds is not None)
+    if not period:
+        label = getattr(times, "name", None)
+        if seconds is None and seconds_per_unit(label) not in (None, 1):
+            warn(
+                f"times: the numbers in {brief(label)} are used as they are, in the model's unit "
+                "of time; for seconds, convert them with pandas.to_timedelta",
+                PolysysWarning,
+            )
+    elif seconds is not None or (hasattr(times, "name") and (steps != 1).any()):
+        _require_even(Sampling.of_stamps(times), steps, dt)
+    elif not (steps == 1).all():
+        _require_consecutive(values, period)
     return values
 
 
-def _require_consecutive(times: Array, dt: TimeBase, *, is_clock: bool) -> None:
-    """Numbers may count the samples. The stamps of a clock may have a logger's jitter."""
-    steps, period = np.diff(times), float(dt or 0)
-    if is_clock:
-        sampling = of_times(times, " s")
-        if sampling.fault:
-            raise InputError(f"times must be those of consecutive samples, but {sampling.fault}")
-        if dt is True:
-            return
-    elif (steps == 1).all():
+def _require_even(sampling: Sampling, steps: Array, dt: TimeBase) -> None:
+    """The stamps of a clock, and the index of a data frame, may have a logger's jitter."""
+    if sampling.fault:
+        raise InputError(f"times must be those of consecutive samples, but {sampling.fault}")
+    if dt is True or not steps.size or (sampling == Sampling() and np.ptp(steps)):
         return
-    slack = (4 * JITTER if is_clock else CONSISTENCY) * period + 4 * EPSILON * abs(times).max()
-    is_off = abs(steps - period) > slack
-    if is_clock and abs(steps.mean() - period) > JITTER * period:
-        is_off[:] = True
+    periods = sampling.period or steps.mean(), steps.mean()
+    if not any(math.isclose(x, dt or 0, rel_tol=JITTER) for x in periods):
+        raise InputError(
+            f"times must be those of consecutive samples, {dt:g} apart, but they are "
+            f"{periods[0]:g} apart; or pass their number"
+        )
+
+
+def _require_consecutive(times: Array, period: float) -> None:
+    steps = np.diff(times)
+    is_off = abs(steps - period) > CONSISTENCY * period + 4 * EPSILON * abs(times).max()
     if is_off.any():
-        is_counted = not is_clock and steps[0] == 1
-        k = np.argmax(steps != 1 if is_counted else is_off)
+        k = np.argmax(steps != 1 if steps[0] == 1 else is_off)  # The times may count the samples.
         raise InputError(
             f"times must be those of consecutive samples, {period:g} apart, but the step to "
-            f"times[{k + 1}] is {steps[k]:g}; or pass their number"
+            f"times[{k + 1}] is {steps[k]:.9g}; or pass their number"
         )
+
+
+def _doubt_index(table: Any, times: Array, dt: TimeBase) -> None:
+    """Warn if the index of the inputs does not fit the times at which their rows are used."""
+    frame = Frame.of(table)
+    if dt:
+        Sampling.of(frame).doubt("inputs", dt)
+    elif frame and (own := elapsed_seconds(frame.index)) is not None and len(own) == len(times):
+        steps = np.diff(times)
+        if (is_off := abs(np.diff(own) - steps) > GAP * steps).any():
+            k = np.argmax(is_off)
+            warn(
+                f"inputs: the step to row {k + 1} of its index is {own[k + 1] - own[k]:g} s, but "
+                f"that of times is {steps[k]:g}; pass the index as times if it is the right one",
+                PolysysWarning,
+            )
 
 
 def _grid(times: Array) -> Grid:
@@ -112,7 +140,7 @@ def free_variables(behavior: Represented, inputs: Any) -> list[int]:
     """Return the variables that `inputs` gives samples of; by default those of the partition."""
     if isinstance(inputs, Mapping):
         return behavior._free(list(inputs))
-    usual, names = behavior._free(None), behavior.variables
+    usual, names = behavior._free(None), behavior._columns.names
     if not names or (frame := Frame.of(inputs, names)) is None or frame.is_series:
         return usual
     present = [j for j, k in enumerate(frame.places_of("inputs", names)) if k is not None]
@@ -134,10 +162,10 @@ def _input_table(
     return np.broadcast_to(table, (count, width))
 
 
-def _input_tables(inputs: Any, count: int, free: Variables, dt: TimeBase) -> dict[str, Array]:
-    width = free.size
-    for table in (inputs.values() if isinstance(inputs, Mapping) else [inputs]) if dt else ():
-        Sampling.of(Frame.of(table)).doubt("inputs", dt)
+def _input_tables(inputs: Any, times: Array, free: Variables, dt: TimeBase) -> dict[str, Array]:
+    count, width = len(times), free.size
+    for table in inputs.values() if isinstance(inputs, Mapping) else [inputs]:
+        _doubt_index(table, times, dt)
     if any(map(callable, inputs.values() if isinstance(inputs, Mapping) else [inputs])):
         raise InputTypeError("inputs must be samples; evaluate a function at the times first")
     if isinstance(inputs, Mapping):
@@ -284,8 +312,9 @@ def simulated(behavior: Represented, free: list[int], given: tuple[Any, Any, Any
     """For the `given` times, initial values and inputs, which are these `free` variables."""
     variables, dt = behavior._variables, behavior.dt
     times, discrete = read_times(given[0], dt), is_discrete(dt)
-    table = _initial_table(given[1], variables, free)
-    tables = _input_tables(given[2], len(times), variables.take(free), dt)
+    columns = behavior._columns
+    table = _initial_table(given[1], variables if isinstance(given[1], Mapping) else columns, free)
+    tables = _input_tables(given[2], times, columns.take(free), dt)
     initial = None if table is None else table.values
     arguments = Arguments({}, {"the behaviour": behavior._field, "initial": initial, **tables})
     field = arguments.field

@@ -224,6 +224,11 @@ class Represented(Typeset):
         return self._variables.names
 
     @property
+    def _columns(self) -> Variables:
+        """The variables, with the names by which the columns of a data frame are matched."""
+        return self._variables
+
+    @property
     def n_variables(self) -> int:
         """The number of components of w."""
         return self._variables.size if self._state else self._rows.roughly.shape[1]

@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import math
 import re
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from polysys.domains import Array
-from polysys.domains.floats import EPSILON
 from polysys.errors import PolysysWarning, warn
 from polysys.notation.frames import Frame
 from polysys.notation.names import split_unit
@@ -25,36 +23,35 @@ MOST_GAPS = 0.1
 PERIOD_DIGITS = 12
 """The differences of time stamps in doubles carry rounding errors beyond these digits."""
 
-_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9:.]+)?")
 _STAMP = re.compile(r"[0-9]:[0-9]{2}|[0-9][-/. ]\w+[-/. ][0-9]")
-_SECONDS = {"s": 1, "sec": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9}
-_SECONDS |= {"min": 60, "h": 3600}
+_TIME = re.compile(r"(?:t|[Tt]ime|TIME|[Tt]imestamp)(?:[_/](\w+))?")
+_SECONDS = {
+    name: seconds
+    for names, seconds in {
+        "s sec secs second seconds": 1.0,
+        "ms msec millisecond milliseconds": 1e-3,
+        "us µs μs microsecond microseconds": 1e-6,
+        "ns nanosecond nanoseconds": 1e-9,
+        "min minute minutes": 60.0,
+        "h hour hours": 3600.0,
+    }.items()
+    for name in names.split()
+}
 
 
 def is_time_label(label: object) -> bool:
-    return _time_unit(label) is not None
+    """Tell whether a label is one such as "t", "time [ms]" or "t_ms"."""
+    match = isinstance(label, str) and _TIME.fullmatch(split_unit(label)[0])
+    return bool(match and match[1] in (None, *_SECONDS))
 
 
-def _time_unit(label: object) -> str | None:
-    """Return the unit in a label such as "time [ms]" or "t_ms", "" if it has none, and None if the
-    label is not that of a time."""
+def seconds_per_unit(label: object) -> float | None:
+    """Return the length of the unit in the label of a time; None if it has none that is known."""
     if not isinstance(label, str):
         return None
     stem, unit = split_unit(label)
-    if unit in _SECONDS:
-        return unit
-    if not (match := re.fullmatch(r"(?:t|[Tt]ime|TIME|[Tt]imestamp)(?:[_/](\w+))?", stem)):
-        return None
-    unit = unit or match[1] or ""
-    return unit if unit in ("", *_SECONDS) else None
-
-
-def _with_dates_read(index: Any) -> Any:
-    """A CSV file's ISO 8601 dates stay text unless its reader is told to parse them."""
-    if isinstance(index[0], str) and all(isinstance(x, str) and _ISO.fullmatch(x) for x in index):
-        with suppress(ValueError):
-            return np.array(list(index), dtype="datetime64")
-    return index
+    suffix = _TIME.fullmatch(stem)
+    return _SECONDS.get(unit or (suffix and suffix[1]) or "")
 
 
 class Sampling(NamedTuple):
@@ -71,26 +68,49 @@ class Sampling(NamedTuple):
 
     @classmethod
     def of(cls, frame: Frame | None) -> Sampling:
-        index = frame and frame.index
-        if index is None or len(index) < 2:
+        """Return that of the index. If the index shows no fault, a column of times may."""
+        if frame is None:
             return cls()
-        if (seconds := elapsed_seconds(_with_dates_read(index))) is not None:
-            sampling = of_times(seconds, " s")._replace(in_seconds=True)
+        own = cls() if frame.index is None else cls.of_stamps(frame.index)
+        if own == cls():
+            for label, column in zip(frame.labels, frame.columns, strict=True):
+                is_clock = is_time_label(label) and column.dtype.kind in "iuf"
+                if (is_clock or column.dtype.kind in "mM") and (column[1:] > column[:-1]).all():
+                    return cls.of_stamps(column, label)._replace(period=None)
+        return own
+
+    @classmethod
+    def of_stamps(cls, stamps: Any, label: object = None) -> Sampling:
+        """Return that of an index, a series or an array of times."""
+        if len(stamps) < 2:
+            return cls()
+        if (seconds := elapsed_seconds(stamps)) is not None:
+            sampling = _of_times(seconds, 0, " s")._replace(in_seconds=True)
+            is_calendar = getattr(stamps, "freq", None) is not None
+            if hasattr(stamps, "to_timestamp") and hasattr(stamps, "asi8"):  # pandas's periods
+                counted = _of_times(stamps.asi8 - stamps.asi8[0], 0, "")._replace(period=None)
+                return counted if counted.fault else cls() if sampling.fault else sampling
             # Months and business days differ in length, but leave no sample out.
-            return cls() if sampling.fault and getattr(index, "freq", None) else sampling
-        values, unit = np.asarray(index), _time_unit(index.name)
+            return cls() if sampling.fault and is_calendar else sampling
+        values, label = np.asarray(stamps), getattr(stamps, "name", label)
         if isinstance(first := values[0], str) and _STAMP.search(first):
             return cls(unread=first)
         if values.dtype.kind not in "iuf" or values.ndim > 1:
             return cls()
-        values = values.astype(float)
-        if unit:
-            return of_times(values * _SECONDS[unit], " s")._replace(in_seconds=True)
-        if unit is None and not (np.diff(values) > 0).all():  # Sorting leaves labels in any order.
-            return cls()
-        sampling = of_times(values, "")
-        is_time = unit is not None or (index.name is None and np.asarray(index).dtype.kind == "f")
-        return sampling if is_time and sampling.period != 1 else sampling._replace(period=None)
+        is_float = values.dtype.kind == "f"
+        rounding = float(np.finfo(values.dtype).eps * abs(values).max()) if is_float else 0
+        # Nanoseconds since 1970 have more digits than a double, so the first is taken off before.
+        times = (
+            values.astype(float) if is_float else (values.astype(np.int64) - int(values[0])) * 1.0
+        )
+        if unit := seconds_per_unit(label):
+            return _of_times(times * unit, rounding * unit, " s")._replace(in_seconds=True)
+        sampling = _of_times(times, rounding, "")
+        if is_time_label(label) or (label is None and is_float):
+            return sampling._replace(period=None) if sampling.period == 1 else sampling
+        # Mere labels are left in any order by sorting, which is no fault of the record.
+        is_sorted = not (sampling.gaps or (np.diff(times) > 0).all())
+        return cls() if is_sorted else sampling._replace(period=None)
 
     def doubt(self, what: str, dt: TimeBase) -> None:
         """Warn if the rows are not consecutive samples in the time base `dt`."""
@@ -118,31 +138,46 @@ class Sampling(NamedTuple):
             )
 
 
-def of_times(times: Array, unit: str) -> Sampling:
-    """Return the sampling of two or more time stamps. `unit` follows each number in a message."""
+def _of_times(times: Array, rounding: float, unit: str) -> Sampling:
+    """Return the sampling of two or more time stamps, each within `rounding` of its true value.
+
+    `unit` follows each number in a message.
+    """
     if not (is_known := np.isfinite(times)).all():
         return Sampling(fault=f"row {np.argmin(is_known)} has no time")
     steps = np.diff(times)
     usual = float(np.sort(steps)[(len(steps) - 1) // 2])
     if usual <= 0:
         return Sampling(fault=f"the time does not increase at row {np.argmax(steps <= 0) + 1}")
-    is_gap = abs(steps - usual) >= GAP * usual
-    # A late origin, as of Unix time, leaves the period fewer digits than a double has.
-    resolution = 4 * EPSILON * abs(times).max() * (1 + is_gap.sum()) / steps[~is_gap].sum()
-    digits = int(np.clip(-math.log10(resolution), 3, PERIOD_DIGITS))
-    period = float(f"{steps[~is_gap].mean():.{digits}g}")
 
     def described(k: Any) -> str:
         return f"the step to row {k + 1} is {steps[k]:.3g}{unit}, not the usual {usual:.3g}{unit}"
 
-    drift = np.cumsum(np.where(is_gap, 0, steps - steps[~is_gap].mean()))
-    is_even = abs(drift).max() <= 2 * JITTER * period
-    if not is_even or is_gap.sum() > max(MOST_GAPS * len(steps), 1):
+    is_gap = abs(steps - usual) >= GAP * usual
+    regular = steps[~is_gap]
+    drift = float(np.ptp(np.cumsum(np.r_[0, regular - regular.mean()])))
+    # Stamps that were rounded, as 60 Hz to milliseconds, have steps of just two lengths.
+    spread, fuzz = np.ptp(regular), 4 * rounding + 1e-9 * usual
+    has_two = (np.minimum(regular - regular.min(), regular.max() - regular) <= fuzz).all()
+    allowed = max(3 * JITTER * usual, 1.5 * spread if has_two and len(regular) > 8 else 0) + fuzz
+    if drift > allowed or is_gap.sum() > max(MOST_GAPS * len(steps), 1):
         worst = np.argmax(np.where(is_gap, np.inf, abs(steps - usual)))
         return Sampling(fault=f"the sampling is uneven: {described(worst)}")
+    error = (drift + 2 * rounding) * (1 + is_gap.sum()) / len(regular)
+    period = _simplest(float(regular.mean()), error)
     if not (gaps := np.flatnonzero(is_gap)).size:
         return Sampling(period)
     cause = "a row is missing" if steps[gaps[0]] > usual else "a row is repeated or out of place"
     more = f", and so at {len(gaps) - 1} more place(s)" * (len(gaps) > 1)
     fault = f"{cause}: {described(gaps[0])}{more}"
     return Sampling(period, gaps=tuple((gaps + 1).tolist()), fault=fault)
+
+
+def _simplest(period: float, error: float) -> float:
+    """Return the period, or the reciprocal of a rate, with the fewest digits within the error."""
+    error = max(error, period * 10.0**-PERIOD_DIGITS)
+    for digits in range(1, PERIOD_DIGITS + 1):
+        for x in float(f"{period:.{digits}g}"), 1 / float(f"{1 / period:.{digits}g}"):
+            if abs(x - period) <= error:
+                return x
+    return period

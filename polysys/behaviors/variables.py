@@ -14,6 +14,7 @@ from polysys.notation.blame import require_shape
 from polysys.notation.names import (
     as_list,
     index_of,
+    is_unit,
     is_unordered,
     made_distinct,
     name_of,
@@ -83,12 +84,13 @@ class Variables(NamedTuple):
 
     def _respelled(self, other: Variables) -> tuple[str, ...]:
         """Return the names of `other`, with one of these for each that differs only in that one of
-        the two has a unit, as "u [V]" and "u" do."""
+        the two has a common unit, as "u [V]" and "u" do."""
         ours, theirs = self.names or (), other.names or ()
 
         def are_alike(x: str, y: str) -> bool:
+            stem, unit = split_unit(max(x, y, key=len))
             is_new = x not in theirs and y not in ours
-            return is_new and (split_unit(x)[0] == y or split_unit(y)[0] == x)
+            return is_new and stem == min(x, y, key=len) and is_unit(unit or "")
 
         pairs = [(x, y) for x in ours for y in theirs if are_alike(x, y)]
         counts = Counter(name for pair in pairs for name in pair)

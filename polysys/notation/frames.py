@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polysys.domains import Array
-from polysys.errors import InputError, InputTypeError, PolysysWarning, warn
+from polysys.errors import InputError, InputTypeError, ParseError, PolysysWarning, warn
 from polysys.messages import brief
-from polysys.notation.names import match_of, split_unit
+from polysys.notation.names import match_of, name_of, split_unit
+from polysys.notation.parser import parse
 from polysys.notation.time_base import is_date, is_duration
 
 _UNSIGNED = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
@@ -37,7 +38,7 @@ class Frame(NamedTuple):
     def of(cls, given: Any, signals: Sequence[str] | None = None) -> Frame | None:
         """Return None for a table without labels.
 
-        A series is one column, or one row if its index names some of the `signals`.
+        A series is one column, or one row if its index names several of the `signals`.
         """
         if isinstance(given, Frame):
             return given
@@ -47,11 +48,14 @@ class Frame(NamedTuple):
             return cls(list(names), [np.atleast_1d(given[x]) for x in names], None)
         if hasattr(given, "iloc") and given.ndim == 2:
             columns = (given.iloc[:, k] for k in range(given.shape[1]))
-            return cls(list(given.columns), list(map(np.asarray, columns)), given.index)
+            return cls(
+                list(map(_as_text, given.columns)), list(map(np.asarray, columns)), given.index
+            )
         if hasattr(given, "iloc"):
             if signals and len(given) and all(isinstance(x, str) for x in given.index):
                 row = cls(list(given.index), list(np.asarray(given)[:, None]), None)
-                if set(row.places_of("the index", signals)) != {None}:
+                named = set(row.places_of("the index", signals)) - {None}
+                if len(named) >= min(len(given), 2):
                     return row
             return cls([given.name], [np.asarray(given)], given.index, is_series=True)
         labels = getattr(given, "columns", None)
@@ -72,7 +76,7 @@ class Frame(NamedTuple):
         places = [match_of(what, name, labels, by_stem=False) for name in names]
         labels = ["" if k in places else x for k, x in enumerate(labels)]
         return [
-            match_of(what, name, labels) if k is None else k
+            match_of(what, name, labels, any_unit=True) if k is None else k
             for name, k in zip(names, places, strict=True)
         ]
 
@@ -118,6 +122,28 @@ class Frame(NamedTuple):
         return np.column_stack([x if is_numeric else x.astype(object) for x in self.columns])
 
 
+def _as_text(label: Any) -> Any:
+    """Return the name of a SymPy symbol, and "y [m]" for the two header rows ("y", "m")."""
+    if isinstance(label, tuple) and all(isinstance(x, str) for x in label):
+        stem, *rest = (x for x in label if x is label[0] or not x.startswith("Unnamed: "))
+        unit = " ".join(rest).strip(" []()")
+        return f"{stem} [{unit}]" if unit else stem
+    return name_of(label) or label
+
+
+def _is_number(text: str) -> bool:
+    """Tell whether text is a number, perhaps with π or a function. A bare 3-4 may be a date."""
+    if _NUMBER.fullmatch(text):
+        return True
+    if not re.search(r"\b(pi|sqrt|exp|log|sin|cos|tan)\b|[π√^]", text):
+        return False
+    try:
+        entries = parse(text, ()).entries
+    except ParseError:
+        return False
+    return len(entries) == 1 and not entries[0].free_symbols
+
+
 def _doubt_units(what: str, name: str, label: str) -> None:
     units = [split_unit(x)[1] for x in (name, label)]
     if None not in units and units[0] != units[1]:
@@ -132,7 +158,7 @@ def _require_numbers(subject: str, column: Array) -> None:
     """Numbers may be text. A parameter in a frame must be a SymPy expression."""
     for row, x in enumerate(column):
         require_no_time(subject, row, x)
-        if isinstance(x, str | bytes) and not (isinstance(x, str) and _NUMBER.fullmatch(x)):
+        if isinstance(x, str | bytes) and not (isinstance(x, str) and _is_number(x)):
             advice = "drop that column, or convert it with pandas.to_numeric"
             if isinstance(x, str) and re.fullmatch(r"\s*-?[0-9. ]*,[0-9]+([eE][+-]?[0-9]+)?\s*", x):
                 advice = 'if that is a decimal comma, read the file with decimal=","'

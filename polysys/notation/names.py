@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, MappingView, Sequence, Set
+from collections.abc import Mapping, MappingView, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,11 @@ from sympy.core.function import AppliedUndef, UndefinedFunction
 from polysys.errors import InputError, InputTypeError
 from polysys.messages import brief
 from polysys.notation.tokens import GREEK
+
+_UNIT = re.compile(
+    r"[nuµμmckMG]?(?:m|s|g|A|K|V|W|N|Nm|J|F|H|T|C|L|Hz|Pa|Ω|[Oo]hm|rad|bar|mol)"
+    r"|°[CF]?|%|deg|degC|rpm|dB|min|h|ft|lbf?|psi|pu"
+)
 
 
 def as_list(what: str, given: Any) -> list[Any]:
@@ -59,21 +64,40 @@ def position(name: str, known: Sequence[str]) -> int | None:
     return next((k for k, x in enumerate(known) if spelled(x) == spelled(name)), None)
 
 
+def is_unit(text: str) -> bool:
+    """Tell whether text is made of the symbols of common units, as "kN·m/rad" and "m/s^2" are."""
+    words = re.findall(r"[^-\s*/·.^()0-9²³⁻¹]+", text)
+    return text == "-" or (bool(words) and all(map(_UNIT.fullmatch, words)))
+
+
 def split_unit(label: str) -> tuple[str, str | None]:
-    """Return ("u", "V") for "u [V]" or "u (V)". The brackets of u[0] and y[k+1] hold no unit."""
-    match = re.fullmatch(r"(.*[\w.'′″])\s*(?:\[([^][]+)\]|\(([^()]+)\))", label.strip())
-    unit = match and (match[2] or match[3]).strip()
-    if not (match and unit) or re.search(r"^[0-9]+$|\+| - |^[tkn]-[0-9]", unit):
-        return label.strip(), None
-    return match[1], unit
+    """Return ("u", "V") for "u [V]", "u (V)" or "u[V]".
+
+    Without the space, the brackets must hold a common unit: u[0], y[k+1] and T(in) are names.
+    """
+    match = re.fullmatch(r"(.*[\w.'′″])(\s*)(?:\[([^][]+)\]|\(([^()]+)\))", label.strip())
+    unit = (match[3] or match[4]).strip() if match else ""
+    is_apart = match and match[2] and not re.search(r"^[0-9]*$|\+| - ", unit)
+    return (match[1], unit) if match and (is_apart or is_unit(unit)) else (label.strip(), None)
 
 
-def match_of(what: str, name: str, known: Sequence[str], *, by_stem: bool = True) -> int | None:
-    """Return the place of the one label that is this name; failing that, but for a unit."""
-    readings: list[Callable[[str], str]] = [str, spelled]
-    for read in [*readings, lambda x: spelled(split_unit(x)[0])] if by_stem else readings:
-        wanted = read(name)
-        if len(places := [k for k, x in enumerate(known) if read(x) == wanted]) > 1:
+def match_of(
+    what: str, name: str, known: Sequence[str], *, by_stem: bool = True, any_unit: bool = False
+) -> int | None:
+    """Return the place of the one label that is this name.
+
+    Failing that, `by_stem` lets one of the two lack the other's unit. With `any_unit` they may have
+    different ones.
+    """
+    stem, unit = split_unit(name)
+
+    def has_stem(label: str) -> bool:
+        other, own = split_unit(label)
+        return spelled(other) == spelled(stem) and (any_unit or None in (unit, own) or unit == own)
+
+    tests = [name.__eq__, lambda label: spelled(label) == spelled(name), *[has_stem] * by_stem]
+    for fits in tests:
+        if len(places := [k for k, label in enumerate(known) if fits(label)]) > 1:
             raise InputError(
                 f"{what}: the signals {places} all have the label {brief(name)}; choose by number, "
                 "or rename them"

@@ -12,7 +12,7 @@ from polysys.notation.delay import Delay, letter_of
 from polysys.notation.expressions import ExpressionParser, Node
 from polysys.notation.limits import MOST_COEFFICIENTS, MOST_TOTAL_DIGITS
 from polysys.notation.matrix_market import is_matrix_market, read_matrix_market
-from polysys.notation.pasted import doubt_letters, is_displayed_row
+from polysys.notation.pasted import doubt_letters, doubt_padding, is_displayed_row
 from polysys.notation.tokens import CLAUSES, Token, fail, is_latex, tokenize
 from polysys.settings import one_at_a_time
 
@@ -28,6 +28,7 @@ ASSUMPTIONS = (
 _OTHER_CLAUSES = ("mod", "modulo", "where", "for", "assuming")
 _WORDS = ("name", "quoted")
 _WRAPPERS = ("Matrix", "ImmutableMatrix", "ImmutableDenseMatrix", "array", "matrix")
+_POWER = re.compile(r"[0-9.]+[eE][+-][0-9]+")
 _WRAPPED = re.compile(r"^[ \t]*(Columns? [0-9]+)", re.MULTILINE)
 _ROW_ENDS = (";", "newline", "]", "}", "finish", "end")
 
@@ -56,6 +57,7 @@ def parse(text: str, variables: tuple[str, ...] | None) -> Parsed:
     letters = tuple(map(letter_of, stated)) or variables or ()
     rows, width = _MatrixParser(text, tokens, letters, symbols).matrix()
     doubt_letters(text, tokens, letters)
+    doubt_padding(text)
     domain = "".join(token.text for token in clauses["over"]) if "over" in clauses else None
     return Parsed((len(rows), width), [x.value for row in rows for x in row], stated, domain)
 
@@ -143,6 +145,10 @@ class _MatrixParser(ExpressionParser):
         ):
             self.index += 2
             self._skip_newlines()
+        words = [token.text for token in self.tokens[self.index : self.index + 2]]
+        if words in (["Diagonal", "Matrix"], ["Permutation", "Matrix"]):  # Octave's heading
+            self.index += 2
+            self._skip_newlines()
         factor = self._common_factor()
         width = self._layout(is_table=factor is not None)
         if factor:
@@ -163,7 +169,8 @@ class _MatrixParser(ExpressionParser):
     def _common_factor(self) -> Node | None:
         """Take the "1.0e+03 *" that MATLAB displays above a matrix, or that stands before one."""
         kinds = [token.kind for token in self.tokens[self.index : self.index + 3]]
-        if kinds not in (["number", "*", "newline"], ["number", "*", "["]):
+        is_displayed = kinds == ["number", "*", "newline"] and _POWER.fullmatch(self.token.text)
+        if not (is_displayed or kinds == ["number", "*", "["]):
             return None
         factor = self._number(self.advance(), imaginary=False)
         self.advance()

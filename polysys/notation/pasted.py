@@ -20,6 +20,11 @@ MARGIN = 3
 """So many spaces, or a tab, set an equation's number apart from it."""
 
 _LABEL = re.compile(r"\((?:[A-Z]\.)?[1-9][0-9]{0,2}(?:\.[0-9]{1,3}){0,2}[a-z]?\)")
+_INNER_NUMBER = re.compile(r"(?<![\w^/*])\([0-9.]+\)[ \t]*[-+\w(=]")
+"""A number in brackets that stands as a factor, with more of the equation after it."""
+_RUN_TOGETHER = re.compile(r"(\.[0-9]{3,}[dDE][+-][0-9]{2})-[0-9]?\.[0-9]{3,}[dDE][+-][0-9]{2}")
+_TIGHT_COMPLEX = re.compile(r"[0-9.][+-][0-9]+\.[0-9]* *j")
+_PADDED_COMPLEX = re.compile(r"([0-9]\.[0-9]* +)-[0-9]+\.[0-9]* *j")
 _ENDS_OPERAND = frozenset({"number", "name", "quoted", ")", "]", '"', "′", "″", "‴"})
 _STARTS_OPERAND = frozenset({"number", "name", "quoted", "(", "√"})
 
@@ -81,6 +86,21 @@ def _is_imaginary_part(tokens: Sequence[Token], k: int) -> bool:
     return is_first and len(tokens) == k + 3 and tokens[-1].kind == "name"
 
 
+def doubt_padding(text: str) -> None:
+    """Warn of columns of a fixed width, whose padding splits an entry or lets two run together."""
+    if match := _RUN_TOGETHER.search(text):
+        problem = (
+            "these two numbers are read as a difference; for two entries, put a space before -"
+        )
+        warn(located(text, match.end(1), problem), PolysysWarning)
+    if "," not in text and _TIGHT_COMPLEX.search(text) and (match := _PADDED_COMPLEX.search(text)):
+        problem = (
+            "this imaginary number is read as an entry of its own; if it belongs to the number "
+            "before, close the space, or paste NumPy's repr, which has commas"
+        )
+        warn(located(text, match.end(1), problem), PolysysWarning)
+
+
 def doubt_letters(text: str, tokens: Sequence[Token], letters: Collection[str]) -> None:
     """Warn of Δx, ωₙ and 1.5D+10, which are read as products. `letters` are the indeterminates."""
     seen = set()
@@ -92,7 +112,13 @@ def doubt_letters(text: str, tokens: Sequence[Token], letters: Collection[str]) 
             rest = "".join(x.text for x in tokens[k + 1 : k + 4] if not x.spaced)
             problem = None if second.spaced else _fortran_doubt(first.text, rest)
         else:
-            problem = _name_doubt(unicodedata.normalize("NFKC", head), tail, second.text)
+            # A single δx is Duffing's damping more often than a deviation.
+            is_damping = head == "δ" and (text.count("δ") < 2 or tail in GREEK)
+            problem = (
+                None
+                if is_damping
+                else _name_doubt(unicodedata.normalize("NFKC", head), tail, second.text)
+            )
         if problem and problem not in seen:
             seen.add(problem)
             _doubt(text, first, problem)
@@ -115,35 +141,39 @@ def _name_doubt(head: str, tail: str, name: str) -> str | None:
         fixes = f"\\mathrm{{d{name}}} for one name, or \\Delta \\cdot {name}"
         return f"\\Delta {name} is read as a product; write {fixes} for the product"
     is_subscript = unicodedata.decomposition(tail).startswith("<sub>")
-    if head in GREEK and (head in "Δδ" or is_subscript or head + name == "ωn"):
-        fixes = f"{head}_{name} for one name, or {head}*{name}"
-        return (
-            f"{head}{tail if is_subscript else name} is read as a product; write {fixes} for that"
-        )
+    is_frequency = head == "ω" and name in ("n", "d", "c", "r")
+    if head in GREEK and (head in "Δδ" or is_subscript or is_frequency):
+        parts = unicodedata.normalize("NFD", tail)
+        primes = "'" * {"\u0307": 1, "\u0308": 2}.get(parts[1:], 0)
+        typed = tail if is_subscript or not tail.isascii() else name
+        fixes = f"{head}_{parts[0] + primes if primes else name} for one name, or {head}*{typed}"
+        return f"{head}{typed} is read as a product; write {fixes} for that"
     return None
 
 
 def without_numbering(text: str, tokens: Sequence[Token]) -> list[Token]:
-    """Drop the number, such as (2) or (3.1a), that stands apart at either end of an equation."""
+    """Drop the number, such as (2) or (3.1a), that stands apart after an equation.
+
+    Where the text has other numbers in brackets too, they may all be coefficients, and stay.
+    """
+    may_drop = not _INNER_NUMBER.search(text)
     kept: list[Token] = []
     line: list[Token] = []
     for token in tokens:
         if token.kind in ("newline", "end"):
             is_equation = any(x.kind == "=" for x in line)
-            kept += [*(_unnumbered(text, line) if is_equation else line), token]
+            kept += [*(_unnumbered(text, line, may_drop) if is_equation else line), token]
             line = []
         else:
             line.append(token)
     return kept
 
 
-def _unnumbered(text: str, line: list[Token]) -> list[Token]:
+def _unnumbered(text: str, line: list[Token], may_drop: bool) -> list[Token]:
     advice = "is read as a factor; leave it out if it is the equation's number, or else write *"
     if label := _LABEL.match(text, line[0].position):
         rest = [x for x in line if x.position >= label.end()]
-        if rest and _gap(text, rest[0]) >= WIDE and rest[0].kind not in ("*", "/", "^", "="):
-            line = rest
-        elif rest and rest[0].spaced and rest[0].kind in _STARTS_OPERAND:
+        if rest and rest[0].spaced and rest[0].kind in _STARTS_OPERAND:
             _doubt(text, line[0], f"{label[0]} {advice}")
     elif (
         re.fullmatch(r"[0-9]+\.", line[0].text)
@@ -160,7 +190,7 @@ def _unnumbered(text: str, line: list[Token]) -> list[Token]:
     if is_label and before.kind in (",", ";", "."):
         return line[: opening - 1]
     if before.kind in _ENDS_OPERAND:
-        if is_label and is_apart:
+        if is_label and is_apart and may_drop:
             return line[:opening]
         if is_label or is_apart:
             _doubt(text, line[opening], f"{group} {advice}")

@@ -5,7 +5,9 @@ from __future__ import annotations
 import datetime
 import math
 import numbers
+import re
 import sys
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +18,18 @@ from polysys.messages import brief
 
 TimeBase: TypeAlias = float | None
 """0 or None is continuous; True or a period is discrete. A time difference counts in seconds."""
+
+_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9:.]+)?")
+
+
+class _Unstated(int):
+    """True, where the caller has not passed it."""
+
+    def __repr__(self) -> str:
+        return "True"
+
+
+UNSTATED_PERIOD = _Unstated(1)
 
 
 def is_duration(x: object) -> bool:
@@ -48,10 +62,17 @@ def elapsed_seconds(times: Any) -> NDArray[Any] | None:
         if not (times and (is_duration(times[0]) or is_date(times[0]))):
             return None
         times = np.array(times, dtype=object)
+    if str(getattr(times, "dtype", "")).startswith("period") and hasattr(times, "to_timestamp"):
+        times = getattr(times, "dt", times).to_timestamp()
     if getattr(dtype := getattr(times, "dtype", None), "tz", None):  # pandas then converts to UTC.
         times = np.asarray(times, dtype=f"datetime64[{getattr(dtype, 'unit', 'ns')}]")
     if not hasattr(times, "__array__") or not (array := np.asarray(times)).size:
         return None
+    if array.dtype.kind in "OU" and all(
+        isinstance(x, str) and _ISO.fullmatch(x) for x in array.flat
+    ):
+        with suppress(ValueError):  # A CSV file's dates stay text unless its reader parses them.
+            array = array.astype(str).astype("datetime64")
     if array.dtype.kind in "mM":
         return np.asarray(_seconds(array - array.flat[0] if array.dtype.kind == "M" else array))
     if array.dtype != object or not (is_duration(first := array.flat[0]) or is_date(first)):

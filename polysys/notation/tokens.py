@@ -36,7 +36,7 @@ _PLAIN = str.maketrans(
     }
 )
 _INVISIBLE = "\ufeff\u200b\u200c\u200d\u2060\u2062\u200e\u200f\u00ad"
-_REMARK = r"[%\#][^\r\n]*|[^\W\d_]{2}[^\r\n+*^=;\]]*"
+_REMARK = r"[%\#][^\r\n]*|(?:[^\W\d_]{4}|[^\W\d_]+[ ][^\W\d_]{2})[^\r\n+*^=;\]]*"
 """What may follow the ... of a continued line. It excludes the rest of 1 + s + ... + s^5."""
 _FORTRAN = re.compile(r"(?<![\w.])((?:[0-9]+\.?[0-9]*|\.[0-9]+))[dD]([+-]?[0-9]{1,3})(?![\w.])")
 _TOKEN = re.compile(

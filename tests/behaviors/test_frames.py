@@ -3,6 +3,7 @@
 import datetime
 import io
 
+import control
 import numpy as np
 import pandas as pd
 import pytest
@@ -230,3 +231,73 @@ def test_what_a_spreadsheet_does_to_a_csv_file_is_named():
     with pytest.raises(ps.InputError, match="'Unnamed: 4' has no values"):
         text = w.to_csv().replace("\n", ",\n")
         Behavior.from_data(pd.read_csv(io.StringIO(text), index_col=0))
+
+
+def test_brackets_that_hold_no_unit_belong_to_the_name():
+    B = Behavior("[1, -1]", variables=["u", "y(ref)"])
+    assert (LAG & B).variables == ("u", "y", "y(ref)")
+    for names, key in (
+        (["T(in)", "q"], "T(out)"),
+        (["T (in)", "q"], "T (out)"),
+        (["u [V]", "y"], "u [mV]"),
+    ):
+        with pytest.raises(ps.InputError, match="there is no"):
+            Behavior("[1, -s]", variables=names).simulate([0, 1], 0, {key: 1})
+
+
+def test_other_kinds_of_label():
+    B = Behavior.from_system(control.ss(0.5, [[1, 10]], 1, 0, True))
+    w = record()[["y", "b", "a"]]
+    assert np.allclose(B.simulate(N, 0, w.set_axis(["y[0]", "u[1]", "u[0]"], axis=1)), W)
+    two_rows = pd.MultiIndex.from_arrays([list("yba"), ["m", "[V]", "Unnamed: 2_level_1"]])
+    for labels in two_rows, sp.symbols("y b a"):
+        assert np.allclose(MIXER.nearest(w.set_axis(labels, axis=1)), W)
+
+
+def test_what_version_0_2_took_keeps_its_meaning():
+    w = record().set_axis(CLOCKS["dates"])
+    assert Behavior.from_data(w, dt=True).dt is True
+    assert Behavior.from_data(w.to_records(index=False)).variables is None
+    spring = Behavior.from_equations("x'' = -x")
+    state = pd.Series([1, 0], index=["x", "v"])
+    assert spring.simulate([0, 1], state)[1, 0] == pytest.approx(np.cos(1))
+    exact = Behavior("[1, -1]", dt=True).simulate(2, 0, pd.Series(["pi", "sqrt(2)"]))
+    assert list(exact[:, 1]) == [sp.pi, sp.sqrt(2)]
+    assert np.allclose(MIXER.nearest(record().set_axis(range(N)[::-1])), W)
+
+
+JITTER = np.random.default_rng(0).uniform(-1e-3, 1e-3, N)
+
+
+@pytest.mark.parametrize(
+    ("index", "dt"),
+    [
+        *((index, 1e-3) for index in CLOCKS.values()),
+        (pd.Index((np.arange(N) + JITTER) / 10), 0.1),
+        (pd.Index(np.arange(N, dtype=np.float32) / 10), 0.1),
+        (pd.Index(np.round(np.arange(N) / 60, 3), name="Time (seconds)"), 1 / 60),
+        (pd.Index(17 * 10**17 + 1000 * np.arange(N), name="t [ns]"), 1e-6),
+        (pd.period_range("2026-03-01", periods=N, freq="D"), 86400),
+        (pd.period_range("2026-03", periods=N, freq="M"), True),
+        (pd.date_range("2026-03-01", periods=N, freq="MS"), True),
+    ],
+)
+def test_an_index_that_gives_a_model_serves_as_its_times(index, dt):
+    w = record().set_axis(index)
+    B = Behavior.from_data(w)
+    assert B.dt == dt and np.allclose(B.simulate(w.index, 0, w), W)
+    with pytest.warns(ps.PolysysWarning, match="row"):
+        B.nearest(w.iloc[[*range(31), *range(30, N)]])
+
+
+def test_times_that_do_not_fit_the_record():
+    w, times = record(), np.arange(N) * 1e-3
+    for frame in pd.concat([w[:31], w[30:]]), w.assign(t=times).drop(9).reset_index(drop=True):
+        with pytest.warns(ps.PolysysWarning, match="a row is (repeated|missing)"):
+            MIXER.nearest(frame)
+    with pytest.warns(ps.PolysysWarning, match="does not increase"):
+        MIXER.nearest(w.set_axis(times)[::-1])
+    with pytest.warns(ps.PolysysWarning, match="used as they are"):
+        LAG.simulate(pd.Index([0, 10], name="t [ms]"), 0, 1)
+    with pytest.warns(ps.PolysysWarning, match="index is 0.01 s, but that of times is 1"):
+        LAG.simulate([0, 1], 0, pd.Series([1.0, 1.0], index=pd.to_timedelta([0, 10], "ms")))

@@ -28,6 +28,8 @@ from polysys import Behavior, PolyMatrix
         ("1e3 * [1 s]", "[1000, 1000*s]"),
         ("[1, ... % the mass + more\n 2; ... second row\n 3, ...\n 4]", "[1, 2; 3, 4]"),
         ("s^2 + ... # damping\n 2*s", "s^2 + 2*s"),
+        ("ans =\n\nDiagonal Matrix\n\n   1   0\n   0   1\n", "[1, 0; 0, 1]"),
+        ("s^2 + 2δω*s", "s^2 + 2*delta*omega*s"),
         ("1.5D+00", "1.5"),
         ("[0.15D+01 -0.2d-02; 1.D+12 .5D+00]", "[1.5, -0.002; 1e12, 0.5]"),
         ("1 -2j", "1 - 2j"),
@@ -49,6 +51,9 @@ def test_what_is_certain_is_read_without_a_warning(text, meant):
         ("s + 1   -2", "s - 1", "brackets"),
         ("s + k   s + 2", "s + k*s + 2", "brackets"),
         ("s^2 + 2s + k     (3)", "s^2 + 2*s + 3*k", "equation number"),
+        ("[-1.5+2.j  -1. -2.5j]", "[-1.5 + 2j, -1, -2.5j]", "repr"),
+        ("0.15000D+01-0.25000D+01", "-1", "space before"),
+        ("s + ωd", "s + omega*d", "ω_d"),
         ("1.5D+10", "1.5*D + 10", "1.5e+10"),
         ("s + 1d-3", "s + d - 3", "1e-3"),
         ("2.5d0*s", "2.5*d0*s", "2.5e0"),
@@ -71,9 +76,11 @@ def test_an_indeterminate_d_is_no_exponent():
     [
         ("1 + s + ... + s^5\n + 1", "expected"),
         ("  Columns 1 through 2\n\n  1   2\n\n  Column 3\n\n  3", "mat2str"),
-        ("1e99000 *\n" + "1 " * 3000, "limit"),
+        ("[a1, a2, ... an\n b1, b2, ... bn\n]", "expected"),
+        ("2 *\n s + 1", "expected"),
+        ("1e+99000 *\n" + "1 " * 3000, "limit"),
     ],
-    ids=range(3),
+    ids=range(5),
 )
 def test_what_cannot_be_read_is_refused(text, cause):
     with pytest.raises(ps.ParseError, match=cause):
@@ -85,7 +92,6 @@ def test_what_cannot_be_read_is_refused(text, cause):
     [
         "x' = -x + u      (2)\ny = 3*x(t)\t(3.1a)",
         "x' = -x + u, (2)\ny = 3*x. (A.3)",
-        "(2)  x' = -x + u\n(3)\ty = 3*x",
         "x' = -x +\n    u    (2)\n-y = -x*   (3)",
         "-x - x' = -u   (12)\n(3)*x = y with k positive",
         "x' = -x + ... % the input\n u; y = 0.3D+01*x",
@@ -104,7 +110,9 @@ def test_the_number_of_an_equation_is_left_out(text):
         ("2. x' = u", "2*x' = u"),
         ("x' = u     (m/c)", "x' = u*m/c"),
         ("Δx'(t) = u(t)", "Delta*x' = u"),
-        ("x' = δu", "x' = delta*u"),
+        ("δx' = δu", "delta*x' = delta*u"),
+        ("(10)  x' = u", "10*x' = u"),
+        ("x' = -(x)   (2.5) + u   (1.5)", "x' = -2.5*x + 1.5*u"),
     ],
 )
 def test_a_doubtful_equation_keeps_its_reading_with_a_warning(text, read):
@@ -113,6 +121,8 @@ def test_a_doubtful_equation_keeps_its_reading_with_a_warning(text, read):
 
 
 def test_the_advice_on_an_increment_works():
+    with pytest.warns(ps.PolysysWarning, match="write Δ_x' for one name"):
+        Behavior.from_equations("Δẋ = u", "u")
     B = Behavior.from_equations("Δ_x' = Δ_u", "Δ_u")
     assert B == Behavior("[1, -s]") and B.variables == ("Delta_u", "Delta_x")
 

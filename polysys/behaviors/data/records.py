@@ -53,9 +53,9 @@ def read_records(w: Any, domain: Domain, variables: Any, dt: TimeBase) -> Record
     given = {f"w[{k}]": x for k, x in enumerate(w)} if _is_several(w) else {"w": w}
     frames = {name: x for name, table in given.items() if (x := Frame.of(table)) is not None}
     listed = None if variables is None else as_list("variables", variables)
+    samplings = {name: Sampling.of(x) for name, x in frames.items()}
     frames = _aligned(frames, listed)
     first = next(iter(frames.values()), None)
-    samplings = {name: Sampling.of(x) for name, x in frames.items()}
     tables: dict[str, Array] = {}
     for name, x in given.items():
         remedy = "; cut the record there, and pass the pieces as a list"
@@ -79,7 +79,9 @@ def read_records(w: Any, domain: Domain, variables: Any, dt: TimeBase) -> Record
         tables = {name: x.astype(object) for name, x in tables.items()}
     arguments = Arguments({}, tables, domain=domain)
     short = [float(np.finfo(x).eps) for x in kinds if x.char in "efF"]
-    names = first and first.names if listed is None else listed
+    # The fields of a structured array were no names in version 0.2.0, so they only order columns.
+    has_names = first and not isinstance(given[next(iter(frames))], np.ndarray)
+    names = first.names if first and has_names and listed is None else listed
     matrices = list(map(arguments.constant, tables))
     return Records(matrices, max(short, default=None), names, _time_base(samplings, dt))
 
@@ -133,12 +135,12 @@ def _doubt_clock(frame: Frame) -> None:
 
 
 def _time_base(samplings: dict[str, Sampling], dt: TimeBase) -> TimeBase:
-    """Return `dt`, or for True the period that the indices of the records show."""
+    """Return `dt`, or for None the period that the indices of the records show."""
     periods = [x.period for x in samplings.values() if x.period]
-    if dt is not True or not periods:
+    if dt is not None or not periods:
         for name, sampling in samplings.items():
             sampling.doubt_period(name, dt)
-        return dt
+        return dt or True
     if math.isclose(min(periods), max(periods), rel_tol=JITTER):
         return periods[0]
     warn(
@@ -146,4 +148,4 @@ def _time_base(samplings: dict[str, Sampling], dt: TimeBase) -> TimeBase:
         "samples of one model; resample them alike",
         PolysysWarning,
     )
-    return dt
+    return True
