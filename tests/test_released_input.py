@@ -138,3 +138,9 @@ def test_a_condition_may_be_text(stable):
     for wrong in ("k", "k > 0 and k < 1", "k > 1j > 0", "k > [1, 2]", None):
         with pytest.raises(ps.InputError, match="stable: "):
             ps.plot_cost("k + 1/k", ranges, points=5, stable=[wrong], ax=ax)
+
+
+@pytest.mark.parametrize("zero", [np.int64(0), sp.S.Zero])
+def test_the_zero_of_another_library_stays_the_first_value_of_one_output(zero):
+    B = Behavior.from_equations("y[k+1] = y[k]/2 + 2*u[k+1] + u[k]", "u, y", dt=True)
+    assert (B.simulate(2, zero, 1)[0, 1], B.simulate(2, 0, 1)[0, 1]) == (0, 2)

@@ -288,3 +288,12 @@ def test_the_saved_controller_wins_over_another_that_place_would_choose(tmp_path
     file.write_text(file.read_text().replace("[-2, -3]", "[-2, -4]"))
     with pytest.warns(ps.PolysysWarning, match="the saved R is used"):
         assert ps.load(file) == C
+
+
+def test_another_controller_is_noticed_in_its_small_coefficients_too(tmp_path):
+    C = Behavior("[1, -s^2]", domain="float").place([-2e4, -3e4, -4e4])
+    ps.save(file := tmp_path / "C.json", C)
+    assert "s + 90000" in file.read_text()
+    file.write_text(file.read_text().replace("s + 90000", "s + 80000"))
+    with pytest.warns(ps.PolysysWarning, match="the saved R is used"):
+        assert "s + 80000" in str(ps.load(file).R)

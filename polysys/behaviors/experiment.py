@@ -75,18 +75,23 @@ def read_times(times: Any, dt: TimeBase) -> Array:
                 "of time; for seconds, convert them with pandas.to_timedelta",
                 PolysysWarning,
             )
-    elif seconds is not None or (hasattr(times, "name") and (steps != 1).any()):
+    elif seconds is not None or (_is_numeric_index(times) and (steps != 1).any()):
         _require_even(Sampling.of_stamps(times), steps, dt)
     elif not (steps == 1).all():
         _require_consecutive(values, period)
     return values
 
 
+def _is_numeric_index(times: Any) -> bool:
+    """Tell whether the times are an index or a series of pandas, of integers or floats."""
+    return hasattr(times, "name") and np.asarray(times).dtype.kind in "iuf"
+
+
 def _require_even(sampling: Sampling, steps: Array, dt: TimeBase) -> None:
     """The stamps of a clock, and the index of a data frame, may have a logger's jitter."""
     if sampling.fault:
         raise InputError(f"times must be those of consecutive samples, but {sampling.fault}")
-    if dt is True or not steps.size or (sampling == Sampling() and np.ptp(steps)):
+    if dt is True or not steps.size:
         return
     periods = sampling.period or steps.mean(), steps.mean()
     if not any(math.isclose(x, dt or 0, rel_tol=JITTER) for x in periods):
@@ -195,9 +200,11 @@ def _by_name(initial: Mapping[Any, Any], variables: Variables) -> list[list[Any]
 
 def _initial_table(initial: Any, variables: Variables, free: list[int]) -> Samples | None:
     """With a column for every variable; None at rest."""
-    if initial is None or is_scalar_zero(initial):
-        return None
     q, outputs = variables.size, complement(free, variables.size)
+    # With one output, the zero of another library is its first value, which differs from rest.
+    means_rest = isinstance(initial, int | float) or 1 not in (q, len(outputs))
+    if initial is None or (means_rest and is_scalar_zero(initial)):
+        return None
     given = _by_name(initial, variables) if isinstance(initial, Mapping) else initial
     if variables.names and (frame := Frame.of(given, variables.names)) is not None:
         places = frame.places_of("initial", variables.names)

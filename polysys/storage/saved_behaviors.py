@@ -167,11 +167,14 @@ def _read_step(sources: list[Behavior], entries: Entries) -> Behavior:
 
 
 def _is_near(first: Univariate, second: Univariate) -> bool:
-    """Tell whether two matrices of floats agree to six digits in each row."""
+    """Tell whether two matrices of floats agree to six digits in each coefficient.
+
+    In physical units the coefficients of one row span many decades, so no norm would do.
+    """
     if (first.shape, first.degree) != (second.shape, second.degree):
         return False
     X, Y = (M.wide().to(COMPLEXES).data for M in (first, second))
-    return bool((abs(X - Y) <= SIX_DIGITS * abs(Y).max(axis=1, initial=0)[:, None]).all())
+    return bool((abs(X - Y) <= SIX_DIGITS * abs(Y)).all())
 
 
 def _read_system(entries: Entries) -> PolySystem:

@@ -301,3 +301,10 @@ def test_times_that_do_not_fit_the_record():
         LAG.simulate(pd.Index([0, 10], name="t [ms]"), 0, 1)
     with pytest.warns(ps.PolysysWarning, match="index is 0.01 s, but that of times is 1"):
         LAG.simulate([0, 1], 0, pd.Series([1.0, 1.0], index=pd.to_timedelta([0, 10], "ms")))
+
+
+def test_times_that_are_no_stamps_are_checked_too():
+    exact = pd.Series([sp.Rational(k, 1000) for k in (0, 1, 5)])
+    for times in exact, pd.date_range("2026", periods=3, freq="MS"):
+        with pytest.raises(ps.InputError, match="consecutive samples"):
+            MIXER.simulate(times, 0, 1)
