@@ -136,13 +136,11 @@ def _filled(found: Realization, w: Matrix, weights: Matrix, missing: Array) -> M
 
 
 def nearest(behavior: Represented, w: Any, weights: Any) -> Matrix:
-    q = behavior.n_variables
-    values, missing, _ = Samples.of(w, "w", behavior._columns.names)
+    q, names = behavior.n_variables, behavior._columns.names
+    values, missing, _ = Samples.of(w, "w", names)
     Sampling.of(Frame.of(w)).doubt("w", behavior.dt)
-    if Frame.of(weights, behavior._columns.names) is not None:
-        weights = (
-            Samples.of(weights, "weights", behavior._columns.names).complete("weights").ravel()
-        )
+    if (frame := Frame.of(weights, names)) is not None:
+        weights = Samples.of(frame, "weights", names).complete("weights").ravel()
     if values.shape[1] != q or not values.size:
         raise ShapeError(
             f"w must have a row for each sample and {q} column(s), but it is "

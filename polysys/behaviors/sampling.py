@@ -45,6 +45,11 @@ def is_time_label(label: object) -> bool:
     return bool(match and match[1] in (None, *_SECONDS))
 
 
+def is_increasing(values: Array) -> bool:
+    """Tell whether numbers or times strictly increase. Any other entries do not."""
+    return values.dtype.kind in "iufmM" and bool((values[1:] > values[:-1]).all())
+
+
 def seconds_per_unit(label: object) -> float | None:
     """Return the length of the unit in the label of a time; None if it has none that is known."""
     if not isinstance(label, str):
@@ -55,6 +60,8 @@ def seconds_per_unit(label: object) -> float | None:
 
 
 class Sampling(NamedTuple):
+    """The sampling period of a record, and where its time stamps depart from it."""
+
     period: float | None = None
     """None if the index is not a time, or if the samples are not evenly spaced."""
     in_seconds: bool = False
@@ -68,20 +75,19 @@ class Sampling(NamedTuple):
 
     @classmethod
     def of(cls, frame: Frame | None) -> Sampling:
-        """Return that of the index. If the index shows no fault, a column of times may."""
+        """Return the sampling that the index shows, or else the faults of a column of times."""
         if frame is None:
             return cls()
         own = cls() if frame.index is None else cls.of_stamps(frame.index)
         if own == cls():
             for label, column in zip(frame.labels, frame.columns, strict=True):
-                is_clock = is_time_label(label) and column.dtype.kind in "iuf"
-                if (is_clock or column.dtype.kind in "mM") and (column[1:] > column[:-1]).all():
+                if (is_time_label(label) or column.dtype.kind in "mM") and is_increasing(column):
                     return cls.of_stamps(column, label)._replace(period=None)
         return own
 
     @classmethod
     def of_stamps(cls, stamps: Any, label: object = None) -> Sampling:
-        """Return that of an index, a series or an array of times."""
+        """Return the sampling of an index, a series or an array of times."""
         if len(stamps) < 2:
             return cls()
         if (seconds := elapsed_seconds(stamps)) is not None:
@@ -109,8 +115,8 @@ class Sampling(NamedTuple):
         if is_time_label(label) or (label is None and is_float):
             return sampling._replace(period=None) if sampling.period == 1 else sampling
         # Mere labels are left in any order by sorting, which is no fault of the record.
-        is_sorted = not (sampling.gaps or (np.diff(times) > 0).all())
-        return cls() if is_sorted else sampling._replace(period=None)
+        counts_rows = sampling.gaps or is_increasing(times)
+        return sampling._replace(period=None) if counts_rows else cls()
 
     def doubt(self, what: str, dt: TimeBase) -> None:
         """Warn if the rows are not consecutive samples in the time base `dt`."""
@@ -129,6 +135,7 @@ class Sampling(NamedTuple):
         self.doubt_period(what, dt)
 
     def doubt_period(self, what: str, dt: TimeBase) -> None:
+        """Warn if the period of the time stamps, in seconds, is not `dt`."""
         is_stated = self.in_seconds and dt is not True
         if is_stated and self.period and dt and not math.isclose(self.period, dt, rel_tol=JITTER):
             warn(

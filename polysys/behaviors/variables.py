@@ -83,16 +83,23 @@ class Variables(NamedTuple):
         return [self.names[k] for k in indices] if self.names else list(indices)
 
     def _respelled(self, other: Variables) -> tuple[str, ...]:
-        """Return the names of `other`, with one of these for each that differs only in that one of
-        the two has a common unit, as "u [V]" and "u" do."""
+        """Return the names of `other`, spelled as ours wherever only a unit sets the two apart.
+
+        So "u [V]" becomes "u" if that is one of our names, and the reverse.
+        """
         ours, theirs = self.names or (), other.names or ()
 
         def are_alike(x: str, y: str) -> bool:
             stem, unit = split_unit(max(x, y, key=len))
-            is_new = x not in theirs and y not in ours
-            return is_new and stem == min(x, y, key=len) and is_unit(unit or "")
+            return stem == min(x, y, key=len) and is_unit(unit or "")
 
-        pairs = [(x, y) for x in ours for y in theirs if are_alike(x, y)]
+        pairs = [
+            (x, y)
+            for x in ours
+            if x not in theirs
+            for y in theirs
+            if y not in ours and are_alike(x, y)
+        ]
         counts = Counter(name for pair in pairs for name in pair)
         changes = {y: x for x, y in pairs if counts[x] == counts[y] == 1}
         return tuple(changes.get(y, y) for y in theirs)

@@ -14,7 +14,7 @@ from polysys.messages import brief
 from polysys.notation.limits import MOST_DEGREE, MOST_DIGITS, MOST_NESTING, Size
 from polysys.notation.tokens import FUNCTIONS, GREEK, Token, fail
 
-_STARTS_OPERAND = frozenset({"number", "name", "quoted", "unit", "function", "frac", "(", "√"})
+STARTS_OPERAND = frozenset({"number", "name", "quoted", "unit", "function", "frac", "(", "√"})
 NOT_FINITE = frozenset({"nan", "NaN", "inf", "Inf", "oo", "zoo", "Infinity", "Indeterminate"})
 _ALIASES = {"ln": "log", "abs": "Abs"}
 _MOST_ROOT_DIGITS = 300  # SymPy looks for factors of a number under a root sign
@@ -164,7 +164,7 @@ class ExpressionParser:
 
     def _starts_operand(self) -> bool:
         kind = self.token.kind
-        return kind in _STARTS_OPERAND or (self.dialect == "latex" and kind == "{")
+        return kind in STARTS_OPERAND or (self.dialect == "latex" and kind == "{")
 
     def _check_juxtaposition(self, divided: bool) -> None:
         if self.tokens[self.index - 1].kind == "number" and self.token.text == "x10":

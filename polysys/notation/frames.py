@@ -27,10 +27,12 @@ _AS_INDEX = "make the time the index, with pandas.to_datetime and set_index, or 
 
 
 class Frame(NamedTuple):
+    """The columns of a table with their labels, whatever library it came from."""
+
     labels: list[Any]
     columns: list[Array]
     index: Any
-    """That of pandas, or None."""
+    """The labels of the rows, if the table is one of pandas; otherwise None."""
     is_series: bool = False
     """The name of a series is often left from where it came from, so it decides nothing."""
 

@@ -12,7 +12,8 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 
 from polysys.errors import PolysysWarning, warn
-from polysys.notation.tokens import GREEK, Token, located
+from polysys.notation.expressions import STARTS_OPERAND
+from polysys.notation.tokens import DOTS, GREEK, Token, located
 
 WIDE = 2
 """So many spaces stand between the columns of a display, and seldom within a formula."""
@@ -25,8 +26,8 @@ _INNER_NUMBER = re.compile(r"(?<![\w^/*])\([0-9.]+\)[ \t]*[-+\w(=]")
 _RUN_TOGETHER = re.compile(r"(\.[0-9]{3,}[dDE][+-][0-9]{2})-[0-9]?\.[0-9]{3,}[dDE][+-][0-9]{2}")
 _TIGHT_COMPLEX = re.compile(r"[0-9.][+-][0-9]+\.[0-9]* *j")
 _PADDED_COMPLEX = re.compile(r"([0-9]\.[0-9]* +)-[0-9]+\.[0-9]* *j")
+_WORDS = "name", "quoted"
 _ENDS_OPERAND = frozenset({"number", "name", "quoted", ")", "]", '"', "′", "″", "‴"})
-_STARTS_OPERAND = frozenset({"number", "name", "quoted", "(", "√"})
 
 
 def _doubt(text: str, token: Token, problem: str) -> None:
@@ -49,7 +50,7 @@ def _possible_entries(tokens: Sequence[Token]) -> Iterator[int]:
     for k, (before, token) in enumerate(pairwise(tokens), 1):
         depth += (before.kind in "([") - (before.kind in ")]")
         is_sign = token.kind in ("+", "-") and k + 1 < len(tokens) and not tokens[k + 1].spaced
-        starts = is_sign or token.kind in _STARTS_OPERAND
+        starts = is_sign or token.kind in STARTS_OPERAND
         if not depth and token.spaced and starts and before.kind in _ENDS_OPERAND:
             yield k
 
@@ -105,7 +106,8 @@ def doubt_letters(text: str, tokens: Sequence[Token], letters: Collection[str]) 
     """Warn of Δx, ωₙ and 1.5D+10, which are read as products. `letters` are the indeterminates."""
     seen = set()
     for k, (first, second) in enumerate(pairwise(tokens)):
-        if second.kind not in ("name", "quoted") or second.text in letters:
+        is_juxtaposed = first.kind in ("number", *_WORDS) and second.kind in _WORDS
+        if not is_juxtaposed or second.text in letters:
             continue
         head, tail = text[first.position : second.position], text[second.position]
         if first.kind == "number":
@@ -144,7 +146,7 @@ def _name_doubt(head: str, tail: str, name: str) -> str | None:
     is_frequency = head == "ω" and name in ("n", "d", "c", "r")
     if head in GREEK and (head in "Δδ" or is_subscript or is_frequency):
         parts = unicodedata.normalize("NFD", tail)
-        primes = "'" * {"\u0307": 1, "\u0308": 2}.get(parts[1:], 0)
+        primes = "'" * DOTS.get(parts[1:], 0)
         typed = tail if is_subscript or not tail.isascii() else name
         fixes = f"{head}_{parts[0] + primes if primes else name} for one name, or {head}*{typed}"
         return f"{head}{typed} is read as a product; write {fixes} for that"
@@ -173,11 +175,11 @@ def _unnumbered(text: str, line: list[Token], may_drop: bool) -> list[Token]:
     advice = "is read as a factor; leave it out if it is the equation's number, or else write *"
     if label := _LABEL.match(text, line[0].position):
         rest = [x for x in line if x.position >= label.end()]
-        if rest and rest[0].spaced and rest[0].kind in _STARTS_OPERAND:
+        if rest and rest[0].spaced and rest[0].kind in STARTS_OPERAND:
             _doubt(text, line[0], f"{label[0]} {advice}")
     elif (
         re.fullmatch(r"[0-9]+\.", line[0].text)
-        and line[1].kind in _STARTS_OPERAND
+        and line[1].kind in STARTS_OPERAND
         and line[1].spaced
     ):
         _doubt(text, line[0], f"{line[0].text} {advice}")

@@ -23,6 +23,8 @@ FUNCTIONS = frozenset(
     | {"sinh", "cosh", "tanh", "asin", "acos", "atan"}
 )
 CLAUSES = ("in", "over", "with")
+DOTS = {"\u0307": 1, "\u0308": 2, "\u20db": 3}
+"""The order of the derivative that each combining mark above a letter stands for."""
 
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _PLAIN = str.maketrans(

@@ -16,10 +16,9 @@ from polysys.notation.limits import MOST_DEGREE, Size
 from polysys.notation.parser import assumed_symbols, clauses_of, split_clauses
 from polysys.notation.pasted import doubt_letters, without_numbering
 from polysys.notation.terms import Advanced, Term
-from polysys.notation.tokens import CLAUSES, FUNCTIONS, GREEK, Token, fail, is_latex, tokenize
+from polysys.notation.tokens import CLAUSES, DOTS, FUNCTIONS, GREEK, Token, fail, is_latex, tokenize
 
-_DOTS = {"\u0307": 1, "\u0308": 2, "\u20db": 3}
-_PRIMES = {**dict.fromkeys("'′’‘´ʹʼ＇", 1), **dict.fromkeys('"″”“ʺ＂', 2), "‴": 3, "⁗": 4, **_DOTS}
+_PRIMES = {**dict.fromkeys("'′’‘´ʹʼ＇", 1), **dict.fromkeys('"″”“ʺ＂', 2), "‴": 3, "⁗": 4, **DOTS}
 _DERIVATIVES = ("diff", "Derivative", "der")
 _TIMES = ("t", "k", "n")
 """What makes y(k + 1) a sample and not a product. In square brackets any name is the time."""
@@ -262,8 +261,8 @@ def names_in(text: str) -> set[str]:
 def _undotted(name: str) -> tuple[str, int]:
     """ẍ is the second derivative of x."""
     parts = unicodedata.normalize("NFD", name[0])
-    if parts[1:] in _DOTS:
-        return GREEK.get(parts[0], parts[0]) + name[1:], _DOTS[parts[1:]]
+    if parts[1:] in DOTS:
+        return GREEK.get(parts[0], parts[0]) + name[1:], DOTS[parts[1:]]
     return name, 0
 
 

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import sympy
 
 from polysys.behaviors.variables import Variables
-from polysys.domains import Assumptions
+from polysys.domains import Assumptions, Matrix
 from polysys.errors import (
     InputError,
     ParseError,
@@ -72,14 +72,16 @@ def read_matrices(entries: Entries, polynomials: str | Sequence[str]) -> Argumen
     return Arguments({name: quickly(entries.text(name)) for name in names}, var=var)
 
 
-def constant_matrix(arguments: Arguments, name: str, *shape: int | None) -> Any:
-    if (M := arguments.polynomial(name, *shape)).degree > 0:
+def constant_matrix(name: str, M: Univariate) -> Matrix:
+    if M.degree > 0:
         raise ParseError(f"{name} must be constant")
     return M[0]
 
 
 def read_assumed(arguments: Arguments) -> Assumptions | None:
-    return Assumptions.of(constant_matrix(arguments, "nonzero")) if "nonzero" in arguments else None
+    if "nonzero" not in arguments:
+        return None
+    return Assumptions.of(constant_matrix("nonzero", arguments.polynomial("nonzero")))
 
 
 def poly_matrix_members(P: PolyMatrix) -> Members:

@@ -27,6 +27,7 @@ from polysys.polynomial.poly_matrix import PolyMatrix
 from polysys.polynomial.univariate import Univariate
 from polysys.storage.members import (
     Members,
+    constant_matrix,
     matrix_members,
     matrix_text,
     read_matrices,
@@ -102,11 +103,9 @@ def _read_matrices(entries: Entries, names: str) -> tuple[Rosenbrock, sympy.Symb
 
 
 def _read_realization(entries: Entries) -> tuple[Realization, sympy.Symbol]:
-    (A, B, C, D), var = _read_matrices(entries, "ABCD")
-    for name, M in {"A": A, "B": B, "C": C}.items():
-        if M.degree > 0:
-            raise ParseError(f"{name} must be constant")
-    return Realization(A[0], B[0], C[0], D), var
+    (*constants, D), var = _read_matrices(entries, "ABCD")
+    A, B, C = map(constant_matrix, "ABC", constants)
+    return Realization(A, B, C, D), var
 
 
 def read_model(entries: Entries) -> tuple[Model, sympy.Symbol]:

@@ -107,9 +107,8 @@ def explicit_loop(matrices: Rosenbrock) -> Model:
 def is_explicit_loop(matrices: Rosenbrock) -> bool:
     """Tell whether the matrices have the form that `explicit_loop` takes."""
     (R, P, Q, W), unit = matrices, matrices.field.eye(matrices.R.shape[0])
-    if (n := R.shape[0] - P.shape[1]) < 0 or max(
-        R.degree - 1, P.degree, Q.degree, W.degree + 1
-    ) > 0:
+    n = R.shape[0] - P.shape[1]
+    if n < 0 or R.degree > 1 or max(P.degree, Q.degree) > 0 or not W.is_zero():
         return False
     x, v = unit.take(None, range(n)), unit.take(None, range(n, R.shape[0]))
     return R[1] == x @ x.T and P[0] == v and v.T @ R[0] @ v == v.T @ v

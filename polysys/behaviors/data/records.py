@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from polysys.behaviors.samples import Samples
-from polysys.behaviors.sampling import JITTER, Sampling, is_time_label
+from polysys.behaviors.sampling import JITTER, Sampling, is_increasing, is_time_label
 from polysys.domains import Array, Matrix
 from polysys.errors import InputError, PolysysWarning, ShapeError, warn
 from polysys.messages import brief
@@ -49,7 +49,10 @@ def _is_several(w: Any) -> bool:
 
 
 def read_records(w: Any, domain: Domain, variables: Any, dt: TimeBase) -> Records:
-    """Unlike elsewhere, an array of integers is exact."""
+    """Read one record or several. If `dt` is None, their time stamps give the period.
+
+    Unlike elsewhere, an array of integers is exact.
+    """
     given = {f"w[{k}]": x for k, x in enumerate(w)} if _is_several(w) else {"w": w}
     frames = {name: x for name, table in given.items() if (x := Frame.of(table)) is not None}
     listed = None if variables is None else as_list("variables", variables)
@@ -126,7 +129,7 @@ def _doubt_clock(frame: Frame) -> None:
     """Warn of a column that holds the time, or the row numbers that a CSV file was written with."""
     for label, column in zip(frame.labels, frame.columns, strict=True):
         is_clock = is_time_label(label) or label == "Unnamed: 0"
-        if is_clock and column.dtype.kind in "iuf" and (column[1:] > column[:-1]).all():
+        if is_clock and is_increasing(column):
             warn(
                 f"w: the column {brief(label)} is taken for a variable; if it is the time, pass "
                 f"w.set_index({brief(label)})",
