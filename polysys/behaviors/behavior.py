@@ -1352,7 +1352,7 @@ class Behavior(KernelRepresentation):
 
         Its time base must fit too. An error about its shape refers to the argument as `name`.
         """
-        form = given if isinstance(given, QDF) else QDF(given, dt=self._dt)
+        form = QDF._read(given, self._variables, self._dt, self._field)
         form._common_time_base(self._dt)
         require_shape(name, form.shape, self.n_variables, self.n_variables)
         self._variables.merged_with(form._variables)
@@ -1370,8 +1370,9 @@ class Behavior(KernelRepresentation):
 
         Parameters
         ----------
-        cost : QDF, or a matrix that `QDF` accepts
-            The integrand. It may contain derivatives, and need not be definite.
+        cost : QDF, expression, or a matrix that `QDF` accepts
+            The integrand, such as ``"F^2 + x'^2"`` in the names of the variables. It may contain
+            derivatives, and need not be definite.
 
         Returns
         -------
@@ -1410,7 +1411,7 @@ class Behavior(KernelRepresentation):
         The cost :math:`u^2 + 4x^2` for an integrator gives the feedback :math:`u = -2x`:
 
         >>> integrator = Behavior.from_equations("x' = u", "u, x")
-        >>> integrator.optimal([[1, 0], [0, 4]]).poles().round(12)
+        >>> integrator.optimal("u^2 + 4*x^2").poles().round(12)
         array([-2.+0.j])
         """
         form = self._read_form("cost", cost)
@@ -1635,8 +1636,9 @@ class Behavior(KernelRepresentation):
 
         Parameters
         ----------
-        supply : QDF, or a matrix that `QDF` accepts
-            The supply rate, such as `QDF.passivity` or `QDF.gain`.
+        supply : QDF, expression, or a matrix that `QDF` accepts
+            The supply rate, such as `QDF.passivity`, `QDF.gain`, or ``"V*I"`` in the names of the
+            variables.
 
         Returns
         -------
@@ -1689,8 +1691,9 @@ class Behavior(KernelRepresentation):
 
         Parameters
         ----------
-        supply : QDF, or a matrix that `QDF` accepts
-            The supply rate, such as `QDF.passivity` or `QDF.gain`.
+        supply : QDF, expression, or a matrix that `QDF` accepts
+            The supply rate, such as `QDF.passivity`, `QDF.gain`, or ``"V*I"`` in the names of the
+            variables.
         nonnegative : bool, optional
             If true, the default, the conditions are those for
             `Dissipativity.has_nonnegative_storage`, as passivity requires. If false, they are only

@@ -16,10 +16,10 @@ from __future__ import annotations
 from polysys.algebra.least_degree import least_degree
 from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.relations import relations
-from polysys.algebra.zeros import completion, left_inverse
+from polysys.algebra.zeros import completion
+from polysys.behaviors.decomposition import Decomposition
 from polysys.behaviors.row_module import RowModule, image_of
 from polysys.domains import Assumptions, Matrix
-from polysys.domains.failures import InconsistentDecisions
 from polysys.domains.matrix import complement, inverse_permutation
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.univariate import Univariate, block, vstack
@@ -104,15 +104,11 @@ def autonomous_rows_by_completion(R: Univariate) -> Univariate:
 def autonomous_rows_from_modes(R: Univariate) -> Univariate:
     """Return the equations of an autonomous part of R·w = 0, built from its uncontrollable modes.
 
-    Let R = G·P with P left prime, and let P·X = I. The result describes the trajectories w = X·v
-    for which G·v = 0. No leading coefficients have to cancel on the way, so the method is used for
-    floats.
+    They describe the trajectories w = C·x with x′ = A·x of its `Decomposition`. No leading
+    coefficients have to cancel on the way, so the method is used for floats.
     """
-    P = controllable_rows(R)
-    if (G := least_degree(P.T, R.T)) is None:
-        raise InconsistentDecisions
-    modes = Divisor(G.T)
-    return relations(modes.A, modes.coordinates(left_inverse(P.T).T)[0], [0] * R.shape[1])
+    parts = Decomposition.of(R)
+    return relations(parts.A, parts.C, [0] * R.shape[1])
 
 
 def eliminate_latent(R: Univariate, latent: list[int]) -> Univariate:

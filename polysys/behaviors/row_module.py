@@ -13,6 +13,7 @@ from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.zeros import row_basis
 from polysys.domains import Matrix
 from polysys.domains.matrix import complement
+from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.rectangular import output_columns
 from polysys.polynomial.univariate import Univariate, monomials, vstack
@@ -91,6 +92,20 @@ class RowModule(Value):
         return domains.hstack([C, input_part.wide()]), vstack(
             [states, monomials(field, input_derivatives, self.size)]
         )
+
+    def form_in_coordinates(self, Phi: Bivariate) -> tuple[Matrix, Univariate]:
+        """Return a constant W and a polynomial J with Φ(ζ, η) ≡ J(ζ)ᴴ·W·J(η) along R·w = 0.
+
+        Φ is the quadratic differential form `Phi`. The values of J(d/dt)·w at any one time are
+        free, so the form has the sign of W.
+        """
+        G, J = self.coordinates(Phi.left_monomials())
+        return G.H @ Phi.matrix @ G, J
+
+    def reduced_form(self, Phi: Bivariate) -> Bivariate:
+        """Return the canonical quadratic differential form that equals `Phi` along R·w = 0."""
+        W, J = self.form_in_coordinates(Phi)
+        return Bivariate.product(J, J, W).hermitian_part()
 
 
 def image_of(R: Univariate) -> Univariate:

@@ -109,7 +109,7 @@ class Variables(NamedTuple):
         """Return the names of the variables at `indices` for a message, or else their numbers."""
         return [self.names[k] for k in indices] if self.names else list(indices)
 
-    def _aligned_names(self, other: Variables) -> tuple[str, ...]:
+    def aligned_names(self, other: Variables) -> tuple[str, ...]:
         """Return the names of `other`, spelled as in `self` where only a physical unit differs.
 
         Thus "u [V]" becomes "u" if `self` has that name, and the reverse. A name with several such
@@ -168,7 +168,7 @@ class Variables(NamedTuple):
         """
         self._require_same_size(other)
         if self.are_matched_by_name(other) and self.names and other.names:
-            if set(self.names) == set(theirs := self._aligned_names(other)):
+            if set(self.names) == set(theirs := self.aligned_names(other)):
                 return list(map(self.names.index, theirs))
             if _first_misplaced(self.names, theirs):
                 raise InputError(
@@ -181,11 +181,11 @@ class Variables(NamedTuple):
         """Return the variables for a result that combines a differential form with another operand.
 
         `self` and `other` are the variables of the two operands. The result is `other` if that has
-        names, and `self` otherwise. A form's variables are always matched by position, so
-        `InputError` is raised if a shared name is at different positions.
+        names, and `self` otherwise. They are matched by position, so `InputError` is raised if a
+        shared name is at different positions.
         """
         if self.are_matched_by_name(other) and _first_misplaced(
-            self.names or (), self._aligned_names(other)
+            self.names or (), self.aligned_names(other)
         ):
             raise InputError(
                 f"the variables {brief(self.names)} and {brief(other.names)} differ in their "
@@ -224,7 +224,7 @@ class Variables(NamedTuple):
         if not self.are_matched_by_name(other):
             self._require_same_size(other)
             return [(k, k) for k in range(self.size)]
-        ours, theirs = self.names or (), self._aligned_names(other)
+        ours, theirs = self.names or (), self.aligned_names(other)
         if common := [(k, theirs.index(x)) for k, x in enumerate(ours) if x in theirs]:
             return common
         problem = "the behaviours have no name in common"

@@ -137,6 +137,16 @@ def solution_set(problem: Problem, method: str, tol: float | None) -> SolutionSe
             only = partial(_always, solve_or_explain(problem, "state"))
             return SolutionSet._of(AffineSpace.only(problem.field.zeros(*shape)), Container(), only)
     known, equation = evaluate_adaptively("the equation on the state", _on_the_state, problem)
+    space = solutions_on_state(equation, "auto" if method == "state" else method, tol)
+    wrap = partial(_solution_of_state, problem, known)
+    return SolutionSet._of(space, Container(), wrap, partial(_assumed_for, problem, method))
+
+
+def solutions_on_state(equation: Equation, method: str, tol: float | None) -> AffineSpace:
+    """Return all solutions K of a constant `equation` in state matrices, by `method`.
+
+    For a Lyapunov equation they are the Hermitian ones. `tol` is the tolerance for ranks.
+    """
     # The unit of time scales the rows and the columns of K, so they are balanced by powers of two.
     rows = balancing_exponents(equation.A)
     columns = rows if equation.is_lyapunov else balancing_exponents(equation.B.H)
@@ -146,8 +156,8 @@ def solution_set(problem: Problem, method: str, tol: float | None) -> SolutionSe
         B=times_powers_of_two(equation.B, columns, -columns),
         C=times_powers_of_two(equation.C, -rows, -columns),
     )
-    space = constant.solutions(equation, "auto" if method == "state" else method, tol)
-    if problem.is_lyapunov:
+    space = constant.solutions(equation, method, tol)
+    if equation.is_lyapunov:
         space = _hermitian_part(space)
     if rows.any() or columns.any():
         W = space.certificate
@@ -157,8 +167,7 @@ def solution_set(problem: Problem, method: str, tol: float | None) -> SolutionSe
             basis=partial(_basis_in_units, space, rows, columns),
             certificate=None if W is None else times_powers_of_two(W, -rows, -columns),
         )
-    wrap = partial(_solution_of_state, problem, known)
-    return SolutionSet._of(space, Container(), wrap, partial(_assumed_for, problem, method))
+    return space
 
 
 def _assumed_for(problem: Problem, method: str) -> Assumptions:

@@ -14,7 +14,7 @@ from functools import partial
 from polysys.domains import Element, Field, Poly
 from polysys.notation import printer
 from polysys.notation.expressions import NOT_FINITE
-from polysys.notation.tokens import CLAUSES, FUNCTIONS
+from polysys.notation.tokens import CLAUSES, FUNCTIONS, GREEK
 
 _RESERVED = frozenset({*CLAUSES, *FUNCTIONS, *NOT_FINITE, "conjugate", "diff", "Derivative", "der"})
 """The words that have a meaning in equations, so that a name with that spelling needs quoting.
@@ -42,6 +42,19 @@ def _name_text(name: str, taken: Collection[str] = ()) -> str:
     """
     is_word = re.fullmatch(r"[A-Za-z][A-Za-z0-9]*(_\w*)?", name, re.ASCII)
     return name if is_word and name not in _RESERVED and name not in taken else printer.quoted(name)
+
+
+def parameter_text(name: str) -> str:
+    """Return the `name` of a parameter as it is written in an equation or a quadratic form."""
+    return _name_text(name, _QUOTED_AS_PARAMETERS)
+
+
+def name_in_form(name: str) -> str:
+    """Return the `name` of a variable as it is written in a quadratic form.
+
+    Unlike an equation, a form shows a Greek letter as it is.
+    """
+    return name if name.rstrip("0123456789") in GREEK else _name_text(name, ["conj"])
 
 
 def _signal_text(name: str, k: int, discrete: bool) -> str:
@@ -109,9 +122,7 @@ def equations_text(
     def signal(j: int, k: int) -> str:
         return _signal_text(names[j], k, discrete)
 
-    write = partial(
-        printer.polynomial_text, field, spell=partial(_name_text, taken=_QUOTED_AS_PARAMETERS)
-    )
+    write = partial(printer.polynomial_text, field, spell=parameter_text)
     sides = [_sides(field, row, inputs) for row in rows]
     lines = [" = ".join(_format_side(side, signal, write) for side in pair) for pair in sides]
     coefficients = (c for pair in sides for side in pair for _, c in side)

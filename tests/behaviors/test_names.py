@@ -127,8 +127,10 @@ def test_forms_print_in_the_names():
     assert str(equations("q'' = -q").conserved_quantities()[0]) == "q^2 + q′^2"
     capacitor = equations("i = 2*V'", "V i")
     assert str(capacitor.dissipativity(QDF.passivity()).smallest_storage) == "V^2"
+    power = QDF.passivity().reduce(capacitor)
+    assert power.is_equivalent("2*V*V'", equations("i = 2*V'", "i V"))
     with pytest.raises(ps.InputError, match="differ in their order"):
-        QDF.passivity().reduce(capacitor).is_nonnegative(equations("i = 2*V'", "i V"))
+        power.is_nonnegative(equations("i = 2*U'", "i U"))
 
 
 def test_sympy_typesets_every_value_that_has_latex():

@@ -19,6 +19,7 @@ The calculus is that of [WillemsTrentelman1998].
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
 from operator import add, neg, sub
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -28,11 +29,22 @@ import sympy
 from polysys.accuracy import AS_GIVEN, AdaptiveResult, evaluate_adaptively
 from polysys.accuracy.policies import FORMS
 from polysys.accuracy.traversal import converted
+from polysys.behaviors.forms.antiderivative import antiderivative_along
+from polysys.behaviors.forms.reading import (
+    form_of_expression,
+    is_w_a_parameter,
+    positions_by_name,
+    printed_names,
+    read_if_expression,
+    rearranged,
+    warn_of_new_parameters,
+    warn_of_variables_as_parameters,
+)
 from polysys.behaviors.row_module import RowModule
 from polysys.behaviors.variables import Variables
 from polysys.console import printable
 from polysys.costs.initial import initial_value_column, initial_value_table
-from polysys.domains import Matrix, join, vstack
+from polysys.domains import Field, Matrix, join, vstack
 from polysys.domains.exported import Constant, Number, Real
 from polysys.domains.hermitian import (
     is_semidefinite,
@@ -45,9 +57,10 @@ from polysys.domains.symbolic.generators import conjugate_atom, evaluate
 from polysys.errors import InputError, InputTypeError, NoSolutionError, ShapeError
 from polysys.messages import brief
 from polysys.notation import printer
-from polysys.notation.equation_printer import signal_latex
+from polysys.notation.equation_printer import name_in_form, parameter_text, signal_latex
+from polysys.notation.names import as_list
 from polysys.notation.time_base import TimeBase, common_time_base, in_seconds, is_discrete
-from polysys.notation.type_aliases import Domain, Expression, MatrixLike, ScalarLike
+from polysys.notation.type_aliases import Domain, Expression, MatrixLike, ScalarLike, Signals
 from polysys.notation.validation import (
     naming_argument,
     require_count,
@@ -57,6 +70,7 @@ from polysys.notation.validation import (
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.poly_matrix import PolyMatrix
+from polysys.polynomial.substitution import read_values, substitute
 from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix, free_variable
 from polysys.polynomial.univariate import Univariate
 from polysys.settings import with_precision_lock
@@ -339,6 +353,47 @@ class BDF(Typeset):
             raise NoSolutionError(f"the form is not a derivative, because {boundary} is not zero")
         return self._transformed(self._dt, Bivariate.antiderivative, discrete)
 
+    def subs(self, *values: Any, **named: Any) -> Self:
+        """Substitute values for symbolic parameters.
+
+        Parameters
+        ----------
+        *values : dict, or a name and a value
+            The parameters to replace, with their values.
+        **named : number or expression
+            Further values, each with the name of its parameter as the keyword.
+
+        Returns
+        -------
+        BDF or QDF
+            The form at those values, of the same class and in the same variables as this one.
+
+        Raises
+        ------
+        InputError
+            If a name is not a parameter, or the values make a denominator vanish.
+
+        See Also
+        --------
+        Behavior.subs : The same for a behaviour.
+
+        Examples
+        --------
+        >>> print(QDF.from_expression("m*x'^2/2 + k*x^2/2", "x").subs(m=2, k=8))
+        4*x^2 + x′^2
+        """
+        Phi = self._Phi
+        if not read_values(Phi.field, values, named):
+            return self
+        (W,), domain = substitute([Phi.matrix.to_sympy()], Phi.field, sympy.Dummy(), values, named)
+        operands = {"the form": W, "its field": Phi.field if Phi.field.characteristic else None}
+        field = None if domain == "exact" or Phi.field.characteristic else domain
+        matrix = Arguments({}, operands, domain=field).constant("the form")
+        result = self._of(Bivariate(self.shape, matrix), self._dt)
+        return result._with_variables(
+            self._variables.require_distinct_from(matrix.field.parameters)
+        )
+
     def _derivatives(self, w: Any, t: sympy.Symbol, side: int) -> sympy.Matrix:
         """Stack the SymPy trajectory `w` and its derivatives in `t` that this bilinear form uses.
 
@@ -417,18 +472,18 @@ class BDF(Typeset):
         """
         return self._value(v, w, t)
 
-    def _read_operand(self, other: MatrixLike) -> BDF:
-        """Read `other` as a differential form with this one's shape, time base and variables.
+    def _operands(self, other: MatrixLike) -> tuple[Self, BDF]:
+        """Return this form and `other`, read as a form with the same shape and time base.
 
         The integer 0 stands for the zero form of any shape, so that `sum` works.
         """
         if isinstance(other, int) and other == 0:
-            return self._of(self._Phi * 0, self._dt)
+            return self, self._of(self._Phi * 0, self._dt)
         other = other if isinstance(other, BDF) else type(self)(other, dt=self._dt)
         require_shape("the other form", other.shape, *self.shape)
         self._time_base_with(other)
         self._variables.merged_with(other._variables)
-        return other
+        return self, other
 
     def _common_time_base(self, dt: TimeBase) -> TimeBase:
         """Return the time base common to this differential form and `dt`, or raise `InputError`.
@@ -451,9 +506,9 @@ class BDF(Typeset):
 
     def _combined(self, operation: Callable[..., Bivariate], other: MatrixLike) -> Self:
         """Add `other` to this differential form, or subtract it, as `operation` says."""
-        second = self._read_operand(other)
-        result = self._transformed(self._time_base_with(second), operation, second._form)
-        return result._with_variables(self._variables.merged_with(second._variables))
+        first, second = self._operands(other)
+        result = first._transformed(first._time_base_with(second), operation, second._form)
+        return result._with_variables(first._variables.merged_with(second._variables))
 
     def __add__(self, other: MatrixLike) -> Self:
         return self._combined(add, other)
@@ -509,7 +564,7 @@ class BDF(Typeset):
         """
         size = self.shape[side]
         if self._variables.names:
-            names = list(map(printer.name_latex if latex else _name_text, self._variables.names))
+            names = list(map(printer.name_latex if latex else name_in_form, self._variables.names))
         else:
             pattern = "{}_{{{}}}" if latex else "{}{}"
             names = [letter] if size == 1 else [pattern.format(letter, j + 1) for j in range(size)]
@@ -536,7 +591,9 @@ class BDF(Typeset):
         return terms, left + right
 
     def __str__(self) -> str:
-        return printable(printer.polynomial_text(self._Phi.field, *self._terms(latex=False)))
+        field, (terms, names) = self._Phi.field, self._terms(latex=False)
+        clause = f" over {field.label}" if field.characteristic else ""
+        return printable(printer.polynomial_text(field, terms, names, parameter_text) + clause)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self}>"
@@ -606,6 +663,98 @@ class QDF(BDF):
                 "a quadratic form needs division by 2, which is impossible in characteristic 2"
             )
         return Phi.hermitian_part()
+
+    @classmethod
+    def from_expression(
+        cls, text: str | Expression, variables: Signals, *, dt: TimeBase = 0
+    ) -> QDF:
+        r"""Build a form from a quadratic expression in named variables and their derivatives.
+
+        The term ``x*y'`` contributes :math:`\eta/2` to :math:`\Phi_{xy}` and :math:`\zeta/2` to
+        :math:`\Phi_{yx}`. What a form prints can be read back in this way.
+
+        Parameters
+        ----------
+        text : str or SymPy expression
+            The expression, in the notation of `Behavior.from_equations`. Every name that is not
+            among the `variables` is a parameter. ``x^(4)`` is a fourth derivative. A term with a
+            complex coefficient needs one conjugated factor, as in ``1j*conj(x)*y``, and the form is
+            the real part of the expression.
+        variables : str or sequence of str
+            The names of the variables. Where the form meets a behaviour that has all these names,
+            they are matched by name.
+        dt : 0, None, True or float, optional
+            The time base, as in python-control, and continuous by default. In discrete time the
+            expression may hold later samples, such as ``x[k+1]``.
+
+        Returns
+        -------
+        QDF
+            The form, in the named variables.
+
+        Raises
+        ------
+        InputError
+            If the expression cannot be read, has a term that is not quadratic in the variables, or
+            has a derivative or a sample of another name.
+
+        See Also
+        --------
+        Behavior.dissipativity : It takes such an expression directly, as `Behavior.optimal` does.
+
+        Examples
+        --------
+        >>> power = QDF.from_expression("F*x'", "F, x")
+        >>> print(power.Phi)
+        [       0, 1/2*eta;
+         1/2*zeta,       0]
+        >>> QDF.from_expression(str(power), "F, x") == power
+        True
+        """
+        if not (names := as_list("variables", variables)):
+            raise InputError("variables must hold at least one name")
+        checked = Variables.checked(len(names), names, ())
+        Phi = form_of_expression(text, printed_names(checked), is_discrete(dt))
+        return cls._of(Phi, dt)._with_variables(checked)
+
+    @classmethod
+    def _read(cls, given: MatrixLike, variables: Variables, dt: TimeBase, *fields: Field) -> QDF:
+        """Read `given` as a form for these `variables`: a `QDF`, an expression or a matrix Φ.
+
+        `fields` are those of the operands that the form is to meet.
+        """
+        if isinstance(given, QDF):
+            return given._for_variables(variables)
+        if (Phi := read_if_expression(given, variables, fields, is_discrete(dt))) is not None:
+            return cls._of(Phi, dt)._with_variables(variables)
+        return cls(given, dt=dt)._for_variables(variables)
+
+    def _for_variables(self, variables: Variables) -> Self:
+        """Return this form in the `variables` of a behaviour or of another form.
+
+        If its own variables are among those, they are matched by name. Otherwise the form is
+        returned as it is, to be matched by position.
+        """
+        warn_of_variables_as_parameters(self._Phi, variables)
+        if (positions := positions_by_name(self._variables, variables)) is None:
+            return self
+        return self._transformed(self._dt, rearranged, positions, variables.size)._with_variables(
+            variables
+        )
+
+    def _operands(self, other: MatrixLike) -> tuple[Self, BDF]:
+        """Return this form and `other` in the same variables, where `other` may be an expression.
+
+        For compatibility with version 0.2.0, the name w is a parameter beside a form in one unnamed
+        variable, unless it has a derivative or a time argument.
+        """
+        own = self._variables._replace(size=self.shape[0])
+        if isinstance(other, QDF):
+            other = other._for_variables(own)
+            return BDF._operands(self._for_variables(other._variables), other)
+        if isinstance(other, BDF | int) or is_w_a_parameter(other, own, self._Phi.field):
+            return super()._operands(other)
+        return super()._operands(self._read(other, own, self._dt, self._Phi.field))
 
     @classmethod
     def passivity(cls, ports: int = 1) -> QDF:
@@ -778,32 +927,90 @@ class QDF(BDF):
         factor = PolyMatrix._of(Univariate.from_wide(F, self.shape[0]), free_variable(self._Phi))
         return factor, F.field.diagonal(weights).export()
 
+    def _along(self, along: Behavior | None) -> Self:
+        """Return this form in the variables of the behaviour `along`, if it fits that behaviour."""
+        if along is None:
+            return self
+        if not hasattr(along, "_rows"):
+            raise InputTypeError(f"along must be a Behavior, not {type(along).__name__}")
+        form = self._for_variables(along._variables)
+        dt = form._common_time_base(along.dt) if along.dt else form._dt
+        form._common_time_base(along.dt)
+        if along.n_variables != form.shape[0]:
+            names = f" {brief(list(form._variables.names))}" if form._variables.names else ""
+            raise ShapeError(
+                f"the form has {form.shape[0]} variable(s){names}, but the behaviour has "
+                f"{along.n_variables}"
+            )
+        result = copy.copy(form)._with_variables(form._variables.merged_with(along._variables))
+        result._dt = dt
+        return result
+
     def _evaluate_along(
         self, along: Behavior | None, compute: Callable[..., T], *data: Any
     ) -> AdaptiveResult[T]:
         """Return ``compute(R, Φ, *data)``, where R is the kernel representation of `along`.
 
-        Φ is the matrix of this quadratic differential form, and for floats the precision is raised
-        as needed. If `along` is None, R has no rows, so that every trajectory is allowed.
+        Φ is the matrix of this form, which must be in the variables of `along`. For floats the
+        precision is raised as needed. If `along` is None, R has no rows, so that every trajectory
+        is allowed.
+        """
+        rows = along._rows if along else Univariate(self._Phi.field, (0, self.shape[0]))
+        tol = along._tol if along else None
+        return AdaptiveResult(compute, rows, self._form, *data, policy=FORMS, tol=tol)
+
+    def antiderivative(self, along: Behavior | None = None) -> QDF:
+        r"""Return a form whose derivative equals this one on the trajectories of a behaviour.
+
+        For the behaviour :math:`R(d/dt)\,w = 0`, the result :math:`\Psi` solves the polynomial
+        Lyapunov equation
+
+        .. math:: (\zeta + \eta)\,\Psi(\zeta, \eta) \equiv \Phi(\zeta, \eta) \pmod{R}.
+
+        In discrete time the increment replaces the derivative, and :math:`\zeta\eta - 1` replaces
+        :math:`\zeta + \eta`. If all trajectories are sums of sinusoids, as for undamped
+        oscillators, a form has an antiderivative exactly when its mean is zero on each of them.
+
+        Parameters
+        ----------
+        along : Behavior, optional
+            The behaviour whose trajectories count, which may have inputs. By default all
+            trajectories do.
+
+        Returns
+        -------
+        QDF
+            An antiderivative. It is unique up to a conserved quantity of the behaviour.
+
+        Raises
+        ------
+        NoSolutionError
+            If the form is not a derivative along the behaviour. With parameters, that is the answer
+            for generic values.
+        InputError
+            If `along` is not a behaviour that fits the variables and the time base of the form.
+
+        See Also
+        --------
+        BDF.derivative : The inverse operation.
+        Behavior.conserved_quantities : The forms whose derivative is zero.
+        polynomial_lyapunov_solutions : All the solutions of the equation.
+
+        Examples
+        --------
+        The kinetic and the potential energy of an undamped oscillator have the same mean:
+
+        >>> from polysys import Behavior
+        >>> oscillator = Behavior.from_equations("m*x'' + k*x = 0")
+        >>> print(QDF.from_expression("m*x'^2 - k*x^2", "x").antiderivative(oscillator))
+        m*x*x′
         """
         if along is None:
-            return AdaptiveResult(
-                compute,
-                Univariate(self._Phi.field, (0, self.shape[0])),
-                self._form,
-                *data,
-                policy=FORMS,
-            )
-        if not hasattr(along, "_rows"):
-            raise InputTypeError(f"along must be a Behavior, not {type(along).__name__}")
-        self._common_time_base(along.dt)
-        if along.n_variables != self.shape[0]:
-            raise ShapeError(
-                f"the form has {self.shape[0]} variable(s), but the behaviour has "
-                f"{along.n_variables}"
-            )
-        self._variables.merged_with(along._variables)
-        return AdaptiveResult(compute, along._rows, self._form, *data, policy=FORMS, tol=along._tol)
+            return super().antiderivative()
+        form = self._along(along)
+        Psi = antiderivative_along(along._rows, form._form, is_discrete(form._dt), along._tol)
+        result = self._from_computed(Psi, form._dt, "the antiderivative")
+        return result._with_variables(form._variables)
 
     def reduce(self, along: Behavior) -> QDF:
         """Reduce the form to a canonical one that has the same values along a behaviour.
@@ -838,20 +1045,20 @@ class QDF(BDF):
         >>> print(QDF("zeta*eta").reduce(Behavior("s + 2")))
         4*w^2
         """
-        form = self._evaluate_along(along, _reduced)
-        dt = self._common_time_base(along.dt) if along and along.dt else self._dt
-        result = self._from_computed(form, dt, "the reduced form")
-        return result._with_variables(
-            self._variables.merged_with(along._variables if along else Variables(0))
+        form = self._along(along)
+        result = form._from_computed(
+            form._evaluate_along(along, _reduced), form._dt, "the reduced form"
         )
+        return result._with_variables(form._variables)
 
     def is_equivalent(self, other: MatrixLike, along: Behavior | None = None) -> bool:
         """Tell whether two forms have the same value on every trajectory of a behaviour.
 
         Parameters
         ----------
-        other : QDF, or a matrix that `QDF` accepts
-            The form to compare with.
+        other : QDF, expression, or a matrix that `QDF` accepts
+            The form to compare with. An expression is in the names of the variables, as for
+            `from_expression`.
         along : Behavior, optional
             The behaviour whose trajectories count. By default all trajectories do.
 
@@ -877,9 +1084,15 @@ class QDF(BDF):
         >>> QDF("zeta*eta").is_equivalent(QDF(4))
         False
         """
-        return self._evaluate_along(
-            along, _are_equivalent, self._read_operand(other)._form
-        ).checked("the equivalence")
+        form = self._along(along)
+        if not isinstance(other, BDF | int):
+            fields = [form._Phi.field, *([along._field] if along else [])]
+            other = form._read(
+                other, form._variables._replace(size=form.shape[0]), form._dt, *fields
+            )
+            warn_of_new_parameters(other._Phi, form._variables, fields)
+        form, second = form._operands(other)
+        return form._evaluate_along(along, _are_equivalent, second._form).checked("the equivalence")
 
     def is_nonnegative(self, along: Behavior | None = None) -> bool:
         r"""Tell whether the form is non-negative on every trajectory of a behaviour.
@@ -912,7 +1125,11 @@ class QDF(BDF):
         >>> form.is_nonnegative(), form.is_nonnegative(Behavior("s + 1"))
         (False, True)
         """
-        return self._evaluate_along(along, _is_nonnegative).checked("the sign of the form")
+        return (
+            self._along(along)
+            ._evaluate_along(along, _is_nonnegative)
+            .checked("the sign of the form")
+        )
 
     def is_positive(self, along: Behavior | None = None) -> bool:
         """Tell whether the form is positive on the trajectories of a behaviour.
@@ -950,7 +1167,9 @@ class QDF(BDF):
         >>> form.is_positive(), form.is_positive(Behavior("s + 1"))
         (False, True)
         """
-        return self._evaluate_along(along, _is_positive).checked("the sign of the form")
+        return (
+            self._along(along)._evaluate_along(along, _is_positive).checked("the sign of the form")
+        )
 
     def _terms(self, latex: bool) -> tuple[printer.Terms, list[str]]:
         """Return this differential form as a polynomial to print: terms, and names of unknowns.
@@ -968,11 +1187,6 @@ class QDF(BDF):
             if c != 0
         ]
         return terms, names
-
-
-def _name_text(name: str) -> str:
-    """Return the `name` of a variable as it is printed, in quotes unless it is an identifier."""
-    return name if name.isidentifier() else printer.quoted(name)
 
 
 def _signal_text(name: str, k: int, discrete: bool) -> str:
@@ -1010,33 +1224,21 @@ def _bilinear_value(Phi: Bivariate, v: Matrix, w: Matrix) -> Matrix:
     return v.take(rows).H @ Phi.matrix.take(rows, columns) @ w.take(columns)
 
 
-def _in_free_coordinates(R: Univariate, Phi: Bivariate) -> tuple[Matrix, Univariate]:
-    """Return a constant W and a polynomial J with Φ(ζ, η) ≡ J(ζ)ᴴ·W·J(η) along R·w = 0.
-
-    Φ is the quadratic differential form `Phi`. The values of J(d/dt)·w at any one time are free, so
-    the form has the sign of W.
-    """
-    G, J = RowModule(R).coordinates(Phi.left_monomials())
-    return G.H @ Phi.matrix @ G, J
-
-
 def _reduced(R: Univariate, Phi: Bivariate) -> Bivariate:
-    """Return the canonical quadratic differential form that equals `Phi` along R·w = 0.
-
-    It is the remainder of `Phi` modulo the rows of R.
-    """
-    W, J = _in_free_coordinates(R, Phi)
-    return Bivariate.product(J, J, W).hermitian_part()
+    """Return the canonical quadratic differential form that equals `Phi` along R·w = 0."""
+    return RowModule(R).reduced_form(Phi)
 
 
 def _are_equivalent(R: Univariate, first: Bivariate, second: Bivariate) -> bool:
     """Tell whether two quadratic differential forms are equal on every solution of R·w = 0."""
-    return _in_free_coordinates(R, first - second)[0].is_zero()
+    return RowModule(R).form_in_coordinates(first - second)[0].is_zero()
 
 
 def _is_nonnegative(R: Univariate, Phi: Bivariate) -> bool:
     """Tell whether the quadratic differential form `Phi` is non-negative along R·w = 0."""
-    return require_decided(is_semidefinite(_in_free_coordinates(R, Phi)[0]), "the sign of the form")
+    return require_decided(
+        is_semidefinite(RowModule(R).form_in_coordinates(Phi)[0]), "the sign of the form"
+    )
 
 
 def _is_positive(R: Univariate, Phi: Bivariate) -> bool:
@@ -1046,7 +1248,7 @@ def _is_positive(R: Univariate, Phi: Bivariate) -> bool:
     sum of the squares of the entries of some F(d/dt)·w. It is positive if the equations F·w = 0 and
     R·w = 0 together have no solution but zero.
     """
-    W, J = _in_free_coordinates(R, Phi)
+    W, J = RowModule(R).form_in_coordinates(Phi)
     if not require_decided(is_semidefinite(W), "the sign of the form"):
         return False
     return RowModule(R).stacked(Univariate.of(signed_squares(W)[0]) @ J).is_zero
