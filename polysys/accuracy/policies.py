@@ -66,6 +66,8 @@ COMMON_FACTORS = COEFFICIENTS._replace(min_gap=1 / SIX_DIGITS)
 """In an ambiguous case, a common factor that holds within rounding is more useful than none."""
 LOOSE_STRUCTURE = AccuracyPolicy((LOOSE_TOLERANCE, 0), DATA_TOLERANCE, is_structure=True)
 """This is for the structure of data that was converted, as from state space to a fraction."""
+INCLUSION = COMMON_FACTORS._replace(rank_tolerances=LOOSE_STRUCTURE.rank_tolerances)
+"""This is for the test that one set of equations implies another."""
 FORMS = LOOSE_STRUCTURE._replace(max_error_in_doubles=0, is_normwise=True)
 """This is for the coefficients of a quadratic form, whose small entries may be mere noise."""
 VALUES = AccuracyPolicy((LOOSE_TOLERANCE, 0), SIX_DIGITS)

@@ -5,9 +5,9 @@ a polynomial matrix of any shape, and no variable is singled out as an input. Th
 public constructors and methods, which read their arguments and choose an algorithm.
 
 The algorithms are in the modules beside it. `operations` has elimination, interconnection and the
-controllable part; `controllers` and `regulators` have pole placement and optimal control; `forms`
-has dissipativity; `trajectories` has simulation; and `data` has identification. The base class, in
-`representation`, holds R and its structural invariants.
+controllable part; `control` has controllers and observers; `forms` has dissipativity;
+`trajectories` has simulation; and `data` has identification. The base class, in `representation`,
+holds R and its structural invariants.
 
 For floats, a computation is wrapped in an `AdaptiveResult`, which repeats it with more bits until
 the result is accurate.
@@ -17,46 +17,38 @@ The theory is that of [PoldermanWillems1998].
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from operator import attrgetter
-from typing import Any, TypeVar, cast
+from collections.abc import Sequence
+from typing import Any, cast
 
 import sympy
 
 from polysys.accuracy import (
     AS_GIVEN,
-    LOOSE_STRUCTURE,
-    NORMWISE,
     VALUES,
     AdaptiveResult,
     evaluate_adaptively,
 )
 from polysys.accuracy.eigenvalues import exported_eigenvalues
 from polysys.accuracy.policies import (
-    COMMON_FACTORS,
     DEGREES,
-    MULTIPRECISION_COEFFICIENTS,
-    POLES_AND_ZEROS,
+    INCLUSION,
 )
 from polysys.accuracy.tolerances import CONSISTENCY_TOLERANCE, SMALL_ORDER
 from polysys.algebra.gcd import is_right_prime
 from polysys.algebra.minimal_basis import left_null
 from polysys.algebra.pivoting import well_conditioned_basis
 from polysys.algebra.zeros import zero_dynamics
-from polysys.behaviors.controllers import (
-    assignable_poles,
-    boundary_mode_error,
-    matrix_with_zeros,
-    optimal_rows,
-    pole_placement_rows,
-)
+from polysys.behaviors.control.implementation import regular_controller
+from polysys.behaviors.control.loop_check import RoundingCheck
+from polysys.behaviors.control.observers import design_observer, is_detectable
+from polysys.behaviors.control.optimal import optimal_behavior
+from polysys.behaviors.control.placement import Poles, place_poles
 from polysys.behaviors.data.fitting import ModelSpecification
 from polysys.behaviors.data.identification import IdentifiedBehavior, identify
 from polysys.behaviors.data.records import read_records
 from polysys.behaviors.forms.conditions import uncontrollability_conditions
 from polysys.behaviors.forms.differential_forms import QDF
 from polysys.behaviors.forms.dissipativity import Dissipativity, dissipativity_conditions
-from polysys.behaviors.loop_check import LoopCheck, RoundingCheck
 from polysys.behaviors.operations import (
     SystemCheck,
     as_fraction,
@@ -73,27 +65,15 @@ from polysys.behaviors.operations import (
     zero_input_dynamics,
 )
 from polysys.behaviors.provenance import Provenance, warn_if_not_generic
-from polysys.behaviors.regulators import (
-    Regulator,
-    if_solvable,
-    is_solved_in_doubles,
-    optimal_poles,
-    prolongation,
-    rows_of_autonomous_model,
-    solve_regulator,
-    zero_cost_frequency,
-)
 from polysys.behaviors.representation import KernelRepresentation
 from polysys.behaviors.row_module import image_of
 from polysys.behaviors.state import StateModel, model_state_map, state_form, state_form_of_model
 from polysys.behaviors.trajectories.horizon import basis, nearest
 from polysys.behaviors.trajectories.simulate import free_variables, simulate_behavior
 from polysys.behaviors.variables import Variables
-from polysys.constant.riccati import inequality
 from polysys.costs.integrals import AutonomousOutput, cost_as_form
-from polysys.domains import Assumptions, join
+from polysys.domains import Assumptions
 from polysys.domains.exported import Constant, Numbers
-from polysys.domains.floating.floats import floats_for
 from polysys.domains.matrix import complement
 from polysys.equations.dispatch import solution_set
 from polysys.equations.problem import Problem
@@ -139,13 +119,9 @@ from polysys.systems.hurwitz import require_ordered, require_stable
 from polysys.systems.labels import Labels
 from polysys.systems.model import Model, Rosenbrock
 from polysys.systems.poly_system import PolySystem, as_system
-from polysys.systems.realization import Realization
-from polysys.systems.sections import flat_row
 from polysys.systems.signals import in_signals
 from polysys.systems.stability import decide_stability
 from polysys.values import cached_property
-
-T = TypeVar("T")
 
 
 class Behavior(KernelRepresentation):
@@ -1037,9 +1013,14 @@ class Behavior(KernelRepresentation):
         """
         _, first, second, _ = self._common_representation(other)
         places = self._variables.places_of(other._variables)
-        policy = COMMON_FACTORS._replace(rank_tolerances=LOOSE_STRUCTURE.rank_tolerances)
         if evaluate_adaptively(
-            "the inclusion", implies, self._rows, other._rows, places, policy=policy, tol=self._tol
+            "the inclusion",
+            implies,
+            self._rows,
+            other._rows,
+            places,
+            policy=INCLUSION,
+            tol=self._tol,
         ):
             return True
         may_be_near = self._tol is None and not first.field.is_exact
@@ -1277,9 +1258,10 @@ class Behavior(KernelRepresentation):
 
         Parameters
         ----------
-        poles : list of numbers or expressions
-            The closed-loop poles. There may be any number, and the uncontrollable modes must be
-            among them. For a real plant, complex poles must come in conjugate pairs.
+        poles : list of numbers or expressions, or polynomial
+            The closed-loop poles, or their characteristic polynomial in the plant's indeterminate.
+            There may be any number, and the uncontrollable modes must be among them. For a real
+            plant, complex poles must come in conjugate pairs.
 
         Returns
         -------
@@ -1294,7 +1276,8 @@ class Behavior(KernelRepresentation):
             If `poles` lacks an uncontrollable mode, which the message names; or if the plant has no
             input, and `poles` holds more than its own.
         InputError
-            If `poles` is not a flat list, or lacks the conjugate of a complex pole of a real plant.
+            If `poles` is neither a flat list nor one polynomial, or lacks the conjugate of a
+            complex pole of a real plant.
 
         See Also
         --------
@@ -1319,32 +1302,192 @@ class Behavior(KernelRepresentation):
         >>> mass = Behavior.from_equations("m*x'' = F", "F, x")
         >>> print(mass.place([-1, -2]))
         3*m*x' + 2*m*x = -F
+        >>> print(mass.place("s^2 + 2*zeta*w*s + w^2"))
+        2*m*w*zeta*x' + m*w^2*x = -F
         """
-        arguments = Arguments({}, {"the behaviour": self._field, "poles": poles})
-        requested, plant_field = flat_row(arguments, "poles"), self._field
-        modes = AdaptiveResult(zero_dynamics, self._rows, tol=self._tol).with_checked_structure(
-            "controllability"
+        requested = Poles.read(poles, self)
+        return place_poles(self, requested)._with_provenance(
+            "place", self, PolyMatrix._of(requested.given, self._var)
         )
-        indices = self._evaluate(lambda R: image_of(R).column_degrees(), subject="the image")
-        Delta = matrix_with_zeros(
-            assignable_poles(requested, modes, self._var), indices, plant_field.is_real
+
+    def controller(self, desired: Behavior, through: Selection | None = None) -> Behavior:
+        r"""Find a regular controller that restricts this behaviour to a desired one.
+
+        The controller is a set of equations :math:`C(d/dt)\,c = 0` in the control variables
+        :math:`c`, for which ``self & controller == desired``. It is regular: none of its equations
+        follows from the others and those of the plant. For the plant :math:`\mathfrak{P}` and the
+        desired behaviour :math:`\mathfrak{K}` it exists exactly when
+
+        .. math::
+
+            \mathfrak{N} \subseteq \mathfrak{K} \subseteq \mathfrak{P}, \qquad
+            \mathfrak{K} + \mathfrak{P}_\mathrm{cont} = \mathfrak{P},
+
+        where the hidden behaviour :math:`\mathfrak{N}` holds the plant's trajectories with
+        :math:`c = 0`, and :math:`\mathfrak{P}_\mathrm{cont}` is its controllable part.
+
+        Parameters
+        ----------
+        desired : Behavior
+            The trajectories that are to remain, such as the result of `optimal`. With names, it may
+            have only some of the plant's variables; it then equals the closed loop with the others
+            eliminated.
+        through : str, or sequence of str or int, optional
+            The control variables :math:`c`. By default they are all the variables.
+
+        Returns
+        -------
+        Behavior
+            The controller. If the plant has names, its variables are the control variables, in the
+            plant's order. Otherwise it has all the variables, and leaves the others free. If it can
+            be a proper feedback to the plant's inputs, it is one of least order, and `to_system`
+            gives that law.
+
+        Raises
+        ------
+        NoSolutionError
+            If one of the three conditions fails. The message says which.
+        InputError
+            If `desired` is not a behaviour in the plant's variables and time base, or `through` is
+            not a selection of distinct variables.
+
+        See Also
+        --------
+        Behavior.optimal : A desired behaviour that minimises a cost.
+        Behavior.place : A controller that assigns the poles.
+
+        Notes
+        -----
+        For floats, the rounded coefficients of the controller come with an `IllConditionedWarning`
+        if they give the poles of an autonomous loop to fewer than six digits.
+
+        References
+        ----------
+        :cite:t:`BelurTrentelman2002` give the conditions for regular implementability.
+
+        Examples
+        --------
+        The optimal motion of a mass becomes a feedback of its position and its velocity:
+
+        >>> mass = Behavior.from_equations("x' = v; v' = F", "F, x, v")
+        >>> law = mass.controller(mass.optimal("F^2 + 4*x^2"))
+        >>> law.to_system()(0).real.round(12)
+        array([[-2., -2.]])
+
+        A spring and a damper act through the force and the position alone:
+
+        >>> desired = Behavior.from_equations("x'' + 3*x' + 2*x = 0")
+        >>> print(mass.controller(desired, through="F, x"))
+        3*x' + 2*x = -F
+        """
+        indices = None if through is None else sorted(self._variables.indices("through", through))
+        return regular_controller(self, desired, indices)._with_provenance(
+            "controller", self, desired, indices
         )
-        field = join(
-            [
-                plant_field,
-                Delta.field,
-                *([] if requested.field.is_exact else [requested.field.reals]),
-            ]
-        )
-        self._variables.require_distinct_from(field.parameters)
-        if self._var.name in map(str, field.parameters):
-            raise InputError(f"poles must be a list of numbers, not a polynomial in {self._var}")
-        context = self._variables, self._var, self._dt, self._tol, self._assumed
-        controller = self._of(pole_placement_rows, (self._rows, Delta), *context, field=field)
-        if not (field.parameters or field.characteristic):
-            controller._loop_check = LoopCheck(self._rows, requested, is_discrete(self._dt))
-        return controller._with_provenance(
-            "place", self, PolyMatrix._of(Univariate.of(requested), self._var)
+
+    def is_detectable(self, hidden: Selection) -> bool:
+        r"""Tell whether the other variables determine some hidden ones, up to a decaying error.
+
+        If the equations are :math:`R_1(d/dt)\,h + R_2(d/dt)\,w = 0`, then :math:`h` is detectable
+        from :math:`w` exactly when :math:`R_1(\lambda)` has full column rank at every
+        :math:`\lambda` that is not stable.
+
+        Parameters
+        ----------
+        hidden : str, or sequence of str or int
+            The variables :math:`h`, by name or by number.
+
+        Returns
+        -------
+        bool
+            True if `hidden` tends to zero on every trajectory whose other variables are zero.
+
+        Raises
+        ------
+        InputError
+            If `hidden` is not a selection of distinct variables, the field is finite, or the
+            assumptions on the parameters do not decide the answer.
+
+        See Also
+        --------
+        Behavior.is_observable : The stronger property, with no error at all.
+        Behavior.observer : Equations that estimate the hidden variables.
+
+        References
+        ----------
+        :cite:t:`PoldermanWillems1998` define detectability of behaviours.
+
+        Examples
+        --------
+        The input of a lag determines its output in the end, but that of an integrator does not:
+
+        >>> Behavior.from_equations("y' + y = u", "u, y").is_detectable("y")
+        True
+        >>> Behavior.from_equations("y' = u", "u, y").is_detectable("y")
+        False
+        """
+        return is_detectable(self, self._variables.indices("hidden", hidden))
+
+    def observer(self, hidden: Selection, poles: MatrixLike | None = None) -> Behavior:
+        r"""Design an observer, which estimates some hidden variables from the others.
+
+        For the equations :math:`R_1(d/dt)\,h + R_2(d/dt)\,w = 0`, the observer is
+
+        .. math:: T R_1(d/dt)\,\hat h + T R_2(d/dt)\,w = 0,
+
+        with a polynomial matrix :math:`T` that makes :math:`T R_1` square. Whatever the plant does,
+        the error :math:`e = \hat h - h` obeys :math:`T R_1(d/dt)\,e = 0`.
+
+        Parameters
+        ----------
+        hidden : str, or sequence of str or int
+            The variables :math:`h` to estimate. All the others are measured, so eliminate first any
+            that are neither.
+        poles : list, or polynomial, optional
+            The poles of the error, or their characteristic polynomial, as for `place`. They must
+            include the unobservable modes. By default they are only those, so that the estimate of
+            an observable variable is exact, but uses derivatives of the measurements.
+
+        Returns
+        -------
+        Behavior
+            The observer. Its variables are those of the plant, with the estimates in the places of
+            the hidden ones, and the estimate of ``x`` is named ``x_hat``. For the state of a
+            state-space model with :math:`n` states and :math:`p` independent outputs, :math:`n`
+            poles give Luenberger's observer, and :math:`n - p` poles that of reduced order.
+
+        Raises
+        ------
+        NoSolutionError
+            If the measurements leave a hidden variable free, if `poles` lacks an unobservable mode,
+            or if there are no `poles` and such a mode is not stable.
+        InputError
+            If `hidden` is not a selection of distinct variables, or `poles` is not valid.
+
+        See Also
+        --------
+        Behavior.is_detectable : Whether the error can be made to decay.
+        Behavior.place : The dual design, of a controller.
+
+        Notes
+        -----
+        Pole placement for the transpose of :math:`R_1` gives columns :math:`C` for which
+        :math:`\det [R_1, C]` has the poles as its roots. The rows of :math:`T` are a basis of the
+        left null space of :math:`C`.
+
+        Examples
+        --------
+        The velocity of a mass, from the force and the position:
+
+        >>> mass = Behavior.from_equations("x' = v; v' = F", "F, x, v")
+        >>> print(mass.observer("v", [-5]))
+        v_hat' + 5*v_hat = 5*x' + F
+        """
+        indices = self._variables.indices("hidden", hidden)
+        requested = None if poles is None else Poles.read(poles, self)
+        recorded = requested and PolyMatrix._of(requested.given, self._var)
+        return design_observer(self, indices, requested)._with_provenance(
+            "observer", self, indices, recorded
         )
 
     def _read_form(self, name: str, given: MatrixLike) -> QDF:
@@ -1377,8 +1520,7 @@ class Behavior(KernelRepresentation):
         Returns
         -------
         Behavior
-            The optimal trajectories, as an autonomous behaviour in floating point. It is also an
-            optimal controller, since ``self & result`` equals the result.
+            The optimal trajectories, as an autonomous behaviour in floating point.
 
         Raises
         ------
@@ -1393,6 +1535,7 @@ class Behavior(KernelRepresentation):
 
         See Also
         --------
+        Behavior.controller : The feedback law that gives these trajectories.
         Behavior.place : A controller that assigns the poles.
         care : The Riccati equation of a state-space problem.
 
@@ -1415,90 +1558,22 @@ class Behavior(KernelRepresentation):
         array([-2.+0.j])
         """
         form = self._read_form("cost", cost)
-        field = join([self._field, form._form.field])
-        if field.parameters or field.characteristic:
-            raise InputError(
-                "the optimal trajectories are in floating point, so they need real or complex "
-                "numbers; give any parameters values with subs"
-            )
-        context, discrete = (self._variables, self._var, self._dt, self._tol), is_discrete(self._dt)
-        if not (field.precision and (solution := self._regulator(form))):
-            data = self._rows, form._form, self._dt
-            controller = self._of(
-                optimal_rows,
-                data,
-                *context,
-                field=floats_for(field),
-                policy=MULTIPRECISION_COEFFICIENTS,
-            )
-            return controller._with_provenance("optimal", self, form)
-        loop = AdaptiveResult(attrgetter("loop"), solution, policy=NORMWISE)
-        poles = AdaptiveResult(optimal_poles, solution, policy=POLES_AND_ZEROS)
-        controller = self._of(
-            rows_of_autonomous_model,
-            (loop,),
-            *context,
-            policy=MULTIPRECISION_COEFFICIENTS,
-            lazily=True,
-        )
-        controller._state, controller._loop_check = (
-            StateModel(loop, None, poles),
-            LoopCheck(None, poles, discrete),
-        )
-        return controller._with_provenance("optimal", self, form)
-
-    def _regulator(self, cost: QDF) -> AdaptiveResult[Regulator] | None:
-        """Find the stable trajectories that minimise the quadratic `cost`, by a Riccati equation.
-
-        The result holds the optimal closed loop, and is None if that method does not apply or
-        fails. `NoSolutionError` is raised if a sinusoidal trajectory of zero cost is found, since
-        there is then no stable optimum.
-        """
-        problem = self._on_state_form(solve_regulator, cost)
-        # Searching for a zero-cost sinusoid, which rules out an optimum, takes longer than solving
-        # in doubles, but less time than failing in every higher precision.
-        is_difficult = (
-            problem and self._lag_bound > SMALL_ORDER and not is_solved_in_doubles(problem)
-        )
-        if is_difficult and (state := self._observable_form()):
-            search = self._on_state_form(zero_cost_frequency, cost, state=state)
-            if search and (omega := search.value) is not None:
-                raise boundary_mode_error(1j * omega)
-            if state is not self._state_form(self._input_indices(None)):
-                problem = self._on_state_form(solve_regulator, cost, state=state)
-        return if_solvable(problem)
-
-    def _on_state_form(
-        self,
-        compute: Callable[..., T],
-        form: QDF,
-        *extra: Any,
-        state: AdaptiveResult[Realization] | None = None,
-    ) -> AdaptiveResult[T] | None:
-        """Run ``compute(realization, form, discrete, *extra)`` in adaptive precision, or give None.
-
-        The realisation is this behaviour's state-space form, unless `state` gives another. Its
-        outputs are extended by the derivatives of the variables that occur in the quadratic `form`.
-        The result is None if that extension fails, if the behaviour has no inputs, or if the user
-        gave the behaviour a rank tolerance `tol`.
-        """
-        if self._tol is not None or not self.n_inputs:
-            return None
-        state = state or self._state_form(self._input_indices(None))
-        data = form._form, is_discrete(self._dt)
-        if max(form._Phi.degrees) > 0:
-            state = AdaptiveResult(
-                prolongation, state, *data, policy=DEGREES._replace(max_entrywise_size=0)
-            )
-            if not if_solvable(state):
-                return None
-        return AdaptiveResult(compute, state, *data, *extra, policy=inequality.POLICY)
+        return optimal_behavior(self, form)._with_provenance("optimal", self, form)
 
     def _require_autonomous(self) -> None:
         if not self.is_autonomous:
             raise InputError(
                 f"the behaviour must be autonomous, but it has {self.n_inputs} input(s)"
             )
+
+    def _autonomous_system(self) -> PolySystem:
+        """Return this behaviour as a system without inputs, for a test of stability."""
+        if not self.is_autonomous:
+            raise InputError(
+                f"the behaviour has {self.n_inputs} input(s), so not all its trajectories decay; "
+                "for its stability with the inputs at zero, pass its to_system()"
+            )
+        return self.to_system()
 
     def _output_matrix(self, Q: MatrixLike | None) -> MatrixLike:
         """Read the matrix of an output y = Q(d/dt)·w. The behaviour must be autonomous.

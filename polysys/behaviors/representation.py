@@ -25,7 +25,7 @@ from polysys.accuracy.policies import AccuracyPolicy
 from polysys.accuracy.tolerances import SMALL_ORDER
 from polysys.algebra.pivoting import well_conditioned_basis
 from polysys.algebra.zeros import row_basis, zero_dynamics
-from polysys.behaviors.loop_check import LoopCheck
+from polysys.behaviors.control.loop_check import LoopCheck
 from polysys.behaviors.operations import (
     as_fraction,
     partition_of,
@@ -35,6 +35,7 @@ from polysys.behaviors.variables import Variables
 from polysys.console import printable
 from polysys.domains import Assumptions, Field, join
 from polysys.domains.matrix import complement
+from polysys.domains.symbolic.assumptions import unrecorded
 from polysys.errors import (
     InputError,
 )
@@ -52,6 +53,18 @@ from polysys.systems.response import SampledResponse
 from polysys.values import Typeset, cached_property
 
 T = TypeVar("T")
+
+
+def _primitive_basis(R: Univariate) -> Univariate:
+    """Return a row-reduced basis of the rows of R, each with coprime polynomial coefficients.
+
+    An elimination may multiply or divide an equation by its pivots. Such a factor in the parameters
+    would make the equation meaningless at values where the behaviour itself is not special.
+    """
+    R = row_basis(R)
+    with unrecorded():
+        scales = [R.field.one / R.field.content(row) for row in R.wide().rows()]
+    return Univariate.of(R.field.diagonal(scales)) @ R
 
 
 class KernelRepresentation(Typeset):
@@ -73,7 +86,7 @@ class KernelRepresentation(Typeset):
     _tol: float | None
     _variables: Variables
     _inputs: list[int] | None = None
-    """The indices of the inputs for `partition`, if identification from data has fixed them."""
+    """The indices of the inputs for `partition`, if identification or a design has fixed them."""
 
     def _initialise(
         self,
@@ -97,7 +110,9 @@ class KernelRepresentation(Typeset):
         self._tol = tol
         coefficients = R.to(R.field).coefficients if R.field.parameters else ()
         with Assumptions(R.field, *coefficients, earlier=earlier) as self._assumed:
-            rows = AdaptiveResult(row_basis, R, tol=tol, verify=verify)
+            is_derived = isinstance(R, AdaptiveResult) and R.field.parameters
+            reduce = _primitive_basis if is_derived else row_basis
+            rows = AdaptiveResult(reduce, R, tol=tol, verify=verify)
         self._steps = [R, rows] if isinstance(R, AdaptiveResult) else [rows]
         if not lazily:
             _ = self._rows
@@ -429,6 +444,16 @@ class KernelRepresentation(Typeset):
     def _partition(self) -> AdaptiveResult[tuple[list[int], list[int]]]:
         """The indices of the behaviour's inputs and outputs, computed from its equations."""
         return AdaptiveResult(partition_of, self._rows, self._inputs, tol=self._tol)
+
+    def _prefer_outputs(self, outputs: list[int]) -> None:
+        """Let `partition` give these `outputs`, if the transfer matrix to them is proper.
+
+        The behaviour is changed in place, so it must be one that has just been built.
+        """
+        if len(outputs) == self.n_outputs and self._evaluate(
+            lambda R: R.leading_rows().take(None, outputs).rank() == len(outputs)
+        ):
+            self._inputs = complement(outputs, self.n_variables)
 
     def _input_indices(self, inputs: Selection | None) -> list[int]:
         """Return the indices of the user's `inputs`, or by default those of `partition`.

@@ -102,6 +102,11 @@ class StateModel(Value):
         return self._form
 
     @property
+    def known_poles(self) -> AdaptiveResult[Matrix] | None:
+        """The column of the poles of an optimal closed loop, and None for any other behaviour."""
+        return self._poles
+
+    @property
     def inputs(self) -> list[int]:
         """The indices of the inputs, which come first among the behaviour's variables."""
         return list(range(self._system[0].W.shape[1] if self._system else 0))

@@ -229,6 +229,13 @@ class Field(ABC):
         """
         return list(xs), self.one
 
+    def content(self, xs: Sequence[Element]) -> Element:
+        """Return the d for which the `xs`, divided by d, are coprime polynomials in the parameters.
+
+        It is 1 if there are no parameters. One of the `xs` must be nonzero.
+        """
+        return self.one
+
     def normalising_divisor(self, xs: Iterable[Element]) -> Element:
         """Return a power of ten that brings the coefficients of the elements `xs` near to 1.
 

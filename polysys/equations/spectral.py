@@ -42,8 +42,11 @@ def read(Z: MatrixLike, dt: TimeBase, domain: Domain) -> tuple[Arguments, Bivari
     """
     lifted = Z._poly if isinstance(Z, TwoVarPolyMatrix) else None
     fields = {"the lifted Z": lifted.field if lifted else None}
-    arguments = Arguments({"Z": None if lifted else Z}, fields, domain=domain).for_time_base(dt)
-    require_numbers(arguments.field)
+    arguments = Arguments({"Z": None if lifted else Z}, fields, domain=domain)
+    # Z may have no parameter, so in discrete time a q can only be the forward shift.
+    if is_discrete(dt) and arguments.is_constant and "q" in map(str, arguments.field.parameters):
+        arguments = Arguments({"Z": None if lifted else Z}, fields, var="q", domain=domain)
+    require_numbers(arguments.for_time_base(dt).field)
     return arguments, lifted
 
 

@@ -15,6 +15,7 @@ from sympy.core.function import AppliedUndef
 
 from polysys.errors import PolysysWarning, warn
 from polysys.messages import brief
+from polysys.notation.delay import implied_delay
 
 OPERATORS = frozenset({"D", "d", "p", "q", "S", "Z", "sigma", "delta"})
 """The names that textbooks use for d/dt or for a shift, apart from s, z and xi."""
@@ -47,7 +48,7 @@ def misread_constant(expressions: Iterable[sympy.Expr]) -> str | None:
     The evidence is a signal such as x(t), a ratio such as dx/dt, or a parameter that is used like
     an operator, as in D^2 + 1. If the `expressions` show none of these, return None.
     """
-    nodes = list(_subexpressions(expressions))
+    nodes = list(_subexpressions(expressions := list(expressions)))
     if signals := [
         x for x, _ in nodes if isinstance(x, AppliedUndef | sympy.Indexed | sympy.Derivative)
     ]:
@@ -67,6 +68,11 @@ def misread_constant(expressions: Iterable[sympy.Expr]) -> str | None:
         return None
     name = min(candidates, key=lambda x: (x not in raised, x))
     var = f"{name}^-1" if has_delay(powers, name) else name
+    if var != name and implied_delay(expressions, [name]) is None:
+        return (
+            f"there is no indeterminate, so {name} is read as a constant parameter; if it is the "
+            "shift, write z for it, since a polynomial cannot have powers of both signs"
+        )
     return (
         f"there is no indeterminate, so {name} is read as a constant parameter; pass "
         f'PolyMatrix(..., var="{var}") if it is the indeterminate, and var="s" if it is not'

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeAlias, overload
+from typing import Any, TypeAlias, cast, overload
 
 import sympy
 
@@ -33,9 +33,10 @@ from polysys.notation import printer
 from polysys.notation.delay import Delay, expand_delays, name_in_text
 from polysys.notation.inference import as_indeterminate
 from polysys.notation.sources import Source
+from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.notation.type_aliases import Domain, MatrixLike, ScalarLike, Variable
 from polysys.notation.validation import require_shape, require_square, require_tolerance
-from polysys.polynomial import determinant, univariate
+from polysys.polynomial import determinant, mixed_powers, univariate
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.division import Divisor
 from polysys.polynomial.powers import power_of
@@ -655,12 +656,21 @@ class PolyMatrix(Typeset):
             )
         return self._like(evaluate_adaptively("the inverse", _unimodular_inverse, divisor))
 
-    def para_conjugate(self) -> PolyMatrix:
-        r"""Return the continuous-time para-conjugate.
+    def para_conjugate(self, *, dt: TimeBase = 0) -> PolyMatrix:
+        r"""Return the para-conjugate, the conjugate transpose on the boundary of stability.
 
-        .. math:: P^\sim(s) = P(-\bar s)^H = \sum_k P_k^H (-s)^k.
+        In continuous and in discrete time it is
 
-        On the imaginary axis it equals the conjugate transpose of :math:`P(s)`.
+        .. math:: P^\sim(s) = \sum_k P_k^H (-s)^k, \qquad P^\sim(z) = \sum_k P_k^H z^{-k}.
+
+        In discrete time a matrix in :math:`z` thus gives one in :math:`z^{-1}`, and the reverse. A
+        sum or a product of the two kinds has powers of both signs, and is a SymPy matrix, which
+        `spectral_factor` and the polynomial Lyapunov solvers accept.
+
+        Parameters
+        ----------
+        dt : 0, None, True or float, optional
+            The time base, as in python-control. The default, 0, is continuous time.
 
         Returns
         -------
@@ -670,22 +680,29 @@ class PolyMatrix(Typeset):
         Warns
         -----
         PolysysWarning
-            If the matrix depends on ``z`` or ``q``, which suggests discrete time.
+            If time is continuous, but the matrix depends on ``z`` or ``q``.
 
         See Also
         --------
-        PolyMatrix.reciprocal : The counterpart for discrete time.
+        PolyMatrix.reciprocal : The discrete para-conjugate, shifted to a polynomial in z.
         spectral_factor : Factorise a matrix that equals its para-conjugate.
 
         Examples
         --------
         >>> print(PolyMatrix("[s + 1; s^2]").para_conjugate())
         [-s + 1, s^2]
+        >>> A = PolyMatrix("2z - 1")
+        >>> A.para_conjugate(dt=True) @ A
+        Matrix([[-2*z + 5 - 2/z]])
         """
+        if is_discrete(dt):
+            var = self._var
+            inverse = var.shift if isinstance(var, Delay) else Delay.of(var)
+            return PolyMatrix._of(self._poly.H, inverse if self.degree > 0 else var)
         if name_in_text(self._var) in ("z", "q") and self.degree > 0:
             warn(
                 f"para_conjugate() gives the continuous-time para-conjugate P(-{self._var})ᴴ; for "
-                f"discrete time use reciprocal(). If {self._var} is d/dt, use "
+                f"discrete time pass dt=True, or use reciprocal(). If {self._var} is d/dt, use "
                 'PolyMatrix(P, var="s")',
                 PolysysWarning,
             )
@@ -705,7 +722,7 @@ class PolyMatrix(Typeset):
 
         See Also
         --------
-        PolyMatrix.para_conjugate : The counterpart for continuous time.
+        PolyMatrix.para_conjugate : The para-conjugate itself, in either time base.
 
         Examples
         --------
@@ -801,11 +818,20 @@ class PolyMatrix(Typeset):
         )
 
     def _binary(
-        self, other: MatrixLike, combine: Callable[[Univariate, Univariate], Univariate]
+        self,
+        other: MatrixLike,
+        combine: Callable[[Univariate, Univariate], Univariate],
+        *,
+        is_product: bool = False,
     ) -> PolyMatrix:
-        """Return combine(self, other), after converting both to one field and indeterminate."""
+        """Return combine(self, other), after converting both to one field and indeterminate.
+
+        A result with powers of both z and z⁻¹ is a SymPy matrix.
+        """
         if isinstance(other, Value) and not isinstance(other, PolyMatrix):
             return NotImplemented
+        if combine is not _divide_by_scalar and (shift := mixed_powers.shift_of(self, other)):
+            return cast(PolyMatrix, mixed_powers.combined(self, other, shift, combine, is_product))
         arguments = Arguments({"the matrix": self, "the other operand": other})
         return as_poly_matrix(
             arguments, combine(*map(arguments.polynomial, ("the matrix", "the other operand")))
@@ -826,13 +852,13 @@ class PolyMatrix(Typeset):
         return self._like(-self._poly)
 
     def __matmul__(self, other: MatrixLike) -> PolyMatrix:
-        return self._binary(other, _multiply)
+        return self._binary(other, _multiply, is_product=True)
 
     def __rmatmul__(self, other: MatrixLike) -> PolyMatrix:
-        return self._binary(other, lambda P, Q: _multiply(Q, P))
+        return self._binary(other, lambda P, Q: _multiply(Q, P), is_product=True)
 
     def __mul__(self, other: MatrixLike) -> PolyMatrix:
-        return self._binary(other, _scale)
+        return self._binary(other, _scale, is_product=True)
 
     __rmul__ = __mul__
 

@@ -68,9 +68,13 @@ OPERATIONS: dict[str, tuple[str, tuple[type, ...]]] = {
     "sum": ("__add__", (Behavior, Behavior)),
     "place": ("place", (Behavior, PolyMatrix)),
     "optimal": ("optimal", (Behavior, QDF)),
+    "controller": ("controller", (Behavior, Behavior, list)),
+    "observer": ("observer", (Behavior, list, PolyMatrix)),
 }
 """For each name of an operation in a file, the method of `Behavior` and its argument types."""
-_NON_UNIQUE_METHODS = "autonomous_part", "place"
+_OPTIONAL_ARGUMENTS = {("controller", list), ("observer", PolyMatrix)}
+"""The arguments that may be null, each as the name of its operation and its type."""
+_NON_UNIQUE_METHODS = "autonomous_part", "place", "controller", "observer"
 """The methods that choose one of many valid results. A later release may choose differently."""
 _STORED_NAMES = {method: name for name, (method, _) in OPERATIONS.items()}
 """The name under which each method of `Behavior` is stored."""
@@ -250,6 +254,8 @@ def _read_provenance(sources: list[Behavior], stored: StoredObject) -> Provenanc
         raise ParseError(f"{name} takes {len(kinds)} argument(s), not {len(arguments)}")
 
     def read(kind: type, x: Any) -> Any:
+        if x is None and (name, kind) in _OPTIONAL_ARGUMENTS:
+            return None
         if kind is PolyMatrix or kind is QDF:
             return files.read_object(
                 x, read_poly_matrix if kind is PolyMatrix else partial(read_form, QDF)

@@ -19,7 +19,7 @@ from functools import partial
 import sympy
 
 from polysys.accuracy import AdaptiveResult
-from polysys.behaviors.loop_check import LoopCheck, RoundingCheck
+from polysys.behaviors.control.loop_check import LoopCheck, RoundingCheck
 from polysys.domains import Matrix
 from polysys.domains.floating.perturbations import PERTURBATIONS
 from polysys.errors import (

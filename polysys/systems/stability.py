@@ -46,6 +46,8 @@ def read_model(R_or_sys: SystemLike, dt: TimeBase, domain: Domain) -> tuple[Mode
         return _of_system(PolySystem._of(*libraries.read(R_or_sys, domain, dt)), dt)
     if isinstance(R_or_sys, PolySystem):
         return _of_system(R_or_sys, dt, domain)
+    if hasattr(R_or_sys, "_autonomous_system"):
+        return _of_system(R_or_sys._autonomous_system(), dt, domain)
     arguments = Arguments({"R": R_or_sys}, domain=domain)
     if arguments.is_delayed:
         return _of_system(PolySystem(R_or_sys, dt=dt, domain=domain), dt)  # type: ignore[arg-type]
@@ -132,8 +134,9 @@ def is_stable(R_or_sys: SystemLike, *, dt: TimeBase = None, domain: Domain = Non
 
     Parameters
     ----------
-    R_or_sys : PolyMatrix-like, PolySystem, another library's model, or rational matrix
-        The square nonsingular matrix :math:`R` of :math:`R w = 0`, or a system.
+    R_or_sys : PolyMatrix-like, PolySystem, Behavior, another library's model, or rational matrix
+        The square nonsingular matrix :math:`R` of :math:`R w = 0`, a system, or an autonomous
+        behaviour.
     dt : 0, True or float, optional
         The time base of a matrix. The default is continuous time, but for a matrix in z it must be
         given. A system has its own.
@@ -214,9 +217,9 @@ def stability_conditions(
 
     Parameters
     ----------
-    R_or_sys : PolyMatrix-like, PolySystem, another library's model, or rational matrix
-        The square nonsingular matrix :math:`R` of :math:`R w = 0`, or a system. Floats beside
-        parameters are read as decimals.
+    R_or_sys : PolyMatrix-like, PolySystem, Behavior, another library's model, or rational matrix
+        The square nonsingular matrix :math:`R` of :math:`R w = 0`, a system, or an autonomous
+        behaviour. Floats beside parameters are read as decimals.
     dt : 0, True or float, optional
         The time base of a matrix, as for `is_stable`.
     domain : str or SymPy domain, optional

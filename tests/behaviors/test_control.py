@@ -149,7 +149,7 @@ def test_two_sensors_of_one_quantity_stay_proportional_in_the_optimal_loop():
     [
         (lambda: Behavior("[1, -s]").place([1j]), "lacks its conjugate"),
         (lambda: Behavior("s + 1").place([-1, -2]), "no input"),
-        (lambda: Behavior("[1, -s]").place("s + 1"), "list of numbers"),
+        (lambda: Behavior("[1, -s]").place("[s + 1, 2]"), "list of numbers"),
         (lambda: Behavior("[1, -s]").place([[1, 2], [3, 4]]), "flat list"),
         (lambda: Behavior("[s - 2, (s - 2)s]").optimal(sp.eye(2)), "not stabilisable.*pole 2"),
         (lambda: Behavior("[1, -s]").optimal([[1, 0], [0, -1]]), "no minimum"),

@@ -121,3 +121,24 @@ def test_a_negative_interval_is_found_wherever_it_lies(factors, low, high, rate,
         ps.spectral_factor(factors.replace("w", f"(-1j*s/({rate}))"), domain=domain)
     omega = sp.Rational(re.search("ω = (.*)", str(caught.value))[1])
     assert low < omega / sp.sympify(rate) < high
+
+
+@pytest.mark.parametrize("var", ["z", "q", "z^-1", "q^-1"])
+@pytest.mark.parametrize("domain", ["exact", "float"])
+def test_a_discrete_spectrum_is_built_from_its_matrices(var, domain):
+    coefficients = [[[1, 2], [0, 3]], [[2, -1], [1, 1]], [[0, 1], [4, 0]]]
+    A, B = (ps.PolyMatrix.from_coeffs(coefficients[:k], var, domain=domain) for k in (3, 2))
+    Z = A.para_conjugate(dt=True) @ A + B.para_conjugate(dt=True) @ B
+    H, point = ps.spectral_factor(Z, dt=True), np.exp(0.7j)
+    a, b = (np.array(M(1 / point if "^" in var else point), complex) for M in (A, B))
+    assert np.allclose(H(point).conj().T @ H(point), a.conj().T @ a + b.conj().T @ b)
+    assert A.para_conjugate(dt=True).para_conjugate(dt=True) == A
+
+
+def test_a_spectrum_with_a_constant_term_or_in_q():
+    A, B = ps.PolyMatrix("z - 1"), ps.PolyMatrix("1")
+    Z = B.para_conjugate(dt=True) @ B + 2 * A.para_conjugate(dt=True) @ A
+    assert str(Z) == "Matrix([[-2*z + 5 - 2/z]])" and Z == 2 * A.para_conjugate(dt=True) * A + B
+    assert np.allclose(np.ravel(ps.spectral_factor("5 - 2q - 2q^-1", dt=True).coeffs), [-1, 2])
+    with pytest.warns(ps.PolysysWarning, match="write z"), pytest.raises(ps.InputError):
+        ps.spectral_factor("5 - 2q - 2q^-1")

@@ -207,10 +207,8 @@ def frequency_domain_conditions(image: SupplyOnImage) -> list[sympy.Basic]:
         if size == m > 1:
             # The determinant contains the square of any factor in the parameters that is common to
             # the maximal minors of M. That factor only makes M lose rank, so it is divided out.
-            # Divided by `first`, the minors' coefficients have a least common denominator d. Times
-            # d/first they are thus coprime polynomials, so their common factor is first/d.
-            first, *rest = (c for f in _maximal_minors(image.M.T) for c in f.coeffs() if c != 0)
-            total = total * (field.clear_denominators([c / first for c in rest])[1] / first) ** 2
+            minors = [c for f in _maximal_minors(image.M.T) for c in f.coeffs()]
+            total = total * (field.one / field.content(minors)) ** 2
         in_omega_squared = [-c if k % 2 else c for k, c in enumerate(total.coeffs()[::2])]
         conditions.append(nonnegative_where(field, field.poly(in_omega_squared)))
     return conditions

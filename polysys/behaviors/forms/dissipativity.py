@@ -7,9 +7,9 @@ and a non-negative dissipation rate, both quadratic differential forms, with
 
 along the behaviour. The storage functions lie between the available storage and the required
 supply. This module chooses between two ways to decide dissipativity and to compute those two. A
-minimal state-space model in floats goes to a Riccati equation, in `polysys.behaviors.regulators`.
-Everything else, and any case that the equation leaves open, goes to an image representation and
-spectral factorisation, in `polysys.behaviors.forms.supply`.
+minimal state-space model in floats goes to a Riccati equation, in
+`polysys.behaviors.control.regulators`. Everything else, and any case that the equation leaves open,
+goes to an image representation and spectral factorisation, in `polysys.behaviors.forms.supply`.
 
 The available storage and the required supply are from [Willems1972a].
 """
@@ -28,16 +28,8 @@ from polysys.accuracy.adaptive import holds_within
 from polysys.accuracy.estimates import warn_ambiguous
 from polysys.accuracy.policies import MULTIPRECISION_COEFFICIENTS
 from polysys.accuracy.tolerances import LOOSE_TOLERANCE, SMALL_ORDER
-from polysys.behaviors.forms.conditions import (
-    FEWER_PARAMETERS,
-    frequency_domain_conditions,
-    nonnegative_storage_conditions,
-    simplified_conditions,
-    storage_sign_polynomial,
-)
-from polysys.behaviors.forms.differential_forms import QDF
-from polysys.behaviors.forms.supply import SupplyOnImage, angular_frequency
-from polysys.behaviors.regulators import (
+from polysys.behaviors.control.optimal import on_state_form
+from polysys.behaviors.control.regulators import (
     Storage,
     dissipation_matrix,
     extreme_storage,
@@ -47,6 +39,15 @@ from polysys.behaviors.regulators import (
     is_storage_nonnegative,
     negative_supply_frequency,
 )
+from polysys.behaviors.forms.conditions import (
+    FEWER_PARAMETERS,
+    frequency_domain_conditions,
+    nonnegative_storage_conditions,
+    simplified_conditions,
+    storage_sign_polynomial,
+)
+from polysys.behaviors.forms.differential_forms import QDF
+from polysys.behaviors.forms.supply import SupplyOnImage, angular_frequency
 from polysys.console import printable
 from polysys.constant.riccati.stabilising import POLICY
 from polysys.domains.exported import Constant, Real
@@ -202,12 +203,12 @@ class Dissipativity(Value):
         or `_frequency` holds a frequency at which the mean supply is negative.
         """
         behavior, supply = self._behavior, self._supply
-        if not (problem := behavior._on_state_form(extreme_storage, supply, False)):
+        if not (problem := on_state_form(behavior, extreme_storage, supply, False)):
             return False
         # Searching for a frequency that disproves dissipativity takes longer than solving in
         # doubles, but less time than failing in every higher precision.
         if behavior._lag_bound > SMALL_ORDER and not is_solved_in_doubles(problem):
-            search = behavior._on_state_form(negative_supply_frequency, supply)
+            search = on_state_form(behavior, negative_supply_frequency, supply)
             if search and (omega := search.value) is not None:
                 self._frequency = omega / (behavior.dt or 1)
                 return True
@@ -218,7 +219,7 @@ class Dissipativity(Value):
     def _largest_storage(self) -> AdaptiveResult[Storage] | None:
         """The largest storage function xᴴ·K·x on the state x, if a Riccati equation gives it."""
         return self._storage and if_solvable(
-            self._behavior._on_state_form(extreme_storage, self._supply, True)
+            on_state_form(self._behavior, extreme_storage, self._supply, True)
         )
 
     @cached_property
@@ -305,7 +306,7 @@ class Dissipativity(Value):
         if sum(behavior._rows.provisional.T.column_degrees()) != solution.provisional.K.shape[0]:
             return None
         K = (
-            behavior._on_state_form(dissipation_matrix, supply, solution)
+            on_state_form(behavior, dissipation_matrix, supply, solution)
             if is_rate
             else AdaptiveResult(attrgetter("K"), solution, policy=NORMWISE)
         )
@@ -460,7 +461,7 @@ class Dissipativity(Value):
     def _is_nonnegative(self, storage_function: AdaptiveResult[Storage]) -> bool | None:
         """Tell whether a `storage_function` on the state is non-negative; None if undecided."""
         sign = if_solvable(
-            self._behavior._on_state_form(is_storage_nonnegative, self._supply, storage_function)
+            on_state_form(self._behavior, is_storage_nonnegative, self._supply, storage_function)
         )
         return None if sign is None else sign.checked("the sign of the storage")
 

@@ -13,7 +13,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal
-from functools import lru_cache
+from functools import lru_cache, reduce
 from math import lcm, log10, prod
 from typing import Any, cast
 
@@ -276,6 +276,13 @@ class FunctionField(Field):
             return formula
         long = (c for c in formula.atoms(sympy.Rational) if max(abs(c.p), c.q) >> MODERATE_BITS)
         return formula.xreplace({c: c.evalf(ROUNDED_DIGITS) for c in long})
+
+    def content(self, xs: Sequence[Native]) -> Element:
+        if not self.parameters:
+            return self.one
+        numerators, denominator = over_common_denominator(xs, self.unit)
+        common = reduce(lambda f, g: f.gcd(g), numerators)
+        return self.fraction(common, denominator)
 
     def normalising_divisor(self, xs: Iterable[Native]) -> Parametric:
         return self(self._normalising_divisor(x.numerator for x in xs))
