@@ -558,6 +558,21 @@ class Behavior(KernelRepresentation):
         behavior._variables = self._variables.require_distinct_from(R._poly.field.parameters)
         return behavior
 
+    @cached_property
+    def _state_for_modes(self) -> StateModel | None:
+        """A state-space model on which to test for uncontrollable modes, or None.
+
+        For floats of a high order, one is built from R if there is none, since the row reduction
+        that finds the zeros of R takes many bits there.
+        """
+        if self._state or not (self._has_response and self._tol is None):
+            return self._state
+        if self.mcmillan_degree <= SMALL_ORDER:
+            return None
+        model = Model(*as_fraction(self._rows.value, self._input_indices(None)))
+        form = AdaptiveResult(state_form_of_model, model.realization, policy=AS_GIVEN)
+        return StateModel(form, (model, is_discrete(self._dt)))
+
     @property
     def is_controllable(self) -> bool:
         r"""Whether the past of any trajectory can be steered to the future of any other.
@@ -565,7 +580,7 @@ class Behavior(KernelRepresentation):
         This holds exactly when the kernel representation :math:`R(\lambda)` has the same rank at
         every complex :math:`\lambda`.
         """
-        if self._state and (answer := self._state.is_controllable) is not None:
+        if (state := self._state_for_modes) and (answer := state.is_controllable) is not None:
             return answer
         return self._evaluate(lambda R: not zero_dynamics(R).shape[0], subject="controllability")
 
@@ -659,7 +674,7 @@ class Behavior(KernelRepresentation):
         This holds exactly when the kernel representation :math:`R(\lambda)` loses rank only at
         stable :math:`\lambda`, that is, when every uncontrollable mode is stable.
         """
-        if self._state and self._state.is_surely_stabilizable:
+        if (state := self._state_for_modes) and state.is_surely_stabilizable:
             return True
         modes = AdaptiveResult(zero_dynamics, self._rows, tol=self._tol).with_checked_structure(
             "stabilisability"

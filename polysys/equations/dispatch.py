@@ -142,10 +142,13 @@ def solution_set(problem: Problem, method: str, tol: float | None) -> SolutionSe
     return SolutionSet._of(space, Container(), wrap, partial(_assumed_for, problem, method))
 
 
-def solutions_on_state(equation: Equation, method: str, tol: float | None) -> AffineSpace:
+def solutions_on_state(
+    equation: Equation, method: str, tol: float | None, *, denoise: bool = False
+) -> AffineSpace:
     """Return all solutions K of a constant `equation` in state matrices, by `method`.
 
-    For a Lyapunov equation they are the Hermitian ones. `tol` is the tolerance for ranks.
+    For a Lyapunov equation they are the Hermitian ones. `tol` is the tolerance for ranks. With
+    `denoise`, the entries of the particular solution that are mere rounding errors become zero.
     """
     # The unit of time scales the rows and the columns of K, so they are balanced by powers of two.
     rows = balancing_exponents(equation.A)
@@ -159,6 +162,8 @@ def solutions_on_state(equation: Equation, method: str, tol: float | None) -> Af
     space = constant.solutions(equation, method, tol)
     if equation.is_lyapunov:
         space = _hermitian_part(space)
+    if denoise:
+        space = replace(space, particular=without_noise(space.particular))
     if rows.any() or columns.any():
         W = space.certificate
         space = replace(

@@ -200,7 +200,9 @@ def _pivoted_order(leading: Matrix, degrees: list[int]) -> list[int]:
     values = np.nan_to_num(leading.rounded())
     row_scales, column_scales = equilibrate(abs(values))
     # A rerun with more bits must choose the same order, so the last digits are cut off.
-    values = (values * row_scales[:, None] * column_scales).round(6)
+    with np.errstate(all="ignore"):  # The entries may lie beyond the range of doubles.
+        values = np.nan_to_num(values * row_scales[:, None] * column_scales, posinf=1, neginf=-1)
+    values = values.round(6)
     order: list[int] = []
     for degree in sorted(set(degrees) - {-1}):
         candidates = np.flatnonzero(np.equal(degrees, degree))

@@ -142,7 +142,9 @@ def test_luenberger_observers(n, p, is_reduced, domain):
         sympy.Matrix(rng.integers(-3, 4, x).tolist()) for x in [(n, n), (n, 1), (p, n), (p, 1)]
     )
     R = sympy.BlockMatrix([[-B, sympy.zeros(n, p), s * sympy.eye(n) - A], [D, -sympy.eye(p), C]])
-    plant, hidden = Behavior(R.as_explicit(), domain=domain), list(range(1 + p, 1 + p + n))
+    mixing = sympy.eye(n + p)
+    mixing[0, -1] = s  # The design must not depend on how the equations are written.
+    plant, hidden = Behavior(mixing * R.as_explicit(), domain=domain), list(range(1 + p, 1 + p + n))
     poles = [-1 - k for k in range(n - p * is_reduced)]
     observer = plant.observer(hidden, poles)
     assert estimates_converge(plant, observer, hidden)
@@ -219,3 +221,17 @@ def test_an_eliminated_equation_has_no_common_factor():
         [[-((M + m) * s**2 + D * s + K), 1]]
     ).expand()
     assert str(door.eliminate("Fc")) == "(M + m)*th'' + D*th' + K*th = Fe"
+
+
+def test_a_structure_of_order_60_is_tested_and_controlled_on_its_state():
+    k = 30
+    M, K = 0.01 * np.eye(k), 4e5 * (2 * np.eye(k) - np.eye(k, k=1) - np.eye(k, k=-1))
+    force = np.eye(k, 1)
+    R = [np.c_[-force, K], np.c_[0 * force, 2e-6 * K], np.c_[0 * force, M]]
+    plant = Behavior(ps.PolyMatrix.from_coeffs(R))
+    assert plant.is_controllable and plant.is_detectable(range(1, k))
+    law = plant.controller(plant.optimal(np.diag([1.0] + [1e10] * k))).R
+    A = np.block([[0 * M, np.eye(k)], [-100 * K, -2e-4 * K]])
+    X = ps.care(A, np.r_[0 * force, 100 * force], np.diag([1e10] * k + [0.0] * k), 1)
+    gain = np.r_[law.coeffs[0][0, 1:], law.coeffs[1][0, 1:]] / law.coeffs[0][0, 0]
+    assert np.allclose(gain, X[2], rtol=1e-6)

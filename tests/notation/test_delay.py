@@ -139,7 +139,7 @@ DELAYED = PolyMatrix(A)
         ("forward shift", lambda: Behavior.from_image(DELAYED, dt=True)),
         (r"z is not a polynomial in z\^-1", lambda: DELAYED + "z"),
         (r'var="z\^-1"', lambda: ps.solve_ax_by(A, "z", 1)),
-        (r"is in z, but the indeterminate is z\^-1", lambda: DELAYED + PolyMatrix("z")),
+        (r"is in z, but the indeterminate is z\^-1", lambda: ps.gcrd(DELAYED, PolyMatrix("z"))),
         ("q as a parameter", lambda: PolyMatrix("1/q", "q^-1") + PolyMatrix("q", "s")),
         (r"exp\(z\) is not", lambda: PolyMatrix("exp(z)", "z^-1")),
         ("depend on q", lambda: PolyMatrix.from_coeffs(["q"], "q^-1")),

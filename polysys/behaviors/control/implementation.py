@@ -19,23 +19,27 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import sympy
 
-from polysys.accuracy import AdaptiveResult, evaluate_adaptively
+from polysys.accuracy import NORMWISE, AdaptiveResult, evaluate_adaptively
 from polysys.accuracy.eigenvalues import eigenvalues
 from polysys.accuracy.policies import INCLUSION, POLES_AND_ZEROS
 from polysys.algebra.relations import relations
 from polysys.algebra.zeros import polynomial_for_message
 from polysys.behaviors.control.loop_check import LoopCheck
 from polysys.behaviors.operations import implies, zero_input_dynamics
+from polysys.behaviors.representation import KernelRepresentation
+from polysys.behaviors.row_module import RowModule
 from polysys.behaviors.state import model_state_map, state_form
 from polysys.behaviors.variables import Variables
 from polysys.domains import Matrix, hstack, join, vstack
-from polysys.domains.failures import InconsistentDecisions
+from polysys.domains.failures import InconsistentDecisions, Singular
 from polysys.domains.floating.floats import floats_for
 from polysys.domains.matrix import complement
 from polysys.errors import InputError, InputTypeError, NoSolutionError
+from polysys.lifting.canonical import shift_and_cut
 from polysys.messages import brief
 from polysys.notation.time_base import common_time_base, is_discrete
 from polysys.polynomial import univariate
+from polysys.polynomial.rectangular import divide_by_rows
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.realization import Realization
 
@@ -129,14 +133,56 @@ def _regular_rows(R: Univariate, K: Univariate, inputs: list[int], var: sympy.Sy
     return C + Univariate.of(G) @ model_state_map(R, to_outputs, inputs)
 
 
+def _state_feedback_rows(R: Univariate, loop: Realization, inputs: list[int]) -> Univariate:
+    """Return the law u = G·x that leaves the trajectories ξ′ = F·ξ, w = H·ξ of the plant R·w = 0.
+
+    `loop` holds F and H, and has the order of the plant. On those trajectories the plant's state is
+    x = T·ξ, so G = H_u·T⁻¹. If T is singular there is no such law, and `Singular` is raised.
+    """
+    X = shift_and_cut(R)
+    G = _Rows.of(X, loop).G.T.solve(loop.C.take(inputs).T).T
+    return Univariate.of(R.field.eye(R.shape[1]).take(inputs)) - Univariate.of(G) @ X
+
+
+def _optimal_feedback(plant: Behavior, desired: Behavior) -> Behavior | None:
+    """Return the state feedback for a `desired` behaviour that a Riccati equation gave the `plant`.
+
+    The equations of that behaviour are not needed then, which at a high order take long to compute.
+    The result is None in any other case.
+    """
+    call, state = desired._provenance, desired._state
+    if not (call and call.method == "optimal" and id(call.arguments[0]) == id(plant) and state):
+        return None
+    if state.form.provisional.order != plant.mcmillan_degree:
+        return None
+    inputs, context = plant._input_indices(None), (plant._variables, plant._var, plant._dt)
+    try:
+        law = plant._of(
+            _state_feedback_rows, (plant._rows, state.form, inputs), *context, policy=NORMWISE
+        )
+    except Singular:
+        return None
+    law._prefer_outputs(inputs)
+    assert state.known_poles
+    law._loop_check = LoopCheck(plant._rows, state.known_poles, is_discrete(plant._dt))
+    return law
+
+
 def _in_all_variables(C: Univariate, positions: list[int], size: int) -> Univariate:
     """Return the equations C in `size` variables, among which theirs have these `positions`."""
     return C @ Univariate.of(C.field.eye(size).take(positions))
 
 
+def _with_others_at_rest(R: Univariate, positions: list[int], size: int) -> Univariate:
+    """Return the equations R in `size` variables, with all but those at `positions` set to zero."""
+    at_rest = Univariate.of(R.field.eye(size).take(complement(positions, size)))
+    return univariate.vstack([_in_all_variables(R, positions, size), at_rest])
+
+
 def _contains_hidden(R: Univariate, K: Univariate, others: list[int]) -> bool:
     """Tell whether K·w = 0 holds on the solutions of R·w = 0 in which only `others` are nonzero."""
-    return implies(R.take(None, others), K.take(None, others), list(range(len(others))))
+    hidden = RowModule(R.take(None, others))
+    return hidden.is_zero or divide_by_rows(K.take(None, others), hidden.R)[1].is_zero()
 
 
 def _poles(K: Univariate) -> Matrix:
@@ -149,11 +195,6 @@ def _closed_loop(plant: Behavior, desired: Behavior) -> Behavior:
 
     `NoSolutionError` is raised if `desired` has a trajectory that the plant lacks.
     """
-    if not hasattr(desired, "_rows"):
-        raise InputTypeError(
-            f"desired must be a Behavior, not {type(desired).__name__}; for equations, use "
-            "Behavior.from_equations"
-        )
     ours, theirs = plant._variables, desired._variables
     if ours.names and theirs.names and theirs.size < ours.size:
         names = ours.aligned_names(theirs)
@@ -182,9 +223,16 @@ def _closed_loop(plant: Behavior, desired: Behavior) -> Behavior:
 
 def regular_controller(plant: Behavior, desired: Behavior, through: list[int] | None) -> Behavior:
     """Return a regular controller for `desired`, in the variables `through` or else in all."""
-    loop, q = _closed_loop(plant, desired), plant.n_variables
-    dt, variables = common_time_base(plant.dt, desired.dt), plant._variables
+    if not isinstance(desired, KernelRepresentation):
+        raise InputTypeError(
+            f"desired must be a Behavior, not {type(desired).__name__}; for equations, use "
+            "Behavior.from_equations"
+        )
+    q, variables = plant.n_variables, plant._variables
     through = list(range(q)) if through is None else through
+    if len(through) == q and (law := _optimal_feedback(plant, desired)):
+        return law
+    loop, dt = _closed_loop(plant, desired), common_time_base(plant.dt, desired.dt)
     if others := complement(through, q):
         data = plant._rows, loop._rows, others
         if not evaluate_adaptively(
@@ -203,8 +251,10 @@ def regular_controller(plant: Behavior, desired: Behavior, through: list[int] | 
     controller = plant._of(
         _regular_rows, (seen._rows, target._rows, inputs, plant._var), own, *context
     )
+    rows = seen._rows
     if others and not variables.names:
-        seen, target, inputs = plant, loop, [through[k] for k in inputs]
+        rows = AdaptiveResult(_with_others_at_rest, rows, through, q)
+        inputs = [through[k] for k in inputs]
         controller = plant._of(
             _in_all_variables, (controller._rows, through, q), Variables(q), *context
         )
@@ -214,5 +264,5 @@ def regular_controller(plant: Behavior, desired: Behavior, through: list[int] | 
         poles = poles or AdaptiveResult(
             _poles, target._rows, field=floats_for(field).complexes, policy=POLES_AND_ZEROS
         )
-        controller._loop_check = LoopCheck(seen._rows, poles, is_discrete(dt))
+        controller._loop_check = LoopCheck(rows, poles, is_discrete(dt))
     return controller

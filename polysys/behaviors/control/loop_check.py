@@ -15,12 +15,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from polysys.accuracy import AS_GIVEN, AdaptiveResult, check_accuracy
-from polysys.accuracy.tolerances import BOUND_MARGIN, SAFETY_FACTOR, SAME_ROOT_DISTANCE, SIX_DIGITS
-from polysys.domains import Matrix
+from polysys.accuracy.eigenvalues import eigenvalues
+from polysys.accuracy.policies import POLES_AND_ZEROS
+from polysys.accuracy.tolerances import (
+    BOUND_MARGIN,
+    SAFETY_FACTOR,
+    SAME_ROOT_DISTANCE,
+    SIX_DIGITS,
+    SMALL_ORDER,
+)
+from polysys.domains import COMPLEXES, Array, Matrix
 from polysys.domains.failures import InsufficientPrecision
 from polysys.domains.floating.floats import doubles, log_moduli
 from polysys.domains.floating.multiprecision import MultiPrecision
+from polysys.errors import SingularMatrixError
+from polysys.interrupts import library
 from polysys.linalg.region import stability_margin
+from polysys.polynomial.division import Divisor
 from polysys.polynomial.univariate import Univariate, vstack
 
 REMEDY = (
@@ -29,6 +40,27 @@ REMEDY = (
     "fragile"
 )
 """The advice that ends the warning about inaccurate closed-loop poles."""
+
+
+def _scales(intended: Array, discrete: bool) -> tuple[Array, Array, Array]:
+    """Return the size to which the error of each `intended` pole is relative.
+
+    The other results are the distances between the poles, and which pairs of them count as equal.
+    """
+    largest = abs(intended).max() or 1
+    scales = np.ones(len(intended)) if discrete else np.where(intended, abs(intended), largest)
+    gaps, margins = abs(intended[:, None] - intended), abs(stability_margin(intended, discrete))
+    are_equal = gaps <= SAME_ROOT_DISTANCE * np.minimum(scales, BOUND_MARGIN * margins)[:, None]
+    # The scale is capped so that an error that passes the test keeps a pole of any multiplicity
+    # well on its own side of the stability boundary.
+    max_scales = margins * (BOUND_MARGIN * SIX_DIGITS) ** (-1 / are_equal.sum(axis=1))
+    scales = np.where(margins > SIX_DIGITS * scales, np.minimum(scales, max_scales), scales)
+    return scales, gaps, are_equal
+
+
+def _loop_poles(plant: Univariate | None, C: Univariate) -> Matrix:
+    """Return the roots of det [plant; C], as a column."""
+    return eigenvalues(Divisor(C if plant is None else vstack([plant, C])).A)
 
 
 def _pole_error(plant: Univariate | None, C: Univariate, poles: Matrix, discrete: bool) -> float:
@@ -45,18 +77,11 @@ def _pole_error(plant: Univariate | None, C: Univariate, poles: Matrix, discrete
     rows = [C] if plant is None else [plant.to(field).map(field.as_given), C]
     loop, points = vstack([M.to(field) for M in rows]), field.as_given(poles.to(field))
     intended = points.rounded().ravel()
-    largest = abs(intended).max() or 1
-    scales = np.ones(len(intended)) if discrete else np.where(intended, abs(intended), largest)
-    gaps, margins = abs(intended[:, None] - intended), abs(stability_margin(intended, discrete))
-    are_equal = gaps <= SAME_ROOT_DISTANCE * np.minimum(scales, BOUND_MARGIN * margins)[:, None]
-    # The scale is capped so that an error that passes the test keeps a pole of any multiplicity
-    # well on its own side of the stability boundary.
-    max_scales = margins * (BOUND_MARGIN * SIX_DIGITS) ** (-1 / are_equal.sum(axis=1))
-    scales = np.where(margins > SIX_DIGITS * scales, np.minimum(scales, max_scales), scales)
+    scales, gaps, are_equal = _scales(intended, discrete)
     log_slopes = log_moduli(np.where(are_equal, scales[:, None], gaps)).sum(axis=1)
 
     # The determinant at a point away from all the poles gives its leading coefficient.
-    reference = largest * (1.3 + 0.9j)
+    reference = (abs(intended).max() or 1) * (1.3 + 0.9j)
     test_points = [field.constant(np.array([[reference]]))[0, 0], *points.entries()]
     determinants = field.matrix(len(test_points), 1, [loop(x).det() for x in test_points])
     log_det, log_sensitivity, log_rounding_error = (logs[:, 0] for logs in determinants.logs())
@@ -86,7 +111,8 @@ class LoopCheck:
         The closed-loop poles are the roots of det [R; C], for the plant R·w = 0.
         """
         poles = self.poles.value if isinstance(self.poles, AdaptiveResult) else self.poles
-        if all(poles.shape):
+        is_wide = C.shape[1] > max(SMALL_ORDER, 2 * C.degree)
+        if all(poles.shape) and not (is_wide and self._has_poles(C, poles)):
             data, policy = (
                 (self.plant, C, poles, self.discrete),
                 AS_GIVEN._replace(max_error_in_doubles=0),
@@ -96,6 +122,23 @@ class LoopCheck:
                 "this R" if self.plant is None else "the loop with this controller"
             )
             check_accuracy(error.value, subject, REMEDY)
+
+    def _has_poles(self, C: Univariate, poles: Matrix) -> bool:
+        """Tell whether the loop with the controller `C` has the intended `poles` as eigenvalues.
+
+        For many variables that takes far less time than a determinant at each pole. False proves
+        nothing, since a multiple pole splits even under a harmless error.
+        """
+        intended = poles.to(COMPLEXES).data.ravel()
+        try:
+            actual = AdaptiveResult(_loop_poles, self.plant, C, policy=POLES_AND_ZEROS).value
+        except SingularMatrixError:
+            return False
+        if actual.shape[0] != len(intended):
+            return False
+        errors = abs(actual.to(COMPLEXES).data - intended) / _scales(intended, self.discrete)[0]
+        pairs = library("scipy.optimize").linear_sum_assignment(errors)
+        return bool(errors[pairs].max() < SIX_DIGITS / SAFETY_FACTOR)
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING
 
 from polysys.accuracy import AdaptiveResult
 from polysys.algebra.minimal_basis import left_null
-from polysys.algebra.zeros import zero_dynamics
+from polysys.algebra.zeros import row_basis, zero_dynamics
 from polysys.behaviors.control.placement import Poles, controllability_indices, pole_placement_rows
 from polysys.behaviors.variables import Variables
 from polysys.domains.matrix import complement
@@ -41,16 +41,26 @@ def _transposed_columns(R: Univariate, columns: list[int]) -> Univariate:
     return R.take(None, columns).T
 
 
-def _dual(plant: Behavior, hidden: list[int]) -> Behavior:
-    """Return the behaviour R₁ᵀ·v = 0, where R₁ holds the columns of the `hidden` variables."""
-    context = Variables(plant._rows.provisional.shape[0]), plant._var, plant._dt, plant._tol
-    return plant._of(_transposed_columns, (plant._rows, hidden), *context, plant._assumed)
+def _with_few_derivatives(R: Univariate, hidden: list[int]) -> Univariate:
+    """Return a basis of the rows of R with the fewest derivatives of the measured variables.
+
+    It is row reduced when every variable that is not `hidden` counts one degree more. The equations
+    of a state-space model thus come out as they are usually written, whatever R was.
+    """
+    shifts = [int(k not in hidden) for k in range(R.shape[1])]
+    return row_basis(R.shift_columns(shifts)).shift_columns([-k for k in shifts])
+
+
+def _dual(plant: Behavior, rows: AdaptiveResult[Univariate], hidden: list[int]) -> Behavior:
+    """Return the behaviour R₁ᵀ·v = 0, where R₁ holds the `hidden` columns of the plant's `rows`."""
+    context = Variables(plant.n_outputs), plant._var, plant._dt, plant._tol
+    return plant._of(_transposed_columns, (rows, hidden), *context, plant._assumed)
 
 
 def is_detectable(plant: Behavior, hidden: list[int]) -> bool:
     """Tell whether the `hidden` variables tend to zero whenever the others are zero."""
     require_ordered(plant._field)
-    dual = _dual(plant, hidden)
+    dual = _dual(plant, plant._rows, hidden)
     return dual.n_outputs == len(hidden) and dual.is_stabilizable
 
 
@@ -106,7 +116,8 @@ def design_observer(plant: Behavior, hidden: list[int], poles: Poles | None) -> 
     """
     if not hidden:
         raise InputError("hidden must hold at least one variable")
-    if (dual := _dual(plant, hidden)).n_outputs < len(hidden):
+    rows = AdaptiveResult(_with_few_derivatives, plant._rows, hidden, tol=plant._tol)
+    if (dual := _dual(plant, rows, hidden)).n_outputs < len(hidden):
         raise NoSolutionError(
             f"the variables {plant._variables.shown(hidden)} are not detectable: the others leave "
             f"{len(hidden) - dual.n_outputs} of them free. Measure more variables, or eliminate an "
@@ -122,7 +133,7 @@ def design_observer(plant: Behavior, hidden: list[int], poles: Poles | None) -> 
         field = poles.field_of_design(plant, Delta)
     variables = _with_estimates(plant._variables, hidden).require_distinct_from(field.parameters)
     context = variables, plant._var, plant._dt, plant._tol, dual._assumed
-    observer = plant._of(_observer_rows, (plant._rows, dual._rows, Delta), *context, field=field)
+    observer = plant._of(_observer_rows, (rows, dual._rows, Delta), *context, field=field)
     observer._prefer_outputs(hidden)
     if poles is not None:
         # With the measurements at zero, the equations of the observer are those of its error.

@@ -102,7 +102,7 @@ def _solve(
         return equation.field.zeros(*shape)
     if equation.field.is_double and tol is None and is_regular(equation, shape):
         return AdaptiveResult(factored.regular_solution, equation, policy=AS_GIVEN)
-    space = solutions_on_state(equation.value, "auto", tol)
+    space = solutions_on_state(equation.value, "auto", tol, denoise=True)
     solutions: SolutionSet[Matrix] = SolutionSet._of(space, Container())
     if solutions.is_consistent:
         return space.particular
@@ -125,7 +125,7 @@ def antiderivative_along(
     Phi: Bivariate | AdaptiveResult[Bivariate],
     discrete: bool,
     tol: float | None,
-) -> AdaptiveResult[Bivariate]:
+) -> Bivariate | AdaptiveResult[Bivariate]:
     """Return a form whose derivative is `Phi` along the behaviour with these `rows`.
 
     `tol` is the behaviour's tolerance for ranks. `NoSolutionError` is raised if there is no such
@@ -136,4 +136,7 @@ def antiderivative_along(
     reduction = AdaptiveResult(_reduce_to_modes, rows, Phi, discrete, policy=policy, tol=tol)
     reduction.with_checked_structure("the antiderivative")
     K = _solve(AdaptiveResult(attrgetter("equation"), reduction), tol)
-    return AdaptiveResult(_assembled, reduction, K, policy=NORMWISE)
+    Psi = AdaptiveResult(_assembled, reduction, K, policy=NORMWISE)
+    rounded = Psi.checked("the antiderivative")
+    # More bits cannot improve on a K that was rounded, so the form is then rounded data too.
+    return Psi if isinstance(K, AdaptiveResult) or not all(K.shape) else rounded

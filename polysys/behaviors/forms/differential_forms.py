@@ -1009,7 +1009,11 @@ class QDF(BDF):
             return super().antiderivative()
         form = self._along(along)
         Psi = antiderivative_along(along._rows, form._form, is_discrete(form._dt), along._tol)
-        result = self._from_computed(Psi, form._dt, "the antiderivative")
+        result = (
+            self._from_adaptive(Psi, form._dt)
+            if isinstance(Psi, AdaptiveResult)
+            else self._of(Psi, form._dt)
+        )
         return result._with_variables(form._variables)
 
     def reduce(self, along: Behavior) -> QDF:

@@ -184,3 +184,13 @@ def test_the_energy_of_a_lossless_circuit():
     circuit = Behavior.from_equations("L*I' + v = V; C*v' = I", "V, I")
     energy = QDF.from_expression("V*I", "V, I").antiderivative(circuit)
     assert energy.is_equivalent("L*I^2/2 + C*v^2/2", circuit)
+
+
+def test_the_virial_theorem_for_a_structure_at_a_few_kilohertz():
+    M = np.diag(np.random.default_rng(0).uniform(0.01, 0.02, 25))
+    K = 4e5 * (2 * np.eye(25) - np.eye(25, k=1) - np.eye(25, k=-1))
+    chain = Behavior(ps.PolyMatrix.from_coeffs([K, 0 * M, M]))
+    lagrangian = QDF(M) * "zeta*eta" - QDF(K)
+    assert lagrangian.antiderivative(chain).derivative().is_equivalent(lagrangian, chain)
+    with pytest.raises(ps.NoSolutionError):
+        QDF(K).antiderivative(chain)
