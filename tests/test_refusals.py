@@ -25,7 +25,7 @@ CASES = [
     ("must be a Behavior", lambda n: LAG & ("s" if n else LAG)),
     ("autonomous, but it has 1", lambda n: (PORT if n else LAG).conserved_quantities()),
     ("time bases", lambda n: Behavior("[1, s]", dt=n).dissipativity(QDF("[zeta*eta, 0; 0, 1]"))),
-    ("controllable", lambda n: Behavior(f"[s, s + {1 - n}]").dissipativity(QDF.gain(1))),
+    ("controllable", lambda n: Behavior(f"[s, s + {1 - n}]").dissipativity("w1^2 + w2^2")),
     ("not a polynomial", lambda n: BDF("zeta", dt=n).boundary()),
     ("SymPy symbol", lambda n: QDF(1)(t, "t" if n else t)),
     ("1 component", lambda n: QDF(1)([t] * (1 + n), t)),

@@ -43,12 +43,16 @@ from polysys.behaviors.control.loop_check import RoundingCheck
 from polysys.behaviors.control.observers import design_observer, is_detectable
 from polysys.behaviors.control.optimal import optimal_behavior
 from polysys.behaviors.control.placement import Poles, place_poles
+from polysys.behaviors.controllability import is_left_prime, uncontrollability_conditions
 from polysys.behaviors.data.fitting import ModelSpecification
 from polysys.behaviors.data.identification import IdentifiedBehavior, identify
 from polysys.behaviors.data.records import read_records
-from polysys.behaviors.forms.conditions import uncontrollability_conditions
 from polysys.behaviors.forms.differential_forms import QDF
-from polysys.behaviors.forms.dissipativity import Dissipativity, dissipativity_conditions
+from polysys.behaviors.forms.dissipativity import (
+    Dissipativity,
+    decide_dissipativity,
+    dissipativity_conditions,
+)
 from polysys.behaviors.operations import (
     SystemCheck,
     as_fraction,
@@ -582,7 +586,7 @@ class Behavior(KernelRepresentation):
         """
         if (state := self._state_for_modes) and (answer := state.is_controllable) is not None:
             return answer
-        return self._evaluate(lambda R: not zero_dynamics(R).shape[0], subject="controllability")
+        return self._evaluate(is_left_prime, subject="controllability")
 
     def controllability_conditions(self) -> list[sympy.Expr]:
         """Find the values of the parameters at which controllability is lost.
@@ -1703,26 +1707,21 @@ class Behavior(KernelRepresentation):
         )
 
     def _read_supply(self, supply: MatrixLike) -> QDF:
-        """Read the `supply` rate as a quadratic differential form, for a test of dissipativity.
-
-        `InputError` is raised unless this behaviour is controllable.
-        """
+        """Read the `supply` rate as a quadratic differential form, for a test of dissipativity."""
         require_ordered(self._field)
-        is_minimal = self._state and self._state.inputs and self._state.is_minimal_as_given
-        if not (is_minimal or self.is_controllable):
-            raise InputError(
-                "dissipativity needs a controllable behaviour; see controllable_part()"
-            )
         return self._read_form("supply", supply)
 
     def dissipativity(self, supply: MatrixLike) -> Dissipativity:
         r"""Test whether the behaviour is dissipative, and give access to its storage functions.
 
-        A controllable behaviour is dissipative for the supply rate :math:`Q_\Phi` if
+        A behaviour is dissipative for the supply rate :math:`Q_\Phi` if there is a storage function
+        :math:`Q_\Psi` with
 
-        .. math:: \int_{-\infty}^{\infty} Q_\Phi(w)\,dt \ge 0
+        .. math:: \frac{d}{dt} Q_\Psi(w) \le Q_\Phi(w)
 
-        for every trajectory of compact support. In discrete time the integral is a sum.
+        on every trajectory. In discrete time the increment replaces the derivative. For a
+        controllable behaviour that is so exactly when the supply has a non-negative integral on
+        every trajectory of compact support.
 
         Parameters
         ----------
@@ -1739,9 +1738,12 @@ class Behavior(KernelRepresentation):
         Raises
         ------
         InputError
-            If the behaviour is not controllable or is over a finite field, if `supply` does not fit
-            its variables or its time base, or if there are parameters whose assumptions do not show
-            that it is dissipative.
+            If the behaviour is over a finite field, if `supply` does not fit its variables or its
+            time base, or if the assumptions on the parameters do not decide the answer. For a
+            behaviour that is not controllable, also unless `supply` has one positive square for
+            each input, as the supplies of passivity and of a gain have.
+        TooLargeError
+            If there are parameters, and the conditions on them are too large to compute.
 
         Warns
         -----
@@ -1760,9 +1762,14 @@ class Behavior(KernelRepresentation):
         real :math:`\omega`. A minimal state-space model in floats is tested by a Riccati equation
         instead, where that gives a clear answer.
 
+        Uncontrollable modes must lie off the boundary of stability, and be stable for a
+        non-negative storage function. None of them may act on a lossless part of the behaviour. The
+        storage is then a function of the signals in the supply, and of their derivatives.
+
         References
         ----------
         :cite:t:`WillemsTrentelman1998` derive the test and the storage functions.
+        :cite:t:`Hughes2017` decides passivity without controllability.
 
         Examples
         --------
@@ -1771,8 +1778,11 @@ class Behavior(KernelRepresentation):
         True
         >>> lag.dissipativity(QDF.gain("1/2")).is_dissipative
         False
+        >>> port = Behavior.from_equations("i' + i = v' + v", "v, i")
+        >>> print(port.dissipativity("v*i").smallest_storage)
+        0.125*v^2 - 0.25*v*i + 0.125*i^2
         """
-        return Dissipativity._of(self, self._read_supply(supply))
+        return decide_dissipativity(self, self._read_supply(supply))
 
     def dissipativity_conditions(
         self, supply: MatrixLike, *, nonnegative: bool = True
@@ -1794,14 +1804,15 @@ class Behavior(KernelRepresentation):
         list of SymPy conditions
             Conditions that all hold where the behaviour has the property. The list has the form of
             `stability_conditions`, but an item may be an ``Or``. Values at which the model loses
-            order or controllability are not covered.
+            order or controllability are not covered. Conditions that the assumptions on the
+            parameters are seen to imply are left out.
 
         Raises
         ------
         InputError
-            If the behaviour is not controllable. With parameters, also if the coefficients are not
-            real, or if `nonnegative` is true and the supply is not a constant, nonsingular form
-            with one positive square for each input.
+            If there are parameters and the coefficients are not real; or if the supply lacks one
+            positive square for each input, and either the behaviour is not controllable or there
+            are parameters and `nonnegative` is true.
         TooLargeError
             If the conditions are too large to compute, which in general is so beyond order 3 with
             several parameters. The error comes at once.

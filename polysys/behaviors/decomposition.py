@@ -35,14 +35,14 @@ class Decomposition(NamedTuple):
     S: Univariate
 
     @classmethod
-    def of(cls, R: Univariate) -> Decomposition:
-        """Decompose the behaviour R·w = 0, for an R of full row rank."""
+    def of(cls, R: Univariate, M: Univariate | None = None) -> Decomposition:
+        """Decompose the behaviour R·w = 0, for an R of full row rank. M is found if not given."""
         p, q = R.shape
         if p == q:
             modes = Divisor(R)
             C = modes.coordinates(Univariate.eye(R.field, q))[0]
             return cls(R.take(None, []), modes.A, C, modes.S)
-        M = image_of(R)
+        M = image_of(R) if M is None else M
         P = left_null(M)
         if (G := least_degree(P.T, R.T)) is None:
             raise InconsistentDecisions

@@ -222,6 +222,10 @@ class Field(ABC):
         """Return the sign of a real element, or None if it depends on symbolic parameters."""
         return int(x > 0) - int(x < 0)
 
+    def is_nonnegative(self, x: Element) -> bool:
+        """Tell whether a real element is proved to be non-negative, whatever its parameters are."""
+        return self.sign(x) in (0, 1)
+
     def clear_denominators(self, xs: Sequence[Element]) -> tuple[list[Element], Element]:
         """Return (d·xs, d), for a common denominator d of `xs`.
 

@@ -6,8 +6,12 @@ Sylvester's law of inertia, d has the signs of the nonzero eigenvalues of W.
 
 from __future__ import annotations
 
+from collections.abc import Callable, Hashable
+
+from polysys.domains.field import Field
 from polysys.domains.matrix import Matrix, complement, vstack
 from polysys.domains.protocols import Element
+from polysys.domains.symbolic.sign_proofs import undecided_error
 from polysys.errors import InputError
 
 
@@ -58,17 +62,26 @@ def unit_squares(W: Matrix) -> tuple[Matrix, list[int]]:
     return field.diagonal(roots) @ F, weight_signs
 
 
-def require_decided(verdict: bool | None, question: str) -> bool:
-    """Return `verdict`, the answer to a yes-or-no `question`, or raise `InputError` if it is None.
+def _undecided(
+    question: str, field: Field, weights: list[Element], answer: Callable[[list[bool]], Hashable]
+) -> InputError:
+    """Return the error for a `question` whose `answer` rests on the unknown signs of `weights`."""
+    conditions = [field.to_sympy(d) > 0 for d in weights]
+    advice = (
+        "give the parameters values with subs, or assumptions such as Symbol('k', positive=True)"
+    )
+    return undecided_error(question, conditions, advice, answer)
 
-    The message says that `question` depends on the values of symbolic parameters.
+
+def signature(W: Matrix) -> tuple[int, int]:
+    """Count the positive and the negative eigenvalues of a Hermitian W.
+
+    `InputError` is raised unless the assumptions on any parameters decide every sign.
     """
-    if verdict is None:
-        raise InputError(
-            f"{question} depends on the parameters; give them values with subs, or assumptions "
-            "such as Symbol('k', positive=True)"
-        )
-    return verdict
+    weights = signed_squares(W)[1]
+    if None in (inertia := [W.field.sign(d) for d in weights]):
+        raise _undecided("the signature", W.field, weights, sum)
+    return inertia.count(1), inertia.count(-1)
 
 
 def is_definite(W: Matrix) -> bool:
@@ -76,9 +89,17 @@ def is_definite(W: Matrix) -> bool:
     return signs(W) == [1] * W.shape[0]
 
 
-def is_semidefinite(W: Matrix) -> bool | None:
-    """Tell whether a Hermitian W is positive semidefinite; None if that depends on parameters."""
-    inertia = signs(W)
-    if -1 in inertia:
-        return False
-    return None if None in inertia else True
+def is_semidefinite(W: Matrix, *, with_constant_rank: bool = False) -> bool:
+    """Tell whether a Hermitian W is positive semidefinite.
+
+    `InputError` is raised unless the assumptions on any parameters decide that. If the caller needs
+    W `with_constant_rank`, they must also keep its nonzero eigenvalues from vanishing.
+    """
+    field, weights = W.field, signed_squares(W)[1]
+    inertia = [field.sign(d) for d in weights]
+    unknown = [d for d, sign in zip(weights, inertia, strict=True) if sign is None]
+    if -1 not in inertia and any(
+        with_constant_rank or not field.is_nonnegative(d) for d in unknown
+    ):
+        raise _undecided("the sign of the form", field, unknown, all)
+    return -1 not in inertia

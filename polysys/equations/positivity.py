@@ -25,9 +25,9 @@ from polysys.domains.exported import Real
 from polysys.domains.failures import InconsistentDecisions, InsufficientPrecision
 from polysys.domains.floating.floats import EPSILON
 from polysys.domains.floating.multiprecision import recording_decisions
-from polysys.domains.hermitian import is_semidefinite, require_decided, signs
+from polysys.domains.hermitian import is_semidefinite, signs
 from polysys.domains.symbolic.roots import separating_points
-from polysys.errors import NoSolutionError
+from polysys.errors import InputError, NoSolutionError
 from polysys.messages import brief
 from polysys.polynomial.determinant import echelon
 from polysys.polynomial.laurent import Laurent
@@ -72,7 +72,7 @@ def _test_points(Z: Univariate) -> Iterator[tuple[Real, Matrix]]:
         yield from () if Z.is_zero() else _rounded_test_points(Z)
         return
     if any(field.to_sympy(x).free_symbols for C in Z.coefficients for x in C.entries()):
-        require_decided(None, "the sign on the imaginary axis")
+        raise InputError("the sign on the imaginary axis needs values for the parameters; use subs")
     f = echelon(Z).minor  # a largest nonzero minor, which vanishes wherever the rank drops
     if not field.is_real:
         f = f * field.poly([field.conjugate(c) for c in f.coeffs()])

@@ -19,6 +19,7 @@ import sympy
 
 from polysys.accuracy import AS_GIVEN, evaluate_adaptively
 from polysys.domains import Element, Field, Matrix, Poly
+from polysys.domains.symbolic.sign_proofs import undecided_error
 from polysys.errors import IllConditionedWarning, InputError, PolysysWarning, warn
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.notation.type_aliases import Domain, SystemLike
@@ -107,10 +108,11 @@ def decide_stability(state_matrix: Callable[[Any], Matrix], data: Any, discrete:
     if data.field.is_exact:
         A = state_matrix(data.to(data.field))
         if (answer := is_stable_polynomial(A.field, A.charpoly(), discrete)) is None:
-            raise InputError(
-                "stability depends on the parameters; see stability_conditions, or give them "
-                "values with subs"
-            )
+            conditions = conditions_on_roots(A.field, A.charpoly(), discrete)
+            if conditions in ([], [sympy.false]):
+                return not conditions
+            advice = "see stability_conditions, or give the parameters values with subs"
+            raise undecided_error("stability", conditions, advice)
         return answer
     holds, is_sure = evaluate_adaptively(
         "stability", lambda x: matrix_stability(state_matrix(x), discrete), data, policy=AS_GIVEN

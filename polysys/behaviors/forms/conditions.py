@@ -1,22 +1,19 @@
-"""Conditions on symbolic parameters for a behaviour to be controllable or dissipative.
+"""Conditions on symbolic parameters for a behaviour to be dissipative.
 
-The behaviour R(d/dt)·w = 0 loses controllability where R(λ) loses rank for some λ, that is, where
-the maximal minors of R have a common root. Eliminating λ leaves equations in the parameters.
-
-With an image representation w = M(d/dt)·ℓ, a supply rate becomes a form Φ(ζ, η) in ℓ. The behaviour
-is dissipative where ∂Φ(jω) = Φ(−jω, jω) is positive semidefinite for all ω, which is a sign
-condition on polynomials in ω². For a constant supply ‖F·w‖² − ‖G·w‖², a theorem of Willems and
-Trentelman reduces the existence of a non-negative storage function to the stability of det(F·M),
-and the Routh-Hurwitz criterion turns that into inequalities.
+With an image representation w = M(d/dt)·ℓ, a supply rate becomes a form Φ(ζ, η) in ℓ. A
+controllable behaviour is dissipative where ∂Φ(jω) = Φ(−jω, jω) is positive semidefinite for all ω,
+which is a sign condition on polynomials in ω². For a constant supply ‖F·w‖² − ‖G·w‖², a theorem of
+[WillemsTrentelman1998] reduces the existence of a non-negative storage function to the stability of
+det(F·M), and the Routh-Hurwitz criterion turns that into inequalities. Uncontrollable modes add the
+conditions of the module `uncontrollable`.
 
 A computation that would be too large raises `OverBudget`, which reaches users as `TooLargeError`.
-
-The theorem on the sign of the storage is in [WillemsTrentelman1998].
 """
 
 from __future__ import annotations
 
-import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import reduce
 from itertools import combinations
 from operator import add
@@ -24,18 +21,27 @@ from typing import TYPE_CHECKING
 
 import sympy
 
-from polysys.behaviors.forms.supply import SupplyOnImage
-from polysys.domains import Poly
+from polysys.accuracy import AdaptiveResult
+from polysys.algebra.zeros import zero_dynamics
+from polysys.behaviors.controllability import FEWER_PARAMETERS, MAX_MINORS, maximal_minors, minor
+from polysys.behaviors.forms.ladders import is_network
+from polysys.behaviors.forms.ports import Ports
+from polysys.behaviors.forms.supply import SupplyOnImage, supply_on_image
+from polysys.behaviors.forms.uncontrollable import (
+    drives_lossless_part,
+    dual_spectrum,
+    exact_modes_with_signs,
+)
+from polysys.domains import Poly, join
 from polysys.domains.hermitian import signed_squares
-from polysys.domains.symbolic.assumptions import canonically_sorted
-from polysys.domains.symbolic.common_roots import ALWAYS, Case, common_root_cases, union_of_cases
 from polysys.domains.symbolic.function_field import FunctionField
 from polysys.domains.symbolic.half_line import nonnegative_where
-from polysys.domains.symbolic.solvability import may_vanish_together
-from polysys.errors import InputError, PolysysWarning, TooLargeError, warn
-from polysys.messages import brief
+from polysys.domains.symbolic.sign_proofs import undecided_error
+from polysys.errors import InputError, TooLargeError
+from polysys.notation.time_base import is_discrete
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.determinant import determinant
+from polysys.polynomial.rank import rank
 from polysys.polynomial.univariate import Univariate
 from polysys.resources import OverBudget
 from polysys.settings import with_precision_lock
@@ -43,107 +49,71 @@ from polysys.systems.stability import conditions_on_roots
 
 if TYPE_CHECKING:
     from polysys.behaviors.behavior import Behavior
+    from polysys.behaviors.forms.differential_forms import QDF
 
-MAX_MINORS = 300
-"""The most minors of one matrix that are computed. Their number grows exponentially with size."""
 MAX_HURWITZ_TERMS = 10**5
 """The most terms that the last Hurwitz determinant may have, before like terms are collected."""
-FEWER_PARAMETERS = "give some of the parameters values with subs"
-"""The advice that ends a message about conditions that are too large to compute."""
+_INEQUALITIES = sympy.Gt, sympy.Ge, sympy.Lt, sympy.Le
 
 
-def _minor(M: Univariate, rows: tuple[int, ...] | None, columns: tuple[int, ...]) -> Poly:
-    """Return the minor of `M` in the given `rows` and `columns`. None selects all the rows."""
-    return determinant(M.take(rows, columns)).entries()[0][0]
-
-
-def _maximal_minors(M: Univariate) -> list[Poly]:
-    """Return the nonzero maximal minors of `M`, which has no more rows than columns."""
-    p, q = M.shape
-    if math.comb(q, p) > MAX_MINORS:
-        raise OverBudget
-    minors = (_minor(M, None, columns) for columns in combinations(range(q), p))
-    return [f for f in minors if f.degree() >= 0]
-
-
-def _solve_for_parameter(case: Case) -> tuple[sympy.Expr, dict[str, sympy.Expr]] | None:
-    """Solve one expression of `case` for a parameter in which it is linear.
-
-    A case is a set of expressions in the parameters that vanish together. The result is the chosen
-    expression, and the substitution that makes it vanish. The choice with the fewest symbols in the
-    denominator is taken. If no expression is linear, the result is None.
-    """
-    choices = [
-        (f, x, linear.all_coeffs())
-        for f in canonically_sorted(case)
-        for x in canonically_sorted(f.free_symbols)
-        if (linear := f.as_poly(x)) is not None and linear.degree() == 1
-    ]
-    if not choices:
-        return None
-    f, x, (slope, intercept) = min(choices, key=lambda choice: len(choice[2][0].free_symbols))
-    return f, {str(x): -intercept / slope}
-
-
-def _uncontrollable_cases(behavior: Behavior) -> list[Case]:
-    """Return the cases in which the maximal minors of the kernel representation R share a root.
-
-    There `behavior` is uncontrollable. A case is a set of expressions in the parameters that vanish
-    together, and `ALWAYS` is the case {0}, which holds for all values. An R that was derived by
-    elimination for generic parameters may gain a common factor at values where the behaviour itself
-    merely has a lower order. So each case is substituted into the original equations, where that is
-    possible, and the behaviour is derived and tested again.
-    """
-    field = behavior._rows.field
-    if not (field.parameters and behavior.n_outputs):
-        return [] if behavior.is_controllable else [ALWAYS]
-    if not isinstance(field, FunctionField) or field.characteristic:
-        raise InputError(f"conditions on parameters are not available over {field}")
-    cases = common_root_cases(field, _maximal_minors(behavior._rows.value))
-    # If the user gave R itself, no elimination can have added a factor, so every case is genuine.
-    if isinstance(behavior._origin, Univariate) or ALWAYS in cases:
-        return cases
-    confirmed = []
-    for case in cases:
-        # `subs` derives R again from the system that the user gave (`_origin`), or by repeating
-        # the call that built this behaviour from others (`_provenance`).
-        if (behavior._origin or behavior._provenance) and (solution := _solve_for_parameter(case)):
-            try:
-                special = behavior.subs(solution[1])
-            except InputError:  # A denominator of the data vanishes at this value.
-                continue
-            # Each subcase holds together with the solved expression. Removing `ALWAYS` drops the
-            # expression 0, which adds no condition.
-            confirmed += [
-                subcase - ALWAYS | {solution[0]} for subcase in _uncontrollable_cases(special)
-            ]
-            continue
-        # This case cannot be tested again. It may be spurious if a factor that the derivation of R
-        # assumed to be nonzero vanishes there: that is, if the case is such a factor, or if it has
-        # several expressions, whose common zeros may be zeros of one.
-        assumed = behavior._assumed.factors()
-        if assumed and (len(case) > 1 or any(f in assumed or -f in assumed for f in case)):
-            warn(
-                f"R was derived for generic parameter values, so where "
-                f"{brief(canonically_sorted(case))} vanish the behaviour may only lose order, not "
-                "controllability; test such values with subs",
-                PolysysWarning,
-            )
-        confirmed.append(case)
-    return [case for case in confirmed if may_vanish_together(canonically_sorted(case), 0)]
-
-
-def uncontrollability_conditions(behavior: Behavior) -> list[sympy.Expr]:
-    """Return expressions in the parameters that all vanish where `behavior` is uncontrollable."""
+@contextmanager
+def _reporting_too_large() -> Iterator[None]:
+    """Give a context in which `OverBudget` becomes a `TooLargeError` that advises on parameters."""
     try:
-        return union_of_cases(_uncontrollable_cases(behavior))
+        yield
     except OverBudget:
         raise TooLargeError(
-            f"the conditions for controllability are too large to compute; {FEWER_PARAMETERS}"
+            "dissipativity could not be decided, because its conditions are too large to compute. "
+            f"They are available for one parameter, or for several up to order 3; "
+            f"{FEWER_PARAMETERS}"
         ) from None
 
 
-def storage_sign_polynomial(image: SupplyOnImage, supply: Bivariate) -> Poly | None:
+def has_parameters(image: AdaptiveResult[SupplyOnImage]) -> bool:
+    """Tell whether the supply's frequency-domain matrix Φ(−s, s) in `image` has a parameter."""
+    return bool(image.field.parameters and image.value.Z.wide().to_sympy().free_symbols)
+
+
+def require_decided(question: str, conditions: list[sympy.Basic]) -> bool:
+    """Tell whether the `conditions` always or never hold, or raise an error on the `question`."""
+    if conditions not in ([], [sympy.false]):
+        advice = "see dissipativity_conditions, or give the parameters values with subs"
+        raise undecided_error(question, conditions, advice)
+    return not conditions
+
+
+def positive_squares(supply: QDF) -> int | None:
+    """Count the positive squares in the `supply`, or return None if parameters leave that open.
+
+    Values at which a square merely vanishes, as γ² does at 0, are disregarded.
+    """
+    if not (field := supply._Phi.field).parameters:
+        return supply.signature()[0]
+    weights = signed_squares(supply._Phi.matrix)[1]
+    if not all(field.is_nonnegative(d) or field.is_nonnegative(-d) for d in weights):
+        return None
+    return sum(map(field.is_nonnegative, weights))
+
+
+def is_proved_passive(behavior: Behavior, supply: QDF) -> bool:
+    """Tell whether a controllable `behavior` with parameters is a passive network at one port.
+
+    The `supply` must be a positive multiple of the product of two signals. False proves nothing.
+    """
+    field = join([behavior._field, supply._Phi.field])
+    if not (field.parameters and field.is_real) or is_discrete(behavior.dt):
+        return False
+    W = supply._Phi.matrix.to(field)
+    if len(pivots := W.pivots()) != 2:
+        return False
+    (first, product), (_, second) = W.take(pivots, pivots).rows()
+    if first != 0 or second != 0 or not field.is_nonnegative(product):
+        return False
+    R = (ports.behavior if (ports := Ports.of(behavior, supply)) else behavior)._rows.to(field)
+    return R.shape[0] == 1 and is_network(R)
+
+
+def _storage_sign_polynomial(image: SupplyOnImage, supply: Bivariate) -> Poly | None:
     """Return det(F·M), whose roots decide whether there is a non-negative storage function.
 
     Here w = M·ℓ is the `image` representation, and the `supply` is ‖F·w‖² − ‖G·w‖², up to positive
@@ -165,7 +135,7 @@ def storage_sign_polynomial(image: SupplyOnImage, supply: Bivariate) -> Poly | N
     return determinant(Univariate.of(F.take(positive)) @ image.M).entries()[0][0]
 
 
-def nonnegative_storage_conditions(image: SupplyOnImage, f: Poly) -> list[sympy.Basic]:
+def _nonnegative_storage_conditions(image: SupplyOnImage, f: Poly) -> list[sympy.Basic]:
     """Return the conditions for a dissipative behaviour to have a non-negative storage function.
 
     `f` is det(F·M), for the `image` representation w = M·ℓ and the supply ‖F·w‖² − ‖G·w‖². The
@@ -184,6 +154,7 @@ def nonnegative_storage_conditions(image: SupplyOnImage, f: Poly) -> list[sympy.
     return conditions_on_roots(field, f, image.discrete)
 
 
+@_reporting_too_large()
 def frequency_domain_conditions(image: SupplyOnImage) -> list[sympy.Basic]:
     """Return the conditions on the parameters for Φ(−jω, jω) to be semidefinite at every ω.
 
@@ -202,30 +173,37 @@ def frequency_domain_conditions(image: SupplyOnImage) -> list[sympy.Basic]:
     conditions = []
     for size in range(1, m + 1):
         total = reduce(
-            add, (_minor(Z, indices, indices) for indices in combinations(range(m), size))
+            add, (minor(Z, indices, indices) for indices in combinations(range(m), size))
         )
         if size == m > 1:
             # The determinant contains the square of any factor in the parameters that is common to
             # the maximal minors of M. That factor only makes M lose rank, so it is divided out.
-            minors = [c for f in _maximal_minors(image.M.T) for c in f.coeffs()]
+            minors = [c for f in maximal_minors(image.M.T) for c in f.coeffs()]
             total = total * (field.one / field.content(minors)) ** 2
         in_omega_squared = [-c if k % 2 else c for k, c in enumerate(total.coeffs()[::2])]
         conditions.append(nonnegative_where(field, field.poly(in_omega_squared)))
-    return conditions
+    return _simplified(conditions)
 
 
 @with_precision_lock
-def simplified_conditions(conditions: list[sympy.Basic]) -> list[sympy.Basic]:
+def _simplified(conditions: list[sympy.Basic]) -> list[sympy.Basic]:
     """Return the conjunction of `conditions` as a sorted list, without plainly redundant items.
 
-    A weak inequality is dropped if its strict version is present, and so is a rational bound on one
-    parameter that the other such bounds imply. The list is empty if the conditions always hold, and
-    is ``[false]`` if they plainly contradict each other.
+    An inequality becomes strict if equality is excluded. A weak one is dropped if its strict
+    version is present, and so is a rational bound on one parameter that the other such bounds
+    imply. The list is empty if the conditions always hold, and is ``[false]`` if they plainly
+    contradict each other.
     """
     conjunction = sympy.And(*conditions)
     if conjunction is sympy.true:
         return []
     parts = sorted(sympy.And.make_args(conjunction), key=sympy.default_sort_key)
+    for zero in [x for x in parts if isinstance(x, sympy.Ne)]:
+        sides = {sympy.Ge(zero.lhs, zero.rhs).canonical, sympy.Le(zero.lhs, zero.rhs).canonical}
+        bounds = [x for x in parts if isinstance(x, _INEQUALITIES) and x.weak.canonical in sides]
+        if bounds:
+            parts = [x.strict if x in bounds else x for x in parts if x != zero]
+    parts = list(dict.fromkeys(parts))
     strict = [x.canonical for x in parts if isinstance(x, sympy.Gt | sympy.Lt)]
     weak = sympy.Ge | sympy.Le
     parts = [x for x in parts if not (isinstance(x, weak) and x.strict.canonical in strict)]
@@ -251,4 +229,77 @@ def _has_rational_bounds(condition: sympy.Basic) -> bool:
     polys = (x.as_poly(*condition.free_symbols) for x in differences)
     return len(condition.free_symbols) == 1 and all(
         f is not None and f.degree() == 1 and f.domain in (sympy.ZZ, sympy.QQ) for f in polys
+    )
+
+
+@_reporting_too_large()
+def storage_sign_conditions(
+    behavior: Behavior, supply: QDF, image: SupplyOnImage
+) -> list[sympy.Basic] | None:
+    """Return the conditions for a dissipative `behavior` to have a non-negative storage function.
+
+    The behaviour is exact and controllable, and `image` is the `supply` on it. The result is None
+    unless the supply has one positive square for each input of its `Ports`.
+    """
+    if image.M.field.parameters and (ports := Ports.of(behavior, supply)):
+        supply, image = ports.supply, supply_on_image(ports.behavior, ports.supply).value
+    f = _storage_sign_polynomial(image, supply._Phi.to(image.M.field))
+    return None if f is None else _nonnegative_storage_conditions(image, f)
+
+
+def controllable_conditions(
+    behavior: Behavior, supply: QDF, nonnegative: bool
+) -> list[sympy.Basic]:
+    """Return the conditions for a controllable `behavior` to be dissipative for the `supply`.
+
+    If `nonnegative` is true, it must also have a non-negative storage function.
+    """
+    if is_proved_passive(behavior, supply):
+        return []
+    image = supply_on_image(behavior, supply).value
+    conditions = frequency_domain_conditions(image)
+    if not nonnegative or conditions == [sympy.false]:
+        return conditions
+    if (further := storage_sign_conditions(behavior, supply, image)) is None:
+        raise InputError(
+            "with parameters, the sign of the storage needs a supply with one positive square for "
+            "each input, as QDF.passivity and QDF.gain are; for the frequency test alone, pass "
+            "nonnegative=False"
+        )
+    return _simplified(conditions + further)
+
+
+@_reporting_too_large()
+def uncontrollable_conditions(
+    behavior: Behavior, supply: QDF, nonnegative: bool
+) -> list[sympy.Basic]:
+    """Return the conditions for an uncontrollable `behavior` to be dissipative for the `supply`.
+
+    The supply is constant and nonsingular, with one positive square for each input. If
+    `nonnegative` is true, there must be a non-negative storage function. The values at which more
+    of the behaviour is lossless than in general are excluded.
+    """
+    field, discrete = join([behavior._field, supply._Phi.field]), is_discrete(behavior.dt)
+    R, Sigma = behavior._rows.to(field), supply._Phi.to(field)
+    if drives_lossless_part(R, Sigma, discrete):
+        return [sympy.false]
+    A = zero_dynamics(R)
+    if nonnegative:
+        conditions = conditions_on_roots(field, A.charpoly(), discrete)
+    else:
+        conditions = [sympy.false for _, sign in exact_modes_with_signs(A, discrete) if not sign]
+    spectrum = dual_spectrum(R, Sigma, discrete)
+    blocks = combinations(range(R.shape[0]), rank(spectrum))
+    # The spectrum is semidefinite, so its rank falls where this sum vanishes identically.
+    coefficients = [
+        c for c in reduce(add, (minor(spectrum, x, x) for x in blocks)).coeffs() if c != 0
+    ]
+    content = field.content(coefficients)
+    remainders = (field.signed_factors(c / content)[1] for c in coefficients)
+    conditions += [
+        sympy.Ne(f, 0) for f in field.signed_factors(field.clear_denominators([content])[0][0])[1]
+    ]
+    conditions.append(sympy.Or(*(sympy.And(*(sympy.Ne(f, 0) for f in x)) for x in remainders)))
+    return _simplified(
+        conditions + controllable_conditions(behavior.controllable_part(), supply, nonnegative)
     )

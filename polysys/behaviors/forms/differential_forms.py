@@ -48,9 +48,8 @@ from polysys.domains import Field, Matrix, join, vstack
 from polysys.domains.exported import Constant, Number, Real
 from polysys.domains.hermitian import (
     is_semidefinite,
-    require_decided,
+    signature,
     signed_squares,
-    signs,
     unit_squares,
 )
 from polysys.domains.symbolic.generators import conjugate_atom, evaluate
@@ -863,7 +862,7 @@ class QDF(BDF):
         Raises
         ------
         InputError
-            If a sign depends on the parameters.
+            If the assumptions on the parameters do not decide a sign.
 
         See Also
         --------
@@ -875,11 +874,9 @@ class QDF(BDF):
         >>> QDF("zeta + eta").signature()
         (1, 1)
         """
-        inertia = evaluate_adaptively(
-            "the signature", lambda Phi: signs(Phi.matrix), self._form, policy=FORMS
+        return evaluate_adaptively(
+            "the signature", lambda Phi: signature(Phi.matrix), self._form, policy=FORMS
         )
-        require_decided(None if None in inertia else True, "the signature")
-        return inertia.count(1), inertia.count(-1)
 
     def factorization(self) -> tuple[PolyMatrix, Constant]:
         r"""Write the form as a weighted sum of the fewest squares.
@@ -1114,8 +1111,8 @@ class QDF(BDF):
         Raises
         ------
         InputError
-            If the sign depends on the parameters, or `along` does not fit the variables and the
-            time base of the form.
+            If the assumptions on the parameters do not decide the sign, or `along` does not fit the
+            variables and the time base of the form.
 
         See Also
         --------
@@ -1154,8 +1151,8 @@ class QDF(BDF):
         Raises
         ------
         InputError
-            If the sign depends on the parameters, or `along` does not fit the variables and the
-            time base of the form.
+            If the assumptions on the parameters do not decide the sign, or `along` does not fit the
+            variables and the time base of the form.
 
         See Also
         --------
@@ -1240,9 +1237,7 @@ def _are_equivalent(R: Univariate, first: Bivariate, second: Bivariate) -> bool:
 
 def _is_nonnegative(R: Univariate, Phi: Bivariate) -> bool:
     """Tell whether the quadratic differential form `Phi` is non-negative along R·w = 0."""
-    return require_decided(
-        is_semidefinite(RowModule(R).form_in_coordinates(Phi)[0]), "the sign of the form"
-    )
+    return is_semidefinite(RowModule(R).form_in_coordinates(Phi)[0])
 
 
 def _is_positive(R: Univariate, Phi: Bivariate) -> bool:
@@ -1253,6 +1248,6 @@ def _is_positive(R: Univariate, Phi: Bivariate) -> bool:
     R·w = 0 together have no solution but zero.
     """
     W, J = RowModule(R).form_in_coordinates(Phi)
-    if not require_decided(is_semidefinite(W), "the sign of the form"):
+    if not is_semidefinite(W, with_constant_rank=True):
         return False
     return RowModule(R).stacked(Univariate.of(signed_squares(W)[0]) @ J).is_zero

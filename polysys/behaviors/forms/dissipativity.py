@@ -1,6 +1,6 @@
 """The class `Dissipativity`: whether a behaviour is dissipative, and its storage functions.
 
-A controllable behaviour is dissipative for a supply rate exactly when there are a storage function
+A behaviour is dissipative for a supply rate exactly when there are a storage function
 and a non-negative dissipation rate, both quadratic differential forms, with
 
     d/dt storage + dissipation rate = supply rate
@@ -9,15 +9,17 @@ along the behaviour. The storage functions lie between the available storage and
 supply. This module chooses between two ways to decide dissipativity and to compute those two. A
 minimal state-space model in floats goes to a Riccati equation, in
 `polysys.behaviors.control.regulators`. Everything else, and any case that the equation leaves open,
-goes to an image representation and spectral factorisation, in `polysys.behaviors.forms.supply`.
+goes to an image representation and spectral factorisation, in `polysys.behaviors.forms.supply`. A
+behaviour that is not controllable is reduced to the `ports` of the supply, and then tested as in
+`uncontrollable`.
 
 The available storage and the required supply are from [Willems1972a].
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+import cmath
+from contextlib import suppress
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
@@ -26,8 +28,9 @@ import sympy
 from polysys.accuracy import AS_GIVEN, NORMWISE, AdaptiveResult, evaluate_adaptively
 from polysys.accuracy.adaptive import holds_within
 from polysys.accuracy.estimates import warn_ambiguous
-from polysys.accuracy.policies import MULTIPRECISION_COEFFICIENTS
+from polysys.accuracy.policies import MULTIPRECISION_COEFFICIENTS, POLES_AND_ZEROS
 from polysys.accuracy.tolerances import LOOSE_TOLERANCE, SMALL_ORDER
+from polysys.algebra.zeros import zero_dynamics
 from polysys.behaviors.control.optimal import on_state_form
 from polysys.behaviors.control.regulators import (
     Storage,
@@ -39,91 +42,46 @@ from polysys.behaviors.control.regulators import (
     is_storage_nonnegative,
     negative_supply_frequency,
 )
+from polysys.behaviors.forms import uncontrollable
 from polysys.behaviors.forms.conditions import (
-    FEWER_PARAMETERS,
+    controllable_conditions,
     frequency_domain_conditions,
-    nonnegative_storage_conditions,
-    simplified_conditions,
-    storage_sign_polynomial,
+    has_parameters,
+    is_proved_passive,
+    positive_squares,
+    require_decided,
+    storage_sign_conditions,
+    uncontrollable_conditions,
 )
 from polysys.behaviors.forms.differential_forms import QDF
-from polysys.behaviors.forms.supply import SupplyOnImage, angular_frequency
+from polysys.behaviors.forms.ports import Ports, in_variables, on_state
+from polysys.behaviors.forms.supply import SupplyOnImage, angular_frequency, supply_on_image
+from polysys.behaviors.forms.uncontrollable import (
+    drives_lossless_part,
+    exact_modes_with_signs,
+    modes_with_signs,
+)
 from polysys.console import printable
 from polysys.constant.riccati.stabilising import POLICY
+from polysys.domains import Matrix, join
 from polysys.domains.exported import Constant, Real
 from polysys.domains.failures import Singular
 from polysys.domains.floating.floats import floats_for
-from polysys.errors import InputError, NoSolutionError, TooLargeError
+from polysys.errors import InputError, NoSolutionError
 from polysys.messages import brief
 from polysys.notation.time_base import is_discrete
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.univariate import Univariate
-from polysys.resources import OverBudget
 from polysys.values import Value, cached_property
 
 if TYPE_CHECKING:
     from polysys.behaviors.behavior import Behavior
 
-DEPENDS_ON_PARAMETERS = (
-    "{} depends on the parameters; see dissipativity_conditions, or give them values with subs"
+
+STORAGE_MATRIX = AS_GIVEN._replace(
+    rank_tolerances=MULTIPRECISION_COEFFICIENTS.rank_tolerances, max_error_in_doubles=0
 )
-"""The error message for a question whose answer the parameters leave open."""
-
-
-@contextmanager
-def _reporting_too_large() -> Iterator[None]:
-    """Give a context in which too large a computation of dissipativity conditions is reported.
-
-    The internal `OverBudget` becomes a `TooLargeError`, which advises fixing some parameters.
-    """
-    try:
-        yield
-    except OverBudget:
-        raise TooLargeError(
-            "the conditions for dissipativity are too large to compute. They are available for one "
-            f"parameter, or for several up to order 3; {FEWER_PARAMETERS}"
-        ) from None
-
-
-def _supply_on_image(behavior: Behavior, supply: QDF) -> AdaptiveResult[SupplyOnImage]:
-    """Rewrite the `supply` as a form in ℓ, for an image representation w = M·ℓ of `behavior`."""
-    data = behavior._rows, supply._form, is_discrete(behavior.dt)
-    return AdaptiveResult(SupplyOnImage.of, *data, tol=behavior._tol).with_checked_structure(
-        "dissipativity"
-    )
-
-
-def _has_parameters(image: AdaptiveResult[SupplyOnImage]) -> bool:
-    """Tell whether the supply's frequency-domain matrix Φ(−s, s) in `image` has a parameter."""
-    return bool(image.field.parameters and image.value.Z.wide().to_sympy().free_symbols)
-
-
-def dissipativity_conditions(
-    behavior: Behavior, supply: QDF, nonnegative: bool
-) -> list[sympy.Basic]:
-    """Return the conditions on the parameters for `behavior` to be dissipative for `supply`.
-
-    If `nonnegative` is true, it must also have a non-negative storage function. Without parameters
-    the result is ``[]`` if the property holds, and ``[false]`` if it does not.
-    """
-    image = _supply_on_image(behavior, supply)
-    if not image.field.parameters:
-        verdict = Dissipativity._of(behavior, supply)
-        return (
-            [] if (verdict.has_nonnegative_storage if nonnegative else verdict) else [sympy.false]
-        )
-    f = storage_sign_polynomial(image.value, supply._Phi.to(image.field)) if nonnegative else None
-    if nonnegative and f is None:
-        raise InputError(
-            "with parameters, the sign of the storage needs a constant, nonsingular supply with "
-            "one positive square for each input, as QDF.passivity and QDF.gain are; for the "
-            "frequency test alone, pass nonnegative=False"
-        )
-    with _reporting_too_large():
-        conditions = simplified_conditions(frequency_domain_conditions(image.value))
-        if f is None or conditions == [sympy.false]:
-            return conditions
-        return simplified_conditions(conditions + nonnegative_storage_conditions(image.value, f))
+"""The accuracy policy for a storage matrix that comes from a spectral factor."""
 
 
 class Dissipativity(Value):
@@ -169,7 +127,9 @@ class Dissipativity(Value):
     _storage: AdaptiveResult[Storage] | None = None
     """The smallest storage function on the state, if a Riccati equation has given it."""
     _frequency: Real | None = None
-    """A frequency at which the mean supply is negative, or None if the behaviour is dissipative."""
+    """A frequency at which the mean supply is negative, if one has been found."""
+    _is_never_dissipative = False
+    """Whether each value of the parameters has such a frequency of its own."""
 
     @classmethod
     def _of(cls, behavior: Behavior, supply: QDF) -> Dissipativity:
@@ -178,14 +138,13 @@ class Dissipativity(Value):
         result._behavior, result._supply = behavior, supply
         if behavior._state and behavior._state.is_minimal_as_given and result._decide_by_riccati():
             return result
+        if result._is_network:
+            return result
         image = result._image
-        if _has_parameters(image):
-            if dissipativity_conditions(behavior, supply, False):
-                raise InputError(
-                    DEPENDS_ON_PARAMETERS.format(
-                        "the frequency at which supply is extracted, if any,"
-                    )
-                )
+        if has_parameters(image):
+            result._is_never_dissipative = not require_decided(
+                "dissipativity", frequency_domain_conditions(image.value)
+            )
         elif (
             omega := evaluate_adaptively("dissipativity", SupplyOnImage.violating_point, image)
         ) is not None:
@@ -195,6 +154,11 @@ class Dissipativity(Value):
             if holds_within(LOOSE_TOLERANCE, lambda image: image.violating_point() is None, image):
                 warn_ambiguous("dissipativity")
         return result
+
+    @cached_property
+    def _is_network(self) -> bool:
+        """Whether the behaviour has parameters, and is passive as a network of its elements."""
+        return is_proved_passive(self._behavior, self._supply)
 
     def _decide_by_riccati(self) -> bool:
         """Try to decide dissipativity on the state-space form, and tell whether that succeeded.
@@ -225,12 +189,25 @@ class Dissipativity(Value):
     @cached_property
     def _image(self) -> AdaptiveResult[SupplyOnImage]:
         """The supply rate as a form in ℓ, for an image representation w = M·ℓ of the behaviour."""
-        return _supply_on_image(self._behavior, self._supply)
+        return supply_on_image(self._behavior, self._supply)
+
+    @property
+    def _obstacle(self) -> str | None:
+        """The reason why there is no storage function, or None if there is one."""
+        if self._is_never_dissipative:
+            return "supply is extracted, whatever the parameters are"
+        if self._frequency is None:
+            return None
+        return f"supply is extracted at ω = {brief(self._frequency)}"
 
     @property
     def is_dissipative(self) -> bool:
-        """Whether the supply has a non-negative integral on every trajectory of compact support."""
-        return self._frequency is None
+        """Whether the behaviour has a storage function, of either sign.
+
+        A controllable behaviour has one exactly when the supply has a non-negative integral on
+        every trajectory of compact support.
+        """
+        return self._obstacle is None
 
     def __bool__(self) -> bool:
         return self.is_dissipative
@@ -240,8 +217,12 @@ class Dissipativity(Value):
         """A frequency at which a sinusoid extracts supply, or None if there is none.
 
         The mean supply of that sinusoidal trajectory is negative, which disproves dissipativity.
-        The frequency is in radians per unit of time, as for `peak_gain`.
+        The frequency is in radians per unit of time, as for `peak_gain`. A behaviour that is not
+        controllable may fail to be dissipative without such a frequency; the ``repr`` then says
+        why.
         """
+        if self._is_never_dissipative:
+            raise InputError("the frequency needs values for the parameters; give them with subs")
         return self._frequency
 
     @property
@@ -257,10 +238,8 @@ class Dissipativity(Value):
 
         They give the smallest and the largest storage function. Each is computed when first used.
         """
-        if not self.is_dissipative:
-            raise NoSolutionError(
-                f"there is no storage function: supply is extracted at ω = {brief(self._frequency)}"
-            )
+        if obstacle := self._obstacle:
+            raise NoSolutionError(f"there is no storage function: {obstacle}")
         if self._image.field.parameters and not self.is_lossless:
             raise InputError(
                 "the storage functions can only be computed numerically; give the parameters "
@@ -324,6 +303,10 @@ class Dissipativity(Value):
             factor = self._spectral_factors[largest].with_checked_structure("the storage function")
             compute = SupplyOnImage.rate if is_rate else SupplyOnImage.storage
             form = AdaptiveResult(compute, self._image, factor, policy=MULTIPRECISION_COEFFICIENTS)
+        return self._public_form(form)
+
+    def _public_form(self, form: AdaptiveResult[Bivariate]) -> QDF:
+        """Return a computed storage function or dissipation rate in the behaviour's variables."""
         return QDF._from_computed(form, self._behavior.dt, "the quadratic form")._with_variables(
             self._behavior._variables
         )
@@ -407,16 +390,13 @@ class Dissipativity(Value):
                 return (
                     behavior._model[0].on_states(K, POLICY).checked("the storage matrix").export()
                 )
-        factor = self._spectral_factors[bool(largest)].with_checked_structure(
-            "the storage function"
-        )
+        return self._matrix_on_state(bool(largest)).checked("the storage matrix").export()
+
+    def _matrix_on_state(self, largest: bool) -> AdaptiveResult[Matrix]:
+        """Return the matrix of an extreme storage function on the state, from a spectral factor."""
+        factor = self._spectral_factors[largest].with_checked_structure("the storage function")
         data = self._image, factor, self._behavior._state_map
-        policy = AS_GIVEN._replace(
-            rank_tolerances=MULTIPRECISION_COEFFICIENTS.rank_tolerances, max_error_in_doubles=0
-        )
-        return evaluate_adaptively(
-            "the storage matrix", SupplyOnImage.storage_matrix, *data, policy=policy
-        ).export()
+        return AdaptiveResult(SupplyOnImage.storage_matrix, *data, policy=STORAGE_MATRIX)
 
     def dissipation_rate(self, *, largest: bool = False) -> QDF:
         r"""Compute the dissipation rate that belongs to an extreme storage function.
@@ -470,32 +450,222 @@ class Dissipativity(Value):
         """Whether the behaviour is dissipative, with a storage function that is never negative.
 
         Passivity, and a bound on the gain of a stable system, require this beyond `is_dissipative`.
-        `InputError` is raised if the answer depends on the parameters.
+        `InputError` is raised if the assumptions on the parameters do not decide it.
         """
+        return self._has_nonnegative_storage()
+
+    def _has_nonnegative_storage(self) -> bool:
         if not self.is_dissipative:
             return False
-        if self._storage and self._is_nonnegative(self._storage):
+        if self._is_network or (self._storage and self._is_nonnegative(self._storage)):
             return True
         if (
             self._largest_storage
             and (answer := self._is_nonnegative(self._largest_storage)) is not None
         ):
             return answer
-        field = self._image.field
-        f = (
-            storage_sign_polynomial(self._image.value, self._supply._Phi.to(field))
-            if field.is_exact
-            else None
-        )
-        if f is None:
-            return self.largest_storage.is_nonnegative(self._behavior)
-        with _reporting_too_large():
-            conditions = nonnegative_storage_conditions(self._image.value, f)
-        if conditions not in ([], [sympy.false]):
-            raise InputError(DEPENDS_ON_PARAMETERS.format("the sign of the storage"))
-        return not conditions
+        if self._image.field.is_exact:
+            conditions = storage_sign_conditions(self._behavior, self._supply, self._image.value)
+            if conditions is not None:
+                return require_decided("the sign of the storage", conditions)
+        return self.largest_storage.is_nonnegative(self._behavior)
 
     def __repr__(self) -> str:
-        if self:
-            return "<dissipative>"
-        return printable(f"<not dissipative: supply is extracted at ω = {brief(self._frequency)}>")
+        try:
+            obstacle = self._obstacle
+        except InputError as error:
+            return printable(f"<{error}>")
+        return printable(f"<not dissipative: {obstacle}>") if obstacle else "<dissipative>"
+
+
+class _Uncontrollable(Dissipativity):
+    """The dissipativity of a behaviour that is not controllable, by the module `uncontrollable`."""
+
+    @classmethod
+    def _of(cls, behavior: Behavior, supply: QDF) -> Dissipativity:
+        """Decide for a constant, nonsingular `supply` with one positive square for each input."""
+        result = cls.__new__(cls)
+        result._behavior, result._supply = behavior, supply
+        # With parameters, passivity may be decided although dissipativity is not.
+        if not join([behavior._field, supply._Phi.field]).parameters:
+            _ = result._verdict
+        return result
+
+    @cached_property
+    def _controllable(self) -> Dissipativity:
+        """The dissipativity of the controllable part."""
+        return Dissipativity._of(self._behavior.controllable_part(), self._supply)
+
+    @cached_property
+    def _modes(self) -> list[tuple[complex | None, int]]:
+        """Each uncontrollable mode, if it is a number, with the sign of its margin of stability."""
+        behavior = self._behavior
+        discrete = is_discrete(behavior.dt)
+        A = AdaptiveResult(zero_dynamics, behavior._rows, tol=behavior._tol)
+        if A.field.is_exact:
+            return exact_modes_with_signs(A.value, discrete)
+        policy = POLES_AND_ZEROS._replace(max_error_in_doubles=0)
+        return list(evaluate_adaptively("a mode", modes_with_signs, A, discrete, policy=policy))
+
+    @cached_property
+    def _drives_lossless_part(self) -> bool:
+        data = self._supply._form, is_discrete(self._behavior.dt)
+        return self._behavior._evaluate(drives_lossless_part, *data, subject="dissipativity")
+
+    @cached_property
+    def _verdict(self) -> tuple[str | None, Real | None]:
+        """The reason why there is no storage function, or None, and a frequency that shows it."""
+        behavior = self._behavior
+        if behavior._state and behavior._lag_bound > SMALL_ORDER and self._decide_by_riccati():
+            return super()._obstacle, self._frequency
+        if not self._controllable:
+            return self._controllable._obstacle, self._controllable._frequency
+        for mode, sign in self._modes:
+            if not sign and mode is not None:
+                omega = cmath.phase(mode) / behavior.dt if behavior.dt else mode.imag
+                omega = abs(omega) if behavior._field.is_real else omega
+                return f"an uncontrollable mode yields supply for ever at ω = {omega:.6g}", omega
+            if not sign:
+                return "an uncontrollable mode on the boundary yields supply for ever", None
+        if self._drives_lossless_part:
+            return "an uncontrollable mode drives a lossless part, which yields any supply", None
+        return None, None
+
+    @property
+    def _obstacle(self) -> str | None:
+        return self._verdict[0]
+
+    @property
+    def frequency(self) -> Real | None:
+        return self._verdict[1]
+
+    @property
+    def is_lossless(self) -> bool:
+        return False
+
+    @property
+    def _largest_storage(self) -> None:
+        """None, since the Riccati equation needs stable modes, which allow no largest storage."""
+        return None
+
+    def _has_nonnegative_storage(self) -> bool:
+        if self._storage and (answer := self._is_nonnegative(self._storage)) is not None:
+            return answer
+        if not self._behavior._field.parameters and not self.is_dissipative:
+            return False
+        return (
+            self._behavior.is_stabilizable
+            and not self._drives_lossless_part
+            and self._controllable.has_nonnegative_storage
+        )
+
+    def _matrix_on_state(self, largest: bool) -> AdaptiveResult[Matrix]:
+        factor = self._spectral_factors[largest].with_checked_structure("the storage function")
+        signs = {sign for _, sign in self._modes}
+        if signs != {-1 if largest else 1}:
+            ours, other = ("largest", "smallest") if largest else ("smallest", "largest")
+            kind = "stable" if largest else "unstable"
+            raise NoSolutionError(
+                f"there is no {ours} storage function, because an uncontrollable mode is {kind}"
+                + (f"; there is a {other} one" if len(signs) == 1 else "")
+            )
+        data = self._image, factor, self._supply._form, self._behavior._state_map
+        return AdaptiveResult(uncontrollable.storage_matrix, *data, policy=STORAGE_MATRIX)
+
+    def _storage_or_rate(self, largest: bool, *, is_rate: bool = False) -> QDF:
+        behavior = self._behavior
+        if not (form := self._form_by_riccati(largest, is_rate)):
+            data = behavior._rows, behavior._state_map, self._matrix_on_state(largest)
+            form = AdaptiveResult(
+                uncontrollable.storage_or_rate,
+                *data,
+                self._supply._form if is_rate else None,
+                is_discrete(behavior.dt),
+                policy=MULTIPRECISION_COEFFICIENTS,
+            )
+        return self._public_form(form)
+
+
+class _AtPorts(Dissipativity):
+    """The dissipativity of an uncontrollable behaviour, as that of the supply's `Ports`."""
+
+    _ports: Ports
+    _inner: Dissipativity
+
+    @property
+    def _obstacle(self) -> str | None:
+        return self._inner._obstacle
+
+    @property
+    def frequency(self) -> Real | None:
+        return self._inner.frequency
+
+    @property
+    def is_lossless(self) -> bool:
+        return self._inner.is_lossless
+
+    def _has_nonnegative_storage(self) -> bool:
+        return self._inner.has_nonnegative_storage
+
+    def _matrix_on_state(self, largest: bool) -> AdaptiveResult[Matrix]:
+        behavior, ports = self._behavior, self._ports
+        data = behavior._rows, behavior._state_map, ports.F, ports.behavior._state_map
+        K = self._inner._matrix_on_state(largest)
+        return AdaptiveResult(on_state, *data, K, policy=STORAGE_MATRIX)
+
+    def _storage_or_rate(self, largest: bool, *, is_rate: bool = False) -> QDF:
+        form = self._inner._storage_or_rate(largest, is_rate=is_rate)._form
+        data = self._behavior._rows, self._ports.F, form
+        return self._public_form(
+            AdaptiveResult(in_variables, *data, policy=MULTIPRECISION_COEFFICIENTS)
+        )
+
+
+def _is_controllable(behavior: Behavior) -> bool:
+    """Tell whether `behavior` is controllable, which a minimal state-space model shows at once."""
+    state = behavior._state
+    return bool(state and state.inputs and state.is_minimal_as_given) or behavior.is_controllable
+
+
+def _require_one_positive_square_per_input(behavior: Behavior, supply: QDF) -> None:
+    """Raise `InputError` unless the theory of uncontrollable behaviours covers the `supply`."""
+    if (count := positive_squares(supply)) != behavior.n_inputs:
+        found = "" if count is None else f"; this one has {count}, for {behavior.n_inputs} input(s)"
+        raise InputError(
+            "the behaviour is not controllable, and is then tested only for a supply with one "
+            f"positive square for each input, as for passivity or a gain{found}. A test of "
+            "controllable_part() can disprove dissipativity, but cannot prove it"
+        )
+
+
+def decide_dissipativity(behavior: Behavior, supply: QDF) -> Dissipativity:
+    """Decide whether the `behavior` is dissipative for the `supply`, by the method that fits it."""
+    if _is_controllable(behavior):
+        return Dissipativity._of(behavior, supply)
+    if ports := Ports.of(behavior, supply):
+        result = _AtPorts.__new__(_AtPorts)
+        result._behavior, result._supply, result._ports = behavior, supply, ports
+        result._inner = decide_dissipativity(ports.behavior, ports.supply)
+        return result
+    _require_one_positive_square_per_input(behavior, supply)
+    return _Uncontrollable._of(behavior, supply)
+
+
+def dissipativity_conditions(
+    behavior: Behavior, supply: QDF, nonnegative: bool
+) -> list[sympy.Basic]:
+    """Return the conditions on the parameters for `behavior` to be dissipative for `supply`.
+
+    If `nonnegative` is true, it must also have a non-negative storage function. Without parameters
+    the result is ``[]`` if the property holds, and ``[false]`` if it does not.
+    """
+    if not join([behavior._field, supply._Phi.field]).parameters:
+        verdict = decide_dissipativity(behavior, supply)
+        holds = verdict.has_nonnegative_storage if nonnegative else verdict.is_dissipative
+        return [] if holds else [sympy.false]
+    if _is_controllable(behavior):
+        return controllable_conditions(behavior, supply, nonnegative)
+    if ports := Ports.of(behavior, supply):
+        return dissipativity_conditions(ports.behavior, ports.supply, nonnegative)
+    _require_one_positive_square_per_input(behavior, supply)
+    return uncontrollable_conditions(behavior, supply, nonnegative)

@@ -16,10 +16,11 @@ The construction in continuous time is from [WillemsTrentelman1998].
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import sympy
 
+from polysys.accuracy import AdaptiveResult
 from polysys.algebra.zeros import left_inverse
 from polysys.behaviors.row_module import RowModule, image_of
 from polysys.domains import Matrix
@@ -27,13 +28,22 @@ from polysys.domains.exported import Real
 from polysys.equations import definite
 from polysys.equations.positivity import on_axis, violating_frequency
 from polysys.errors import InputError
-from polysys.notation.time_base import TimeBase
+from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.laurent import Laurent
 from polysys.polynomial.rank import rank
 from polysys.polynomial.reduction import ColumnReduction
 from polysys.polynomial.univariate import Univariate
 from polysys.settings import with_precision_lock
+
+if TYPE_CHECKING:
+    from polysys.behaviors.behavior import Behavior
+    from polysys.behaviors.forms.differential_forms import QDF
+
+NOT_A_STATE_FUNCTION = (
+    "this storage function is not a function of the behaviour's state, because the supply involves "
+    "higher derivatives or later samples; use smallest_storage or largest_storage instead"
+)
 
 
 def highest_derivatives(M: Univariate, rows: Univariate) -> list[int]:
@@ -175,25 +185,30 @@ class SupplyOnImage(NamedTuple):
         """
         return self._in_manifest_variables(Bivariate.product(H, H).hermitian_part())
 
+    @property
+    def states(self) -> list[tuple[int, int]]:
+        """The pairs (k, j) for which derivative k of ℓⱼ is a state of the image w = M·ℓ."""
+        return [(k, j) for j, d in enumerate(self.M.column_degrees()) for k in range(d)]
+
+    def latent_storage_matrix(self, H: Univariate) -> Matrix:
+        """Return the matrix of the storage function of the spectral factor `H`, on the `states`.
+
+        `InputError` is raised if the storage depends on any other derivative of ℓ.
+        """
+        m, Psi = self.M.shape[1], self._storage_in_latent(H)
+        indices = [k * m + j for k, j in self.states]
+        if any(x and k not in indices for k, x in enumerate(Psi.matrix.nonzero_columns())):
+            raise InputError(NOT_A_STATE_FUNCTION)
+        size = max(*Psi.matrix.shape, m * self.M.degree)
+        return Psi.padded(size, size).take(indices, indices)
+
     def storage_matrix(self, H: Univariate, X: Univariate) -> Matrix:
         """Return the K for which xᴴ·K·x is the storage function of the spectral factor `H`.
 
-        The minimal state x = X·w is a constant, invertible matrix times the derivatives of ℓ below
-        the column degrees of M, where w = M·ℓ is the image representation. `InputError` is raised
-        if the storage depends on any other derivative of ℓ.
+        The minimal state x = X·w is a constant, invertible matrix times the `states`.
         """
-        m, degrees, Psi = self.M.shape[1], self.M.column_degrees(), self._storage_in_latent(H)
-        state_derivatives = [(k, j) for j, d in enumerate(degrees) for k in range(d)]
-        indices = [k * m + j for k, j in state_derivatives]
-        if any(x and k not in indices for k, x in enumerate(Psi.matrix.nonzero_columns())):
-            raise InputError(
-                "this storage function is not a function of the behaviour's state, because the "
-                "supply involves higher derivatives or later samples; use smallest_storage or "
-                "largest_storage instead"
-            )
-        size = max(*Psi.matrix.shape, m * max(degrees, default=0))
-        T = (X @ self.M).pick(state_derivatives).inverse()
-        K = T.H @ Psi.padded(size, size).take(indices, indices) @ T
+        K, T = self.latent_storage_matrix(H), (X @ self.M).pick(self.states).inverse()
+        K = T.H @ K @ T
         return (K + K.H) / 2
 
     def _in_manifest_variables(self, form: Bivariate) -> Bivariate:
@@ -219,3 +234,10 @@ class SupplyOnImage(NamedTuple):
         kept = [i for i, d in enumerate(J.T.column_degrees()) if d <= highest]
         G, J = G.take(None, kept), J.take(kept)
         return Bivariate.product(J, J, G.H @ form.matrix @ G).hermitian_part()
+
+
+def supply_on_image(behavior: Behavior, supply: QDF) -> AdaptiveResult[SupplyOnImage]:
+    """Rewrite the `supply` as a form in ℓ, for an image representation w = M·ℓ of `behavior`."""
+    data = behavior._rows, supply._form, is_discrete(behavior.dt)
+    image = AdaptiveResult(SupplyOnImage.of, *data, tol=behavior._tol)
+    return image.with_checked_structure("dissipativity")

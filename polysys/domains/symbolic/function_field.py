@@ -10,6 +10,7 @@ polynomials stand. A relation is a polynomial in them that is zero, such as sinÂ
 
 from __future__ import annotations
 
+import random
 import sys
 from collections.abc import Hashable, Iterable, Sequence
 from decimal import Decimal
@@ -41,6 +42,7 @@ from polysys.domains.symbolic.parametric import (
     ParametricMatrix,
     over_common_denominator,
 )
+from polysys.domains.symbolic.sign_proofs import Bound, proved_bound
 from polysys.domains.symbolic.zero_test import ZeroTest
 from polysys.errors import InputError
 from polysys.messages import brief
@@ -277,6 +279,22 @@ class FunctionField(Field):
         long = (c for c in formula.atoms(sympy.Rational) if max(abs(c.p), c.q) >> MODERATE_BITS)
         return formula.xreplace({c: c.evalf(ROUNDED_DIGITS) for c in long})
 
+    def at_sample_point(self, M: Matrix) -> Matrix | None:
+        """Return `M` over the rationals, with fixed and arbitrary integers for the parameters.
+
+        The result is None if the field has other generators or is finite, or at a pole of `M`.
+        """
+        if self.characteristic or not self.is_plain:
+            return None
+        point = random.Random(0).sample(range(2, 10**6), len(self._generators))
+        pairs = [
+            (x.numerator(*point), x.denominator(*point))
+            for x in cast(list[Parametric], M.entries())
+        ]
+        if any(bottom == 0 for _, bottom in pairs):
+            return None
+        return RATIONALS.matrix(*M.shape, [flint.fmpq(*pair) for pair in pairs])
+
     def content(self, xs: Sequence[Native]) -> Element:
         if not self.parameters:
             return self.one
@@ -429,9 +447,19 @@ class FunctionField(Field):
                     sign *= _sign_of_number(value) ** odd
                 elif (known := value.xreplace(real)).is_negative:
                     sign *= (-1) ** odd
-                elif not (known.is_positive or (not odd and known.is_nonzero)):
+                elif known.is_positive or (not odd and known.is_nonzero):
+                    continue
+                elif proved_bound(-factor, self._generators) is Bound.POSITIVE:
+                    sign *= (-1) ** odd
+                elif proved_bound(factor, self._generators) is not Bound.POSITIVE:
                     open_factors[value] = 2 - odd
         return sign, open_factors
+
+    def is_nonnegative(self, x: Native) -> bool:
+        sign, factors = self.signed_factors(x)
+        if 1 not in factors.values():
+            return sign >= 0
+        return bool(proved_bound(x.numerator * x.denominator, self._generators))
 
     def factored(self, polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
         """Return the content of a polynomial, and its irreducible factors with their powers.

@@ -20,6 +20,7 @@ from polysys.domains.symbolic.function_field import FunctionField, function_fiel
 from polysys.domains.symbolic.generators import atoms_of
 from polysys.domains.symbolic.isolation import dyadic, points_between, real_roots
 from polysys.domains.symbolic.roots import closed_forms, separating_points
+from polysys.domains.symbolic.sign_proofs import proved_bound
 from polysys.resources import OverBudget
 from polysys.settings import Precision, with_precision_lock
 
@@ -35,6 +36,8 @@ def _sign(field: FunctionField, x: Element, relation: Any = sympy.Ge) -> sympy.B
     vanishes may be missed. The exception is an x that is minus a square, for which those values are
     the whole answer.
     """
+    if relation is sympy.Ge and field.is_nonnegative(x):
+        return sympy.true
     sign, factors = field.signed_factors(x)
     odd = [f for f, power in factors.items() if power == 1]
     if sign < 0 and not odd and relation is sympy.Ge:
@@ -173,10 +176,14 @@ def _by_intervals(field: FunctionField, f: Poly, k: sympy.Symbol) -> sympy.Basic
 def nonnegative_where(field: FunctionField, f: Poly) -> sympy.Basic:
     """Return the condition on the parameters under which f(x) ≥ 0 for all x ≥ 0.
 
-    Beyond degree 3 this raises `OverBudget`, unless there is only one parameter, or the signs of
-    the coefficients decide the question.
+    Beyond degree 3 this raises `OverBudget`, unless there is only one parameter, or the assumptions
+    on the parameters are seen to decide the question.
     """
     if f.degree() < 0:
+        return sympy.true
+    denominator = field.clear_denominators(f.coeffs())[1]
+    variables = [sympy.Dummy(nonnegative=True), *field.generators]
+    if proved_bound(field.joined(f * (denominator * denominator)), variables):
         return sympy.true
     if len(field.joined(f)) > MAX_TERMS:
         raise OverBudget
