@@ -392,6 +392,7 @@ class Behavior(KernelRepresentation):
         domain: Domain = None,
         variables: Signals | None = None,
         inputs: Selection | None = None,
+        refine: bool = False,
     ) -> Behavior:
         """Identify the most powerful unfalsified model of sampled data.
 
@@ -412,7 +413,7 @@ class Behavior(KernelRepresentation):
             with noise, the result is a subspace estimate, and a warning says so.
         tol : float, optional
             The noise in each signal, relative to its root mean square, and at most 0.1. The result
-            is then an estimate that has the modes that stand out from the noise.
+            is then an estimate with every mode that the data shows despite that noise.
         dt : True, float or time difference, optional
             The sampling period. By default the time index of a data frame gives it, in seconds.
             Without such an index the default is True, an unspecified period.
@@ -423,6 +424,11 @@ class Behavior(KernelRepresentation):
             among those, they choose the columns and their order; otherwise they rename them.
         inputs : sequence of str or int, optional
             The variables that are known to be the inputs.
+        refine : bool, optional
+            Whether to refine an estimate by minimising its simulation error, the distance from the
+            recorded outputs to the model's response to the recorded inputs. Coloured noise in that
+            error is whitened first, as far as this leaves the plain error no larger than that of
+            the estimate. A stable estimate stays stable, and a model that fits exactly is kept.
 
         Returns
         -------
@@ -439,8 +445,8 @@ class Behavior(KernelRepresentation):
         Warns
         -----
         PolysysWarning
-            If the result is only a subspace estimate, or so few samples confirm it that it may hold
-            by chance.
+            If the result is only an estimate, if so few samples confirm it that it may hold by
+            chance, or if the inputs are an impulse at the start, before which rest is assumed.
         IllConditionedWarning
             If the rounding of the data leaves the order ambiguous.
 
@@ -473,7 +479,7 @@ class Behavior(KernelRepresentation):
         if free is not None and len(free) == records.width:
             raise InputError("inputs must leave at least one variable as an output")
         behavior = cls._identified(
-            identify(records, ModelSpecification(lag, order, free, tol)),
+            identify(records, ModelSpecification(lag, order, free, tol, bool(refine))),
             checked_variables,
             records.dt,
         )
@@ -502,7 +508,13 @@ class Behavior(KernelRepresentation):
         `variables` names its signals, and `dt` is its sampling period.
         """
         behavior = cls._of(
-            model.rows, model.data, variables, sympy.Symbol("z"), dt, verify=model.verify
+            model.rows,
+            model.data,
+            variables,
+            sympy.Symbol("z"),
+            dt,
+            verify=model.verify,
+            check=model.check,
         )
         behavior._model, behavior._inputs = model.model, model.inputs
         return behavior
@@ -1222,10 +1234,12 @@ class Behavior(KernelRepresentation):
 
         The result is the trajectory :math:`v` of the behaviour that minimises
 
-        .. math:: \sum_t \| W\,(v(t) - w(t)) \|^2,
+        .. math:: \sum_t \| W(t)\,(v(t) - w(t)) \|^2,
 
-        where :math:`W` is the diagonal matrix of the `weights`. Missing samples are left out of the
-        sum, and so are filled in by the result.
+        where :math:`W(t)` is the diagonal matrix of the `weights`. Samples that are missing or have
+        the weight zero are left out of the sum, and so are filled in by the result. With zeros on
+        the future outputs that is prediction. With large weights on the past, and a reference as
+        the future of `w`, it is optimal tracking.
 
         Parameters
         ----------
@@ -1233,9 +1247,10 @@ class Behavior(KernelRepresentation):
             The signal, with a row for each sample. An entry that is None or NaN is missing. Over a
             finite field, the other entries must be those of a trajectory. The columns of a data
             frame are matched by name.
-        weights : list, optional
-            A positive factor for each variable, such as the reciprocal of its noise level. By
-            default all are 1.
+        weights : list or matrix, optional
+            Factors that are positive or zero, such as the reciprocals of the noise levels. A list
+            has one for each variable or, if its length does not fit that, one for each sample. A
+            matrix or a data frame has one for each entry of `w`. By default all are 1.
 
         Returns
         -------
@@ -1246,7 +1261,7 @@ class Behavior(KernelRepresentation):
         Raises
         ------
         InputError
-            If the behaviour is in continuous time, a weight is not positive, or the known samples
+            If the behaviour is in continuous time, a weight is negative, or the known samples
             do not determine a missing one.
         NoSolutionError
             If the field is finite, and no trajectory has the given samples.

@@ -184,18 +184,22 @@ class KernelRepresentation(Typeset):
         field: Field | None = None,
         policy: AccuracyPolicy = COEFFICIENTS,
         lazily: bool = False,
+        check: Callable[[Univariate], bool] | None = None,
     ) -> Self:
         """Build the behaviour whose kernel representation is ``rows(*data)``.
 
         What the computation assumes of the parameters is added to the `earlier` assumptions. The
         result is over `field`, `tol` is the rank tolerance, and `policy` says how accurate floats
         must be. `verify` is an independent test of the rows, and `lazily` defers their computation
-        in floats until they are needed.
+        in floats until they are needed. `check` accepts rows in which small numbers were taken for
+        zero, as for `AdaptiveResult`.
         """
         behavior = cls.__new__(cls)
         field = field or join(x.field for x in data if hasattr(x, "field"))
         with Assumptions(field, earlier=earlier) as assumed:
-            R = AdaptiveResult(rows, *data, tol=tol, verify=verify, field=field, policy=policy)
+            R = AdaptiveResult(
+                rows, *data, tol=tol, check=check, verify=verify, field=field, policy=policy
+            )
         behavior._initialise(R, var, dt, tol, assumed, verify, lazily=lazily)
         behavior._variables = variables
         return behavior

@@ -9,9 +9,8 @@ its misfit, the distance from the records to the nearest trajectories of the mod
 A variable's innovation is the residual of its least-squares prediction from earlier samples.
 
 `find_unfalsified_model` seeks the most powerful unfalsified model [Willems1991] of data that is
-exact up to rounding, or up to noise of a stated size. `estimate_model` fits a model of a given
-order to noisy data. The rules of selection are heuristics of this package. All sizes and thresholds
-are relative to the root mean square of each signal.
+exact up to rounding, or up to noise of a stated size. The rules of selection are heuristics of this
+package. All sizes and thresholds are relative to the root mean square of each signal.
 """
 
 from __future__ import annotations
@@ -23,9 +22,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from polysys.accuracy import tolerances as limits
+from polysys.behaviors.data.estimation import MAX_WINDOW_ENTRIES
 from polysys.behaviors.data.subspace import HankelFactor, Moesp, order_by_innovation
 from polysys.behaviors.state import with_inputs_in_output
 from polysys.behaviors.trajectories.projection import Undetermined, distance
@@ -47,12 +46,6 @@ MAX_GROWTH = 1e3
 """The growth of a signal over the second half of a record above which the first half is also used
 alone, because the large late samples would mask the early ones.
 """
-GOOD_MISFIT = 0.1
-"""The misfit per output below which a model explains noisy data, and no more inputs are tried."""
-MIN_IMPROVEMENT = 1.5
-"""The factor by which further inputs must reduce the misfit per output to be accepted."""
-MAX_WINDOW_ENTRIES = 256
-"""The default bound on depth times number of variables, which limits the cost of the search."""
 MIN_LAG_BOUND = 12
 """The lag up to which annihilators are sought by default, however many variables there are."""
 WINDOWS_PER_COLUMN = 16
@@ -62,14 +55,6 @@ noise, more windows add no information.
 LONG_RECORD = 100_000
 """The number of samples above which a misfit of `NOISE_FREE_TOLERANCE` is small enough to end the
 search, which saves time.
-"""
-MAX_OPERATIONS = 5e10
-"""The bound on the operations for factoring the Hankel matrix of noisy data. Every window is used,
-to average the noise, so a longer record gets a smaller depth.
-"""
-SEGMENT_LENGTH, MAX_SEGMENTS = 1000, 4
-"""The length and the largest number of the segments of a long record on which estimates are
-compared.
 """
 
 
@@ -92,6 +77,8 @@ class ModelSpecification(NamedTuple):
     """The indices of the input variables."""
     tol: float | None
     """The size of the noise in each signal, relative to the signal's root mean square."""
+    refine: bool = False
+    """Whether an estimate is to be refined, by minimising its simulation error."""
 
     @property
     def max_lag(self) -> int | None:
@@ -141,7 +128,7 @@ class Fit(NamedTuple):
         )
 
 
-def _rms(records: list[Array]) -> Array:
+def root_mean_squares(records: list[Array]) -> Array:
     """Return the root mean square of each signal over all records, or 1 if the signal is zero."""
     columns = range(records[0].shape[1])
     total = np.array([math.hypot(*(norm(w[:, j]) for w in records)) for j in columns])
@@ -153,11 +140,11 @@ def min_relative_variation(records: list[Array]) -> float:
 
     A small ratio means that a signal is mostly offset. Constant signals are left out.
     """
-    ratios = _rms([w - w.mean(axis=0) for w in records]) / _rms(records)
+    ratios = root_mean_squares([w - w.mean(axis=0) for w in records]) / root_mean_squares(records)
     return float(ratios.min(initial=1, where=ratios > NOISE_FREE_TOLERANCE))
 
 
-def _rescaled(model: Realization, inputs: list[int], scales: Array) -> Realization:
+def rescaled(model: Realization, inputs: list[int], scales: Array) -> Realization:
     """Return the model whose variables are those of `model` multiplied by `scales`.
 
     `model` is a state-space model, and `inputs` holds the positions of its inputs in `scales`. The
@@ -177,7 +164,7 @@ def _rescaled(model: Realization, inputs: list[int], scales: Array) -> Realizati
     return Realization(model.A, B, C, Univariate.of(D))
 
 
-def _misfit(
+def misfit_of(
     model: Realization, inputs: list[int], records: list[Array], max_misfit: float = math.inf
 ) -> float:
     """Return the root-mean-square distance from the `records` to the trajectories of `model`.
@@ -186,8 +173,8 @@ def _misfit(
     relative to its own root mean square in these records. The result is infinite if it exceeds
     `max_misfit`, or if the projection onto the trajectories fails.
     """
-    rms = _rms(records)
-    state_form = with_inputs_in_output(_rescaled(model, inputs, 1 / rms), inputs)
+    rms = root_mean_squares(records)
+    state_form = with_inputs_in_output(rescaled(model, inputs, 1 / rms), inputs)
     # A record with fewer samples than the order need not determine the state.
     usable = [w for w in records if len(w) >= model.order]
     root_length = math.sqrt(sum(map(len, usable)) or 1)
@@ -352,7 +339,7 @@ def find_unfalsified_model(records: list[Array], spec: ModelSpecification) -> Se
     max_misfit = max(MAX_MISFIT, NOISE_MARGIN * level)
     best, other, has_annihilator, depth = None, None, False, 0
     for segments in segment_sets:
-        rms = _rms(segments)
+        rms = root_mean_squares(segments)
         for analysis in _analyses_by_depth([w / rms for w in segments], spec):
             inputs, depth = analysis.inputs, max(depth, analysis.hankel.depth)
             if analysis.is_exhausted or len(inputs) == len(rms):
@@ -360,8 +347,8 @@ def find_unfalsified_model(records: list[Array], spec: ModelSpecification) -> Se
             has_annihilator = True
             if (best and len(inputs) > len(best.inputs)) or not (candidate := analysis.models()):
                 continue
-            models = [_rescaled(x, inputs, rms) for x in candidate[0]]
-            misfit = max(_misfit(models[0], inputs, x, max_misfit) for x in segment_sets)
+            models = [rescaled(x, inputs, rms) for x in candidate[0]]
+            misfit = max(misfit_of(models[0], inputs, x, max_misfit) for x in segment_sets)
             if misfit > max_misfit:
                 continue
             fit = Fit(models, inputs, misfit, candidate[1])
@@ -372,81 +359,3 @@ def find_unfalsified_model(records: list[Array], spec: ModelSpecification) -> Se
                 if misfit <= target_misfit:
                     return SearchResult(best, other, True, depth)
     return SearchResult(best, other, has_annihilator, depth)
-
-
-def _validation_segments(records: list[Array]) -> list[Array]:
-    """Return the segments of the `records` on which the fit of rival models is compared.
-
-    These are a few evenly spread segments, or the records themselves if all of them are short.
-    """
-    starts = [
-        (w, t)
-        for w in records
-        for t in range(0, max(len(w) - SEGMENT_LENGTH, 0) + 1, SEGMENT_LENGTH)
-    ]
-    chosen = (
-        starts[:: -(-len(starts) // MAX_SEGMENTS)]
-        if max(map(len, records)) >= SEGMENT_LENGTH
-        else starts
-    )
-    return [w[t : t + SEGMENT_LENGTH] for w, t in chosen]
-
-
-def _is_sufficiently_exciting(
-    hankel: HankelFactor, inputs: list[int], order: int, noise: float
-) -> bool:
-    """Tell whether the inputs excite the system enough to identify a model of this order.
-
-    In the data's block Hankel matrix `hankel`, the columns of the m `inputs` must have at least
-    `order` + m singular values clearly above the `noise`. This is a weak form of persistency of
-    excitation [WillemsEtAl2005].
-    """
-    columns = (hankel.width * np.arange(hankel.depth)[:, None] + np.array(inputs, int)).ravel()
-    sigma = scipy.linalg.svdvals(hankel.R[:, columns]) if inputs else np.zeros(0)
-    return not inputs or (sigma > NOISE_MARGIN * noise).sum() >= order + len(inputs)
-
-
-def estimate_model(
-    records: list[Array], order: int, inputs: list[int] | None
-) -> tuple[Fit, bool] | None:
-    """Return a subspace estimate of this order, and whether its inputs are exciting enough.
-
-    MOESP and PO-MOESP are run at up to two depths of the Hankel matrix, and the model is kept that
-    has the least misfit, which is the distance from the `records` to its trajectories. If `inputs`
-    is None, the least predictable variables become inputs one by one, and the fewest inputs that
-    give nearly the least misfit are kept. The misfit of the result is divided by the square root of
-    the number of outputs. The result is None if the records are too short.
-    """
-    rms, q, total = _rms(records), records[0].shape[1], sum(map(len, records))
-    records = [w / rms for w in records]
-    entries = min(math.sqrt(MAX_OPERATIONS / total), MAX_WINDOW_ENTRIES)
-    depth = min(max(int(entries) // q, 4 * order + 4), total)
-    while depth and sum(max(len(w) - depth + 1, 0) for w in records) < 2 * q * depth:
-        depth -= 1
-    if not depth:
-        return None
-    hankels = [
-        HankelFactor.of(records, k) for k in {depth, min(max(depth // 4, 2 * order + 2), depth)}
-    ]
-    hankels.sort(key=lambda hankel: -hankel.depth)
-    variables = order_by_innovation(hankels[0].innovations(0)[0], inputs or [])[0]
-    segments, fits = _validation_segments(records), []
-    for m in range(q) if inputs is None else [len(inputs)]:
-        chosen, candidates = sorted(variables[:m]), []
-        for moesp in (Moesp(x, chosen, past) for x in hankels for past in {0, x.depth // 2}):
-            if moesp.supports_order(order):
-                model = moesp.model(order)
-                candidates.append(Fit([model], chosen, _misfit(model, chosen, segments)))
-        if not candidates:
-            break
-        best = min(candidates, key=lambda fit: fit.misfit)
-        # Only the misfit per output can be compared between different numbers of inputs.
-        fits.append(best._replace(misfit=best.misfit / math.sqrt(q - m)))
-        if fits[-1].misfit < GOOD_MISFIT:
-            break
-    if not fits:
-        return None
-    min_misfit = min(fit.misfit for fit in fits)
-    fit = next(fit for fit in fits if fit.misfit <= MIN_IMPROVEMENT * min_misfit)
-    is_exciting = _is_sufficiently_exciting(hankels[0], fit.inputs, order, fit.misfit)
-    return fit._replace(models=[_rescaled(fit.models[0], fit.inputs, rms)]), is_exciting

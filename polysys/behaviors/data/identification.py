@@ -7,7 +7,7 @@ behaviour R(σ)·w = 0 that contains the records, where σ is the shift. There a
 - Doubles, and exact numbers with a stated noise level, give a state-space model by the subspace
   method MOESP [VerhaegenDewilde1992], which is validated against the records.
 - If the user states an order and no model of that order fits, the result is a subspace estimate of
-  that order, with a warning that gives its misfit.
+  that order, with a warning that gives its misfit. So it is if the user states the noise.
 
 The misfit is the root-mean-square distance from the records to the nearest trajectories of the
 model, with each signal relative to its own root mean square.
@@ -16,6 +16,7 @@ model, with each signal relative to its own root mean square.
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -30,16 +31,22 @@ from polysys.behaviors.data.fitting import (
     Fit,
     ModelSpecification,
     default_max_lag,
-    estimate_model,
     find_unfalsified_model,
     min_relative_variation,
 )
+from polysys.behaviors.data.noisy import NoisyRecords, choose_inputs
 from polysys.behaviors.data.records import POOR_DATA, Records
 from polysys.behaviors.operations import SystemCheck, rows_of_model
-from polysys.domains import Array, Field
+from polysys.domains import Array, Field, vstack
 from polysys.domains.floating.floats import doubles
 from polysys.domains.matrix import complement, inverse_permutation
-from polysys.errors import IllConditionedWarning, InputError, PolysysWarning, warn
+from polysys.errors import (
+    IllConditionedWarning,
+    InputError,
+    PolysysWarning,
+    collecting_warnings,
+    warn,
+)
 from polysys.polynomial.univariate import Univariate
 from polysys.systems.model import Model, Rosenbrock, rounded_realization
 from polysys.systems.perturbed import with_perturbations
@@ -67,6 +74,8 @@ class IdentifiedBehavior(NamedTuple):
     """A test of whether a computed R agrees with the state-space model, if there is one."""
     model: tuple[Model, list[int]] | None = None
     """The state-space model, if there is one, and the indices of its inputs in w."""
+    check: Callable[[Univariate], bool] | None = None
+    """A test of an R in which coefficients within the uncertainty of the model were set to zero."""
 
 
 def _column_stack_hint(shapes: list[tuple[int, ...]]) -> str:
@@ -112,11 +121,17 @@ def _reject_mismatch(order: int, m: int, q: int, spec: ModelSpecification) -> No
     """Raise `InputError` for a model that fits the data but not `spec`, unless an estimate may do.
 
     The model has this `order`, `m` inputs and `q` variables. The function returns only if `spec`
-    states an order that is no higher, so that a model of that order can approximate the data. Even
-    then it raises if the data shows fewer inputs than are stated, or if it has several variables
-    and shows no input when none are stated: both are signs of poor excitation.
+    states an order that is no higher, or fewer inputs too, so that it can approximate the data.
+    Even then it raises if the data has several variables and shows no input when none are stated,
+    which is a sign of poor excitation.
     """
     finding = f"it fits a model of order {order} with {m} input(s)"
+    if (
+        spec.inputs is not None
+        and spec.order is not None
+        and (order > spec.order or m > len(spec.inputs))
+    ):
+        return
     if spec.inputs is not None and m < len(spec.inputs):
         raise InputError(f"{POOR_DATA}: {finding}, so the inputs do not vary enough")
     if spec.order is None:
@@ -172,6 +187,11 @@ def _kernel_representation(model: Realization, inputs: list[int]) -> Univariate:
     return -rows_of_model(Rosenbrock.of(model)).take(None, permutation)
 
 
+def _has_order(order: int, R: Univariate) -> bool:
+    """Tell whether the row degrees of R add up to the `order`, so that no mode has been lost."""
+    return sum(R.T.column_degrees()) == order
+
+
 def _agrees_with_model(check: SystemCheck, inputs: list[int], R: Univariate) -> bool:
     """Tell whether the frequency response of the model in `check` satisfies the equations R·w = 0.
 
@@ -188,20 +208,43 @@ def _subspace_estimate(records: list[Array], spec: ModelSpecification) -> Fit:
     excite too little.
     """
     assert spec.order is not None
-    if (estimate := estimate_model(records, spec.order, spec.inputs)) is None:
+    inputs = choose_inputs(records, spec.order) if spec.inputs is None else spec.inputs
+    if inputs is None or not (
+        estimate := (noisy := NoisyRecords(records, inputs)).estimate(spec.order)
+    ):
         raise InputError(f"{POOR_DATA} of order {spec.order}; it needs more samples")
-    fit, is_exciting = estimate
-    if not is_exciting:
+    if not noisy.are_exciting(spec.order, noisy.misfit(estimate.model)):
         raise InputError(
-            f"{POOR_DATA} of order {spec.order}: the inputs {fit.inputs} hardly vary above the "
-            "level of the noise"
+            f"{POOR_DATA} of order {spec.order}: the inputs {noisy.inputs} hardly vary above the "
+            "level of the noise, or vary at too few frequencies"
         )
-    _warn_of_estimate(f"the data fits no model of order {spec.order} exactly", fit, records)
+    fit = noisy.fit(estimate, spec.refine)
+    _warn_of_estimate(f"the data fits no model of order {spec.order} exactly", fit, records, spec)
     return fit
 
 
-def _warn_of_estimate(reason: str, fit: Fit, records: list[Array]) -> None:
-    """Warn that `fit` is only a subspace estimate, for this `reason`, and state its misfit.
+def _estimate_within_noise(records: list[Array], first: Fit, spec: ModelSpecification) -> Fit:
+    """Return an estimate for `records` with a stated noise level, with a warning.
+
+    `first` has the modes whose singular values stand out from that noise. Unless `spec` states the
+    order, any further modes are added that lower the simulation error significantly.
+    """
+    noisy, fit = NoisyRecords(records, first.inputs), first
+    if estimate := noisy.estimate(first.order):
+        if spec.order is None:
+            estimate = noisy.with_all_modes(estimate, spec.lag)
+        fit = noisy.fit(estimate, spec.refine)
+    reason = f"the data fits a model of order {fit.order} only up to noise"
+    if spec.tol and fit.misfit > NOISE_MARGIN * spec.tol:
+        reason += ", and more of it than tol states"
+    _warn_of_estimate(reason, fit, records, spec)
+    return fit
+
+
+def _warn_of_estimate(
+    reason: str, fit: Fit, records: list[Array], spec: ModelSpecification
+) -> None:
+    """Warn that `fit` is only an estimate, for this `reason`, and state its misfit.
 
     The misfit is the relative distance from the `records` to the trajectories of the model.
     """
@@ -210,8 +253,8 @@ def _warn_of_estimate(reason: str, fit: Fit, records: list[Array]) -> None:
         report += f", but up to {_percent(fit.misfit / ratio)} of their standard deviation"
         report += "; subtract the operating point"
     warn(
-        f"{reason}, so this is a subspace estimate, with the variables {fit.inputs} as inputs. "
-        + report,
+        f"{reason}, so this is a {'refined ' * spec.refine}subspace estimate, with the variables "
+        f"{fit.inputs} as inputs. {report}",
         PolysysWarning,
     )
 
@@ -221,8 +264,13 @@ def _percent(fraction: float) -> str:
     return np.format_float_positional(100 * fraction, 2, fractional=False, trim="-") + "%"
 
 
+def _is_noisy(fit: Fit, spec: ModelSpecification) -> bool:
+    """Tell whether `fit` is only an estimate, because of noise whose level `spec` states."""
+    return bool(spec.tol) and fit.misfit > SIX_DIGITS
+
+
 def _identify_in_doubles(records: list[Array], spec: ModelSpecification) -> tuple[Fit, bool]:
-    """Return a model of `records` in doubles, and whether it is an estimate of a stated order.
+    """Return a model of `records` in doubles, and whether it is only an estimate.
 
     A model that reproduces the records and agrees with `spec` is preferred; a warning is given if
     the singular values do not show its order clearly, or if its misfit is large. Without such a
@@ -231,7 +279,8 @@ def _identify_in_doubles(records: list[Array], spec: ModelSpecification) -> tupl
     """
     q, shapes = records[0].shape[1], [w.shape for w in records]
     fit, other, has_annihilator, depth = find_unfalsified_model(records, spec)
-    if fit is None and other:
+    # Noise of the stated level may hide a mode, or make a smooth input look like an output.
+    if fit is None and other and not (spec.order is not None and _is_noisy(other, spec)):
         _reject_mismatch(other.order, len(other.inputs), q, spec)
     if fit is None and spec.order is not None:
         return _subspace_estimate(records, spec), True
@@ -255,11 +304,9 @@ def _identify_in_doubles(records: list[Array], spec: ModelSpecification) -> tupl
             "the data. Sample more slowly, or excite them more",
             IllConditionedWarning,
         )
-    if spec.tol and SIX_DIGITS < fit.misfit <= NOISE_MARGIN * spec.tol:
-        _warn_of_estimate(
-            f"the data fits a model of order {fit.order} only up to noise", fit, records
-        )
-    elif spec.tol is None or fit.misfit > NOISE_MARGIN * spec.tol:
+    if _is_noisy(fit, spec):
+        return _estimate_within_noise(records, fit, spec), True
+    if spec.tol is None or fit.misfit > NOISE_MARGIN * spec.tol:
         remedy = "That is how well it reproduces the record; sample more slowly, or with less noise"
         check_accuracy(fit.misfit, "the model", remedy)
     return fit, False
@@ -273,8 +320,51 @@ def _identity(R: Univariate) -> Univariate:
     return R
 
 
+def _impulse_inputs(records: Records, spec: ModelSpecification) -> list[int] | None:
+    """Return the inputs if they end too early to show the initial state, and otherwise None.
+
+    Such inputs are zero from the second sample on, or from as many samples as the model's lag may
+    be, although the other variables go on. Without `inputs` in `spec`, an order must be stated.
+    """
+    if spec.inputs is None and spec.order is None:
+        return None
+    start, q = max(spec.max_lag or 0, 1), records.width
+    later = [M.take(range(min(start, M.shape[0]), M.shape[0])) for M in records.matrices]
+    ended = [j for j in range(q) if all(M.take(None, [j]).is_zero() for M in later)]
+    pulses = [j for j in ended if not all(M.take(None, [j]).is_zero() for M in records.matrices)]
+    inputs = pulses if spec.inputs is None else spec.inputs
+    return inputs if inputs and set(inputs) <= set(pulses) and len(ended) < q else None
+
+
 def identify(records: Records, spec: ModelSpecification) -> IdentifiedBehavior:
     """Identify a discrete-time behaviour that fits the `records` and the user's `spec`.
+
+    The response to an impulse at the first sample cannot be told from that to an initial state. So
+    such a record is taken to start from rest, with a warning, unless a model fits it as it is.
+    """
+    if not (inputs := _impulse_inputs(records, spec)):
+        return _identify(records, spec)
+    with suppress(InputError), collecting_warnings() as doubts:
+        behavior = _identify(records, spec)
+        if not doubts:
+            return behavior
+    q = records.width
+    rest = records.matrices[0].field.zeros(2 * default_max_lag(q) + 4 * (spec.max_lag or 0), q)
+    padded = records._replace(matrices=[vstack([rest, M]) for M in records.matrices])
+    try:
+        behavior = _identify(padded, spec._replace(inputs=inputs))
+    except InputError:
+        return _identify(records, spec)
+    warn(
+        "the inputs are an impulse at the start of the record, so the system is taken to have been "
+        "at rest before it",
+        PolysysWarning,
+    )
+    return behavior
+
+
+def _identify(records: Records, spec: ModelSpecification) -> IdentifiedBehavior:
+    """Identify a behaviour that fits the `records` as they are, by the method that suits them.
 
     Exact data without a noise level, and floats longer than doubles, are first tried with the
     kernel of a block Hankel matrix. Other data goes to subspace identification in doubles.
@@ -318,5 +408,10 @@ def behavior_of_model(
         positions,
     )
     return IdentifiedBehavior(
-        _kernel_representation, (model.states, positions), inputs, verify, (model, positions)
+        _kernel_representation,
+        (model.states, positions),
+        inputs,
+        verify,
+        (model, positions),
+        partial(_has_order, model.order),
     )

@@ -37,7 +37,7 @@ unless the innovation of another variable is larger by more than this factor.
 """
 
 
-def _triangular_factor(M: Array) -> Array:
+def triangular_factor(M: Array) -> Array:
     """Return the square upper triangular R with Rᴴ·R = Mᴴ·M, by a QR factorisation of M."""
     size = M.shape[1]
     R = np.zeros((size, size), M.dtype)
@@ -94,13 +94,17 @@ class HankelFactor(NamedTuple):
             pending.append(block)
             count += len(block)
             if sum(map(len, pending)) >= BLOCK_WINDOWS:
-                pending = [_triangular_factor(np.concatenate(pending))]
-        return cls(_triangular_factor(np.concatenate(pending)) / math.sqrt(count or 1), count, q)
+                pending = [triangular_factor(np.concatenate(pending))]
+        return cls(triangular_factor(np.concatenate(pending)) / math.sqrt(count or 1), count, q)
 
     @property
     def depth(self) -> int:
         """The number of consecutive samples in each row of the Hankel matrix."""
         return len(self.R) // self.width
+
+    def leading(self, depth: int) -> HankelFactor:
+        """Return the factor for the first `depth` samples of each window."""
+        return self._replace(R=self.R[: self.width * depth, : self.width * depth])
 
     def innovations(self, floor: float) -> tuple[Array, int]:
         """Return a factor of the covariance of the innovations, and their degrees of freedom.
@@ -127,19 +131,22 @@ class HankelFactor(NamedTuple):
         return self._replace(R=self.R + noise)
 
 
-def order_by_innovation(innovations: Array, first: list[int]) -> tuple[list[int], list[float]]:
+def order_by_innovation(
+    innovations: Array, first: list[int], preference: float = PIVOT_THRESHOLD
+) -> tuple[list[int], list[float]]:
     """Order the variables from the least predictable to the most, so that inputs come first.
 
     `innovations` is a factor of the covariance of the one-step prediction errors, with a column for
-    each variable. Its columns are orthogonalised by Gram–Schmidt with threshold pivoting. The order
-    begins with the variables in `first`. The second result gives, in that order, the norm of each
-    variable's prediction error once those of the variables before it are projected out.
+    each variable. Its columns are orthogonalised by Gram–Schmidt with threshold pivoting, which
+    prefers an earlier variable by the factor `preference`. The order begins with the variables in
+    `first`. The second result gives, in that order, the norm of each variable's prediction error
+    once those of the variables before it are projected out.
     """
     order, residual_norms = list[int](), list[float]()
     for k in range(q := innovations.shape[1]):
         norms = np.linalg.norm(innovations, axis=0)
         others = complement(order, q)
-        threshold = norms[others].max() / PIVOT_THRESHOLD
+        threshold = norms[others].max() / preference
         j = first[k] if k < len(first) else next(j for j in others if norms[j] >= threshold)
         order.append(j)
         residual_norms.append(float(norms[j]))
@@ -161,16 +168,27 @@ class Moesp:
     With `past` = 0 this is ordinary MOESP [VerhaegenDewilde1992]. Otherwise it is PO-MOESP
     [Verhaegen1994]: only the free response that the past explains is kept, and coloured noise does
     not enter that part.
+
+    A `ridge` regularises the regression on the inputs and the past. Without one, inputs that are
+    not persistently exciting at this depth, such as a pulse, seem to explain a part of the free
+    response.
     """
 
-    def __init__(self, windows: HankelFactor, inputs: list[int], past: int = 0) -> None:
+    def __init__(
+        self, windows: HankelFactor, inputs: list[int], past: int = 0, ridge: float = 0
+    ) -> None:
         q, self.length = windows.width, windows.depth - past
         self.m, self.p = len(inputs), q - len(inputs)
         starts = q * np.arange(past, windows.depth)[:, None]
         U, Y = ((starts + np.array(x, int)).ravel() for x in (inputs, complement(inputs, q)))
-        R = _triangular_factor(windows.R[:, np.concatenate([U, np.arange(q * past), Y])])
+        is_output = np.isin(np.arange(q * past) % q, inputs, invert=True)
+        before = np.argsort(is_output, kind="stable")
+        M = windows.R[:, np.concatenate([U, before, Y])]
+        regularisation = ridge * np.eye(len(U) + len(before) if ridge else 0, M.shape[1])
+        R = triangular_factor(np.concatenate([M, regularisation]))
         k, outputs = len(U), R[:, len(R) - len(Y) :]
         self.L11, self.L31 = R[:k, :k].T, outputs[:k].T
+        self._past, self._unexplained = past, outputs[k:]
         free_response = outputs[k : k + q * past if past else None].T
         self.basis, self.sigma, _ = scipy.linalg.svd(free_response, lapack_driver="gesvd")
 
@@ -194,6 +212,28 @@ class Moesp:
         """Tell whether the Hankel matrix is deep enough to identify a model of this order."""
         return order <= min(self.p * (self.length - 1), len(self.sigma))
 
+    def state_matrices(self, order: int) -> Iterator[tuple[Array, Array]]:
+        """Yield A and C of this order, from each of several estimates of the observability matrix.
+
+        The first is that of `basis`. If the windows have a past, the others weight the future
+        outputs as canonical variate analysis does. One of them uses the whole past. The other uses
+        only the past inputs, so that it spends no state on the dynamics of the noise.
+        """
+        p, ranges = self.p, [self.basis[:, :order]]
+        if self._past:
+            size = self._unexplained.shape[1]
+            floor = math.sqrt(EPSILON) * np.eye(size)
+            root = triangular_factor(np.concatenate([self._unexplained, floor])).T
+            for count in (self._past * (self.m + p), self._past * self.m):
+                if count >= max(order, 1):
+                    weighted = scipy.linalg.solve_triangular(
+                        root, self._unexplained[:count].T, lower=True
+                    )
+                    directions = scipy.linalg.svd(weighted, False, lapack_driver="gesvd")[0]
+                    ranges.append(np.linalg.qr(root @ directions[:, :order])[0])
+        for O in ranges:
+            yield least_squares(O[:-p], O[p:]), O[:p]
+
     def model(self, order: int, reference: Moesp | None = None) -> Realization:
         """Return the state-space model of this order that the subspace method MOESP identifies.
 
@@ -206,7 +246,7 @@ class Moesp:
         (n, m, p), O, K = (order, self.m, self.p), self.basis[:, :order], self.basis[:, order:]
         if reference is not None:
             O = O @ (adjoint(O) @ reference.basis[:, :n])
-        A = _least_squares(O[:-p], O[p:])
+        A = least_squares(O[:-p], O[p:])
         # K spans the orthogonal complement of O, so Kᴴ·T·L11 = Kᴴ·L31 for the Toeplitz matrix T
         # of the Markov parameters. That equation is linear in D and B.
         K, L = adjoint(K), self.length
@@ -217,15 +257,13 @@ class Moesp:
         ]
         terms = product(np.reshape(N, (L, -1)).T, self.L11.reshape(L, m * m * L))
         terms = terms.reshape(len(K), p + n, m, m * L).transpose(0, 3, 1, 2)
-        X = _least_squares(
-            terms.reshape(len(K) * m * L, (p + n) * m), (K @ self.L31).reshape(-1, 1)
-        )
+        X = least_squares(terms.reshape(len(K) * m * L, (p + n) * m), (K @ self.L31).reshape(-1, 1))
         D, B = map(FloatMatrix.of, np.vsplit(X.reshape(p + n, m), [p]))
         return Realization(FloatMatrix.of(A), B, FloatMatrix.of(O[:p]), Univariate.of(D))
 
 
-def _least_squares(M: Array, B: Array) -> Array:
-    """Return the X of least norm that minimises ‖M·X − B‖."""
+def least_squares(M: Array, B: Array, tolerance: float = EPSILON) -> Array:
+    """Return the X of least norm that minimises ‖M·X − B‖, with this relative rank `tolerance`."""
     if not (M.size and B.size):
         return np.zeros((M.shape[1], B.shape[1]), B.dtype)
-    return np.asarray(scipy.linalg.lstsq(M, B, EPSILON, lapack_driver="gelsy")[0])
+    return np.asarray(scipy.linalg.lstsq(M, B, tolerance, lapack_driver="gelsy")[0])
