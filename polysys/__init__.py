@@ -45,6 +45,7 @@ from polysys.algebra.normal_forms import (
 )
 from polysys.algebra.zero_structure import ZeroStructure, zero_structure
 from polysys.behaviors.behavior import Behavior
+from polysys.behaviors.data.informativity import Informativity, informativity
 from polysys.behaviors.forms.cost_form import cost_form
 from polysys.behaviors.forms.differential_forms import BDF, QDF
 from polysys.behaviors.forms.dissipativity import Dissipativity
@@ -131,6 +132,7 @@ __all__ = [
     "H2Design",
     "IllConditionedWarning",
     "InfiniteNormWarning",
+    "Informativity",
     "InputError",
     "InputTypeError",
     "LyapunovOperator",
@@ -183,6 +185,7 @@ __all__ = [
     "hankel_singular_values",
     "hermite_form",
     "hinf_norm",
+    "informativity",
     "interconnect",
     "is_canonical",
     "is_column_reduced",

@@ -51,7 +51,7 @@ class Records(NamedTuple):
         return self.matrices[0].shape[1]
 
 
-def _is_several_records(w: Any) -> bool:
+def is_several_records(w: Any) -> bool:
     """Tell whether `w` is a collection of records (measured trajectories) rather than one.
 
     A collection is a three-dimensional array, a list of tables, or a list of flat lists of unequal
@@ -77,7 +77,7 @@ def read_records(w: Any, domain: Domain, variables: Any, dt: TimeBase) -> Record
     names the columns. If `dt` is None, the time stamps of the records give the sampling period. A
     NumPy array of integers is read as exact data, unlike elsewhere in the package.
     """
-    given = {f"w[{k}]": x for k, x in enumerate(w)} if _is_several_records(w) else {"w": w}
+    given = {f"w[{k}]": x for k, x in enumerate(w)} if is_several_records(w) else {"w": w}
     frames = {name: x for name, table in given.items() if (x := Frame.of(table)) is not None}
     given_names = None if variables is None else as_list("variables", variables)
     samplings = {name: Sampling.of(x) for name, x in frames.items()}

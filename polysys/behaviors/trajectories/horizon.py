@@ -4,8 +4,8 @@ The trajectories (w(0), …, w(N − 1)) form a subspace, the restricted behavio
 [MarkovskyDorfler2021]. For a state form x(t + 1) = A·x(t) + B·u(t), w(t) = C·x(t) + D·u(t), it is
 the range of [T, O], where T is the block Toeplitz matrix of the Markov parameters and O is the
 extended observability matrix. `basis` returns a basis of that subspace. `nearest` returns the
-trajectory v that minimises Σ ‖weights·(v(t) − w(t))‖² over the known samples of a signal w, and so
-also fills in missing samples.
+trajectory v that minimises Σ ‖weights(t)·(v(t) − w(t))‖² over the known samples of a signal w, and
+so also fills in missing samples.
 
 Each problem has a dense method on [T, O], for exact fields and for floats longer than doubles.
 Doubles are tried first for floats, with the block QR recursions of the module `projection`.
@@ -13,7 +13,8 @@ Doubles are tried first for floats, with the block QR recursions of the module `
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -48,7 +49,8 @@ from polysys.resources import require_memory, spend
 from polysys.systems.realization import Realization
 
 UNDETERMINED = (
-    "the known samples of w do not determine {}; give more of them, or leave that part out"
+    "the known samples of w do not determine {}; give more of them, give that part a small "
+    "weight, or leave it out"
 )
 """The error message for missing samples that the known samples do not determine."""
 
@@ -157,10 +159,10 @@ def basis(behavior: KernelRepresentation, horizon: int) -> Matrix:
 def _dense_projection(model: Realization, w: Matrix, weights: Matrix, missing: Array) -> Matrix:
     """Return the trajectory of `model` nearest to the samples of `w` that are not `missing`.
 
-    The least-squares problem, with one of the `weights` for each variable, is solved by its normal
-    equations. A finite field has no distance, so there the known samples must be matched exactly,
-    or `NoSolutionError` is raised. `InputError` is raised if the known samples do not determine the
-    missing ones.
+    The least-squares problem, with one of the `weights` for each entry of `w`, is solved by its
+    normal equations. A finite field has no distance, so there the known samples must be matched
+    exactly, or `NoSolutionError` is raised. `InputError` is raised if the known samples do not
+    determine the missing ones.
     """
     (N, q), field = w.shape, w.field
     V, known = _dense_basis(model, N), np.flatnonzero(~missing).tolist()
@@ -168,9 +170,7 @@ def _dense_projection(model: Realization, w: Matrix, weights: Matrix, missing: A
     if not field.characteristic:
         # Form the normal equations Mᴴ·W²·M·x = Mᴴ·W²·values, where W holds the weights.
         squares = [x * x for x in weights.entries()]
-        weighted = [
-            [x * squares[k % q] for x in row] for k, row in zip(known, M.rows(), strict=True)
-        ]
+        weighted = [[x * squares[k] for x in row] for k, row in zip(known, M.rows(), strict=True)]
         MhW2 = field.from_rows(weighted, V.shape[1]).H
         M, values = MhW2 @ M, MhW2 @ values
     if missing.any() and (kernel := M.nullspace()).shape[1]:
@@ -185,17 +185,62 @@ def _dense_projection(model: Realization, w: Matrix, weights: Matrix, missing: A
     return (V @ x).reshape(N, q)
 
 
+def _read_weights(weights: Any, names: Sequence[str] | None) -> Any:
+    """Return the `weights` as `Arguments` reads them, with the columns of a frame in order."""
+    if (frame := Frame.of(weights, names)) is not None:
+        return Samples.of(frame, "weights", names).require_complete("weights")
+    return weights
+
+
+def _weight_table(weights: Matrix, length: int, q: int) -> Matrix:
+    """Return a weight for each of `length` samples of q variables, from those that the user gave.
+
+    A list has one for each variable or, if its length does not fit that, one for each sample.
+    """
+    rows, columns = np.indices((length, q))
+    is_list, size = min(weights.shape) == 1, math.prod(weights.shape)
+    if is_list and size in (q, length):
+        positions = columns if size == q else rows
+    elif weights.shape == (length, q):
+        positions = rows * q + columns
+    else:
+        raise ShapeError(
+            f"weights must be a list of {q}, one for each variable, or of {length}, one for each "
+            f"sample, or have the shape of w; it is {weights.shape[0]}×{weights.shape[1]}"
+        )
+    field = weights.field
+    if field.is_double:
+        is_valid = (weights.data.real >= 0).all() and not weights.data.imag.any()
+    else:
+        signs = {field.sign(x) for x in weights.entries() if not field.characteristic}
+        is_valid = weights == weights.conjugate() and -1 not in signs
+    if not is_valid:
+        raise InputError("weights must be positive or zero")
+    return weights.reshape(size, 1).take(positions.ravel().tolist()).reshape(length, q)
+
+
+def _typical_weights(weights: Array) -> Array:
+    """Return the geometric mean of the positive `weights` of each variable.
+
+    A variable without any gets the least of the others' means.
+    """
+    counts = (weights > 0).sum(axis=0)
+    logs = np.log(weights, out=np.zeros(weights.shape), where=weights > 0).sum(axis=0)
+    means = np.exp(logs / np.maximum(counts, 1))
+    means[counts == 0] = means.min(where=counts > 0, initial=means.max())
+    return np.asarray(means)
+
+
 def nearest(behavior: KernelRepresentation, w: Any, weights: Any) -> Matrix:
     """Return the trajectory of `behavior` that is nearest to the signal `w` in least squares.
 
-    `w` has a row for each sample, and may have missing entries. `weights` has a positive number for
-    each variable, or is None for equal weights.
+    `w` has a row for each sample, and may have missing entries. `weights` has a number for each
+    variable, sample or entry, or is None for equal weights. An entry of weight zero is missing.
     """
     q, names = behavior.n_variables, behavior._columns.names
     values, missing, _ = Samples.of(w, "w", names)
     Sampling.of(Frame.of(w)).warn_if_irregular("w", behavior.dt)
-    if (frame := Frame.of(weights, names)) is not None:
-        weights = Samples.of(frame, "weights", names).require_complete("weights").ravel()
+    weights = [1] * q if weights is None else _read_weights(weights, names)
     if values.shape[1] != q or not values.size:
         raise ShapeError(
             f"w must have a row for each sample and {q} column(s), but it is "
@@ -203,12 +248,12 @@ def nearest(behavior: KernelRepresentation, w: Any, weights: Any) -> Matrix:
         )
     arguments = Arguments({}, {"the behaviour": behavior._field, "w": values, "weights": weights})
     field, signal = arguments.field, arguments.constant("w")
-    scales = field.matrix(q, 1, [field.one] * q)
-    if weights is not None:
-        scales = arguments.constant("weights", q, 1)
-        if scales != scales.conjugate() or {field.sign(x) for x in scales.entries()} - {1, None}:
-            raise InputError("weights must be positive")
-    float_weights = np.ones(q) if field.is_exact else scales.to(REALS).data[:, 0]
+    scales = _weight_table(arguments.constant("weights"), *values.shape)
+    if field.is_exact:
+        float_weights = np.reshape([float(x != 0) for x in scales.entries()], values.shape)
+    else:
+        float_weights = scales.to(REALS).data
+    missing = missing | (float_weights == 0)
 
     def fast(model: Realization, _: Matrix) -> Array:
         """Project the signal in doubles, or raise `InsufficientPrecision` for the dense method."""
@@ -227,5 +272,12 @@ def nearest(behavior: KernelRepresentation, w: Any, weights: Any) -> Matrix:
     dense = partial(_dense_projection, missing=missing)
     source = behavior._state_form(behavior._input_indices(None)), field
     return _evaluate(
-        "the trajectory", source, len(values), float_weights, dense, fast, signal, scales
+        "the trajectory",
+        source,
+        len(values),
+        _typical_weights(float_weights),
+        dense,
+        fast,
+        signal,
+        scales,
     )

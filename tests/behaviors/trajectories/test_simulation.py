@@ -102,7 +102,7 @@ def test_a_form_that_cannot_hold_its_model_draws_a_warning():
         (lambda: Behavior("s + a").simulate([0, 1], [1]), "subs"),
         (lambda: SPRING.trajectories(3), "discrete time"),
         (lambda: FILTER.nearest([1, 2, 3]), "2 column"),
-        (lambda: FILTER.nearest([[1, 2]] * 4, [1, 0]), "positive"),
+        (lambda: FILTER.nearest([[1, 2]] * 4, [1, -1]), "positive"),
         (lambda: FILTER.nearest([[1, 2]] * 4 + [[None, 1]]), "sample 4 of variable 0"),
         (lambda: FILTER.nearest([[1.0, 2]] * 400 + [[None, 1]]), "near sample 400"),
         (lambda: FIBONACCI.nearest([1.0, None, None]), "do not determine"),
@@ -200,3 +200,34 @@ def test_a_motion_with_about_six_digits_is_measured_in_double_doubles(no_balls):
             expected.append(float(sum(x.entries()[:40])))
             x = (step * x).mid()
     assert y == pytest.approx(expected, abs=1e-9 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("pinned", [1e3, 1e9])
+def test_weights_for_each_sample_give_tracking_and_prediction(pinned):
+    plant = Behavior.from_equations("y[k+2] = 1.5*y[k+1] - 0.7*y[k] + u[k]", "u, y", dt=True)
+    true = plant.simulate(80, [[1.0], [2.0]], np.sin(np.arange(80.0) ** 2))
+    weights = np.ones((80, 2))
+    weights[5:, 1] = 0
+    assert miss(plant.nearest(true + 9 * (weights == 0), weights), true) < 1e-10
+    wanted = np.r_[true[:4], np.tile([0, 1.0], (76, 1))]
+    weights = np.r_[np.full((4, 2), pinned), np.tile([0.1, 1], (76, 1))]
+    V = np.array(plant.trajectories(80), float)
+    fixed, free = np.linalg.lstsq(V[:8], wanted[:4].ravel())[0], scipy.linalg.null_space(V[:8])
+    scales = weights[4:].reshape(-1, 1)
+    rest = np.linalg.lstsq(
+        scales * V[8:] @ free, scales[:, 0] * (wanted[4:].ravel() - V[8:] @ fixed)
+    )
+    expected = (V @ (fixed + free @ rest[0])).reshape(80, 2)
+    assert miss(plant.nearest(wanted, weights), expected) < max(100 / pinned**2, 1e-8)
+
+
+def test_a_list_of_weights_is_for_the_variables_or_else_for_the_samples():
+    constant = Behavior("z - 1", dt=True)
+    assert list(constant.nearest([1, 7, 4], [1, 0, 2])) == [sp.Rational(17, 5)] * 3
+    equal = Behavior("[1, -1]", dt=True)
+    assert equal.nearest([[1, 2], [3, 4]], [1, 0]) == sp.Matrix([[1, 1], [3, 3]])
+    assert equal.nearest([[1, 2], [3, 4]], [[1, 0], [0, 1]]) == sp.Matrix([[1, 1], [4, 4]])
+    with pytest.raises(ps.InputError, match="do not determine sample 1"):
+        equal.nearest([[1, 2], [3, 4], [5, 6]], [1, 0, 1])
+    with pytest.raises(ps.ShapeError, match="list of 2, one for each variable, or of 3"):
+        equal.nearest([[1, 2], [3, 4], [5, 6]], [1, 1, 1, 1])
