@@ -107,28 +107,33 @@ def _reflected(A: Array) -> Array:
     return np.asarray(Z @ T @ Z.conj().T)
 
 
-def _candidates(records: list[Record], order: int) -> Iterator[tuple[Array, Array]]:
-    """Yield pairs (A, C) from subspace methods, and a stable variant of each unstable one."""
+def subspace_methods(records: list[Record], order: int) -> list[Moesp]:
+    """Return MOESP and PO-MOESP on the `records`, at depths that suit a model of this order."""
     inputs = list(range(records[0].u.shape[1]))
-    for hankel in hankel_factors([np.hstack(x) for x in records], order):
-        for past in dict.fromkeys((0, hankel.depth // 2)):
-            moesp = Moesp(hankel, inputs, past, RIDGE)
-            for A, C in moesp.state_matrices(order) if moesp.supports_order(order) else ():
-                yield A, C
-                if spectral_radius(A) > 1:
-                    yield _reflected(A), C
+    return [
+        Moesp(hankel, inputs, past, RIDGE)
+        for hankel in hankel_factors([np.hstack(x) for x in records], order)
+        for past in dict.fromkeys((0, hankel.depth // 2))
+    ]
 
 
-def _best_candidate(records: list[Record], order: int) -> StateSpace | None:
-    """Return the candidate of least simulation error on the `segments`, or None if there is none.
+def _candidates(methods: list[Moesp], order: int) -> Iterator[tuple[Array, Array]]:
+    """Yield pairs (A, C) from the subspace `methods`, and a stable variant of each unstable one."""
+    for A, C in (pair for method in methods for pair in method.state_matrices(order)):
+        yield A, C
+        if spectral_radius(A) > 1:
+            yield _reflected(A), C
+
+
+def best_candidate(methods: list[Moesp], order: int, sample: list[Record]) -> StateSpace | None:
+    """Return the candidate of least simulation error on the `sample`, or None if there is none.
 
     An unstable model is simulated on short pieces, whose initial states also absorb much of the
     noise. So it must be clearly better on those same pieces than the best stable model, and than
     its own stable variant.
     """
-    sample = segments(records)
     fits = sorted(
-        (fit_input_matrices(*x, sample) for x in _candidates(records, order)), key=itemgetter(1)
+        (fit_input_matrices(*x, sample) for x in _candidates(methods, order)), key=itemgetter(1)
     )
     stable = next((model for model, _ in fits if spectral_radius(model.A) <= 1), None)
     for model, error in fits:
@@ -141,6 +146,10 @@ def _best_candidate(records: list[Record], order: int) -> StateSpace | None:
         if all(error * INSTABILITY_PENALTY < fit_input_matrices(*x, pieces)[1] for x in rivals):
             return model
     return None
+
+
+def _best_candidate(records: list[Record], order: int) -> StateSpace | None:
+    return best_candidate(subspace_methods(records, order), order, segments(records))
 
 
 def _sample_with_residuals(

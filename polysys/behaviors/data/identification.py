@@ -231,8 +231,8 @@ def _estimate_within_noise(records: list[Array], first: Fit, spec: ModelSpecific
     """
     noisy, fit = NoisyRecords(records, first.inputs), first
     if estimate := noisy.estimate(first.order):
-        if spec.order is None:
-            estimate = noisy.with_all_modes(estimate, spec.lag)
+        if spec.order is None and (order := noisy.order_shown(estimate, spec.lag)) > first.order:
+            estimate = noisy.estimate(order) or estimate
         fit = noisy.fit(estimate, spec.refine)
     reason = f"the data fits a model of order {fit.order} only up to noise"
     if spec.tol and fit.misfit > NOISE_MARGIN * spec.tol:

@@ -8,15 +8,29 @@ distance from the records to its nearest trajectories, so it allows for noise on
 from __future__ import annotations
 
 import math
+from functools import cache
 
 import numpy as np
 import scipy.linalg
 
 from polysys.behaviors.data import estimation
-from polysys.behaviors.data.estimation import Estimate, hankel_factors, segments
+from polysys.behaviors.data.estimation import (
+    Estimate,
+    best_candidate,
+    hankel_factors,
+    segments,
+    subspace_methods,
+)
 from polysys.behaviors.data.fitting import NOISE_MARGIN, Fit, misfit_of, rescaled, root_mean_squares
-from polysys.behaviors.data.noise import MAX_EXPLAINED, explained_share, filtered
-from polysys.behaviors.data.simulation_error import Record, StateSpace, refined, simulation_error
+from polysys.behaviors.data.noise import MAX_EXPLAINED, autoregression, explained_share, filtered
+from polysys.behaviors.data.simulation_error import (
+    Record,
+    StateSpace,
+    cut_for_growth,
+    refined,
+    residuals,
+    simulation_error,
+)
 from polysys.behaviors.data.subspace import (
     PIVOT_THRESHOLD,
     HankelFactor,
@@ -36,7 +50,7 @@ PREFERENCE = 1.1
 """The factor by which later variables must lower the misfit, to be the inputs instead."""
 MAX_INPUT_NOISE = 0.03
 """The most noise that is assumed on an input, however large the misfit is."""
-COMPARISON_EVALUATIONS = 8
+COMPARISON_EVALUATIONS = 4
 """The most simulations in the refinement of a model whose order is to be compared with another."""
 
 
@@ -80,39 +94,48 @@ class NoisyRecords:
         has_rank = _has_rank([x.u / scales for x in centred], order, noise)
         return has_rank and explained_share(centred) > MAX_EXPLAINED
 
-    def _is_better(self, higher: Estimate, lower: Estimate) -> bool:
-        """Tell whether the records show the further modes of the `higher` estimate.
+    def _is_better(self, higher: StateSpace, lower: StateSpace) -> bool:
+        """Tell whether the records show the further modes of the model of `higher` order.
 
-        Those must lower the simulation error by twice the penalty of Schwarz's criterion. Noise on
-        the inputs may let spurious modes do that, so the misfit must not rise either.
+        Those must lower the simulation error, with its noise whitened, by twice the penalty of
+        Schwarz's criterion. Noise on the inputs may let spurious modes do that, so the misfit must
+        fall significantly too.
         """
-        whitened = filtered(self._sample, higher.whitening)
-        models = [refined(x.model, whitened, COMPARISON_EVALUATIONS) for x in (higher, lower)]
-        after, before = (simulation_error(model, whitened) for model in models)
-        count, modes = sum(x.y.size for x in whitened), len(higher.model.A) - len(lower.model.A)
+        whitening = autoregression(residuals(higher, cut_for_growth(self._sample, higher.A)))
+        whitened = filtered(self._sample, whitening)
+        count, modes = sum(x.y.size for x in whitened), len(higher.A) - len(lower.A)
         penalty = count ** (modes * (len(self._scales) + 1) / count)
-        if not after * penalty < before:
-            return False
-        after, before = (
-            min(self.misfit(x.model), self.misfit(model))
-            for x, model in zip((higher, lower), models, strict=True)
+        after, before = (simulation_error(model, whitened) for model in (higher, lower))
+        return after * penalty < before and self.misfit(higher) * math.sqrt(penalty) < self.misfit(
+            lower
         )
-        return bool(after * math.sqrt(penalty) < before)
 
-    def with_all_modes(self, estimate: Estimate, max_lag: int | None) -> Estimate:
-        """Return `estimate`, or one of a higher order if the records show further modes.
+    def order_shown(self, first: Estimate, max_lag: int | None) -> int:
+        """Return the order of the `first` estimate, or a higher one if the records show more modes.
 
-        One mode is added at a time, or else a pair. `max_lag` is the largest lag allowed, if any.
+        Modes are added in pairs, and the last one or two are then tried singly. `max_lag` is the
+        largest lag allowed, if any.
         """
         max_order = math.inf if max_lag is None else max_lag * len(self._outputs)
-        while True:
-            order = len(estimate.model.A)
-            candidates = (self.estimate(k) for k in (order + 1, order + 2) if k <= max_order)
-            if not (
-                higher := next((x for x in candidates if x and self._is_better(x, estimate)), None)
-            ):
-                return estimate
-            estimate = higher
+        order = start = len(first.model.A)
+        whitened = filtered(self._records, first.whitening)
+        methods, sample = subspace_methods(whitened, 2 * start)[1::2], segments(whitened)
+
+        @cache
+        def model(n: int) -> StateSpace | None:
+            candidate = first.model if n == start else best_candidate(methods, n, sample)
+            return candidate and refined(candidate, sample, COMPARISON_EVALUATIONS)
+
+        def is_shown(n: int, fewer: int) -> bool:
+            if n > max_order or not ((higher := model(n)) and (lower := model(fewer))):
+                return False
+            return self._is_better(higher, lower)
+
+        while is_shown(order + 2, order):
+            order += 2
+        if is_shown(order + 1, order):
+            return order + 1
+        return order if order == start or is_shown(order, order - 1) else order - 1
 
 
 def _has_rank(inputs: list[Array], order: int, noise: float) -> bool:

@@ -38,7 +38,7 @@ MAX_GROWTH = 1e3
 """The factor by which an unstable mode may grow. A longer record is cut into pieces for such a
 model, each with its own initial state.
 """
-MAX_EVALUATIONS = 100
+MAX_EVALUATIONS = 50
 """The most simulations in one refinement."""
 RANK_TOLERANCE = 1e-11
 """The relative size below which a direction of a regression counts as undetermined by the data."""
@@ -275,7 +275,7 @@ def refined(
     """Return a local minimum of the simulation error on the `records`, starting from `model`.
 
     The method is SciPy's trust-region least squares, with at most so many `evaluations`. It ends
-    when a step gains less than the noise in a hundredth of a sample would.
+    when a step gains less than the noise in a tenth of a sample would.
     """
     problem = _Refinement(model, records)
     with np.errstate(all="ignore"):
@@ -284,7 +284,7 @@ def refined(
             np.zeros(problem.size),
             problem.jacobian,
             x_scale="jac",
-            ftol=0.01 / sum(y.size for _, y in records),
+            ftol=0.1 / sum(y.size for _, y in records),
             gtol=None,
             max_nfev=evaluations,
         )

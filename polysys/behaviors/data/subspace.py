@@ -28,6 +28,7 @@ from polysys.domains.matrix import complement
 from polysys.polynomial.univariate import Univariate
 from polysys.resources import progress, require_memory
 from polysys.systems.realization import Realization
+from polysys.values import cached_property
 
 BLOCK_WINDOWS = 4096
 """The number of windows that enter the QR factorisation at a time, which bounds the memory."""
@@ -212,27 +213,31 @@ class Moesp:
         """Tell whether the Hankel matrix is deep enough to identify a model of this order."""
         return order <= min(self.p * (self.length - 1), len(self.sigma))
 
-    def state_matrices(self, order: int) -> Iterator[tuple[Array, Array]]:
-        """Yield A and C of this order, from each of several estimates of the observability matrix.
+    @cached_property
+    def _directions(self) -> list[Array]:
+        """Several estimates of the observability matrix, with their columns by falling importance.
 
-        The first is that of `basis`. If the windows have a past, the others weight the future
-        outputs as canonical variate analysis does. One of them uses the whole past. The other uses
-        only the past inputs, so that it spends no state on the dynamics of the noise.
+        The first is `basis`. If the windows have a past, the others weight the future outputs as
+        canonical variate analysis does. One of them uses the whole past. The other uses only the
+        past inputs, so that it spends no state on the dynamics of the noise.
         """
-        p, ranges = self.p, [self.basis[:, :order]]
-        if self._past:
-            size = self._unexplained.shape[1]
-            floor = math.sqrt(EPSILON) * np.eye(size)
-            root = triangular_factor(np.concatenate([self._unexplained, floor])).T
-            for count in (self._past * (self.m + p), self._past * self.m):
-                if count >= max(order, 1):
-                    weighted = scipy.linalg.solve_triangular(
-                        root, self._unexplained[:count].T, lower=True
-                    )
-                    directions = scipy.linalg.svd(weighted, False, lapack_driver="gesvd")[0]
-                    ranges.append(np.linalg.qr(root @ directions[:, :order])[0])
-        for O in ranges:
-            yield least_squares(O[:-p], O[p:]), O[:p]
+        if not self._past:
+            return [self.basis]
+        floor = math.sqrt(EPSILON) * np.eye(self._unexplained.shape[1])
+        root = triangular_factor(np.concatenate([self._unexplained, floor])).T
+        weighted = scipy.linalg.solve_triangular(root, self._unexplained.T, lower=True)
+        parts = (weighted[:, : self._past * k] for k in (self.m + self.p, self.m) if k)
+        return [
+            self.basis,
+            *(root @ scipy.linalg.svd(M, False, lapack_driver="gesvd")[0] for M in parts),
+        ]
+
+    def state_matrices(self, order: int) -> Iterator[tuple[Array, Array]]:
+        """Yield A and C of this order, by the shift invariance of each estimate that allows it."""
+        for directions in self._directions if self.supports_order(order) else ():
+            if order <= directions.shape[1]:
+                O = np.linalg.qr(directions[:, :order])[0]
+                yield least_squares(O[: -self.p], O[self.p :]), O[: self.p]
 
     def model(self, order: int, reference: Moesp | None = None) -> Realization:
         """Return the state-space model of this order that the subspace method MOESP identifies.
