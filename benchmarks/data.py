@@ -30,14 +30,16 @@ def _recorded(samples: int) -> tuple[Any, Any]:
     return G, np.column_stack([u, scipy.signal.dlsim((G.A, G.B, G.C, G.D, 1), u)[1]])
 
 
-def identification(noise: float, samples: int) -> Work:
+def identification(noise: float, samples: int, refine: bool = False) -> Work:
     w = _recorded(samples)[1]
     true = w[:3000].copy()
     w[:, 1] += noise * w[:, 1].std() * np.random.default_rng(1).normal(size=samples)
 
     def call() -> Any:
         with warnings.catch_warnings(action="ignore" if noise else "error"):
-            return polysys.Behavior.from_data(w, order=20 if noise else None, dt=1e-3)
+            return polysys.Behavior.from_data(
+                w, order=20 if noise else None, dt=1e-3, refine=refine
+            )
 
     def is_right(result: Any) -> bool:
         misses = result.simulate(3000, 0, w[:3000, 0]) - true
@@ -86,6 +88,7 @@ def simulation(samples: int) -> Case:
 WORK: dict[str, Callable[[int], Work]] = {
     "from_data": partial(identification, 0),
     "from_data, 1% noise": partial(identification, 0.01),
+    "from_data, 1% noise, refined": partial(identification, 0.01, refine=True),
     "from_data, integers": partial(exact_identification, "exact"),
     "from_data, GF(101)": partial(exact_identification, "GF(101)"),
     "nearest": filling,

@@ -20,7 +20,8 @@ import scipy.signal
 
 import polysys
 
-SEEDS = 20
+SEEDS = range(100, 130)
+"""The seeds of the records. The heuristics of the estimate were chosen on others, from 0 to 29."""
 SAMPLES = 2000
 MARGIN = 3
 """The points by which the mean fit of the estimate may fall short of the peer's."""
@@ -126,7 +127,7 @@ def main() -> int:
                     fit(model, x.fresh_u, x.fresh_y)
                     for model in (peer(x), ours(x, False), ours(x, True))
                 ]
-                for x in (experiment(kind, seed) for seed in range(SEEDS))
+                for x in (experiment(kind, seed) for seed in SEEDS)
             ]
         )
         means, gaps = fits.mean(axis=0), (fits[:, 1:] - fits[:, :1]).min(axis=0)

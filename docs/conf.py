@@ -52,8 +52,10 @@ sphinx_gallery_conf = {
             "parameter_sweep.py",
             "pole_placement.py",
             "lqg.py",
+            "two_terminal_control.py",
             "chain_of_masses.py",
             "rlc_circuit.py",
+            "equipartition.py",
             "drive_from_data.py",
         ]
     ),

@@ -48,7 +48,7 @@ print("at the port:", circuit_with(RC="RC", RL="RL", C="C", L="L").eliminate(INT
 
 circuit = circuit_with(RC=1, RL=2, C=1, L=1)
 port = circuit.eliminate(INTERNAL)
-power = QDF.passivity()
+power = QDF.from_expression("V*I", "V, I")
 passivity = port.dissipativity(power)
 print("passive:", passivity.has_nonnegative_storage)
 

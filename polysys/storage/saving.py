@@ -121,9 +121,9 @@ def load(path: FileName) -> Storable:
     Warns
     -----
     PolysysWarning
-        If the value is a behaviour in floating point from `Behavior.place` or
-        `Behavior.autonomous_part`, whose results are not unique, and repeating that call gives a
-        different result. The saved, rounded coefficients are then used.
+        If the value is a behaviour in floating point from a call whose result is not
+        unique, such as `Behavior.place` or `Behavior.autonomous_part`, and repeating that call
+        gives a different result. The saved, rounded coefficients are then used.
 
     See Also
     --------

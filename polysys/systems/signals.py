@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 
 import sympy
 
-from polysys.errors import InputError
+from polysys.errors import InputError, PolysysWarning, warn
 from polysys.messages import brief
 from polysys.notation.linear_equations import mentions, read_outputs
 from polysys.notation.time_base import TimeBase, is_discrete
@@ -32,10 +32,12 @@ def in_signals(
     Each of the `groups` is a pair: a list of signal names (or None), and a matrix whose rows give
     those signals in terms of w. A name is ignored if it is already that of the indeterminate `var`,
     of a parameter, or of a signal in an earlier group. A `Q` that mentions no signal is returned as
-    it is.
+    it is, with a warning if it is a single unknown name, which is probably a mistyped signal.
     """
     rows: dict[str, Univariate] = {}
+    parameters: set[str] = set()
     for names, M in groups:
+        parameters.update(map(str, M.field.parameters))
         taken = {var.name, *map(str, M.field.parameters), *rows}
         repeated = [x for x in names or () if x not in taken and (names or ()).count(x) > 1]
         if ambiguous := [x for x in repeated if mentions(Q, [x])]:
@@ -45,6 +47,11 @@ def in_signals(
             )
         rows |= {name: M.take([k]) for k, name in enumerate(names or ()) if name not in taken}
     if not (rows and mentions(Q, rows)):
+        if rows and isinstance(Q, str) and Q.isidentifier() and Q not in {var.name, *parameters}:
+            warn(
+                f"Q: {Q} is read as a constant parameter; the signals are {brief([*rows])}",
+                PolysysWarning,
+            )
         return Q
     # This text is put in front of the message of any error in parsing Q.
     with naming_argument(

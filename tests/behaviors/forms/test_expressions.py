@@ -194,3 +194,9 @@ def test_the_virial_theorem_for_a_structure_at_a_few_kilohertz():
     assert lagrangian.antiderivative(chain).derivative().is_equivalent(lagrangian, chain)
     with pytest.raises(ps.NoSolutionError):
         QDF(K).antiderivative(chain)
+
+
+def test_a_mistyped_output_draws_a_warning():
+    pendulum = Behavior.from_equations("theta'' + c*theta' + theta = 0")
+    with pytest.warns(ps.PolysysWarning, match="thet is read as a constant parameter"):
+        ps.cost_integral(pendulum, "thet", [1, 0])
