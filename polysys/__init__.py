@@ -46,9 +46,10 @@ from polysys.algebra.normal_forms import (
 from polysys.algebra.zero_structure import ZeroStructure, zero_structure
 from polysys.behaviors.behavior import Behavior
 from polysys.behaviors.data.informativity import Informativity, informativity
+from polysys.behaviors.forms.bilinear_forms import BDF
 from polysys.behaviors.forms.cost_form import cost_form
-from polysys.behaviors.forms.differential_forms import BDF, QDF
 from polysys.behaviors.forms.dissipativity import Dissipativity
+from polysys.behaviors.forms.quadratic_forms import QDF
 from polysys.constant.generalized import (
     generalized_sylvester_solutions,
     solve_generalized_sylvester,

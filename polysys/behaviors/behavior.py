@@ -47,12 +47,9 @@ from polysys.behaviors.controllability import is_left_prime, uncontrollability_c
 from polysys.behaviors.data.fitting import ModelSpecification
 from polysys.behaviors.data.identification import IdentifiedBehavior, identify
 from polysys.behaviors.data.records import read_records
-from polysys.behaviors.forms.differential_forms import QDF
-from polysys.behaviors.forms.dissipativity import (
-    Dissipativity,
-    decide_dissipativity,
-    dissipativity_conditions,
-)
+from polysys.behaviors.forms.dispatch import decide_dissipativity, dissipativity_conditions
+from polysys.behaviors.forms.dissipativity import Dissipativity
+from polysys.behaviors.forms.quadratic_forms import QDF
 from polysys.behaviors.operations import (
     SystemCheck,
     as_fraction,

@@ -20,7 +20,7 @@ from typing import Any
 from polysys.accuracy.tolerances import SIX_DIGITS
 from polysys.behaviors.behavior import Behavior
 from polysys.behaviors.data.identification import behavior_of_model
-from polysys.behaviors.forms.differential_forms import QDF
+from polysys.behaviors.forms.quadratic_forms import QDF
 from polysys.behaviors.provenance import Provenance
 from polysys.domains import COMPLEXES
 from polysys.errors import (

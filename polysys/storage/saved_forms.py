@@ -11,7 +11,7 @@ from __future__ import annotations
 from functools import partial
 
 from polysys.accuracy import AS_GIVEN, AdaptiveResult
-from polysys.behaviors.forms.differential_forms import BDF
+from polysys.behaviors.forms.bilinear_forms import BDF
 from polysys.domains.floating.digits import with_more_digits
 from polysys.errors import (
     IllConditionedWarning,

@@ -11,7 +11,8 @@ from functools import partial
 from typing import Any, TypeAlias
 
 from polysys.behaviors.behavior import Behavior
-from polysys.behaviors.forms.differential_forms import BDF, QDF
+from polysys.behaviors.forms.bilinear_forms import BDF
+from polysys.behaviors.forms.quadratic_forms import QDF
 from polysys.errors import (
     InputTypeError,
     ParseError,

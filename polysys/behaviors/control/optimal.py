@@ -46,7 +46,7 @@ from polysys.systems.realization import Realization
 
 if TYPE_CHECKING:
     from polysys.behaviors.behavior import Behavior
-    from polysys.behaviors.forms.differential_forms import QDF
+    from polysys.behaviors.forms.quadratic_forms import QDF
 
 T = TypeVar("T")
 

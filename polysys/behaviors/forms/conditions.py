@@ -49,7 +49,7 @@ from polysys.systems.stability import conditions_on_roots
 
 if TYPE_CHECKING:
     from polysys.behaviors.behavior import Behavior
-    from polysys.behaviors.forms.differential_forms import QDF
+    from polysys.behaviors.forms.quadratic_forms import QDF
 
 MAX_HURWITZ_TERMS = 10**5
 """The most terms that the last Hurwitz determinant may have, before like terms are collected."""

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from polysys.accuracy import VALUES, AdaptiveResult
 from polysys.behaviors.behavior import Behavior
-from polysys.behaviors.forms.differential_forms import QDF
+from polysys.behaviors.forms.quadratic_forms import QDF
 from polysys.costs.integrals import cost_arguments, cost_as_form, weighted_output
 from polysys.notation.time_base import TimeBase
 from polysys.notation.type_aliases import Domain, MatrixLike, SystemLike

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from polysys.accuracy import AdaptiveResult
 from polysys.accuracy.policies import FORMS
-from polysys.behaviors.forms.differential_forms import QDF
+from polysys.behaviors.forms.quadratic_forms import QDF
 from polysys.behaviors.forms.supply import NOT_A_STATE_FUNCTION
 from polysys.behaviors.operations import eliminate_latent
 from polysys.behaviors.row_module import RowModule

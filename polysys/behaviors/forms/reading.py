@@ -16,7 +16,7 @@ from polysys.behaviors.variables import Variables
 from polysys.domains import Field
 from polysys.errors import InputError, PolysysWarning, warn
 from polysys.notation.linear_equations import mentions
-from polysys.notation.quadratic_forms import read_quadratic, spellings
+from polysys.notation.quadratic_expressions import read_quadratic, spellings
 from polysys.notation.tokens import is_latex, tokenize
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate

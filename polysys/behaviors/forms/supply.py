@@ -38,7 +38,7 @@ from polysys.settings import with_precision_lock
 
 if TYPE_CHECKING:
     from polysys.behaviors.behavior import Behavior
-    from polysys.behaviors.forms.differential_forms import QDF
+    from polysys.behaviors.forms.quadratic_forms import QDF
 
 NOT_A_STATE_FUNCTION = (
     "this storage function is not a function of the behaviour's state, because the supply involves "
