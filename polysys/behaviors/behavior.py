@@ -1816,8 +1816,8 @@ class Behavior(KernelRepresentation):
         list of SymPy conditions
             Conditions that all hold where the behaviour has the property. The list has the form of
             `stability_conditions`, but an item may be an ``Or``. Values at which the model loses
-            order or controllability are not covered. Conditions that the assumptions on the
-            parameters are seen to imply are left out.
+            order or controllability, as seen from the signals in `supply`, are not covered.
+            Conditions that the assumptions on the parameters are seen to imply are left out.
 
         Raises
         ------

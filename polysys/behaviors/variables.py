@@ -37,6 +37,8 @@ class Variables(NamedTuple):
     names: tuple[str, ...] | None = None
     are_labels: bool = False
     """Whether the names are a system's signal labels. Two such sets are matched by position."""
+    are_binding: bool = False
+    """Whether a user wrote a form in these names, so that they are never matched by position."""
 
     @classmethod
     def checked(cls, size: int, given: Any, parameters: Iterable[Any]) -> Variables:

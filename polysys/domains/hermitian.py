@@ -7,6 +7,7 @@ Sylvester's law of inertia, d has the signs of the nonzero eigenvalues of W.
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable
+from itertools import product
 
 from polysys.domains.field import Field
 from polysys.domains.matrix import Matrix, complement, vstack
@@ -15,8 +16,28 @@ from polysys.domains.symbolic.sign_proofs import undecided_error
 from polysys.errors import InputError
 
 
-def signed_squares(W: Matrix) -> tuple[Matrix, list[Element]]:
-    """Factor a Hermitian W as Fᴴ·diag(d)·F, and return F, of full row rank, and d, all nonzero."""
+def _direction_of_known_sign(W: Matrix) -> Matrix | None:
+    """Return a row v for which v·W·vᴴ has one sign for all values of the parameters, or None.
+
+    It is a unit vector, or else has the value 1 by a multiple of one on which the form is zero.
+    """
+    field, size = W.field, W.shape[0]
+    units, diagonal = field.eye(size), [W[k, k] for k in range(size)]
+    for k, d in enumerate(diagonal):
+        if d != 0 and (field.is_nonnegative(d) or field.is_nonnegative(-d)):
+            return units.take([k])
+    for k, j in product(range(size), repeat=2):
+        if diagonal[k] == 0 and W[k, j] != 0:
+            return units.take([j]) + units.take([k]) * ((field.one - diagonal[j]) / (W[k, j] * 2))
+    return None
+
+
+def signed_squares(W: Matrix, *, prefer_known_signs: bool = False) -> tuple[Matrix, list[Element]]:
+    """Factor a Hermitian W as Fᴴ·diag(d)·F, and return F, of full row rank, and d, all nonzero.
+
+    With `prefer_known_signs`, the d are chosen so that parameters do not decide their signs, where
+    that is easy.
+    """
     field = W.field
     n = W.shape[0]
     rows = [field.zeros(0, n)]
@@ -27,7 +48,9 @@ def signed_squares(W: Matrix) -> tuple[Matrix, list[Element]]:
         size = W.shape[0]
         units = field.eye(size)  # its rows are the unit vectors
         i = next((k for k in range(size) if W[k, k] != 0), None)
-        if i is not None:
+        if prefer_known_signs and field.parameters and (v := _direction_of_known_sign(W)):
+            i = None
+        elif i is not None:
             v = units.take([i])
         else:
             k, j = next((k, j) for k in range(size) for j in range(k) if W[k, j] != 0)

@@ -22,6 +22,7 @@ from polysys.equations import definite, indefinite, newton
 from polysys.equations.positivity import require_one_signature, require_positive, signature
 from polysys.equations.problem import require_para_hermitian
 from polysys.errors import InputError, NoSolutionError, SingularMatrixError
+from polysys.notation.linear_equations import mentions
 from polysys.notation.time_base import TimeBase, is_discrete
 from polysys.notation.type_aliases import Domain, MatrixLike
 from polysys.notation.validation import require_square
@@ -42,11 +43,12 @@ def read(Z: MatrixLike, dt: TimeBase, domain: Domain) -> tuple[Arguments, Bivari
     """
     lifted = Z._poly if isinstance(Z, TwoVarPolyMatrix) else None
     fields = {"the lifted Z": lifted.field if lifted else None}
-    arguments = Arguments({"Z": None if lifted else Z}, fields, domain=domain)
     # Z may have no parameter, so in discrete time a q can only be the forward shift.
-    if is_discrete(dt) and arguments.is_constant and "q" in map(str, arguments.field.parameters):
-        arguments = Arguments({"Z": None if lifted else Z}, fields, var="q", domain=domain)
-    require_numbers(arguments.for_time_base(dt).field)
+    is_in_q = is_discrete(dt) and mentions(Z, ["q"]) and not mentions(Z, ["z", "s", "xi"])
+    arguments = Arguments(
+        {"Z": None if lifted else Z}, fields, var="q" if is_in_q else None, domain=domain
+    ).for_time_base(dt)
+    require_numbers(arguments.field)
     return arguments, lifted
 
 

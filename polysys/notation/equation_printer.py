@@ -44,9 +44,12 @@ def _name_text(name: str, taken: Collection[str] = ()) -> str:
     return name if is_word and name not in _RESERVED and name not in taken else printer.quoted(name)
 
 
-def parameter_text(name: str) -> str:
-    """Return the `name` of a parameter as it is written in an equation or a quadratic form."""
-    return _name_text(name, _QUOTED_AS_PARAMETERS)
+def parameter_text(name: str, operator: str = "") -> str:
+    """Return the `name` of a parameter as it is written in an equation or a quadratic form.
+
+    It is quoted if it could be taken for the `operator` of differentiation or of the shift.
+    """
+    return _name_text(name, {operator, *_QUOTED_AS_PARAMETERS})
 
 
 def name_in_form(name: str) -> str:

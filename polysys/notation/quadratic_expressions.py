@@ -32,6 +32,16 @@ from polysys.settings import with_precision_lock
 NOT_QUADRATIC = "this term is not quadratic in the variables"
 
 
+def _operator(discrete: bool) -> str:
+    return "z" if discrete else "s"
+
+
+def _no_operator(discrete: bool) -> str:
+    """Return the message for an expression that uses s for d/dt, or z for the shift."""
+    notation = "shifts as in x[k+1]" if discrete else "derivatives as in x' or dx/dt"
+    return f"the expression cannot hold the operator {_operator(discrete)}; write {notation}"
+
+
 class _Factor(NamedTuple):
     """A derivative or a shift of one variable, or the complex conjugate of that."""
 
@@ -113,6 +123,14 @@ class _TypedForm(TypedEquations):
             return Node(sympy.conjugate(argument.value, evaluate=False), argument.size)
         return super()._name(token)
 
+    def _parameter(self, token: Token) -> Node:
+        """Return the parameter that `token` names, which unless quoted must not be s or z."""
+        if token.kind == "name" and token.text == _operator(self._discrete):
+            raise self.error(
+                f"{_no_operator(self._discrete)}, or `{token.text}` for a parameter", token
+            )
+        return super()._parameter(token)
+
     def _signal_or_parameter(self, token: Token) -> Node:
         """Parse a signal or a parameter, where x^(4) is the fourth derivative of a signal x.
 
@@ -182,6 +200,8 @@ def _terms(
     if isinstance(given, sympy.MatrixBase) and given.shape == (1, 1):
         given = given[0]
     if isinstance(given, sympy.Expr) and not given.is_Matrix:
+        if _operator(discrete) in {x.name for x in given.atoms(sympy.Symbol)} - set(variables):
+            raise InputError(f"{_no_operator(discrete)}, or rename the parameter")
         reader = SymbolicEquations([given], discrete)
         terms = list(reader.terms(given, "the form"))
         return [x._replace(value=without_floats(x.value, source)) for x in terms], [*reader.signals]

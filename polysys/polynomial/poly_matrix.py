@@ -677,10 +677,15 @@ class PolyMatrix(Typeset):
         PolyMatrix
             The matrix :math:`P^\sim`.
 
+        Raises
+        ------
+        InputError
+            If time is discrete, and the matrix was typed in ``q`` without declaring that as `var`.
+
         Warns
         -----
         PolysysWarning
-            If time is continuous, but the matrix depends on ``z`` or ``q``.
+            If time is continuous, but the indeterminate is ``z`` or ``q``.
 
         See Also
         --------
@@ -696,7 +701,12 @@ class PolyMatrix(Typeset):
         Matrix([[-2*z + 5 - 2/z]])
         """
         if is_discrete(dt):
-            var = self._var
+            var, parameters = self._var, map(str, self._poly.field.parameters)
+            if self.degree < 1 and var.name == "s" and "q" in parameters:
+                raise InputError(
+                    'q is a constant parameter of this matrix; build it with var="q" or var="q^-1" '
+                    'if q is the shift, and with var="z" if it is not'
+                )
             inverse = var.shift if isinstance(var, Delay) else Delay.of(var)
             return PolyMatrix._of(self._poly.H, inverse if self.degree > 0 else var)
         if name_in_text(self._var) in ("z", "q") and self.degree > 0:

@@ -57,6 +57,8 @@ def form_members(form: BDF) -> Members:
     its terms may cancel when it is evaluated.
     """
     members = {"dt": time_base(form.dt), **variables_members(form._variables)}
+    if form._variables.are_binding:
+        members["by_name"] = True
     members["Phi"] = matrix_text("Phi", form.Phi)
     if isinstance(form._form, AdaptiveResult):
         precise = AdaptiveResult(
@@ -91,4 +93,5 @@ def read_form(form_class: type[BDF], stored: StoredObject) -> BDF:
             _identity, precise, field=Phi.field, policy=AS_GIVEN, in_doubles=in_doubles
         )
     variables = read_variables(stored, Phi.shape[0])
+    variables = variables._replace(are_binding=bool(stored.take("by_name", bool, None)))
     return form._with_variables(variables) if variables.names else form

@@ -188,6 +188,8 @@ def test_a_polynomial_that_cannot_be_placed():
         Behavior("[1, z]", dt=True).place("1 - 0.5/z")
     with pytest.warns(ps.PolysysWarning, match="one pole"):
         MASS.place("z^2 + 1")
+    with pytest.warns(ps.PolysysWarning, match="one pole"):
+        MASS.place("p^2 + p + 1")
     with pytest.raises(ps.NoSolutionError, match="no input"):
         Behavior("s + 1").place("(s + 1)(s + 2)")
 

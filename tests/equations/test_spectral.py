@@ -142,3 +142,6 @@ def test_a_spectrum_with_a_constant_term_or_in_q():
     assert np.allclose(np.ravel(ps.spectral_factor("5 - 2q - 2q^-1", dt=True).coeffs), [-1, 2])
     with pytest.warns(ps.PolysysWarning, match="write z"), pytest.raises(ps.InputError):
         ps.spectral_factor("5 - 2q - 2q^-1")
+    assert ps.spectral_factor("5 - 2q - 2/q", dt=True, domain="float(30)").domain == "float(30)"
+    with pytest.raises(ps.InputError, match='var="q"'):
+        ps.PolyMatrix("q - 1/2").para_conjugate(dt=True)

@@ -33,7 +33,10 @@ from polysys.systems.hurwitz import require_ordered, require_stable
 if TYPE_CHECKING:
     from polysys.behaviors.behavior import Behavior
 
-UNOBSERVABLE = "no observer can move the unobservable {}, so poles must include each of them"
+UNOBSERVABLE = (
+    "no observer can move the unobservable {}, so poles must include each of them, as often as it "
+    "occurs"
+)
 """The error message for requested poles that leave out an unobservable mode."""
 
 

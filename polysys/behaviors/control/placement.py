@@ -43,7 +43,10 @@ from polysys.systems.sections import flat_row, pair_conjugates
 if TYPE_CHECKING:
     from polysys.behaviors.behavior import Behavior
 
-UNCONTROLLABLE = "no controller can move the uncontrollable {}, so poles must include each of them"
+UNCONTROLLABLE = (
+    "no controller can move the uncontrollable {}, so poles must include each of them, as often "
+    "as it occurs"
+)
 """The error message for requested poles that leave out an uncontrollable mode."""
 
 
@@ -211,7 +214,7 @@ class Poles(NamedTuple):
         if not _is_polynomial(given, var):
             row = flat_row(Arguments({}, {**constants, "poles": given}), "poles")
             names = {x.name for x in row.field.parameters} - set(map(str, plant._field.parameters))
-            if row.shape[1] == 1 and (misread := sorted(names & {"s", "z", "q", "xi"})):
+            if row.shape[1] == 1 and (misread := _operator_like(row.to_sympy()[0], names)):
                 warn(
                     f"poles is read as one pole, with the parameter {misread[0]}; write a "
                     f"characteristic polynomial in {var}",
@@ -271,6 +274,16 @@ class Poles(NamedTuple):
             _roots, self.given, field=floats_for(field).complexes, policy=POLES_AND_ZEROS
         )
         return LoopCheck(rows, roots, is_discrete(dt))
+
+
+def _operator_like(pole: sympy.Expr, names: set[str]) -> list[str]:
+    """Return those `names` in which a single `pole` looks like a characteristic polynomial."""
+    symbols = (x for x in pole.free_symbols if x.name in names and pole.is_polynomial(x))
+    return sorted(
+        x.name
+        for x in symbols
+        if x.name in ("s", "z", "q", "xi") or (pole.is_Add and sympy.degree(pole, x) > 1)
+    )
 
 
 def _is_polynomial(given: MatrixLike, var: sympy.Symbol) -> bool:

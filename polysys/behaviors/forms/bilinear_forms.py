@@ -14,6 +14,7 @@ with more bits.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from operator import add, neg, sub
 from typing import Any, Self
 
@@ -21,6 +22,7 @@ import sympy
 
 from polysys.accuracy import AS_GIVEN, AdaptiveResult, evaluate_adaptively
 from polysys.accuracy.traversal import converted
+from polysys.behaviors.forms.reading import warn_of_variables_as_parameters
 from polysys.behaviors.variables import Variables
 from polysys.console import printable
 from polysys.costs.initial import initial_value_column, initial_value_table
@@ -512,7 +514,8 @@ class BDF(Typeset):
             factor = scale(TwoVarPolyMatrix(1, domain=self._form.field))._poly
             if (factor.shape, factor.degrees) == ((1, 1), (0, 0)):
                 return self._transformed(self._dt, _scaled, factor.matrix)
-        return self._of(scale(self.Phi)._poly, self._dt)._with_variables(self._variables)
+        warn_of_variables_as_parameters(Phi := scale(self.Phi)._poly, self._variables)
+        return self._of(Phi, self._dt)._with_variables(self._variables)
 
     def __eq__(self, other: object) -> bool:
         """Tell whether `other` is a differential form with the same two-variable polynomial matrix.
@@ -563,7 +566,8 @@ class BDF(Typeset):
     def __str__(self) -> str:
         field, (terms, names) = self._Phi.field, self._terms(latex=False)
         clause = f" over {field.label}" if field.characteristic else ""
-        return printable(printer.polynomial_text(field, terms, names, parameter_text) + clause)
+        spell = partial(parameter_text, operator="z" if self._dt else "s")
+        return printable(printer.polynomial_text(field, terms, names, spell) + clause)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self}>"

@@ -89,7 +89,7 @@ def positive_squares(supply: QDF) -> int | None:
     """
     if not (field := supply._Phi.field).parameters:
         return supply.signature()[0]
-    weights = signed_squares(supply._Phi.matrix)[1]
+    weights = signed_squares(supply._Phi.matrix, prefer_known_signs=True)[1]
     if not all(field.is_nonnegative(d) or field.is_nonnegative(-d) for d in weights):
         return None
     return sum(map(field.is_nonnegative, weights))
@@ -123,7 +123,7 @@ def _storage_sign_polynomial(image: SupplyOnImage, supply: Bivariate) -> Poly | 
     """
     if supply.degrees != (0, 0):
         return None
-    field, (F, weights) = supply.field, signed_squares(supply.matrix)
+    field, (F, weights) = supply.field, signed_squares(supply.matrix, prefer_known_signs=True)
     signs = [field.signed_factors(d) for d in weights]
     positive = [k for k, (sign, _) in enumerate(signs) if sign > 0]
     # A factor that depends on the parameters leaves the sign open, unless it is squared.
@@ -262,9 +262,9 @@ def controllable_conditions(
         return conditions
     if (further := storage_sign_conditions(behavior, supply, image)) is None:
         raise InputError(
-            "with parameters, the sign of the storage needs a supply with one positive square for "
-            "each input, as QDF.passivity and QDF.gain are; for the frequency test alone, pass "
-            "nonnegative=False"
+            "with parameters, the sign of the storage needs a supply that has one positive square "
+            "for each input at all their values, as QDF.passivity and QDF.gain have; add "
+            "assumptions that ensure this or, for the frequency test alone, pass nonnegative=False"
         )
     return _simplified(conditions + further)
 

@@ -193,11 +193,16 @@ def _is_controllable(behavior: Behavior) -> bool:
 def _require_one_positive_square_per_input(behavior: Behavior, supply: QDF) -> None:
     """Raise `InputError` unless the theory of uncontrollable behaviours covers the `supply`."""
     if (count := positive_squares(supply)) != behavior.n_inputs:
-        found = "" if count is None else f"; this one has {count}, for {behavior.n_inputs} input(s)"
+        actual = (
+            "the parameters decide how many this one has"
+            if count is None
+            else f"this one has {count}"
+        )
         raise InputError(
             "the behaviour is not controllable, and is then tested only for a supply with one "
-            f"positive square for each input, as for passivity or a gain{found}. A test of "
-            "controllable_part() can disprove dissipativity, but cannot prove it"
+            f"positive square for each input, as for passivity or a gain; {actual}, for "
+            f"{behavior.n_inputs} input(s). A test of controllable_part() can "
+            "disprove dissipativity, but cannot prove it"
         )
 
 

@@ -26,6 +26,7 @@ from polysys.behaviors.forms.reading import (
     printed_names,
     read_if_expression,
     rearranged,
+    variables_of_sum,
     warn_of_new_parameters,
     warn_of_variables_as_parameters,
 )
@@ -140,10 +141,11 @@ class QDF(BDF):
             The expression, in the notation of `Behavior.from_equations`. Every name that is not
             among the `variables` is a parameter. ``x^(4)`` is a fourth derivative. A term with a
             complex coefficient needs one conjugated factor, as in ``1j*conj(x)*y``, and the form is
-            the real part of the expression.
+            the real part of the expression. A clause such as ``over GF(7)`` or ``with k positive``
+            may follow.
         variables : str or sequence of str
-            The names of the variables. Where the form meets a behaviour that has all these names,
-            they are matched by name.
+            The names of the variables. They are matched by name to those of a named behaviour, and
+            a sum of forms has the variables of both.
         dt : 0, None, True or float, optional
             The time base, as in python-control, and continuous by default. In discrete time the
             expression may hold later samples, such as ``x[k+1]``.
@@ -176,7 +178,7 @@ class QDF(BDF):
             raise InputError("variables must hold at least one name")
         checked = Variables.checked(len(names), names, ())
         Phi = form_of_expression(text, printed_names(checked), is_discrete(dt))
-        return cls._of(Phi, dt)._with_variables(checked)
+        return cls._of(Phi, dt)._with_variables(checked._replace(are_binding=True))
 
     @classmethod
     def _read(cls, given: MatrixLike, variables: Variables, dt: TimeBase, *fields: Field) -> QDF:
@@ -211,8 +213,14 @@ class QDF(BDF):
         """
         own = self._variables._replace(size=self.shape[0])
         if isinstance(other, QDF):
-            other = other._for_variables(own)
-            return BDF._operands(self._for_variables(other._variables), other)
+            common = variables_of_sum(own, other._variables)
+            if common is None:
+                return BDF._operands(
+                    self._for_variables(other._variables), other._for_variables(own)
+                )
+            first = copy.copy(self._for_variables(common))._with_variables(common)
+            second = copy.copy(other._for_variables(common))._with_variables(common)
+            return BDF._operands(first, second)
         if isinstance(other, BDF | int) or is_w_a_parameter(other, own, self._Phi.field):
             return super()._operands(other)
         return super()._operands(self._read(other, own, self._dt, self._Phi.field))
@@ -548,7 +556,9 @@ class QDF(BDF):
         False
         """
         form = self._along(along)
-        if not isinstance(other, BDF | int):
+        if isinstance(other, QDF) and along:
+            other = other._for_variables(along._variables)
+        elif not isinstance(other, BDF | int):
             fields = [form._Phi.field, *([along._field] if along else [])]
             other = form._read(
                 other, form._variables._replace(size=form.shape[0]), form._dt, *fields

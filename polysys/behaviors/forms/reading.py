@@ -15,9 +15,11 @@ import sympy
 from polysys.behaviors.variables import Variables
 from polysys.domains import Field
 from polysys.errors import InputError, PolysysWarning, warn
+from polysys.messages import brief
 from polysys.notation.linear_equations import mentions
 from polysys.notation.quadratic_expressions import read_quadratic, spellings
 from polysys.notation.tokens import is_latex, tokenize
+from polysys.notation.typed_equations import names_in
 from polysys.polynomial.arguments import Arguments
 from polysys.polynomial.bivariate import Bivariate
 from polysys.polynomial.two_var_poly_matrix import TwoVarPolyMatrix
@@ -67,15 +69,22 @@ def read_if_expression(
     is_scalar = _is_single_entry(given)
     if not mentions(given, [x for x in spellings(names) if x not in taken]):
         indeterminates = {"zeta", "eta"} - taken
-        if variables.size == 1 or not is_scalar or mentions(given, indeterminates):
+        may_be_matrix = variables.size == 1 and not (variables.are_binding and _has_names(given))
+        if may_be_matrix or not is_scalar or mentions(given, indeterminates):
             return None
     try:
         finite = next((field for field in fields if field.characteristic), None)
         return form_of_expression(given, names, discrete, finite)
     except InputError:
-        if _is_matrix(given, variables.size) or not (is_scalar or _has_lines(given)):
+        is_matrix = not variables.are_binding and _is_matrix(given, variables.size)
+        if is_matrix or not (is_scalar or _has_lines(given)):
             return None
         raise
+
+
+def _has_names(given: Any) -> bool:
+    """Tell whether text or a SymPy expression holds a name, and so is not just a number."""
+    return bool(names_in(given) if isinstance(given, str) else given.free_symbols)
 
 
 def _has_lines(given: object) -> bool:
@@ -109,15 +118,13 @@ def is_w_a_parameter(given: Any, variables: Variables, field: Field) -> bool:
 def warn_of_new_parameters(Phi: Bivariate, variables: Variables, known: list[Field]) -> None:
     """Warn if a form that is compared with another has a parameter that no `known` field has.
 
-    With one named variable, a mistyped name gives such a 1×1 matrix, which equals no other form.
+    With one variable, a mistyped name gives such a 1×1 matrix, which equals no other form.
     """
     names = {x.name for field in known for x in field.parameters} | set(variables.names or ())
     new = sorted({x.name for x in Phi.field.parameters} - names)
-    if new and variables.names and Phi.shape == (1, 1) and Phi.degrees == (0, 0):
-        warn(
-            f"{new[0]} is read as a new parameter; the variable is {variables.names[0]}",
-            PolysysWarning,
-        )
+    if new and Phi.shape == (1, 1) and Phi.degrees == (0, 0):
+        name = printed_names(variables._replace(size=1))[0]
+        warn(f"{new[0]} is read as a new parameter; the variable is {name}", PolysysWarning)
 
 
 def warn_of_variables_as_parameters(Phi: Bivariate, variables: Variables) -> None:
@@ -138,14 +145,38 @@ def positions_by_name(own: Variables, target: Variables) -> list[int] | None:
     """Return the index in `target` of each variable of a form, if its matrix must be rearranged.
 
     That is so if the form's `own` variables are among those of `target`, but are fewer or in
-    another order. The result is None if they are matched by position.
+    another order. The result is None if they are matched by position, which binding names forbid.
     """
     if not (own.names and target.names) or (own.are_labels and target.are_labels):
         return None
     names = target.aligned_names(own)
-    if names == target.names or not set(names) <= set(target.names):
+    unknown = [x for x in names if x not in target.names]
+    if unknown and own.are_binding:
+        raise InputError(
+            f"the form has {brief(unknown[0])}, which is not among {brief([*target.names])}"
+        )
+    if unknown or names == target.names:
         return None
     return [target.names.index(name) for name in names]
+
+
+def variables_of_sum(first: Variables, second: Variables) -> Variables | None:
+    """Return the variables of two forms together, or None if they are matched by position.
+
+    For compatibility with version 0.2.0 they are so if each has a name that the other lacks, unless
+    the names of one are binding.
+    """
+    if not (first.names and second.names) or (first.are_labels and second.are_labels):
+        return None
+    is_binding = first.are_binding or second.are_binding
+    new = [x for x in first.aligned_names(second) if x not in first.names]
+    if not new:
+        return first._replace(are_binding=is_binding)
+    if len(new) + first.size == second.size:
+        return second._replace(are_binding=is_binding)
+    return (
+        Variables(first.size + len(new), (*first.names, *new), False, True) if is_binding else None
+    )
 
 
 def rearranged(Phi: Bivariate, positions: list[int], size: int) -> Bivariate:

@@ -102,8 +102,8 @@ def exact_modes_with_signs(A: Matrix, discrete: bool) -> list[tuple[complex | No
             shown = polynomial_for_message(field, f, sympy.Symbol("z" if discrete else "s"))
             raise InputError(
                 "dissipativity could not be decided from the assumptions, which do not locate the "
-                f"uncontrollable modes at the roots of {brief(shown)}; see "
-                "dissipativity_conditions, or give the parameters values with subs"
+                f"uncontrollable modes at the roots of {brief(shown)}; give the parameters "
+                "assumptions such as positive, or values with subs"
             )
     return modes
 

@@ -200,3 +200,32 @@ def test_a_mistyped_output_draws_a_warning():
     pendulum = Behavior.from_equations("theta'' + c*theta' + theta = 0")
     with pytest.warns(ps.PolysysWarning, match="thet is read as a constant parameter"):
         ps.cost_integral(pendulum, "thet", [1, 0])
+
+
+def test_a_sum_of_typed_forms_has_the_variables_of_both(tmp_path):
+    kinetic, potential = QDF.from_expression("v^2/2", "v"), QDF.from_expression("x^2/2", "x")
+    oscillator = Behavior.from_equations("x' = v; v' = -x")
+    ps.save(tmp_path / "kinetic.json", kinetic)
+    for first in (kinetic, ps.load(tmp_path / "kinetic.json"), 2 * kinetic - kinetic):
+        assert str(first + potential) == "1/2*v^2 + 1/2*x^2"
+    assert (kinetic + potential).derivative().is_equivalent(0, oscillator)
+    assert (-kinetic.derivative()).is_equivalent(potential.derivative(), oscillator)
+    assert not kinetic.is_equivalent(potential)
+    with pytest.raises(ps.InputError, match="not quadratic"):
+        kinetic + "x^2/2"
+    with pytest.raises(ps.InputError, match="'v', which is not among"):
+        kinetic.reduce(Behavior.from_equations("x' + x = 0"))
+    with pytest.warns(ps.PolysysWarning, match="constant parameter"):
+        kinetic * "v"
+    a, b = (Behavior.from_equations(f"{x}' + {x} = 0").lyapunov_function() for x in "ab")
+    assert str(a + b) == "b^2"  # Names that only come from behaviours are matched by position.
+
+
+def test_an_operator_is_not_taken_for_a_parameter():
+    for text, dt in [("F*s*x", 0), ("F*z*x", True), (sympy.Symbol("s") * x**2, 0)]:
+        with pytest.raises(ps.InputError, match="cannot hold the operator"):
+            QDF.from_expression(text, "F, x", dt=dt)
+    form = QDF("s*zeta*eta")
+    assert QDF.from_expression(str(form), "w") == form
+    with pytest.warns(ps.PolysysWarning, match="the variable is w"):
+        assert not QDF(1).is_equivalent("x^2", Behavior("s + 1"))

@@ -240,3 +240,12 @@ def test_a_proved_sign_holds_on_a_grid(seed):
             proved += is_claimed
             assert holds or not is_claimed, f
     assert proved
+
+
+def test_the_passivity_indices_of_a_lag():
+    e, lag = sympy.Symbol("e"), Behavior.from_equations("y' + y = u", "u, y")
+    for supply, bound in [("u*y - e*y^2", 1), ("u*y - e*u^2", 0)]:
+        holds = sympy.And(*lag.dissipativity_conditions(supply)).as_set()
+        assert holds == (e <= bound).as_set()
+    hidden = Behavior.from_equations("y' + y = u' + u", "u, y")
+    assert sympy.And(*hidden.dissipativity_conditions("u*y - e*y^2")).as_set() == (e < 1).as_set()
