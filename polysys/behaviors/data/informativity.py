@@ -85,19 +85,32 @@ class Informativity(NamedTuple):
     gain: Constant | None
 
 
+def _table(given: Any, label: str, first: Any, count: int | None = None) -> Array:
+    """Read a record, with its columns in the order of the `first` one if both have names.
+
+    `count` is the number of states, for a record of inputs. Its last row is then not used if it has
+    that many, and may be missing.
+    """
+    Sampling.of(frame := Frame.of(given)).warn_if_irregular(label, True)
+    if frame is not None and (other := Frame.of(first)) is not None and len(frame.labels) > 1:
+        given = frame.select(label, other.names)
+    samples = Samples.of(given, label)
+    if len(samples.values) == count:
+        samples.missing[-1:] = False
+    return samples.require_complete(label)
+
+
 def _transitions(states: Any, inputs: Any) -> tuple[Matrix, int, float]:
     """Return the rows (x(t), u(t), x(t + 1)) of all records, the order, and the data's roundoff."""
     are_several = is_several_records(states)
     if are_several and not (hasattr(inputs, "__len__") and len(inputs) == len(states)):
         raise ShapeError(f"inputs must be a list of {len(states)} records, as states is")
     tables: dict[str, Array] = {}
-    for k, pair in enumerate(
-        zip(states, inputs, strict=True) if are_several else [(states, inputs)]
-    ):
-        for name, given in zip(("states", "inputs"), pair, strict=True):
-            label = f"{name}[{k}]" if are_several else name
-            Sampling.of(Frame.of(given)).warn_if_irregular(label, True)
-            tables[label] = Samples.of(given, label).require_complete(label)
+    pairs = list(zip(states, inputs, strict=True)) if are_several else [(states, inputs)]
+    for k, pair in enumerate(pairs):
+        x, u = (f"{name}[{k}]" if are_several else name for name in ("states", "inputs"))
+        tables[x] = _table(pair[0], x, pairs[0][0])
+        tables[u] = _table(pair[1], u, pairs[0][1], len(tables[x]))
     dtypes = [x.dtype for x in tables.values()]
     if all(x.kind in "biuO" for x in dtypes):
         tables = {name: x.astype(object) for name, x in tables.items()}
@@ -247,6 +260,7 @@ class _RoundedTransitions:
             return Informativity(False, False, False, None)
         # Rounding may move a mode on the unit circle to either side of it.
         is_stabilizable = all(abs(x) < 1 - np.sqrt(self._zero) for x in modes)
+        self.is_ambiguous |= not is_stabilizable and all(abs(x) < 1 - self._zero for x in modes)
         has_gain = is_stabilizable and self._rank(span[:, :n]) == n
         gain = self._gain(span) if has_gain else None
         self.is_ambiguous |= has_gain and gain is None
@@ -273,7 +287,8 @@ def _in_doubles(transitions: Array, n: int, roundoff: float) -> Informativity:
     if not is_sure:
         warn(
             "a verdict or the gain is in doubt, because the data excites some direction hardly "
-            "more than its rounding does; record several short runs from different states",
+            "more than its rounding does, or a mode that it leaves uncontrollable is near the unit "
+            "circle; record several short runs from different states, or with more digits",
             IllConditionedWarning,
         )
     return result
@@ -293,6 +308,7 @@ def informativity(states: MatrixLike, inputs: MatrixLike) -> Informativity:
     ----------
     states : matrix, or list of matrices
         The states :math:`x(0), \dots, x(T)`, with a row for each sample; or several such records.
+        The columns of data frames are matched by name to those of the first record.
     inputs : matrix, or list of matrices
         The inputs :math:`u(0), \dots, u(T - 1)`, with a row for each sample. A flat list is one
         input. A last row :math:`u(T)` is ignored.

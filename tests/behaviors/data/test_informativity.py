@@ -105,3 +105,27 @@ def test_a_run_that_grows_by_twenty_digits():
 def test_refusals(states, inputs, message):
     with pytest.raises(ps.InputError, match=message):
         ps.informativity(states, inputs)
+
+
+def test_the_columns_of_frames_are_matched_by_name():
+    pd = pytest.importorskip("pandas")
+    A, B, inputs = np.array([[2, 1], [0, 0.5]]), np.array([[0], [1.0]]), [[[0]], [[0]], [[1]]]
+    runs = [run(A, B, x, u) for x, u in zip([[1, 0], [0, 1], [1, 1]], inputs, strict=True)]
+    frames = [pd.DataFrame(x, columns=["pos", "vel"]) for x in runs]
+    gain = ps.informativity([*frames[:2], frames[2][["vel", "pos"]]], inputs).gain
+    assert radius(A + B @ gain) < 1
+    with pytest.warns(ps.PolysysWarning, match="taken in their order"):
+        ps.informativity([*frames[:2], frames[2].rename(columns={"vel": "v"})], inputs)
+
+
+def test_an_uncontrollable_mode_near_the_circle_leaves_the_verdict_in_doubt():
+    inputs = np.c_[[1.0, -1, 2, 0, 1]]
+    states = run(np.diag([1.1, 0.99]), np.c_[[1, 0]], np.ones(2), inputs)
+    assert ps.informativity(states, inputs).stabilizable
+    with pytest.warns(ps.IllConditionedWarning, match="near the unit circle"):
+        ps.informativity(states.astype("f4"), inputs.astype("f4"))
+
+
+def test_the_unused_last_input_may_be_missing():
+    result = ps.informativity([[1, 0], [0.5, 1], [-0.25, 1]], [-1, -1, np.nan])
+    assert result.gain == pytest.approx(np.array([[-1, -0.5]]))
