@@ -61,15 +61,22 @@ class Estimate(NamedTuple):
 
 
 def segments(records: list[Record]) -> list[Record]:
-    """Return evenly spread segments of the `records`, or all of them if they are short enough."""
+    """Return evenly spread segments of the `records`, or all of them if they are short enough.
+
+    Each varies the most among its neighbours, since a log may be idle for much of its length.
+    """
     if (total := sum(len(x.y) for x in records)) <= MAX_SAMPLES:
         return records
     pieces = [
-        x.piece(t, SEGMENT_LENGTH)
+        x.piece(min(t, max(len(x.y) - SEGMENT_LENGTH, 0)), SEGMENT_LENGTH)
         for x in records
-        for t in range(0, max(len(x.y) - SEGMENT_LENGTH, 0) + 1, SEGMENT_LENGTH)
+        for t in range(0, len(x.y), SEGMENT_LENGTH)
     ]
-    return pieces[:: min(-(-total // MAX_SAMPLES), len(pieces))]
+    step = -(-total // MAX_SAMPLES)
+    return [
+        max(pieces[k : k + step], key=lambda x: np.hstack(x).var(axis=0).sum())
+        for k in range(0, len(pieces), step)
+    ]
 
 
 def hankel_factors(records: list[Array], order: int) -> list[HankelFactor]:

@@ -216,7 +216,8 @@ def _subspace_estimate(records: list[Array], spec: ModelSpecification) -> Fit:
     if not noisy.are_exciting(spec.order, noisy.misfit(estimate.model)):
         raise InputError(
             f"{POOR_DATA} of order {spec.order}: the inputs {noisy.inputs} hardly vary above the "
-            "level of the noise, or vary at too few frequencies"
+            "level of the noise, or vary at too few frequencies. If they are an impulse at the "
+            "first sample, set them to exactly zero after it"
         )
     fit = noisy.fit(estimate, spec.refine)
     _warn_of_estimate(f"the data fits no model of order {spec.order} exactly", fit, records, spec)

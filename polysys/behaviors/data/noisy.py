@@ -39,6 +39,7 @@ from polysys.behaviors.data.subspace import (
 )
 from polysys.domains import Array
 from polysys.domains.matrix import complement
+from polysys.errors import PolysysWarning, warn
 
 GOOD_MISFIT = 0.1
 """The misfit per output below which a model explains noisy data, and no more inputs are tried."""
@@ -75,6 +76,13 @@ class NoisyRecords:
 
     def fit(self, estimate: Estimate, refine: bool) -> Fit:
         """Return the `estimate` in the units of the records, refined first if `refine` is true."""
+        inputs = np.concatenate([x.u for x in self._records])
+        if self.inputs and np.linalg.matrix_rank(inputs) < len(self.inputs):
+            warn(
+                f"among the inputs {self.inputs}, one is zero or a combination of the others, so "
+                "the response to each alone is not determined; excite them independently",
+                PolysysWarning,
+            )
         model = estimation.refine(estimate, self._records) if refine else estimate.model
         in_units = rescaled(model.realization(), self.inputs, self._scales)
         return Fit([in_units], self.inputs, self.misfit(model))
@@ -142,7 +150,8 @@ def _has_rank(inputs: list[Array], order: int, noise: float) -> bool:
     """Tell whether a Hankel matrix of m `inputs` has the rank `order` + m above the `noise`."""
     m, longest = inputs[0].shape[1], max(map(len, inputs))
     depth = min(max(estimation.MAX_WINDOW_ENTRIES // (m + 1), 4 * order + 4), longest // 2)
-    sigma = scipy.linalg.svdvals(HankelFactor.of(inputs, max(depth, 1), estimation.MAX_SAMPLES).R)
+    depth = max(depth, min(order + 1, longest))  # Many short records may have that rank together.
+    sigma = scipy.linalg.svdvals(HankelFactor.of(inputs, depth, estimation.MAX_SAMPLES).R)
     return bool((sigma > NOISE_MARGIN * noise).sum() >= order + m)
 
 

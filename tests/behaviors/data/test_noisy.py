@@ -124,3 +124,29 @@ def test_a_model_with_zero_entries_draws_no_doubt(samples):
     x = dlsim((A, B, np.eye(4), np.zeros((4, 2)), 1), u, x0=rng.random(4))[1]
     model = Behavior.from_data(np.c_[u, x], inputs=[0, 1])
     assert model.lag == 1 and np.allclose(model.R.coeffs[0], -np.c_[B, A], atol=1e-7)
+
+
+@pytest.mark.parametrize("start", [2200, 6100, 8300])
+def test_a_long_log_is_judged_where_it_is_excited(start):
+    rng = np.random.default_rng(0)
+    u = np.zeros(9900)
+    u[start : start + 1500] = rng.normal(size=1500)
+    y = plant(u) + 0.05 * plant(u).std() * rng.normal(size=len(u))
+    assert error(estimate(u, y, tol=0.05, inputs=[0]), u) < 0.02
+    excited = slice(start, start + 1600)
+    expected = error(estimate(u[excited], y[excited], order=1, inputs=[0]), u)
+    assert error(estimate(u, y, order=1, inputs=[0]), u) < 1.05 * expected
+
+
+def test_many_short_records_are_exciting_together():
+    u, noise = np.random.default_rng(0).normal(size=(2, N))
+    records = np.split(np.c_[u, plant(u) + 0.002 * noise], 400)
+    with pytest.warns(ps.PolysysWarning, match="subspace estimate"):
+        model = Behavior.from_data(records, order=2, inputs=[0])
+    assert sorted(model.poles().real) == pytest.approx(POLES, abs=0.03)
+
+
+def test_inputs_that_move_together_draw_a_warning():
+    u, noise = np.random.default_rng(0).normal(size=(2, N))
+    with pytest.warns(ps.PolysysWarning, match="a combination of the others"):
+        estimate(u, 3 * u, plant(u) + 0.05 * noise, order=2, inputs=[0, 1])
