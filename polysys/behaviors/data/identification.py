@@ -288,13 +288,15 @@ def _identify_in_doubles(records: list[Array], spec: ModelSpecification) -> tupl
     if fit is None and has_annihilator and spec.inputs is not None:
         raise InputError(
             "the data satisfies difference equations, but fits no model with the inputs "
-            f"{spec.inputs}. These variables may be outputs; omit inputs to have them identified"
+            f"{spec.inputs}. These variables may be outputs; omit inputs to have them identified. "
+            "If they are inputs and the data is noisy, pass the order"
         )
     if fit is None and has_annihilator:
         raise InputError(
             f"{POOR_DATA}: difference equations that hold over a few samples fail over the whole "
             "record. The sampling may be too fast for the slow modes, the input may be too "
-            "smooth, or the system may change with time" + _column_stack_hint(shapes)
+            "smooth, or the system may change with time. For noisy data, pass the order"
+            + _column_stack_hint(shapes)
         )
     if fit is None:
         is_exhausted = depth <= max(default_max_lag(q), spec.lag or 0)
