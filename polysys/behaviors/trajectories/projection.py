@@ -31,6 +31,8 @@ from polysys.systems.realization import Realization
 
 MAX_BLOCK_GROWTH = 1e3
 """The bound on the norm of the powers of A in a block, and so on the growth of rounding errors."""
+MAX_WEIGHT_RATIO = 10
+"""The ratio between two weights of one variable above which QR factorisations are pivoted."""
 BLOCK_ENTRIES = 96
 """The usual number of entries of w in a block. Smaller blocks need more calls of LAPACK, and
 larger blocks need more arithmetic.
@@ -50,7 +52,7 @@ class _Block(NamedTuple):
 
     The vector θ parametrises the optimal past trajectory, which ends in the state X·θ. With the
     block's inputs u and parameters θ, and the parameters θ⁺ of the next block, the back
-    substitution solves R·(u, θ) = rhs·(θ⁺, 1).
+    substitution solves R·(u, θ) = rhs·(θ⁺, 1), with the entries of (u, θ) in the order `columns`.
     """
 
     samples: Array
@@ -58,6 +60,7 @@ class _Block(NamedTuple):
     X: Array
     """The matrix that maps θ to the first state of the block."""
     R: Array
+    columns: Array
     rhs: Array
     misfit: float
     """The norm of the residual that this block adds, which no later choice can reduce."""
@@ -77,6 +80,24 @@ def _thin_qr(M: Array) -> tuple[Array, Array]:
     R = factors[: M.shape[1]] * _upper_mask(M.shape[1])
     build = routine("ungqr" if M.dtype.kind == "c" else "orgqr", M)
     return build(factors, reflectors, overwrite_a=True)[0], R
+
+
+def _pivoted_qr(M: Array) -> tuple[Array, Array, Array]:
+    """Return Q, R and the order of the columns of M for which they are its thin QR factorisation.
+
+    Sorting the rows and pivoting the columns keeps the rounding error of each row in proportion to
+    that row, however much their sizes differ.
+    """
+    if not M.shape[1]:
+        return _plain_qr(M)
+    rows = np.argsort(-abs(M).max(axis=1), kind="stable")
+    Q, R, columns = scipy.linalg.qr(M[rows], mode="economic", pivoting=True, check_finite=False)
+    return Q[np.argsort(rows)], R, columns
+
+
+def _plain_qr(M: Array) -> tuple[Array, Array, Array]:
+    """Return what `_pivoted_qr` does, but faster, for rows that need no pivoting."""
+    return *_thin_qr(M), np.arange(M.shape[1])
 
 
 def _block_length(model: Realization, max_length: int) -> int:
@@ -158,6 +179,8 @@ def _forward_pass(model: Realization, w: Array, weights: Array) -> Iterator[_Blo
     q, n = w.shape[1], model.order
     dtype = np.result_type(w, model.A.data, model.C.data)
     X, F, f = np.eye(n, dtype=dtype), np.zeros((n, n), dtype), np.zeros(n, dtype)
+    least = np.where(weights > 0, weights, np.inf).min(axis=0, initial=np.inf)
+    qr = _pivoted_qr if (weights > MAX_WEIGHT_RATIO * least).any() else _plain_qr
     for t, samples, next_state in _blocks(model, len(w), max(BLOCK_ENTRIES // q, n // q, 1)):
         length = len(samples) // q
         n_inputs, scales = samples.shape[1] - n, weights[t : t + length].reshape(-1, 1)
@@ -169,12 +192,12 @@ def _forward_pass(model: Realization, w: Array, weights: Array) -> Iterator[_Blo
         S[: len(samples)], S[cost_rows:] = (samples * scales)[order], next_state
         S[:, n_inputs:] = product(S[:, n_inputs:], X)
         S[len(samples) : cost_rows, n_inputs:] = F
-        Q, R = _thin_qr(S)
+        Q, R, columns = qr(S)
         if (abs(R.diagonal()) <= DATA_TOLERANCE * abs(R).max(axis=0, initial=0)).any():
             null_vector = (
                 np.linalg.svd(R / (column_sizes := abs(R).max(axis=0).clip(TINY)))[2][-1]
                 / column_sizes
-            )
+            )[np.argsort(columns)]
             trajectory = (
                 samples @ np.append(null_vector[:n_inputs], X @ null_vector[n_inputs:]).conj()
             )
@@ -182,13 +205,15 @@ def _forward_pass(model: Realization, w: Array, weights: Array) -> Iterator[_Blo
         g = np.append((w[t : t + length].ravel() * scales[:, 0])[order], f)
         # The part of R·(u, θ) that does not affect the next state is optimised here. The other
         # part, in the range of Z, gives the parameters of the next block.
-        Z, X_next = _thin_qr(adjoint(Q[cost_rows:]))
+        Z, X_next, pivots = qr(adjoint(Q[cost_rows:]))
+        X_next = X_next[:, np.argsort(pivots)]
         optimum = g @ Q[:cost_rows].conj()
         optimum -= Z @ (optimum @ Z.conj())
         g = g - Q[:cost_rows] @ optimum
-        basis, F = _thin_qr(product(Q[:cost_rows], Z))
+        basis, F, pivots = qr(product(Q[:cost_rows], Z))
+        F = F[:, np.argsort(pivots)]
         f = g @ basis.conj()
-        yield _Block(samples, X, R, np.column_stack([Z, optimum]), norm(g - basis @ f))
+        yield _Block(samples, X, R, columns, np.column_stack([Z, optimum]), norm(g - basis @ f))
         X = adjoint(X_next)
 
 
@@ -214,7 +239,9 @@ def project_signal(model: Realization, w: Array, weights: Array) -> Array:
         (
             block.samples,
             block.X,
-            routine("trtrs", block.R)(block.R, block.rhs)[0] if block.R.size else block.rhs,
+            routine("trtrs", block.R)(block.R, block.rhs)[0][np.argsort(block.columns)]
+            if block.R.size
+            else block.rhs,
         )
         for block in _forward_pass(model, w, weights)
     ]

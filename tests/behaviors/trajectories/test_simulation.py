@@ -231,3 +231,10 @@ def test_a_list_of_weights_is_for_the_variables_or_else_for_the_samples():
         equal.nearest([[1, 2], [3, 4], [5, 6]], [1, 0, 1])
     with pytest.raises(ps.ShapeError, match="list of 2, one for each variable, or of 3"):
         equal.nearest([[1, 2], [3, 4], [5, 6]], [1, 1, 1, 1])
+
+
+def test_weights_that_span_ten_decades_keep_the_digits():
+    w, weights = np.random.default_rng(0).normal(size=(100, 2)), 0.8 ** np.arange(100)[::-1]
+    longer = ps.Behavior("[-1, z - 0.9]", dt=True, domain="float(60)").nearest(w, weights)
+    result = ps.Behavior("[-1, z - 0.9]", dt=True).nearest(w, weights)
+    assert abs(result - np.array(longer, float)).max() < 1e-7
